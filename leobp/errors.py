@@ -1,0 +1,32 @@
+"""The errors that leobp raises on purpose. The command line prints them without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class LeobpError(Exception):
+    """A run or a check failed. The command line exits 1."""
+
+
+class InputError(LeobpError, ValueError):
+    """An input is wrong; the message names the place and the fix. The command line exits 2."""
+
+
+class SettingError(InputError):
+    """An input error that one key of a scenario causes, so that its line can be named."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(key, message)
+        self.key, self.message = key, message
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def suggestion(word: str, known: Iterable[str], most: int = 1) -> str:
+    """A sentence that offers the known words nearest to `word`, or nothing if none is near."""
+    spelling = {name.casefold(): name for name in known}
+    near = difflib.get_close_matches(word.casefold(), spelling, n=most, cutoff=0.55)
+    if not near:
+        return ""
+    return " Did you mean " + " or ".join(repr(spelling[name]) for name in near) + "?"

@@ -1,0 +1,182 @@
+"""Opening the files that users give: archives, size limits and text encodings, in one place."""
+
+import codecs
+import gzip
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from leobp import limits
+from leobp.errors import InputError, suggestion
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = {
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\u200b\ufeff\x1a"), ""),
+    **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2013"), "-"),
+}
+_OTHER_ARCHIVES = (b"\xfd7zXZ", b"BZh9", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!")
+
+
+def megabytes(count: int) -> str:
+    return f"{count / limits.MB:,.0f} MB"
+
+
+def require_file(path: Path, most_bytes: int) -> None:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder; name a file in it.")
+        if not path.is_file():
+            beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+            near = suggestion(path.name, beside) or " Check the path."
+            raise InputError(f"There is no file {path}.{near}")
+        size = path.stat().st_size
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if size > most_bytes:
+        raise InputError(f"{path} has {megabytes(size)}, over the limit of {megabytes(most_bytes)}; cut it down.")
+
+
+def too_large_unpacked(path: Path, most_bytes: int) -> InputError:
+    return InputError(f"{path} unpacks to more than the limit of {megabytes(most_bytes)}; cut it down.")
+
+
+class _Limited(io.RawIOBase):
+    def __init__(self, stream: Any, path: Path, most_bytes: int) -> None:
+        self._stream, self._path, self._most, self._done = stream, path, most_bytes, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = int(self._stream.readinto(buffer))
+        self._done += count
+        if self._done > self._most:
+            raise too_large_unpacked(self._path, self._most)
+        return count
+
+
+def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not member.filename.startswith("__MACOSX/")
+        and not Path(member.filename).name.lower().startswith((".", "readme", "licen"))
+    ]
+    if len(members) != 1:
+        names = ", ".join(repr(member.filename) for member in members[:5]) or "none"
+        raise InputError(f"{path} must hold one data file (it has {names}); unpack the one you want.")
+    if members[0].flag_bits & 1:
+        raise InputError(f"{path} is encrypted; unpack it first.")
+    return members[0]
+
+
+@contextmanager
+def unpacked(path: Path, most_bytes: int) -> Iterator[IO[bytes]]:
+    """The content of a plain, gzipped or zipped file, told apart by their first bytes."""
+    try:
+        with ExitStack() as stack:
+            stream: Any = stack.enter_context(path.open("rb"))
+            magic = stream.peek(8)
+            if magic.startswith(b"\x1f\x8b"):
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            elif magic.startswith(b"PK\x03\x04"):
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                member = _only_member(path, archive)
+                if member.file_size > most_bytes:
+                    raise too_large_unpacked(path, most_bytes)
+                stream = stack.enter_context(archive.open(member))
+            elif magic.startswith(_OTHER_ARCHIVES):
+                raise InputError(f"{path} is packed with neither gzip nor zip; unpack it first.")
+            yield io.BufferedReader(_Limited(stream, path, most_bytes), limits.MB)
+    except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}); fetch it again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    even, odd = head[0:400:2], head[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def decode(content: bytes, name: object) -> str:
+    """Text in its marked encoding, else in UTF-8, else in Windows-1252."""
+    encoding = marked_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{name}, byte {error.start}: this is not valid {encoding}; save it as UTF-8.") from None
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    require_file(path, most_bytes)
+    with unpacked(path, most_bytes) as stream:
+        return decode(stream.read(), path)
+
+
+def plain(text: str) -> str:
+    """Undo what word processors and web pages do to spaces and minus signs."""
+    return text if text.isascii() and "\x1a" not in text else text.translate(_TYPOGRAPHY)
+
+
+def json_values(text: str, name: object) -> list[Any]:
+    """The JSON values of a text: one as a rule, or one for each line."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        result = dict(pairs)
+        for key, value in pairs if len(result) < len(pairs) else ():
+            if result[key] != value:
+                raise InputError(f"{name}: an object gives {key!r} two values; keep one.")
+        return result
+
+    decoder, at = json.JSONDecoder(object_pairs_hook=without_repeats), 0
+    values: list[Any] = []
+    try:
+        while True:
+            while at < len(text) and text[at] in " \t\n\x1e\x1a":
+                at += 1
+            if at == len(text):
+                return values
+            value, at = decoder.raw_decode(text, at)
+            values.append(value)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name}, line {error.lineno}, column {error.colno}: this is not valid JSON "
+            f"({error.msg}); mend it or fetch it again."
+        ) from None
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply to be a data file.") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{name} is not usable JSON ({error}).") from None
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -1,0 +1,1 @@
+"""Earth-fixed frames, elevations and cones. Lengths are in kilometres."""

@@ -1,0 +1,95 @@
+"""The WGS84 ellipsoid: geodetic and Earth-fixed coordinates, and what a satellite sees."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leobp.arrays import Bools, Floats, Ints
+
+EQUATOR_KM = 6378.137
+FLATTENING = 1 / 298.257223563
+POLE_KM = EQUATOR_KM * (1 - FLATTENING)
+_E2 = FLATTENING * (2 - FLATTENING)
+
+
+class Sites(NamedTuple):
+    """Earth-fixed positions and their local verticals, each of shape (..., 3)."""
+
+    xyz_km: Floats
+    up: Floats
+
+    def take(self, index: Ints | Bools) -> "Sites":
+        return Sites(self.xyz_km[index], self.up[index])
+
+
+def unit(vectors: Floats) -> Floats:
+    length: Floats = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return vectors / length[..., None]
+
+
+def sites(lat_deg: ArrayLike, lon_deg: ArrayLike, alt_km: ArrayLike = 0.0) -> Sites:
+    lat, lon = np.broadcast_arrays(np.radians(lat_deg), np.radians(lon_deg))
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    normal_km = EQUATOR_KM / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+    xyz = up * (normal_km + np.asarray(alt_km, dtype=float))[..., None]
+    xyz[..., 2] -= _E2 * normal_km * np.sin(lat)
+    return Sites(xyz, up)
+
+
+def geodetic(xyz_km: Floats) -> tuple[Floats, Floats, Floats]:
+    """Latitude and longitude in degrees, and altitude in kilometres."""
+    x, y, z = xyz_km[..., 0], xyz_km[..., 1], xyz_km[..., 2]
+    across = np.hypot(x, y)
+    lat = np.arctan2(z, across * (1 - _E2))
+    for _ in range(4):
+        normal_km = EQUATOR_KM / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+        lat = np.arctan2(z + _E2 * normal_km * np.sin(lat), across)
+    alt = across * np.cos(lat) + z * np.sin(lat) - EQUATOR_KM * np.sqrt(1 - _E2 * np.sin(lat) ** 2)
+    return np.degrees(lat), np.degrees(np.arctan2(y, x)), alt
+
+
+def directions(satellite_km: Floats, users_km: Floats) -> Floats:
+    """Unit vectors from the satellite to the users."""
+    return unit(users_km - satellite_km)
+
+
+def elevation_deg(satellite_km: Floats, users: Sites) -> Floats:
+    sine = np.einsum("...i,...i->...", unit(satellite_km - users.xyz_km), users.up)
+    result: Floats = np.degrees(np.arcsin(np.clip(sine, -1, 1)))
+    return result
+
+
+def angle_deg(first: Floats, second: Floats) -> Floats:
+    """The angle between unit vectors, exact for small angles too."""
+    chord = np.linalg.norm(first - second, axis=-1)
+    result: Floats = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+    return result
+
+
+def ground_hit(satellite_km: Floats, rays: Floats) -> Floats:
+    """Where rays meet the ellipsoid. A ray that passes over the limb gives the horizon below it."""
+    scale = np.array([EQUATOR_KM, EQUATOR_KM, POLE_KM])
+    origin, ray = satellite_km / scale, unit(rays / scale)
+    height2 = np.sum(origin * origin, axis=-1, keepdims=True)
+    along = np.sum(origin * ray, axis=-1, keepdims=True)
+    reach = along**2 - height2 + 1
+    hit = origin + ray * (-along - np.sqrt(np.maximum(reach, 0)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sideways = unit(ray - origin * along / height2)
+    horizon = origin / height2 + sideways * np.sqrt(1 - 1 / height2)
+    result: Floats = np.where((reach >= 0) & (along < 0), hit, horizon) * scale
+    return result
+
+
+def footprints(satellite_km: Floats, axes: Floats, half_angle_deg: float, points: int) -> Floats:
+    """The ground outlines of cones, as (beams, points, [lon, lat]) and anticlockwise from above."""
+    pole = np.where(np.abs(axes[:, 2:]) < 0.9, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
+    first = unit(np.cross(axes, pole))
+    second = np.cross(first, axes)
+    turn = np.linspace(0, 2 * np.pi, points, endpoint=False)[None, :, None]
+    half = np.radians(half_angle_deg)
+    rim = np.cos(turn) * first[:, None] + np.sin(turn) * second[:, None]
+    rays = np.cos(half) * axes[:, None] + np.sin(half) * rim
+    lat, lon, _ = geodetic(ground_hit(np.reshape(satellite_km, (-1, 1, 3)), rays))
+    return np.stack([lon, lat], axis=-1)

@@ -1,0 +1,35 @@
+"""The base of every validated block of settings, and the kinds of number that they share."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from leobp.times import as_utc, parse_instant
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("Give a number, not true or false.")
+    return value
+
+
+def _instant(value: Any) -> datetime:
+    try:
+        moment = as_utc(value) if isinstance(value, datetime) else parse_instant(str(value))
+    except ValueError:
+        raise ValueError("Give a time such as 2025-12-11T06:30:00Z.") from None
+    if not 1957 <= moment.year <= 2200:
+        raise ValueError("Give a time between the years 1957 and 2200.")
+    return moment
+
+
+Instant = Annotated[datetime, BeforeValidator(_instant)]
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Count = Annotated[Whole, Field(ge=1, le=10**9)]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
