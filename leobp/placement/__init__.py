@@ -1,0 +1,1 @@
+"""Beam placement: a `Problem` goes in and a `Plan` comes out. No clocks, files or SimPy."""

@@ -1,0 +1,1 @@
+"""Annealing among valid plans, in compiled code."""

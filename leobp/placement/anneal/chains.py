@@ -1,0 +1,251 @@
+"""Ejection chains: place a waiting vertex, and let those that it pushes out wait in turn.
+
+Every change is logged, so that a chain that leads nowhere can be undone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.arrays import Floats, Ints
+from leobp.compiled import inner
+from leobp.placement.admission import admit, fits, leavers, price
+from leobp.placement.beams import Beams, Cones, attach, detach, no_beams, unused_beam
+from leobp.placement.bits import below, empty_set, uniform
+from leobp.placement.graph import Graph, clear_row, neighbours, spread_row
+from leobp.placement.problem import Problem
+
+# Up to this degree every neighbour's beam is tried; above it, beams are found by their heads.
+_FEW_NEIGHBOURS = 48
+# In a crowd, only so many of the full beams are tried.
+_MOST_FULL_BEAMS = 12
+
+# The entries of `Search.counters`.
+WAITING, TOUCHED, AIMED, EPOCH, VISIT, MOVED, STEPS = range(7)
+
+
+class Search(NamedTuple):
+    graph: Graph
+    beams: Beams
+    cones: Cones
+    weight: Floats  # the price of ejecting a vertex; it grows each time the vertex is placed
+    home: Ints  # each vertex's beam in the last plan, or -1
+    loyalty: float  # added to the weight of a vertex while it is at home
+    random: Ints
+    counters: Ints
+    waiting: Ints
+    near: Ints
+    found: Ints
+    visited: Ints  # of beams: the visit in which each was last priced
+    touched: Ints  # the vertices that moved in this epoch
+    touched_in: Ints
+    beam_before: Ints
+    aimed: Ints  # the beams whose axes changed in this epoch
+    aimed_in: Ints
+    axis_before: Floats
+
+
+def new_search(problem: Problem, seed: int, home: Ints | None = None, loyalty: float = 0) -> Search:
+    size = problem.size
+    beams, cones = no_beams(problem)
+    waiting, found, visited, touched, touched_in, before, aimed, aimed_in = np.zeros((8, size + 1), np.int64)
+    return Search(
+        problem.graph,
+        beams,
+        cones,
+        np.ones(size),
+        np.full(size, -1, np.int64) if home is None else home,
+        float(loyalty),
+        np.random.default_rng(seed).integers(2**62, size=1),
+        np.zeros(7, np.int64),
+        waiting,
+        empty_set(size),
+        found,
+        visited,
+        touched,
+        touched_in,
+        before,
+        aimed,
+        aimed_in,
+        np.zeros_like(cones.axis),
+    )
+
+
+@inner
+def begin(search: Search) -> None:
+    """Start an epoch: `undo` returns to the plan as it is now."""
+    count = search.counters
+    count[EPOCH] += 1
+    count[WAITING] = count[TOUCHED] = count[AIMED] = count[MOVED] = 0
+
+
+@inner
+def _touch(search: Search, vertex: int) -> None:
+    if search.touched_in[vertex] != search.counters[EPOCH]:
+        search.touched_in[vertex] = search.counters[EPOCH]
+        search.beam_before[vertex] = search.beams.of[vertex]
+        search.touched[search.counters[TOUCHED]] = vertex
+        search.counters[TOUCHED] += 1
+
+
+@inner
+def _copy_axes(source: Floats, target: Floats, beam: int) -> None:
+    for instant in range(source.shape[1]):
+        for axis in range(3):
+            target[beam, instant, axis] = source[beam, instant, axis]
+
+
+@inner
+def _note_home(search: Search, vertex: int, beam: int, arrives: int) -> None:
+    if search.home[vertex] == beam:
+        search.counters[MOVED] -= arrives
+        search.weight[vertex] = max(1.0, search.weight[vertex] + arrives * search.loyalty)
+
+
+@inner
+def wait(search: Search, vertex: int) -> None:
+    search.waiting[search.counters[WAITING]] = vertex
+    search.counters[WAITING] += 1
+
+
+@inner
+def eject(search: Search, vertex: int) -> None:
+    _touch(search, vertex)
+    _note_home(search, vertex, search.beams.of[vertex], -1)
+    detach(search.beams, vertex)
+    wait(search, vertex)
+
+
+@inner
+def dissolve(search: Search, beam: int) -> None:
+    _log_axes(search, beam)
+    while search.beams.size[beam]:
+        eject(search, search.beams.head[beam])
+
+
+@inner
+def _log_axes(search: Search, beam: int) -> None:
+    if len(search.cones.trial) and search.aimed_in[beam] != search.counters[EPOCH]:
+        search.aimed_in[beam] = search.counters[EPOCH]
+        search.aimed[search.counters[AIMED]] = beam
+        search.counters[AIMED] += 1
+        _copy_axes(search.cones.axis, search.axis_before, beam)
+
+
+@inner
+def seat(search: Search, vertex: int, beam: int) -> None:
+    """`admit`, logged."""
+    _touch(search, vertex)
+    _log_axes(search, beam)
+    _note_home(search, vertex, beam, 1)
+    admit(search.beams, search.cones, vertex, beam)
+
+
+@inner
+def undo(search: Search) -> None:
+    beams = search.beams
+    for index in range(search.counters[TOUCHED]):
+        vertex = search.touched[index]
+        if beams.of[vertex] >= 0:
+            _note_home(search, vertex, beams.of[vertex], -1)
+            detach(beams, vertex)
+    for index in range(search.counters[TOUCHED]):
+        vertex = search.touched[index]
+        if search.beam_before[vertex] >= 0:
+            _note_home(search, vertex, search.beam_before[vertex], 1)
+            attach(beams, vertex, search.beam_before[vertex])
+    for index in range(search.counters[AIMED]):
+        _copy_axes(search.axis_before, search.cones.axis, search.aimed[index])
+
+
+@inner
+def _cheapest_among(
+    search: Search, vertex: int, among: Ints, most: int, temperature: float, limit: float
+) -> tuple[int, float]:
+    """The cheapest beam of the vertex's neighbours in `among`, each price raised by noise."""
+    beams, best = search.beams, -1
+    count = neighbours(search.graph, vertex, among, search.found)
+    index = below(search.random, count)
+    for _ in range(count):
+        index = index + 1 if index + 1 < count else 0
+        beam = beams.of[search.found[index]]
+        if search.visited[beam] == search.counters[VISIT]:
+            continue
+        search.visited[beam] = search.counters[VISIT]
+        factor = 1 + temperature * uniform(search.random)
+        bonus = search.loyalty if search.home[vertex] == beam else 0.0
+        cost = price(beams, search.cones, search.near, search.weight, vertex, beam, limit / factor + bonus)
+        if cost == 0:
+            return beam, 0.0
+        if cost < math.inf:
+            best, limit = beam, max(cost - bonus, 0.5) * factor
+        most -= 1
+        if most == 0:
+            break
+    return best, limit
+
+
+@inner
+def place(search: Search, vertex: int, temperature: float, limit: float) -> bool:
+    """Put a vertex into the cheapest beam around it, if one costs less than `limit`."""
+    graph, beams = search.graph, search.beams
+    search.counters[VISIT] += 1
+    search.counters[STEPS] += 1
+    spread_row(graph, vertex, search.near)
+    best, limit = _cheapest_among(search, vertex, beams.open_heads, len(beams.of), temperature, limit)
+    if limit > 0:
+        sparse = graph.degree[vertex] <= _FEW_NEIGHBOURS or search.counters[STEPS] % 16 == 0
+        among = beams.served if sparse else beams.heads
+        other, _ = _cheapest_among(search, vertex, among, _MOST_FULL_BEAMS, temperature, limit)
+        best = best if other < 0 else other
+    if best >= 0:
+        _log_axes(search, best)
+        count = leavers(beams, search.cones, search.near, search.weight, vertex, best, search.found)
+        for index in range(count):
+            eject(search, search.found[index])
+        seat(search, vertex, best)
+    clear_row(graph, vertex, search.near)
+    return best >= 0
+
+
+@inner
+def take_waiting(search: Search, index: int) -> int:
+    vertex = search.waiting[index]
+    search.counters[WAITING] -= 1
+    search.waiting[index] = search.waiting[search.counters[WAITING]]
+    return vertex  # type: ignore[no-any-return]
+
+
+@inner
+def gather(search: Search) -> None:
+    """Open a beam for as many of the waiting vertices as fit into it."""
+    beams, beam = search.beams, unused_beam(search.beams)
+    for index in range(search.counters[WAITING] - 1, -1, -1):
+        vertex = search.waiting[index]
+        spread_row(search.graph, vertex, search.near)
+        if beams.size[beam] == 0 or fits(beams, search.cones, search.near, search.weight, vertex, beam):
+            seat(search, take_waiting(search, index), beam)
+        clear_row(search.graph, vertex, search.near)
+
+
+@inner
+def run_chain(search: Search, length: int, temperature: float, most_moved: float) -> None:
+    """Place waiting vertices at random, until none waits or too many have left their homes."""
+    for _ in range(length):
+        if search.counters[WAITING] == 0 or search.counters[MOVED] > most_moved:
+            return
+        vertex = take_waiting(search, below(search.random, search.counters[WAITING]))
+        search.weight[vertex] += 1
+        if not place(search, vertex, temperature, math.inf):
+            wait(search, vertex)
+
+
+@inner
+def forget(search: Search, kept: float) -> None:
+    """Shrink the weights gained in this epoch and before to the share `kept`."""
+    for index in range(search.counters[TOUCHED]):
+        vertex = search.touched[index]
+        beam = search.beams.of[vertex]
+        base = 1 + (search.loyalty if beam >= 0 and search.home[vertex] == beam else 0.0)
+        search.weight[vertex] = base + (search.weight[vertex] - base) * kept

@@ -1,0 +1,73 @@
+"""The annealer's move: dissolve a beam, and place its users by an ejection chain.
+
+A move ends on a valid plan with no more beams than before, or is undone. The temperature is the
+noise on the prices that steer the chain.
+"""
+
+import math
+
+from leobp.arrays import Ints
+from leobp.compiled import inner, kernel
+from leobp.placement.anneal.chains import (
+    STEPS,
+    WAITING,
+    Search,
+    begin,
+    dissolve,
+    forget,
+    gather,
+    run_chain,
+    undo,
+)
+from leobp.placement.bits import below
+
+_DRAWS = 4
+_CHAIN, _CHAIN_PER_USER = 150, 20
+_CLOSING_STEPS = 50
+_MEMORY = 0.9
+
+
+@inner
+def small_beam(search: Search, component: Ints, surplus: Ints) -> int:
+    """The smallest of a few random beams, from components that are above their bounds."""
+    beams, best, draws = search.beams, -1, _DRAWS
+    while draws:
+        beam = beams.ids[below(search.random, beams.used[0])]
+        if surplus[component[beams.head[beam]]] > 0:
+            draws -= 1
+            if best < 0 or beams.size[beam] < beams.size[best]:
+                best = beam
+    return best
+
+
+@inner
+def _reopen(search: Search, temperature: float) -> None:
+    """Give the users that still wait one beam, wherever the chain has led."""
+    for _ in range(_CLOSING_STEPS):
+        if search.counters[WAITING] > 1:
+            run_chain(search, 1, temperature, math.inf)
+    if search.counters[WAITING]:
+        gather(search)
+        run_chain(search, _CLOSING_STEPS, temperature, math.inf)
+
+
+@kernel
+def anneal(search: Search, component: Ints, surplus: Ints, steps: int, temperature: float) -> None:
+    """Search for `steps` placements, or until no component has a `surplus` over its bound."""
+    beams, end = search.beams, search.counters[STEPS] + steps
+    wanted = 0
+    for spare in surplus:
+        wanted += spare
+    while wanted and search.counters[STEPS] < end:
+        beam = small_beam(search, component, surplus)
+        part, before = component[beams.head[beam]], beams.used[0]
+        length = min(_CHAIN + _CHAIN_PER_USER * beams.size[beam], steps + beams.size[beam])
+        begin(search)
+        dissolve(search, beam)
+        run_chain(search, length, temperature, math.inf)
+        _reopen(search, temperature)
+        if search.counters[WAITING]:
+            undo(search)
+        surplus[part] -= before - beams.used[0]
+        wanted -= before - beams.used[0]
+        forget(search, _MEMORY)

@@ -1,0 +1,103 @@
+"""Search and bound side by side, in rounds, until they meet or the effort is spent.
+
+The two exchange results only between rounds, so one thread gives the same plan as two.
+"""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from leobp.arrays import Ints
+from leobp.placement.anneal.chains import new_search
+from leobp.placement.anneal.moves import anneal
+from leobp.placement.anneal.stable import economise, repaired
+from leobp.placement.beams import by_user, no_beams
+from leobp.placement.bound.proof import Proof
+from leobp.placement.construction import lowest_degree_first
+from leobp.placement.presolve import Presolved, presolve
+from leobp.placement.problem import Problem
+
+# Each round's share of the search, its temperature, and its share of the work on the bound.
+_ROUNDS = ((0.04, 1.0, 0.1), (0.12, 1.0, 0.2), (0.24, 0.8, 0.3), (0.3, 0.5, 0.4), (0.3, 0.25, 0.0))
+_STEPS_PER_USER = 40
+_FULL_EFFORT_USERS = 3_000
+# Below this size, starting a thread costs more than it saves.
+_LEAST_FOR_THREADS = 400
+
+
+@dataclass(frozen=True)
+class Annealed:
+    presolved: Presolved
+    beam_of_vertex: Ints  # for the vertices that presolve left
+    bounds: Ints  # of each component
+    searched: bool
+
+    def assignment(self, problem: Problem) -> Ints:
+        return by_user(problem, self.presolved.merge(self.beam_of_vertex))
+
+    @property
+    def lower_bound(self) -> int:
+        return self.presolved.fixed_beams + int(self.bounds.sum())
+
+
+def _steps(users: int, effort: float) -> float:
+    # The second term lets small problems, where steps are cheap, be searched to the end.
+    # Past a few thousand users, the greedy start is close to the bound and steps gain little.
+    users = min(users, math.isqrt(users * _FULL_EFFORT_USERS))
+    return effort * (_STEPS_PER_USER * users + min(200 * users, 30_000))
+
+
+def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
+    if users < _LEAST_FOR_THREADS or os.environ.get("LEOBP_THREADS") == "1":
+        first()
+        second()
+        return
+    with ThreadPoolExecutor(1) as pool:
+        beside = pool.submit(second)
+        first()
+        beside.result()
+
+
+def anneal_afresh(problem: Problem, seed: int, effort: float) -> Annealed:
+    presolved = presolve(problem)
+    proof, search = Proof(problem, presolved, effort), new_search(problem, seed)
+    order = presolved.by_degree(problem.graph)
+    lowest_degree_first(problem.graph, search.beams, search.cones, order)
+    sizes = np.bincount(presolved.component[order])
+    for search_share, temperature, bound_share in _ROUNDS:
+        beams = presolved.beams_per_component(search.beams)
+        surplus = beams - proof.bounds
+        users = int(sizes[surplus > 0].sum())
+        if not users:
+            break
+        steps = math.ceil(search_share * _steps(users, effort))
+        _side_by_side(
+            partial(anneal, search, presolved.component, surplus, steps, temperature),
+            partial(proof.advance, bound_share, beams),
+            users if bound_share else 0,
+        )
+    return Annealed(presolved, search.beams.of, proof.bounds, searched=len(order) > 0)
+
+
+def anneal_from(problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float) -> tuple[Ints, int]:
+    """A plan near `previous`, and a bound. Presolve would move users, so only the bound uses it."""
+    presolved = presolve(problem)
+    proof = Proof(problem, presolved, effort)
+    greedy, cones = no_beams(problem)
+    lowest_degree_first(problem.graph, greedy, cones, presolved.by_degree(problem.graph))
+    search = repaired(problem, previous, moves_per_beam, seed)
+    whole = np.zeros(problem.size, np.int64)
+    for share in (0.3, 0.7):
+        surplus = search.beams.used - proof.total
+        steps = math.ceil(share * 0.5 * _steps(problem.size, effort))
+        _side_by_side(
+            partial(economise, search, whole, surplus, steps, moves_per_beam),
+            partial(proof.advance, share, presolved.beams_per_component(greedy)),
+            problem.size,
+        )
+    return by_user(problem, search.beams.of), proof.total

@@ -1,0 +1,102 @@
+"""Repair and improve the last plan. The energy is beams plus moved users over `moves_per_beam`."""
+
+import numpy as np
+
+from leobp.arrays import Ints
+from leobp.compiled import kernel
+from leobp.placement.anneal.chains import (
+    MOVED,
+    STEPS,
+    WAITING,
+    Search,
+    begin,
+    dissolve,
+    forget,
+    gather,
+    new_search,
+    run_chain,
+    undo,
+    wait,
+)
+from leobp.placement.anneal.moves import small_beam
+from leobp.placement.bits import empty_set
+from leobp.placement.construction import adopt, by_degree
+from leobp.placement.graph import Graph, count_neighbours
+from leobp.placement.problem import Problem, renumbered
+
+_LOYALTY = 8.0
+_CHAIN, _CHAIN_PER_USER = 20, 4
+_MEMORY = 0.0
+_TEMPERATURE = 1.0
+
+
+@kernel
+def _conflicts(graph: Graph, home: Ints, order: Ints) -> Ints:
+    """How many members of its last beam each vertex can no longer be with."""
+    result, inside = np.zeros(len(home), np.int64), empty_set(len(home))
+    low = 0
+    for high in range(1, len(home) + 1):
+        if high < len(home) and home[order[high]] == home[order[low]]:
+            continue
+        for vertex in order[low:high]:
+            inside[vertex >> 6] |= 1 << (vertex & 63)
+        for vertex in order[low:high]:
+            result[vertex] = high - low - count_neighbours(graph, vertex, inside)
+        for vertex in order[low:high]:
+            inside[vertex >> 6] = 0
+        low = high
+    return result
+
+
+@kernel
+def _repair(search: Search, order: Ints, moves_per_beam: float) -> None:
+    """Place each vertex without a beam by a chain that moves few others, or open a beam for it."""
+    for vertex in order:
+        if search.beams.of[vertex] >= 0:
+            continue
+        for allowed in (0.0, min(moves_per_beam, 1.0)):
+            begin(search)
+            wait(search, vertex)
+            run_chain(search, _CHAIN, _TEMPERATURE, allowed)
+            placed = search.counters[WAITING] == 0 and search.counters[MOVED] <= allowed
+            if not placed:
+                undo(search)
+            forget(search, _MEMORY)
+            if placed:
+                break
+        else:
+            begin(search)
+            wait(search, vertex)
+            gather(search)
+
+
+def repaired(problem: Problem, previous: Ints, moves_per_beam: float, seed: int) -> Search:
+    """A valid plan that keeps as much of `previous` as it can."""
+    graph = problem.graph
+    home = renumbered(previous)[graph.user]
+    search = new_search(problem, seed, home, _LOYALTY)
+    order = np.argsort(_conflicts(graph, home, np.argsort(home)), kind="stable")
+    adopt(graph, search.beams, search.cones, order, home)
+    search.weight[search.beams.of >= 0] += _LOYALTY
+    _repair(search, by_degree(graph), moves_per_beam)
+    return search
+
+
+@kernel
+def economise(search: Search, whole: Ints, surplus: Ints, steps: int, moves_per_beam: float) -> None:
+    """Dissolve beams where that lowers the energy; `whole` puts every vertex in component 0."""
+    beams, end = search.beams, search.counters[STEPS] + steps
+    while surplus[0] > 0 and search.counters[STEPS] < end:
+        beam = small_beam(search, whole, surplus)
+        before, length = beams.used[0], _CHAIN + _CHAIN_PER_USER * beams.size[beam]
+        search.counters[STEPS] += 1
+        begin(search)
+        dissolve(search, beam)
+        run_chain(search, length, _TEMPERATURE, moves_per_beam + 2)
+        if search.counters[WAITING]:
+            gather(search)
+        saved = before - beams.used[0]
+        if search.counters[WAITING] or search.counters[MOVED] > saved * moves_per_beam:
+            undo(search)
+        surplus[0] -= before - beams.used[0]
+        forget(search, _MEMORY)

@@ -1,0 +1,91 @@
+"""Solving one problem from Python."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from shutil import copyfileobj
+from typing import Any
+
+import numpy as np
+
+from leobp.arrays import Ints
+from leobp.errors import InputError
+from leobp.placement.baselines import quick_bound
+from leobp.placement.checker import check
+from leobp.placement.problem import Plan, Problem, Rule, Statistics
+from leobp.placement.solvers import Paper, validate_solver
+
+
+def _judged(problem: Problem, plan: Plan) -> Plan:
+    verdict = check(problem, plan.assignment, plan.extra)
+    return replace(plan, labels=problem.labels, violations=verdict.violations, feasible=verdict.feasible)
+
+
+def _as_problem(given: Any) -> Problem:
+    if isinstance(given, Problem):
+        return given
+    if hasattr(given, "is_directed"):
+        return Problem.from_networkx(given)
+    return Problem(directions=given)
+
+
+def solve(
+    problem: Any,
+    solver: str | Mapping[str, Any] = "anneal",
+    *,
+    seed: int = 0,
+    cone_angle_deg: float | None = None,
+    capacity: int | None = None,
+    max_beams: int | None = None,
+    rule: Rule | None = None,
+) -> Plan:
+    """Place beams for a `Problem`, a NetworkX graph or an array of directions, (users, 3).
+
+    `solver` is a name, or a mapping such as `{"name": "anneal", "effort": 4}`. Limits that are
+    given replace the problem's own. The plan's `feasible` comes from the checker.
+    """
+    limits = {"cone_angle_deg": cone_angle_deg, "capacity": capacity, "max_beams": max_beams, "rule": rule}
+    changed: dict[str, Any] = {key: value for key, value in limits.items() if value is not None}
+    posed = _as_problem(problem)
+    posed = replace(posed, **changed) if changed else posed
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"seed is {seed!r}; give a whole number from 0.")
+    return _judged(posed, validate_solver(solver).solve(posed, int(seed)))
+
+
+@dataclass(frozen=True, eq=False)
+class Hamiltonian:
+    """A problem's Hamiltonian: `model` is a `dimod.BinaryQuadraticModel`."""
+
+    problem: Problem
+    model: Any
+    fixed: Ints  # the beams that presolve fixed, and -1 for the users in the model
+
+    def save(self, path: str | Path) -> None:
+        """Write a dimod file, which `dimod.BinaryQuadraticModel.from_file` reads."""
+        with self.model.to_file() as source, Path(path).open("wb") as target:
+            copyfileobj(source, target)
+
+    def decode(self, sample: Any) -> Plan:
+        """The plan of one sample, or of the best in a `dimod.SampleSet`: checked, not repaired."""
+        from leobp.placement.quantum.hamiltonian import merge
+
+        sample = sample.first.sample if hasattr(sample, "first") else sample
+        assignment, extra = merge(self.model, self.fixed, sample)
+        plan = Plan(assignment, quick_bound(self.problem), Statistics("sample"), extra)
+        return _judged(self.problem, plan)
+
+
+def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published") -> Hamiltonian:
+    """The paper's reduced Hamiltonian of a problem, or with `reduced=False` the full QUBO-1."""
+    from leobp.placement.quantum.hamiltonian import qubo_1
+    from leobp.placement.quantum.paper import reduce
+    from leobp.placement.quantum.relaxation import relax
+
+    posed, solver = _as_problem(problem), validate_solver({"name": "paper", "variant": variant})
+    assert isinstance(solver, Paper)
+    solver.check_rule(posed.rule)
+    if not reduced:
+        return Hamiltonian(posed, qubo_1(posed, solver.choices.penalty), np.full(posed.size, -1))
+    relaxed = relax(posed)
+    return Hamiltonian(posed, reduce(posed, relaxed, solver.choices), relaxed.fixed)

@@ -1,0 +1,27 @@
+"""The two one-pass solvers."""
+
+import numpy as np
+
+from leobp.arrays import Ints
+from leobp.placement.beams import by_user, no_beams
+from leobp.placement.bound.simple import simple_bounds
+from leobp.placement.construction import best_fit, by_degree, lowest_degree_first
+from leobp.placement.graph import components, everyone
+from leobp.placement.problem import Problem
+
+
+def best_fit_assignment(problem: Problem) -> Ints:
+    beams, cones = no_beams(problem)
+    best_fit(problem.graph, beams, cones, np.argsort(problem.graph.user), problem.size)
+    return by_user(problem, beams.of)
+
+
+def greedy_assignment(problem: Problem) -> Ints:
+    beams, cones = no_beams(problem)
+    lowest_degree_first(problem.graph, beams, cones, by_degree(problem.graph))
+    return by_user(problem, beams.of)
+
+
+def quick_bound(problem: Problem) -> int:
+    graph = problem.graph
+    return int(simple_bounds(graph, components(graph, everyone(graph)), problem.capacity).sum())

@@ -1,0 +1,80 @@
+"""One-pass constructions: Best Fit, lowest degree first, and taking over a given plan."""
+
+import numpy as np
+
+from leobp.arrays import Ints
+from leobp.compiled import kernel
+from leobp.placement.admission import admit, fits
+from leobp.placement.beams import Beams, Cones, unused_beam
+from leobp.placement.bits import add, discard, empty_set, has, lowest_one
+from leobp.placement.graph import Graph, clear_row, neighbours, spread_row
+
+
+@kernel
+def best_fit(graph: Graph, beams: Beams, cones: Cones, order: Ints, most_beams: int) -> None:
+    """Put each vertex into the fullest beam that takes it, the earliest on a tie, or a new one."""
+    size = len(graph.degree)
+    near, ones, found = empty_set(size), np.ones(size), np.empty(size, np.int64)
+    for vertex in order:
+        spread_row(graph, vertex, near)
+        best, best_rank = -1, -1
+        for index in range(neighbours(graph, vertex, beams.open_heads, found)):
+            beam = beams.of[found[index]]
+            rank = beams.size[beam] * (size + 1) - beam
+            if rank > best_rank and fits(beams, cones, near, ones, vertex, beam):
+                best, best_rank = beam, rank
+        if best >= 0:
+            fits(beams, cones, near, ones, vertex, best)  # aims the trial axes at this beam
+            admit(beams, cones, vertex, best)
+        elif beams.used[0] < most_beams:
+            admit(beams, cones, vertex, unused_beam(beams))
+        clear_row(graph, vertex, near)
+
+
+@kernel
+def lowest_degree_first(graph: Graph, beams: Beams, cones: Cones, order: Ints) -> None:
+    """Open a beam at the first waiting vertex, and fill it with waiting neighbours in `order`."""
+    size = len(graph.degree)
+    near, ones, found = empty_set(size), np.ones(size), np.empty(size, np.int64)
+    waiting, ranks, rank = empty_set(size), empty_set(size), np.empty(size, np.int64)
+    for index, vertex in enumerate(order):
+        rank[vertex] = index
+        add(waiting, vertex)
+    for seed in order:
+        if not has(waiting, seed):
+            continue
+        beam = unused_beam(beams)
+        admit(beams, cones, seed, beam)
+        discard(waiting, seed)
+        count = neighbours(graph, seed, waiting, found)
+        for index in range(count):
+            add(ranks, rank[found[index]])
+        for word in range(len(ranks)):
+            bits, ranks[word] = ranks[word], 0
+            while bits and beams.size[beam] < beams.capacity:
+                vertex = order[(word << 6) + lowest_one(bits)]
+                bits &= bits - 1
+                spread_row(graph, vertex, near)
+                if fits(beams, cones, near, ones, vertex, beam):
+                    admit(beams, cones, vertex, beam)
+                    discard(waiting, vertex)
+                clear_row(graph, vertex, near)
+
+
+@kernel
+def adopt(graph: Graph, beams: Beams, cones: Cones, order: Ints, wanted: Ints) -> None:
+    """Put each vertex into the beam `wanted` for it, unless that would make the beam invalid."""
+    near, ones = empty_set(len(graph.degree)), np.ones(len(graph.degree))
+    for vertex in order:
+        beam = wanted[vertex]
+        if beam < 0:
+            continue
+        spread_row(graph, vertex, near)
+        if beams.size[beam] == 0 or fits(beams, cones, near, ones, vertex, beam):
+            admit(beams, cones, vertex, beam)
+        clear_row(graph, vertex, near)
+
+
+def by_degree(graph: Graph) -> Ints:
+    """The vertices, lowest degree first, and in the users' order on a tie."""
+    return np.lexsort((graph.user, graph.degree))

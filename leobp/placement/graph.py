@@ -1,0 +1,232 @@
+"""The proximity graph as sparse rows of bits.
+
+Vertices are numbered so that each run of 64 lies close together. A row keeps only its non-empty
+words, so a crowd costs one bit per pair and distant users cost nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from leobp.arrays import Floats, Ints
+from leobp.compiled import inner, kernel
+from leobp.placement.bits import count_ones, discard, has, lowest_one
+
+# Lets a pair at exactly the limit count as an edge in spite of rounding.
+_TIE_RAD = 1e-12
+_BLOCK_SLACK = 1e-9
+
+
+class Graph(NamedTuple):
+    """Closed neighbourhoods: row `v` is `bits[start[v]:start[v + 1]]`, and holds `v` itself."""
+
+    start: Ints
+    word: Ints  # which run of 64 vertices each entry of `bits` describes, ascending in a row
+    bits: Ints
+    degree: Ints  # without the vertex itself
+    user: Ints  # the user that each vertex stands for
+
+
+@inner
+def neighbours(graph: Graph, vertex: int, among: Ints, out: Ints) -> int:
+    """Write the closed neighbourhood of `vertex` within the set `among`; return its size."""
+    found = 0
+    for entry in range(graph.start[vertex], graph.start[vertex + 1]):
+        word = graph.word[entry]
+        bits = graph.bits[entry] & among[word]
+        while bits:
+            out[found] = (word << 6) + lowest_one(bits)
+            found += 1
+            bits &= bits - 1
+    return found
+
+
+@inner
+def count_neighbours(graph: Graph, vertex: int, among: Ints) -> int:
+    found = 0
+    for entry in range(graph.start[vertex], graph.start[vertex + 1]):
+        found += count_ones(graph.bits[entry] & among[graph.word[entry]])
+    return found
+
+
+@inner
+def spread_row(graph: Graph, vertex: int, into: Ints) -> None:
+    for entry in range(graph.start[vertex], graph.start[vertex + 1]):
+        into[graph.word[entry]] = graph.bits[entry]
+
+
+@inner
+def clear_row(graph: Graph, vertex: int, into: Ints) -> None:
+    for entry in range(graph.start[vertex], graph.start[vertex + 1]):
+        into[graph.word[entry]] = 0
+
+
+@kernel
+def components(graph: Graph, among: Ints) -> Ints:
+    """Number the connected components of the vertices in `among`; the others get -1."""
+    size = len(graph.degree)
+    label = np.full(size, -1, np.int64)
+    unseen, queue = among.copy(), np.empty(size + 1, np.int64)
+    count = 0
+    for root in range(size):
+        if not has(unseen, root):
+            continue
+        discard(unseen, root)
+        queue[0], done, end = root, 0, 1
+        while done < end:
+            label[queue[done]] = count
+            found = neighbours(graph, queue[done], unseen, queue[end:])
+            for index in range(end, end + found):
+                discard(unseen, queue[index])
+            done, end = done + 1, end + found
+        count += 1
+    return label
+
+
+def everyone(graph: Graph) -> Ints:
+    """The set of all vertices."""
+    size = len(graph.degree)
+    flags = np.arange(-(-size // 64) * 64) < size
+    return np.packbits(flags, bitorder="little").view("<i8").astype(np.int64)
+
+
+def _spatial_order(points: Floats) -> Ints:
+    """Halve along the widest axis, at multiples of 64, until the runs are single words."""
+    order = np.arange(len(points))
+    pending = [(0, len(points))]
+    while pending:
+        low, high = pending.pop()
+        if high - low <= 64:
+            continue
+        part = points[order[low:high]].T.copy()
+        along = part[np.argmax(np.ptp(part, axis=1))]
+        order[low:high] = order[low:high][np.argsort(along, kind="stable")]
+        middle = low + (high - low + 127) // 128 * 64
+        pending += [(low, middle), (middle, high)]
+    return order
+
+
+@inner
+def _distance(points: Floats, instant: int, index: int, other: Floats, block: int) -> float:
+    total = 0.0
+    for axis in range(3):
+        total += (points[instant, axis, index] - other[instant, axis, block]) ** 2
+    return math.sqrt(total)
+
+
+@inner
+def _close_bits(points: Floats, instant: int, vertex: int, block: int, limit2: float) -> int:
+    x, y, z = points[instant, 0], points[instant, 1], points[instant, 2]
+    px, py, pz = x[vertex], y[vertex], z[vertex]
+    xs, ys, zs = x[block << 6 :], y[block << 6 :], z[block << 6 :]
+    bits = 0
+    for lane in range(64):
+        close = (xs[lane] - px) ** 2 + (ys[lane] - py) ** 2 + (zs[lane] - pz) ** 2 <= limit2
+        bits |= np.int64(close) << lane  # type: ignore[assignment]
+    return bits
+
+
+@inner
+def _near_blocks(centre: Floats, radius: Floats, block: int, chord: float, out: Ints) -> int:
+    found = 0
+    for other in range(radius.shape[1]):
+        reach = chord + radius[0, block] + radius[0, other]
+        if _distance(centre, 0, block, centre, other) <= reach:
+            out[found] = other
+            found += 1
+    return found
+
+
+@kernel
+def _rows(points: Floats, size: int, centre: Floats, radius: Floats, chord: float) -> tuple[Ints, Ints, Ints, Ints]:
+    blocks = radius.shape[1]
+    near = np.empty(blocks, np.int64)
+    room = 0
+    for block in range(blocks):
+        room += 64 * _near_blocks(centre, radius, block, chord, near)
+    start, degree = np.zeros(size + 1, np.int64), np.full(size, -1, np.int64)
+    word, bits = np.empty(room, np.int64), np.empty(room, np.int64)
+    used = found = 0
+    for vertex in range(size):
+        if vertex & 63 == 0:
+            found = _near_blocks(centre, radius, vertex >> 6, chord, near)
+        for index in range(found):
+            other = near[index]
+            row = -1 if size - (other << 6) >= 64 else (1 << (size & 63)) - 1
+            for instant in range(len(points)):
+                distance = _distance(points, instant, vertex, centre, other)
+                if distance > chord + radius[instant, other]:
+                    row = 0
+                elif distance > chord - radius[instant, other]:
+                    row &= _close_bits(points, instant, vertex, other, chord * chord)
+                if row == 0:
+                    break
+            if row:
+                word[used], bits[used] = other, row
+                degree[vertex] += count_ones(row)
+                used += 1
+        start[vertex + 1] = used
+    return start, word[:used], bits[:used], degree
+
+
+def graph_of_directions(directions: Floats, limit_deg: float) -> Graph:
+    """Join the users that are within the limit at every instant of (instants, users, 3)."""
+    instants, size, _ = directions.shape
+    if not size:
+        return graph_of_pairs(0, np.empty((0, 2), np.int64))
+    order = _spatial_order(directions[0])
+    padded = np.concatenate([order, np.full(-size % 64, order[-1])])
+    points = np.ascontiguousarray(directions[:, padded].transpose(0, 2, 1))
+    blocks = points.reshape(instants, 3, -1, 64)
+    centre = (blocks.min(axis=3) + blocks.max(axis=3)) / 2
+    radius = np.linalg.norm(blocks - centre[..., None], axis=1).max(axis=2) + _BLOCK_SLACK
+    chord = 2 * math.sin(min(math.radians(limit_deg), math.pi) / 2) + _TIE_RAD
+    return Graph(*_rows(points, size, centre, radius, chord), order)
+
+
+def graph_of_pairs(size: int, pairs: Ints) -> Graph:
+    """The graph on `size` users with the given edges, of shape (edges, 2)."""
+    loops = np.arange(size)
+    rows = np.concatenate([pairs[:, 0], pairs[:, 1], loops])
+    columns = np.concatenate([pairs[:, 1], pairs[:, 0], loops])
+    if not size:
+        return Graph(np.zeros(1, np.int64), loops, loops, loops, loops)
+    matrix = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
+    order = reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.int64)
+    vertex = np.argsort(order)
+    rows, columns = np.divmod(np.unique(vertex[rows] * size + vertex[columns]), size)
+    first = np.flatnonzero(np.diff(rows * size + (columns >> 6), prepend=-1))
+    bits = np.bitwise_or.reduceat(np.left_shift(1, columns & 63), first)
+    start = np.searchsorted(rows[first], np.arange(size + 1))
+    return Graph(start, columns[first] >> 6, bits, np.bincount(rows) - 1, order)
+
+
+@kernel
+def neighbouring_users(graph: Graph, vertex: int, among: Ints) -> Ints:
+    found = np.empty(graph.degree[vertex] + 1, np.int64)
+    count = neighbours(graph, vertex, among, found)
+    for index in range(count):
+        found[index] = graph.user[found[index]]
+    return found[:count]
+
+
+@kernel
+def _pairs(graph: Graph, among: Ints) -> Ints:
+    pairs = np.empty((graph.degree.sum() // 2, 2), np.int64)
+    near = np.empty(len(graph.degree), np.int64)
+    used = 0
+    for vertex in range(len(graph.degree)):
+        for index in range(neighbours(graph, vertex, among, near)):
+            first, second = graph.user[vertex], graph.user[near[index]]
+            if first < second:
+                pairs[used, 0], pairs[used, 1] = first, second
+                used += 1
+    return pairs
+
+
+def user_pairs(graph: Graph) -> Ints:
+    """Every edge once, as two user indices."""
+    return _pairs(graph, everyone(graph))

@@ -1,0 +1,48 @@
+"""A quiet, single-threaded and therefore repeatable HiGHS model."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from leobp.arrays import Bools, Floats, Ints
+
+
+class Rows:
+    """Constraints, collected in blocks."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._lower: list[Floats] = []
+        self._upper: list[Floats] = []
+        self.count = 0
+
+    def add(self, count: int, lower: Any, upper: Any, *terms: tuple[Any, Any, Any]) -> None:
+        """Add `count` rows. Each term is (row within the block, column, coefficient)."""
+        for term in terms:
+            row, column, value = (part.ravel() for part in np.broadcast_arrays(*term))
+            self._entries.append((row + self.count, column, value.astype(float)))
+        self._lower.append(np.broadcast_to(np.asarray(lower, float), count))
+        self._upper.append(np.broadcast_to(np.asarray(upper, float), count))
+        self.count += count
+
+    def minimise(self, cost: Floats, lower: Floats, upper: Floats, whole: Bools | None = None) -> Any:
+        """A `highspy.Highs` loaded with these rows, ready to run."""
+        row, column, value = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        matrix = sparse.csc_array((value, (row, column)), shape=(self.count, len(cost)))
+        api: Any = highspy
+        model = api.HighsLp()
+        model.num_col_, model.num_row_ = len(cost), self.count
+        model.col_cost_, model.col_lower_, model.col_upper_ = cost, lower, upper
+        model.row_lower_, model.row_upper_ = np.concatenate(self._lower), np.concatenate(self._upper)
+        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.a_matrix_.value_ = matrix.data
+        if whole is not None:
+            kinds = (api.HighsVarType.kContinuous, api.HighsVarType.kInteger)
+            model.integrality_ = [kinds[flag] for flag in whole.tolist()]
+        highs = api.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("parallel", "off")
+        highs.passModel(model)
+        return highs

@@ -1,0 +1,181 @@
+"""What goes into a solver and what comes out."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from leobp.arrays import Floats, Ints
+from leobp.errors import InputError
+from leobp.placement.graph import Graph, graph_of_directions, graph_of_pairs, user_pairs
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Rule = Literal["pairwise", "cone"]
+
+
+def _is_count(value: object) -> bool:
+    return isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    """Users as one satellite sees them, and the limits on its beams.
+
+    Give `directions`, of shape (users, 3), or (instants, users, 3) for a plan that must be valid
+    at several instants. Or give `pairs`, the users that may share a beam, with `labels`.
+    """
+
+    directions: Floats | None = None
+    pairs: Ints | None = None
+    labels: tuple[Any, ...] | None = None
+    cone_angle_deg: float = 4.6
+    capacity: int = 20
+    max_beams: int | None = None
+    rule: Rule = "pairwise"
+    margin_deg: float = 0.0  # of the half angle, which solvers leave unused
+
+    def __post_init__(self) -> None:
+        if not 0 < self.cone_angle_deg < 180:
+            raise InputError(f"cone_angle_deg is {self.cone_angle_deg}; give 0 < angle < 180.")
+        if not _is_count(self.capacity):
+            raise InputError(f"capacity is {self.capacity!r}; give a whole number from 1.")
+        if self.max_beams is not None and not _is_count(self.max_beams):
+            raise InputError(f"max_beams is {self.max_beams!r}; give a whole number from 1.")
+        if self.rule not in ("pairwise", "cone"):
+            raise InputError(f"rule is {self.rule!r}; give 'pairwise' or 'cone'.")
+        if self.directions is not None:
+            object.__setattr__(self, "directions", _unit_directions(self.directions))
+            if self.labels is not None and len(self.labels) != self.size:
+                raise InputError(f"{len(self.labels)} labels for {self.size} users; give one each.")
+        elif self.pairs is None or self.labels is None:
+            raise InputError("A problem needs directions, or pairs and labels.")
+        elif self.rule == "cone":
+            raise InputError("rule 'cone' needs directions: a graph does not say where users are.")
+
+    @classmethod
+    def from_networkx(cls, graph: "nx.Graph[Any]") -> "Problem":
+        """Nodes are users, and an edge joins two that may share a beam."""
+        if graph.is_directed():
+            raise InputError("A proximity graph has no direction; pass graph.to_undirected().")
+        index = {node: number for number, node in enumerate(graph)}
+        pairs = np.array([(index[a], index[b]) for a, b in graph.edges()], np.int64)
+        limits = {name: graph.graph[name] for name in ("capacity", "max_beams") if name in graph.graph}
+        return cls(pairs=pairs.reshape(-1, 2), labels=tuple(index), **limits)
+
+    def to_networkx(self) -> "nx.Graph[Any]":
+        """The proximity graph, with the limits as graph attributes."""
+        import networkx as nx
+
+        names = self.labels or range(self.size)
+        graph: nx.Graph[Any] = nx.Graph(capacity=self.capacity, max_beams=self.max_beams)
+        graph.add_nodes_from(names)
+        graph.add_edges_from((names[a], names[b]) for a, b in user_pairs(self.graph).tolist())
+        return graph
+
+    @property
+    def size(self) -> int:
+        """The number of users."""
+        return len(self.labels or ()) if self.directions is None else self.directions.shape[1]
+
+    @property
+    def edges(self) -> int:
+        """The number of pairs of users that may share a beam."""
+        return int(self.graph.degree.sum()) // 2
+
+    @property
+    def half_angle_deg(self) -> float:
+        """What solvers may use of α/2."""
+        return max(self.cone_angle_deg / 2 - self.margin_deg, 0.0)
+
+    @property
+    def pair_limit_deg(self) -> float:
+        """How far apart two users of one beam can be."""
+        return self.half_angle_deg * (2 if self.rule == "cone" else 1)
+
+    @cached_property
+    def graph(self) -> Graph:
+        if self.directions is not None:
+            return graph_of_directions(self.directions, self.pair_limit_deg)
+        assert self.pairs is not None
+        return graph_of_pairs(self.size, self.pairs)
+
+
+def _unit_directions(given: Any) -> Floats:
+    try:
+        vectors = np.asarray(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"directions must be an array of numbers: {error}") from None
+    if vectors.ndim not in (2, 3) or vectors.shape[-1] != 3:
+        raise InputError(f"directions has shape {vectors.shape}; give (users, 3) vectors from the satellite.")
+    vectors = vectors[None] if vectors.ndim == 2 else vectors
+    length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    wrong = ~((length > 0) & (length < math.inf))
+    if wrong.any():
+        user = np.argwhere(wrong)[0, 1]
+        raise InputError(f"The direction of user {user} is zero or not finite; leave it out.")
+    result: Floats = vectors / length[..., None]
+    return result
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """How a plan came about. A field that does not apply to the solver is None."""
+
+    solved_by: str
+    variant: str | None = None
+    sampler: str | None = None
+    qubits_full: int | None = None
+    qubits_reduced: int | None = None
+    physical_qubits: int | None = None
+    chain_length: int | None = None
+    chain_break_fraction: float | None = None
+    qpu_calls: int | None = None
+    qpu_s: float | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A beam for each user, or -1, and a proven bound on the beams that serving everyone takes."""
+
+    assignment: Ints
+    lower_bound: int
+    statistics: Statistics
+    # (user, beam) for each further beam into which a sample put a user; such a plan is infeasible.
+    extra: tuple[tuple[int, int], ...] = ()
+    # The rest is filled in by `solve`, from the problem and the checker.
+    labels: tuple[Any, ...] | None = field(default=None, repr=False)
+    violations: int | None = None
+    feasible: bool | None = None
+
+    @property
+    def beams(self) -> int:
+        """The number of beams in use."""
+        used = np.unique(self.assignment[self.assignment >= 0]).tolist()
+        return len({*used, *(beam for _, beam in self.extra)})
+
+    @property
+    def unserved(self) -> list[Any]:
+        """The users without a beam."""
+        return self._named(np.flatnonzero(self.assignment < 0))
+
+    @property
+    def groups(self) -> list[list[Any]]:
+        """The users of each beam."""
+        numbers = np.unique(self.assignment[self.assignment >= 0])
+        return [self._named(np.flatnonzero(self.assignment == beam)) for beam in numbers]
+
+    def _named(self, users: Ints) -> list[Any]:
+        return [self.labels[user] if self.labels else user for user in users.tolist()]
+
+
+def renumbered(assignment: Ints) -> Ints:
+    """The same beams, numbered from 0 without gaps."""
+    result = np.full(len(assignment), -1, np.int64)
+    served = assignment >= 0
+    result[served] = np.unique(assignment[served], return_inverse=True)[1]
+    return result

@@ -1,0 +1,34 @@
+"""The settings that the two sampling solvers share."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, field_serializer
+
+from leobp.errors import suggestion
+from leobp.model import Count, Model, Positive
+
+SAMPLERS = ("neal", "tabu", "path-integral", "dwave", "dwave-mock")
+
+
+def _known(sampler: Any) -> Any:
+    if isinstance(sampler, str):
+        if sampler not in SAMPLERS:
+            choices = ", ".join(SAMPLERS)
+            raise ValueError(f"{sampler!r} is not one of {choices}.{suggestion(sampler, SAMPLERS)}")
+    elif not (hasattr(sampler, "sample") and hasattr(sampler, "parameters")):
+        raise ValueError(f"Give one of {', '.join(SAMPLERS)}, or in Python a dimod.Sampler.")
+    return sampler
+
+
+class SamplerSettings(Model):
+    sampler: Annotated[Any, AfterValidator(_known)] = "neal"
+    reads: Annotated[Count, Field(le=100_000)] = 20
+    sweeps: Annotated[Count, Field(le=1_000_000)] = 500
+    annealing_time_us: Positive | None = None
+    chain_strength: Positive | None = None
+    max_qpu_calls: Count = 100
+    max_qpu_s: Positive = 10.0
+
+    @field_serializer("sampler", when_used="json")
+    def _by_name(self, sampler: Any) -> str:
+        return sampler if isinstance(sampler, str) else type(sampler).__name__

@@ -1,0 +1,200 @@
+"""The solvers: their settings, and the one interface through which they are called."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from leobp.arrays import Ints
+from leobp.errors import InputError, SettingError, suggestion
+from leobp.model import Count, Model, Positive
+from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
+from leobp.placement.anneal.shortage import within_limit
+from leobp.placement.baselines import best_fit_assignment, greedy_assignment, quick_bound
+from leobp.placement.problem import Plan, Problem, Rule, Statistics
+from leobp.placement.quantum.samplers import Sampling
+from leobp.placement.quantum.settings import SamplerSettings
+
+if TYPE_CHECKING:
+    from leobp.placement.quantum.paper import Variant
+
+Effort = Annotated[Positive, Field(le=10_000)]
+
+
+@dataclass(frozen=True)
+class Start:
+    """The last plan, for a solver that can keep users in their beams."""
+
+    assignment: Ints  # -1 for a user that had no beam
+    moves_per_beam: float
+
+
+class Solver(Model):
+    name: str
+    label: Annotated[str, Field(pattern=r"^[A-Za-z][\w.\- ]{0,39}$")] | None = None
+
+    takes_cones: ClassVar[bool] = True
+    takes_start: ClassVar[bool] = False
+
+    @property
+    def title(self) -> str:
+        """The solver's name in results."""
+        return self.label or self.name
+
+    def check_rule(self, rule: Rule) -> None:
+        if rule == "cone" and not self.takes_cones:
+            raise InputError(
+                f"Solver {self.name!r} models pairs of users and cannot follow the rule 'cone'. "
+                "Use 'anneal', 'best-fit' or 'greedy', or the rule 'pairwise'."
+            )
+
+    def check(self, problem: Problem) -> None:
+        """Refuse, without solving it, a problem that this solver cannot take."""
+        self.check_rule(problem.rule)
+
+    def charge(self, statistics: Statistics) -> None:
+        """Count what a plan from before an interruption spent."""
+
+    def solve(self, problem: Problem, seed: int, start: Start | None = None) -> Plan:
+        self.check_rule(problem.rule)
+        if not problem.size:
+            return Plan(np.empty(0, np.int64), 0, Statistics("presolve"))
+        return self._solve(problem, seed, start)
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        raise NotImplementedError
+
+
+class Anneal(Solver):
+    name: Literal["anneal"] = "anneal"
+    effort: Effort = 1.0
+
+    takes_start: ClassVar[bool] = True
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        if start is None or start.assignment.max() < 0:
+            result = anneal_afresh(problem, seed, self.effort)
+            assignment, bound = result.assignment(problem), result.lower_bound
+            solved_by = "annealing" if result.searched else "presolve"
+        else:
+            assignment, bound = anneal_from(problem, start.assignment, start.moves_per_beam, seed, self.effort)
+            solved_by = "repair"
+        assignment = within_limit(problem, assignment, seed, self.effort)
+        return Plan(assignment, bound, Statistics(solved_by))
+
+
+class Baseline(Solver):
+    name: Literal["best-fit", "greedy"]
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        construct = greedy_assignment if self.name == "greedy" else best_fit_assignment
+        assignment = within_limit(problem, construct(problem))
+        return Plan(assignment, quick_bound(problem), Statistics(self.name))
+
+
+class Exact(Solver):
+    name: Literal["exact"] = "exact"
+    max_nodes: Count | None = 200
+    time_limit_s: Positive | None = None
+
+    takes_cones: ClassVar[bool] = False
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.exact import solve_exactly
+
+        plan = solve_exactly(problem, seed, self.max_nodes, self.time_limit_s)
+        return replace(plan, assignment=within_limit(problem, plan.assignment, seed, effort=1.0))
+
+
+class SamplingSolver(Solver, SamplerSettings):
+    takes_cones: ClassVar[bool] = False
+
+    @property
+    def title(self) -> str:
+        title = super().title
+        return f"{title}-mock" if self.sampler == "dwave-mock" and "mock" not in title else title
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        return Sampling(self)
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        _ = self.sampling
+
+    def charge(self, statistics: Statistics) -> None:
+        self.sampling.charge(statistics.qpu_calls or 0, statistics.qpu_s or 0.0)
+
+
+class Paper(SamplingSolver):
+    name: Literal["paper"] = "paper"
+    variant: Literal["published", "tuned"] = "published"
+    penalty: Positive | None = None
+    spare_beams: Count | None = None
+
+    @property
+    def choices(self) -> "Variant":
+        from leobp.placement.quantum.paper import VARIANTS
+
+        changed = self.model_dump(include={"penalty", "spare_beams"}, exclude_none=True)
+        name = " ".join([self.variant, *(f"{key}={value:g}" for key, value in changed.items())])
+        return replace(VARIANTS[self.variant], name=name, **changed)
+
+    def check(self, problem: Problem) -> None:
+        from leobp.placement.quantum.relaxation import check_size
+
+        super().check(problem)
+        check_size(problem)
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.quantum.paper import algorithm_2
+
+        return algorithm_2(problem, self.choices, self.sampling, seed)
+
+
+class Qubo(SamplingSolver):
+    name: Literal["qubo"] = "qubo"
+    max_qubits: Annotated[Count, Field(ge=4, le=5_000)] = 150
+    effort: Effort = 1.0
+    reads: Annotated[Count, Field(le=100_000)] = 10
+    sweeps: Annotated[Count, Field(le=1_000_000)] = 200
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.quantum.decomposition import decompose
+
+        plan = decompose(problem, self.sampling, seed, self.max_qubits, self.effort)
+        return replace(plan, assignment=within_limit(problem, plan.assignment))
+
+
+SOLVERS: dict[str, type[Solver]] = {
+    "anneal": Anneal,
+    "paper": Paper,
+    "qubo": Qubo,
+    "exact": Exact,
+    "best-fit": Baseline,
+    "greedy": Baseline,
+}
+
+
+def validate_solver(given: object) -> Solver:
+    """A solver with its own fresh state, from a name, a mapping of settings or another solver."""
+    if isinstance(given, Solver):
+        given = {name: getattr(given, name) for name in type(given).model_fields}
+    settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"name": given}
+    name = settings.get("name")
+    if not isinstance(name, str) or name not in SOLVERS:
+        fault = f"There is no solver {name!r}" if name is not None else "A solver needs a 'name'"
+        raise InputError(f"{fault}; choose from {', '.join(SOLVERS)}.{suggestion(str(name), SOLVERS)}")
+    try:
+        return SOLVERS[name].model_validate(settings)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0])
+        if first["type"] == "extra_forbidden":
+            near = suggestion(key, SOLVERS[name].model_fields)
+            raise SettingError(key, f"Solver {name!r} has no setting {key!r}.{near}") from None
+        reason = first["msg"].removeprefix("Value error, ").rstrip(".")
+        raise SettingError(key, f"{key} of solver {name!r} is {first['input']!r}: {reason}.") from None
