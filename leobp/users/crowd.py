@@ -1,0 +1,98 @@
+"""Where the users are, at seconds after the start of a run."""
+
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from leobp.arrays import Floats
+from leobp.geometry.earth import Sites, sites, unit
+
+_CELL_KM = 10.0
+
+
+class Standing:
+    """Users that stay at one place."""
+
+    moving = False
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.ids: list[str] = table["user"].tolist()
+        self._sites = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
+        self.height_spread_km = float(np.ptp(table["alt_km"].to_numpy()))
+
+    def at(self, time_s: float) -> Sites:
+        return self._sites
+
+    def envelope(self) -> tuple[Sites, float]:
+        """Places, and a distance from them in kilometres that no user ever exceeds."""
+        return self._sites, 0.0
+
+    def speed_km_s(self, start_s: float, end_s: float) -> float:
+        return 0.0
+
+    def turns(self, start_s: float, end_s: float, least_km_s: float) -> Floats:
+        return np.empty(0)
+
+
+class Moving:
+    """Users that travel along great circles between their reports.
+
+    A user is present between two reports that are at most `max_gap_s` apart.
+    """
+
+    moving = True
+
+    def __init__(self, table: pd.DataFrame, replay_from: datetime, max_gap_s: float) -> None:
+        user, ids = pd.factorize(table["user"])
+        self.ids: list[str] = ids.tolist()
+        self._time_s: Floats = np.asarray((table["time"] - replay_from).dt.total_seconds(), float)
+        self._alt_km = table["alt_km"].to_numpy()
+        places = sites(table["lat_deg"].to_numpy(), table["lon_deg"].to_numpy(), self._alt_km)
+        self._places, self._up = places, places.up
+        self.height_spread_km = float(np.ptp(self._alt_km))
+        self._length_s = np.diff(self._time_s, append=np.inf)
+        self._joined = (np.diff(user, append=-1) == 0) & (self._length_s <= max_gap_s)
+        self._length_s[~self._joined] = np.inf
+        step_km = np.diff(places.xyz_km, axis=0, append=places.xyz_km[-1:])
+        velocity = step_km / self._length_s[:, None]
+        self._speed_km_s = np.linalg.norm(velocity, axis=1)
+        self._turn_km_s = np.linalg.norm(np.diff(velocity, axis=0, prepend=0), axis=1)
+        # One sorted key for all tracks lets a single search find every user's last report.
+        self._span_ms = int(np.abs(self._time_s).max() * 1e3 + 2) * 2
+        self._keys = user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
+        self._user = user
+
+    def at(self, time_s: float) -> Sites:
+        """NaN for a user that is absent. Unit vectors know no antimeridian."""
+        every = np.arange(len(self.ids))
+        half = self._span_ms // 2
+        keys = every * self._span_ms + min(max(int(np.floor(time_s * 1e3 + 1e-6)), -half), half)
+        last = np.maximum(np.searchsorted(self._keys, keys, side="right") - 1, 0)
+        since_s = time_s - self._time_s[last]
+        present = (self._user[last] == every) & (since_s > -1e-6) & (self._joined[last] | (since_s < 1e-6))
+        share = np.where(present, since_s / self._length_s[last], np.nan)
+        following = np.minimum(last + 1, len(self._keys) - 1)
+        up = unit(self._up[last] + share[:, None] * (self._up[following] - self._up[last]))
+        alt_km = self._alt_km[last] + share * (self._alt_km[following] - self._alt_km[last])
+        lat = np.degrees(np.arctan2(up[:, 2], np.hypot(up[:, 0], up[:, 1])))
+        return sites(lat, np.degrees(np.arctan2(up[:, 1], up[:, 0])), alt_km)
+
+    def envelope(self) -> tuple[Sites, float]:
+        _, first = np.unique(np.floor(self._places.xyz_km / _CELL_KM), axis=0, return_index=True)
+        longest_km = np.max(self._speed_km_s[self._joined] * self._length_s[self._joined], initial=0)
+        return self._places.take(first), 2 * _CELL_KM + float(longest_km) / 2
+
+    def speed_km_s(self, start_s: float, end_s: float) -> float:
+        """Of the fastest user in that time."""
+        during = (self._time_s < end_s) & (self._time_s + self._length_s > start_s)
+        return float(self._speed_km_s[during].max(initial=0))
+
+    def turns(self, start_s: float, end_s: float, least_km_s: float) -> Floats:
+        """The times at which some user's velocity changes by at least this much."""
+        during = (self._time_s > start_s) & (self._time_s < end_s)
+        sharp = (self._turn_km_s >= least_km_s) & self._joined & np.roll(self._joined, 1)
+        return np.unique(self._time_s[during & sharp])
+
+
+Crowd = Standing | Moving

@@ -1,0 +1,185 @@
+"""Read a users file of any format, and choose the users and reports that a run needs."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from leobp import limits
+from leobp.arrays import Ints
+from leobp.errors import InputError, SettingError
+from leobp.files import marked_encoding, require_file, unpacked
+from leobp.geometry.earth import sites
+from leobp.times import iso
+from leobp.users import formats
+from leobp.users.delimited import NeedsCareError, NotUtf8Error, delimited_chunks
+from leobp.users.layout import Chunk
+from leobp.users.reports import Collector, Reports
+from leobp.users.settings import UserSettings
+from leobp.users.tally import Tally
+
+_FASTEST_KM_S = 0.4
+
+
+def _chunks(path: Path, settings: UserSettings, tally: Tally, careful: bool, fallback: str) -> Iterator[Chunk]:
+    require_file(path, limits.USER_FILE_BYTES)
+    if formats.is_workbook(path):
+        return formats.workbook_chunks(path, settings.columns, tally)
+    with unpacked(path, limits.UNPACKED_BYTES) as stream:
+        head = stream.read(8192)
+    if head.startswith(b"PAR1"):
+        return formats.parquet_chunks(path, settings.columns)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV.")
+    text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
+    if re.match(r'[\s\x1e]*(?:\{\s*"|\[\s*[\[{])', text):
+        return formats.geojson_chunks(path, settings.columns, tally)
+    if formats.SENTENCE.search(text):
+        return formats.nmea_chunks(path, tally)
+    return delimited_chunks(path, settings, tally, careful, fallback)
+
+
+def _read(source: object, settings: UserSettings) -> tuple[Reports, Tally, bool]:
+    """The valid reports, their account, and whether the ids are MMSIs."""
+    careful, fallback = False, "utf-8"
+    while True:
+        tally = Tally()
+        collector = Collector(source, settings, tally)
+        try:
+            if settings.frame is not None:
+                chunks = formats.frame_chunks(settings.frame, settings.columns)
+            else:
+                assert settings.file is not None
+                chunks = _chunks(settings.file, settings, tally, careful, fallback)
+            for chunk in chunks:
+                if len(chunk.columns["lat"]):
+                    collector.add(chunk)
+        except NeedsCareError:
+            careful = True
+        except NotUtf8Error:
+            if settings.encoding:
+                raise SettingError("users.encoding", f"{source} is not valid UTF-8; correct users.encoding.") from None
+            fallback = "cp1252"
+        else:
+            reports = collector.finish()
+            if fallback == "cp1252" and not "".join(reports.ids).isascii():
+                tally.warn(f"{source} is not UTF-8, so its ids were read as Windows-1252; set users.encoding.")
+            return reports, tally, bool(collector.layout and collector.layout.key("id") == "mmsi")
+
+
+def _without_placeholders(reports: Reports, mmsi: bool, tally: Tally) -> Reports:
+    """Many transponders send the id 0. In other tables it is one user, if its track is possible."""
+    for code in [code for code, name in enumerate(reports.ids) if not name.strip("0")]:
+        own = reports.take(reports.user == code)
+        own = own.take(np.argsort(own.time_s))
+        step_km = np.linalg.norm(np.diff(sites(own.lat_deg, own.lon_deg).xyz_km, axis=0), axis=1)
+        reach_km = 0.0 if mmsi else _FASTEST_KM_S * np.nan_to_num(np.diff(own.time_s))
+        if np.any(step_km > reach_km):
+            tally.drop("under the id 0, which several users share", len(own.user))
+            reports = reports.take(reports.user != code)
+    return reports
+
+
+def _in_order(reports: Reports) -> Ints:
+    """By user, then time, then place in the file; reports without a time come first."""
+    return np.lexsort((np.nan_to_num(reports.time_s, nan=-np.inf), reports.user))
+
+
+def _last_reports(reports: Reports, source: object, tally: Tally) -> Reports:
+    order = _in_order(reports)
+    last = order[np.diff(reports.user[order], append=-1) != 0]
+    if len(last) < len(order) and np.isnan(reports.time_s).all():
+        tally.warn(
+            f"{source} repeats ids and has no times, so each user stands at its last row. "
+            "To make every row a user, set users.columns: {id: null}."
+        )
+    return reports.take(last)
+
+
+def _replayed(reports: Reports, settings: UserSettings, duration_s: float, source: object, tally: Tally) -> Reports:
+    assert settings.replay_from is not None
+    timed = ~np.isnan(reports.time_s)
+    if not timed.any():
+        raise SettingError(
+            "users.replay_from", f"{source} has no times to replay; name their column with users.columns.time."
+        )
+    tally.drop("without a time", int(np.sum(~timed)))
+    since_s = reports.time_s - settings.replay_from.timestamp()
+    needed = (since_s >= -settings.max_gap_s) & (since_s <= duration_s + settings.max_gap_s)
+    tally.drop("outside the replayed time", int(np.sum(timed & ~needed)))
+    kept = reports.take(needed)
+    kept = kept.take(_in_order(kept))
+    distinct = (np.diff(kept.user, append=-1) != 0) | (np.diff(np.round(kept.time_s * 1e3), append=0) != 0)
+    tally.drop("at the same time as a later row of that user", int(np.sum(~distinct)))
+    kept = kept.take(distinct)
+    if not np.any((np.diff(kept.user) == 0) & (np.diff(kept.time_s) <= settings.max_gap_s)):
+        first, last = (iso(pd.Timestamp(f(reports.time_s[timed]), unit="s"), "seconds") for f in (np.min, np.max))
+        raise SettingError(
+            "users.replay_from",
+            f"No user of {source} has two reports within users.max_gap_s of each other around "
+            f"{iso(settings.replay_from)}. Its reports run from {first} to {last}.",
+        )
+    return kept
+
+
+def _in_region(reports: Reports, settings: UserSettings, source: object, tally: Tally) -> Reports:
+    if settings.region is None:
+        return reports
+    lat, lon = reports.lat_deg, reports.lon_deg
+    inside = settings.region.holds(lat, lon)
+    if not inside.any():
+        hint = "Widen the region."
+        if settings.region.holds(lon, lat).any():
+            hint = "Latitude and longitude look swapped, in the region or in the file."
+        raise SettingError(
+            "users.region",
+            f"No users are left: those of {source} lie at latitudes {lat.min():.1f} to {lat.max():.1f} "
+            f"and longitudes {lon.min():.1f} to {lon.max():.1f}, outside users.region. {hint}",
+        )
+    tally.drop("outside the region", int(np.sum(~inside)))
+    return reports.take(inside)
+
+
+def _sampled(reports: Reports, sample: int | None, seed: int, source: object, tally: Tally) -> Reports:
+    users = np.unique(reports.user)
+    if sample is not None and sample > len(users):
+        tally.warn(f"users.sample is {sample}, but {source} has only {len(users)} users; all are used.")
+    elif sample is not None:
+        chosen = np.isin(reports.user, np.random.default_rng(seed).choice(users, sample, replace=False))
+        tally.drop("not in the sample", int(np.sum(~chosen)))
+        return reports.take(chosen)
+    if len(users) > limits.USERS:
+        raise SettingError(
+            "users.file",
+            f"{source} has {len(users):,} users, over the limit of {limits.USERS:,}. "
+            "Narrow them with users.region or users.sample.",
+        )
+    return reports
+
+
+def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> tuple[pd.DataFrame, Tally]:
+    """A table of user, time, lat_deg, lon_deg and alt_km, users in the order of the file.
+
+    It has one row for each user or, with `replay_from`, the tracks for `duration_s`.
+    """
+    source = "The DataFrame" if settings.frame is not None else settings.file
+    reports, tally, mmsi = _read(source, settings)
+    reports = _without_placeholders(reports, mmsi, tally)
+    if not len(reports.user):
+        why = "rows were left out: " + "; ".join(tally.reasons()) if tally.rows else "it has no rows"
+        raise SettingError("users.file", f"No users are left in {source}; {why}. Give positions in degrees.")
+    if settings.replay_from is None:
+        reports = _last_reports(reports, source, tally)
+    else:
+        reports = _replayed(reports, settings, duration_s, source, tally)
+    reports = _sampled(_in_region(reports, settings, source, tally), settings.sample, seed, source, tally)
+    table = {
+        "user": pd.array(np.array(reports.ids, object)[reports.user], "str"),
+        "time": pd.to_datetime(np.round(reports.time_s * 1e3), unit="ms", utc=True).as_unit("ms"),
+        "lat_deg": reports.lat_deg,
+        "lon_deg": reports.lon_deg,
+        "alt_km": reports.alt_km,
+    }
+    return pd.DataFrame(table), tally

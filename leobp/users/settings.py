@@ -1,0 +1,83 @@
+"""The `users` block of a scenario."""
+
+import codecs
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from leobp.arrays import Bools, Floats
+from leobp.model import Count, Instant, Model, Number, Positive
+
+
+class Region(Model):
+    south: Number
+    north: Number
+    west: Annotated[Number, Field(ge=-180, le=360)] = -180
+    east: Annotated[Number, Field(ge=-180, le=360)] = 180
+
+    @model_validator(mode="after")
+    def _on_earth(self) -> Self:
+        if max(abs(self.south), abs(self.north)) > 90:
+            swapped = max(abs(self.west), abs(self.east)) <= 90
+            hint = " Latitude and longitude look swapped." if swapped else ""
+            raise ValueError(f"south and north are latitudes, from -90 to 90.{hint}")
+        if self.south >= self.north:
+            raise ValueError("south must be less than north; exchange them.")
+        if self.west == self.east:
+            raise ValueError("west equals east; leave both out for all longitudes.")
+        return self
+
+    def holds(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
+        """West of greater value than east crosses the antimeridian; a pole has every longitude."""
+        width = (self.east - self.west) % 360 or 360
+        along = ((lon_deg - self.west) % 360 <= width) | (np.abs(lat_deg) == 90)
+        result: Bools = (lat_deg >= self.south) & (lat_deg <= self.north) & along
+        return result
+
+
+class Columns(Model):
+    """Column names. One that is left out is recognised by name, and `null` turns that off."""
+
+    id: str | None = "auto"
+    time: str | None = "auto"
+    lat: str = "auto"
+    lon: str = "auto"
+    height: str | None = "auto"
+
+
+class UserSettings(Model):
+    file: Path | None = None
+    frame: Any = Field(default=None, exclude=True, repr=False)  # a DataFrame, in Python
+    region: Region | None = None
+    sample: Count | None = None
+    replay_from: Instant | None = None
+    max_gap_s: Annotated[Positive, Field(le=1e8)] = 900
+    columns: Columns = Columns()
+    time_format: Literal["auto", "day-first", "month-first", "epoch-s", "epoch-ms", "excel"] = "auto"
+    height_unit: Literal["auto", "m", "km", "ft"] = "auto"
+    encoding: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.file is None) == (self.frame is None):
+            raise ValueError("Give the key 'file' or, in Python, a DataFrame as 'frame'.")
+        return self
+
+    @field_validator("frame")
+    @classmethod
+    def _is_frame(cls, frame: Any) -> Any:
+        if frame is not None and not hasattr(frame, "iloc"):
+            raise ValueError("Only Python can give a DataFrame here; use the key 'file'.")
+        return frame
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                "".encode(codecs.lookup(name).name)
+        except LookupError:
+            raise ValueError("Give a text encoding, such as utf-8, cp1252 or shift_jis.") from None
+        return name

@@ -1,0 +1,33 @@
+"""The account of a file's rows: how many were read, and why some were left out."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    left_out: Counter[str] = field(default_factory=Counter)
+    first: dict[str, str] = field(default_factory=dict)  # where each reason first applied
+    warnings: list[str] = field(default_factory=list)
+
+    def drop(self, reason: str, count: int = 1, place: str | None = None) -> None:
+        if count:
+            self.left_out[reason] += count
+            if place:
+                self.first.setdefault(reason, place)
+
+    def skip(self, reason: str, place: str) -> None:
+        """Count a row that never reaches a chunk."""
+        self.rows += 1
+        self.drop(reason, 1, place)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def reasons(self) -> list[str]:
+        return [
+            f"{count:,} {reason}" + (f" (first at {self.first[reason]})" if reason in self.first else "")
+            for reason, count in self.left_out.most_common()
+        ]

@@ -1,0 +1,98 @@
+"""Cells into numbers and ids. Clean columns are converted by Arrow, the rest cell by cell."""
+
+import math
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from leobp.arrays import Floats
+from leobp.files import plain
+
+MISSING, UNREADABLE, OTHER_AXIS = math.nan, math.inf, -math.inf
+BLANKS = frozenset(["", "\\n", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "<na>"])
+
+_DECIMAL = r"\d+(?:\.\d*)?"
+_DEGREES = re.compile(
+    rf"(?P<before>[NSEW])? *(?P<sign>[+-])?(?P<d>{_DECIMAL})"
+    rf"(?:(?:[°º:] *| +)(?P<m>{_DECIMAL})(?:(?:['\u2032\u2019:] *| +)(?P<s>{_DECIMAL}))?)?"
+    r""" *(?:[°º'"\u2032\u2033\u2019\u201d]+|DEG)? *(?P<after>[NSEW])?"""
+)
+
+
+def is_text(column: pa.Array) -> bool:
+    return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
+
+
+def clean(cell: str | None) -> str:
+    """A cell without its padding, or the wrapping with which a spreadsheet keeps it as text."""
+    text = plain(cell or "").strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def each_distinct(column: pa.Array, read: Callable[[str], Any], dtype: Any = float) -> Any:
+    """Apply `read` once to each different cell."""
+    encoded = pc.fill_null(column.cast(pa.string()), "").dictionary_encode()
+    values = np.array([read(clean(cell)) for cell in encoded.dictionary.to_pylist()], dtype)
+    return values[encoded.indices.to_numpy()]
+
+
+def as_floats(column: pa.Array) -> Floats | None:
+    """The column if it holds plain numbers and empty cells alone."""
+    try:
+        if is_text(column):
+            column = pc.if_else(pc.equal(column, ""), None, column)
+        numbers: Floats = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+    return np.where(np.isinf(numbers), UNREADABLE, numbers)
+
+
+def number(text: str) -> float:
+    if text.casefold() in BLANKS:
+        return MISSING
+    if re.fullmatch(r"'?[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d\d?)?", text):
+        return float(text.lstrip("'").replace(",", "."))
+    return UNREADABLE
+
+
+def _degrees(text: str, letters: str) -> float:
+    if (value := number(text)) != UNREADABLE:
+        return value
+    match = _DEGREES.fullmatch(text.upper().replace(",", "."))
+    if match is None or sum(bool(match[part]) for part in ("before", "sign", "after")) > 1:
+        return UNREADABLE
+    minutes, seconds = float(match["m"] or 0), float(match["s"] or 0)
+    if minutes >= 60 or seconds >= 60 or (match["m"] and "." in match["d"]):
+        return UNREADABLE
+    letter = match["before"] or match["after"]
+    if letter and letter not in letters:
+        return OTHER_AXIS
+    value = float(match["d"]) + minutes / 60 + seconds / 3600
+    return -value if letter in ("S", "W") or match["sign"] == "-" else value
+
+
+def degrees(column: pa.Array, letters: str) -> Floats:
+    """Angles such as 29.5, 29,5, 29.5 N or 29°30'N; `letters` are this axis's hemispheres."""
+    numbers = as_floats(column)
+    if numbers is None:
+        numbers = each_distinct(column, lambda text: _degrees(text, letters))
+    return numbers
+
+
+def id_text(text: str) -> str:
+    if text.casefold() in ("\\n", "null", "nan", "n/a", "#n/a", "<na>"):
+        return ""
+    # A table that once held a missing id stores all of them as floats.
+    return text[:-2] if re.fullmatch(r"\d{7,}\.0", text) else text
+
+
+def id_column(column: pa.Array) -> pa.Array:
+    if pa.types.is_floating(column.type):
+        with suppress(pa.ArrowInvalid):  # fractions stay as they are written
+            column = pc.if_else(pc.is_nan(column), None, column).cast(pa.int64())
+    return pc.fill_null(column.cast(pa.string()), "")
