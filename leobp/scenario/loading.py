@@ -1,0 +1,157 @@
+"""From a file, a text or a mapping to a `Scenario`, or to one message that says what to mend."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from leobp import limits
+from leobp.errors import InputError, SettingError, suggestion
+from leobp.files import read_text
+from leobp.scenario.document import Origin, parse_yaml
+from leobp.scenario.schema import Scenario
+
+Overrides = Mapping[str, Any] | Iterable[str]
+# Turns the text of a `file` key into a path. It is told whether an override gave it.
+Resolver = Callable[[str, bool], Path]
+
+_BLOCKS = ("satellites", "users", "time", "beams", "planning")
+
+
+def _keys(model: type[BaseModel], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in model.model_fields.items():
+        keys += [] if field.exclude else [prefix + name]
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                keys += _keys(kind, f"{prefix}{name}.")
+    return keys
+
+
+def _unknown_key(key: str) -> str:
+    block, _, name = key.rpartition(".")
+    known = _keys(Scenario)
+    beside = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == block]
+    elsewhere = [k.rpartition(".")[0] for k in known if k.rpartition(".")[2] == name]
+    if elsewhere:
+        hint = f" It belongs under {elsewhere[0]!r}." if elsewhere[0] else " It belongs at the top."
+    else:
+        hint = suggestion(name, beside) or f" The keys here are {', '.join(beside)}."
+    return f"unknown key {key!r}.{hint}"
+
+
+def _message(error: ValidationError, origin: Origin) -> str:
+    # A misspelt key also shows up as a missing one, and the misspelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    key, given = ".".join(map(str, fault["loc"])), fault["input"]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        key = ".".join(filter(None, [key, cause.key if isinstance(cause, SettingError) else ""]))
+        text = str(cause)
+    elif fault["type"] == "extra_forbidden":
+        text = _unknown_key(key)
+    elif fault["type"] == "missing":
+        text = f"the key {key!r} is missing; add it."
+    elif fault["type"] in ("model_type", "model_attributes_type"):
+        inside = [k.rpartition(".")[2] for k in _keys(Scenario) if k.rpartition(".")[0] == key]
+        text = f"{key} is {str(given)[:60]!r}, but it takes keys of its own: {', '.join(inside)}."
+    else:
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "It must")
+        shown = "" if isinstance(given, Mapping) else f" is {repr(given)[:60]}"
+        text = f"{key}{shown}: {reason.rstrip('.')}."
+    return f"{origin.place(key)}: {text}"
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text}: write KEY=VALUE, as in beams.capacity=10.")
+    if value.startswith("*"):  # a glob, which YAML would take for an alias
+        return key.strip(), value
+    return key.strip(), parse_yaml(value, f"--set {text}")[0]
+
+
+def _override(values: dict[str, Any], key: str, value: Any, origin: Origin) -> None:
+    place, parts = f"--set {key}", key.split(".")
+    if parts[0] == "solvers" and len(parts) > 1:
+        solvers = values.get("solvers") or ["anneal"]
+        solvers = solvers if isinstance(solvers, list) else [solvers]
+        values["solvers"] = [s if isinstance(s, dict) else {"name": s} for s in solvers]
+    node: Any = values
+    for depth, part in enumerate(parts):
+        index: Any = part
+        if isinstance(node, list):
+            if not part.isdigit() or int(part) >= len(node):
+                raise InputError(f"{place}: count the entries from 0, as in {parts[0]}.0.{parts[-1]}.")
+            index = int(part)
+        elif not isinstance(node, dict):
+            raise InputError(f"{place}: {'.'.join(parts[:depth])} has no keys of its own.")
+        elif node.get(part) is None:
+            node[part], origin.places[".".join(parts[: depth + 1])] = {}, place
+        if depth == len(parts) - 1:
+            node[index] = _copied(value)
+        node = node[index]
+    origin.places = {k: at for k, at in origin.places.items() if not k.startswith(key + ".")}
+    origin.places[key] = place
+
+
+def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Overrides = ()) -> Scenario:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{origin.name} is not a scenario: it needs the keys satellites and users.")
+    values = _copied(values)
+    if hasattr(values.get("users"), "iloc"):
+        values["users"] = {"frame": values["users"]}
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
+    for key, value in pairs:
+        _override(values, key, value, origin)
+    values = {key: {} if value is None and key in _BLOCKS else value for key, value in values.items()}
+    for block in ("satellites", "users"):
+        if isinstance(values.get(block), dict) and isinstance(values[block].get("file"), str | int | Path):
+            place = origin.place(f"{block}.file")
+            try:
+                values[block]["file"] = resolve(str(values[block]["file"]), place.startswith("--set"))
+            except (InputError, ValueError, OSError) as error:
+                raise InputError(f"{place}: {error}") from None
+    try:
+        scenario = Scenario.model_validate(values)
+    except ValidationError as error:
+        raise InputError(_message(error, origin)) from None
+    scenario._origin = origin
+    return scenario
+
+
+def _beside(folder: Path) -> Resolver:
+    def resolve(text: str, overridden: bool) -> Path:
+        choices = [folder / os.path.expanduser(text), folder / text.replace("\\", "/")]
+        choices += [Path(text)] if overridden else []
+        return next((path for path in choices if path.exists()), choices[0]).resolve()
+
+    return resolve
+
+
+def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: Overrides = ()) -> Scenario:
+    """Read and validate a scenario from a YAML file or a mapping.
+
+    `overrides` are dotted keys with values, such as `{"beams.capacity": 10}`. Paths are relative
+    to the file or, in a mapping, to the working folder.
+    """
+    if isinstance(source, Scenario):
+        values = source.model_dump()
+        values["users"]["frame"] = source.users.frame
+        origin = Origin(source._origin.name, dict(source._origin.places))
+        return scenario_from(values, origin, _beside(Path.cwd()), overrides)
+    if isinstance(source, Mapping):
+        return scenario_from(source, Origin(), _beside(Path.cwd()), overrides)
+    path = Path(source)
+    values, origin = parse_yaml(read_text(path, limits.SCENARIO_BYTES), str(path))
+    if isinstance(values, dict):
+        values.setdefault("name", path.stem)
+    return scenario_from(values, origin, _beside(path.parent), overrides)

@@ -1,0 +1,145 @@
+"""The keys of a scenario. docs/scenario.md describes each."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, field_serializer, model_validator
+
+from leobp import limits
+from leobp.errors import InputError, SettingError
+from leobp.model import Count, Instant, Model, Number, Positive, Whole
+from leobp.placement.problem import Rule
+from leobp.placement.solvers import Anneal, Solver, validate_solver
+from leobp.scenario.document import Origin
+from leobp.users.settings import UserSettings
+
+Altitude = Annotated[Number, Field(ge=150, le=50_000)]
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+class Fixed(Model):
+    lat_deg: Annotated[Number, Field(ge=-90, le=90)]
+    lon_deg: Annotated[Number, Field(ge=-180, le=360)]
+    alt_km: Altitude
+
+
+class Walker(Model):
+    satellites: Annotated[Count, Field(le=limits.SATELLITES)]
+    planes: Count
+    phasing: Annotated[Whole, Field(ge=0)] = 0
+    inclination_deg: Annotated[Number, Field(ge=0, le=180)]
+    alt_km: Altitude
+
+    @model_validator(mode="after")
+    def _is_a_pattern(self) -> Self:
+        if self.satellites % self.planes:
+            raise ValueError("satellites must be a multiple of planes.")
+        if self.phasing >= self.planes:
+            raise ValueError("phasing must be less than planes.")
+        return self
+
+
+class Satellites(Model):
+    file: Path | None = None
+    select: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, BeforeValidator(_listed)] = None
+    fixed: Fixed | None = None
+    walker: Walker | None = None
+    max_age_days: Positive = 30
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(source is not None for source in (self.file, self.fixed, self.walker)) != 1:
+            raise ValueError("Give exactly one of file, fixed and walker.")
+        if self.select and self.fixed:
+            raise ValueError("select chooses from a file or a walker shell; remove it.")
+        return self
+
+
+class Time(Model):
+    start: Instant | None = None
+    duration_s: Annotated[Positive, Field(ge=0.001, le=limits.DURATION_S)] | None = None
+    slot_s: Annotated[Number, Field(ge=0.01, le=86_400)] = 10
+
+    @model_validator(mode="after")
+    def _is_not_endless(self) -> Self:
+        if (slots := math.ceil((self.duration_s or 0) / self.slot_s)) > limits.SLOTS:
+            raise ValueError(
+                f"This makes {slots:,} slots, over the limit of {limits.SLOTS:,}; "
+                "shorten duration_s or lengthen slot_s."
+            )
+        return self
+
+
+class Beams(Model):
+    cone_angle_deg: Annotated[Number, Field(ge=0.001, le=120)] = 4.6
+    capacity: Count = 20
+    max_beams: Count | None = None
+    min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 25
+    rule: Rule = "pairwise"
+
+
+class Planning(Model):
+    hold: bool = False
+    stable: bool = False
+    moves_per_beam: Annotated[Number, Field(ge=0, le=1e6)] = 10
+    replan: Literal["every-slot", "on-change"] = "every-slot"
+    min_saving: Annotated[Number, Field(gt=0, le=1)] = 0.05
+    latency_s: Annotated[Number, Field(ge=0, le=3_600)] = 0
+    planners: Annotated[Count, Field(le=1_000)] = 1
+    association: Literal["sticky", "highest", "fewest-beams"] = "sticky"
+
+
+class Scenario(Model):
+    """A validated scenario, with absolute paths. `load_scenario` makes one."""
+
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
+    satellites: Satellites
+    users: UserSettings
+    time: Time = Time()
+    beams: Beams = Beams()
+    planning: Planning = Planning()
+    solvers: Annotated[
+        tuple[Annotated[Solver, PlainValidator(validate_solver)], ...],
+        BeforeValidator(_listed),
+        Field(min_length=1, max_length=20),
+    ] = (Anneal(),)
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_serializer("solvers")
+    def _with_settings(self, solvers: tuple[Solver, ...], info: Any) -> list[dict[str, Any]]:
+        return [solver.model_dump(mode=info.mode) for solver in solvers]
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        titles = [solver.title for solver in self.solvers]
+        for index, solver in enumerate(self.solvers):
+            if solver.title in titles[:index]:
+                raise SettingError(
+                    f"solvers.{index}",
+                    f"Two solvers are called {solver.title!r}; give one a label, as in "
+                    f"{{name: {solver.name}, label: second}}.",
+                )
+            try:
+                solver.check_rule(self.beams.rule)
+            except InputError as error:
+                raise SettingError(f"solvers.{index}", str(error)) from None
+        return self
+
+    @contextmanager
+    def blaming(self, key: str | None = None) -> Iterator[None]:
+        """Put the scenario's file and line in front of an input error raised inside."""
+        try:
+            yield
+        except InputError as error:
+            blamed = error.key if isinstance(error, SettingError) else key
+            if blamed is None:
+                raise
+            raise InputError(f"{self._origin.place(blamed)}: {error}") from None
