@@ -1,0 +1,58 @@
+"""Beam placement for LEO satellites, simulated over real passes.
+
+The names here are the public API; every module below is private. They load on first use, which
+keeps `leobp --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from leobp.errors import InputError, LeobpError
+    from leobp.placement.api import Hamiltonian, hamiltonian, solve
+    from leobp.placement.problem import Plan, Problem
+    from leobp.report.page import write_report
+    from leobp.results.run import Run, open_run
+    from leobp.scenario.loading import load_scenario
+    from leobp.scenario.schema import Scenario
+    from leobp.simulation.api import simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "Hamiltonian",
+    "InputError",
+    "LeobpError",
+    "Plan",
+    "Problem",
+    "Run",
+    "Scenario",
+    "hamiltonian",
+    "load_scenario",
+    "open_run",
+    "simulate",
+    "solve",
+    "write_report",
+]
+
+_HOMES = {
+    "errors": ("InputError", "LeobpError"),
+    "placement.api": ("Hamiltonian", "hamiltonian", "solve"),
+    "placement.problem": ("Plan", "Problem"),
+    "report.page": ("write_report",),
+    "results.run": ("Run", "open_run"),
+    "scenario.loading": ("load_scenario",),
+    "scenario.schema": ("Scenario",),
+    "simulation.api": ("simulate",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"leobp.{module}"), name)
+        raise AttributeError(f"module 'leobp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -26,6 +26,11 @@ def _cache_folder() -> str:
     return str(Path(root, digest.hexdigest()[:16]))
 
 
+def is_cached() -> bool:
+    """Whether an earlier process has compiled the solvers."""
+    return any(Path(_cache_folder()).glob("*/construction.*.nbi"))
+
+
 def _compile(function: F, **options: bool) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()

@@ -51,6 +51,13 @@ class Elements:
         rate = self.revolutions_per_day * 2 * math.pi / 86_400
         return math.cbrt(MU_KM3_S2 / rate**2) * (1 + self.eccentricity)
 
+    @property
+    def top_speed_km_s(self) -> float:
+        """Over the speed against the ground: that at perigee, the Earth's turn, and room for perturbations."""
+        perigee_km = self.apogee_km * (1 - self.eccentricity) / (1 + self.eccentricity)
+        fastest = math.sqrt(MU_KM3_S2 * (1 + self.eccentricity) / max(perigee_km, 6_300))
+        return 1.02 * fastest + 7.3e-5 * self.apogee_km
+
     def model(self) -> Any:
         """An `sgp4.api.Satrec`. It gets no number, since it refuses those of nine digits."""
         record = Satrec()

@@ -23,6 +23,7 @@ _ABOVE_APOGEE_KM = 200.0
 class Fleet(Protocol):
     ids: list[str]
     names: list[str]
+    top_speed_km_s: Floats  # against the ground
 
     def positions(self, satellites: Ints, times_s: Floats) -> Floats:
         """Of shape (satellites, times, 3); NaN where a satellite has no credible position."""
@@ -36,6 +37,7 @@ class FixedSatellite:
 
     def __init__(self, lat_deg: float, lon_deg: float, alt_km: float) -> None:
         self.ids, self.names = ["fixed"], ["fixed"]
+        self.top_speed_km_s = np.zeros(1)
         self._xyz_km = sites(lat_deg, lon_deg, alt_km).xyz_km
 
     def positions(self, satellites: Ints, times_s: Floats) -> Floats:
@@ -70,6 +72,7 @@ class Orbits:
         self.lost_s = np.full(len(sets), np.inf)
         self._models = [[elements.model() for elements in history] for history in sets]
         self._highest_km = np.array([max(e.apogee_km for e in h) for h in sets]) + _ABOVE_APOGEE_KM
+        self.top_speed_km_s = np.array([max(e.top_speed_km_s for e in history) for history in sets])
         since = start - datetime(2000, 1, 1, tzinfo=UTC)
         self._day = 2_451_544.5 + since.days
         self._fraction = (since - timedelta(since.days)).total_seconds() / DAY_S

@@ -22,6 +22,10 @@ def greedy_assignment(problem: Problem) -> Ints:
     return by_user(problem, beams.of)
 
 
+def greedy_count(problem: Problem) -> int:
+    return int(greedy_assignment(problem).max(initial=-1)) + 1
+
+
 def quick_bound(problem: Problem) -> int:
     graph = problem.graph
     return int(simple_bounds(graph, components(graph, everyone(graph)), problem.capacity).sum())

@@ -1,7 +1,7 @@
 """What goes into a solver and what comes out."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -136,6 +136,13 @@ class Statistics:
     qpu_calls: int | None = None
     qpu_s: float | None = None
     note: str | None = None
+
+    def after(self, earlier: "Statistics") -> "Statistics":
+        """With the QPU use of an earlier attempt at the same plan added."""
+        if earlier.qpu_calls is None:
+            return self
+        spent_s = None if earlier.qpu_s is None else earlier.qpu_s + (self.qpu_s or 0)
+        return replace(self, qpu_calls=earlier.qpu_calls + (self.qpu_calls or 0), qpu_s=spent_s or self.qpu_s)
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,6 +38,7 @@ class Solver(Model):
 
     takes_cones: ClassVar[bool] = True
     takes_start: ClassVar[bool] = False
+    proves_strongly: ClassVar[bool] = True  # its bound is the one of docs/bound.md, or better
 
     @property
     def title(self) -> str:
@@ -89,6 +90,8 @@ class Anneal(Solver):
 class Baseline(Solver):
     name: Literal["best-fit", "greedy"]
 
+    proves_strongly: ClassVar[bool] = False
+
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         construct = greedy_assignment if self.name == "greedy" else best_fit_assignment
         assignment = within_limit(problem, construct(problem))
@@ -134,6 +137,8 @@ class Paper(SamplingSolver):
     variant: Literal["published", "tuned"] = "published"
     penalty: Positive | None = None
     spare_beams: Count | None = None
+
+    proves_strongly: ClassVar[bool] = False
 
     @property
     def choices(self) -> "Variant":

@@ -1,6 +1,7 @@
 """Where the users are, at seconds after the start of a run."""
 
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -62,8 +63,9 @@ class Moving:
         self._span_ms = int(np.abs(self._time_s).max() * 1e3 + 2) * 2
         self._keys = user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
         self._user = user
+        self.at = lru_cache(maxsize=64)(self._at)  # every satellite of a slot asks for the same instants
 
-    def at(self, time_s: float) -> Sites:
+    def _at(self, time_s: float) -> Sites:
         """NaN for a user that is absent. Unit vectors know no antimeridian."""
         every = np.arange(len(self.ids))
         half = self._span_ms // 2
@@ -96,3 +98,7 @@ class Moving:
 
 
 Crowd = Standing | Moving
+
+
+def crowd_of(table: pd.DataFrame, replay_from: datetime | None, max_gap_s: float) -> Crowd:
+    return Standing(table) if replay_from is None else Moving(table, replay_from, max_gap_s)

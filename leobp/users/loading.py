@@ -18,7 +18,7 @@ from leobp.users.delimited import NeedsCareError, NotUtf8Error, delimited_chunks
 from leobp.users.layout import Chunk
 from leobp.users.reports import Collector, Reports
 from leobp.users.settings import UserSettings
-from leobp.users.tally import Tally
+from leobp.users.tally import OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE, Tally
 
 _FASTEST_KM_S = 0.4
 
@@ -108,7 +108,7 @@ def _replayed(reports: Reports, settings: UserSettings, duration_s: float, sourc
     tally.drop("without a time", int(np.sum(~timed)))
     since_s = reports.time_s - settings.replay_from.timestamp()
     needed = (since_s >= -settings.max_gap_s) & (since_s <= duration_s + settings.max_gap_s)
-    tally.drop("outside the replayed time", int(np.sum(timed & ~needed)))
+    tally.drop(OUTSIDE_REPLAY, int(np.sum(timed & ~needed)))
     kept = reports.take(needed)
     kept = kept.take(_in_order(kept))
     distinct = (np.diff(kept.user, append=-1) != 0) | (np.diff(np.round(kept.time_s * 1e3), append=0) != 0)
@@ -138,7 +138,7 @@ def _in_region(reports: Reports, settings: UserSettings, source: object, tally: 
             f"No users are left: those of {source} lie at latitudes {lat.min():.1f} to {lat.max():.1f} "
             f"and longitudes {lon.min():.1f} to {lon.max():.1f}, outside users.region. {hint}",
         )
-    tally.drop("outside the region", int(np.sum(~inside)))
+    tally.drop(OUTSIDE_REGION, int(np.sum(~inside)))
     return reports.take(inside)
 
 
@@ -148,7 +148,7 @@ def _sampled(reports: Reports, sample: int | None, seed: int, source: object, ta
         tally.warn(f"users.sample is {sample}, but {source} has only {len(users)} users; all are used.")
     elif sample is not None:
         chosen = np.isin(reports.user, np.random.default_rng(seed).choice(users, sample, replace=False))
-        tally.drop("not in the sample", int(np.sum(~chosen)))
+        tally.drop(OUTSIDE_SAMPLE, int(np.sum(~chosen)))
         return reports.take(chosen)
     if len(users) > limits.USERS:
         raise SettingError(

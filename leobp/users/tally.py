@@ -3,6 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+ASKED_FOR = OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE = (
+    "outside the region",
+    "outside the replayed time",
+    "not in the sample",
+)
+
 
 @dataclass
 class Tally:
@@ -26,8 +32,10 @@ class Tally:
         if message not in self.warnings:
             self.warnings.append(message)
 
-    def reasons(self) -> list[str]:
+    def reasons(self, asked_for: bool = True) -> list[str]:
+        """With `asked_for`, also the rows that the scenario itself excludes."""
         return [
             f"{count:,} {reason}" + (f" (first at {self.first[reason]})" if reason in self.first else "")
             for reason, count in self.left_out.most_common()
+            if asked_for or reason not in ASKED_FOR
         ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from leobp.errors import InputError, LeobpError
+from leobp.examples import install_line
 from leobp.placement.problem import Statistics
 from leobp.placement.quantum.settings import SamplerSettings
 
@@ -47,7 +48,7 @@ def _connect(settings: SamplerSettings) -> Any:
         from dwave.system.testing import MockDWaveSampler
     except ImportError:
         raise InputError(
-            f'Sampler {settings.sampler!r} needs dwave-system. In the leobp checkout, run: pip install ".[dwave]"'
+            f"Sampler {settings.sampler!r} needs dwave-system. Install it with: {install_line('dwave')}"
         ) from None
     if settings.sampler == "dwave-mock":
         return MockDWaveSampler(topology_type="pegasus", topology_shape=_MOCK_SHAPE, parameter_warnings=False)

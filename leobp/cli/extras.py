@@ -1,0 +1,11 @@
+"""Commands that need an optional extra."""
+
+from importlib.util import find_spec
+
+from leobp.errors import InputError
+from leobp.examples import install_line
+
+
+def require_extra(command: str, extra: str, *modules: str) -> None:
+    if any(find_spec(module) is None for module in modules):
+        raise InputError(f"'leobp {command}' needs the extra '{extra}'. Install it with: {install_line(extra)}")

@@ -1,0 +1,174 @@
+"""The commands and their options."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from leobp import __version__
+from leobp.errors import InputError, LeobpError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in YAML.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in beams.capacity=10.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are in the folder.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"leobp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _leobp(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate beam placement for LEO satellites over real passes. Start with: leobp init DIR"""
+
+
+@app.command()
+def run(
+    scenario: ScenarioFile,
+    out: Out,
+    overrides: Overrides = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False,
+    overwrite: Overwrite = False,
+    no_report: NoReport = False,
+) -> None:
+    """Simulate a scenario."""
+    from leobp.cli import running
+
+    running.run(scenario, out, overrides or [], resume, overwrite, not no_report)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")] = Path(),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace examples that were changed.")] = False,
+) -> None:
+    """Write the example scenarios with their data."""
+    from leobp.examples import write_examples
+
+    typer.echo("\n".join(f"Wrote {path}" for path in write_examples(folder, overwrite)))
+    typer.echo(f"Try: leobp run {folder / 'scenarios' / 'gulf_pass.yaml'} --out {folder / 'runs' / 'gulf_pass'}")
+
+
+@app.command()
+def passes(
+    scenario: ScenarioFile,
+    overrides: Overrides = None,
+    top: Annotated[int, typer.Option(min=1, help="How many to show.")] = 20,
+    csv: Annotated[bool, typer.Option("--csv", help="Print all of them, as CSV.")] = False,
+) -> None:
+    """List the passes over the users, best first.
+
+    It searches time.duration_s, or else one day.
+    """
+    from leobp.cli import running
+
+    running.passes(scenario, overrides or [], top, csv)
+
+
+@app.command()
+def verify(folder: RunFolder) -> None:
+    """Recompute the geometry and check every recorded plan."""
+    from leobp.cli import inspecting
+
+    inspecting.verify(folder)
+
+
+@app.command()
+def report(folder: RunFolder) -> None:
+    """Write report.html for a run."""
+    from leobp.cli import inspecting
+
+    inspecting.report(folder)
+
+
+@app.command()
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="A", help="The recorded run.")],
+    second: Annotated[Path, typer.Argument(metavar="B", help="The new run.")],
+    tolerance: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=AMOUNT", help="Allow a difference, as in beams=1, edges=2% or handovers=any."),
+    ] = None,
+    top: Annotated[int, typer.Option(min=1, help="How many differences to show.")] = 20,
+) -> None:
+    """Show what changed between two runs; exit 1 beyond the tolerances."""
+    from leobp.cli import inspecting
+
+    inspecting.compare(first, second, tolerance or [], top)
+
+
+@app.command()
+def paper(
+    out: Out,
+    users: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The vessels; by default the bundled ones.")
+    ] = None,
+    realizations: Annotated[int, typer.Option(min=1, max=100_000, help="Samples of each size.")] = 200,
+    seed: Annotated[int, typer.Option(min=0, help="Seeds the samples and the annealer.")] = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Repeat the paper's experiments."""
+    from leobp.cli import studying
+
+    studying.paper(out, users, realizations, seed, overwrite)
+
+
+@app.command()
+def sweep(
+    scenario: ScenarioFile,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,C", help="A key and its values; repeat for a grid.")],
+    out: Out,
+    overrides: Overrides = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Keep finished points, as is the default.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a scenario for every combination of some values."""
+    from leobp.cli import studying
+
+    if resume and overwrite:
+        raise InputError("Give --resume or --overwrite, not both.")
+    studying.sweep(scenario, vary, out, overrides or [], scheduler, workers, overwrite)
+
+
+@app.command()
+def serve(
+    port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any free port.")] = 8000,
+    data: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path("leobp-data"),
+    host: Annotated[str, typer.Option(help="Any address but loopback needs a token.")] = "127.0.0.1",
+    token: Annotated[str | None, typer.Option(envvar="LEOBP_TOKEN", help="Clients must send it.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Runs at a time; by default one for each core.")] = None,
+    allow_qpu: Annotated[bool, typer.Option("--allow-qpu", help="Let scenarios spend your D-Wave quota.")] = False,
+) -> None:
+    """Run the HTTP service."""
+    from leobp.cli.extras import require_extra
+
+    require_extra("serve", "service", "fastapi", "uvicorn", "python_multipart")
+    from leobp.service.server import serve_forever
+
+    serve_forever(data, host, port, token, workers, allow_qpu)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a polite kill ends a run as Ctrl-C does
+    try:
+        app(prog_name="leobp")
+    except LeobpError as error:
+        from leobp.cli.screen import complain
+
+        complain(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,103 @@
+"""`leobp run` and `leobp passes`."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+
+from leobp.cli.screen import complain, progress_bar, say, show_table
+from leobp.compiled import is_cached
+from leobp.errors import LeobpError
+from leobp.orbits.fleet import DAY_S
+from leobp.results.run import Run
+from leobp.results.tables import csv_text
+from leobp.results.writer import check_free
+from leobp.scenario.loading import load_scenario
+from leobp.scenario.staging import pass_table, stage_scenario
+from leobp.simulation.api import play
+from leobp.simulation.preflight import prepare
+from leobp.times import iso
+from leobp.users.tally import ASKED_FOR
+
+
+def _figure(value: Any, form: str) -> str:
+    return "-" if pd.isna(value) else format(value, form)
+
+
+def _show_summary(run: Run) -> None:
+    columns = {
+        "slots": ("slots", "d"),
+        "feasible": ("feasible_share", ".0%"),
+        "beams min": ("beams_min", "d"),
+        "mean": ("beams_mean", ".1f"),
+        "max": ("beams_max", "d"),
+        "gap": ("gap", ".1%"),
+        "broken": ("broken_share", ".1%"),
+        "moved": ("reassigned_share", ".1%"),
+        "time s": ("solve_s", ".2f"),
+    }
+    if run.info["inputs"]["satellites"] > 1:
+        columns["handovers"] = ("handovers", "d")
+    rows = run.summary().to_dict("index").items()
+    show_table(
+        ["solver", *columns],
+        ([name, *(_figure(row[key], form) for key, form in columns.values())] for name, row in rows),
+    )
+    if (
+        unseen := int(run.totals["unseen_users"].max())
+        if run.info["inputs"]["satellites"] > 1 and len(run.totals)
+        else 0
+    ):
+        say(f"Up to {unseen:,} users saw no satellite in a slot; see unseen_users in totals.csv.")
+
+
+def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bool, report: bool) -> None:
+    scenario = load_scenario(path, overrides)
+    check_free(out, resume, overwrite)
+    first_use = not is_cached()
+    staged, solvers = prepare(scenario)
+    stage, notes = staged.stage, staged.notes
+    say(
+        f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(staged.passes):,}, "
+        f"{stage.duration_s:,g} s from {iso(stage.start)}"
+    )
+    if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
+        say(f"Left out as asked: {'; '.join(excluded)}.")
+    for warning in notes.warnings:
+        complain(f"Warning: {warning}")
+    if first_use:
+        complain("Compiling the solvers. This happens once, and takes about a minute.")
+    try:
+        with progress_bar("Slots") as update:
+            result = play(staged, solvers, out, resume, overwrite, lambda state: update(state.done, state.total))
+    except KeyboardInterrupt:
+        complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
+        raise typer.Exit(130) from None
+    _show_summary(result)
+    say(f"Results: {out}")
+    if report:
+        from leobp.report.page import write_report
+
+        say(f"Report:  {write_report(result)}")
+    if errors := result.info["solver_errors"]:
+        first = result.events[result.events["event"] == "error"].iloc[0]
+        raise LeobpError(
+            f"Failed plans: {errors}, listed in events.csv. The first is of {first['solver']}, {first['detail']}"
+        )
+
+
+def passes(path: Path, overrides: list[str], top: int, as_csv: bool) -> None:
+    staged = stage_scenario(load_scenario(path, overrides), open_window_s=DAY_S)
+    for warning in staged.notes.warnings:
+        complain(f"Warning: {warning}")
+    table = pass_table(staged)
+    for column in ("rise", "peak", "set"):
+        table[column] = [iso(time, "milliseconds") if as_csv else iso(time.round("s")) for time in table[column]]
+    if as_csv:
+        say(csv_text([list(table.columns), *table.itertuples(index=False)]).rstrip("\n"))
+        return
+    shown = table.head(top).assign(peak=table["peak"].str[11:-1], set=table["set"].str[11:-1])
+    header = ["satellite", "name", "rise", "peak", "set", "seconds", "elevation", "users", "user-minutes"]
+    show_table(header, shown.itertuples(index=False), text_columns=2)
+    say(f"Passes: {len(shown):,} of {len(table):,} in {staged.stage.duration_s:,g} s from {iso(staged.stage.start)}.")

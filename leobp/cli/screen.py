@@ -1,0 +1,54 @@
+"""The terminal. Whatever comes from a user's file is printed as text, never as markup or control codes."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: object) -> str:
+    shown = _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
+    encoding = sys.stdout.encoding or "utf-8"
+    return shown.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def complain(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
+    for index, name in enumerate(header):
+        table.add_column(Text(printable(name)), justify="left" if index < text_columns else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    # A table that is too wide wraps in the terminal, where Rich would cut its figures short.
+    Console(width=1_000).print(table)
+
+
+@contextmanager
+def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function of (done, total). Where there is no terminal, it prints a line at each tenth."""
+    console = Console(stderr=True)
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    with progress.Progress(what, *columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task, tenths = bar.add_task(what, total=None), [0]
+
+        def update(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if not console.is_terminal and total > 1 and 10 * done // total > tenths[0]:
+                tenths[0] = 10 * done // total
+                complain(f"{what} {done}/{total}")
+
+        yield update

@@ -1,0 +1,28 @@
+"""Natural Earth's land, as rings of [longitude, latitude]."""
+
+import json
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from leobp.arrays import Floats
+from leobp.geometry.polygons import flattened, pieces_within
+
+CREDIT = "Coastlines: Natural Earth"
+
+
+@cache
+def _rings() -> list[Floats]:
+    topology = json.loads(resources.files(__package__).joinpath("data/land-50m.json").read_bytes())
+    scale, shift = topology["transform"]["scale"], topology["transform"]["translate"]
+    arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in topology["arcs"]]
+    polygons = (polygon for shape in topology["objects"]["land"]["geometries"] for polygon in shape["arcs"])
+    # In TopoJSON, the arc ~i is arc i backwards.
+    rings = ([arcs[i][1:] if i >= 0 else arcs[~i][-2::-1] for i in ring] for polygon in polygons for ring in polygon)
+    return [flattened(np.concatenate(ring)) for ring in rings]
+
+
+def land_within(west: float, east: float, south: float, north: float) -> list[Floats]:
+    """Shores run clockwise and lakes against the clock. The box may reach past ±180°."""
+    return [piece for ring in _rings() for piece in pieces_within(ring, west, east, south, north)]

@@ -1,0 +1,63 @@
+"""Rings of [longitude, latitude] on a flat map, where the antimeridian and the poles need care."""
+
+import numpy as np
+
+from leobp.arrays import Floats
+
+
+def middle_longitude(lon_deg: Floats) -> float:
+    """The longitude opposite the widest gap, about which a map shows these places in one piece."""
+    ordered = np.unique(np.round(lon_deg[np.isfinite(lon_deg)], 2) % 360)
+    gaps = np.diff(ordered, append=ordered[0] + 360)
+    return 0.0 if gaps.max() < 40 else float((ordered[gaps.argmax()] + gaps.max() / 2) % 360 - 180)
+
+
+def near(lon_deg: Floats, middle_deg: float) -> Floats:
+    return (lon_deg - middle_deg + 180) % 360 - 180 + middle_deg
+
+
+def flattened(ring: Floats, middle_deg: float = 0.0) -> Floats:
+    """The ring, closed and without jumps in longitude. One around a pole is closed along the map's edge."""
+    closed = np.vstack([ring, ring[:1]])
+    lon = np.unwrap(closed[:, 0], period=360)
+    lon += near(lon.mean(), middle_deg) - lon.mean()
+    closed = np.column_stack([lon, closed[:, 1]])
+    if abs(lon[-1] - lon[0]) > 180:
+        pole = 90.0 if ring[:, 1].mean() > 0 else -90.0
+        closed = np.vstack([closed, [[lon[-1], pole], [lon[0], pole]], closed[:1]])
+    return closed
+
+
+def _cut(ring: Floats, axis: int, edge: float, side: int) -> Floats:
+    """Sutherland and Hodgman's step on a closed ring: keep where `side * (coordinate - edge) >= 0`."""
+    if not len(ring):
+        return ring
+    first, second = ring[:-1], ring[1:]
+    before, after = side * (first[:, axis] - edge), side * (second[:, axis] - edge)
+    crosses = before * after < 0
+    share = before / np.where(crosses, before - after, 1)
+    points = np.stack([first, first + share[:, None] * (second - first)], axis=1)
+    points[:, 1, axis] = edge
+    kept = points[np.stack([before >= 0, crosses], axis=1)]
+    return np.vstack([kept, kept[:1]])
+
+
+def clipped(ring: Floats, west: float, east: float, south: float = -90, north: float = 90) -> Floats:
+    for axis, edge, side in ((0, west, 1), (0, east, -1), (1, south, 1), (1, north, -1)):
+        ring = _cut(ring, axis, edge, side)
+    return ring
+
+
+def pieces_within(ring: Floats, west: float, east: float, south: float = -90, north: float = 90) -> list[Floats]:
+    """The parts of a flattened ring, and of its copies a turn away, that lie in a box."""
+    low, high = ring.min(axis=0), ring.max(axis=0)
+    turns = [
+        t for t in (-360, 0, 360) if low[0] + t < east and high[0] + t > west and low[1] < north and high[1] > south
+    ]
+    parts = (clipped(ring + np.array([turn, 0]), west, east, south, north) for turn in turns)
+    return [part for part in parts if len(part) > 3]
+
+
+def split_at_antimeridian(ring: Floats) -> list[Floats]:
+    """Closed rings within ±180°, as GeoJSON wants them."""
+    return pieces_within(flattened(ring), -180, 180)

@@ -1,0 +1,1 @@
+"""The run folder: written slot by slot, read back, verified, analysed and compared."""

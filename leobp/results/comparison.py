@@ -1,0 +1,54 @@
+"""What changed between two runs, slot by slot."""
+
+import math
+from collections.abc import Mapping
+
+import pandas as pd
+
+from leobp.errors import InputError, suggestion
+from leobp.results.folder import Folder
+
+_KEYS = ["slot", "solver", "satellite"]
+_COUNTS = (
+    "users", "served_users", "edges", "beams", "lower_bound", "feasible", "violations", "qubits_full",
+    "qubits_reduced", "broken_beams", "reassigned_users", "handovers",
+)  # fmt: skip
+# Counts must be equal. Positions may differ by about ten metres, as library versions do.
+DEFAULT_TOLERANCES = dict.fromkeys(_COUNTS, 0.0) | {"sat_lat_deg": 1e-4, "sat_lon_deg": 1e-4, "sat_alt_km": 1e-2}
+
+
+def _tolerance(column: str, given: float | str) -> tuple[float, float]:
+    """An absolute amount, and a share of the first run's value."""
+    if column not in DEFAULT_TOLERANCES:
+        hint = suggestion(column, DEFAULT_TOLERANCES) or f" Choose from {', '.join(DEFAULT_TOLERANCES)}."
+        raise InputError(f"There is no compared column {column!r}.{hint}")
+    text = str(given).strip()
+    try:
+        amount = math.inf if text == "any" else float(text.removesuffix("%"))
+    except ValueError:
+        amount = math.nan
+    if not amount >= 0:
+        raise InputError(f"The tolerance of {column} is {given!r}; give a number, a share such as 2%, or 'any'.")
+    return (0.0, amount / 100) if text.endswith("%") else (amount, 0.0)
+
+
+def differences(first: Folder, second: Folder, tolerances: Mapping[str, float | str]) -> pd.DataFrame:
+    allowed = {column: _tolerance(column, given) for column, given in {**DEFAULT_TOLERANCES, **tolerances}.items()}
+    sides = (folder.slots.reset_index()[[*_KEYS, "time", *allowed]] for folder in (first, second))
+    rows = next(sides).merge(next(sides), "outer", _KEYS, suffixes=("_a", "_b"), indicator=True)
+    both, found = rows["_merge"] == "both", []
+
+    def note(which: "pd.Series[bool]", column: str, a: object, b: object, beyond: object) -> None:
+        found.append(
+            rows[_KEYS].assign(column=column, a=a, b=b, beyond=beyond)[which].astype({"a": object, "b": object})
+        )  # type: ignore[arg-type]
+
+    presence = {True: "present", False: "missing"}
+    note(~both, "row", rows["time_a"].notna().map(presence), rows["time_b"].notna().map(presence), True)
+    note(both & (rows["time_a"] != rows["time_b"]), "time", rows["time_a"], rows["time_b"], True)
+    for column, (amount, share) in allowed.items():
+        a, b = (rows[f"{column}_{side}"].astype("Float64").astype(float) for side in "ab")
+        change = (((b - a + 180) % 360 - 180) if column == "sat_lon_deg" else b - a).abs()
+        change = change.mask(a.isna() != b.isna(), math.inf)
+        note(both & (change > 0), column, a, b, change > amount + share * a.abs().fillna(0) + 1e-12)
+    return pd.concat(found).sort_values(_KEYS, kind="stable", ignore_index=True)

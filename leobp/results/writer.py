@@ -1,0 +1,183 @@
+"""Writing a run folder so that no crash loses a finished slot."""
+
+import io
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import pyarrow as pa
+import pyarrow.parquet
+
+from leobp.errors import InputError, LeobpError
+from leobp.results import manifest as names
+from leobp.results.journal import Record, read_journal
+from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
+from leobp.results.summary import by_solver
+from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, csv_header, read_table
+from leobp.scenario.staging import Staged
+
+# run.json comes first, so that a folder which is half cleared is no run.
+FILES = (
+    names.MANIFEST,
+    *(f"{table}.csv" for table in CSV_TABLES),
+    *(f"{table}.parquet" for table in PARQUET_TABLES),
+    names.JOURNAL,
+    names.REPORT,
+    names.USERS,
+    names.ELEMENTS,
+)
+_SYNC_EVERY_S = 2.0
+_GROUP_ROWS = 100_000
+
+
+def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder in which a new run would replace something."""
+    if resume and overwrite:
+        raise InputError("Give --resume or --overwrite, not both.")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give --out a folder.")
+    if (folder / names.MANIFEST).exists():
+        if not (resume or overwrite):
+            raise InputError(
+                f"{folder} already holds a run. Choose another --out, or add --resume to finish it "
+                "or --overwrite to replace it."
+            )
+    elif not overwrite:
+        # An empty journal without run.json is a run that died while it was laying out its folder.
+        taken = [name for name in FILES if (folder / name).exists()]
+        if taken and (names.JOURNAL not in taken or (folder / names.JOURNAL).stat().st_size):
+            raise InputError(f"{folder} already has a file {taken[0]}. Choose another --out, or add --overwrite.")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    lock = filelock.FileLock(folder / ".lock", blocking=False)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another --out.") from None
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _append(stream: io.FileIO, content: bytes) -> None:
+    """All of it, or none."""
+    size, view = stream.seek(0, os.SEEK_END), memoryview(content)
+    try:
+        while view:
+            view = view[stream.write(view) :]
+    except BaseException:
+        stream.truncate(size)
+        raise
+
+
+class Writer:
+    """Call it with the folder locked."""
+
+    def __init__(self, folder: Path, staged: Staged, resume: bool) -> None:
+        self.folder, self.manifest = folder, new_manifest(staged)
+        self.last_slot = -1  # the last one on disk
+        self.ended = False  # the events after the last slot are on disk too
+        self._journal_path, self._replay_bytes, self._synced = folder / names.JOURNAL, 0, time.monotonic()
+        if resume and (folder / names.MANIFEST).exists():
+            before = read_manifest(folder)
+            if changes := input_changes(before, self.manifest):
+                raise InputError(
+                    f"{folder} cannot be resumed, because its inputs changed: {'; '.join(changes[:5])}. "
+                    "Restore them, or choose another --out."
+                )
+            self.manifest = before
+            return
+        for name in FILES:
+            (folder / name).unlink(missing_ok=True)
+        self._journal_path.touch()
+        save_inputs(folder, staged)
+        write_manifest(folder, self.manifest)
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.manifest["status"] == names.COMPLETE)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """Bring the CSV tables level with the journal, and keep the files open for `commit`."""
+        with ExitStack() as stack:
+            self._journal = stack.enter_context(io.FileIO(self._journal_path, "a"))
+            self._tables = {t: stack.enter_context(io.FileIO(self.folder / f"{t}.csv", "w")) for t in CSV_TABLES}
+            self._add_text({table: csv_header(table) for table in CSV_TABLES})
+            for record, end in read_journal(self._journal_path):
+                self._add_text(record.text)
+                self._replay_bytes, self.ended = end, record.slot is None
+                self.last_slot = self.last_slot if record.slot is None else record.slot
+            self._journal.truncate(self._replay_bytes)
+            try:
+                yield
+            except BaseException:
+                with suppress(OSError):
+                    self._write_parquet()
+                raise
+            self._write_parquet()
+            for stream in self._tables.values():
+                os.fsync(stream.fileno())
+
+    def _add_text(self, text: dict[str, str]) -> None:
+        for table, lines in text.items():
+            _append(self._tables[table], lines.encode(errors="replace"))
+
+    def logged_decisions(self) -> Iterator[Any]:
+        for record, _ in read_journal(self._journal_path, self._replay_bytes):
+            yield from record.decisions
+
+    def commit(self, record: Record) -> None:
+        _append(self._journal, record.encoded())
+        self._add_text(record.text)
+        if time.monotonic() - self._synced > _SYNC_EVERY_S:
+            os.fsync(self._journal.fileno())
+            self._synced = time.monotonic()
+
+    def _write_parquet(self) -> None:
+        for table, schema in PARQUET_TABLES.items():
+            draft, waiting, rows = self.folder / f".{table}.parquet.part", [], 0
+            try:
+                with draft.open("wb") as stream:
+                    with pyarrow.parquet.ParquetWriter(stream, schema, compression="zstd") as writer:
+                        for record, _ in read_journal(self._journal_path):
+                            waiting.append(record.tables[table])
+                            if (rows := rows + len(waiting[-1])) >= _GROUP_ROWS:
+                                writer.write_table(pa.concat_tables(waiting))
+                                waiting, rows = [], 0
+                        if rows:
+                            writer.write_table(pa.concat_tables(waiting))
+                    stream.flush()
+                    os.fsync(stream.fileno())
+                draft.replace(self.folder / f"{table}.parquet")
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def finish(self, solver_errors: int) -> None:
+        summary = by_solver(read_table("totals", self.folder / "totals.csv"), self.manifest["solvers"])
+        self.manifest["summary"] = json.loads(summary.to_json(orient="index", double_precision=6))
+        self.manifest |= {"status": names.COMPLETE, "solver_errors": solver_errors}
+        write_manifest(self.folder, self.manifest)
+        self._journal_path.unlink()
+
+
+@contextmanager
+def disk_errors(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise LeobpError(
+            f"Writing to {folder} failed: {error.strerror or error}. The finished slots are kept. "
+            "Make room, then run the same command with --resume."
+        ) from None

@@ -1,0 +1,114 @@
+"""When each satellite is in view of at least one user."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from leobp.arrays import Bools, Floats, Ints
+from leobp.geometry.earth import Sites
+from leobp.geometry.sight import clearances_km
+from leobp.orbits.fleet import Fleet
+from leobp.users.crowd import Crowd
+
+_FIRST_STEP_S = 1_024.0
+# Only a pass shorter than this can be missed, and rise and set are interpolated within it.
+RESOLUTION_S = 0.25
+_MOVING_STEP_S = 2.0
+_INTERVALS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Passes:
+    """Parallel arrays, in the order of the rises."""
+
+    satellite: Ints
+    rise_s: Floats
+    set_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.satellite)
+
+    def during(self, start_s: float, end_s: float) -> Ints:
+        """The satellites that may be in view at some time between the two."""
+        near = (self.rise_s <= end_s + RESOLUTION_S) & (self.set_s >= start_s - RESOLUTION_S)
+        return np.unique(self.satellite[near])
+
+
+def _paired(changes: list[tuple[Ints, Floats]]) -> Passes:
+    """Passes from each satellite's times of change, which alternate between rise and set."""
+    satellite = np.concatenate([np.empty(0, np.int64), *(part for part, _ in changes)])
+    time_s = np.concatenate([np.empty(0), *(part for _, part in changes)])
+    order = np.lexsort((time_s, satellite))
+    satellite, rise_s, set_s = satellite[order][::2], time_s[order][::2], time_s[order][1::2]
+    order = np.argsort(rise_s, kind="stable")
+    return Passes(satellite[order], rise_s[order], set_s[order])
+
+
+class _Search:
+    """Halve every interval in which the satellite could have reached the edge of the users' sky."""
+
+    def __init__(self, fleet: Fleet, users: Sites, mask_deg: float, user_slack_km: float) -> None:
+        self._fleet, self._users, self._mask_deg, self._user_slack_km = fleet, users, mask_deg, user_slack_km
+
+    def _clearance(self, satellite: Ints, time_s: Floats) -> Floats:
+        xyz_km = self._fleet.positions_each(satellite, time_s)
+        # Moving a user shifts its sky, and tilts it by that distance over the Earth's radius.
+        slack_km = self._user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
+        return np.maximum(clearances_km(xyz_km, self._users, self._mask_deg) + slack_km, -1e6)
+
+    def changes(self, satellites: Ints, duration_s: float) -> list[tuple[Ints, Floats]]:
+        grid_s = np.linspace(0, duration_s, int(duration_s // _FIRST_STEP_S) + 2)
+        values = self._clearance(np.repeat(satellites, len(grid_s)), np.tile(grid_s, len(satellites)))
+        values = values.reshape(len(satellites), -1)
+        ends = [(satellites[values[:, at] >= 0], grid_s[at]) for at in (0, -1)]
+        found = [(seen, np.full(len(seen), time_s)) for seen, time_s in ends]
+        satellite, start_s = np.repeat(satellites, len(grid_s) - 1), np.tile(grid_s[:-1], len(satellites))
+        before, after, width_s = values[:, :-1].ravel(), values[:, 1:].ravel(), grid_s[1]
+        while True:
+            crossed = (before >= 0) != (after >= 0)
+            if width_s <= RESOLUTION_S or not len(satellite):
+                share = before[crossed] / (before[crossed] - after[crossed])
+                return [*found, (satellite[crossed], start_s[crossed] + width_s * share)]
+            reach_km = self._fleet.top_speed_km_s[satellite] * width_s
+            lost = (before <= -1e6) != (after <= -1e6)
+            unsure = crossed | lost | (np.abs(before) + np.abs(after) < reach_km)
+            satellite, start_s, before, after = (part[unsure] for part in (satellite, start_s, before, after))
+            width_s /= 2
+            middle = self._clearance(satellite, start_s + width_s)
+            satellite, start_s = np.tile(satellite, 2), np.concatenate([start_s, start_s + width_s])
+            before, after = np.concatenate([before, middle]), np.concatenate([middle, after])
+
+
+def _over_moving(fleet: Fleet, crowd: Crowd, mask_deg: float, duration_s: float, possible: Passes) -> Passes:
+    """Users come and go without warning, so the possible passes are walked in small steps."""
+
+    def sees(satellites: Ints, time_s: float) -> Bools:
+        xyz_km = fleet.positions(satellites, np.array([time_s]))[:, 0]
+        return clearances_km(xyz_km, crowd.at(time_s), mask_deg) >= 0
+
+    changes: list[tuple[Ints, Floats]] = []
+    up, before_s, time_s = np.empty(0, np.int64), 0.0, 0.0
+    while True:
+        near = possible.during(time_s, time_s)
+        now = near[sees(near, time_s)] if len(near) else near
+        for satellite in np.setxor1d(up, now).reshape(-1, 1):
+            low_s, high_s = before_s, time_s
+            while high_s - low_s > RESOLUTION_S / 8:
+                middle_s = (low_s + high_s) / 2
+                changed = sees(satellite, middle_s)[0] == (satellite[0] in now)
+                low_s, high_s = (low_s, middle_s) if changed else (middle_s, high_s)
+            changes.append((satellite, np.array([(low_s + high_s) / 2])))
+        if time_s >= duration_s:
+            return _paired([*changes, (now, np.full(len(now), duration_s))])
+        next_s = time_s if len(near) else possible.rise_s[possible.rise_s > time_s].min(initial=duration_s)
+        up, before_s, time_s = now, next_s, min(next_s + _MOVING_STEP_S, duration_s)
+
+
+def find_passes(fleet: Fleet, crowd: Crowd, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
+    """The passes up to `duration_s`, cut at both ends. `roughly` takes moving users at all their places at once."""
+    places, slack_km = crowd.envelope()
+    search, every = _Search(fleet, places, mask_deg, slack_km), np.arange(len(fleet.ids))
+    at_once = max(1, int(_INTERVALS_AT_ONCE / (duration_s / _FIRST_STEP_S + 10)))
+    batches = (every[first : first + at_once] for first in range(0, len(every), at_once))
+    passes = _paired([change for batch in batches for change in search.changes(batch, duration_s)])
+    return _over_moving(fleet, crowd, mask_deg, duration_s, passes) if crowd.moving and not roughly else passes

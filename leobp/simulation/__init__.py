@@ -1,0 +1,1 @@
+"""The SimPy processes: satellites, slot clock, planner and recorder."""

@@ -1,0 +1,68 @@
+"""Running a scenario from Python."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from leobp.placement.solvers import Solver
+from leobp.results.run import Run, open_run
+from leobp.results.writer import Writer, check_free, disk_errors, locked
+from leobp.scenario.loading import load_scenario
+from leobp.scenario.schema import Scenario
+from leobp.scenario.staging import Staged
+from leobp.simulation.preflight import prepare, warm_up
+from leobp.simulation.processes import Progress, Simulation
+
+
+def play(
+    staged: Staged,
+    solvers: list[Solver],
+    folder: Path,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[Progress], None] = lambda _: None,
+) -> Run:
+    with locked(folder), disk_errors(folder):
+        check_free(folder, resume, overwrite)
+        writer = Writer(folder, staged, resume)
+        if not writer.complete:
+            warm_up(staged, solvers)
+            with writer.writing():
+                solver_errors = Simulation(staged, solvers, writer, progress).run()
+            writer.finish(solver_errors)
+    return open_run(folder)
+
+
+def simulate(
+    scenario: Scenario | str | Path | Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> Run:
+    """Run a scenario into the folder `out`, and open it.
+
+    Without `out`, the folder is temporary and lives as long as the returned `Run`. `progress` is
+    called with the slots done and their total.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+    def tell(state: Progress) -> None:
+        if progress:
+            progress(state.done, state.total)
+
+    if out is not None:
+        check_free(Path(out), resume, overwrite)
+        return play(*prepare(scenario), Path(out), resume, overwrite, tell)
+    folder = Path(tempfile.mkdtemp(prefix="leobp-"))
+    try:
+        run = play(*prepare(scenario), folder, progress=tell)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+    return run

@@ -1,0 +1,60 @@
+"""What a planner hands to the satellites."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from leobp.arrays import Ints
+from leobp.placement.problem import Statistics
+
+NONE = -1  # no satellite, or no beam
+ERROR = "error"  # `solved_by` of a solver that raised
+
+
+@dataclass(frozen=True)
+class SatellitePlan:
+    """One satellite's part of a decision, apart from its users."""
+
+    slot: int  # for which it was made
+    statistics: Statistics
+    solve_s: float
+    lower_bound: int | None  # None if it was proven for other users than the satellite ended up with
+    extra: tuple[tuple[int, int], ...] = ()  # (user, second beam) of an infeasible sample
+    yardstick: int = 0  # the beams that `greedy` took then, against which savings are judged
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A satellite and a beam for each user."""
+
+    slot: int
+    satellite: Ints
+    beam: Ints
+    plans: dict[int, SatellitePlan]
+
+    @classmethod
+    def empty(cls, users: int) -> Self:
+        return cls(NONE, np.full(users, NONE), np.full(users, NONE), {})
+
+    @property
+    def server(self) -> Ints:
+        """The satellite of each user that has a beam."""
+        return np.where(self.beam >= 0, self.satellite, NONE)
+
+    def beams_on(self, satellite: int, users: Ints) -> Ints:
+        return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
+
+    def as_json(self) -> dict[str, Any]:
+        plans = [[satellite, asdict(plan)] for satellite, plan in self.plans.items()]
+        return {"slot": self.slot, "satellite": self.satellite.tolist(), "beam": self.beam.tolist(), "plans": plans}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        plans = {
+            satellite: SatellitePlan(
+                **plan | {"statistics": Statistics(**plan["statistics"]), "extra": tuple(map(tuple, plan["extra"]))}
+            )
+            for satellite, plan in values["plans"]
+        }
+        return cls(values["slot"], np.array(values["satellite"]), np.array(values["beam"]), plans)

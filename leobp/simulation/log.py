@@ -1,0 +1,46 @@
+"""What has happened since the last slot went to disk."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from leobp.results.tables import EventRow
+from leobp.scenario.stage import Stage
+from leobp.simulation.decision import Decision
+from leobp.times import iso
+
+
+class Log:
+    """Events and decisions. A resumed run replays the old decisions, so it takes the same course."""
+
+    def __init__(self, stage: Stage, earlier_decisions: Iterator[Any]) -> None:
+        self._stage, self._earlier = stage, earlier_decisions
+        self._events: list[tuple[int, str, int | None, str | None, str]] = []
+        self._decisions: list[Any] = []
+        self._timespec = "milliseconds" if (stage.start.microsecond | stage.slot_us(1)) % 1000 == 0 else "microseconds"
+
+    def event(self, time_us: float, event: str, satellite: int | None, solver: str | None, detail: str) -> None:
+        if time_us <= self._stage.slot_us(self._stage.slots):
+            only = 0 if len(self._stage.fleet.ids) == 1 else None
+            self._events.append((int(time_us), event, only if satellite is None else satellite, solver, detail))
+
+    def recall(self) -> tuple[bool, Decision | None]:
+        """Whether the next decision was taken before the run was interrupted, and what it was."""
+        for values in self._earlier:
+            return True, None if values is None else Decision.from_json(values)
+        return False, None
+
+    def decided(self, decision: Decision | None) -> None:
+        self._decisions.append(None if decision is None else decision.as_json())
+
+    def slot_time(self, slot: int) -> str:
+        """As short as it can be, and in the same form for every slot."""
+        whole = (self._stage.start.microsecond | self._stage.slot_us(1) % 1_000_000) == 0
+        return iso(self._stage.instant(self._stage.slot_us(slot)), "seconds" if whole else self._timespec)
+
+    def drain(self) -> tuple[list[EventRow], list[Any]]:
+        ids, rows = self._stage.fleet.ids, []
+        for time_us, event, satellite, solver, detail in sorted(self._events, key=lambda entry: entry[0]):
+            time = iso(self._stage.instant(time_us), self._timespec)
+            rows.append(EventRow(time, event, None if satellite is None else ids[satellite], solver, detail))
+        decisions, self._events, self._decisions = self._decisions, [], []
+        return rows, decisions

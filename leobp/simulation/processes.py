@@ -1,0 +1,103 @@
+"""The story of a run: satellites rise and set, the clock ticks while any is up, and each slot is recorded."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import simpy
+
+from leobp.placement.solvers import Solver
+from leobp.results.tables import TotalRow
+from leobp.results.writer import Writer
+from leobp.scenario.passes import RESOLUTION_S
+from leobp.scenario.stage import microseconds
+from leobp.scenario.staging import Staged
+from leobp.simulation.dispatch import Dispatcher
+from leobp.simulation.log import Log
+from leobp.simulation.outlook import Outlook
+from leobp.simulation.planner import Planner, Process
+from leobp.simulation.recorder import Recorder
+
+
+@dataclass(frozen=True)
+class Progress:
+    done: int  # slots
+    total: int
+    totals: list[TotalRow]  # of the slot that just reached the disk
+
+
+def stretches(staged: Staged) -> list[range]:
+    """The runs of slots in which some satellite may be up."""
+    stage, found = staged.stage, list[range]()
+    for rise_s, set_s in zip(staged.passes.rise_s.tolist(), staged.passes.set_s.tolist(), strict=True):
+        first = max(math.ceil((rise_s - RESOLUTION_S) / stage.slot_s), 0)
+        end = min(math.floor((set_s + RESOLUTION_S) / stage.slot_s) + 1, stage.slots)
+        if found and first <= found[-1].stop:
+            found[-1] = range(found[-1].start, max(end, found[-1].stop))
+        elif first < end:
+            found.append(range(first, end))
+    return found
+
+
+class Simulation:
+    def __init__(
+        self, staged: Staged, solvers: list[Solver], writer: Writer, progress: Callable[[Progress], None]
+    ) -> None:
+        planning, self._stage = staged.scenario.planning, staged.stage
+        self._staged, self._writer, self._progress, self._stretches = staged, writer, progress, stretches(staged)
+        self._done, self._total = 0, sum(map(len, self._stretches))
+        # A held plan is asked for early enough to take effect on time, and lasts until a planner can replace it.
+        self._lead_us = microseconds(planning.latency_s) if planning.hold else 0
+        self._slots_per_plan = max(1, -(-self._lead_us // (planning.planners * microseconds(self._stage.slot_s))))
+        self._env = simpy.Environment(-self._lead_us)
+        self._log, outlook = Log(self._stage, writer.logged_decisions()), Outlook(self._stage, staged.passes)
+        dispatchers = (Dispatcher(outlook, solver, planning, staged.scenario.seed) for solver in solvers)
+        users = len(self._stage.crowd.ids)
+        self._planners = [Planner(self._env, dispatcher, planning, self._log, users) for dispatcher in dispatchers]
+        self._recorder = Recorder(outlook, self._planners, self._log)
+
+    def _until(self, time_us: int) -> simpy.Timeout:
+        return self._env.timeout(max(time_us - self._env.now, 0))
+
+    def _sky(self) -> Process:
+        passes = self._staged.passes
+        for satellite, rise_s, set_s in zip(passes.satellite, passes.rise_s, passes.set_s, strict=True):
+            yield self._until(microseconds(round(rise_s, 3)))
+            self._env.process(self._satellite(int(satellite), float(rise_s), float(set_s)))
+
+    def _satellite(self, satellite: int, rise_s: float, set_s: float) -> Process:
+        name = self._stage.fleet.names[satellite]
+        self._log.event(self._env.now, "rise", satellite, None, name + ("" if rise_s else " is up at the start"))
+        yield self._until(min(microseconds(round(set_s, 3)), self._stage.slot_us(self._stage.slots)))
+        cut = set_s >= self._stage.duration_s
+        self._log.event(self._env.now, "set", satellite, None, name + (" is still up at the end" if cut else ""))
+
+    def _clock(self) -> Process:
+        for stretch in self._stretches:
+            for index, slot in enumerate(stretch):
+                yield self._until(self._stage.slot_us(slot) - self._lead_us)
+                self._env.process(self._record(slot, stretch))
+                if index % self._slots_per_plan == 0:
+                    for planner in self._planners:
+                        planner.request(stretch[index : index + self._slots_per_plan], stretch)
+
+    def _record(self, slot: int, stretch: range) -> Process:
+        yield self._until(self._stage.slot_us(slot + 1))
+        totals: list[TotalRow] = []
+        if slot <= self._writer.last_slot:
+            self._recorder.skip(slot, stretch, remember=slot == self._writer.last_slot)
+        else:
+            record, totals = self._recorder.record(slot, stretch)
+            self._writer.commit(record)
+        self._done += 1
+        self._progress(Progress(self._done, self._total, totals))
+
+    def run(self) -> int:
+        """Play the run to its end; return how often a solver raised."""
+        self._progress(Progress(0, self._total, []))
+        self._env.process(self._sky())
+        self._env.process(self._clock())
+        self._env.run()
+        if not self._writer.ended:
+            self._writer.commit(self._recorder.closing())
+        return sum(planner.errors for planner in self._planners)
