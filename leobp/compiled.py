@@ -20,7 +20,7 @@ def _cache_folder() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"leobp.compiled import" in source:
+        if b"\n@kernel\n" in source or b"\n@inner\n" in source:
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("leobp")
     return str(Path(root, digest.hexdigest()[:16]))

@@ -12,6 +12,10 @@ class InputError(LeobpError, ValueError):
     """An input is wrong; the message names the place and the fix. The command line exits 2."""
 
 
+class BusyError(InputError):
+    """Another process is writing the folder."""
+
+
 class SettingError(InputError):
     """An input error that one key of a scenario causes, so that its line can be named."""
 

@@ -136,13 +136,14 @@ def sweep(
     workers: Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Keep finished points, as is the default.")] = False,
     overwrite: Overwrite = False,
+    no_report: NoReport = False,
 ) -> None:
     """Run a scenario for every combination of some values."""
     from leobp.cli import studying
 
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
-    studying.sweep(scenario, vary, out, overrides or [], scheduler, workers, overwrite)
+    studying.sweep(scenario, vary, out, overrides or [], scheduler, workers, overwrite, not no_report)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -38,10 +39,10 @@ def differences(first: Folder, second: Folder, tolerances: Mapping[str, float | 
     rows = next(sides).merge(next(sides), "outer", _KEYS, suffixes=("_a", "_b"), indicator=True)
     both, found = rows["_merge"] == "both", []
 
-    def note(which: "pd.Series[bool]", column: str, a: object, b: object, beyond: object) -> None:
+    def note(which: "pd.Series[bool]", column: str, a: Any, b: Any, beyond: Any) -> None:
         found.append(
             rows[_KEYS].assign(column=column, a=a, b=b, beyond=beyond)[which].astype({"a": object, "b": object})
-        )  # type: ignore[arg-type]
+        )
 
     presence = {True: "present", False: "missing"}
     note(~both, "row", rows["time_a"].notna().map(presence), rows["time_b"].notna().map(presence), True)

@@ -54,7 +54,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def _with_gaps(rows: pd.DataFrame, slot_s: float) -> pd.DataFrame:
     """An empty row after each pass, so that no line joins two."""
-    ends = rows.index[:-1][np.diff(rows["slot"].to_numpy()) > 1] + pd.Timedelta(seconds=slot_s)
+    ends = pd.DatetimeIndex(rows.index)[:-1][np.diff(rows["slot"].to_numpy()) > 1] + pd.Timedelta(seconds=slot_s)
     return rows.reindex(rows.index.union(ends))
 
 
@@ -62,11 +62,11 @@ def series(folder: Folder) -> Figure:
     figure, (beams, users, broken, moved) = panels(4, 1, (7.5, 8), sharex=True, height_ratios=[2.2, 1, 1, 1])
     for index, solver in enumerate(folder.solvers):
         own = folder.totals[folder.totals["solver"] == solver]
-        style = line_style(index) | {"marker": "o" if len(own) < 15 else None, "markersize": 4}
+        style: dict[str, Any] = line_style(index) | {"marker": "o" if len(own) < 15 else None, "markersize": 4}
         failed, rows = own[~own["feasible"]], _with_gaps(own, folder.slot_s)
         if index == 0:
             beams.fill_between(rows.index, rows["lower_bound"], color="#dcdcdc", label="lower bound")
-            users.plot(rows.index, rows["users"], **style | {"color": "#444444"})
+            users.plot(rows.index, rows["users"], color="#444444", marker=style["marker"])
         beams.plot(rows.index, rows["beams"], label=solver, **style)
         if len(failed):
             beams.plot(failed.index, failed["beams"], "x", color=style["color"], label=f"{solver}, infeasible")
@@ -115,7 +115,7 @@ def beam_map(lat: Floats, lon: Floats, beam: Ints, rings: Floats, ring_beam: Int
     served = beam >= 0
     axes.scatter(lon[served], lat[served], 7, colours[beam[served] % len(colours)], linewidths=0, zorder=3)
     if not served.all():
-        axes.scatter(lon[~served], lat[~served], 22, ALERT, "x", label="unserved user", zorder=4)
+        axes.scatter(lon[~served], lat[~served], 22, ALERT, marker="x", label="unserved user", zorder=4)
     if broken.any() or not served.all():
         axes.legend(loc="best")
     axes.set(xlim=(west, east), ylim=(south, north), aspect=stretch, xlabel="Longitude (°)", ylabel="Latitude (°)")

@@ -13,7 +13,7 @@ import filelock
 import pyarrow as pa
 import pyarrow.parquet
 
-from leobp.errors import InputError, LeobpError
+from leobp.errors import BusyError, InputError, LeobpError
 from leobp.results import manifest as names
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
@@ -61,7 +61,7 @@ def locked(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"Another run is writing to {folder}. Wait for it, or choose another --out.") from None
+        raise BusyError(f"Another run is writing to {folder}. Wait for it, or choose another --out.") from None
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another --out.") from None
     try:

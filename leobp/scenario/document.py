@@ -95,6 +95,8 @@ def parse_yaml(text: str, name: str) -> tuple[Any, Origin]:
     origin = Origin(name)
     text = text.replace("\u00a0", " ").rstrip("\x1a")
     text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE) if "\t" in text else text
+    if text.lstrip().startswith("{"):  # JSON may be indented with tabs
+        text = text.replace("\t", " ")
     try:
         _screen(text, name)
         node = yaml.compose(text, yaml.SafeLoader)

@@ -13,6 +13,7 @@ from leobp.users.crowd import Crowd
 _FIRST_STEP_S = 1_024.0
 # Only a pass shorter than this can be missed, and rise and set are interpolated within it.
 RESOLUTION_S = 0.25
+_NOWHERE_KM = -1e6  # the clearance of a satellite that has no credible position
 _MOVING_STEP_S = 2.0
 _INTERVALS_AT_ONCE = 50_000
 
@@ -54,7 +55,8 @@ class _Search:
         xyz_km = self._fleet.positions_each(satellite, time_s)
         # Moving a user shifts its sky, and tilts it by that distance over the Earth's radius.
         slack_km = self._user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
-        return np.maximum(clearances_km(xyz_km, self._users, self._mask_deg) + slack_km, -1e6)
+        clearance: Floats = clearances_km(xyz_km, self._users, self._mask_deg) + slack_km
+        return np.maximum(clearance, _NOWHERE_KM)
 
     def changes(self, satellites: Ints, duration_s: float) -> list[tuple[Ints, Floats]]:
         grid_s = np.linspace(0, duration_s, int(duration_s // _FIRST_STEP_S) + 2)
@@ -70,7 +72,7 @@ class _Search:
                 share = before[crossed] / (before[crossed] - after[crossed])
                 return [*found, (satellite[crossed], start_s[crossed] + width_s * share)]
             reach_km = self._fleet.top_speed_km_s[satellite] * width_s
-            lost = (before <= -1e6) != (after <= -1e6)
+            lost = (before <= _NOWHERE_KM) != (after <= _NOWHERE_KM)
             unsure = crossed | lost | (np.abs(before) + np.abs(after) < reach_km)
             satellite, start_s, before, after = (part[unsure] for part in (satellite, start_s, before, after))
             width_s /= 2

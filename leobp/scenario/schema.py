@@ -87,7 +87,7 @@ class Beams(Model):
 class Planning(Model):
     hold: bool = False
     stable: bool = False
-    moves_per_beam: Annotated[Number, Field(ge=0, le=1e6)] = 10
+    moves_per_beam: Annotated[Number, Field(ge=0, le=1e6)] = 20
     replan: Literal["every-slot", "on-change"] = "every-slot"
     min_saving: Annotated[Number, Field(gt=0, le=1)] = 0.05
     latency_s: Annotated[Number, Field(ge=0, le=3_600)] = 0

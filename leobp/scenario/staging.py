@@ -3,7 +3,8 @@
 import hashlib
 import math
 import statistics
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -30,6 +31,8 @@ from leobp.users.tally import Tally
 TIMELESS_START = datetime(2025, 1, 1, tzinfo=UTC)
 _LOOK_AHEAD_DAYS = (1, 7)
 _SATELLITES_FOR_A_HINT = 200
+# Is told the number of satellites and the duration before any long work, and may raise.
+SizeCheck = Callable[[int, float], None]
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,17 @@ class Staged:
     passes: Passes
     users: pd.DataFrame
     notes: Notes
+
+    def renamed(self, scenario: Scenario, names: dict[str, str]) -> "Staged":
+        """For files that were read from copies: the run is recorded under the names that its user knows."""
+        notes = replace(self.notes, warnings=[with_names(warning, names) for warning in self.notes.warnings])
+        return replace(self, scenario=scenario, notes=notes)
+
+
+def with_names(text: str, names: dict[str, str]) -> str:
+    for path, name in names.items():
+        text = text.replace(path, name)
+    return text
 
 
 def _element_sets(scenario: Scenario) -> list[list[Elements]]:
@@ -163,7 +177,7 @@ def _through_first_pass(scenario: Scenario, sets: list[list[Elements]], start: d
         passes = find_passes(Orbits(sets, start), crowd, scenario.beams.min_elevation_deg, passes.set_s[0] + DAY_S)
     if passes.set_s[0] - passes.rise_s[0] >= DAY_S:
         raise SettingError("time", "This satellite does not set within a day; give time.duration_s.")
-    return math.ceil(passes.set_s[0] + 0.1)
+    return math.ceil(float(passes.set_s[0]) + 0.1)
 
 
 def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
@@ -174,7 +188,7 @@ def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
     return hashes
 
 
-def _staged(scenario: Scenario, open_window_s: float | None) -> Staged:
+def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Staged:
     sets = _element_sets(scenario)
     start = _start(scenario, sets)
     duration_s = scenario.time.duration_s or (open_window_s if sets else scenario.time.slot_s)
@@ -189,6 +203,12 @@ def _staged(scenario: Scenario, open_window_s: float | None) -> Staged:
         duration_s = _through_first_pass(scenario, sets, start, crowd)
         if crowd.moving:  # the region and the sample apply to the time that is replayed
             table, tally, crowd = _users(scenario, duration_s)
+    if (slots := duration_s / scenario.time.slot_s) > limits.SLOTS and not open_window_s:
+        raise SettingError(
+            "time.slot_s", f"This makes {slots:,.0f} slots, over the limit of {limits.SLOTS:,}; lengthen slot_s."
+        )
+    if check_size:
+        check_size(len(sets), duration_s)
     fleet, left_out, warnings = _fleet(scenario, sets, start, duration_s)
     passes = find_passes(fleet, crowd, scenario.beams.min_elevation_deg, duration_s)
     if not len(passes):
@@ -200,10 +220,12 @@ def _staged(scenario: Scenario, open_window_s: float | None) -> Staged:
     return Staged(scenario, stage, passes, table, Notes(_hashes(scenario, table), *counts, warnings + tally.warnings))
 
 
-def stage_scenario(scenario: Scenario, open_window_s: float | None = None) -> Staged:
+def stage_scenario(
+    scenario: Scenario, open_window_s: float | None = None, check_size: SizeCheck | None = None
+) -> Staged:
     """Everything that can be known before the first slot. `open_window_s` stands in for a missing duration."""
     with scenario.blaming():
-        return _staged(scenario, open_window_s)
+        return _staged(scenario, open_window_s, check_size)
 
 
 def pass_table(staged: Staged, samples: int = 25) -> pd.DataFrame:

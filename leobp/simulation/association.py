@@ -120,7 +120,7 @@ def fewest_beams(sky: Sky) -> Ints:
         return sum(greedy_count(stage.problem(s, users, sky.start_s, sky.start_s)) for s, users in groups)
 
     by_cell = sky.best(_pooled(footprint, sky.neighbourhoods()))
-    return min((_covering(sky, seen * 1.0), _covering(sky, footprint), by_cell, sky.highest()), key=beams)
+    return min((_covering(sky, seen.astype(float)), _covering(sky, footprint), by_cell, sky.highest()), key=beams)
 
 
 def associate(sky: Sky, policy: str, before: Ints) -> Ints:

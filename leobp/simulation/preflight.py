@@ -7,7 +7,7 @@ import numpy as np
 from leobp.placement.problem import Problem
 from leobp.placement.solvers import Anneal, Baseline, Exact, Paper, Solver, Start, validate_solver
 from leobp.scenario.schema import Scenario
-from leobp.scenario.staging import Staged, stage_scenario
+from leobp.scenario.staging import SizeCheck, Staged, stage_scenario
 from leobp.simulation.association import associate
 from leobp.simulation.decision import NONE
 from leobp.simulation.outlook import Outlook
@@ -39,9 +39,12 @@ def _warnings(staged: Staged, solvers: list[Solver]) -> list[str]:
     return warnings
 
 
-def prepare(scenario: Scenario) -> tuple[Staged, list[Solver]]:
+def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Staged, list[Solver]]:
     """The staged scenario and its solvers, each with fresh state; or the input error that stops the run."""
-    staged, solvers = stage_scenario(scenario), [validate_solver(solver) for solver in scenario.solvers]
+    staged, solvers = (
+        stage_scenario(scenario, None, check_size),
+        [validate_solver(solver) for solver in scenario.solvers],
+    )
     problems = [staged.stage.pose(np.empty((0, 3)))]
     if any(isinstance(solver, Paper) for solver in solvers):
         problems += _sample_problems(staged)

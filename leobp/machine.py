@@ -1,0 +1,8 @@
+"""The machine that leobp runs on."""
+
+import os
+
+
+def cores() -> int:
+    """Those that this process may use, which in a container can be few of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

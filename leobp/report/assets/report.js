@@ -1,0 +1,75 @@
+// The controls, which tie the map and the time series together.
+const FRAME_MS = 200;
+
+async function start() {
+  const data = JSON.parse(document.getElementById("data").textContent);
+  const [solver, slider, play, clock, state] = ["solver", "slider", "play", "clock", "state"].map((id) => document.getElementById(id));
+  const { frames } = data.map;
+  data.solvers.forEach((name, index) => solver.add(new Option(name, index)));
+  if (!frames.length) {
+    document.getElementById("empty").hidden = false;
+    document.getElementById("drawn").hidden = true;
+    return;
+  }
+
+  const map = new BeamMap(document.getElementById("map"), data);
+  const series = new TimeSeries(data, (time) => {
+    const distances = frames.map((frame) => Math.abs(frame.time - time));
+    slider.value = distances.indexOf(Math.min(...distances));
+    refresh();
+  });
+
+  async function show() {
+    const frame = frames[slider.value];
+    const plan = frame.plans[solver.value];
+    const beams = await map.draw(Number(slider.value), Number(solver.value));
+    const count = (number) => number.toLocaleString("en");
+    state.textContent = !plan ? "No users in this slot" : [
+      `${count(beams.length)} beams (lower bound ${count(plan.bound)})`,
+      `${count(plan.served)} of ${count(plan.users)} users served`,
+      `${count(beams.filter((beam) => beam.broken).length)} broken`,
+      plan.feasible ? "feasible" : "infeasible",
+    ].join(" · ");
+    clock.textContent = `${utc(frame.time).replace("T", " ").replace(".000", "")} UTC · slot ${frame.slot}`;
+    for (const cards of document.querySelectorAll(".cards")) cards.hidden = cards.dataset.solver !== solver.value;
+    series.point(frame.time);
+  }
+
+  // While one frame is being drawn, a moving slider only marks the page as stale.
+  let drawing = null;
+  let stale = false;
+  function refresh() {
+    stale = true;
+    drawing ??= (async () => {
+      while (stale) {
+        await new Promise(requestAnimationFrame);
+        stale = false;
+        await show();
+      }
+      drawing = null;
+    })();
+    return drawing;
+  }
+
+  let playing = null;
+  play.addEventListener("click", async () => {
+    const turn = (playing = playing ? null : {});
+    play.textContent = playing ? "Pause" : "Play";
+    while (turn && playing === turn) {
+      slider.value = (Number(slider.value) + 1) % frames.length;
+      await Promise.all([refresh(), new Promise((done) => setTimeout(done, FRAME_MS))]);
+    }
+  });
+  slider.addEventListener("input", refresh);
+  solver.addEventListener("change", refresh);
+
+  const sizes = frames.map((frame) => frame.plans[0]?.beams.length ?? 0);
+  slider.max = frames.length - 1;
+  slider.value = sizes.indexOf(Math.max(...sizes));
+  slider.disabled = play.disabled = frames.length < 2;
+  await show();
+  await series.draw();
+  series.point(frames[slider.value].time);
+}
+
+start().then(() => { document.body.dataset.ready = "true"; });

@@ -1,0 +1,127 @@
+"""The map's data: land, users, and each shown slot's satellites and beams."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from leobp.arrays import Floats, Ints
+from leobp.geometry.earth import geodetic
+from leobp.geometry.land import land_within
+from leobp.geometry.polygons import middle_longitude, near
+from leobp.results.folder import Folder
+
+_BUDGET_BYTES = 5_500_000
+_MOST_FRAMES, _MOST_USERS = 600, 5_000
+_BYTES_PER_BEAM, _BYTES_PER_SATELLITE = 24, 60
+_LAND_MARGIN_DEG = 35
+OUT_OF_VIEW, UNSERVED = -2, -1
+
+
+def packed(values: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+def evenly(values: Ints, most: int) -> Ints:
+    return values if len(values) <= most else values[np.linspace(0, len(values) - 1, most).round().astype(int)]
+
+
+def _land(lat: Floats, lon: Floats, middle: float) -> dict[str, str]:
+    west, east = max(lon.min() - _LAND_MARGIN_DEG, middle - 180), min(lon.max() + _LAND_MARGIN_DEG, middle + 180)
+    if np.abs(lat).max() > 70:  # near a pole, the ground track sweeps through all longitudes
+        west, east = middle - 180, middle + 180
+    rings = land_within(west, east, max(lat.min() - _LAND_MARGIN_DEG, -90), min(lat.max() + _LAND_MARGIN_DEG, 90))
+    grain, parts = (east - west) / 4_000, [np.empty((0, 2))]
+    for ring in rings:
+        moved = np.any(np.diff(np.round(ring / grain), axis=0, prepend=np.inf) != 0, axis=1)
+        if moved.sum() > 3:
+            parts += [ring[moved], np.full((1, 2), np.nan)]
+    points = np.concatenate(parts)
+    return {"lon": packed(points[:, 0], "<f4"), "lat": packed(points[:, 1], "<f4")}
+
+
+def _shown_slots(folder: Folder, users: int) -> Ints:
+    """As many slots as fit, evenly spread, with the one that needs the most beams among them."""
+    totals = folder.totals
+    slots = np.unique(totals["slot"].to_numpy())
+    if not len(slots):
+        return slots
+    cost = (totals["beams"] * _BYTES_PER_BEAM + totals["satellites"] * _BYTES_PER_SATELLITE + 2 * users).sum()
+    cost += 8 * users * len(slots) * folder.stage.crowd.moving
+    most = min(_MOST_FRAMES, math.ceil(_BUDGET_BYTES * len(slots) / cost))
+    return np.union1d(evenly(slots, most), totals["slot"].to_numpy()[[totals["beams"].argmax()]])
+
+
+def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], dict[str, Any]]:
+    """For each slot and solver: the satellites, their beams, and each shown user's place in that list of beams."""
+    keys, wanted = ["slot", "solver"], slots.tolist()
+    beams = dict(iter(folder.frame("beams", wanted).groupby(keys)))
+    beam_of, plans, where = {}, {}, np.full(len(folder.stage.crowd.ids), -1)
+    where[users] = np.arange(len(users))
+    for key, rows in folder.slots[folder.slots["slot"].isin(wanted)].groupby(keys):
+        own = beams.get(
+            key, folder.slots.iloc[:0].reindex(columns=["satellite", "beam", "users", "lat_deg", "lon_deg", "broken"])
+        )
+        names = rows["satellite"].tolist()
+        columns = [
+            own["satellite"].map(names.index),
+            *(own[name] for name in ("beam", "users", "lat_deg", "lon_deg", "broken")),
+        ]
+        plans[key] = {
+            "satellites": rows[["satellite", "sat_lat_deg", "sat_lon_deg", "sat_alt_km"]].to_numpy().tolist(),
+            "beams": packed(np.column_stack(columns), "<f4"),
+            "bound": int(rows["lower_bound"].sum()),
+            "users": int(rows["users"].sum()),
+            "served": int(rows["served_users"].sum()),
+            "feasible": bool(rows["feasible"].all()),
+        }
+        beam_of[key] = (np.full(len(users), OUT_OF_VIEW), own["satellite"].to_numpy(), own["beam"].to_numpy())
+    for plan in folder.plans(wanted):
+        seat, satellite, number = beam_of[plan.slot, plan.solver]
+        listed, shown = np.flatnonzero(satellite == plan.satellite), where[plan.users] >= 0
+        place = np.append(listed, UNSERVED)[np.where(plan.beams < 0, -1, np.searchsorted(number[listed], plan.beams))]
+        seat[where[plan.users[shown]]] = place[shown]
+    for key, (seat, _, number) in beam_of.items():
+        plans[key] |= {"seats": packed(seat, "<i2" if len(number) < 2**15 else "<i4")}
+    return plans  # type: ignore[return-value]
+
+
+def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
+    """The data, and a sentence for each way in which it was thinned."""
+    stage, notes = folder.stage, []
+    users = evenly(np.arange(len(stage.crowd.ids)), _MOST_USERS)
+    slots = _shown_slots(folder, len(users))
+    if len(slots) < (total := folder.totals["slot"].nunique()):
+        notes.append(f"The map is thinned to {len(slots):,} of the {total:,} slots, the busiest among them.")
+    if len(users) < len(stage.crowd.ids):
+        notes.append(f"The map is thinned to {len(users):,} of the {len(stage.crowd.ids):,} users.")
+    lat, lon, _ = geodetic(stage.crowd.envelope()[0].xyz_km)
+    middle = middle_longitude(lon)
+    lon = near(lon, middle)
+
+    def places(slot: int) -> str:
+        return packed(np.column_stack(geodetic(stage.crowd.at(stage.slot_us(slot) / 1e6).xyz_km[users])[:2]), "<f4")
+
+    plans = _plans(folder, slots, users)
+    frames = [
+        {
+            "slot": slot,
+            "time": stage.instant(stage.slot_us(slot)).timestamp() * 1e3,
+            "places": places(slot) if stage.crowd.moving else None,
+            "plans": [plans.get((slot, solver)) for solver in folder.solvers],
+        }
+        for slot in slots.tolist()
+    ]
+    data = {
+        "middle": middle,
+        "box": [lon.min(), lon.max(), lat.min(), lat.max()],
+        "land": _land(lat, lon, middle),
+        "ids": [stage.crowd.ids[user][:60] for user in users.tolist()],
+        "places": places(0),
+        "names": dict(zip(stage.fleet.ids, stage.fleet.names, strict=True)),
+        "halfAngle": stage.beams.cone_angle_deg / 2,
+        "frames": frames,
+    }
+    return data, notes

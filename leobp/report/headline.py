@@ -1,0 +1,123 @@
+"""The parts of the report that are text: the answer on top, and the tables."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leobp.placement.baselines import best_fit_assignment
+from leobp.report.frames import evenly
+from leobp.results import analysis
+from leobp.results.folder import Folder
+from leobp.results.summary import by_solver
+
+_BASELINE = "best-fit"
+_BASELINE_PLANS = 300
+_MOST_PASS_ROWS = 500
+
+
+def _figure(value: Any, form: str) -> str:
+    return "–" if pd.isna(value) else format(value, form)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
+    def line(cells: Sequence[str], tag: str) -> str:
+        kinds = (' class="text"' if index < text_columns else "" for index in range(len(cells)))
+        return (
+            "<tr>"
+            + "".join(f"<{tag}{k}>{escape(cell)}</{tag}>" for k, cell in zip(kinds, cells, strict=True))
+            + "</tr>"
+        )
+
+    body = "\n".join(line(row, "td") for row in rows)
+    return f'<div class="scroll"><table><thead>{line(header, "th")}</thead><tbody>{body}</tbody></table></div>'
+
+
+def savings(folder: Folder) -> tuple[dict[str, float], str]:
+    """The share of Best Fit's beams that each solver saves in its feasible slots, and on what that rests."""
+    valid = folder.totals[folder.totals["feasible"]]
+    beams = {solver: own.set_index("slot")["beams"] for solver, own in valid.groupby("solver")}
+    if _BASELINE in beams:
+        baselines, basis = dict.fromkeys(beams, beams[_BASELINE]), "fewer beams than Best Fit"
+    else:
+        slots, counts = np.unique(valid["slot"].to_numpy()), {str(solver): Counter[int]() for solver in beams}
+        sample = evenly(slots, max(_BASELINE_PLANS * len(slots) // max(int(valid["satellites"].sum()), 1), 3))
+        for plan in folder.plans(sample.tolist()):
+            if plan.solver in counts:
+                window, satellite = folder.stage.window_s(plan.slot), folder.satellite_index[plan.satellite]
+                problem = folder.stage.problem(satellite, np.unique(plan.users), *window)
+                counts[plan.solver][plan.slot] += int(best_fit_assignment(problem).max()) + 1
+        baselines = {solver: pd.Series(count) for solver, count in counts.items()}
+        basis = "fewer beams than Best Fit" + (f", on {len(sample)} sample slots" if len(sample) < len(slots) else "")
+    pairs = {str(solver): own.align(baselines[solver], join="inner") for solver, own in beams.items()}
+    return {solver: 1 - own.sum() / other.sum() for solver, (own, other) in pairs.items() if len(own)}, basis
+
+
+def answer(folder: Folder) -> tuple[str, str]:
+    """A set of cards for each solver, of which the page shows the chosen one's, and a table of all."""
+    summary, (saved, basis), sets = by_solver(folder.totals, folder.solvers).to_dict("index"), savings(folder), []
+    across = " over all satellites" if folder.manifest["inputs"]["satellites"] > 1 else ""
+    for index, solver in enumerate(folder.solvers):
+        row = summary[solver]
+        cards = (
+            ("Peak beams", _figure(row["beams_max"], ",d"), f"{solver}, busiest slot{across}"),
+            (
+                "Mean beams",
+                _figure(row["beams_mean"], ",.1f"),
+                f"over {row['slots']:,} slot{'s' * (row['slots'] != 1)}",
+            ),
+            ("Feasible", _figure(row["feasible_share"], ".1%"), "of slots serve everyone validly"),
+            ("Gap to the bound", _figure(row["gap"], ".1%"), "mean; the optimum lies within it"),
+            ("Saving", _figure(saved.get(solver), ".1%"), basis),
+        )
+        inner = "".join(f"<div><h3>{a}</h3><strong>{b}</strong><span>{escape(c)}</span></div>" for a, b, c in cards)
+        sets.append(f'<div class="cards" data-solver="{index}"{" hidden" * (index > 0)}>{inner}</div>')
+    return "\n".join(sets), _solver_table(summary, saved)
+
+
+def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
+    columns = {
+        "Feasible": ("feasible_share", ".1%"),
+        "Mean beams": ("beams_mean", ",.1f"),
+        "Peak": ("beams_max", ",d"),
+        "Gap": ("gap", ".1%"),
+        "Saving": ("saving", ".1%"),
+        "Broken beams": ("broken_share", ".1%"),
+        "Reassigned": ("reassigned_share", ".1%"),
+        "Handovers": ("handovers", ",d"),
+        "Solve time (s)": ("solve_s", ".2f"),
+    }
+    rows = ((solver, row | {"saving": saved.get(solver)}) for solver, row in summary.items())
+    return _table(
+        ["Solver", *columns], ([name, *(_figure(row[k], f) for k, f in columns.values())] for name, row in rows), 1
+    )
+
+
+def pass_table(folder: Folder) -> str:
+    passes = analysis.passes(folder).reset_index()
+    total = passes["pass"].nunique()
+    passes = passes[passes["slots"] > 0] if passes["slots"].any() else passes
+    passes = passes.nlargest(_MOST_PASS_ROWS, "users_max").sort_index() if len(passes) > _MOST_PASS_ROWS else passes
+    columns = {
+        "Rise (UTC)": ("rise", "%Y-%m-%d %H:%M:%S"),
+        "Set": ("set", "%H:%M:%S"),
+        "Slots": ("slots", "d"),
+        "Peak users": ("users_max", ",d"),
+        "Top elevation (°)": ("max_elevation_deg", ".0f"),
+        "Mean beams": ("beams_mean", ",.1f"),
+        "Peak beams": ("beams_max", ",d"),
+        "Feasible": ("feasible_share", ".0%"),
+    }
+    rows = (
+        [row["name"], row["satellite"], row["solver"], *(_figure(row[key], form) for key, form in columns.values())]
+        for row in passes.to_dict("records")
+    )
+    table = _table(["Satellite", "Number", "Solver", *columns], rows, 3)
+    if (shown := passes["pass"].nunique()) < total:
+        table += (
+            f'<p class="note">The {shown:,} busiest of {total:,} passes; the others served fewer users, or none.</p>'
+        )
+    return table

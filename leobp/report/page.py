@@ -1,0 +1,97 @@
+"""Putting the page together from its HTML, CSS and JavaScript."""
+
+import json
+from html import escape
+from importlib import resources
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import yaml
+
+from leobp.errors import LeobpError
+from leobp.geometry.land import CREDIT
+from leobp.report import headline
+from leobp.report.frames import map_data
+from leobp.report.series import series_data
+from leobp.results.folder import Folder
+from leobp.results.manifest import REPORT, replace_text
+from leobp.results.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
+from leobp.results.run import Run
+
+_SCRIPTS = ("geometry.js", "layer.js", "map.js", "series.js", "report.js")
+
+
+def asset(name: str) -> str:
+    return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def plotly_js() -> str:
+    return resources.files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _without_nulls(values: Any) -> Any:
+    if isinstance(values, dict):
+        return {key: _without_nulls(value) for key, value in values.items() if value is not None}
+    return [_without_nulls(value) for value in values] if isinstance(values, list) else values
+
+
+def _alerts(folder: Folder) -> list[str]:
+    manifest, alerts = folder.manifest, []
+    if not folder.complete:
+        alerts.append("This run is incomplete: the page shows its finished slots. Finish it with --resume.")
+    if errors := int((folder.events["event"] == "error").sum()):
+        alerts.append(f"Plans on which a solver failed: {errors:,}. events.csv lists them.")
+    if any("mock" in str(sampler) for sampler in folder.slots["sampler"].unique()):
+        alerts.append("The sampler dwave-mock is a software mock. No result here comes from quantum hardware.")
+    return [*alerts, *manifest["warnings"]]
+
+
+def _subtitle(folder: Folder) -> str:
+    inputs, stage = folder.manifest["inputs"], folder.stage
+    satellites = f"{inputs['satellites']:,} satellites" if inputs["satellites"] > 1 else stage.fleet.names[0]
+    parts = (
+        "a fixed satellite" if folder.manifest["scenario"]["satellites"]["fixed"] else satellites,
+        f"{inputs['users']:,} users",
+        f"{stage.duration_s:,g} s from {stage.start:%Y-%m-%d %H:%M:%S} UTC",
+        f"beams of {stage.beams.cone_angle_deg:g}° for {stage.beams.capacity} users, {stage.beams.rule} rule",
+    )
+    return " · ".join(parts)
+
+
+def _page(folder: Folder) -> str:
+    (chart, map_notes), (series, series_notes) = map_data(folder), series_data(folder)
+    colours = {"solvers": SOLVER_COLOURS, "beams": BEAM_COLOURS, "alert": ALERT}
+    data = {"solvers": folder.solvers, "slotSeconds": folder.slot_s, "colours": colours, "map": chart, "series": series}
+    cards, solvers = headline.answer(folder)
+    return Template(asset("report.html")).substitute(
+        name=escape(folder.manifest["scenario"]["name"]),
+        subtitle=escape(_subtitle(folder)),
+        alerts="".join(f'<p class="alert">{escape(alert)}</p>' for alert in _alerts(folder)),
+        cards=cards,
+        solvers=solvers,
+        map_notes=escape(" ".join([*map_notes, f"{CREDIT}."])),
+        series_notes=escape(" ".join(series_notes)),
+        passes=headline.pass_table(folder),
+        scenario=escape(
+            yaml.safe_dump(_without_nulls(folder.manifest["scenario"]), sort_keys=False, allow_unicode=True)
+        ),
+        version=escape(str(folder.manifest["versions"]["leobp"])),
+        style=asset("report.css"),
+        plotly=plotly_js(),
+        # No text from a user's file can end the script element that holds it.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        script="\n".join(map(asset, _SCRIPTS)),
+    )
+
+
+def write_report(run: Run, path: str | Path | None = None) -> Path:
+    """Write the HTML report, by default into the run's folder, and return its path."""
+    target, page = Path(path or run.folder / REPORT), _page(Folder(run.folder))
+    try:
+        replace_text(target, page)
+    except OSError as error:
+        raise LeobpError(
+            f"{target} cannot be written: {error.strerror}. Make room, then run: leobp report {run.folder}"
+        ) from None
+    return target

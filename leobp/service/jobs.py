@@ -1,0 +1,110 @@
+"""What a worker process does with a submission: the same steps as `leobp run`, within the service's rules."""
+
+import os
+import time
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+
+from leobp import examples
+from leobp import limits as input_limits
+from leobp.errors import BusyError, InputError, LeobpError, SettingError, suggestion
+from leobp.files import read_text
+from leobp.placement.solvers import Solver
+from leobp.report.page import write_report
+from leobp.scenario.document import parse_yaml
+from leobp.scenario.loading import scenario_from
+from leobp.scenario.schema import Scenario
+from leobp.scenario.staging import Staged, with_names
+from leobp.service import limits
+from leobp.service.submission import SCENARIO, UPLOADS, upload_name
+from leobp.simulation.api import play
+from leobp.simulation.preflight import prepare
+from leobp.simulation.processes import stretches
+
+_WAIT_FOR_FOLDER_S = 120
+
+
+def _bundled() -> dict[str, Path]:
+    """Each bundled data file by its name, by its path in a checkout, and as the examples spell it."""
+    files = [path for path in examples.bundled_files() if path.suffix in (".tle", ".gz")]
+    bases = (examples.ROOT, examples.SCENARIOS)
+    return {Path(os.path.relpath(path, base)).as_posix(): path for path in files for base in (path.parent, *bases)}
+
+
+def _scenario(folder: Path) -> Scenario:
+    uploads, bundled = {path.name: path for path in (folder / UPLOADS).iterdir()}, _bundled()
+
+    def resolve(text: str, overridden: bool) -> Path:
+        # The text only ever picks from these two lists; it is never opened as a path.
+        found = uploads.get(upload_name(text)) or bundled.get(str(PurePosixPath(text)))
+        if found is None:
+            names = [*uploads, *dict.fromkeys(path.name for path in bundled.values())]
+            near = suggestion(upload_name(text), names)
+            raise InputError(f"There is no file {text}. Upload it, or name one of {', '.join(names)}.{near}")
+        return found
+
+    values, origin = parse_yaml(read_text(folder / SCENARIO, input_limits.SCENARIO_BYTES), SCENARIO)
+    return scenario_from(values, origin, resolve)
+
+
+def _within(key: str, what: str, amount: float, most: float) -> None:
+    if amount > most:
+        raise SettingError(
+            key, f"This run has {amount:,.0f} {what}, over this service's limit of {most:,}; make it smaller."
+        )
+
+
+def _prepared(folder: Path, allow_qpu: bool) -> tuple[Staged, list[Solver]]:
+    scenario = _scenario(folder)
+
+    def check_size(satellites: int, duration_s: float) -> None:
+        _within("time.duration_s", "seconds", duration_s, limits.DURATION_S)
+        _within("time.duration_s", "satellite-hours", satellites * duration_s / 3_600, limits.SATELLITE_HOURS)
+        _within(
+            "time.slot_s",
+            "slots for all solvers",
+            len(scenario.solvers) * duration_s / scenario.time.slot_s,
+            limits.SLOTS,
+        )
+
+    with scenario.blaming():
+        for index, solver in enumerate(scenario.solvers):
+            if getattr(solver, "sampler", None) == "dwave" and not allow_qpu:
+                fix = "Choose another sampler, or ask the operator for --allow-qpu."
+                raise SettingError(f"solvers.{index}.sampler", f"This service spends no QPU time. {fix}")
+    staged, solvers = prepare(scenario, check_size)
+    with scenario.blaming():
+        _within("users", "users", staged.notes.users, limits.USERS)
+        rows = staged.notes.users * sum(map(len, stretches(staged))) * len(solvers)
+        _within("users", "users times slots for all solvers", rows, limits.USER_SLOTS)
+    return staged, solvers
+
+
+def short_names(folder: Path) -> dict[str, str]:
+    """Clients know their files by name, and have no business with the server's paths."""
+    return {f"{base}{os.sep}": "" for base in (folder / UPLOADS, folder, examples.ROOT)}
+
+
+def validate(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> tuple[str, int, int]:
+    """The run's name, and its numbers of solvers and of slots."""
+    staged, solvers = _prepared(folder, allow_qpu)
+    return staged.scenario.name, len(solvers), sum(map(len, stretches(staged)))
+
+
+def execute(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> None:
+    staged, solvers = _prepared(folder, allow_qpu)
+    names, scenario = short_names(folder), staged.scenario
+    blocks = {name: block for name in ("satellites", "users") if (block := getattr(scenario, name)).file}
+    short = {name: b.model_copy(update={"file": Path(with_names(str(b.file), names))}) for name, b in blocks.items()}
+    staged, patience = staged.renamed(scenario.model_copy(update=short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
+    while True:
+        try:
+            run = play(staged, solvers, folder / "run", resume=True, progress=lambda state: tell(state.done))
+            break
+        except BusyError:  # the worker of a killed server takes a moment to notice and go
+            if time.monotonic() > patience:
+                raise
+            time.sleep(0.5)
+    write_report(run)
+    if errors := run.info["solver_errors"]:
+        raise LeobpError(f"A solver failed on {errors} plans; events.csv lists them.")

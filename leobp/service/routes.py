@@ -1,0 +1,184 @@
+"""The HTTP interface."""
+
+import asyncio
+import secrets
+import shutil
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, FastAPI, Header, HTTPException, Query, Request, Response
+from fastapi.responses import FileResponse, StreamingResponse
+from starlette.requests import ClientDisconnect
+
+from leobp import __version__, examples
+from leobp.errors import InputError, LeobpError
+from leobp.service import limits, stream, submission
+from leobp.service.guard import COOKIE, Guard, cookie_for
+from leobp.service.runner import Runner
+from leobp.service.store import ENDED, RunState, Store
+
+_ASSETS = Path(__file__).parent / "assets"
+_STATIC = {
+    "page.js": _ASSETS / "page.js",
+    "page.css": _ASSETS / "page.css",
+    "report.css": _ASSETS.parents[1] / "report" / "assets" / "report.css",
+    "plotly.js": Path(str(resources.files("plotly").joinpath("package_data", "plotly.min.js"))),
+}
+_PAGE_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:"
+_BINARY = {"type": "string", "format": "binary"}
+_FORM = {
+    "required": ["scenario"],
+    "properties": {"scenario": {"type": "string"}, "files": {"type": "array", "items": _BINARY}},
+}
+_SUBMISSION = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/yaml": {"schema": {"type": "string"}},
+            "application/json": {"schema": {"type": "object"}},
+            "multipart/form-data": {"schema": {"type": "object", **_FORM}},
+        },
+    }
+}
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    413: {"description": "The request is too large."},
+    422: {"description": "The scenario or one of its files is wrong; `detail` says where."},
+    429: {"description": "The queue is full."},
+}
+
+
+def _submitting(store: Store, runner: Runner) -> APIRouter:
+    # Submissions wait in threads of their own, so that they never use up those that serve files.
+    router, threads, arriving = APIRouter(), ThreadPoolExecutor(2), set[str]()
+
+    @router.post("/runs", status_code=202, responses=_REFUSALS, openapi_extra=_SUBMISSION)
+    async def submit_run(request: Request, response: Response) -> RunState:
+        """Validate a scenario and queue it."""
+        if store.count("queued") + len(arriving) >= limits.QUEUED_RUNS:
+            raise HTTPException(
+                429, f"The queue holds its limit of {limits.QUEUED_RUNS} runs; try later.", {"retry-after": "30"}
+            )
+        run_id, loop = secrets.token_hex(8), asyncio.get_running_loop()
+        arriving.add(run_id)
+        try:
+            async with submission.parts_of(request) as parts:
+                await loop.run_in_executor(threads, submission.save, parts, store.incoming / run_id)
+            await loop.run_in_executor(threads, runner.submit, run_id)
+        except LeobpError as error:
+            raise HTTPException(422 if isinstance(error, InputError) else 503, str(error)) from None
+        except OSError as error:
+            raise HTTPException(507, f"The service cannot store this run: {error.strerror}.") from None
+        except ClientDisconnect:
+            raise HTTPException(400, "The request was cut short.") from None
+        finally:
+            arriving.remove(run_id)
+            shutil.rmtree(store.incoming / run_id, ignore_errors=True)
+        response.headers["location"] = f"/runs/{run_id}"
+        return _known(store, run_id)
+
+    return router
+
+
+def _known(store: Store, run_id: str) -> RunState:
+    if (state := store.get(run_id)) is None:
+        raise HTTPException(404, "There is no such run; GET /runs lists them.")
+    return state
+
+
+def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
+    router = APIRouter(prefix="/runs")
+
+    @router.get("")
+    async def list_runs(
+        limit: Annotated[int, Query(ge=1, le=10_000)] = 1_000, offset: Annotated[int, Query(ge=0, le=10**9)] = 0
+    ) -> list[RunState]:
+        """The runs, newest first."""
+        return store.newest(limit, offset)
+
+    @router.get("/{id}")
+    async def get_run(id: str) -> RunState:
+        return _known(store, id)
+
+    @router.get("/{id}/events", response_class=StreamingResponse)
+    async def follow_run(id: str, last_event_id: Annotated[int, Header()] = -1) -> Response:
+        """Server-sent events: `status`, a `slot` for each slot with its number as id, and `end`."""
+        events = stream.events(store, _known(store, id).id, last_event_id, closing)
+        return StreamingResponse(events, media_type="text/event-stream", headers={"cache-control": "no-store"})
+
+    @router.get("/{id}/files")
+    def list_files(id: str) -> list[str]:
+        folder = store.output(_known(store, id).id)
+        return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*") if path.is_file())
+
+    @router.get("/{id}/files/{name:path}", response_class=FileResponse)
+    def get_file(id: str, name: str) -> Response:
+        """A file of the run folder."""
+        if name not in (names := list_files(id)):
+            raise HTTPException(404, f"This run has no such file. It has: {', '.join(names) or 'none yet'}.")
+        path = store.output(id) / name
+        # The report shows text from uploads, so it gets no access to the service's origin.
+        headers = {"content-security-policy": "sandbox allow-scripts", "cache-control": "no-cache"}
+        if _known(store, id).status in ENDED:
+            return FileResponse(path, headers=headers)
+        return Response(
+            path.read_bytes(), media_type=FileResponse(path).media_type, headers=headers
+        )  # it may be growing
+
+    @router.post("/{id}/cancel", responses={409: {"description": "The run has ended."}})
+    def cancel_run(id: str) -> RunState:
+        """Stop a run. Its finished slots stay."""
+        if not store.end(_known(store, id).id, "cancelled") and (status := _known(store, id).status) != "cancelled":
+            raise HTTPException(409, f"This run is {status} already.")
+        return _known(store, id)
+
+    @router.delete("/{id}", status_code=204, responses={409: {"description": "The run has not ended."}})
+    def delete_run(id: str) -> None:
+        """Remove an ended run with all its files."""
+        if _known(store, id).status not in ENDED:
+            raise HTTPException(409, "This run has not ended; cancel it first.")
+        store.delete(id)
+
+    return router
+
+
+def _page(token: str | None) -> APIRouter:
+    router = APIRouter(include_in_schema=False)
+
+    @router.get("/")
+    def page() -> Response:
+        return FileResponse(_ASSETS / "page.html", headers={"content-security-policy": _PAGE_POLICY})
+
+    @router.get("/static/{name}")
+    def static(name: str) -> Response:
+        if name not in _STATIC:
+            raise HTTPException(404)
+        return FileResponse(_STATIC[name])
+
+    @router.get("/examples")
+    def list_examples() -> dict[str, str]:
+        return {path.stem: path.read_text(encoding="utf-8") for path in sorted(examples.SCENARIOS.glob("*.yaml"))}
+
+    @router.post("/login", status_code=204)
+    def login(response: Response) -> None:
+        """Links and event streams cannot carry the token's header, so the page trades it for a cookie."""
+        if token:
+            response.set_cookie(COOKIE, cookie_for(token), httponly=True, samesite="strict")
+
+    return router
+
+
+def create_app(store: Store, runner: Runner, token: str | None, closing: Callable[[], bool]) -> FastAPI:
+    # FastAPI's own documentation pages load from the internet, so only /openapi.json is served.
+    app = FastAPI(title="leobp", version=__version__, docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, token=token)
+    for router in (_submitting(store, runner), _following(store, closing), _page(token)):
+        app.include_router(router)
+
+    @app.get("/health")
+    async def health() -> dict[str, str]:
+        return {"status": "ok", "version": __version__}
+
+    return app

@@ -1,0 +1,71 @@
+"""From the body of a request to a folder with the scenario and its uploads."""
+
+import io
+import os
+import shutil
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+from typing import IO
+
+from fastapi import HTTPException, Request
+from starlette.datastructures import UploadFile
+from starlette.types import Message
+
+from leobp.files import megabytes
+from leobp.limits import SCENARIO_BYTES
+from leobp.service import limits
+
+SCENARIO, UPLOADS = "scenario.yaml", "uploads"
+
+
+def upload_name(path: str) -> str:
+    """Uploads have no folders: a file is known by the last part of its path."""
+    return path.replace("\\", "/").rpartition("/")[2]
+
+
+def _limited(request: Request, most_bytes: int, what: str) -> Request:
+    """The same request, refused as soon as it says or proves that it is too large."""
+    refusal, received = HTTPException(413, f"{what} is over the limit of {megabytes(most_bytes)}; cut it down."), 0
+    if (length := request.headers.get("content-length", "")).isdigit() and int(length) > most_bytes:
+        raise refusal
+
+    async def receive() -> Message:
+        nonlocal received
+        message = await request.receive()
+        received += len(message.get("body", b""))
+        if received > most_bytes:
+            raise refusal
+        return message
+
+    return Request(request.scope, receive)
+
+
+@asynccontextmanager
+async def parts_of(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
+    """The files of a submission, by their paths in its folder."""
+    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        yield {SCENARIO: io.BytesIO(await _limited(request, SCENARIO_BYTES, "The scenario").body())}
+        return
+    limited, parts = _limited(request, limits.REQUEST_BYTES, "The request"), dict[str, IO[bytes]]()
+    async with limited.form(max_files=limits.UPLOADS + 1, max_fields=1, max_part_size=SCENARIO_BYTES) as form:
+        for field, value in form.multi_items():
+            name = upload_name(value.filename or "") if isinstance(value, UploadFile) else ""
+            if field != "scenario" and (not name.strip(".") or not name.isprintable() or len(name.encode()) > 200):
+                raise HTTPException(422, f"The part {field!r} is neither the scenario nor a file with a plain name.")
+            path = SCENARIO if field == "scenario" else f"{UPLOADS}/{name}"
+            if path in parts:
+                raise HTTPException(422, f"Two parts are called {name or field!r}; send each once.")
+            parts[path] = value.file if isinstance(value, UploadFile) else io.BytesIO(value.encode())
+        if SCENARIO not in parts:
+            raise HTTPException(422, "The form has no part 'scenario'; add it, as text or as a file.")
+        yield parts
+
+
+def save(parts: dict[str, IO[bytes]], folder: Path) -> None:
+    (folder / UPLOADS).mkdir(parents=True)
+    for path, source in parts.items():
+        with (folder / path).open("wb") as target:
+            shutil.copyfileobj(source, target)
+            target.flush()
+            os.fsync(target.fileno())

@@ -1,0 +1,1 @@
+"""Many runs at once: the paper's experiments, and sweeps over a scenario."""

@@ -1,0 +1,69 @@
+"""The points of a sweep."""
+
+import hashlib
+import math
+import re
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+from leobp import limits
+from leobp.errors import InputError
+from leobp.scenario.loading import load_scenario
+from leobp.scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Point:
+    values: dict[str, str]  # as they were typed
+    scenario: Scenario | None
+    fault: str | None = None  # why there is no scenario
+
+    @property
+    def name(self) -> str:
+        """Its folder. A name that had to be changed gets a digest, so that no two points share one."""
+        typed = ",".join(f"{key}={value}" for key, value in self.values.items())
+        safe = re.sub(r"[^a-z0-9_.,=+-]", "_", typed.lower())[:150].rstrip(".")
+        return safe if safe == typed else f"{safe}-{hashlib.sha256(typed.encode()).hexdigest()[:8]}"
+
+
+def _values(text: str) -> list[str]:
+    """Split at the commas that are outside brackets and quotes."""
+    values, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
+
+
+def parse_axes(texts: list[str]) -> dict[str, list[str]]:
+    axes: dict[str, list[str]] = {}
+    for text in texts:
+        key, equals, rest = text.partition("=")
+        key, values = key.strip(), _values(rest)
+        if not (key and equals and all(values)):
+            raise InputError(f"--vary {text}: write KEY=A,B,C, as in beams.capacity=10,20.")
+        if key in axes or len(set(values)) < len(values):
+            raise InputError(f"--vary {text}: this repeats a key or a value; give each once.")
+        axes[key] = values
+    if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
+        raise InputError(f"This grid has {count:,} points, over the limit of {limits.SWEEP_POINTS:,}; split it.")
+    return axes
+
+
+def grid(path: Path, axes: dict[str, list[str]], overrides: list[str]) -> list[Point]:
+    """Every combination. If none of them is a valid scenario, the input is at fault and not the points."""
+    points = []
+    for combination in product(*axes.values()):
+        values = dict(zip(axes, combination, strict=True))
+        try:
+            points.append(Point(values, load_scenario(path, [*overrides, *map("=".join, values.items())])))
+        except InputError as error:
+            varied = str(error).removeprefix("--set ").partition(":")[0].partition("=")[0] in axes
+            points.append(Point(values, None, str(error).replace("--set", "--vary", varied)))
+    if all(point.fault for point in points):
+        raise InputError(points[0].fault)
+    return points

@@ -1,0 +1,157 @@
+"""The paper's experiments: random samples of vessels under its fixed satellite."""
+
+import json
+import multiprocessing
+import signal
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leobp.arrays import Floats
+from leobp.errors import InputError
+from leobp.files import sha256
+from leobp.geometry.earth import directions, elevation_deg, sites
+from leobp.machine import cores
+from leobp.placement.api import solve
+from leobp.placement.checker import check
+from leobp.placement.problem import Problem
+from leobp.placement.quantum.hamiltonian import full_qubits, qubo_1
+from leobp.placement.quantum.paper import VARIANTS, algorithm_2
+from leobp.placement.quantum.relaxation import relax
+from leobp.placement.solvers import Paper
+from leobp.results.writer import locked
+from leobp.studies import paper_figures
+from leobp.users.loading import load_users
+from leobp.users.settings import UserSettings
+
+SATELLITE_KM = sites(26.812309, -85.386382, 1110).xyz_km
+SIZES = tuple(range(25, 201, 25))
+_FIGURE_2_USERS = 150
+# Roof duality takes far longer than the rest, so it runs on one sample in so many.
+_ROOF_DUALITY_EVERY = {25: 4, 50: 10, 75: 20, 100: 40, 125: 100, 150: 100, 175: 100, 200: 100}
+_FILES = ("samples.csv", "study.json", *paper_figures.FILES)
+
+
+@dataclass(frozen=True)
+class Study:
+    samples: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+
+def _roof_duality(problem: Problem) -> int:
+    from dwave.preprocessing import roof_duality
+
+    return len(roof_duality(qubo_1(problem), strict=True)[1])
+
+
+def _sample_rows(seen: Floats, realization: int, seed: int, with_roof_duality: bool) -> list[dict[str, Any]]:
+    problem = Problem(directions=seen)
+    relaxed, optimum, sampling = relax(problem), solve(problem, "exact", seed=seed), Paper().sampling
+    shared = {
+        "users": problem.size,
+        "realization": realization,
+        "qubits_full": full_qubits(problem),
+        "roof_duality_fixed": _roof_duality(problem) if with_roof_duality else None,
+        "best_fit": solve(problem, "best-fit").beams,
+        "lp_bound": round(relaxed.objective, 6),
+        "optimum": optimum.beams if optimum.beams == optimum.lower_bound else None,
+    }
+    rows = []
+    for name, variant in VARIANTS.items():
+        plan = algorithm_2(problem, variant, sampling, seed, relaxed)
+        outcome = {
+            "variant": name,
+            "sampler": plan.statistics.sampler,
+            "qubits_reduced": plan.statistics.qubits_reduced,
+            "solved_by": plan.statistics.solved_by,
+            "feasible": check(problem, plan.assignment, plan.extra).feasible,
+            "beams": plan.beams,
+        }
+        rows.append(shared | outcome)
+    return rows
+
+
+def _vessels(path: Path) -> tuple[pd.DataFrame, list[str]]:
+    table, tally = load_users(UserSettings(file=path))
+    places = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
+    in_view = elevation_deg(SATELLITE_KM, places) >= 0
+    tally.drop("below the horizon of the paper's satellite", int(np.sum(~in_view)))
+    if in_view.sum() < SIZES[0]:
+        raise InputError(
+            f"{path} has {in_view.sum()} users in view of the paper's satellite, over the Gulf of Mexico. "
+            f"Give a file with at least {SIZES[0]} there."
+        )
+    warnings = [f"Rows left out: {'; '.join(tally.reasons())}."] if tally.left_out else []
+    if in_view.sum() < SIZES[-1]:
+        warnings.append(f"{path} has only {in_view.sum()} users in view, so the larger samples are left out.")
+    table[["x", "y", "z"]] = directions(SATELLITE_KM, places.xyz_km)
+    return table[in_view], warnings + tally.warnings
+
+
+def _drawn(vessels: pd.DataFrame, size: int, realization: int, seed: int) -> pd.DataFrame:
+    return vessels.iloc[np.random.default_rng([seed, size, realization]).choice(len(vessels), size, replace=False)]
+
+
+def _samples(vessels: pd.DataFrame, realizations: int, seed: int, progress: Callable[[int, int], None]) -> pd.DataFrame:
+    jobs = [(size, turn) for turn in range(realizations) for size in SIZES if size <= len(vessels)]
+    # Short studies skip roof duality on the largest samples, where one call outlasts all else.
+    roof = {
+        (size, turn) for size, turn in jobs if (turn + 1) % _ROOF_DUALITY_EVERY[size] == 0 or (size <= 50 and turn == 0)
+    }
+    context, rows = multiprocessing.get_context("spawn"), []
+    ignore_ctrl_c: Any = (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(min(cores(), 8), context, signal.signal, ignore_ctrl_c)
+    try:
+        futures = [
+            pool.submit(
+                _sample_rows,
+                _drawn(vessels, *job, seed)[["x", "y", "z"]].to_numpy(),
+                job[1],
+                seed + job[1],
+                job in roof,
+            )
+            for job in jobs
+        ]
+        for done, future in enumerate(as_completed(futures), 1):
+            rows += future.result()
+            progress(done, len(futures))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    table = pd.DataFrame(rows).astype({"roof_duality_fixed": "Int64", "optimum": "Int64"})
+    return table.sort_values(["users", "realization", "variant"], ignore_index=True)
+
+
+def run_study(
+    users: Path, out: Path, realizations: int, seed: int, overwrite: bool, progress: Callable[[int, int], None]
+) -> Study:
+    vessels, warnings = _vessels(users)
+    with locked(out):
+        if not overwrite and (taken := [name for name in _FILES if (out / name).exists()]):
+            raise InputError(f"{out} already holds a study ({taken[0]}). Choose another --out, or add --overwrite.")
+        # Figure 2 comes first: it compiles the solvers once, before the workers start.
+        shown = _drawn(vessels, min(_FIGURE_2_USERS, len(vessels)), 0, seed)
+        plan = solve(shown[["x", "y", "z"]].to_numpy(), "exact", seed=seed)
+        samples = _samples(vessels, realizations, seed, progress)
+        samples.to_csv(out / "samples.csv", index=False)
+        paper_figures.vessels(out, shown, plan.assignment, SATELLITE_KM, Problem.cone_angle_deg)
+        tables = paper_figures.results(out, samples)
+        about = {
+            "users_file": users.name,
+            "users_sha256": sha256(users),
+            "users": len(vessels),
+            "realizations": realizations,
+            "seed": seed,
+            "sampler": "neal (simulated annealing in software)",
+            "cone_angle_deg": Problem.cone_angle_deg,
+            "capacity": Problem.capacity,
+            "roof_duality_samples": int(tables["figure3_reduction"].xs("published")["roof_duality_samples"].sum()),
+            "warnings": warnings,
+        }
+        (out / "study.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
+    return Study(samples, tables, warnings)

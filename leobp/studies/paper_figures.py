@@ -1,0 +1,121 @@
+"""The tables and plots that stand beside the paper's Figures 2 to 5."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from leobp.arrays import Floats, Ints
+from leobp.geometry.cones import group_members, smallest_cones
+from leobp.geometry.earth import footprints
+from leobp.results.figures import beam_map, line_style, panels, saved
+from leobp.results.palette import SOLVER_COLOURS
+from leobp.results.tables import csv_text
+
+_NAMES = ("figure2_vessels", "figure3_reduction", "figure4_feasibility", "figure5_beams")
+FILES = tuple(f"{name}.{suffix}" for name in _NAMES for suffix in ("csv", "png", "pdf"))
+_TITLES = {"published": "As published: λ = B + 1, a spare beam per user", "tuned": "Tuned: λ = 2, four spare beams"}
+_KEYS = ["variant", "users"]
+
+
+def _save(out: Path, name: str, figure: Figure) -> None:
+    for suffix in ("png", "pdf"):
+        saved(figure, out / f"{name}.{suffix}")
+
+
+def vessels(out: Path, shown: pd.DataFrame, beam: Ints, satellite_km: Floats, cone_angle_deg: float) -> None:
+    table = shown[["user", "lat_deg", "lon_deg"]].assign(beam=beam)
+    (out / f"{_NAMES[0]}.csv").write_text(csv_text([list(table), *table.itertuples(index=False)]), encoding="utf-8")
+    numbers, members, start = group_members(beam)
+    axes, _ = smallest_cones(shown[["x", "y", "z"]].to_numpy(), members, start)
+    rings, title = (
+        footprints(satellite_km, axes, cone_angle_deg / 2, 48),
+        f"{len(shown)} vessels in {len(numbers)} beams",
+    )
+    places = (shown["lat_deg"].to_numpy(), shown["lon_deg"].to_numpy())
+    _save(out, _NAMES[0], beam_map(*places, beam, rings, numbers, np.zeros(len(numbers), bool), title))
+
+
+def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
+    samples = samples.assign(
+        ratio=1 - samples["qubits_reduced"] / samples["qubits_full"],
+        roof=(samples["roof_duality_fixed"] / samples["qubits_full"]).astype(float),
+    )
+    table = samples.groupby(_KEYS).agg(
+        samples=("ratio", "size"),
+        minimum=("ratio", "min"),
+        first_quartile=("ratio", lambda ratio: ratio.quantile(0.25)),
+        median=("ratio", "median"),
+        roof_duality_samples=("roof", "count"),
+        roof_duality_max=("roof", "max"),
+    )
+    figure, axes = panels(1, 3, (12, 4), width_ratios=[1, 1, 0.8])
+    for each, (variant, own) in zip(axes, samples.groupby("variant"), strict=False):
+        ratios = {size: 100 * part.to_numpy() for size, part in own.groupby("users")["ratio"]}
+        dots = {"marker": ".", "markersize": 3, "markeredgecolor": "#666666"}
+        each.boxplot(
+            list(ratios.values()), tick_labels=list(map(str, ratios)), flierprops=dots, medianprops=line_style(0)
+        )
+        each.axhline(99, color=SOLVER_COLOURS[1], linestyle="--", linewidth=1)
+        each.set(title=_TITLES[str(variant)], xlabel="Users", ylabel="Reduction ratio (%)")
+        each.set_ylim(min(100 * samples["ratio"].min(), 99) - 0.15, 100.1)
+    published = table.loc["published"]
+    axes[2].plot(100 * published["first_quartile"], marker="o", label="presolve, first quartile", **line_style(0))
+    label = f"roof duality, best of {published['roof_duality_samples'].sum()} samples"
+    axes[2].plot(100 * published["roof_duality_max"].dropna(), marker="s", label=label, **line_style(1))
+    axes[2].set(title="Against roof duality", xlabel="Users", ylim=(-4, 104))
+    axes[2].legend(frameon=False, loc="center")
+    return table, figure
+
+
+def _feasibility(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
+    steps = {step: samples["feasible"] & (samples["solved_by"] == step) for step in ("presolve", "annealing")}
+    table = samples.assign(**steps).groupby(_KEYS)[[*steps, "feasible"]].mean()
+    figure, axes = panels(1, 2, (11, 4), sharey=True)
+    for each, variant in zip(axes, _TITLES, strict=True):
+        own = 100 * table.loc[variant]
+        each.bar(own.index, own["presolve"], 18, label="by presolve", color=SOLVER_COLOURS[0])
+        bars = each.bar(
+            own.index, own["annealing"], 18, own["presolve"], label="by annealing (neal)", color=SOLVER_COLOURS[1]
+        )
+        each.bar_label(bars, [f"{value:.3g}" for value in own["feasible"]], fontsize=8)
+        each.set(title=_TITLES[variant], xlabel="Users", xticks=own.index, ylim=(0, 108))
+    axes[0].set_ylabel("Feasible results (%)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    return table, figure
+
+
+def _beams(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
+    """As in the paper, only the samples that annealing finished feasibly. A mean needs the optimum of each."""
+    cases = samples[samples["feasible"] & (samples["solved_by"] == "annealing") & samples["optimum"].notna()]
+    labels = {
+        "best_fit": "Best Fit",
+        "beams": "presolve and annealing (neal)",
+        "optimum": "proven optimum",
+        "lp_bound": "LP bound",
+    }
+    groups = cases.astype({"optimum": float}).groupby(_KEYS)
+    table = groups[list(labels)].mean().assign(cases=groups.size())
+    figure, axes = panels(2, 2, (11, 7), sharex=True, sharey="row")
+    for column, variant in enumerate(_TITLES):
+        own: Any = table[table.index.get_level_values("variant") == variant].droplevel("variant")
+        for index, (name, label) in enumerate(labels.items()):
+            axes[column].plot(own[name], marker="osx^"[index], label=label, **line_style(index))
+            axes[2 + column].plot(own[name] - own["optimum"], marker="osx^"[index], **line_style(index))
+        axes[column].set_title(_TITLES[variant] + ("" if len(own) else "\n(no feasible sample needed annealing)"))
+        axes[2 + column].set(xlabel="Users", xticks=sorted(set(samples["users"])))
+    axes[0].set_ylabel("Mean beams")
+    axes[2].set_ylabel("Mean beams over the optimum")
+    axes[0].legend(frameon=False)
+    return table, figure
+
+
+def results(out: Path, samples: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for name, make in zip(_NAMES[1:], (_reduction, _feasibility, _beams), strict=True):
+        tables[name], figure = make(samples)
+        tables[name].round(6).to_csv(out / f"{name}.csv")
+        _save(out, name, figure)
+    return tables
