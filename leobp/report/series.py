@@ -36,5 +36,5 @@ def series_data(folder: Folder) -> tuple[list[dict[str, Any]], list[str]]:
         own = rows[rows["solver"] == solver].drop(columns="solver").astype(float)
         gaps = own[own["stretch"].diff(-1) < 0][["time"]] + 1
         own = pd.concat([own, gaps]).sort_values("time").drop(columns="stretch")
-        series.append({name: [None if np.isnan(v) else round(v, 4) for v in own[name].tolist()] for name in own})
+        series.append({str(name): [None if np.isnan(v) else round(v, 4) for v in own[name].tolist()] for name in own})
     return series, notes

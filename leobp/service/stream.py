@@ -53,7 +53,8 @@ async def events(store: Store, run_id: str, after_slot: int, closing: Callable[[
             yield f"event: status\ndata: {state.model_dump_json()}\n\n"
         for rows in slots:
             if (slot := rows[0]["slot"]) > after_slot:
-                yield f"id: {slot}\nevent: slot\ndata: {json.dumps({'slot': slot, 'time': rows[0]['time'], 'totals': rows})}\n\n"
+                data = json.dumps({"slot": slot, "time": rows[0]["time"], "totals": rows})
+                yield f"id: {slot}\nevent: slot\ndata: {data}\n\n"
         if state.status in ENDED and not slots:
             yield f"event: end\ndata: {state.model_dump_json()}\n\n"
             return

@@ -33,7 +33,8 @@ SATELLITE_KM = sites(26.812309, -85.386382, 1110).xyz_km
 SIZES = tuple(range(25, 201, 25))
 _FIGURE_2_USERS = 150
 # Roof duality takes far longer than the rest, so it runs on one sample in so many.
-_ROOF_DUALITY_EVERY = {25: 4, 50: 10, 75: 20, 100: 40, 125: 100, 150: 100, 175: 100, 200: 100}
+_ROOF_DUALITY_EVERY = {25: 1, 50: 2, 75: 5, 100: 10, 125: 10, 150: 20, 175: 20, 200: 20}
+_MOST_WORKERS = 4  # roof duality on 200 users takes 2 GB in each
 _FILES = ("samples.csv", "study.json", *paper_figures.FILES)
 
 
@@ -106,7 +107,7 @@ def _samples(vessels: pd.DataFrame, realizations: int, seed: int, progress: Call
     }
     context, rows = multiprocessing.get_context("spawn"), []
     ignore_ctrl_c: Any = (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(min(cores(), 8), context, signal.signal, ignore_ctrl_c)
+    pool = ProcessPoolExecutor(min(cores(), _MOST_WORKERS), context, signal.signal, ignore_ctrl_c)
     try:
         futures = [
             pool.submit(

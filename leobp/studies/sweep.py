@@ -101,7 +101,9 @@ class Sweep:
             contents = {block: sent(path) for block, path in input_files(point.scenario).items()}
             futures[client.submit(run_point, point.scenario, contents, __version__, report, pure=False)] = point
         as_completed: Any = distributed.as_completed
-        for done, future in enumerate(as_completed(list(futures)), len(self._points) - len(points) + 1):
+        for done, future in enumerate(
+            as_completed(list(futures), loop=client.loop), len(self._points) - len(points) + 1
+        ):
             try:
                 outcome = future.result()
             except Exception as error:  # whatever ended this point, the others go on

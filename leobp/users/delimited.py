@@ -153,7 +153,7 @@ def _fast_chunks(path: Path, dialect: _Dialect) -> Iterator[Chunk]:
                     column_names=names,
                     encoding=encoding,
                 ),
-                pyarrow.csv.ParseOptions(dialect.separator),
+                pyarrow.csv.ParseOptions(delimiter=dialect.separator),
                 pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
             ):
                 columns = {role: batch.column(names[at]) for role, at in layout.index.items()}

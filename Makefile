@@ -1,0 +1,26 @@
+PYTHON ?= python3
+VENV := .venv
+
+.PHONY: demo serve test record
+
+demo: $(VENV)/.installed
+	$(VENV)/bin/leobp run scenarios/gulf_pass.yaml --out runs/demo --overwrite
+
+serve: $(VENV)/.installed
+	$(VENV)/bin/leobp serve
+
+test: $(VENV)/bin/tox
+	$(VENV)/bin/tox run
+
+record: $(VENV)/bin/tox
+	$(VENV)/bin/tox run -e record
+
+$(VENV)/bin/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable ".[service,sweep]"
+	touch $@
+
+$(VENV)/bin/tox: | $(VENV)/bin/pip
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check tox

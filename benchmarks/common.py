@@ -1,0 +1,75 @@
+"""What the benchmarks share."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from leobp.arrays import Floats
+from leobp.geometry.earth import directions, sites
+from leobp.studies.paper import SATELLITE_KM
+from leobp.users.loading import load_users
+from leobp.users.settings import UserSettings
+
+T = TypeVar("T")
+ROOT = Path(__file__).resolve().parents[1]
+LEOBP = [sys.executable, "-m", "leobp"]
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    result = argparse.ArgumentParser(description=description)
+    result.add_argument("users", type=lambda text: Path(text).resolve(), help="a file of users in the Gulf of Mexico")
+    return result
+
+
+def places(path: Path) -> tuple[Floats, Floats]:
+    table, _ = load_users(UserSettings(file=path))
+    return table["lat_deg"].to_numpy(), table["lon_deg"].to_numpy()
+
+
+def seen(lat_deg: Floats, lon_deg: Floats) -> Floats:
+    """The directions from the paper's satellite."""
+    return directions(SATELLITE_KM, sites(lat_deg, lon_deg).xyz_km)
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
+    """The result, and the median of the seconds."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - began)
+    return result, statistics.median(times)
+
+
+def process(command: Sequence[object]) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a whole process, which must succeed."""
+    began = time.perf_counter()
+    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    assert child.stderr is not None
+    errors, (_, status, usage) = child.stderr.read(), os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"{command} failed:\n{errors}")
+    return time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def gulf_run(users: Path, out: Path, *settings: str) -> list[object]:
+    """The command for the example pass with `anneal` alone, over these users."""
+    changes = [f"users.file={users}", "solvers=[anneal]", *settings]
+    options = [word for change in changes for word in ("--set", change)]
+    return [*LEOBP, "run", ROOT / "scenarios" / "gulf_pass.yaml", "--out", out, "--overwrite", "--no-report", *options]
+
+
+def row(*cells: Any) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(title: str, *cells: str) -> None:
+    print(f"\n{title}\n")
+    row(*cells)
+    row(*["---"] * len(cells))

@@ -1,0 +1,17 @@
+"""A whole `leobp sweep` process over the OneWeb pass, with one local worker and with two."""
+
+import tempfile
+from pathlib import Path
+
+from common import LEOBP, ROOT, gulf_run, header, parser, process, row
+
+if __name__ == "__main__":
+    users = parser(__doc__).parse_args().users
+    grid = ["--vary", "beams.cone_angle_deg=4,4.6,5", "--vary", "seed=0,1,2,3", "--set", "solvers=[anneal]"]
+    with tempfile.TemporaryDirectory() as scratch:
+        process(gulf_run(users, Path(scratch, "warm"), "time.slot_s=120", "solvers=[anneal, best-fit]"))
+        command = [*LEOBP, "sweep", ROOT / "scenarios" / "gulf_pass.yaml", *grid, "--set", f"users.file={users}"]
+        seconds = [process([*command, "--out", Path(scratch, str(count)), "--workers", count])[0] for count in (1, 2)]
+    header("12 points", "workers", "seconds", "speed")
+    for count, own in enumerate(seconds, 1):
+        row(count, f"{own:.1f}", f"{seconds[0] / own:.2f}")

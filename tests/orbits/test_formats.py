@@ -1,0 +1,102 @@
+import gzip
+import json
+import re
+from dataclasses import astuple
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sgp4.api import Satrec
+
+from leobp import InputError
+from leobp.orbits.catalogue import parse_elements, read_elements, select
+from tests.helpers import DATA, ROOT
+
+NAME, ONE, TWO = (DATA / "celestrak_mario.tle").read_text().splitlines()
+(MARIO,) = read_elements(DATA / "celestrak_mario.tle")
+ONEWEB = (ROOT / "tle" / "oneweb.tle").read_text().splitlines()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xml"])
+def test_omm_equals_the_two_lines(suffix):
+    assert read_elements(DATA / f"celestrak_mario.{suffix}") == [MARIO]
+
+
+def test_three_spellings_of_kvn_agree():
+    first, *others = (read_elements(path) for path in sorted(DATA.glob("*.kvn")))
+    assert others == [first, first]
+    assert (first[0].number, first[0].epoch.isoformat()) == (25544, "1998-11-20T06:49:59.999808+00:00")
+
+
+def test_long_catalogue_numbers():
+    assert [e.number for e in read_elements(DATA / "alpha5_spacetrack.tle")][:2] == [270006, 270012]
+    assert read_elements(DATA / "omm_six_digit_rebuilt.json")[0].number == 100000
+
+
+@pytest.mark.parametrize("epoch", ["2023-04-25T10:45:30Z", "2023-04-25 10:45:30", "2023-115T10:45:30.000"])
+def test_space_track_json_with_nine_digits_and_any_epoch(epoch):
+    record = {key: str(value) for key, value in MARIO.as_omm().items()} | {"NORAD_CAT_ID": "799500001", "EPOCH": epoch}
+    (read,) = parse_elements(json.dumps([record]), "")
+    assert (read.number, read.epoch, astuple(read)[3:]) == (
+        799500001,
+        MARIO.epoch.replace(microsecond=0),
+        astuple(MARIO)[3:],
+    )
+
+
+def test_every_shipped_set_is_read_as_sgp4_reads_it():
+    for path in (ROOT / "tle").glob("*.tle"):
+        lines, sets = path.read_text().splitlines(), read_elements(path)
+        assert len(sets) == {"oneweb": 651, "starlink": 9121}[path.stem]
+        for elements, first, second in zip(sets, lines[1::3], lines[2::3], strict=True):
+            ours, theirs = (
+                model.sgp4(2461020.5, 0.3)[1] for model in (elements.model(), Satrec.twoline2rv(first, second))
+            )
+            assert max(abs(a - b) for a, b in zip(ours, theirs, strict=True)) < 1e-3
+
+
+@given(
+    st.integers(0, 650),
+    st.sampled_from(["\n", "\r\n", "\r", "\n\n", "  \n"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    st.sampled_from([str, lambda t: t.replace(" ", "\u00a0"), lambda t: re.sub(" +", " ", t), lambda t: "0 " + t]),
+    st.sampled_from([bytes, gzip.compress]),
+)
+def test_saving_and_pasting_change_nothing(tmp_path, index, newline, encoding, mangle, pack):
+    lines = ONEWEB[3 * index : 3 * index + 3]
+    (tmp_path / "sets").write_bytes(pack(mangle(newline.join(lines)).encode(encoding)))
+    assert read_elements(tmp_path / "sets") == parse_elements("\n".join(lines), "")
+
+
+@given(st.sampled_from([1, 2]), st.integers(0, 68), st.sampled_from([*"0123456789", ""]))
+def test_a_changed_or_lost_character_is_refused_or_harmless(line, at, digit):
+    lines = [NAME, ONE, TWO]
+    lines[line] = lines[line][:at] + digit + lines[line][at + 1 :]
+    try:
+        read = parse_elements("\n".join(lines), "sets")
+    except InputError as error:
+        read = str(error)
+    assert read == [MARIO] or re.match(r"sets, line \d", read)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{ONE}\n{TWO[:-1]}0", "line 2: the checksum"),
+        (f"{ONE}\n{ONEWEB[2]}", "line 2: line 1 is of satellite 55123"),
+        (f"{NAME}\n{ONE}", "line 2: this line 1 has no line 2"),
+        ("No GP data found", "holds no element set"),
+        ("<!DOCTYPE html><html></html>", "web page"),
+        (json.dumps(MARIO.as_omm() | {"ECCENTRICITY": 1.5}), "record 1: ECCENTRICITY is 1.5"),
+        (json.dumps(MARIO.as_omm() | {"MEAN_ELEMENT_THEORY": "DSST"}), "SGP4 needs"),
+    ],
+)
+def test_a_fault_names_its_place(text, message):
+    with pytest.raises(InputError, match=message):
+        parse_elements(text, "sets")
+
+
+def test_selection_by_name_number_and_glob():
+    catalogue = read_elements(ROOT / "tle" / "starlink.tle")
+    assert len(select(catalogue, ["*[DTC]"], "")) == 652
+    assert select(catalogue, [catalogue[5].name.lower(), str(catalogue[2].number)], "") == [catalogue[2], catalogue[5]]

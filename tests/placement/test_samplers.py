@@ -1,0 +1,151 @@
+import dimod
+import dwave.cloud.config
+import dwave.samplers
+import dwave.system
+import networkx as nx
+import pytest
+from dwave.system.testing import MockDWaveSampler
+
+import leobp
+from leobp.placement.quantum import samplers
+from tests.helpers import gulf, scatter
+
+RING = nx.cycle_graph(5)  # its LP is fractional, so it needs annealing
+TOKEN = "made-up-token-for-tests"
+FEW_SLOTS = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 30}, "users.sample": 60}
+
+
+class Constant(dimod.Sampler):
+    parameters = properties = {}  # noqa: RUF012
+
+    def __init__(self, value):
+        self.value = value
+
+    def sample(self, bqm):
+        return dimod.SampleSet.from_samples_bqm(dict.fromkeys(bqm.variables, self.value), bqm)
+
+
+@pytest.fixture(autouse=True)
+def _small_mock(monkeypatch):
+    monkeypatch.setattr(samplers, "_MOCK_SHAPE", [6])
+
+
+@pytest.fixture
+def patched_qpu(monkeypatch):
+    """Ocean's mock where `dwave` expects a QPU."""
+    machine = MockDWaveSampler(topology_type="pegasus", topology_shape=[6], parameter_warnings=False)
+    machine.client = type("Client", (), {"config": type("Config", (), {"token": TOKEN})})
+    monkeypatch.setattr(dwave.cloud.config, "load_config", lambda: {"token": TOKEN})
+    monkeypatch.setattr(dwave.system, "DWaveSampler", lambda: machine)
+    return machine
+
+
+@pytest.mark.parametrize(
+    "sampler", ["neal", "tabu", "path-integral", "dwave-mock", dwave.samplers.SteepestDescentSolver()]
+)
+def test_each_sampler_finishes_a_plan(sampler):
+    plan = leobp.solve(RING, {"name": "paper", "variant": "tuned", "sampler": sampler})
+    assert (plan.feasible, plan.beams, plan.statistics.solved_by) == (True, 3, "annealing")
+
+
+def test_path_integral_gets_a_transverse_field(monkeypatch):
+    given, sample = {}, dwave.samplers.PathIntegralAnnealingSampler.sample
+    monkeypatch.setattr(
+        dwave.samplers.PathIntegralAnnealingSampler, "sample", lambda *a, **k: given.update(k) or sample(*a, **k)
+    )
+    leobp.solve(RING, {"name": "paper", "sampler": "path-integral"})
+    assert given["Hd_field"][0] > given["Hd_field"][-1] == 0
+
+
+@pytest.mark.parametrize("value", [0, 1])
+def test_an_infeasible_sample_is_not_repaired(value):
+    plan = leobp.solve(RING, {"name": "paper", "sampler": Constant(value)})
+    assert not plan.feasible
+    assert plan.extra if value else plan.unserved
+
+
+def test_a_run_with_users_in_two_beams_still_verifies():
+    run = leobp.simulate(
+        gulf(
+            {
+                "time": {"start": "2025-12-11T06:40:20Z", "duration_s": 20},
+                "solvers": [{"name": "paper", "sampler": Constant(1)}],
+            }
+        )
+    )
+    assert run.assignments.duplicated(["slot", "user"]).any()
+    assert not run.slots["feasible"].all()
+    assert run.verify() == []
+
+
+def test_qubo_improves_only_through_samples():
+    seen, sizes = scatter(60, 5), []
+
+    class Watching(Constant):
+        def sample(self, bqm):
+            sizes.append(bqm.num_variables)
+            return super().sample(bqm)
+
+    start, solver = leobp.solve(seen, "best-fit"), {"name": "qubo", "effort": 0.2, "max_qubits": 60}
+    assert leobp.solve(seen, solver | {"sampler": Watching(0)}).assignment.tolist() == start.assignment.tolist()
+    assert 0 < max(sizes) <= 60
+    assert leobp.solve(seen, solver).beams < start.beams
+
+
+def test_the_mock_is_called_a_mock_everywhere_and_claims_no_qpu_time(tmp_path):
+    run = leobp.simulate(
+        gulf(FEW_SLOTS | {"solvers": [{"name": "qubo", "sampler": "dwave-mock", "max_qubits": 20, "max_qpu_calls": 6}]})
+    )
+    sampled = run.slots.dropna(subset="physical_qubits")
+    assert run.solvers == ["qubo-mock"]
+    assert run.slots["sampler"].str.contains("not a QPU").all()
+    assert len(sampled)
+    assert (sampled["physical_qubits"] >= sampled["qubits_reduced"]).all()
+    assert run.slots["qpu_s"].isna().all()
+    assert run.slots["qpu_calls"].sum() == 6
+    assert run.slots["feasible"].all()
+    assert "No result here comes from quantum hardware" in leobp.write_report(run).read_text()
+
+
+def test_no_token_stops_the_run_before_it_starts(monkeypatch, tmp_path):
+    monkeypatch.setattr(dwave.cloud.config, "load_config", dict)
+    with pytest.raises(leobp.InputError, match="no D-Wave API token"):
+        leobp.simulate(gulf({"solvers": [{"name": "paper", "sampler": "dwave"}]}), tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_qpu_settings_reach_the_machine_and_its_time_is_capped(patched_qpu, monkeypatch):
+    calls, sample = [], patched_qpu.sample
+    monkeypatch.setattr(patched_qpu, "sample", lambda model, **given: calls.append(given) or sample(model, **given))
+    solver = {
+        "name": "qubo",
+        "sampler": "dwave",
+        "reads": 7,
+        "annealing_time_us": 30,
+        "chain_strength": 3,
+        "max_qubits": 20,
+    }
+    statistics = leobp.solve(scatter(60, 5), solver | {"max_qpu_s": 1e-9}).statistics
+    assert [(call["num_reads"], call["annealing_time"]) for call in calls] == [(7, 30)]
+    assert statistics.qpu_s > 0
+    assert "max_qpu_s" in statistics.note
+    with pytest.raises(leobp.InputError, match="this QPU takes"):
+        leobp.solve(RING, {"name": "paper", "sampler": "dwave", "reads": 20_000})
+
+
+def test_a_failed_call_is_logged_without_the_token(patched_qpu, monkeypatch):
+    def fail(*_, **__):
+        raise RuntimeError(f"401 for {TOKEN}")
+
+    monkeypatch.setattr(patched_qpu, "sample", fail)
+    run = leobp.simulate(gulf(FEW_SLOTS | {"solvers": [{"name": "qubo", "sampler": "dwave", "max_qubits": 20}]}))
+    assert run.complete
+    assert run.slots["note"].str.contains("401 for [token]", regex=False).any()
+    assert not any(TOKEN.encode() in path.read_bytes() for path in run.folder.rglob("*") if path.is_file())
+
+
+def test_a_model_that_does_not_embed_is_an_infeasible_result(monkeypatch):
+    monkeypatch.setattr(samplers, "_MOCK_SHAPE", [2])
+    plan = leobp.solve(nx.cycle_graph(11), {"name": "paper", "sampler": "dwave-mock"})
+    assert (plan.feasible, plan.statistics.solved_by) == (False, "failed")
+    assert "does not embed" in plan.statistics.note

@@ -1,0 +1,85 @@
+import json
+from datetime import UTC, datetime
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import leobp
+
+BASE = "satellites: {file: sets.tle}\nusers: {file: users.csv}\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def from_text(text, overrides=(), encoding="utf-8"):
+        (tmp_path / "s.yaml").write_text(text, encoding)
+        return leobp.load_scenario(tmp_path / "s.yaml", overrides)
+
+    return from_text
+
+
+def test_defaults_and_paths_beside_the_file(load, tmp_path):
+    scenario = load(BASE)
+    assert scenario.users.file == tmp_path / "users.csv"
+    assert (scenario.name, scenario.time.slot_s, scenario.solvers[0].name) == ("s", 10, "anneal")
+    assert scenario.beams.model_dump() == {
+        "cone_angle_deg": 4.6,
+        "capacity": 20,
+        "max_beams": None,
+        "min_elevation_deg": 25,
+        "rule": "pairwise",
+    }
+
+
+@pytest.mark.parametrize(
+    "start", ["2025-12-11T06:30:00Z", "2025-12-11 06:30", "'2025-12-11T01:30:00-05:00'", "2025-12-11 07:30:00 +01:00"]
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-8-sig"])
+def test_times_numbers_and_encodings(load, start, encoding):
+    scenario = load(f"{BASE}time:\n  start: {start}\n  duration_s: 1e3\n", encoding=encoding)
+    assert (scenario.time.start, scenario.time.duration_s) == (datetime(2025, 12, 11, 6, 30, tzinfo=UTC), 1000)
+
+
+@pytest.mark.parametrize("select", ["45131", "'45131'", "[45131]"])
+def test_a_catalogue_number_may_be_quoted_or_not(load, select):
+    assert load(BASE, [f"satellites.select={select}"]).satellites.select == ("45131",)
+
+
+def test_json_with_tabs_and_overrides_of_a_solver(load):
+    text = json.dumps({"satellites": {"file": "a"}, "users": {"file": "b"}}, indent="\t")
+    assert load(text, ["solvers.0.effort=2"]).solvers[0].effort == 2
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ("beams:\n  capacty: 3", "line 4: unknown key 'beams.capacty'. Did you mean 'capacity'"),
+        ("capacity: 3", "line 3: .*belongs under 'beams'"),
+        ("seed: 1\nseed: 2", "line 4: the key 'seed' is already on line 3"),
+        ("beams:\n  cone_angle_deg: .nan", "line 4: beams.cone_angle_deg"),
+        ("beams:\n  cone_angle_deg: NaN", "line 4: beams.cone_angle_deg"),
+        ("beams:\n  capacity: 0", "line 4: beams.capacity is 0"),
+        ("beams:\n  capacity: true", "line 4: .*not true or false"),
+        ("time: {duration_s: 1e7, slot_s: 1}", "line 3: .*over the limit"),
+        ("solvers:\n- anneal\n- {name: paper, sampler: os.system}", "line 5: .*not one of neal"),
+        ("solvers: [anneal, anneal]", "give one a label"),
+        ("solvers: [exact]\nbeams: {rule: cone}", "line 3: Solver 'exact'"),
+        ("name: !!python/object/apply:os.getcwd []", "line 3: the tag"),
+        ("name: " + "[" * 500, "line 3: .*nested"),
+        ("a: &a [*a]", "aliases"),
+        ("beams:\n\tcapacity: 3", "line 4: .*spaces, not tabs"),
+    ],
+)
+def test_a_fault_names_its_line_and_the_fix(load, more, message):
+    with pytest.raises(leobp.InputError, match=rf"s\.yaml.*{message}"):
+        load(BASE + more)
+
+
+@given(st.integers(0, len(BASE)), st.text(":{}[],-&*!|>'\"\n #%a1.", min_size=1, max_size=6))
+def test_a_damaged_scenario_never_crashes(load, at, noise):
+    try:
+        result = load(BASE[:at] + noise + BASE[at:])
+    except leobp.InputError as error:
+        result = str(error)
+    assert isinstance(result, leobp.Scenario) or "s.yaml" in result

@@ -1,0 +1,61 @@
+import re
+import shlex
+from dataclasses import fields
+
+import pytest
+
+from leobp.placement.solvers import SOLVERS
+from leobp.results.tables import SlotRow
+from leobp.scenario.loading import _keys
+from leobp.scenario.schema import Scenario
+from tests.helpers import ROOT
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.S | re.M)
+
+
+def test_the_tutorial_runs(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"text": "satellite.tle", "csv": "fleet.csv", "yaml": "fleet.yaml"}
+    for kind, text in blocks("tutorial.md"):
+        if kind in names:
+            (tmp_path / names[kind]).write_text(text)
+        elif kind == "python":
+            exec(text, {})
+        else:
+            assert [cli(*shlex.split(line)[1:]).status for line in text.splitlines()] == [0] * text.count("\n")
+    assert (tmp_path / "beams.pdf").exists()
+
+
+@pytest.mark.parametrize(("page", "written"), [("solvers.md", "model.bqm"), ("analysis.md", "beams.geojson")])
+def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
+    monkeypatch.chdir(tmp_path)
+    cli("init")
+    exec("\n".join(text for kind, text in blocks(page) if kind == "python"), {})
+    assert (tmp_path / written).exists()
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("scenario.md", {key.rpartition(".")[2] for key in _keys(Scenario)}),
+        ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
+        ("run-folder.md", {field.name for field in fields(SlotRow)}),
+    ],
+)
+def test_every_key_and_column_is_described(page, names):
+    assert names <= set(re.findall(r"\w+", (DOCS / page).read_text()))
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            assert not anchor or re.search(rf"^#+ `?{anchor.replace('-', '.')}`?$", target.read_text(), re.I | re.M), (
+                page,
+                anchor,
+            )
