@@ -1,6 +1,7 @@
 """The errors that leobp raises on purpose. The command line prints them without a traceback."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -27,10 +28,17 @@ class SettingError(InputError):
         return self.message
 
 
+def _unpadded(name: str) -> str:
+    return re.sub(r"[\W_]|(?<!\d)0+", "", name)
+
+
 def suggestion(word: str, known: Iterable[str], most: int = 1) -> str:
     """A sentence that offers the known words nearest to `word`, or nothing if none is near."""
     spelling = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(word.casefold(), spelling, n=most, cutoff=0.55)
+    # Names that differ in their digits look alike to difflib, so one that differs only in padding goes first.
+    same = [name for name in spelling if _unpadded(name) == _unpadded(word.casefold())]
+    near = list(dict.fromkeys(same + near))[:most]
     if not near:
         return ""
     return " Did you mean " + " or ".join(repr(spelling[name]) for name in near) + "?"

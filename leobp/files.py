@@ -5,6 +5,7 @@ import gzip
 import hashlib
 import io
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -121,15 +122,27 @@ def marked_encoding(head: bytes) -> str | None:
     return None
 
 
-def decode(content: bytes, name: object) -> str:
-    """Text in its marked encoding, else in UTF-8, else in Windows-1252."""
-    encoding = marked_encoding(content)
+def _declared_encoding(content: bytes) -> str | None:
+    match = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", content[:200])
+    name = match[1].decode() if match else "utf"
     try:
-        text = content.decode(encoding or "utf-8")
+        return None if name.lower().startswith("utf") or b"<".decode(name) != "<" else name
+    except (LookupError, UnicodeError):
+        return None
+
+
+def decode(content: bytes, name: object) -> str:
+    """Text in its marked or declared encoding, else in UTF-8 with stray bytes read as Windows-1252."""
+    encoding = marked_encoding(content) or _declared_encoding(content)
+    try:
+        text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
     except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{name}, byte {error.start}: this is not valid {encoding}; save it as UTF-8.") from None
-        text = content.decode("cp1252", errors="replace")
+        raise InputError(f"{name}, byte {error.start}: this is not valid {encoding}; save it as UTF-8.") from None
+    # Western text has accents here and there. Whole words of such bytes are in some other code page.
+    if not text.isascii() and (foreign := re.search("(?=[^\0-\x7f]{3})[^\0-\x7f]{0,2}[\udc80-\udcff]", text)):
+        line = text.count("\n", 0, foreign.start()) + 1
+        raise InputError(f"{name}, line {line}: this is not UTF-8 text; save it as UTF-8.")
+    text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -17,7 +17,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-QUIET_BROWSER = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+QUIET_BROWSER = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
+QUIET_BROWSER += " --disable-component-update --disable-sync"
 
 
 @pytest.fixture(autouse=True)

@@ -126,7 +126,7 @@ def read_table(table: str, source: Path | IO[str]) -> pd.DataFrame:
         optional = get_args(field.type)
         dtypes[field.name] = _DTYPES[optional[0] if optional else field.type][bool(optional)]  # type: ignore[index]
     try:
-        frame = pd.read_csv(source, dtype=dtypes, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        frame = pd.read_csv(source, dtype=dtypes, keep_default_na=False, na_values=[""])
         if missing := [name for name in dtypes if name not in frame]:
             raise ValueError(f"it has no column {missing[0]!r}")
         frame["time"] = pd.to_datetime(frame["time"], format="ISO8601", utc=True).dt.as_unit("us")

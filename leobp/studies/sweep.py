@@ -30,6 +30,7 @@ _CONNECT_S = 10
 @contextmanager
 def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
     import distributed
+    from dask import config
 
     dask: Any = distributed
     with ExitStack() as stack:
@@ -37,6 +38,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")
         local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+        stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))  # it costs a few per cent
         address = scheduler or stack.enter_context(
             dask.LocalCluster(
                 n_workers=workers, threads_per_worker=1, memory_limit=0, silence_logs=logging.CRITICAL, **local

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.csv
@@ -22,6 +22,9 @@ HEADER_ROWS = 100
 _SEPARATORS = ",;\t| "
 _CHUNK_ROWS = 200_000
 _FAST_FROM_BYTES = 4 * limits.MB
+_MOST_RAGGED_ROWS = 100_000
+_BLANK = " \t\u00a0\x1a"
+_TOO_LONG, _TOO_SHORT = "with more fields than the header", "cut short"
 
 
 class NeedsCareError(Exception):
@@ -92,7 +95,7 @@ def _sniff(path: Path, settings: UserSettings, fallback: str) -> _Dialect:
 
 def chunks_of_rows(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]], word: str) -> Iterator[Chunk]:
     """Batch numbered rows of text, without the empty ones. Missing cells at the end are empty."""
-    rows = (row for row in rows if "".join(row[1]).strip(" \t\u00a0\x1a"))
+    rows = (row for row in rows if "".join(row[1]).strip(_BLANK))
     while batch := list(islice(rows, _CHUNK_ROWS)):
         columns = {
             role: pa.array([cells[at] if at < len(cells) else "" for _, cells in batch], pa.string())
@@ -104,6 +107,7 @@ def chunks_of_rows(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]], wo
 
 def _careful_rows(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[tuple[int, list[str]]]:
     header, last = list(dialect.layout.header), [""]
+    position = max(dialect.layout.index["lat"], dialect.layout.index["lon"])
 
     def remembered(lines: Iterator[str]) -> Iterator[str]:
         for last[0] in lines:
@@ -121,13 +125,15 @@ def _careful_rows(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[tuple
                 ):
                     raise csv.Error("a quotation mark is not closed, and swallows the next rows")
                 if len(cells) > len(header) and "".join(cells[len(header) :]).strip():
-                    tally.skip("with more fields than the header", f"line {number}")
+                    tally.skip(_TOO_LONG, f"line {number}")
+                elif len(cells) <= position and "".join(cells).strip(_BLANK):
+                    tally.skip(_TOO_SHORT, f"line {number}")
                 elif (
                     1 < len(cells) < len(header)
                     and not last[0].endswith(("\n", "\r"))
                     and len(cells) - 1 <= max(dialect.layout.index.values())
                 ):
-                    tally.skip("cut short at the end of the file", f"line {number}")
+                    tally.skip(_TOO_SHORT, f"line {number}")
                 elif cells and cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]:
                     tally.skip("repeating the header", f"line {number}")
                 else:
@@ -137,8 +143,32 @@ def _careful_rows(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[tuple
             raise InputError(f"{path}, line {number}: {error}. Mend that line.") from None
 
 
-def _fast_chunks(path: Path, dialect: _Dialect) -> Iterator[Chunk]:
-    layout, done = dialect.layout, 0
+class _Ragged:
+    """Takes the rows that the fast reader cannot, so that a few of them do not slow a whole large file."""
+
+    def __init__(self, dialect: _Dialect, tally: Tally) -> None:
+        self._dialect, self._tally, self._count = dialect, tally, 0
+        self.kept: list[tuple[int, list[str]]] = []
+
+    def __call__(self, row: Any) -> str:
+        layout, cells = self._dialect.layout, _cells(row.text, self._dialect.separator)
+        self._count += 1
+        if self._count > _MOST_RAGGED_ROWS or row.text.count('"') % 2:
+            return "error"
+        if "".join(cells[len(layout.header) :]).strip():
+            self._tally.skip(_TOO_LONG, f"row {row.number}")
+        elif len(cells) <= max(layout.index["lat"], layout.index["lon"]):
+            if "".join(cells).strip(_BLANK):
+                self._tally.skip(_TOO_SHORT, f"row {row.number}")
+        elif len(cells) - 1 > max(layout.index.values()) and {"id", "time"} <= layout.index.keys():
+            self.kept.append((row.number, cells))  # its time says where it belongs
+        else:
+            return "error"
+        return "skip"
+
+
+def _fast_chunks(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[Chunk]:
+    layout, done, ragged = dialect.layout, 0, _Ragged(dialect, tally)
     names = [str(at) for at in range(len(layout.header))]
     wanted = sorted({names[at] for at in layout.index.values()})
     encoding = "utf8" if dialect.encoding.startswith("utf-8") else dialect.encoding
@@ -153,7 +183,7 @@ def _fast_chunks(path: Path, dialect: _Dialect) -> Iterator[Chunk]:
                     column_names=names,
                     encoding=encoding,
                 ),
-                pyarrow.csv.ParseOptions(delimiter=dialect.separator),
+                pyarrow.csv.ParseOptions(delimiter=dialect.separator, invalid_row_handler=ragged),
                 pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.string())),
             ):
                 columns = {role: batch.column(names[at]) for role, at in layout.index.items()}
@@ -161,10 +191,11 @@ def _fast_chunks(path: Path, dialect: _Dialect) -> Iterator[Chunk]:
                 done += batch.num_rows
         except (pa.ArrowInvalid, UnicodeError):
             raise NeedsCareError from None
+    yield from chunks_of_rows(layout, ragged.kept, "row")
 
 
 def delimited_chunks(path: Path, settings: UserSettings, tally: Tally, careful: bool, fallback: str) -> Iterator[Chunk]:
     dialect = _sniff(path, settings, fallback)
     if careful or dialect.separator == " " or path.stat().st_size < _FAST_FROM_BYTES:
         return chunks_of_rows(dialect.layout, _careful_rows(path, dialect, tally), "line")
-    return _fast_chunks(path, dialect)
+    return _fast_chunks(path, dialect, tally)

@@ -169,7 +169,11 @@ def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> 
     reports = _without_placeholders(reports, mmsi, tally)
     if not len(reports.user):
         why = "rows were left out: " + "; ".join(tally.reasons()) if tally.rows else "it has no rows"
-        raise SettingError("users.file", f"No users are left in {source}; {why}. Give positions in degrees.")
+        fix = "Give rows with positions in degrees."
+        for role in ("id", "height"):
+            if any(role in reason.split() for reason in tally.left_out):
+                fix = f"Mend them, or ignore that column with users.columns: {{{role}: null}}."
+        raise SettingError("users.file", f"No users are left in {source}; {why}. {fix}")
     if settings.replay_from is None:
         reports = _last_reports(reports, source, tally)
     else:

@@ -49,7 +49,7 @@ class Collector:
         self._parts: list[Reports] = []
         self._month_first: list[Floats] = []
         self._two_ways: str | None = None  # a date that reads differently with the month first
-        self._looks_swapped = 0
+        self._looks_swapped = self._numbered = 0
         self.layout: Layout | None = None
 
     def _users(self, chunk: Chunk, count: int) -> Ints:
@@ -65,7 +65,8 @@ class Collector:
         if "id" in chunk.columns:
             users: Ints = values.each_distinct(values.id_column(chunk.columns["id"]), code, np.int64)
             return users
-        return np.arange(self._tally.rows, self._tally.rows + count)
+        self._numbered += count
+        return np.arange(self._numbered - count, self._numbered)
 
     def _times(self, chunk: Chunk, count: int) -> tuple[Floats, Floats]:
         if "time" not in chunk.columns:
@@ -96,7 +97,7 @@ class Collector:
                     f"{self._source}: the comma in the height {text!r} may mark thousands or "
                     "decimals. Write heights without thousands separators, with a decimal point."
                 )
-            return values.number(text)
+            return values.amount(text, unit)
 
         numbers = values.as_floats(chunk.columns["height"])
         numbers = values.each_distinct(chunk.columns["height"], height) if numbers is None else numbers
@@ -124,7 +125,7 @@ class Collector:
             ("marked as having no position (91/181)", (lat == 91) | ((lon == 181) & (np.abs(lat) > 90)), ""),
             ("at 0/0", (lat == 0) & (lon == 0), ""),
             ("with impossible coordinates", (np.abs(lat) > 90) | (lon < -180) | (lon > 360), "lat"),
-            ("with an impossible height", ~((alt > -1) & (alt < 60)), "height"),
+            ("with an unreadable or impossible height", ~((alt > -1) & (alt < 60)), "height"),
             ("without an id", user < 0, ""),
             (_BAD_TIME, np.isinf(time) & np.isinf(other), "time"),
         ]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -53,11 +54,22 @@ def as_floats(column: pa.Array) -> Floats | None:
 
 
 def number(text: str) -> float:
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)  # full-width digits
     if text.casefold() in BLANKS:
         return MISSING
     if re.fullmatch(r"'?[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d\d?)?", text):
         return float(text.lstrip("'").replace(",", "."))
     return UNREADABLE
+
+
+def amount(text: str, unit: str) -> float:
+    """A number that may name its unit, and may group its thousands where that cannot be a decimal mark."""
+    text = (
+        text.removesuffix(unit).strip() if text.endswith(unit) and text[: -len(unit)].strip()[-1:].isdigit() else text
+    )
+    if match := re.fullmatch(r"-?\d{1,3}(?:([ '])\d{3}(?:[.,]\d+)?|(,)\d{3}\.\d+|(\.)\d{3},\d+)", text):
+        text = text.replace(match[1] or match[2] or match[3], "")
+    return number(text)
 
 
 def _degrees(text: str, letters: str) -> float:

@@ -100,3 +100,15 @@ def test_selection_by_name_number_and_glob():
     catalogue = read_elements(ROOT / "tle" / "starlink.tle")
     assert len(select(catalogue, ["*[DTC]"], "")) == 652
     assert select(catalogue, [catalogue[5].name.lower(), str(catalogue[2].number)], "") == [catalogue[2], catalogue[5]]
+
+
+def test_a_code_page_is_followed_if_declared_and_refused_if_it_cannot_be_western(tmp_path):
+    def name(content):
+        (tmp_path / "sets").write_bytes(content)
+        return read_elements(tmp_path / "sets")[0].name
+
+    xml = re.sub(r"<\?xml.*?\?>", "", (DATA / "celestrak_mario.xml").read_text()).replace("MARIO", "Марио")
+    assert name(f'<?xml version="1.0" encoding="windows-1251"?>{xml}'.encode("cp1251")) == "Марио"
+    assert name("Mário ".encode() + f"é\n{ONE}\n{TWO}".encode("cp1252")) == "Mário é"
+    with pytest.raises(InputError, match="line 1: this is not UTF-8"):
+        name(f"Марио\n{ONE}\n{TWO}".encode("cp1251"))

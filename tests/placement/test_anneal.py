@@ -77,9 +77,10 @@ def test_awkward_problems_stay_valid_and_beat_best_fit(seen, rule):
 
 
 def test_exact_returns_its_start_at_the_time_limit():
-    plan = leobp.solve(scatter(400, 8), {"name": "exact", "time_limit_s": 1e-6})
+    seen = sky(np.mgrid[0:12:20j, 0:12:20j].reshape(2, -1).T)
+    plan = leobp.solve(seen, {"name": "exact", "time_limit_s": 1e-6})
     assert plan.feasible
-    assert plan.beams == leobp.solve(scatter(400, 8)).beams > plan.lower_bound
+    assert plan.beams == leobp.solve(seen).beams > plan.lower_bound
     assert "time_limit_s" in plan.statistics.note
 
 

@@ -37,7 +37,6 @@ def test_a_seed_gives_one_plan(solver):
     [
         ([], 20, 0),
         ([(0, 0)], 20, 1),
-        ([(0, 0)] * 5, 1, 5),
         ([(0, 0)] * 5, 99, 1),
         ([(0, 0), (0, 2.29), (0, 9)], 20, 2),
         ([(0, 0), (0, 2.31)], 20, 2),
@@ -46,6 +45,17 @@ def test_a_seed_gives_one_plan(solver):
 def test_edge_cases_get_their_optimum(solver, points, capacity, beams):
     plan = leobp.solve(sky(points), solver, capacity=capacity)
     assert (plan.feasible, plan.beams, plan.lower_bound) == (True, beams, beams)
+
+
+@pytest.mark.parametrize("solver", ALWAYS_VALID, ids=str)
+def test_a_capacity_of_one_gives_each_user_a_beam(solver):
+    plan = leobp.solve(sky([(0, 0)] * 5), solver, capacity=1)
+    assert (plan.feasible, plan.beams, plan.lower_bound) == (True, 5, 5)
+
+
+def test_papers_new_beams_have_no_slack_so_it_reports_a_broken_capacity():
+    plan = leobp.solve(sky([(0, 0)] * 5), "paper", capacity=1)
+    assert (plan.feasible, plan.unserved, plan.lower_bound) == (False, [], 5)
 
 
 @every_solver

@@ -12,7 +12,7 @@ from tests.helpers import gulf, scatter
 
 RING = nx.cycle_graph(5)  # its LP is fractional, so it needs annealing
 TOKEN = "made-up-token-for-tests"
-FEW_SLOTS = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 30}, "users.sample": 60}
+FEW_SLOTS = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 30}}
 
 
 class Constant(dimod.Sampler):

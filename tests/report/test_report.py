@@ -31,7 +31,8 @@ def changes(page, action):
 def ink(page):
     """How many pixels of the map's canvas are drawn on."""
     return page.evaluate("""() => { const c = document.querySelector('.stack canvas');
-        return c.getContext('2d').getImageData(0, 0, c.width, c.height).data.filter((v, i) => i % 4 == 3 && v).length }""")
+        const pixels = c.getContext('2d').getImageData(0, 0, c.width, c.height).data;
+        return pixels.filter((v, i) => i % 4 == 3 && v).length }""")
 
 
 def test_the_slider_the_solver_and_the_series_move_the_map(tab, pass_run, tmp_path):

@@ -110,7 +110,7 @@ def test_nothing_is_replaced_unasked(copied, tmp_path):
 def test_a_solver_that_raises_costs_one_slot_and_exit_1(monkeypatch, cli, tmp_path):
     solve = Baseline._solve
     monkeypatch.setattr(
-        Baseline, "_solve", lambda self, problem, *rest: 1 / 0 if problem.size == 1 else solve(self, problem, *rest)
+        Baseline, "_solve", lambda self, problem, *rest: 1 / 0 if problem.size == 290 else solve(self, problem, *rest)
     )
     result = cli(
         "run",
@@ -127,7 +127,7 @@ def test_a_solver_that_raises_costs_one_slot_and_exit_1(monkeypatch, cli, tmp_pa
     assert (
         (run.slots["solved_by"] == "error").tolist()
         == (~run.slots["feasible"]).tolist()
-        == (run.slots["users"] == 1).tolist()
+        == (run.slots["users"] == 290).tolist()
     )
 
 

@@ -15,8 +15,11 @@ from tests.helpers import ROOT, SCENARIOS, TRACKS, assert_same_tables, wait_for
 from tests.orbits.test_positions import oneweb_0013
 
 OPERATIONS = (SCENARIOS / "operations.yaml").read_text()
-LONG = OPERATIONS.replace("time:", "time:\n  slot_s: 2")
-SMALL = "satellites: {file: oneweb.tle, select: 45131}\nusers: {file: %s}\ntime: {start: 2025-12-11T06:30:00Z, slot_s: 60}\n"
+LONG = OPERATIONS.replace("time:", "time:\n  slot_s: 2").replace("users:", "users:\n  sample: 40")
+SMALL = """satellites: {file: oneweb.tle, select: 45131}
+users: {file: %s}
+time: {start: 2025-12-11T06:30:00Z, slot_s: 60}
+"""
 
 
 def submit(server, **body):
@@ -136,7 +139,7 @@ def test_an_accepted_run_survives_killed_workers_and_a_killed_server(server, tmp
     assert json.loads((server.data / "runs" / run_id / "run" / "run.json").read_text())["status"] == "incomplete"
     server.start()
     assert server.ended(run_id)["status"] == server.ended(behind)["status"] == "done"
-    local = leobp.simulate(leobp.load_scenario(SCENARIOS / "operations.yaml", {"time.slot_s": 2}))
+    local = leobp.simulate(leobp.load_scenario(SCENARIOS / "operations.yaml", {"time.slot_s": 2, "users.sample": 40}))
     assert_same_tables(downloaded(server, run_id, tmp_path), local)
     assert len(stream(server, run_id)) == len(local.slots) + 1
 

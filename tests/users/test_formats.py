@@ -126,7 +126,7 @@ def test_raw_ais_sentences(read):
     messages = [{"type": 1, "mmsi": user, "lat": lat, "lon": lon} for user, lat, lon in ROWS]
     messages += [{"type": 4, "mmsi": 7, "lat": 1, "lon": 1}, {"type": 24, "mmsi": 8, "partno": 0}]
     sentences = [f"\\c:1709528767000*00\\{pyais.encode_dict(message)[0]}" for message in messages]
-    assert read("\n".join([*sentences, sentences[0].replace(",1,1,", ",1,2,")])) == ROWS
+    assert read("\n".join([*sentences, sentences[0][:-2] + "00"])) == ROWS
     assert read.tally.left_out == {
         "from base stations": 1,
         "that are no position report": 1,
@@ -165,7 +165,7 @@ def test_every_row_left_out_is_counted_by_its_reason(read, monkeypatch, fast):
         "from navigation aids": 1,
         "under the id 0, which several users share": 2,
         "with more fields than the header": 1,
-        "cut short at the end of the file": 1,
+        "cut short": 1,
     }
 
 
@@ -219,3 +219,28 @@ def test_limits_are_enforced(read, monkeypatch, limit, pack):
     monkeypatch.setattr(limits, limit, 20)
     with pytest.raises(InputError, match=r"limit|more than"):
         read(pack(b"lat,lon\n" + b"1,1\n" * 100))
+
+
+@pytest.mark.parametrize("height", ["1200.5", "1,200.5", "1.200,5", "1 200,5", "1200.5 m", "１２００．５"])
+def test_numbers_as_people_write_them(read, height):
+    assert read(f"id;lat;lon;alt_m\na;２９．５;-94;{height}") == [("a", 29.5, -94)]
+    assert read.table["alt_km"][0] == pytest.approx(1.2005)
+
+
+def test_an_empty_id_column_names_the_key_that_ignores_it(read):
+    with pytest.raises(InputError, match=r"users\.columns: \{id: null\}"):
+        read("id,lat,lon\n,1,1")
+
+
+@given(st.lists(st.tuples(st.integers(1, 7), st.booleans()), max_size=8), st.booleans())
+def test_both_readers_treat_ragged_rows_alike(read, monkeypatch, shapes, with_ids):
+    rows = [
+        [f"u{n}", "2024-01-01", f"{n}.5", "9", "x", "y", "z" * full][:width] for n, (width, full) in enumerate(shapes)
+    ]
+    text = "\n".join([f"{'id' if with_ids else 'x'},time,lat,lon,a,b", "first,2024-01-01,1,1,,", *map(",".join, rows)])
+    results = []
+    for fast_from in (0, 10**9):
+        monkeypatch.setattr(delimited, "_FAST_FROM_BYTES", fast_from)
+        results.append((sorted(read(text)), read.tally.rows, read.tally.left_out))
+    assert results[0] == results[1]
+    assert results[0][0][0][0] == ("first" if with_ids else "1")
