@@ -14,7 +14,4 @@ beams:
   cone_angle_deg: 4.6
   capacity: 20
   min_elevation_deg: 25
-solvers:
-  - anneal
-  - {name: paper, variant: tuned}
-  - best-fit
+solvers: [anneal, paper, best-fit]

@@ -9,4 +9,10 @@ beams:
   cone_angle_deg: 4.6   # the paper does not state its angle; this one is our choice
   capacity: 20
   min_elevation_deg: 0
-solvers: [paper, anneal, exact, best-fit, greedy]
+solvers:
+  - paper
+  - {name: paper, variant: published, label: as-published}
+  - anneal
+  - exact
+  - best-fit
+  - greedy

@@ -44,12 +44,8 @@ def _show_summary(run: Run) -> None:
         ["solver", *columns],
         ([name, *(_figure(row[key], form) for key, form in columns.values())] for name, row in rows),
     )
-    if (
-        unseen := int(run.totals["unseen_users"].max())
-        if run.info["inputs"]["satellites"] > 1 and len(run.totals)
-        else 0
-    ):
-        say(f"Up to {unseen:,} users saw no satellite in a slot; see unseen_users in totals.csv.")
+    if run.info["inputs"]["satellites"] > 1 and run.totals["unseen_users"].any():
+        say(f"Users that saw no satellite: up to {run.totals['unseen_users'].max():,} in a slot; see totals.csv.")
 
 
 def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bool, report: bool) -> None:

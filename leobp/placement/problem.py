@@ -55,6 +55,8 @@ class Problem:
             raise InputError("A problem needs directions, or pairs and labels.")
         elif self.rule == "cone":
             raise InputError("rule 'cone' needs directions: a graph does not say where users are.")
+        else:
+            object.__setattr__(self, "pairs", _index_pairs(self.pairs, self.size))
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]") -> "Problem":
@@ -102,6 +104,15 @@ class Problem:
             return graph_of_directions(self.directions, self.pair_limit_deg)
         assert self.pairs is not None
         return graph_of_pairs(self.size, self.pairs)
+
+
+def _index_pairs(given: Any, size: int) -> Ints:
+    pairs = np.asarray(given)
+    if pairs.size and (
+        pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= size
+    ):
+        raise InputError(f"pairs must have the shape (edges, 2), and hold places in labels: from 0 to {size - 1}.")
+    return pairs.astype(np.int64).reshape(-1, 2)
 
 
 def _unit_directions(given: Any) -> Floats:

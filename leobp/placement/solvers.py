@@ -134,7 +134,7 @@ class SamplingSolver(Solver, SamplerSettings):
 
 class Paper(SamplingSolver):
     name: Literal["paper"] = "paper"
-    variant: Literal["published", "tuned"] = "published"
+    variant: Literal["published", "tuned"] = "tuned"
     penalty: Positive | None = None
     spare_beams: Count | None = None
 

@@ -69,7 +69,7 @@ def series(folder: Folder) -> Figure:
             users.plot(rows.index, rows["users"], color="#444444", marker=style["marker"])
         beams.plot(rows.index, rows["beams"], label=solver, **style)
         if len(failed):
-            beams.plot(failed.index, failed["beams"], "x", color=style["color"], label=f"{solver}, infeasible")
+            beams.plot(failed.index, failed["beams"], "x", color=ALERT, zorder=5, label=f"{solver}, infeasible")
         broken.plot(rows.index, rows["broken_beams"], **style)
         moved.plot(rows.index, 100 * rows["reassigned_users"] / rows["users"], **style)
     for axes, label in (
@@ -129,8 +129,13 @@ def slot_map(folder: Folder, slot: int, solver: str | None) -> Figure:
     name, stage = folder.solver(solver), folder.stage
     beams, rings = outlines(folder, slot, name)
     plans = [plan for plan in folder.plans([slot]) if plan.solver == name]
-    users, beam = np.concatenate([p.users for p in plans]), np.concatenate([p.beams for p in plans])
+    shade = folder.satellite_index  # every satellite has a beam 0, and they should not share a colour
+    users, beam = (
+        np.concatenate([p.users for p in plans]),
+        np.concatenate([np.where(p.beams < 0, -1, p.beams + shade[p.satellite]) for p in plans]),
+    )
     lat, lon, _ = geodetic(stage.crowd.at(stage.slot_us(slot) / 1e6).xyz_km[users])
     when = stage.instant(stage.slot_us(slot))
     title = f"{name}, {when:%Y-%m-%d %H:%M:%S} UTC: {len(beams)} beams for {len(users):,} users"
-    return beam_map(lat, lon, beam, rings, beams["beam"].to_numpy(), beams["broken"].to_numpy(), title)
+    ring_beam = (beams["beam"] + beams["satellite"].map(shade)).to_numpy(np.int64)
+    return beam_map(lat, lon, beam, rings, ring_beam, beams["broken"].to_numpy(), title)

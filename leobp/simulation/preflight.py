@@ -36,6 +36,13 @@ def _warnings(staged: Staged, solvers: list[Solver]) -> list[str]:
         warnings.append(f"planning.stable applies to anneal alone; these solve each slot afresh: {', '.join(afresh)}.")
     if not stretches(staged):
         warnings.append("No slot begins during a pass, so nothing is planned; shorten time.slot_s.")
+    elif (
+        staged.stage.hold
+        and (staged.passes.set_s - staged.passes.rise_s).max() < staged.stage.slot_s < staged.stage.duration_s
+    ):
+        warnings.append(
+            "With hold, a user must stay in view for a whole slot, and no pass is that long; shorten time.slot_s."
+        )
     return warnings
 
 

@@ -203,7 +203,7 @@ class Recorder:
         if len(lost) and len(self._stage.fleet.ids) > 1:
             names = ", ".join(self._stage.crowd.ids[user] for user in lost[:10].tolist())
             count = int(unseen[lost].sum())
-            detail = f"{count} users see no satellite and {len(lost) - count} get no beam, among them {names}"
+            detail = f"users without a satellite: {count}, without a beam: {len(lost) - count}; among them {names}"
             self._log.event(start_us, "outage", None, title, detail)
         summed = ("users", "served_users", "beams", "lower_bound", "broken_beams", "reassigned_users", "handovers")
         total = {name: sum(getattr(row, name) for row in rows) for name in summed}

@@ -105,9 +105,16 @@ def chunks_of_rows(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]], wo
         yield Chunk(layout, columns, lambda row, numbers=numbers: f"{word} {numbers[row]}")  # type: ignore[misc]
 
 
+def _is_cut_short(cells: list[str], layout: Layout, at_the_end: bool) -> bool:
+    """A row that lacks its position; or a last one that ends in a cell that is used, which may have lost digits."""
+    if not "".join(cells).strip(_BLANK) or len(cells) >= len(layout.header):
+        return False
+    lacks_position = len(cells) <= max(layout.index["lat"], layout.index["lon"])
+    return lacks_position or (at_the_end and len(cells) - 1 <= max(layout.index.values()))
+
+
 def _careful_rows(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[tuple[int, list[str]]]:
     header, last = list(dialect.layout.header), [""]
-    position = max(dialect.layout.index["lat"], dialect.layout.index["lon"])
 
     def remembered(lines: Iterator[str]) -> Iterator[str]:
         for last[0] in lines:
@@ -126,13 +133,7 @@ def _careful_rows(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[tuple
                     raise csv.Error("a quotation mark is not closed, and swallows the next rows")
                 if len(cells) > len(header) and "".join(cells[len(header) :]).strip():
                     tally.skip(_TOO_LONG, f"line {number}")
-                elif len(cells) <= position and "".join(cells).strip(_BLANK):
-                    tally.skip(_TOO_SHORT, f"line {number}")
-                elif (
-                    1 < len(cells) < len(header)
-                    and not last[0].endswith(("\n", "\r"))
-                    and len(cells) - 1 <= max(dialect.layout.index.values())
-                ):
+                elif _is_cut_short(cells, dialect.layout, at_the_end=not last[0].endswith(("\n", "\r"))):
                     tally.skip(_TOO_SHORT, f"line {number}")
                 elif cells and cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]:
                     tally.skip("repeating the header", f"line {number}")
@@ -157,12 +158,11 @@ class _Ragged:
             return "error"
         if "".join(cells[len(layout.header) :]).strip():
             self._tally.skip(_TOO_LONG, f"row {row.number}")
-        elif len(cells) <= max(layout.index["lat"], layout.index["lon"]):
-            if "".join(cells).strip(_BLANK):
-                self._tally.skip(_TOO_SHORT, f"row {row.number}")
+        elif _is_cut_short(cells, layout, at_the_end=False):
+            self._tally.skip(_TOO_SHORT, f"row {row.number}")
         elif len(cells) - 1 > max(layout.index.values()) and {"id", "time"} <= layout.index.keys():
             self.kept.append((row.number, cells))  # its time says where it belongs
-        else:
+        elif "".join(cells).strip(_BLANK):
             return "error"
         return "skip"
 

@@ -10,7 +10,7 @@ from tests.helpers import graph_problems, may_share, optimum, scatter, sky, sky_
 
 QUBO = {"name": "qubo", "effort": 0.05}
 ALWAYS_VALID = ["anneal", "exact", "best-fit", "greedy", QUBO]
-SOLVERS = [*ALWAYS_VALID, "paper", {"name": "paper", "variant": "tuned"}]
+SOLVERS = [*ALWAYS_VALID, "paper", {"name": "paper", "variant": "published"}]
 every_solver = pytest.mark.parametrize("solver", SOLVERS, ids=str)
 
 
@@ -93,6 +93,7 @@ def test_a_solver_without_the_cone_rule_says_so(solver):
         ({"solver": {"name": "anneal", "efort": 2}}, "Did you mean 'effort'"),
         ({"capacity": 0}, "whole number from 1"),
         ({"problem": [[0, 0, np.nan]]}, "user 0 is zero or not finite"),
+        ({"problem": leobp.Problem(directions=scatter(2, 1)), "seed": -1}, "whole number from 0"),
         ({"problem": nx.DiGraph([(1, 2)])}, "to_undirected"),
         ({"problem": nx.Graph([(1, 2)]), "rule": "cone"}, "needs directions"),
     ],
@@ -100,3 +101,9 @@ def test_a_solver_without_the_cone_rule_says_so(solver):
 def test_wrong_arguments_name_the_fix(arguments, message):
     with pytest.raises(leobp.InputError, match=message):
         leobp.solve(**{"problem": scatter(3, 1), **arguments})
+
+
+def test_pairs_may_be_a_list_and_must_name_users():
+    assert leobp.solve(leobp.Problem(pairs=[(0, 1)], labels=("a", "b", "c"))).groups == [["a", "b"], ["c"]]
+    with pytest.raises(leobp.InputError, match="from 0 to 1"):
+        leobp.Problem(pairs=[(0, 2)], labels=("a", "b"))

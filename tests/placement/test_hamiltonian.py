@@ -87,7 +87,7 @@ def test_a_model_survives_its_file(tmp_path, problem):
 def test_paper_says_what_finished_the_job():
     easy, hard = (leobp.solve(graph, "paper").statistics for graph in (nx.complete_graph(4), nx.cycle_graph(5)))
     assert (easy.solved_by, easy.qubits_full, easy.qubits_reduced) == ("presolve", 100, 0)
-    assert (hard.solved_by, hard.variant) == ("annealing", "published")
+    assert (hard.solved_by, hard.variant) == ("annealing", "tuned")
     assert 0 < hard.qubits_reduced < hard.qubits_full
 
 

@@ -146,6 +146,6 @@ def test_a_failed_call_is_logged_without_the_token(patched_qpu, monkeypatch):
 
 def test_a_model_that_does_not_embed_is_an_infeasible_result(monkeypatch):
     monkeypatch.setattr(samplers, "_MOCK_SHAPE", [2])
-    plan = leobp.solve(nx.cycle_graph(11), {"name": "paper", "sampler": "dwave-mock"})
+    plan = leobp.solve(nx.cycle_graph(11), {"name": "paper", "variant": "published", "sampler": "dwave-mock"})
     assert (plan.feasible, plan.statistics.solved_by) == (False, "failed")
     assert "does not embed" in plan.statistics.note

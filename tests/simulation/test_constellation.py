@@ -54,7 +54,7 @@ def test_a_walker_shell_counts_the_user_that_it_cannot_see():
     run = leobp.simulate(over(users, WINDOW | {"satellites": {"walker": shell}}))
     assert run.totals[["served_users", "unseen_users"]].eq(1).all(axis=None)
     assert run.events.query("event == 'outage'")["detail"].tolist() == [
-        "1 users see no satellite and 0 get no beam, among them pole"
+        "users without a satellite: 1, without a beam: 0; among them pole"
     ]
 
 
