@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 from hypothesis import strategies as st
 
 import leobp
@@ -120,3 +121,10 @@ def wait_for(condition, seconds=180):
 
 def line_count(path):
     return path.read_bytes().count(b"\n") if path.exists() else 0
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

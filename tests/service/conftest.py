@@ -6,7 +6,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.helpers import LEOBP, wait_for
+from tests.helpers import LEOBP, is_alive, wait_for
 
 
 class Server:
@@ -25,9 +25,8 @@ class Server:
         self.http = httpx.Client(base_url=self.url, timeout=180, trust_env=False)
 
     def children(self):
-        return [
-            child for child in psutil.Process(self.process.pid).children() if "spawn_main" in " ".join(child.cmdline())
-        ]
+        alive = [child for child in psutil.Process(self.process.pid).children() if is_alive(child)]
+        return [child for child in alive if "spawn_main" in " ".join(child.cmdline())]
 
     def state(self, run_id):
         return self.http.get(f"/runs/{run_id}").json()

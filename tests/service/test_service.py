@@ -2,7 +2,6 @@ import json
 import shutil
 import sqlite3
 
-import psutil
 import pytest
 import yaml
 from fastapi.testclient import TestClient
@@ -11,7 +10,7 @@ import leobp
 from leobp.service import limits
 from leobp.service.routes import create_app
 from leobp.service.store import Store
-from tests.helpers import ROOT, SCENARIOS, TRACKS, assert_same_tables, wait_for
+from tests.helpers import ROOT, SCENARIOS, TRACKS, assert_same_tables, is_alive, wait_for
 from tests.orbits.test_positions import oneweb_0013
 
 OPERATIONS = (SCENARIOS / "operations.yaml").read_text()
@@ -135,7 +134,7 @@ def test_an_accepted_run_survives_killed_workers_and_a_killed_server(server, tmp
     wait_for(lambda: server.state(run_id)["slots_done"] > 150)
     orphans = server.children()
     server.process.kill()
-    wait_for(lambda: all(not child.is_running() or child.status() == psutil.STATUS_ZOMBIE for child in orphans))
+    wait_for(lambda: not any(map(is_alive, orphans)))
     assert json.loads((server.data / "runs" / run_id / "run" / "run.json").read_text())["status"] == "incomplete"
     server.start()
     assert server.ended(run_id)["status"] == server.ended(behind)["status"] == "done"
