@@ -16,8 +16,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 @cache
 def _cache_folder() -> str:
     # Numba notices a change to a kernel's own file but not to the kernels that it calls,
-    # so every state of the compiled sources gets a folder of its own.
-    digest = hashlib.sha256()
+    # so every state of the compiled sources gets a folder of its own, as does every installation.
+    digest = hashlib.sha256(os.fsencode(__file__))
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
         if b"\n@kernel\n" in source or b"\n@inner\n" in source:
