@@ -14,7 +14,9 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         process(gulf_run(users, Path(scratch, "warm"), "time.slot_s=120", "solvers=[anneal, best-fit]"))
         command = [*LEOBP, "sweep", ROOT / "scenarios" / "gulf_pass.yaml", *grid, "--set", f"users.file={users}"]
-        seconds = [process([*command, "--out", Path(scratch, str(count)), "--workers", count])[0] for count in (1, 2)]
+        command += ["--out", Path(scratch, "sweep"), "--overwrite", "--workers"]
+        turns = [process([*command, count])[0] for count in (1, 2, 2, 1)]  # this order cancels a drift in speed
+        seconds = [turns[::3], turns[1:3]]
         # The most that two cores can give: two plain runs side by side, against one alone.
         os.environ["LEOBP_THREADS"] = "1"
         runs = [gulf_run(users, Path(scratch, name)) for name in "ab"]
@@ -23,5 +25,5 @@ if __name__ == "__main__":
             together = statistics.mean(own for _ in range(2) for own, _ in pool.map(process, runs))
     header("12 points", "workers", "seconds", "speed")
     for count, own in enumerate(seconds, 1):
-        row(count, f"{own:.1f}", f"{seconds[0] / own:.2f}")
+        row(count, " and ".join(f"{turn:.0f}" for turn in own), f"{sum(seconds[0]) / sum(own):.2f}")
     print(f"\nTwo independent runs side by side get {2 * alone / together:.2f} times the work done of one.")

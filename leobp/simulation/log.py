@@ -16,10 +16,12 @@ class Log:
         self._stage, self._earlier = stage, earlier_decisions
         self._events: list[tuple[int, str, int | None, str | None, str]] = []
         self._decisions: list[Any] = []
+        self.errors = 0
         self._timespec = "milliseconds" if (stage.start.microsecond | stage.slot_us(1)) % 1000 == 0 else "microseconds"
 
     def event(self, time_us: float, event: str, satellite: int | None, solver: str | None, detail: str) -> None:
         if time_us <= self._stage.slot_us(self._stage.slots):
+            self.errors += event == "error"
             only = 0 if len(self._stage.fleet.ids) == 1 else None
             self._events.append((int(time_us), event, only if satellite is None else satellite, solver, detail))
 

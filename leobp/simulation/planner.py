@@ -21,7 +21,7 @@ class Planner:
     def __init__(
         self, env: simpy.Environment, dispatcher: Dispatcher, planning: Planning, log: Log, users: int
     ) -> None:
-        self.solver, self.errors = dispatcher.solver, 0
+        self.solver = dispatcher.solver
         self._env, self._dispatcher, self._log = env, dispatcher, log
         self._desks, self._latency_us = simpy.Resource(env, planning.planners), microseconds(planning.latency_s)
         self._last = self._nothing = Decision.empty(users)
@@ -73,7 +73,6 @@ class Planner:
             beams = decision.beam[decision.satellite == satellite]
             detail = f"for slot {plan.slot}: {len(np.unique(beams[beams >= 0]))} beams, {len(beams)} users"
             if plan.statistics.solved_by == ERROR:
-                self.errors += 1
                 self._say("error", satellite, f"in slot {plan.slot}: {plan.statistics.note}")
             else:
                 self._say("plan", satellite, "; ".join(filter(None, [detail, plan.statistics.note])))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import simpy
+from simpy.events import NORMAL, URGENT, EventPriority
 
 from leobp.placement.solvers import Solver
 from leobp.results.tables import TotalRow
@@ -39,6 +40,13 @@ def stretches(staged: Staged) -> list[range]:
     return found
 
 
+class _Environment(simpy.Environment):
+    """A process that fails, as on Ctrl-C, ends the run before the recorder can commit its half-done work."""
+
+    def schedule(self, event: simpy.Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        super().schedule(event, priority if event.ok else URGENT, delay)
+
+
 class Simulation:
     def __init__(
         self, staged: Staged, solvers: list[Solver], writer: Writer, progress: Callable[[Progress], None]
@@ -49,7 +57,7 @@ class Simulation:
         # A held plan is asked for early enough to take effect on time, and lasts until a planner can replace it.
         self._lead_us = microseconds(planning.latency_s) if planning.hold else 0
         self._slots_per_plan = max(1, -(-self._lead_us // (planning.planners * microseconds(self._stage.slot_s))))
-        self._env = simpy.Environment(-self._lead_us)
+        self._env = _Environment(-self._lead_us)
         self._log, outlook = Log(self._stage, writer.logged_decisions()), Outlook(self._stage, staged.passes)
         dispatchers = (Dispatcher(outlook, solver, planning, staged.scenario.seed) for solver in solvers)
         users = len(self._stage.crowd.ids)
@@ -100,4 +108,4 @@ class Simulation:
         self._env.run()
         if not self._writer.ended:
             self._writer.commit(self._recorder.closing())
-        return sum(planner.errors for planner in self._planners)
+        return self._log.errors

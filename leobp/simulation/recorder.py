@@ -130,11 +130,8 @@ class Recorder:
         self, page: _Page, service: _Service, services: list[_Service], satellite: int, before: Decision
     ) -> SlotRow:
         stage, users, plan = self._stage, service.users(satellite), service.actual.plans.get(satellite)
-        beams, (since_us, until_us, _), title = (
-            service.actual.beam[users],
-            service.segments[0],
-            service.planner.solver.title,
-        )
+        beams, title = service.actual.beam[users], service.planner.solver.title
+        since_us, until_us, _ = service.segments[0]
         second = [
             (user, beam) for user, beam in (plan.extra if plan else ()) if service.actual.server[user] == satellite
         ]
@@ -147,9 +144,9 @@ class Recorder:
         elif plan:
             statistics, solve_s = plan.statistics, plan.solve_s
         origin = before.server[users]
-        handovers = int(np.sum((beams >= 0) & (origin >= 0) & (origin != satellite)))
-        if handovers:
-            sources = np.unique(origin[(beams >= 0) & (origin >= 0) & (origin != satellite)]).tolist()
+        arrived = (beams >= 0) & (origin >= 0) & (origin != satellite)
+        if handovers := int(arrived.sum()):
+            sources = np.unique(origin[arrived]).tolist()
             detail = f"{handovers} users from {', '.join(stage.fleet.ids[source] for source in sources)}"
             self._log.event(since_us, "handover", satellite, title, detail)
         posed, elevation = self._outlook.posed(service.sky, satellite, users), judgement.track.elevation_deg[0]

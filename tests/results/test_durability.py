@@ -1,3 +1,4 @@
+import itertools
 import json
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import pytest
 import leobp
 from leobp.placement.solvers import Baseline
 from leobp.results import writer
+from leobp.simulation.planner import Planner
 from tests.helpers import LEOBP, SCENARIOS, assert_same_tables, gulf, line_count, over, vessels, wait_for
 
 QUICK = {"time.slot_s": 40, "users.sample": 100}
@@ -61,6 +63,15 @@ def test_a_run_resumes_after_every_slot(tmp_path, changes):
             leobp.simulate(scenario, tmp_path, resume=True, progress=stop_at(slot))
         with (tmp_path / "journal.bin").open("ab") as journal:
             journal.write((tmp_path / "journal.bin").read_bytes()[:200])  # a record that was cut short
+    assert_same_tables(leobp.simulate(scenario, tmp_path, resume=True), leobp.simulate(scenario))
+
+
+def test_ctrl_c_while_a_plan_arrives_commits_nothing_half_done(tmp_path, monkeypatch):
+    scenario, calls, announce = gulf(QUICK | {"planning.latency_s": 80}), itertools.count(), Planner._announce
+    with monkeypatch.context() as patch:
+        patch.setattr(Planner, "_announce", lambda *arguments: stop_at(2)(next(calls), 0) or announce(*arguments))
+        with pytest.raises(KeyboardInterrupt):
+            leobp.simulate(scenario, tmp_path)
     assert_same_tables(leobp.simulate(scenario, tmp_path, resume=True), leobp.simulate(scenario))
 
 

@@ -1,5 +1,6 @@
 import json
 import shutil
+import socket
 import subprocess
 import sys
 
@@ -98,3 +99,12 @@ def test_values_may_hold_commas_and_each_gets_its_own_folder():
     names = {Point({"users.file": value}, None).name for value in ("../a/b", ".._a_b", "../A/b")}
     assert len(names) == 3
     assert not any("/" in name for name in names)
+
+
+def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sweep, "_CONNECT_S", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        result = cli("sweep", EXAMPLE, "--vary", "seed=1", "--out", tmp_path, "--scheduler", address)
+    assert (result.status, "no Dask scheduler answers" in result.err) == (2, True)
