@@ -124,7 +124,7 @@ class Run:
 
 def open_run(folder: str | Path) -> Run:
     """Open a run folder. One that is incomplete opens too, with a warning and its whole slots."""
-    run = Run(Folder(Path(folder)))
+    run = Run(Folder(Path(folder).absolute()))  # tables are read later, perhaps from another working folder
     if not run.complete:
         warnings.warn(f"The run in {folder} is incomplete; finish it with --resume.", stacklevel=2)
     return run
