@@ -1,9 +1,7 @@
 """`leobp run` and `leobp passes`."""
 
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 import typer
 
 from leobp.cli.screen import complain, progress_bar, say, show_table
@@ -11,6 +9,7 @@ from leobp.compiled import is_cached
 from leobp.errors import LeobpError
 from leobp.orbits.fleet import DAY_S
 from leobp.results.run import Run
+from leobp.results.summary import formatted
 from leobp.results.tables import csv_text
 from leobp.results.writer import check_free
 from leobp.scenario.loading import load_scenario
@@ -19,10 +18,6 @@ from leobp.simulation.api import play
 from leobp.simulation.preflight import prepare
 from leobp.times import iso
 from leobp.users.tally import ASKED_FOR
-
-
-def _figure(value: Any, form: str) -> str:
-    return "-" if pd.isna(value) else format(value, form)
 
 
 def _show_summary(run: Run) -> None:
@@ -42,7 +37,7 @@ def _show_summary(run: Run) -> None:
     rows = run.summary().to_dict("index").items()
     show_table(
         ["solver", *columns],
-        ([name, *(_figure(row[key], form) for key, form in columns.values())] for name, row in rows),
+        ([name, *(formatted(row[key], form) for key, form in columns.values())] for name, row in rows),
     )
     if run.info["inputs"]["satellites"] > 1 and run.totals["unseen_users"].any():
         say(f"Users that saw no satellite: up to {run.totals['unseen_users'].max():,} in a slot; see totals.csv.")
@@ -66,7 +61,7 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
         complain("Compiling the solvers. This happens once, and takes about a minute.")
     try:
         with progress_bar("Slots") as update:
-            result = play(staged, solvers, out, resume, overwrite, lambda state: update(state.done, state.total))
+            result = play(staged, solvers, out, resume, overwrite, update)
     except KeyboardInterrupt:
         complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
         raise typer.Exit(130) from None

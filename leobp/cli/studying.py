@@ -44,6 +44,7 @@ def sweep(
     report: bool,
 ) -> None:
     require_extra("sweep", "sweep", "dask", "distributed")
+    from leobp.results.summary import formatted
     from leobp.studies.grid import grid, parse_axes
     from leobp.studies.sweep import DONE, FAILED, TABLE, Sweep
 
@@ -60,7 +61,7 @@ def sweep(
     rows = (
         [
             *(row[key] for key in (*axes, "solver")),
-            *("-" if row[k] is None else format(row[k], f) for k, f in forms.items()),
+            *(formatted(row[k], f) for k, f in forms.items()),
         ]
         for row in done
     )

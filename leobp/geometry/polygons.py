@@ -1,8 +1,12 @@
 """Rings of [longitude, latitude] on a flat map, where the antimeridian and the poles need care."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from leobp.arrays import Floats
+
+Degrees = TypeVar("Degrees", float, Floats)
 
 
 def middle_longitude(lon_deg: Floats) -> float:
@@ -12,7 +16,8 @@ def middle_longitude(lon_deg: Floats) -> float:
     return 0.0 if gaps.max() < 40 else float((ordered[gaps.argmax()] + gaps.max() / 2) % 360 - 180)
 
 
-def near(lon_deg: Floats, middle_deg: float) -> Floats:
+def near(lon_deg: Degrees, middle_deg: float = 0.0) -> Degrees:
+    """The same longitudes, or differences of them, within half a turn of the middle."""
     return (lon_deg - middle_deg + 180) % 360 - 180 + middle_deg
 
 

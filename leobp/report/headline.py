@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -12,15 +13,12 @@ from leobp.placement.baselines import best_fit_assignment
 from leobp.report.frames import evenly
 from leobp.results import analysis
 from leobp.results.folder import Folder
-from leobp.results.summary import by_solver
+from leobp.results.summary import by_solver, formatted
 
 _BASELINE = "best-fit"
 _BASELINE_PLANS = 300
 _MOST_PASS_ROWS = 500
-
-
-def _figure(value: Any, form: str) -> str:
-    return "–" if pd.isna(value) else format(value, form)
+_figure = partial(formatted, missing="–")
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:

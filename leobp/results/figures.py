@@ -119,7 +119,7 @@ def beam_map(lat: Floats, lon: Floats, beam: Ints, rings: Floats, ring_beam: Int
     if broken.any() or not served.all():
         axes.legend(loc="best")
     axes.set(xlim=(west, east), ylim=(south, north), aspect=stretch, xlabel="Longitude (°)", ylabel="Latitude (°)")
-    axes.xaxis.set_major_formatter(lambda value, _: f"{(value + 180) % 360 - 180:g}")
+    axes.xaxis.set_major_formatter(lambda value, _: f"{near(value):g}")
     axes.set_title(title, parse_math=False)
     axes.annotate(CREDIT, (0.995, 0.008), xycoords="axes fraction", ha="right", fontsize=6, color="#666666")
     return figure

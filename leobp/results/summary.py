@@ -1,5 +1,7 @@
 """Rows of the totals or the slots table, summed up."""
 
+from typing import Any
+
 import pandas as pd
 
 
@@ -31,3 +33,8 @@ def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex") -> pd
 
 def by_solver(totals: pd.DataFrame, solvers: list[str]) -> pd.DataFrame:
     return summarise(totals, pd.Index(solvers, name="solver"))
+
+
+def formatted(value: Any, form: str, missing: str = "-") -> str:
+    """One of these figures as text; a solver without feasible slots, for one, has no gap."""
+    return missing if pd.isna(value) else format(value, form)

@@ -10,6 +10,7 @@ import numpy as np
 from leobp.arrays import Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import geodetic, ground_hit
+from leobp.geometry.polygons import near
 from leobp.geometry.sight import UNSEEN
 from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import Judgement, judge
@@ -30,8 +31,8 @@ class Findings:
 def _differences(row: Any, found: dict[str, Any], tolerance: float = 0) -> Iterator[str]:
     for name, value in found.items():
         recorded = getattr(row, name)
-        difference = (recorded - value + 180) % 360 - 180 if "lon" in name else float(recorded) - float(value)
-        if not abs(difference) <= tolerance:
+        difference = float(recorded) - float(value)
+        if not abs(near(difference) if "lon" in name else difference) <= tolerance:
             yield f"{name} is recorded as {recorded}, but is {value}"
 
 
@@ -72,7 +73,7 @@ class _Verifier:
             }
             for name, values in found.items():
                 difference = rows[name].to_numpy(float) - values
-                difference = (difference + 180) % 360 - 180 if name == "lon_deg" else difference
+                difference = near(difference) if name == "lon_deg" else difference
                 if not np.all(np.abs(difference) <= 10 * _DEGREES):
                     yield f"{name} in beams.parquet does not match the beam's users"
 

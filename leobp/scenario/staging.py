@@ -21,6 +21,7 @@ from leobp.orbits.fleet import DAY_S, FixedSatellite, Fleet, Orbits, histories
 from leobp.orbits.screening import STALE, WARN_AGE_DAYS, screen
 from leobp.scenario.passes import Passes, find_passes
 from leobp.scenario.schema import Scenario
+from leobp.scenario.sources import input_files, with_names
 from leobp.scenario.stage import Stage
 from leobp.times import iso
 from leobp.users.crowd import Crowd, crowd_of
@@ -60,12 +61,6 @@ class Staged:
         """For files that were read from copies: the run is recorded under the names that its user knows."""
         notes = replace(self.notes, warnings=[with_names(warning, names) for warning in self.notes.warnings])
         return replace(self, scenario=scenario, notes=notes)
-
-
-def with_names(text: str, names: dict[str, str]) -> str:
-    for path, name in names.items():
-        text = text.replace(path, name)
-    return text
 
 
 def _element_sets(scenario: Scenario) -> list[list[Elements]]:
@@ -181,8 +176,7 @@ def _through_first_pass(scenario: Scenario, sets: list[list[Elements]], start: d
 
 
 def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
-    files = {"satellites": scenario.satellites.file, "users": scenario.users.file}
-    hashes = {name: sha256(path) for name, path in files.items() if path}
+    hashes = {block: sha256(path) for block, path in input_files(scenario).items()}
     if scenario.users.file is None:
         hashes["users"] = hashlib.sha256(table.to_csv().encode()).hexdigest()
     return hashes

@@ -14,7 +14,8 @@ from leobp.report.page import write_report
 from leobp.scenario.document import parse_yaml
 from leobp.scenario.loading import scenario_from
 from leobp.scenario.schema import Scenario
-from leobp.scenario.staging import Staged, with_names
+from leobp.scenario.sources import input_files, with_files, with_names
+from leobp.scenario.staging import Staged
 from leobp.service import limits
 from leobp.service.submission import SCENARIO, UPLOADS, upload_name
 from leobp.simulation.api import play
@@ -94,12 +95,11 @@ def validate(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> tupl
 def execute(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> None:
     staged, solvers = _prepared(folder, allow_qpu)
     names, scenario = short_names(folder), staged.scenario
-    blocks = {name: block for name in ("satellites", "users") if (block := getattr(scenario, name)).file}
-    short = {name: b.model_copy(update={"file": Path(with_names(str(b.file), names))}) for name, b in blocks.items()}
-    staged, patience = staged.renamed(scenario.model_copy(update=short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
+    short = {block: Path(with_names(str(path), names)) for block, path in input_files(scenario).items()}
+    staged, patience = staged.renamed(with_files(scenario, short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
     while True:
         try:
-            run = play(staged, solvers, folder / "run", resume=True, progress=lambda state: tell(state.done))
+            run = play(staged, solvers, folder / "run", resume=True, progress=lambda done, _: tell(done))
             break
         except BusyError:  # the worker of a killed server takes a moment to notice and go
             if time.monotonic() > patience:

@@ -31,7 +31,7 @@ def _work(pipe: Connection, niceness: int) -> None:
     os.environ.setdefault("LEOBP_THREADS", "1")
     if hasattr(os, "nice"):
         os.nice(niceness)  # requests come first
-    from leobp.scenario.staging import with_names
+    from leobp.scenario.sources import with_names
     from leobp.service import jobs
 
     while True:

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ def play(
     folder: Path,
     resume: bool = False,
     overwrite: bool = False,
-    progress: Callable[[Progress], None] = lambda _: None,
+    progress: Progress | None = None,
 ) -> Run:
     with locked(folder), disk_errors(folder):
         check_free(folder, resume, overwrite)
@@ -31,7 +31,7 @@ def play(
         if not writer.complete:
             warm_up(staged, solvers)
             with writer.writing():
-                solver_errors = Simulation(staged, solvers, writer, progress).run()
+                solver_errors = Simulation(staged, solvers, writer, progress or (lambda *_: None)).run()
             writer.finish(solver_errors)
     return open_run(folder)
 
@@ -42,7 +42,7 @@ def simulate(
     *,
     resume: bool = False,
     overwrite: bool = False,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress | None = None,
 ) -> Run:
     """Run a scenario into the folder `out`, and open it.
 
@@ -50,17 +50,12 @@ def simulate(
     called with the slots done and their total.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-
-    def tell(state: Progress) -> None:
-        if progress:
-            progress(state.done, state.total)
-
     if out is not None:
         check_free(Path(out), resume, overwrite)
-        return play(*prepare(scenario), Path(out), resume, overwrite, tell)
+        return play(*prepare(scenario), Path(out), resume, overwrite, progress)
     folder = Path(tempfile.mkdtemp(prefix="leobp-"))
     try:
-        run = play(*prepare(scenario), folder, progress=tell)
+        run = play(*prepare(scenario), folder, progress=progress)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

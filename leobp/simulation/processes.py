@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import simpy
 from simpy.events import NORMAL, URGENT, EventPriority
 
 from leobp.placement.solvers import Solver
-from leobp.results.tables import TotalRow
 from leobp.results.writer import Writer
 from leobp.scenario.passes import RESOLUTION_S
 from leobp.scenario.stage import microseconds
@@ -19,12 +17,7 @@ from leobp.simulation.outlook import Outlook
 from leobp.simulation.planner import Planner, Process
 from leobp.simulation.recorder import Recorder
 
-
-@dataclass(frozen=True)
-class Progress:
-    done: int  # slots
-    total: int
-    totals: list[TotalRow]  # of the slot that just reached the disk
+Progress = Callable[[int, int], object]  # is told the slots done, and their total
 
 
 def stretches(staged: Staged) -> list[range]:
@@ -48,9 +41,7 @@ class _Environment(simpy.Environment):
 
 
 class Simulation:
-    def __init__(
-        self, staged: Staged, solvers: list[Solver], writer: Writer, progress: Callable[[Progress], None]
-    ) -> None:
+    def __init__(self, staged: Staged, solvers: list[Solver], writer: Writer, progress: Progress) -> None:
         planning, self._stage = staged.scenario.planning, staged.stage
         self._staged, self._writer, self._progress, self._stretches = staged, writer, progress, stretches(staged)
         self._done, self._total = 0, sum(map(len, self._stretches))
@@ -91,18 +82,16 @@ class Simulation:
 
     def _record(self, slot: int, stretch: range) -> Process:
         yield self._until(self._stage.slot_us(slot + 1))
-        totals: list[TotalRow] = []
         if slot <= self._writer.last_slot:
             self._recorder.skip(slot, stretch, remember=slot == self._writer.last_slot)
         else:
-            record, totals = self._recorder.record(slot, stretch)
-            self._writer.commit(record)
+            self._writer.commit(self._recorder.record(slot, stretch))
         self._done += 1
-        self._progress(Progress(self._done, self._total, totals))
+        self._progress(self._done, self._total)
 
     def run(self) -> int:
         """Play the run to its end; return how often a solver raised."""
-        self._progress(Progress(0, self._total, []))
+        self._progress(0, self._total)
         self._env.process(self._sky())
         self._env.process(self._clock())
         self._env.run()

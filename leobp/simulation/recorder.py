@@ -79,7 +79,7 @@ class Recorder:
         self._before = self._services(slot, stretch) if remember else []
         self._log.drain()
 
-    def record(self, slot: int, stretch: range) -> tuple[Record, list[TotalRow]]:
+    def record(self, slot: int, stretch: range) -> Record:
         page, services = _Page(), self._services(slot, stretch)
         for index, service in enumerate(services):
             follows = self._before and self._before[index].slot == slot - 1
@@ -90,7 +90,7 @@ class Recorder:
             page.totals += [self._total(service, before, rows)] if rows else []
             self._watch_later_plans(service)
         self._before = services
-        return self._as_record(slot, page), page.totals
+        return self._as_record(slot, page)
 
     def closing(self) -> Record:
         return self._as_record(None, _Page())

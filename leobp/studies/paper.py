@@ -40,7 +40,6 @@ _FILES = ("samples.csv", "study.json", *paper_figures.FILES)
 
 @dataclass(frozen=True)
 class Study:
-    samples: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     warnings: list[str]
 
@@ -155,4 +154,4 @@ def run_study(
             "warnings": warnings,
         }
         (out / "study.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")
-    return Study(samples, tables, warnings)
+    return Study(tables, warnings)

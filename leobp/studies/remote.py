@@ -10,7 +10,7 @@ from leobp.errors import LeobpError
 from leobp.report.page import write_report
 from leobp.results.writer import FILES
 from leobp.scenario.schema import Scenario
-from leobp.scenario.staging import with_names
+from leobp.scenario.sources import input_files, with_files, with_names
 from leobp.simulation.api import play
 from leobp.simulation.preflight import prepare
 
@@ -21,24 +21,17 @@ class Outcome:
     fault: str | None = None
 
 
-def input_files(scenario: Scenario) -> dict[str, Path]:
-    """By the block that names each."""
-    return {block: path for block in ("satellites", "users") if (path := getattr(scenario, block).file)}
-
-
 def run_point(scenario: Scenario, contents: dict[str, bytes], version: str, report: bool) -> Outcome:
     if version != __version__:
         return Outcome(fault=f"A worker has leobp {__version__}; install {version} on it.")
     os.environ.setdefault("LEOBP_THREADS", "1")  # the other cores have workers of their own
     with tempfile.TemporaryDirectory(prefix="leobp-") as folder:
-        copies, blocks = {}, {}
+        copies = {block: Path(folder, f"{block}-file") for block in contents}
         for block, content in contents.items():
-            copies[block] = Path(folder, f"{block}-file")
             copies[block].write_bytes(content)
-            blocks[block] = getattr(scenario, block).model_copy(update={"file": copies[block]})
         names = {str(copies[block]): str(path) for block, path in input_files(scenario).items()}
         try:
-            staged, solvers = prepare(scenario.model_copy(update=blocks))
+            staged, solvers = prepare(with_files(scenario, copies))
             run = play(staged.renamed(scenario, names), solvers, Path(folder, "run"))
             if report:
                 write_report(run)

@@ -18,12 +18,13 @@ from leobp.machine import cores
 from leobp.results.manifest import COMPLETE, MANIFEST, input_changes, read_manifest, replace_text
 from leobp.results.tables import csv_text
 from leobp.results.writer import FILES, locked
+from leobp.scenario.sources import input_files
 from leobp.studies.grid import Point
-from leobp.studies.remote import Outcome, input_files, run_point
+from leobp.studies.remote import Outcome, run_point
 from leobp.studies.sweep_figure import trade_off
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
-DONE, FAILED, PENDING = "done", "failed", "pending"
+DONE, FAILED = "done", "failed"
 _CONNECT_S = 10
 
 
@@ -38,7 +39,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")
         local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-        stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))  # it costs a few per cent
+        stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))  # no dashboard shows it
         address = scheduler or stack.enter_context(
             dask.LocalCluster(
                 n_workers=workers, threads_per_worker=1, memory_limit=0, silence_logs=logging.CRITICAL, **local
@@ -117,7 +118,7 @@ class Sweep:
     def table(self) -> pd.DataFrame:
         rows = []
         for point in self._points:
-            status = FAILED if point.name in self._faults else DONE if point.name in self._finished else PENDING
+            status = FAILED if point.name in self._faults else DONE
             summary = read_manifest(self._out / point.name)["summary"] if point.name in self._finished else {}
             for solver in [solver.title for solver in point.scenario.solvers] if point.scenario else [None]:
                 about = {"solver": solver, "status": status, **summary.get(solver, {})}
