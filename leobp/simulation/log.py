@@ -1,5 +1,6 @@
 """What has happened since the last slot went to disk."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,7 +18,9 @@ class Log:
         self._events: list[tuple[int, str, int | None, str | None, str]] = []
         self._decisions: list[Any] = []
         self.errors = 0
-        self._timespec = "milliseconds" if (stage.start.microsecond | stage.slot_us(1)) % 1000 == 0 else "microseconds"
+        grain_us = math.gcd(stage.start.microsecond, stage.slot_us(1))  # every slot begins on a multiple of it
+        self._timespec = "microseconds" if grain_us % 1000 else "milliseconds"
+        self._slot_timespec = self._timespec if grain_us % 1_000_000 else "seconds"
 
     def event(self, time_us: float, event: str, satellite: int | None, solver: str | None, detail: str) -> None:
         if time_us <= self._stage.slot_us(self._stage.slots):
@@ -36,8 +39,7 @@ class Log:
 
     def slot_time(self, slot: int) -> str:
         """As short as it can be, and in the same form for every slot."""
-        whole = (self._stage.start.microsecond | self._stage.slot_us(1) % 1_000_000) == 0
-        return iso(self._stage.instant(self._stage.slot_us(slot)), "seconds" if whole else self._timespec)
+        return iso(self._stage.instant(self._stage.slot_us(slot)), self._slot_timespec)
 
     def drain(self) -> tuple[list[EventRow], list[Any]]:
         ids, rows = self._stage.fleet.ids, []

@@ -84,3 +84,9 @@ def test_beam_numbers_carry_over_by_the_greatest_overlap(pairs):
     overlap = overlap[:6, :8]
     assert len(set(numbers)) == 6
     assert np.sum((after >= 0) & (numbers[after] == before)) == overlap[linear_sum_assignment(-overlap)].sum()
+
+
+def test_times_keep_the_microseconds_of_the_start():
+    run = leobp.simulate(gulf({"time": {"start": "2025-12-11T06:43:00.000128Z", "duration_s": 20}}))
+    assert [time.microsecond for time in run.slots.index] == [128, 128]
+    assert run.verify() == []
