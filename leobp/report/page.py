@@ -11,6 +11,7 @@ import yaml
 
 from leobp.errors import LeobpError
 from leobp.geometry.land import CREDIT
+from leobp.placement.quantum.samplers import MOCK_LABEL
 from leobp.report import headline
 from leobp.report.frames import map_data
 from leobp.report.series import series_data
@@ -42,8 +43,11 @@ def _alerts(folder: Folder) -> list[str]:
         alerts.append("This run is incomplete: the page shows its finished slots. Finish it with --resume.")
     if errors := int((folder.events["event"] == "error").sum()):
         alerts.append(f"Plans on which a solver failed: {errors:,}. events.csv lists them.")
-    if any("mock" in str(sampler) for sampler in folder.slots["sampler"].unique()):
-        alerts.append("The sampler dwave-mock is a software mock. No result here comes from quantum hardware.")
+    if MOCK_LABEL in (samplers := set(folder.slots["sampler"].dropna())):
+        # Any other name may be a QPU, or a user's own sampler that calls one.
+        all_software = samplers <= {MOCK_LABEL, "neal", "tabu", "path-integral"}
+        denial = " No result here comes from quantum hardware." if all_software else ""
+        alerts.append(f"The sampler dwave-mock is a software mock.{denial}")
     return [*alerts, *manifest["warnings"]]
 
 

@@ -149,3 +149,13 @@ def test_a_model_that_does_not_embed_is_an_infeasible_result(monkeypatch):
     plan = leobp.solve(nx.cycle_graph(11), {"name": "paper", "variant": "published", "sampler": "dwave-mock"})
     assert (plan.feasible, plan.statistics.solved_by) == (False, "failed")
     assert "does not embed" in plan.statistics.note
+
+
+def test_a_report_denies_hardware_only_if_no_solver_could_have_used_any(patched_qpu):
+    solvers = [
+        {"name": "qubo", "sampler": name, "max_qubits": 20, "max_qpu_calls": 1} for name in ("dwave", "dwave-mock")
+    ]
+    run = leobp.simulate(gulf(FEW_SLOTS | {"solvers": solvers}))
+    page = leobp.write_report(run).read_text()
+    assert "dwave-mock is a software mock" in page
+    assert "No result here comes from quantum hardware" not in page
