@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,30 +11,70 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 
+from leobp.machine import PACKAGE, sources
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def kernel_digest(package: Path = PACKAGE) -> str:
+    """Numba notices a change to a kernel's own file but not to the kernels that it calls, so all of them count."""
+    compiled = (source for source in sources(package) if b"\n@kernel\n" in source or b"\n@inner\n" in source)
+    return hashlib.sha256(b"".join(compiled)).hexdigest()
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _temporary_root() -> Path | None:
+    """A folder of this user's alone: a cache holds machine code, which nobody else may replace."""
+    owner = os.getuid() if hasattr(os, "getuid") else None
+    try:
+        folder = Path(tempfile.gettempdir(), f"leobp-cache-{owner}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    return folder if owner is None or (status.st_uid == owner and not status.st_mode & 0o077) else None
+
+
 @cache
-def _cache_folder() -> str:
-    # Numba notices a change to a kernel's own file but not to the kernels that it calls,
-    # so every state of the compiled sources gets a folder of its own, as does every installation.
-    digest = hashlib.sha256(os.fsencode(__file__))
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"\n@kernel\n" in source or b"\n@inner\n" in source:
-            digest.update(source)
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("leobp")
-    return str(Path(root, digest.hexdigest()[:16]))
+def _cache_folder() -> Path | None:
+    """Every state of the kernels gets a folder of its own, as does every installation."""
+    name = hashlib.sha256(os.fsencode(PACKAGE) + kernel_digest().encode()).hexdigest()[:16]
+    if _usual_root().is_absolute() and _is_writable(_usual_root() / name):
+        return _usual_root() / name
+    root = _temporary_root()
+    return root / name if root and _is_writable(root / name) else None
 
 
-def is_cached() -> bool:
-    """Whether an earlier process has compiled the solvers."""
-    return any(Path(_cache_folder()).glob("*/construction.*.nbi"))
+def _usual_root() -> Path:
+    given = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(given).absolute() if given else Path(platformdirs.user_cache_dir("leobp"))
+
+
+def compiling_notice() -> str | None:
+    """What to tell a user who is about to wait for the compiler."""
+    folder = _cache_folder()
+    if folder and any(folder.glob("*/construction.*.nbi")):
+        return None
+    if folder and folder.parent == _usual_root():
+        return "Compiling the solvers. This happens once, and takes about a minute."
+    kept = f"goes to the temporary folder {folder.parent}" if folder else "is not kept"
+    return (
+        f"Compiling the solvers, which takes about a minute. {_usual_root()} cannot be written, so the result {kept}. "
+        "To keep it, set NUMBA_CACHE_DIR to a writable folder that lasts, such as a volume."
+    )
 
 
 def _compile(function: F, **options: bool) -> F:
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    before, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder() or "")
     jit: Any = numba.njit
     try:
         return cast(F, jit(nogil=True, error_model="numpy", **options)(function))
@@ -43,7 +84,7 @@ def _compile(function: F, **options: bool) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python may call."""
-    return _compile(function, cache=True, _nrt=True, no_cfunc_wrapper=True)
+    return _compile(function, cache=_cache_folder() is not None, _nrt=True, no_cfunc_wrapper=True)
 
 
 def inner(function: F) -> F:

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import os
 import signal
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from leobp import __version__
 from leobp.errors import InputError, LeobpError
+from leobp.interrupts import work_left_running
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -173,3 +175,7 @@ def main() -> None:
 
         complain(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        if work_left_running():
+            sys.stdout.flush()
+            os._exit(130)

@@ -13,7 +13,7 @@ from leobp.placement.anneal.schedule import Annealed, anneal_afresh
 from leobp.placement.bound.cliques import Sets
 from leobp.placement.bound.groups import Groups
 from leobp.placement.bound.proof import exact_cliques
-from leobp.placement.highs import Rows
+from leobp.placement.highs import Rows, run
 from leobp.placement.problem import Plan, Problem, Statistics, renumbered
 
 # Flow variables of one model. Past the first figure the root node alone can take many minutes,
@@ -59,7 +59,7 @@ class CliqueModel:
             highs.setOptionValue("time_limit", max(time_limit_s, 1e-3))
         if start is not None:
             highs.setSolution(len(whole), np.arange(len(whole), dtype=np.int32), self._encode(start))
-        highs.run()
+        run(highs)
         proved = highs.getInfo().mip_dual_bound
         if math.isfinite(proved):
             bound = max(bound, math.ceil(proved - _BOUND_SLACK))
@@ -87,7 +87,7 @@ class CliqueModel:
         tails = np.concatenate([np.full(groups, sink + 1), member, groups + np.arange(len(beams))])
         heads = np.concatenate([np.arange(groups), groups + owner, np.full(len(beams), sink)])
         room = np.concatenate([size, size[member], beams * self.capacity]).astype(np.int32)
-        network = sparse.csr_array((room, (tails, heads)), shape=(sink + 2, sink + 2))
+        network = sparse.csr_array((room, (tails.astype(np.int32), heads.astype(np.int32))), shape=(sink + 2, sink + 2))
         result = maximum_flow(network, sink + 1, sink)
         if result.flow_value < size.sum():
             return None

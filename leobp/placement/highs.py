@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from leobp.arrays import Bools, Floats, Ints
+from leobp.interrupts import interruptibly
 
 
 class Rows:
@@ -46,3 +47,10 @@ class Rows:
         highs.setOptionValue("parallel", "off")
         highs.passModel(model)
         return highs
+
+
+def run(highs: Any) -> None:
+    """Solve a model, in such a way that Ctrl-C ends the wait at once and the solver soon after."""
+    highs.HandleUserInterrupt = True
+    interruptibly(highs.run, highs.cancelSolve)
+    highs.HandleUserInterrupt = False  # its callbacks would keep the model alive

@@ -9,6 +9,7 @@ from typing import Any
 
 import yaml
 
+from leobp.durable import replace_text
 from leobp.errors import LeobpError
 from leobp.geometry.land import CREDIT
 from leobp.placement.quantum.samplers import MOCK_LABEL
@@ -16,7 +17,7 @@ from leobp.report import headline
 from leobp.report.frames import map_data
 from leobp.report.series import series_data
 from leobp.results.folder import Folder
-from leobp.results.manifest import REPORT, replace_text
+from leobp.results.manifest import REPORT
 from leobp.results.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
 from leobp.results.run import Run
 

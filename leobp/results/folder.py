@@ -79,9 +79,7 @@ class Folder:
         path, schema = self.path / f"{table}.parquet", PARQUET_TABLES[table]
         try:
             if self.complete:
-                parts = _whole_slots(
-                    pyarrow.parquet.ParquetFile(path).iter_batches(200_000, columns=schema.names), schema
-                )
+                parts = _whole_slots(path, schema)
             else:
                 parts = (record.tables[table] for record in self._records())
             for part in parts:
@@ -135,11 +133,12 @@ class Folder:
         return replace(posed, labels=tuple(self.stage.crowd.ids[user] for user in users.tolist()))
 
 
-def _whole_slots(batches: Iterator[pa.RecordBatch], schema: pa.Schema) -> Iterator[pa.Table]:
+def _whole_slots(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
     rest = schema.empty_table()
-    for batch in batches:
-        part = pa.concat_tables([rest, pa.Table.from_batches([batch]).select(schema.names).cast(schema)])
-        last = pc.equal(part["slot"], part["slot"][-1])
-        yield part.filter(pc.invert(last))
-        rest = part.filter(last)
+    with pyarrow.parquet.ParquetFile(path) as file:  # Windows cannot replace a file that is left open
+        for batch in file.iter_batches(200_000, columns=schema.names):
+            part = pa.concat_tables([rest, pa.Table.from_batches([batch]).select(schema.names).cast(schema)])
+            last = pc.equal(part["slot"], part["slot"][-1])
+            yield part.filter(pc.invert(last))
+            rest = part.filter(last)
     yield rest

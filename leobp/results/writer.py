@@ -3,9 +3,10 @@
 import io
 import json
 import os
-import time
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import filelock
 import pyarrow as pa
 import pyarrow.parquet
 
+from leobp.durable import patiently, replacing, sync_folder
 from leobp.errors import BusyError, InputError, LeobpError
 from leobp.results import manifest as names
 from leobp.results.journal import Record, read_journal
@@ -30,8 +32,9 @@ FILES = (
     names.REPORT,
     names.USERS,
     names.ELEMENTS,
+    names.EPHEMERIDES,
 )
-_SYNC_EVERY_S = 2.0
+_SYNC_EVERY_S = 1.0
 _GROUP_ROWS = 100_000
 
 
@@ -81,6 +84,28 @@ def _append(stream: io.FileIO, content: bytes) -> None:
         raise
 
 
+@contextmanager
+def _syncing(stream: io.FileIO) -> Iterator[threading.Event]:
+    """Yields an event to set after each write. A thread then syncs, however long the next slot takes."""
+    unsynced, closing = threading.Event(), threading.Event()
+
+    def sync() -> None:
+        while not closing.wait(_SYNC_EVERY_S):
+            if unsynced.is_set():
+                unsynced.clear()
+                with suppress(OSError):  # the last sync reports a failing disk
+                    os.fsync(stream.fileno())
+
+    thread = threading.Thread(target=sync, daemon=True)
+    thread.start()
+    try:
+        yield unsynced
+    finally:
+        closing.set()
+        thread.join()
+        os.fsync(stream.fileno())
+
+
 class Writer:
     """Call it with the folder locked."""
 
@@ -88,7 +113,7 @@ class Writer:
         self.folder, self.manifest = folder, new_manifest(staged)
         self.last_slot = -1  # the last one on disk
         self.ended = False  # the events after the last slot are on disk too
-        self._journal_path, self._replay_bytes, self._synced = folder / names.JOURNAL, 0, time.monotonic()
+        self._journal_path, self._replay_bytes = folder / names.JOURNAL, 0
         if resume and (folder / names.MANIFEST).exists():
             before = read_manifest(folder)
             if changes := input_changes(before, self.manifest):
@@ -99,10 +124,11 @@ class Writer:
             self.manifest = before
             return
         for name in FILES:
-            (folder / name).unlink(missing_ok=True)
+            patiently(partial(Path.unlink, folder / name, missing_ok=True))
         self._journal_path.touch()
         save_inputs(folder, staged)
         write_manifest(folder, self.manifest)
+        sync_folder(folder.absolute().parent)
 
     @property
     def complete(self) -> bool:
@@ -113,6 +139,7 @@ class Writer:
         """Bring the CSV tables level with the journal, and keep the files open for `commit`."""
         with ExitStack() as stack:
             self._journal = stack.enter_context(io.FileIO(self._journal_path, "a"))
+            self._unsynced = stack.enter_context(_syncing(self._journal))
             self._tables = {t: stack.enter_context(io.FileIO(self.folder / f"{t}.csv", "w")) for t in CSV_TABLES}
             self._add_text({table: csv_header(table) for table in CSV_TABLES})
             for record, end in read_journal(self._journal_path):
@@ -141,35 +168,30 @@ class Writer:
     def commit(self, record: Record) -> None:
         _append(self._journal, record.encoded())
         self._add_text(record.text)
-        if time.monotonic() - self._synced > _SYNC_EVERY_S:
-            os.fsync(self._journal.fileno())
-            self._synced = time.monotonic()
+        self._unsynced.set()
 
     def _write_parquet(self) -> None:
         for table, schema in PARQUET_TABLES.items():
-            draft, waiting, rows = self.folder / f".{table}.parquet.part", [], 0
-            try:
-                with draft.open("wb") as stream:
-                    with pyarrow.parquet.ParquetWriter(stream, schema, compression="zstd") as writer:
-                        for record, _ in read_journal(self._journal_path):
-                            waiting.append(record.tables[table])
-                            if (rows := rows + len(waiting[-1])) >= _GROUP_ROWS:
-                                writer.write_table(pa.concat_tables(waiting))
-                                waiting, rows = [], 0
-                        if rows:
-                            writer.write_table(pa.concat_tables(waiting))
-                    stream.flush()
-                    os.fsync(stream.fileno())
-                draft.replace(self.folder / f"{table}.parquet")
-            finally:
-                draft.unlink(missing_ok=True)
+            waiting, rows = [], 0
+            with (
+                replacing(self.folder / f"{table}.parquet") as stream,
+                pyarrow.parquet.ParquetWriter(stream, schema, compression="zstd") as writer,
+            ):
+                for record, _ in read_journal(self._journal_path):
+                    waiting.append(record.tables[table])
+                    if (rows := rows + len(waiting[-1])) >= _GROUP_ROWS:
+                        writer.write_table(pa.concat_tables(waiting))
+                        waiting, rows = [], 0
+                if rows:
+                    writer.write_table(pa.concat_tables(waiting))
 
     def finish(self, solver_errors: int) -> None:
         summary = by_solver(read_table("totals", self.folder / "totals.csv"), self.manifest["solvers"])
         self.manifest["summary"] = json.loads(summary.to_json(orient="index", double_precision=6))
         self.manifest |= {"status": names.COMPLETE, "solver_errors": solver_errors}
         write_manifest(self.folder, self.manifest)
-        self._journal_path.unlink()
+        with suppress(PermissionError):  # a complete run ignores its journal
+            patiently(self._journal_path.unlink)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from leobp.arrays import Bools, Ints
 from leobp.errors import InputError, LeobpError
 from leobp.placement.baselines import greedy_assignment
-from leobp.placement.highs import Rows
+from leobp.placement.highs import Rows, run
 from leobp.placement.problem import Problem, renumbered
 from leobp.placement.quantum.hamiltonian import adjacency
 
@@ -100,7 +100,7 @@ def _p2_prime(part: _Component, capacity: int) -> tuple[Ints, float]:
     cost = (np.arange(beams + len(a)) < beams).astype(float)
     highs = rows.minimise(cost, np.zeros(len(cost)), np.ones(len(cost)))
     highs.setOptionValue("solver", "simplex")
-    highs.run()
+    run(highs)
     if (status := highs.modelStatusToString(highs.getModelStatus())) != "Optimal":
         raise LeobpError(f"HiGHS ended the LP P2' with the status {status!r}.")
     chosen = np.asarray(highs.getSolution().col_value)[beams:] >= _ONE

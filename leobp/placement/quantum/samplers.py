@@ -8,6 +8,7 @@ import numpy as np
 
 from leobp.errors import InputError, LeobpError
 from leobp.examples import install_line
+from leobp.interrupts import interruptibly
 from leobp.placement.problem import Statistics
 from leobp.placement.quantum.settings import SamplerSettings
 
@@ -113,7 +114,7 @@ class Sampling:
         if self._machine is not None:
             return self._on_machine(self._machine, model, seed, usage)
         if isinstance(self._settings.sampler, str):
-            return self._in_software(model, seed)
+            return interruptibly(lambda: self._in_software(model, seed))
         sampler = self._settings.sampler
         offered = {"num_reads": self._settings.reads, "seed": seed}
         try:
