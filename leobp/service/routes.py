@@ -27,6 +27,16 @@ _STATIC = {
     "report.css": _ASSETS.parents[1] / "report" / "assets" / "report.css",
     "plotly.js": Path(str(resources.files("plotly").joinpath("package_data", "plotly.min.js"))),
 }
+# Python takes these from the registry on Windows, where .js can be text/plain, which browsers refuse to run.
+_MEDIA_TYPES = {
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".html": "text/html",
+    ".csv": "text/csv",
+    ".json": "application/json",
+}
+# A proxy that buffers or compresses would hold the events back.
+_UNBUFFERED = {"cache-control": "no-store, no-transform", "x-accel-buffering": "no"}
 _PAGE_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:"
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {
@@ -48,6 +58,10 @@ _REFUSALS: dict[int | str, dict[str, Any]] = {
     422: {"description": "The scenario or one of its files is wrong; `detail` says where."},
     429: {"description": "The queue is full."},
 }
+
+
+def _media_type(path: Path) -> str:
+    return _MEDIA_TYPES.get(path.suffix, "application/octet-stream")
 
 
 def _submitting(store: Store, runner: Runner) -> APIRouter:
@@ -106,7 +120,7 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
     async def follow_run(id: str, last_event_id: Annotated[int, Header()] = -1) -> Response:
         """Server-sent events: `status`, a `slot` for each slot with its number as id, and `end`."""
         events = stream.events(store, _known(store, id).id, last_event_id, closing)
-        return StreamingResponse(events, media_type="text/event-stream", headers={"cache-control": "no-store"})
+        return StreamingResponse(events, media_type="text/event-stream", headers=_UNBUFFERED)
 
     @router.get("/{id}/files")
     def list_files(id: str) -> list[str]:
@@ -122,10 +136,8 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
         # The report shows text from uploads, so it gets no access to the service's origin.
         headers = {"content-security-policy": "sandbox allow-scripts", "cache-control": "no-cache"}
         if _known(store, id).status in ENDED:
-            return FileResponse(path, headers=headers)
-        return Response(
-            path.read_bytes(), media_type=FileResponse(path).media_type, headers=headers
-        )  # it may be growing
+            return FileResponse(path, media_type=_media_type(path), headers=headers)
+        return Response(path.read_bytes(), media_type=_media_type(path), headers=headers)  # it may be growing
 
     @router.post("/{id}/cancel", responses={409: {"description": "The run has ended."}})
     def cancel_run(id: str) -> RunState:
@@ -149,13 +161,15 @@ def _page(token: str | None) -> APIRouter:
 
     @router.get("/")
     def page() -> Response:
-        return FileResponse(_ASSETS / "page.html", headers={"content-security-policy": _PAGE_POLICY})
+        return FileResponse(
+            _ASSETS / "page.html", media_type="text/html", headers={"content-security-policy": _PAGE_POLICY}
+        )
 
     @router.get("/static/{name}")
     def static(name: str) -> Response:
         if name not in _STATIC:
             raise HTTPException(404)
-        return FileResponse(_STATIC[name])
+        return FileResponse(_STATIC[name], media_type=_media_type(_STATIC[name]))
 
     @router.get("/examples")
     def list_examples() -> dict[str, str]:

@@ -50,7 +50,7 @@ class Runner:
                     self._execute(worker, run_id)
                     continue
             except sqlite3.Error:
-                logging.exception("The store cannot be written; is the disk full?")
+                logging.exception("The store cannot be written")
             self._wake.wait(0.5)
         worker.stop()
 

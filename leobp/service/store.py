@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from leobp.durable import patiently, sync_folder
 from leobp.errors import InputError
 from leobp.times import iso
 
@@ -77,9 +78,10 @@ class Store:
         for folder in (self.runs, self.incoming):
             folder.mkdir(exist_ok=True)
 
-    def _change(self, statement: str, *values: object) -> list[Any]:
+    def _change(self, statement: str, *values: object) -> int:
+        """The number of rows changed. SQLite before 3.35 has no RETURNING."""
         with self._write_lock:
-            return self._writer.execute(statement, values).fetchall()
+            return self._writer.execute(statement, values).rowcount
 
     def _rows(self, statement: str, *values: object) -> list[Any]:
         with self._read_lock:
@@ -94,7 +96,8 @@ class Store:
         return self.runs / run_id / "run"
 
     def accept(self, run_id: str, name: str, solvers: int, slots: int) -> None:
-        (self.incoming / run_id).rename(self.runs / run_id)
+        patiently(lambda: (self.incoming / run_id).rename(self.runs / run_id))
+        sync_folder(self.runs)
         columns = "id, name, solvers, slots_total, submitted"
         self._change(f"INSERT INTO runs ({columns}) VALUES (?, ?, ?, ?, ?)", run_id, name, solvers, slots, _now())
 
@@ -114,9 +117,10 @@ class Store:
 
     def claim(self) -> str | None:
         """Mark the oldest queued run as running."""
-        oldest = "SELECT min(number) FROM runs WHERE status = 'queued'"
-        rows = self._change(f"UPDATE runs SET status = 'running' WHERE number = ({oldest}) RETURNING id")
-        return rows[0]["id"] if rows else None
+        while rows := self._rows("SELECT id FROM runs WHERE status = 'queued' ORDER BY number LIMIT 1"):
+            if self._change("UPDATE runs SET status = 'running' WHERE id = ? AND status = 'queued'", rows[0]["id"]):
+                return str(rows[0]["id"])
+        return None
 
     def advance(self, run_id: str, slots_done: int) -> bool:
         """Note progress; return whether it is new. The run's own journal is the durable record of it."""
@@ -128,7 +132,7 @@ class Store:
     def end(self, run_id: str, status: Status, error: str | None = None) -> bool:
         """False if the run had ended already."""
         changes = "status = ?, error = ?, finished = ?, slots_done = ?"
-        statement = f"UPDATE runs SET {changes} WHERE id = ? AND status IN ('queued', 'running') RETURNING id"
+        statement = f"UPDATE runs SET {changes} WHERE id = ? AND status IN ('queued', 'running')"
         ended = self._change(statement, status, error, _now(), self._progress.get(run_id, 0), run_id)
         self._progress.pop(run_id, None)
         return bool(ended)

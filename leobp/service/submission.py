@@ -4,14 +4,17 @@ import io
 import os
 import shutil
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import IO
 
 from fastapi import HTTPException, Request
-from starlette.datastructures import UploadFile
+from starlette.datastructures import FormData, UploadFile
+from starlette.exceptions import HTTPException as Refusal
+from starlette.formparsers import MultiPartException
 from starlette.types import Message
 
+from leobp.durable import sync_folder
 from leobp.files import megabytes
 from leobp.limits import SCENARIO_BYTES
 from leobp.service import limits
@@ -41,6 +44,21 @@ def _limited(request: Request, most_bytes: int, what: str) -> Request:
     return Request(request.scope, receive)
 
 
+async def _form(request: Request, stack: AsyncExitStack) -> FormData:
+    """The parser's limit on files has room for the scenario, which may be one, so its own message would mislead."""
+    too_many = HTTPException(422, f"A run takes at most {limits.UPLOADS} uploads beside its scenario; merge some.")
+    try:
+        parsing = request.form(max_files=limits.UPLOADS + 1, max_fields=1, max_part_size=SCENARIO_BYTES)
+        form = await stack.enter_async_context(parsing)
+    except (Refusal, MultiPartException) as error:
+        if "Too many files" in str(error):
+            raise too_many from None
+        raise
+    if sum(field != "scenario" for field, _ in form.multi_items()) > limits.UPLOADS:
+        raise too_many
+    return form
+
+
 @asynccontextmanager
 async def parts_of(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
     """The files of a submission, by their paths in its folder."""
@@ -48,7 +66,8 @@ async def parts_of(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
         yield {SCENARIO: io.BytesIO(await _limited(request, SCENARIO_BYTES, "The scenario").body())}
         return
     limited, parts = _limited(request, limits.REQUEST_BYTES, "The request"), dict[str, IO[bytes]]()
-    async with limited.form(max_files=limits.UPLOADS + 1, max_fields=1, max_part_size=SCENARIO_BYTES) as form:
+    async with AsyncExitStack() as stack:
+        form = await _form(limited, stack)
         for field, value in form.multi_items():
             name = upload_name(value.filename or "") if isinstance(value, UploadFile) else ""
             if field != "scenario" and (not name.strip(".") or not name.isprintable() or len(name.encode()) > 200):
@@ -69,3 +88,5 @@ def save(parts: dict[str, IO[bytes]], folder: Path) -> None:
             shutil.copyfileobj(source, target)
             target.flush()
             os.fsync(target.fileno())
+    sync_folder(folder / UPLOADS)
+    sync_folder(folder)

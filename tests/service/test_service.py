@@ -205,3 +205,35 @@ def test_a_store_of_version_1_opens_and_a_newer_one_is_refused(tmp_path):
     database.execute("PRAGMA user_version = 99")
     with pytest.raises(leobp.InputError, match="Upgrade leobp"):
         Store(tmp_path)
+
+
+@pytest.mark.parametrize("count", [9, 10])
+@pytest.mark.parametrize("as_file", [False, True])
+def test_too_many_uploads_are_told_the_true_limit(server, count, as_file):
+    files = [("files", (f"{n}.csv", b"x")) for n in range(count)]
+    body = {"files": [*files, ("scenario", ("s.yaml" if as_file else None, OPERATIONS))]}
+    assert "at most 8 uploads" in server.http.post("/runs", **body).json()["detail"]
+
+
+def test_the_store_uses_nothing_newer_than_sqlite_3_34(tmp_path):
+    store, statements = Store(tmp_path), []
+    store._writer.set_trace_callback(statements.append)
+    for name in "ab":
+        (store.incoming / name).mkdir()
+        store.accept(name, name, 1, 1)
+    assert [store.claim() for _ in range(3)] == ["a", "b", None]
+    assert [store.end("a", "done") for _ in range(2)] == [True, False]
+    assert "UPDATE" in str(statements)
+    assert "RETURNING" not in str(statements)
+
+
+def test_types_and_the_stream_do_not_depend_on_the_system_or_a_proxy(tmp_path, monkeypatch):
+    monkeypatch.setattr("starlette.responses.guess_type", lambda *_: ("text/plain", None))  # as some registries say
+    store = Store(tmp_path)
+    (store.incoming / "a").mkdir()
+    store.accept("a", "a", 1, 1)
+    store.end("a", "cancelled")
+    http = TestClient(create_app(store, None, None, lambda: False), "http://localhost")
+    assert http.get("/static/page.js").headers["content-type"].startswith("text/javascript")
+    headers = http.get("/runs/a/events").headers
+    assert (headers["x-accel-buffering"], "no-transform" in headers["cache-control"]) == ("no", True)
