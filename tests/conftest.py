@@ -1,7 +1,9 @@
 import ipaddress
+import json
 import os
 import shutil
 import socket
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -17,6 +19,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 QUIET_BROWSER = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
 QUIET_BROWSER += " --disable-component-update --disable-sync"
 
@@ -92,3 +95,28 @@ def tab(browser):
     context.on("request", lambda request: seen.requests.append(request.url))
     yield seen
     context.close()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a Dask scheduler on loopback; its process, and those of two workers."""
+    import distributed
+
+    dask, local = (
+        [sys.executable, "-m", "dask"],
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    note = ["--scheduler-file", tmp_path / "scheduler.json"]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local, *note], **QUIET)]
+    processes += [
+        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *local, *note], cwd=tmp_path, **QUIET)
+        for _ in range(2)
+    ]
+    try:
+        with distributed.Client(scheduler_file=str(note[1]), set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield json.loads(note[1].read_text())["address"], processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -4,11 +4,15 @@ import os
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from leobp import __version__
+from leobp.cluster import OTHER_CODE
 from leobp.errors import LeobpError
+from leobp.machine import code_digest
 from leobp.report.page import write_report
 from leobp.results.writer import FILES
+from leobp.scenario.document import Origin
+from leobp.scenario.loading import scenario_from
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files, with_files, with_names
 from leobp.simulation.api import play
@@ -21,11 +25,26 @@ class Outcome:
     fault: str | None = None
 
 
-def run_point(scenario: Scenario, contents: dict[str, bytes], version: str, report: bool) -> Outcome:
-    if version != __version__:
-        return Outcome(fault=f"A worker has leobp {__version__}; install {version} on it.")
+@dataclass(frozen=True)
+class Order:
+    """A scenario in plain values. It holds no `Path`, since a pickled one belongs to one operating system."""
+
+    values: dict[str, Any]
+    origin: Origin
+    code: str
+    report: bool
+
+    @classmethod
+    def of(cls, scenario: Scenario, report: bool) -> "Order":
+        return cls(scenario.model_dump(mode="json"), scenario._origin, code_digest(), report)
+
+
+def run_point(order: Order, contents: dict[str, bytes]) -> Outcome:
+    if order.code != code_digest():  # a worker that joined after the sweep began
+        return Outcome(fault=f"A worker {OTHER_CODE}")
     os.environ.setdefault("LEOBP_THREADS", "1")  # the other cores have workers of their own
-    with tempfile.TemporaryDirectory(prefix="leobp-") as folder:
+    scenario = scenario_from(order.values, order.origin, lambda text, _: Path(text))
+    with tempfile.TemporaryDirectory(prefix="leobp-", ignore_cleanup_errors=True) as folder:
         copies = {block: Path(folder, f"{block}-file") for block in contents}
         for block, content in contents.items():
             copies[block].write_bytes(content)
@@ -33,7 +52,7 @@ def run_point(scenario: Scenario, contents: dict[str, bytes], version: str, repo
         try:
             staged, solvers = prepare(with_files(scenario, copies))
             run = play(staged.renamed(scenario, names), solvers, Path(folder, "run"))
-            if report:
+            if order.report:
                 write_report(run)
         except LeobpError as error:
             return Outcome(fault=with_names(str(error), names))

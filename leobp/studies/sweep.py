@@ -1,58 +1,29 @@
 """A grid of runs on Dask, gathered into one table."""
 
-import logging
 import shutil
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from leobp import __version__, limits
+from leobp import limits
+from leobp.cluster import dask_client, require_scheduler
+from leobp.durable import patiently, replace_text, replacing, sync_folder
 from leobp.errors import InputError, LeobpError
 from leobp.files import require_file, sha256
 from leobp.machine import cores
-from leobp.results.manifest import COMPLETE, MANIFEST, input_changes, read_manifest, replace_text
+from leobp.results.manifest import COMPLETE, MANIFEST, input_changes, read_manifest
 from leobp.results.tables import csv_text
 from leobp.results.writer import FILES, locked
 from leobp.scenario.sources import input_files
 from leobp.studies.grid import Point
-from leobp.studies.remote import Outcome, run_point
+from leobp.studies.remote import Order, Outcome, run_point
 from leobp.studies.sweep_figure import trade_off
 
 TABLE, PLOT = "sweep.csv", "sweep.png"
 DONE, FAILED = "done", "failed"
-_CONNECT_S = 10
-
-
-@contextmanager
-def _client(scheduler: str | None, workers: int) -> Iterator[Any]:
-    import distributed
-    from dask import config
-
-    dask: Any = distributed
-    with ExitStack() as stack:
-        # The input files travel in the task graph on purpose: unlike scattered data, it outlives a worker.
-        stack.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", "Sending large graph")
-        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-        stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))  # no dashboard shows it
-        address = scheduler or stack.enter_context(
-            dask.LocalCluster(
-                n_workers=workers, threads_per_worker=1, memory_limit=0, silence_logs=logging.CRITICAL, **local
-            )
-        )
-        try:
-            client = stack.enter_context(dask.Client(address, timeout=_CONNECT_S, set_as_default=False))
-        except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(
-                f"--scheduler {scheduler}: no Dask scheduler answers ({error}). "
-                "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
-            ) from None
-        yield client
 
 
 class Sweep:
@@ -83,9 +54,11 @@ class Sweep:
             shutil.rmtree(draft, ignore_errors=True)
             for name in set(FILES) & set(outcome.files):
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                (draft / name).write_bytes(outcome.files[name])
+                with replacing(draft / name) as stream:
+                    stream.write(outcome.files[name])
             shutil.rmtree(folder, ignore_errors=True)
-            draft.rename(folder)
+            patiently(lambda: draft.rename(folder))
+            sync_folder(self._out)
             self._finished.add(point.name)
             if errors := read_manifest(folder)["solver_errors"]:
                 outcome = Outcome(fault=f"A solver failed on {errors} plans; see events.csv.")
@@ -102,14 +75,16 @@ class Sweep:
         for point in points:
             assert point.scenario is not None
             contents = {block: sent(path) for block, path in input_files(point.scenario).items()}
-            futures[client.submit(run_point, point.scenario, contents, __version__, report, pure=False)] = point
+            futures[client.submit(run_point, Order.of(point.scenario, report), contents, pure=False)] = point
         as_completed: Any = distributed.as_completed
         for done, future in enumerate(
             as_completed(list(futures), loop=client.loop), len(self._points) - len(points) + 1
         ):
+            require_scheduler(client, future)
             try:
                 outcome = future.result()
             except Exception as error:  # whatever ended this point, the others go on
+                require_scheduler(client, future)
                 outcome = Outcome(fault=f"{type(error).__name__}: {error}")
             self._keep(futures.pop(future), outcome)
             future.release()
@@ -149,7 +124,7 @@ class Sweep:
     ) -> pd.DataFrame:
         for point in self._points:
             for block, path in input_files(point.scenario).items() if point.scenario else ():
-                with point.scenario.blaming(f"{block}.file"):  # type: ignore[union-attr]
+                with point.scenario.blaming(f"{block.partition('.')[0]}.file"):  # type: ignore[union-attr]
                     require_file(path, limits.USER_FILE_BYTES)
         with locked(self._out):
             self._finished = set() if overwrite else {point.name for point in self._points if self._is_finished(point)}
@@ -160,7 +135,7 @@ class Sweep:
                 self._say(f"Failed: {name}: {fault}")
             try:
                 if waiting:
-                    with _client(scheduler, min(workers or cores(), len(waiting))) as client:
+                    with dask_client(scheduler, min(workers or cores(), len(waiting))) as client:
                         self._run_on(client, waiting, report, progress)
                 return self._write_table()
             except OSError as error:

@@ -1,8 +1,8 @@
-import json
+import pickle
 import shutil
 import socket
 import subprocess
-import sys
+from dataclasses import replace
 
 import distributed
 import pandas as pd
@@ -11,36 +11,14 @@ import pytest
 import leobp
 from leobp.studies import sweep
 from leobp.studies.grid import Point, grid, parse_axes
-from tests.helpers import SCENARIOS, TRACKS, assert_same_tables, wait_for
+from leobp.studies.remote import Order, run_point
+from tests.helpers import LEOBP, SCENARIOS, TRACKS, assert_same_tables, wait_for
 
 EXAMPLE = SCENARIOS / "operations.yaml"
-QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    dask, local = (
-        [sys.executable, "-m", "dask"],
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-    )
-    note = ["--scheduler-file", tmp_path / "scheduler.json"]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local, *note], **QUIET)]
-    processes += [
-        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *local, *note], cwd=tmp_path, **QUIET)
-        for _ in range(2)
-    ]
-    try:
-        with distributed.Client(scheduler_file=str(note[1]), set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield json.loads(note[1].read_text())["address"], processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 def test_a_sweep_survives_a_killed_worker_and_equals_serial_runs(cluster, tmp_path, monkeypatch):
-    (address, workers), users = cluster, shutil.copy(TRACKS, tmp_path / "users.csv.gz")
+    (address, (_, *workers)), users = cluster, shutil.copy(TRACKS, tmp_path / "users.csv.gz")
     changes = ["time.slot_s=30", "planning.stable=false"]
     points = grid(EXAMPLE, parse_axes(["beams.cone_angle_deg=2,4.6,10", "seed=0,1"]), [*changes, f"users.file={users}"])
     as_completed = distributed.as_completed
@@ -77,7 +55,7 @@ def test_a_local_sweep_goes_on_after_a_failure_and_resumes(cli, tmp_path, monkey
     assert "No user sees the fixed satellite" in table["error"][2]
     assert (tmp_path / "sweep.png").exists()
     assert (tmp_path / table["folder"][0] / "report.html").exists()
-    monkeypatch.setattr(sweep, "_client", None)  # nothing is left to run
+    monkeypatch.setattr(sweep, "dask_client", None)  # nothing is left to run
     assert cli(*words, "--vary", "satellites.fixed.lat_deg=27").status == 0
     result = cli(*words, "--vary", "satellites.fixed.lat_deg=27", "--set", "seed=5")
     assert (result.status, "seed was 0 and is 5" in result.err) == (2, True)
@@ -102,9 +80,29 @@ def test_values_may_hold_commas_and_each_gets_its_own_folder():
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep, "_CONNECT_S", 0.3)
+    monkeypatch.setattr("leobp.cluster.CONNECT_S", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         result = cli("sweep", EXAMPLE, "--vary", "seed=1", "--out", tmp_path, "--scheduler", address)
     assert (result.status, "no Dask scheduler answers" in result.err) == (2, True)
+
+
+def test_an_order_holds_no_path_and_is_refused_by_other_code():
+    order = Order.of(leobp.load_scenario(EXAMPLE), False)
+    assert b"pathlib" not in pickle.dumps(order)
+    assert "other code" in run_point(replace(order, code="other"), {}).fault
+
+
+def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tmp_path, monkeypatch):
+    address, (scheduler, *_) = cluster
+    words = ["sweep", EXAMPLE, "--vary", "seed=" + ",".join(map(str, range(20))), "--out", tmp_path / "out"]
+    words += ["--scheduler", address, "--no-report", "--set", "time.slot_s=30"]
+    monkeypatch.setattr("leobp.cluster.code_digest", lambda: "other")
+    result = cli(*words)
+    assert (result.status, "runs other code" in result.err) == (2, True)
+    with subprocess.Popen([*LEOBP, *words], stderr=subprocess.PIPE, text=True) as process:
+        wait_for(lambda: list((tmp_path / "out").glob("seed=*")))
+        scheduler.kill()
+        said = process.communicate(timeout=60)[1]
+    assert (process.returncode, "scheduler was lost" in said, "Traceback" in said) == (1, True, False)
