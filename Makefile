@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 
-.PHONY: demo serve test record
+.PHONY: demo serve test lowest record
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/leobp run scenarios/gulf_pass.yaml --out runs/demo --overwrite
@@ -11,6 +11,9 @@ serve: $(VENV)/.installed
 
 test: $(VENV)/bin/tox
 	$(VENV)/bin/tox run
+
+lowest: $(VENV)/bin/tox
+	$(VENV)/bin/tox run -e lowest
 
 record: $(VENV)/bin/tox
 	$(VENV)/bin/tox run -e record
