@@ -12,7 +12,8 @@ import pandas as pd
 from common import header, row
 
 import leobp
-from leobp.scenario.staging import pass_table, stage_scenario
+from leobp.scenario.pass_table import pass_table
+from leobp.scenario.staging import stage_scenario
 
 if __name__ == "__main__":
     options = argparse.ArgumentParser(description=__doc__)

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
+from xml.etree import ElementTree
 
 from leobp import limits
 from leobp.errors import InputError, suggestion
@@ -47,7 +48,8 @@ def require_file(path: Path, most_bytes: int) -> None:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if size > most_bytes:
-        raise InputError(f"{path} has {megabytes(size)}, over the limit of {megabytes(most_bytes)}; cut it down.")
+        limit = f"{most_bytes:,} ({megabytes(most_bytes)})"
+        raise InputError(f"{path} has {size:,} bytes, over the limit of {limit}; cut it down.")
 
 
 def too_large_unpacked(path: Path, most_bytes: int) -> InputError:
@@ -193,3 +195,17 @@ def json_values(text: str, name: object) -> list[Any]:
 def sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def xml_root(text: str, name: object) -> ElementTree.Element:
+    if re.search(r"<!(?:DOCTYPE|ENTITY)", text, re.IGNORECASE):
+        raise InputError(f"{name} is a web page or declares entities; give a plain data file.")
+    try:
+        return ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text).rstrip("\x1a"))
+    except ElementTree.ParseError as error:
+        raise InputError(f"{name} is not valid XML ({error}); fetch it again.") from None
+
+
+def local_name(node: ElementTree.Element) -> str:
+    """An element's tag without its namespace."""
+    return node.tag.rpartition("}")[2]

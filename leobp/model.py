@@ -1,9 +1,10 @@
 """The base of every validated block of settings, and the kinds of number that they share."""
 
 from datetime import datetime
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
 from leobp.times import as_utc, parse_instant
 
@@ -24,6 +25,29 @@ def _instant(value: Any) -> datetime:
     return moment
 
 
+def _files(value: Any) -> Path | tuple[Path, ...]:
+    listed = isinstance(value, list | tuple)
+    if not value or not all(isinstance(item, str | Path) for item in (value if listed else [value])):
+        raise ValueError("Give the path of a file, or a list of them.")
+    if listed and len(set(map(Path, value))) < len(value):
+        raise ValueError("This list names a file twice; name each once.")
+    return tuple(map(Path, value)) if listed else Path(value)
+
+
+def _file_names(files: Path | tuple[Path, ...]) -> str | list[str]:
+    return list(map(str, files)) if isinstance(files, tuple) else str(files)
+
+
+def paths(files: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
+    """The files that a `file` key names."""
+    return files if isinstance(files, tuple) else (files,) if files else ()
+
+
+def listing(files: Path | tuple[Path, ...] | None) -> str:
+    return " + ".join(map(str, paths(files)))
+
+
+Files = Annotated[Path | tuple[Path, ...], BeforeValidator(_files), PlainSerializer(_file_names, when_used="json")]
 Instant = Annotated[datetime, BeforeValidator(_instant)]
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]

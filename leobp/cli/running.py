@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 
 from leobp.cli.screen import complain, progress_bar, say, show_table
-from leobp.compiled import is_cached
+from leobp.compiled import compiling_notice
 from leobp.errors import LeobpError
 from leobp.orbits.fleet import DAY_S
 from leobp.results.run import Run
@@ -13,7 +13,8 @@ from leobp.results.summary import formatted
 from leobp.results.tables import csv_text
 from leobp.results.writer import check_free
 from leobp.scenario.loading import load_scenario
-from leobp.scenario.staging import pass_table, stage_scenario
+from leobp.scenario.pass_table import pass_table
+from leobp.scenario.staging import stage_scenario
 from leobp.simulation.api import play
 from leobp.simulation.preflight import prepare
 from leobp.times import iso
@@ -46,7 +47,7 @@ def _show_summary(run: Run) -> None:
 def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bool, report: bool) -> None:
     scenario = load_scenario(path, overrides)
     check_free(out, resume, overwrite)
-    first_use = not is_cached()
+    notice = compiling_notice()
     staged, solvers = prepare(scenario)
     stage, notes = staged.stage, staged.notes
     say(
@@ -57,8 +58,8 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
         say(f"Left out as asked: {'; '.join(excluded)}.")
     for warning in notes.warnings:
         complain(f"Warning: {warning}")
-    if first_use:
-        complain("Compiling the solvers. This happens once, and takes about a minute.")
+    if notice:
+        complain(notice)
     try:
         with progress_bar("Slots") as update:
             result = play(staged, solvers, out, resume, overwrite, update)

@@ -13,6 +13,7 @@ from leobp.times import iso
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 _RAD_PER_MINUTE = 2 * math.pi / 1440  # in one revolution per day
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"
+COPY = "USER_DEFINED_LEOBP_COPY"
 MU_KM3_S2 = 398_600.8  # of WGS72, which SGP4 uses
 
 # The numbers that SGP4 needs, by their OMM keywords, with their ranges.
@@ -39,11 +40,16 @@ class Elements:
     perigee_deg: float
     anomaly_deg: float
     bstar: float
+    copy: int = 0  # tells apart satellites that share the number
 
     def __post_init__(self) -> None:
         for keyword, (field, low, high) in NUMBERS.items():
             if not low <= getattr(self, field) <= high:
                 raise ValueError(f"{keyword} is {getattr(self, field)}, outside {low:g} to {high:g}")
+
+    @property
+    def id(self) -> str:
+        return f"{self.number}-{self.copy + 1}" if self.copy else str(self.number)
 
     @property
     def apogee_km(self) -> float:
@@ -81,7 +87,21 @@ class Elements:
     def as_omm(self) -> dict[str, object]:
         numbers = {keyword: getattr(self, field) for keyword, (field, _, _) in NUMBERS.items()}
         head = {"NORAD_CAT_ID": self.number, "OBJECT_NAME": self.name, "EPOCH": iso(self.epoch)}
-        return head | numbers
+        return head | numbers | ({COPY: self.copy} if self.copy else {})
+
+
+@dataclass(frozen=True)
+class Damaged:
+    """A set that cannot be read, with what is left of its identity."""
+
+    name: str
+    numbers: tuple[int, ...]
+    message: str
+
+    @property
+    def label(self) -> str:
+        number = self.numbers[0] if self.numbers else "no number"
+        return f"{self.name} ({number})" if self.name else str(number)
 
 
 def catalogue_number(text: str) -> int | None:

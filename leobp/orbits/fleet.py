@@ -1,18 +1,17 @@
 """Where the satellites are, in Earth-fixed kilometres, at seconds after a start."""
 
-from collections import defaultdict
 from datetime import UTC, datetime, timedelta
-from functools import cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from sgp4.api import SatrecArray
-from skyfield.api import load
 from skyfield.sgp4lib import theta_GMST1982
 
 from leobp.arrays import Floats, Ints
 from leobp.geometry.earth import EQUATOR_KM, sites
 from leobp.orbits.elements import Elements
+from leobp.orbits.frames import timescale
+from leobp.orbits.identity import Orbit
 
 DAY_S = 86_400.0
 # Nothing stays in orbit below this, and drag cannot lift an orbit by this much.
@@ -47,30 +46,18 @@ class FixedSatellite:
         return np.tile(self._xyz_km, (len(satellites), 1))
 
 
-@cache
-def _timescale() -> Any:
-    return load.timescale(builtin=True)  # the tables inside Skyfield: nothing is downloaded
-
-
-def histories(catalogue: list[Elements]) -> list[list[Elements]]:
-    """Each satellite's sets in the order of their epochs; of equal epochs, the last in the file."""
-    by_number: dict[int, dict[datetime, Elements]] = defaultdict(dict)
-    for elements in catalogue:
-        by_number[elements.number][elements.epoch] = elements
-    return [[sets[epoch] for epoch in sorted(sets)] for _, sets in sorted(by_number.items())]
-
-
 class Orbits:
-    """SGP4 for each satellite, from the set whose epoch is nearest to the time asked for."""
+    """SGP4 for each satellite, from the set whose epoch is nearest to the time asked for; or its ephemeris."""
 
-    def __init__(self, sets: list[list[Elements]], start: datetime) -> None:
+    def __init__(self, sets: list[list[Orbit]], start: datetime) -> None:
         self.sets, self._start = sets, start
-        self.ids = [str(history[0].number) for history in sets]
+        self.ids = [history[0].id for history in sets]
         self.names = [history[-1].name for history in sets]
         self.epochs_s = [np.array([(e.epoch - start).total_seconds() for e in h]) for h in sets]
         # From this time on a satellite counts as lost, even if SGP4 gives numbers again.
         self.lost_s = np.full(len(sets), np.inf)
         self._models = [[elements.model() for elements in history] for history in sets]
+        self._one_set = np.array([len(h) == 1 and isinstance(h[0], Elements) for h in sets], bool)
         self._highest_km = np.array([max(e.apogee_km for e in h) for h in sets]) + _ABOVE_APOGEE_KM
         self.top_speed_km_s = np.array([max(e.top_speed_km_s for e in history) for history in sets])
         since = start - datetime(2000, 1, 1, tzinfo=UTC)
@@ -87,7 +74,7 @@ class Orbits:
         days, which = np.unique(np.floor(fraction).astype(int), return_inverse=True)
         for offset in set(days.tolist()) - set(self._ut1_ahead_s):
             noon = self._start.replace(hour=12, minute=0) + timedelta(offset)
-            self._ut1_ahead_s[offset] = float(_timescale().from_datetime(noon).dut1)
+            self._ut1_ahead_s[offset] = float(timescale().from_datetime(noon).dut1)
         ahead_s = np.array([self._ut1_ahead_s[offset] for offset in days.tolist()])[which]
         angle, _ = theta_GMST1982(day, fraction + ahead_s / DAY_S)
         x, y, z = np.moveaxis(teme_km, -1, 0)
@@ -114,7 +101,7 @@ class Orbits:
 
     def positions(self, satellites: Ints, times_s: Floats) -> Floats:
         teme = np.empty((len(satellites), len(times_s), 3))
-        single = np.array([len(self._models[s]) == 1 for s in satellites.tolist()], bool)
+        single = self._one_set[satellites]
         if single.any():
             array = SatrecArray([self._models[s][0] for s in satellites[single].tolist()])
             teme[single] = _or_nan(*array.sgp4(*self._julian(times_s)))

@@ -4,11 +4,11 @@ import csv
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
-from xml.etree import ElementTree
 
 from leobp.errors import InputError
-from leobp.files import json_values
-from leobp.orbits.elements import NUMBERS, Elements, catalogue_number
+from leobp.files import json_values, local_name, xml_root
+from leobp.orbits.elements import COPY, NUMBERS, Damaged, Elements, catalogue_number
+from leobp.orbits.tle import DATA_LINE, parse_tle
 from leobp.times import parse_instant
 
 Records = Iterator[tuple[str, Mapping[str, Any]]]  # (place, keywords)
@@ -26,15 +26,19 @@ def _keyword(name: object) -> str:
     return re.sub(r"[\s-]+", "_", str(name).strip().upper())
 
 
-def _elements(record: Mapping[str, Any]) -> Elements:
-    given = {_keyword(key): str(value).strip() for key, value in record.items() if value is not None}
+def _number(given: dict[str, str]) -> int | None:
+    """A designed orbit may have none, and then gets 0."""
+    return catalogue_number((given.get("NORAD_CAT_ID") or "0").removesuffix(".0").removeprefix("+"))
+
+
+def _elements(given: dict[str, str]) -> Elements:
     for keyword, allowed in _EXPECTED.items():
         if (given.get(keyword) or allowed[0]).upper() not in allowed:
             raise ValueError(f"{keyword} is {given[keyword]!r}, but SGP4 needs {allowed[0]}")
-    for keyword in ("NORAD_CAT_ID", "EPOCH", *NUMBERS):
+    for keyword in ("EPOCH", *NUMBERS):
         if not given.get(keyword):
             raise ValueError(f"{keyword} is missing")
-    number = catalogue_number(given["NORAD_CAT_ID"].removesuffix(".0").removeprefix("+"))
+    number = _number(given)
     if number is None:
         raise ValueError(f"NORAD_CAT_ID is {given['NORAD_CAT_ID']!r}, which is no catalogue number")
     try:
@@ -49,39 +53,60 @@ def _elements(record: Mapping[str, Any]) -> Elements:
             numbers[field] = float(re.sub(r"\s*\[.*\]$", "", given[keyword]).replace(",", "."))
         except ValueError:
             raise ValueError(f"{keyword} is {given[keyword]!r}, which is no number") from None
-    return Elements(number, given.get("OBJECT_NAME") or str(number), epoch, **numbers)
+    return Elements(number, given.get("OBJECT_NAME") or str(number), epoch, **numbers, copy=int(given.get(COPY, 0)))
 
 
-def checked(records: Records, source: object) -> list[Elements]:
-    found = []
+def checked(records: Records, source: object) -> Iterator[Elements | Damaged]:
     for place, record in records:
+        given = {_keyword(key): str(value).strip() for key, value in record.items() if value is not None}
         try:
-            found.append(_elements(record))
+            yield _elements(given)
         except ValueError as error:
-            raise InputError(f"{source}, {place}: {error}. Mend it or fetch it again.") from None
-    return found
+            message = f"{source}, {place}: {error}. Mend it or fetch it again."
+            yield Damaged(given.get("OBJECT_NAME", ""), tuple(filter(None, [_number(given)])), message)
 
 
-def json_records(text: str, source: object) -> Records:
-    values = json_values(text, source)
-    records = [item for value in values for item in (value if isinstance(value, list) else [value])]
-    for number, record in enumerate(records, 1):
-        if not isinstance(record, dict):
-            raise InputError(f"{source}, record {number}: expected an object with OMM keywords.")
-        yield f"record {number}", record
+def _texts(value: Any) -> list[str]:
+    """The lines of a string, or of a list of strings."""
+    items = value if isinstance(value, list) else [value]
+    return [line.strip() for item in items if isinstance(item, str) for line in item.splitlines()]
+
+
+def _element_lines(record: dict[str, Any]) -> str:
+    """The two-line sets in a record that has them, whatever their keys, with its name in front."""
+    texts = {key: _texts(value) for key, value in record.items()}
+    lines = [own for own in texts.values() if any(map(DATA_LINE.fullmatch, own))]
+    names = [own[0] for key, own in texts.items() if own and re.search(r"name$|(?:line|tle)_?0$", key, re.IGNORECASE)]
+    return "\n".join([*names[:1], *(line for own in sorted(lines) for line in own)]) if lines else ""
+
+
+def _json_records(value: Any) -> Iterator[dict[str, Any]]:
+    """Records, out of the lists and envelopes that a web service puts them in."""
+    if isinstance(value, list) and any(map(DATA_LINE.fullmatch, _texts(value))):
+        yield {"lines": value}
+    elif isinstance(value, list):
+        yield from (record for item in value for record in _json_records(item))
+    elif isinstance(value, dict):
+        if {*NUMBERS, "EPOCH"} & set(map(_keyword, value)) or _element_lines(value):
+            yield value
+        else:
+            yield from _json_records(list(value.values()))
+
+
+def from_json(text: str, source: object) -> Iterator[Elements | Damaged]:
+    """OMM records, or records that hold two-line sets."""
+    for number, record in enumerate(_json_records(json_values(text, source)), 1):
+        if not set(NUMBERS) <= set(map(_keyword, record)) and (lines := _element_lines(record)):
+            yield from parse_tle(lines, f"{source}, record {number}")
+        else:
+            yield from checked(iter([(f"record {number}", record)]), source)
 
 
 def xml_records(text: str, source: object) -> Records:
-    if re.search(r"<!(?:DOCTYPE|ENTITY)", text, re.IGNORECASE):
-        raise InputError(f"{source} is a web page or declares entities; give a plain OMM file.")
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text))
-    except ElementTree.ParseError as error:
-        raise InputError(f"{source} is not valid XML ({error}); fetch it again.") from None
-    segments = [node for node in root.iter() if node.tag.rpartition("}")[2] == "segment"]
+    segments = [node for node in xml_root(text, source).iter() if local_name(node) == "segment"]
     for number, segment in enumerate(segments, 1):
         leaves = (node for node in segment.iter() if not len(node))
-        yield f"segment {number}", {node.tag.rpartition("}")[2]: node.text for node in leaves}
+        yield f"segment {number}", {local_name(node): node.text for node in leaves}
 
 
 def kvn_records(text: str, source: object) -> Records:

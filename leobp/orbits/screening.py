@@ -6,13 +6,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from leobp.orbits.elements import Elements
+from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import DAY_S, Orbits
+from leobp.orbits.identity import Orbit
 
 WARN_AGE_DAYS = 7.0
 _PROBES = 48
 STALE, FAILED = "stale elements", "decayed, or no credible position"
-LOST = "decays during the run"
+LOST, UNCOVERED = "decays during the run", "the ephemeris does not cover the run"
 
 
 @dataclass(frozen=True)
@@ -24,19 +25,21 @@ class Screened:
     freshest_days: float  # among all
 
 
-def _in_use(history: list[Elements], start: datetime, end: datetime) -> list[Elements]:
+def _in_use(history: list[Orbit], start: datetime, end: datetime) -> list[Orbit]:
     """The sets that are the nearest at some time of the window."""
     first, last = (min(range(len(history)), key=lambda i: abs(history[i].epoch - moment)) for moment in (start, end))
     return history[first : last + 1]
 
 
-def _age_days(history: list[Elements], start: datetime, end: datetime) -> float:
+def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
     """The farthest that a time of the window lies from its nearest epoch."""
+    if isinstance(history[0], Ephemeris):
+        return 0.0
     gaps = [(b.epoch - a.epoch) / 2 for a, b in itertools.pairwise(history)]
     return max(abs(history[0].epoch - start), abs(history[-1].epoch - end), *gaps) / timedelta(1)
 
 
-def screen(sets: list[list[Elements]], start: datetime, duration_s: float, max_age_days: float) -> Screened:
+def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_days: float) -> Screened:
     end = start + timedelta(seconds=duration_s)
     sets = [_in_use(history, start, end) for history in sets]
     orbits, every = Orbits(sets, start), np.arange(len(sets))
@@ -44,14 +47,16 @@ def screen(sets: list[list[Elements]], start: datetime, duration_s: float, max_a
     # A decayed satellite can come back in SGP4, so the whole way from the epoch is probed.
     share = np.linspace(0, 1, _PROBES)
     way_s = np.outer([epochs[0] for epochs in orbits.epochs_s], share)
+    covered_s = np.array([h[0].covered_s(start) if isinstance(h[0], Ephemeris) else np.inf for h in sets])
+    way_s[np.isfinite(covered_s)] = 0
     way = orbits.positions_each(np.repeat(every, _PROBES), way_s.ravel())
     failed = np.isnan(way[:, 0]).reshape(-1, _PROBES).any(axis=1)
     window_s = np.linspace(0, duration_s, int(min(max(duration_s / DAY_S * _PROBES, 4), 400)))
     gone = np.isnan(orbits.positions(every, window_s)[..., 0])
     lost_s = np.where(gone.any(axis=1), window_s[gone.argmax(axis=1)], np.inf)
-    stale = ages > max_age_days
-    kept = ~stale & ~failed
-    reasons = {STALE: stale, FAILED: failed & ~stale, LOST: kept & gone.any(axis=1)}
+    stale, uncovered = ages > max_age_days, covered_s < duration_s
+    kept = ~stale & ~failed & ~uncovered
+    reasons = {STALE: stale, UNCOVERED: uncovered, FAILED: failed & ~stale & ~uncovered, LOST: kept & gone.any(axis=1)}
     left_out = {
         reason: [f"{orbits.names[s]} ({orbits.ids[s]})" for s in np.flatnonzero(which)]
         for reason, which in reasons.items()

@@ -1,46 +1,99 @@
 """Two-line element sets, with or without a name line.
 
-Every field has a fixed shape, so they are matched by shape and not by column. That reads lines
-whose spaces were collapsed by pasting, and the checksum, which ignores spaces, still guards them.
+A line is matched by the shapes of its fields first. That reads lines whose spaces were collapsed by
+pasting, and the checksum, which ignores spaces, still guards them. Generators pad and round fields
+in their own ways, so a line of another shape is then read by its columns.
 """
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
-from leobp.errors import InputError
-from leobp.orbits.elements import Elements, catalogue_number
+from leobp.orbits.elements import Damaged, Elements, catalogue_number
 
 _NUMBER = r"(?P<number>[A-Z]\d{4}|\d{1,5})"
-_FIRST = re.compile(
-    rf"1 +{_NUMBER}[A-Z]?(?: +\S{{1,8}}(?: [A-Z]{{1,3}})?)? +"
-    r"(?P<year>\d\d) *(?P<day>\d{1,3}\.\d{8}) +[+-]?0?\.\d{8} +(?:[+-]?\d{5}[+ -]\d +)?"
-    r"(?P<sign>[+-]?)(?P<drag>\d{5})(?P<power>[+ -]\d) +(?:(?P<theory>\d) +)?\d{1,5}",
-    re.ASCII,
-)
+_POWER = r"(?:[+-]\d\d|[+ -]\d)"
 _ANGLE = r"\d{1,3}\.\d{4}"
-_SECOND = re.compile(
-    rf"2 +{_NUMBER} +(?P<inclination>{_ANGLE}) +(?P<node>{_ANGLE}) +(?P<eccentricity>\d{{7}}) +"
-    rf"(?P<perigee>{_ANGLE}) +(?P<anomaly>{_ANGLE}) +(?P<motion>\d\d?\.\d{{8}}) *\d{{1,6}}",
-    re.ASCII,
-)
+_SHAPES = {
+    "1": re.compile(
+        rf"1 +{_NUMBER}[A-Z]?(?: +\S{{1,8}}(?: [A-Z]{{1,3}})?)? +"
+        rf"(?P<year>\d\d) *(?P<day>\d{{1,3}}\.\d{{8}}) +[+-]?0?\.\d{{8}} +(?:[+-]?\d{{5}}{_POWER} *)?"
+        rf"(?P<drag>(?:[+-]|(?<= ))\d{{5}}{_POWER}) +(?:(?P<theory>\d) +)?\d{{1,5}}",
+        re.ASCII,
+    ),
+    "2": re.compile(
+        rf"2 +{_NUMBER} +(?P<inclination>{_ANGLE}) +(?P<node>{_ANGLE}) +(?P<eccentricity>\d{{7}}) +"
+        rf"(?P<perigee>{_ANGLE}) +(?P<anomaly>{_ANGLE}) +(?P<motion>\d\d?\.\d{{8}}) *\d{{1,6}}",
+        re.ASCII,
+    ),
+}
+_COLUMNS = {
+    "1": re.compile(
+        r"1 (?P<number>.{5})[A-Za-z ] .{8} (?P<year>[ \d]\d)(?P<day>[ \d]{3}\.[ \d]{8}) .{10} .{8} "
+        r"(?P<drag>.{8}) (?P<theory>[ \d]) [ \d]{4}"
+    ),
+    "2": re.compile(
+        r"2 (?P<number>.{5}) (?P<inclination>.{8}) (?P<node>.{8}) (?P<eccentricity>[ \d]{7}) "
+        r"(?P<perigee>.{8}) (?P<anomaly>.{8}) (?P<motion>.{11})[ \d]{5}"
+    ),
+}
+_WIDTH = 68  # without the checksum
+_LAST_NEEDED = {"1": 61, "2": 63}  # the column in which the last field that SGP4 needs ends
+_DRAG = re.compile(rf" *([+-]?) *(\d{{1,5}})({_POWER})| *[+-]?0*\.?0*")
 # A name may begin with a digit, but has neither this length nor a number after it.
-_DATA_LINE = re.compile(r"[12] +[A-Z]?\d{1,5}[A-Z]? .{12,}")
+DATA_LINE = re.compile(r"[12] +[A-Z]?\d{1,5}[A-Z]? .{12,}")
+_TABLE_ROW = re.compile(r"""(.*?)(1 [ \w]{5}.{62})[,;|"' ]+(2 [ \w]{5}.{62}).*""")
 
 
-def _fields(line: str, pattern: re.Pattern[str], place: str) -> dict[str, str]:
-    match = pattern.fullmatch(line)
-    if match is None:
-        raise InputError(
-            f"{place}: this is not a whole line {line[0]} of an element set (it has {len(line)} of "
+class _Line(NamedTuple):
+    text: str
+    place: str
+
+
+def _by_columns(line: str) -> dict[str, str] | None:
+    match = _COLUMNS[line[0]].fullmatch(line[:_WIDTH].ljust(_WIDTH))
+    if match is None or len(line) < _LAST_NEEDED[line[0]]:
+        return None
+    fields = match.groupdict()
+    decimals = (fields.get(name, "0.") for name in ("inclination", "node", "perigee", "anomaly", "motion"))
+    whole = all(re.fullmatch(r" *-?\d*\.\d* *", text) for text in decimals) and _DRAG.fullmatch(fields.get("drag", ""))
+    return fields if whole else None
+
+
+def _fields(line: _Line) -> dict[str, str]:
+    text = line.text
+    # Some programs append the times of a simulation.
+    text = text[: _WIDTH + 1] if text[_WIDTH + 1 :].startswith(" ") and _by_columns(text) else text
+    match = _SHAPES[text[0]].fullmatch(text)
+    fields = match.groupdict("") if match else _by_columns(text) if len(text) == _WIDTH + 1 else None
+    if fields is None or text[-1] not in "0123456789":
+        raise ValueError(
+            f"{line.place}: this is not a whole line {text[0]} of an element set (it has {len(text)} of "
             "69 characters, or a damaged field). Copy it again from its source."
         )
-    expected = (sum(int(c) for c in line[:-1] if c.isdigit()) + line[:-1].count("-")) % 10
-    if expected != int(line[-1]):
-        raise InputError(
-            f"{place}: the checksum is {line[-1]} but the line adds up to {expected}, so a "
+    expected = (sum(int(c) for c in text[:-1] if c in "0123456789") + text[:-1].count("-")) % 10
+    if expected != int(text[-1]):
+        raise ValueError(
+            f"{line.place}: the checksum is {text[-1]} but the line adds up to {expected}, so a "
             "character was changed or lost. Copy it again from its source."
         )
-    return match.groupdict("")
+    return fields
+
+
+def _both_fields(first: _Line, second: _Line) -> tuple[dict[str, str], dict[str, str]]:
+    """Checksums may be absent from both lines. One short line has lost a character."""
+    if max(len(first.text), len(second.text)) <= _WIDTH:
+        one, two = _by_columns(first.text), _by_columns(second.text)
+        if one and two:
+            return one, two
+    return _fields(first), _fields(second)
+
+
+def _drag(text: str) -> float:
+    match = _DRAG.fullmatch(text)
+    assert match is not None
+    return float(f"{match[1]}.{match[2].zfill(5)}e{match[3].strip()}") if match[2] else 0.0
 
 
 def _elements(name: str, first: dict[str, str], second: dict[str, str]) -> Elements:
@@ -58,41 +111,58 @@ def _elements(name: str, first: dict[str, str], second: dict[str, str]) -> Eleme
         name or str(number),
         epoch,
         revolutions_per_day=float(second["motion"]),
-        eccentricity=float("." + second["eccentricity"]),
+        eccentricity=float("." + second["eccentricity"].replace(" ", "0")),
         inclination_deg=float(second["inclination"]),
         node_deg=float(second["node"]),
         perigee_deg=float(second["perigee"]),
         anomaly_deg=float(second["anomaly"]),
-        bstar=float(f"{first['sign']}.{first['drag']}e{first['power'].strip()}"),
+        bstar=_drag(first["drag"]),
     )
 
 
-def parse_tle(text: str, source: object) -> list[Elements]:
-    found: list[Elements] = []
-    name, first, place = "", None, str(source)
+def _set(name: str, lines: list[_Line]) -> Elements | Damaged:
+    def damaged(message: str) -> Damaged:
+        found = (re.match(r"\S* +([A-Z]\d{4}|\d{1,5})", line.text) for line in lines)
+        return Damaged(name, tuple(catalogue_number(match[1]) or 0 for match in found if match), message)
+
+    if broken := [line for line in lines if not DATA_LINE.fullmatch(line.text)]:
+        return damaged(f"{broken[0].place}: this element line is damaged. Copy it again.")
+    if len(lines) == 1:
+        lack = "line 1 has no line 2 after it" if lines[0].text[0] == "1" else "line 2 has no line 1 before it"
+        return damaged(f"{lines[0].place}: this {lack}. Copy the whole set.")
+    try:
+        fields = _both_fields(*lines)
+    except ValueError as error:
+        return damaged(str(error))
+    try:
+        return _elements(name, *fields)
+    except ValueError as error:
+        return damaged(f"{lines[1].place}: {error}. Fetch this element set again.")
+
+
+def _lines(text: str, source: object) -> Iterator[_Line]:
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.replace("\t", " ").strip()
-        if not line or line.startswith("#"):
-            continue
-        kind = line[0] if _DATA_LINE.fullmatch(line) else "name"
-        if first is not None and kind != "2":
-            break
-        place = f"{source}, line {number}"
+        row = _TABLE_ROW.fullmatch(line) if 2 * _WIDTH < len(line) < 1_000 else None
+        parts = (row[1].strip(",;|\"' "), row[2], row[3]) if row else (line,)
+        yield from (_Line(part, f"{source}, line {number}") for part in parts if part and not part.startswith("#"))
+
+
+def parse_tle(text: str, source: object) -> Iterator[Elements | Damaged]:
+    name, waiting = "", list[_Line]()
+    for line in _lines(text, source):
+        kind = line.text[0] if DATA_LINE.fullmatch(line.text) else "name"
+        if kind == "name" and len(re.findall(r"[\d ]\.\d{4}", line.text)) > 1:  # an element line, damaged in front
+            kind = "2" if waiting else "1"
+        if waiting and kind != "2":
+            yield _set(name, waiting)
+            name, waiting = "", []
         if kind == "name":
-            if len(re.findall(r"\d\.\d{4}", line)) > 1:
-                raise InputError(f"{place}: this element line is damaged. Copy it again.")
-            name = re.sub(r"^0 +", "", line)
+            name = re.sub(r"^0 +", "", line.text)
         elif kind == "1":
-            first = _fields(line, _FIRST, place)
-        elif first is None:
-            raise InputError(f"{place}: this line 2 has no line 1 before it. Copy the whole set.")
+            waiting = [line]
         else:
-            second = _fields(line, _SECOND, place)
-            try:
-                found.append(_elements(name, first, second))
-            except ValueError as error:
-                raise InputError(f"{place}: {error}. Fetch this element set again.") from None
-            name, first = "", None
-    if first is not None:
-        raise InputError(f"{place}: this line 1 has no line 2 after it. Copy the whole set.")
-    return found
+            yield _set(name, [*waiting, line])
+            name, waiting = "", []
+    if waiting:
+        yield _set(name, waiting)

@@ -1,8 +1,8 @@
 """run.json, and the copies of the inputs that let a folder be verified on any machine."""
 
 import json
-import os
 import platform
+import re
 from dataclasses import asdict
 from importlib import metadata
 from pathlib import Path
@@ -11,9 +11,15 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from leobp.durable import replace_text, replacing
 from leobp.errors import InputError
 from leobp.orbits.catalogue import read_elements
-from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits, histories
+from leobp.orbits.elements import Elements
+from leobp.orbits.ephemeris import Ephemeris
+from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits
+from leobp.orbits.identity import Orbit, histories
+from leobp.orbits.oem import oem_text
+from leobp.scenario.loading import default_of
 from leobp.scenario.schema import Beams
 from leobp.scenario.stage import Stage
 from leobp.scenario.staging import Staged
@@ -22,7 +28,7 @@ from leobp.users.crowd import crowd_of
 
 FORMAT_VERSION = 1
 MANIFEST, JOURNAL, REPORT = "run.json", "journal.bin", "report.html"
-USERS, ELEMENTS = "inputs/users.parquet", "inputs/elements.json"
+USERS, ELEMENTS, EPHEMERIDES = "inputs/users.parquet", "inputs/elements.json", "inputs/ephemerides.oem"
 COMPLETE, INCOMPLETE = "complete", "incomplete"
 _LIBRARIES = ("leobp", "numpy", "scipy", "numba", "highspy", "skyfield", "sgp4", "simpy", "dimod", "dwave-samplers")
 
@@ -42,19 +48,6 @@ def new_manifest(staged: Staged) -> dict[str, Any]:
         "solver_errors": None,
         "summary": None,
     }
-
-
-def replace_text(path: Path, text: str) -> None:
-    """Write a file so that a crash leaves either its old content or its new."""
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        with draft.open("w", encoding="utf-8") as stream:
-            stream.write(text)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
@@ -85,11 +78,19 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def save_inputs(folder: Path, staged: Staged) -> None:
     (folder / USERS).parent.mkdir(exist_ok=True)
-    staged.users.to_parquet(folder / USERS, index=False)
+    with replacing(folder / USERS) as stream:
+        staged.users.to_parquet(stream, index=False)
     if isinstance(fleet := staged.stage.fleet, Orbits):
-        used = sorted(set(staged.passes.satellite.tolist()))
-        records = (json.dumps(elements.as_omm()) for satellite in used for elements in fleet.sets[satellite])
-        replace_text(folder / ELEMENTS, "[\n" + ",\n".join(records) + "\n]\n")
+        used = [orbit for satellite in sorted(set(staged.passes.satellite.tolist())) for orbit in fleet.sets[satellite]]
+        if records := [json.dumps(orbit.as_omm()) for orbit in used if isinstance(orbit, Elements)]:
+            replace_text(folder / ELEMENTS, "[\n" + ",\n".join(records) + "\n]\n")
+        if ephemerides := [orbit for orbit in used if isinstance(orbit, Ephemeris)]:
+            replace_text(folder / EPHEMERIDES, oem_text(ephemerides))
+
+
+def _saved_orbits(folder: Path) -> list[list[Orbit]]:
+    files = [folder / name for name in (ELEMENTS, EPHEMERIDES) if (folder / name).exists()] or [folder / ELEMENTS]
+    return histories(orbit for path in files for orbit in read_elements(path))
 
 
 def saved_users(folder: Path) -> pd.DataFrame:
@@ -102,7 +103,7 @@ def saved_users(folder: Path) -> pd.DataFrame:
 def saved_stage(folder: Path, manifest: dict[str, Any]) -> Stage:
     scenario, start = manifest["scenario"], parse_instant(manifest["start"])
     fixed, replay_from = scenario["satellites"]["fixed"], scenario["users"]["replay_from"]
-    fleet: Fleet = FixedSatellite(**fixed) if fixed else Orbits(histories(read_elements(folder / ELEMENTS)), start)
+    fleet: Fleet = FixedSatellite(**fixed) if fixed else Orbits(_saved_orbits(folder), start)
     crowd = crowd_of(saved_users(folder), replay_from and parse_instant(replay_from), scenario["users"]["max_gap_s"])
     window = (start, manifest["duration_s"], scenario["time"]["slot_s"])
     return Stage(fleet, crowd, *window, Beams.model_validate(scenario["beams"]), scenario["planning"]["hold"])
@@ -115,12 +116,18 @@ def _flat(values: Any, prefix: str = "") -> dict[str, Any]:
     return {key: leaf for name, value in items for key, leaf in _flat(value, f"{prefix}{name}.").items()}
 
 
+def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """A key that an older leobp did not have stands at its default there."""
+    if key in first and key in second:
+        return bool(first[key] != second[key])
+    return (first | second)[key] not in (None, default_of(key))
+
+
 def input_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """How the inputs of two runs differ. A file may move; its content counts."""
     first, second = _flat(old["scenario"]), _flat(new["scenario"])
-    keys = [key for key in first | second if key not in ("name", "satellites.file", "users.file")]
-    changes = [
-        f"{key} was {first.get(key)} and is {second.get(key)}" for key in keys if first.get(key) != second.get(key)
-    ]
+    keys = [key for key in first | second if not re.fullmatch(r"name|\w+\.file(\.\d+)?", key)]
+    changes = [f"{key} was {first.get(key)} and is {second.get(key)}" for key in keys if _differs(key, first, second)]
     before, after = old["inputs"]["hashes"], new["inputs"]["hashes"]
-    return changes + [f"the content of {name}.file differs" for name in before if before[name] != after.get(name)]
+    blocks = dict.fromkeys(name.partition(".")[0] for name in before | after if before.get(name) != after.get(name))
+    return changes + [f"the content of {block}.file differs" for block in blocks]

@@ -80,12 +80,22 @@ class _Reader:
 
 
 def _screen(text: str, name: str) -> None:
-    """Refuse tags and deep nesting while the document is still a flat stream of events."""
-    depth = 0
+    """Refuse tags, deep nesting and too many values while the document is still a flat stream of events."""
+    values = 0
+    keyed: list[bool | None] = []  # for each open collection: whether a key comes next, or None in a list
     for event in yaml.parse(text, yaml.SafeLoader):
         at = f"{name}, line {event.start_mark.line + 1}" if event.start_mark else name
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > limits.NESTING:
+        if isinstance(event, yaml.NodeEvent):
+            values += not (keyed and keyed[-1])
+            if keyed and keyed[-1] is not None:
+                keyed[-1] = not keyed[-1]
+        if isinstance(event, yaml.CollectionStartEvent):
+            keyed.append(True if isinstance(event, yaml.MappingStartEvent) else None)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            keyed.pop()
+        if values > limits.SCENARIO_VALUES:
+            raise InputError(f"{at}: this scenario has more than {limits.SCENARIO_VALUES:,} values; shorten its lists.")
+        if len(keyed) > limits.NESTING:
             raise InputError(f"{at}: this is nested more than {limits.NESTING} deep; flatten it.")
         if (tag := getattr(event, "tag", None)) and not _PLAIN_TAG.fullmatch(tag):
             raise InputError(f"{at}: the tag {tag!r} is not allowed; give a plain value.")

@@ -1,6 +1,7 @@
 """From a file, a text or a mapping to a `Scenario`, or to one message that says what to mend."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, get_args
@@ -17,21 +18,44 @@ Overrides = Mapping[str, Any] | Iterable[str]
 # Turns the text of a `file` key into a path. It is told whether an override gave it.
 Resolver = Callable[[str, bool], Path]
 
+# The words with which the docs give these keys' defaults.
+_DEFAULT_WORDS = {
+    "satellites.select": ("all",),
+    "users.region": ("everywhere", "all", "none"),
+    "users.sample": ("all", "none"),
+    "users.replay_from": ("none",),
+    "users.encoding": ("detected", "auto"),
+    "beams.max_beams": ("none", "unlimited"),
+}
 _BLOCKS = ("satellites", "users", "time", "beams", "planning")
 
 
-def _keys(model: type[BaseModel], prefix: str = "") -> list[str]:
-    keys = []
+def _models(kind: Any) -> list[type[BaseModel]]:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        return [kind]
+    return list(dict.fromkeys(model for part in get_args(kind) for model in _models(part)))
+
+
+def _keys(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
+    """Every dotted key, with its default. Solvers have keys of their own, which are not among these."""
+    keys: dict[str, Any] = {}
     for name, field in model.model_fields.items():
-        keys += [] if field.exclude else [prefix + name]
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                keys += _keys(kind, f"{prefix}{name}.")
+        keys |= {} if field.exclude else {prefix + name: field.default}
+        for kind in _models(field.annotation) if name != "solvers" else ():
+            keys |= _keys(kind, f"{prefix}{name}.")
     return keys
 
 
+def default_of(key: str) -> Any:
+    return _keys(Scenario).get(_without_places(key))
+
+
+def _without_places(key: str) -> str:
+    return re.sub(r"\.\d+\b", "", key)
+
+
 def _unknown_key(key: str) -> str:
-    block, _, name = key.rpartition(".")
+    block, _, name = _without_places(key).rpartition(".")
     known = _keys(Scenario)
     beside = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == block]
     elsewhere = [k.rpartition(".")[0] for k in known if k.rpartition(".")[2] == name]
@@ -45,7 +69,8 @@ def _unknown_key(key: str) -> str:
 def _message(error: ValidationError, origin: Origin) -> str:
     # A misspelt key also shows up as a missing one, and the misspelling is the cause.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    key, given = ".".join(map(str, fault["loc"])), fault["input"]
+    key = ".".join(str(part) for part in fault["loc"] if part not in ("<one>", "<many>"))
+    given = fault["input"]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         key = ".".join(filter(None, [key, cause.key if isinstance(cause, SettingError) else ""]))
@@ -55,7 +80,7 @@ def _message(error: ValidationError, origin: Origin) -> str:
     elif fault["type"] == "missing":
         text = f"the key {key!r} is missing; add it."
     elif fault["type"] in ("model_type", "model_attributes_type"):
-        inside = [k.rpartition(".")[2] for k in _keys(Scenario) if k.rpartition(".")[0] == key]
+        inside = [k.rpartition(".")[2] for k in _keys(Scenario) if k.rpartition(".")[0] == _without_places(key)]
         text = f"{key} is {str(given)[:60]!r}, but it takes keys of its own: {', '.join(inside)}."
     else:
         reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "It must")
@@ -103,6 +128,23 @@ def _override(values: dict[str, Any], key: str, value: Any, origin: Origin) -> N
     origin.places[key] = place
 
 
+def _resolved(given: Any, place: str, resolve: Resolver) -> Any:
+    """The value of a `file` key: a path, or a list of them. Anything else is left to the validation."""
+    if isinstance(given, list):
+        return [_resolved(item, place, resolve) for item in given]
+    if not isinstance(given, str | int | Path):
+        return given
+    if re.search("[\0-\x1f\x85\xa0\u2028\u2029]", str(given)) and not os.path.exists(str(given)):
+        raise InputError(
+            f"{place}: the path reads as {str(given)!r}, because a backslash in double quotes is an escape. "
+            "Put a Windows path in single quotes, or write it with /."
+        )
+    try:
+        return resolve(str(given), place.startswith("--set"))
+    except (InputError, ValueError, OSError) as error:
+        raise InputError(f"{place}: {error}") from None
+
+
 def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Overrides = ()) -> Scenario:
     if not isinstance(values, Mapping):
         raise InputError(f"{origin.name} is not a scenario: it needs the keys satellites and users.")
@@ -113,13 +155,13 @@ def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Ove
     for key, value in pairs:
         _override(values, key, value, origin)
     values = {key: {} if value is None and key in _BLOCKS else value for key, value in values.items()}
+    for key, words in _DEFAULT_WORDS.items():
+        block, _, name = key.partition(".")
+        if isinstance(values.get(block), dict) and str(values[block].get(name)).lower() in words:
+            values[block][name] = None
     for block in ("satellites", "users"):
-        if isinstance(values.get(block), dict) and isinstance(values[block].get("file"), str | int | Path):
-            place = origin.place(f"{block}.file")
-            try:
-                values[block]["file"] = resolve(str(values[block]["file"]), place.startswith("--set"))
-            except (InputError, ValueError, OSError) as error:
-                raise InputError(f"{place}: {error}") from None
+        if isinstance(values.get(block), dict) and "file" in values[block]:
+            values[block]["file"] = _resolved(values[block]["file"], origin.place(f"{block}.file"), resolve)
     try:
         scenario = Scenario.model_validate(values)
     except ValidationError as error:

@@ -3,20 +3,27 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, field_serializer, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainValidator,
+    PrivateAttr,
+    Tag,
+    field_serializer,
+    model_validator,
+)
 
 from leobp import limits
 from leobp.errors import InputError, SettingError
-from leobp.model import Count, Instant, Model, Number, Positive, Whole
+from leobp.model import Count, Files, Instant, Model, Number, Positive, Whole
+from leobp.orbits.walker import Altitude, Walker
 from leobp.placement.problem import Rule
 from leobp.placement.solvers import Anneal, Solver, validate_solver
 from leobp.scenario.document import Origin
 from leobp.users.settings import UserSettings
-
-Altitude = Annotated[Number, Field(ge=150, le=50_000)]
 
 
 def _listed(value: Any) -> Any:
@@ -29,27 +36,21 @@ class Fixed(Model):
     alt_km: Altitude
 
 
-class Walker(Model):
-    satellites: Annotated[Count, Field(le=limits.SATELLITES)]
-    planes: Count
-    phasing: Annotated[Whole, Field(ge=0)] = 0
-    inclination_deg: Annotated[Number, Field(ge=0, le=180)]
-    alt_km: Altitude
+def _one_or_many(value: Any) -> str:
+    return "<many>" if isinstance(value, list | tuple) else "<one>"
 
-    @model_validator(mode="after")
-    def _is_a_pattern(self) -> Self:
-        if self.satellites % self.planes:
-            raise ValueError("satellites must be a multiple of planes.")
-        if self.phasing >= self.planes:
-            raise ValueError("phasing must be less than planes.")
-        return self
+
+Shells = Annotated[
+    Annotated[Walker, Tag("<one>")] | Annotated[tuple[Walker, ...], Field(min_length=1), Tag("<many>")],
+    Discriminator(_one_or_many),
+]
 
 
 class Satellites(Model):
-    file: Path | None = None
+    file: Files | None = None
     select: Annotated[Annotated[tuple[str, ...], Field(min_length=1)] | None, BeforeValidator(_listed)] = None
     fixed: Fixed | None = None
-    walker: Walker | None = None
+    walker: Shells | None = None
     max_age_days: Positive = 30
 
     @model_validator(mode="after")
@@ -58,7 +59,13 @@ class Satellites(Model):
             raise ValueError("Give exactly one of file, fixed and walker.")
         if self.select and self.fixed:
             raise ValueError("select chooses from a file or a walker shell; remove it.")
+        if sum(shell.satellites for shell in self.shells) > limits.SATELLITES:
+            raise ValueError(f"These shells have more than the limit of {limits.SATELLITES:,} satellites.")
         return self
+
+    @property
+    def shells(self) -> tuple[Walker, ...]:
+        return (self.walker,) if isinstance(self.walker, Walker) else self.walker or ()
 
 
 class Time(Model):

@@ -2,16 +2,30 @@
 
 from pathlib import Path
 
+from leobp.model import paths
 from leobp.scenario.schema import Scenario
+
+_BLOCKS = ("satellites", "users")
+
+
+def _key(block: str, index: int) -> str:
+    return f"{block}.{index}" if index else block
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
-    """By the block that names each."""
-    return {block: path for block in ("satellites", "users") if (path := getattr(scenario, block).file)}
+    """By the block that names each. The later files of a list are `users.1`, `users.2` and so on."""
+    return {_key(block, at): path for block in _BLOCKS for at, path in enumerate(paths(getattr(scenario, block).file))}
 
 
 def with_files(scenario: Scenario, files: dict[str, Path]) -> Scenario:
-    blocks = {block: getattr(scenario, block).model_copy(update={"file": path}) for block, path in files.items()}
+    """The same scenario with other paths, given for every key of `input_files`."""
+    blocks = {}
+    for block in _BLOCKS:
+        settings = getattr(scenario, block)
+        if moved := tuple(files[_key(block, at)] for at in range(len(paths(settings.file)))):
+            blocks[block] = settings.model_copy(
+                update={"file": moved if isinstance(settings.file, tuple) else moved[0]}
+            )
     return scenario.model_copy(update=blocks)
 
 

@@ -90,6 +90,12 @@ class Stage:
         each = zip(xyz_km[:, None], times_s.tolist(), strict=True)
         return np.concatenate([elevation_sines(xyz, self.crowd.at(time_s), mask_deg) for xyz, time_s in each])
 
+    def view_along(self, satellite: int, times_s: Floats) -> tuple[Floats, Ints]:
+        """At each time, the sine of the highest elevation that any user has, and the users in view."""
+        parts = (self.sines_along(satellite, times_s[at : at + 25]) for at in range(0, len(times_s), 25))
+        highest, seen = zip(*((sines.max(axis=1), np.sum(sines >= 0, axis=1)) for sines in parts), strict=True)
+        return np.concatenate(highest), np.concatenate(seen)
+
     def track(self, satellite: int, users: Ints, times_s: Floats) -> Track:
         each = [self.crowd.at(time_s).take(users) for time_s in times_s[: None if self.crowd.moving else 1].tolist()]
         shape = (len(times_s), len(users), 3)

@@ -2,12 +2,10 @@
 
 import hashlib
 import math
-import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
-import numpy as np
 import pandas as pd
 
 from leobp import limits
@@ -15,11 +13,10 @@ from leobp.errors import SettingError
 from leobp.files import sha256
 from leobp.geometry.earth import geodetic, sites
 from leobp.geometry.sight import clearances_km
-from leobp.orbits.catalogue import read_elements, select, walker_delta
-from leobp.orbits.elements import Elements
-from leobp.orbits.fleet import DAY_S, FixedSatellite, Fleet, Orbits, histories
-from leobp.orbits.screening import STALE, WARN_AGE_DAYS, screen
+from leobp.orbits.fleet import DAY_S, Orbits
+from leobp.orbits.identity import Orbit
 from leobp.scenario.passes import Passes, find_passes
+from leobp.scenario.satellites import Constellation
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files, with_names
 from leobp.scenario.stage import Stage
@@ -28,8 +25,6 @@ from leobp.users.crowd import Crowd, crowd_of
 from leobp.users.loading import load_users
 from leobp.users.tally import Tally
 
-# The start of a scenario that has neither a time nor elements with an epoch.
-TIMELESS_START = datetime(2025, 1, 1, tzinfo=UTC)
 _LOOK_AHEAD_DAYS = (1, 7)
 _SATELLITES_FOR_A_HINT = 200
 # Is told the number of satellites and the duration before any long work, and may raise.
@@ -63,66 +58,6 @@ class Staged:
         return replace(self, scenario=scenario, notes=notes)
 
 
-def _element_sets(scenario: Scenario) -> list[list[Elements]]:
-    satellites = scenario.satellites
-    if satellites.fixed:
-        return []
-    with scenario.blaming("satellites.file"):
-        if satellites.walker:
-            epoch = scenario.time.start or TIMELESS_START
-            catalogue = walker_delta(**satellites.walker.model_dump(), epoch=epoch)
-        else:
-            assert satellites.file is not None
-            catalogue = read_elements(satellites.file)
-        if satellites.select:
-            catalogue = select(catalogue, satellites.select, satellites.file or "The Walker shell")
-    sets = histories(catalogue)
-    if len(sets) > limits.SATELLITES:
-        raise SettingError(
-            "satellites", f"{len(sets):,} satellites are over the limit of {limits.SATELLITES:,}; use select."
-        )
-    return sets
-
-
-def _start(scenario: Scenario, sets: list[list[Elements]]) -> datetime:
-    if scenario.time.start or not sets:
-        return scenario.time.start or TIMELESS_START
-    return statistics.median_high(history[-1].epoch for history in sets).replace(microsecond=0)
-
-
-def _fleet(
-    scenario: Scenario, sets: list[list[Elements]], start: datetime, duration_s: float
-) -> tuple[Fleet, dict[str, list[str]], list[str]]:
-    """The satellites that can be trusted, those left out, and warnings."""
-    satellites = scenario.satellites
-    if satellites.fixed:
-        return FixedSatellite(**satellites.fixed.model_dump()), {}, []
-    screened = screen(sets, start, duration_s, math.inf if satellites.walker else satellites.max_age_days)
-    if not screened.orbits.ids and STALE in screened.left_out:
-        raise SettingError(
-            "time.start" if scenario.time.start else "time.duration_s",
-            f"The elements in {satellites.file} (epoch {iso(sets[0][-1].epoch, 'seconds')}) are up to "
-            f"{screened.freshest_days:,.0f} days from the simulated time, so positions would be far off. "
-            "Fetch elements for that time, change time.start, or raise satellites.max_age_days.",
-        )
-    if not screened.orbits.ids:
-        raise SettingError(
-            "satellites",
-            f"{sets[0][-1].name} has decayed by {iso(start)}, or its elements give no credible position. "
-            "Choose another satellite, or a time nearer to its epoch.",
-        )
-    warnings = []
-    for reason, names in screened.left_out.items():
-        shown = ", ".join(names[:5]) + (", and more in run.json" if len(names) > 5 else "")
-        warnings.append(f"Satellites left out ({reason}): {len(names):,}. They are {shown}.")
-    if screened.aged and not satellites.walker:
-        warnings.append(
-            f"Satellites with elements more than {WARN_AGE_DAYS:g} days from the simulated time: {screened.aged:,}, "
-            f"the oldest {screened.oldest_days:.0f} days. Their positions may be off by tens of kilometres or more."
-        )
-    return screened.orbits, screened.left_out, warnings
-
-
 def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, Crowd]:
     settings = scenario.users
     with scenario.blaming("users.file"):
@@ -130,9 +65,7 @@ def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, 
     return table, tally, crowd_of(table, settings.replay_from, settings.max_gap_s)
 
 
-def _next_passes(
-    scenario: Scenario, sets: list[list[Elements]], start: datetime, crowd: Crowd, roughly: bool
-) -> Passes:
+def _next_passes(scenario: Scenario, sets: list[list[Orbit]], start: datetime, crowd: Crowd, roughly: bool) -> Passes:
     orbits = Orbits(sets[:: 1 + len(sets) // _SATELLITES_FOR_A_HINT], start)
     for days in _LOOK_AHEAD_DAYS:
         passes = find_passes(orbits, crowd, scenario.beams.min_elevation_deg, days * DAY_S, roughly)
@@ -142,7 +75,7 @@ def _next_passes(
 
 
 def _no_pass(
-    scenario: Scenario, sets: list[list[Elements]], start: datetime, duration_s: float, crowd: Crowd
+    scenario: Scenario, sets: list[list[Orbit]], start: datetime, duration_s: float, crowd: Crowd
 ) -> SettingError:
     mask_deg, end = scenario.beams.min_elevation_deg, start + timedelta(seconds=duration_s)
     lat, lon, _ = geodetic(crowd.envelope()[0].xyz_km)
@@ -163,8 +96,7 @@ def _no_pass(
     return SettingError("time.start", f"There is no pass above {mask_deg:g}° over the users {window}. {fix}")
 
 
-def _through_first_pass(scenario: Scenario, sets: list[list[Elements]], start: datetime, crowd: Crowd) -> float:
-    _fleet(scenario, sets, start, 1.0)  # stale elements are the first thing to say
+def _through_first_pass(scenario: Scenario, sets: list[list[Orbit]], start: datetime, crowd: Crowd) -> float:
     passes = _next_passes(scenario, sets, start, crowd, roughly=False)
     if not len(passes):
         raise _no_pass(scenario, sets, start, _LOOK_AHEAD_DAYS[-1] * DAY_S, crowd)
@@ -183,8 +115,9 @@ def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
 
 
 def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Staged:
-    sets = _element_sets(scenario)
-    start = _start(scenario, sets)
+    constellation = Constellation(scenario)
+    sets, start = constellation.sets, constellation.start
+    open_window_s = open_window_s and constellation.within_ephemerides_s(open_window_s)
     duration_s = scenario.time.duration_s or (open_window_s if sets else scenario.time.slot_s)
     if duration_s is None and len(sets) > 1:
         raise SettingError(
@@ -194,7 +127,8 @@ def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         )
     table, tally, crowd = _users(scenario, duration_s or _LOOK_AHEAD_DAYS[-1] * DAY_S)
     if duration_s is None:
-        duration_s = _through_first_pass(scenario, sets, start, crowd)
+        constellation.trusted(1.0)  # stale elements are the first thing to say
+        duration_s = constellation.within_ephemerides_s(_through_first_pass(scenario, sets, start, crowd))
         if crowd.moving:  # the region and the sample apply to the time that is replayed
             table, tally, crowd = _users(scenario, duration_s)
     if (slots := duration_s / scenario.time.slot_s) > limits.SLOTS and not open_window_s:
@@ -203,7 +137,8 @@ def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         )
     if check_size:
         check_size(len(sets), duration_s)
-    fleet, left_out, warnings = _fleet(scenario, sets, start, duration_s)
+    trusted = constellation.trusted(duration_s)
+    fleet, left_out, warnings = trusted.fleet, trusted.left_out, list(trusted.warnings)
     passes = find_passes(fleet, crowd, scenario.beams.min_elevation_deg, duration_s)
     if not len(passes):
         raise _no_pass(scenario, sets, start, duration_s, crowd)
@@ -220,31 +155,3 @@ def stage_scenario(
     """Everything that can be known before the first slot. `open_window_s` stands in for a missing duration."""
     with scenario.blaming():
         return _staged(scenario, open_window_s, check_size)
-
-
-def pass_table(staged: Staged, samples: int = 25) -> pd.DataFrame:
-    """A row for each pass, the one with the most user-minutes first."""
-    stage, passes, rows = staged.stage, staged.passes, []
-    for satellite, rise_s, set_s in zip(passes.satellite.tolist(), passes.rise_s, passes.set_s, strict=True):
-        times_s = rise_s + (np.arange(samples) + 0.5) / samples * (set_s - rise_s)
-        sines = stage.sines_along(satellite, times_s)
-        step_s = (set_s - rise_s) / samples
-        around_s = times_s[np.argmax(sines.max(axis=1))] + np.linspace(-step_s, step_s, samples)
-        around_s = np.clip(around_s, rise_s, set_s)
-        highest = stage.sines_along(satellite, around_s).max(axis=1)
-        seen = np.sum(sines >= 0, axis=1)
-        rise, peak, end = (stage.instant(round(t * 1e3) * 1000) for t in (rise_s, around_s[highest.argmax()], set_s))
-        rows.append(
-            {
-                "satellite": stage.fleet.ids[satellite],
-                "name": stage.fleet.names[satellite],
-                "rise": rise,
-                "peak": peak,
-                "set": end,
-                "duration_s": round(set_s - rise_s, 1),
-                "max_elevation_deg": round(math.degrees(math.asin(min(highest.max(), 1))), 1),
-                "peak_users": int(seen.max()),
-                "user_minutes": round(seen.mean() * (set_s - rise_s) / 60, 1),
-            }
-        )
-    return pd.DataFrame(rows).sort_values("user_minutes", ascending=False, kind="stable", ignore_index=True)

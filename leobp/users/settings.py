@@ -1,14 +1,13 @@
 """The `users` block of a scenario."""
 
 import codecs
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from leobp.arrays import Bools, Floats
-from leobp.model import Count, Instant, Model, Number, Positive
+from leobp.model import Count, Files, Instant, Model, Number, Positive
 
 
 class Region(Model):
@@ -48,7 +47,7 @@ class Columns(Model):
 
 
 class UserSettings(Model):
-    file: Path | None = None
+    file: Files | None = None
     frame: Any = Field(default=None, exclude=True, repr=False)  # a DataFrame, in Python
     region: Region | None = None
     sample: Count | None = None

@@ -1,15 +1,18 @@
 import gzip
 import json
 import re
-from dataclasses import astuple
+from dataclasses import astuple, replace
+from datetime import timedelta
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sgp4.api import Satrec
+from sgp4.io import fix_checksum
 
 from leobp import InputError
-from leobp.orbits.catalogue import parse_elements, read_elements, select
+from leobp.orbits.catalogue import parse_catalogue, parse_elements, read_catalogue, read_elements, select
+from leobp.orbits.identity import histories, told_apart
 from tests.helpers import DATA, ROOT
 
 NAME, ONE, TWO = (DATA / "celestrak_mario.tle").read_text().splitlines()
@@ -97,9 +100,10 @@ def test_a_fault_names_its_place(text, message):
 
 
 def test_selection_by_name_number_and_glob():
-    catalogue = read_elements(ROOT / "tle" / "starlink.tle")
-    assert len(select(catalogue, ["*[DTC]"], "")) == 652
-    assert select(catalogue, [catalogue[5].name.lower(), str(catalogue[2].number)], "") == [catalogue[2], catalogue[5]]
+    catalogue = read_catalogue([ROOT / "tle" / "starlink.tle"])
+    sets = catalogue.orbits
+    assert len(select(catalogue, ["*[DTC]"], "").orbits) == 652
+    assert select(catalogue, [sets[5].name.lower(), str(sets[2].number)], "").orbits == [sets[2], sets[5]]
 
 
 def test_a_code_page_is_followed_if_declared_and_refused_if_it_cannot_be_western(tmp_path):
@@ -112,3 +116,84 @@ def test_a_code_page_is_followed_if_declared_and_refused_if_it_cannot_be_western
     assert name("Mário ".encode() + f"é\n{ONE}\n{TWO}".encode("cp1252")) == "Mário é"
     with pytest.raises(InputError, match="line 1: this is not UTF-8"):
         name(f"Марио\n{ONE}\n{TWO}".encode("cp1251"))
+
+
+def written(line, column, text):
+    """The line with `text` from that column on, counted from 1, and a checksum to match."""
+    return fix_checksum(line[: column - 1] + text + line[column - 1 + len(text) :])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "changes"),
+    [
+        (written(ONE, 54, "87000-10"), TWO, {"bstar": 0.87e-10}),
+        (written(ONE, 53, "-87000-10"), TWO, {"bstar": -0.87e-10}),
+        (written(ONE, 45, "12345-10"), TWO, {}),
+        (written(ONE, 45, " " * 17), TWO, {"bstar": 0}),
+        (written(ONE, 54, "     0-0"), TWO, {"bstar": 0}),
+        (written(ONE, 54, "   123-3"), TWO, {"bstar": 0.00123e-3}),
+        (written(ONE, 63, " " * 6), TWO, {}),
+        (ONE, written(TWO, 27, "      0"), {"eccentricity": 0}),
+        (ONE, written(TWO, 27, "   1234"), {"eccentricity": 0.0001234}),
+        (ONE, written(TWO, 9, "    53.0"), {"inclination_deg": 53}),
+        (ONE[:68], TWO[:68], {}),
+        (ONE[:63], TWO[:63], {}),
+        (ONE, TWO + "   0.0  1440.0  20.0", {}),
+    ],
+)
+def test_lines_as_generators_write_them(first, second, changes):
+    assert parse_elements(f"{NAME}\n{first}\n{second}", "") == [replace(MARIO, **changes)]
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        [{"tle0": f"0 {NAME}", "tle2": TWO, "tle1": ONE, "norad_cat_id": 55123}],
+        {"member": [{"name": NAME.strip(), "line1": ONE, "line2": TWO}], "total": 1},
+        {"satname": NAME.strip(), "tle": f"{ONE}\r\n{TWO}"},
+        {"tle": [NAME, ONE, TWO], "epoch": "2023"},
+        [NAME, ONE, TWO],
+    ],
+)
+def test_lines_inside_json_or_a_table(value):
+    assert parse_elements(json.dumps(value), "") == [MARIO]
+    assert parse_elements(f'name,line1,line2\n{NAME},"{ONE}","{TWO}"', "") == [MARIO]
+
+
+@given(st.integers(0, 9), st.sampled_from([1, 2]), st.sampled_from(["checksum", "cut", "gone", "front"]), st.booleans())
+def test_one_damaged_set_is_set_aside_unless_it_is_selected(index, line, harm, named):
+    lines, whole = ONEWEB[:30], parse_elements("\n".join(ONEWEB[:30]), "")
+    text = lines[3 * index + line]
+    harms = {"checksum": text[:-1] + str(int(text[-1]) ^ 1), "cut": text[:40], "gone": "", "front": "x" + text[1:]}
+    lines[3 * index + line] = harms[harm]
+    catalogue = parse_catalogue("\n".join(text for at, text in enumerate(lines) if named or at % 3), "sets")
+    assert [astuple(e)[2:] for e in catalogue.orbits] == [astuple(e)[2:] for e in whole if e is not whole[index]]
+    assert [whole[index].id in each.label for each in catalogue.damaged] == [True]
+    assert select(catalogue, [whole[index - 1].id], "").damaged == []
+    assert select(catalogue, ["*"], "").damaged == catalogue.damaged
+    with pytest.raises(InputError, match=r"sets, line \d"):
+        select(catalogue, [whole[index].name if named else whole[index].id], "")
+
+
+@pytest.mark.parametrize("named", [False, True])
+@pytest.mark.parametrize("seconds_apart", [0, 1])
+def test_orbits_under_one_number_are_separate_satellites(named, seconds_apart):
+    shell = [
+        replace(MARIO, name=f"S{n * named}", node_deg=30 * n, epoch=MARIO.epoch + timedelta(0, n * seconds_apart))
+        for n in range(12)
+    ]
+    orbits, warnings = told_apart(shell + shell[:2])
+    assert (len(histories(orbits)), "12 under 55123" in warnings[0]) == (12, True)
+    assert parse_elements(json.dumps([each.as_omm() for each in orbits]), "") == orbits
+
+
+def test_a_real_history_stays_one_satellite_even_if_it_is_renamed():
+    sets = read_elements(DATA / "history_iss_2021-12_2022-01.tle")
+    sets = [replace(each, name="OBJECT A") for each in sets[:50]] + sets[50:]
+    assert told_apart(sets) == (sets, [])
+
+
+@pytest.mark.parametrize("text", ["stk.v.11.0\nBEGIN Ephemeris", "#dP2024  1  1", "CCSDS_OPM_VERS = 2.0\nX = 1"])
+def test_a_format_that_is_not_read_is_named_with_a_way_out(text):
+    with pytest.raises(InputError, match=r"does not read\. .*OEM"):
+        parse_elements(text, "orbit")

@@ -11,10 +11,13 @@ from skyfield.framelib import itrs
 
 import leobp
 from leobp.geometry.earth import geodetic
-from leobp.orbits.catalogue import parse_elements, read_elements, walker_delta
-from leobp.orbits.fleet import Orbits, histories
+from leobp.orbits.catalogue import parse_elements, read_elements
+from leobp.orbits.fleet import Orbits
+from leobp.orbits.identity import histories
 from leobp.orbits.screening import FAILED, STALE, screen
-from leobp.scenario.staging import pass_table, stage_scenario
+from leobp.orbits.walker import Walker, walker_elements
+from leobp.scenario.pass_table import pass_table
+from leobp.scenario.staging import stage_scenario
 from tests.helpers import DATA, ROOT, over
 
 START, FIRST = datetime(2025, 12, 11, 6, 30, tzinfo=UTC), np.array([0])
@@ -89,7 +92,7 @@ def test_old_elements_warn_and_very_old_ones_need_a_key():
 
 
 def test_a_walker_shell_has_its_height_and_inclination():
-    shell = walker_delta(72, 6, 1, 53, 550, START)
+    shell = walker_elements([Walker(satellites=72, planes=6, phasing=1, inclination_deg=53, alt_km=550)], START)
     lat, _, alt = geodetic(Orbits(histories(shell), START).positions(np.arange(72), np.arange(0, 6000, 60.0)))
     assert np.abs(lat).max() == pytest.approx(53, abs=0.3)
     assert alt.mean() == pytest.approx(555, abs=10)

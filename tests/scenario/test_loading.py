@@ -83,3 +83,21 @@ def test_a_damaged_scenario_never_crashes(load, at, noise):
     except leobp.InputError as error:
         result = str(error)
     assert isinstance(result, leobp.Scenario) or "s.yaml" in result
+
+
+def test_the_words_that_the_docs_show_as_defaults_are_values(load):
+    words = ["beams.max_beams=none", "satellites.select=all", "users.sample=all", "users.region=everywhere"]
+    assert load(BASE, words).model_dump() == load(BASE).model_dump()
+
+
+@pytest.mark.parametrize("path", [r"data\ais.csv", r"C:\new\tracks.csv", r"C:\Users\me.csv", r"data\users.csv"])
+def test_a_windows_path_in_double_quotes_draws_a_hint(load, path):
+    with pytest.raises(leobp.InputError, match=r"line 2.*single quotes"):
+        load(BASE.replace("users.csv", f'"{path}"'))
+
+
+def test_size_limits_state_their_true_cause(load):
+    with pytest.raises(leobp.InputError, match="more than 100,000 values"):
+        load(BASE + "name: [" + "1," * 100_001 + "]")
+    with pytest.raises(leobp.InputError, match="has 1,048,577 bytes, over the limit of 1,048,576"):
+        load(BASE.ljust(2**20 + 1, "#"))

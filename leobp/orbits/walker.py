@@ -1,0 +1,68 @@
+"""Walker constellations."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from leobp import limits
+from leobp.geometry.earth import EQUATOR_KM
+from leobp.model import Count, Model, Number, Whole
+from leobp.orbits.elements import MU_KM3_S2, Elements
+
+Altitude = Annotated[Number, Field(ge=150, le=50_000)]
+
+
+class Walker(Model):
+    """The shell i: t/p/f. A delta spreads its planes over 360°, a star over 180°."""
+
+    satellites: Annotated[Count, Field(le=limits.SATELLITES)]
+    planes: Count
+    phasing: Annotated[Whole, Field(ge=0)] = 0
+    inclination_deg: Annotated[Number, Field(ge=0, le=180)]
+    alt_km: Altitude
+    pattern: Literal["delta", "star"] = "delta"
+
+    @model_validator(mode="after")
+    def _is_a_pattern(self) -> Self:
+        if self.satellites % self.planes:
+            raise ValueError("satellites must be a multiple of planes.")
+        if self.phasing >= self.planes:
+            raise ValueError("phasing must be less than planes.")
+        return self
+
+
+def walker_elements(shells: Sequence[Walker], epoch: datetime) -> list[Elements]:
+    """Circular orbits without drag, numbered from 1 shell by shell and plane by plane."""
+    found: list[Elements] = []
+    for index, shell in enumerate(shells, 1):
+        per_plane, prefix = shell.satellites // shell.planes, f"WALKER-{index}" if len(shells) > 1 else "WALKER"
+        rate = math.sqrt(MU_KM3_S2 / (EQUATOR_KM + shell.alt_km) ** 3) * 86_400 / (2 * math.pi)
+        found += [
+            Elements(
+                len(found) + plane * per_plane + seat + 1,
+                f"{prefix}-{plane + 1}-{seat + 1}",
+                epoch,
+                revolutions_per_day=rate,
+                eccentricity=0.0,
+                inclination_deg=shell.inclination_deg,
+                node_deg=(180 if shell.pattern == "star" else 360) * plane / shell.planes,
+                perigee_deg=0.0,
+                anomaly_deg=360 * (seat / per_plane + shell.phasing * plane / shell.satellites) % 360,
+                bstar=0.0,
+            )
+            for plane in range(shell.planes)
+            for seat in range(per_plane)
+        ]
+    return found
+
+
+def hints(shells: Sequence[Walker]) -> list[str]:
+    return [
+        f"The Walker shell at {shell.inclination_deg:g}° is a delta, whose planes span 360°; so near the pole, "
+        "opposite planes cover the same ground. For a shell like Iridium's or OneWeb's, add pattern: star."
+        for shell in shells
+        if shell.pattern == "delta" and shell.planes > 1 and abs(shell.inclination_deg - 90) <= 10
+    ]

@@ -1,0 +1,108 @@
+"""From the `satellites` block to the fleet that can be trusted over a window."""
+
+import math
+import statistics
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from leobp import limits
+from leobp.errors import SettingError
+from leobp.model import listing, paths
+from leobp.orbits import walker
+from leobp.orbits.catalogue import Catalogue, read_catalogue, select
+from leobp.orbits.ephemeris import Ephemeris
+from leobp.orbits.fleet import FixedSatellite, Fleet
+from leobp.orbits.identity import Orbit, histories
+from leobp.orbits.screening import STALE, UNCOVERED, WARN_AGE_DAYS, Screened, screen
+from leobp.scenario.schema import Scenario
+from leobp.times import iso
+
+# The start of a scenario that has neither a time nor elements with an epoch.
+TIMELESS_START = datetime(2025, 1, 1, tzinfo=UTC)
+_DAMAGED = "damaged elements"
+
+
+@dataclass(frozen=True)
+class Trusted:
+    fleet: Fleet
+    left_out: dict[str, list[str]]  # names by reason
+    warnings: list[str]
+
+
+def _catalogue(scenario: Scenario) -> Catalogue:
+    satellites = scenario.satellites
+    if satellites.fixed:
+        return Catalogue([])
+    with scenario.blaming("satellites.file"):
+        if shells := satellites.shells:
+            elements = walker.walker_elements(shells, scenario.time.start or TIMELESS_START)
+            catalogue = Catalogue(list(elements), warnings=walker.hints(shells))
+        else:
+            catalogue = read_catalogue(paths(satellites.file))
+        if satellites.select:
+            return select(catalogue, satellites.select, listing(satellites.file) or "The Walker shell")
+        return catalogue
+
+
+class Constellation:
+    """The orbits that a scenario names, and the start that follows from them. A fixed satellite has none."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._catalogue = scenario, _catalogue(scenario)
+        self.sets: list[list[Orbit]] = histories(self._catalogue.orbits)
+        if len(self.sets) > limits.SATELLITES:
+            raise SettingError(
+                "satellites", f"{len(self.sets):,} satellites are over the limit of {limits.SATELLITES:,}; use select."
+            )
+        epochs = [history[-1].epoch for history in self.sets] or [TIMELESS_START]
+        self.start = scenario.time.start or statistics.median_high(epochs).replace(microsecond=0)
+
+    def within_ephemerides_s(self, duration_s: float) -> float:
+        """A duration that nobody asked for ends where the last ephemeris does."""
+        known = [orbit.covered_s(self.start) if isinstance(orbit, Ephemeris) else math.inf for orbit, *_ in self.sets]
+        return min(duration_s, max(known)) if known and max(known) > 0 else duration_s
+
+    def _refusal(self, screened: Screened, duration_s: float) -> SettingError:
+        first, source = self.sets[0][-1], listing(self._scenario.satellites.file)
+        key = "time.start" if self._scenario.time.start else "time.duration_s"
+        if UNCOVERED in screened.left_out and isinstance(first, Ephemeris):
+            spans = " and ".join(f"{iso(begin)} to {iso(end)}" for begin, end in first.spans()[:3])
+            return SettingError(
+                "time.duration_s" if first.covered_s(self.start) > 0 else key,
+                f"The ephemeris of {first.name} in {source} covers {spans}, but the run lasts from {iso(self.start)} "
+                f"to {iso(self.start + timedelta(seconds=duration_s))}. Change the time, or export a longer ephemeris.",
+            )
+        if STALE in screened.left_out:
+            return SettingError(
+                key,
+                f"The elements in {source} (epoch {iso(first.epoch, 'seconds')}) are up to "
+                f"{screened.freshest_days:,.0f} days from the simulated time, so positions would be far off. "
+                "Fetch elements for that time, change time.start, or raise satellites.max_age_days.",
+            )
+        return SettingError(
+            "satellites",
+            f"{first.name} has decayed by {iso(self.start)}, or its elements give no credible position. "
+            "Choose another satellite, or a time nearer to its epoch.",
+        )
+
+    def trusted(self, duration_s: float) -> Trusted:
+        satellites = self._scenario.satellites
+        if satellites.fixed:
+            return Trusted(FixedSatellite(**satellites.fixed.model_dump()), {}, [])
+        screened = screen(self.sets, self.start, duration_s, math.inf if satellites.walker else satellites.max_age_days)
+        if not screened.orbits.ids:
+            raise self._refusal(screened, duration_s)
+        warnings, left_out = list(self._catalogue.warnings), dict(screened.left_out)
+        if damaged := self._catalogue.damaged:
+            left_out[_DAMAGED] = [each.label for each in damaged]
+        for reason, names in left_out.items():
+            shown = ", ".join(names[:5]) + (", and more in run.json" if len(names) > 5 else "")
+            cause = f" The first is in {damaged[0].message}" if reason == _DAMAGED else ""
+            warnings.append(f"Satellites left out ({reason}): {len(names):,}. They are {shown}.{cause}")
+        if screened.aged and not satellites.walker:
+            warnings.append(
+                f"Satellites with elements more than {WARN_AGE_DAYS:g} days from the simulated time: "
+                f"{screened.aged:,}, the oldest {screened.oldest_days:.0f} days. "
+                "Their positions may be off by tens of kilometres or more."
+            )
+        return Trusted(screened.orbits, left_out, warnings)
