@@ -79,6 +79,7 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         and not member.filename.startswith("__MACOSX/")
         and not Path(member.filename).name.lower().startswith((".", "readme", "licen"))
     ]
+    members = [member for member in members if member.filename == "doc.kml"] or members  # a KMZ has icons too
     if len(members) != 1:
         names = ", ".join(repr(member.filename) for member in members[:5]) or "none"
         raise InputError(f"{path} must hold one data file (it has {names}); unpack the one you want.")

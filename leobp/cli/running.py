@@ -54,6 +54,7 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
         f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(staged.passes):,}, "
         f"{stage.duration_s:,g} s from {iso(stage.start)}"
     )
+    say("Columns: " + "; ".join(f"{role} = {', '.join(found)}" for role, found in notes.columns.items()))
     if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
         say(f"Left out as asked: {'; '.join(excluded)}.")
     for warning in notes.warnings:

@@ -152,7 +152,7 @@ def parse_tle(text: str, source: object) -> Iterator[Elements | Damaged]:
     name, waiting = "", list[_Line]()
     for line in _lines(text, source):
         kind = line.text[0] if DATA_LINE.fullmatch(line.text) else "name"
-        if kind == "name" and len(re.findall(r"[\d ]\.\d{4}", line.text)) > 1:  # an element line, damaged in front
+        if kind == "name" and len(re.findall(r"[\d +-]\.\d{4}", line.text)) > 1:  # an element line, damaged in front
             kind = "2" if waiting else "1"
         if waiting and kind != "2":
             yield _set(name, waiting)

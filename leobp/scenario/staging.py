@@ -41,6 +41,7 @@ class Notes:
     users: int
     satellites: int
     satellites_left_out: dict[str, list[str]]
+    columns: dict[str, list[str]]  # of the users' file, by the role that each was taken for
     warnings: list[str] = field(default_factory=list)
 
 
@@ -145,7 +146,7 @@ def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
     stage = Stage(fleet, crowd, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold)
     if faulty := tally.reasons(asked_for=False):
         warnings.append(f"Of {tally.rows:,} rows of users, these were left out: {'; '.join(faulty)}.")
-    counts = (tally.rows, dict(tally.left_out), len(crowd.ids), len(fleet.ids), left_out)
+    counts = (tally.rows, dict(tally.left_out), len(crowd.ids), len(fleet.ids), left_out, tally.columns)
     return Staged(scenario, stage, passes, table, Notes(_hashes(scenario, table), *counts, warnings + tally.warnings))
 
 

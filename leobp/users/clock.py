@@ -10,11 +10,17 @@ from dateutil import parser
 
 from leobp.arrays import Floats
 from leobp.times import as_utc, parse_instant
-from leobp.users.values import BLANKS, MISSING, UNREADABLE, as_floats, each_distinct, is_text, number
+from leobp.users.values import BLANKS, MISSING, UNREADABLE, as_floats, clean, each_distinct, id_column, is_text, number
 
 _TWO_WAYS = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)(?:,?[ T]+(.*))?")
 _CLOCK = re.compile(r"(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))? *(?:([AP])\.?M\.?)?(.*)", re.I)
 _MONTH = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+# YYYYMMDD, and then as much of hhmmssfff as is given. As seconds or milliseconds since 1970, such a number
+# would fall before 1977 or after 2031, when no file that leobp reads was recorded.
+_COMPACT = re.compile(
+    r"((?:19[7-9]|20\d)\d(?:0[1-9]|1[0-2])[0-3]\d)(?:[_T -]?([0-2]\d)(?:([0-5]\d)(?:([0-5]\d)(\d{3}|\.\d+)?)?)?)?"
+)
+_NUMERIC = ("epoch-s", "epoch-ms", "excel")
 _EXCEL_1970 = 25_569
 
 
@@ -67,8 +73,9 @@ def _readings(text: str, time_format: str) -> tuple[float, float]:
         first, second, year = int(match[1]), int(match[2]), int(match[3])
         year += 0 if year > 99 else 2000 if year < 70 else 1900
         return _dated(year, second, first, match[4]), _dated(year, first, second, match[4])
-    if time_format == "auto" and re.fullmatch(r"20\d{12}", text):
-        text = f"{text[:8]}T{text[8:]}"
+    if time_format not in _NUMERIC and (compact := _COMPACT.fullmatch(text)):
+        day, *clock, fraction = compact.groups("00")
+        text = f"{day}T{''.join(clock)}.{fraction.lstrip('.')}"
     if (value := number(text)) != UNREADABLE:
         seconds = float(_from_numbers(np.array([value]), time_format)[0])
     elif match := re.fullmatch(r"(\d{4})[/.-](\d\d?)[/.-](\d\d?)[ T]+(.*[AP]M)", text, re.I):
@@ -96,11 +103,19 @@ def _from_arrow(column: pa.Array) -> Floats | None:
     return None
 
 
+def _are_compact(column: pa.Array) -> bool:
+    """All of them, since some seconds since 1970 look like a date from 2032 on."""
+    cells = map(clean, id_column(column[:: 1 + len(column) // 500]).to_pylist())
+    numbers = [text for text in cells if re.fullmatch(r"\d{8,}(?:\.\d+)?", text)]
+    return 10 * sum(bool(_COMPACT.fullmatch(text)) for text in numbers) >= 9 * len(numbers) > 0
+
+
 def read_times(column: pa.Array, time_format: str) -> tuple[Floats, Floats]:
     """The times if the day comes first, and if the month does: one array where it is all one."""
     seconds = _from_arrow(column)
     if seconds is None and (values := as_floats(column)) is not None:
-        compact = time_format == "auto" and np.any((values > 2e13) & (values < 2.1e13))
+        compact = time_format not in _NUMERIC and _are_compact(column)
+        column = id_column(column) if compact else column  # whole numbers, without an exponent
         seconds = None if compact else _from_numbers(values, time_format)
     if seconds is not None:
         return seconds, seconds

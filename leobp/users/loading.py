@@ -1,72 +1,52 @@
 """Read a users file of any format, and choose the users and reports that a run needs."""
 
-import re
-from collections.abc import Iterator
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from leobp import limits
 from leobp.arrays import Ints
-from leobp.errors import InputError, SettingError
-from leobp.files import marked_encoding, require_file, unpacked
+from leobp.errors import SettingError
 from leobp.geometry.earth import sites
+from leobp.model import listing, paths
 from leobp.times import iso
-from leobp.users import formats
-from leobp.users.delimited import NeedsCareError, NotUtf8Error, delimited_chunks
-from leobp.users.layout import Chunk
-from leobp.users.reports import Collector, Reports
+from leobp.users.collector import Collector
+from leobp.users.jumps import without_jumps
+from leobp.users.readers.delimited import NeedsCareError, NotUtf8Error
+from leobp.users.readers.formats import Source, chunks_of
+from leobp.users.readers.tables import frame_chunks
+from leobp.users.reports import Reports
 from leobp.users.settings import UserSettings
 from leobp.users.tally import OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE, Tally
 
 _FASTEST_KM_S = 0.4
 
 
-def _chunks(path: Path, settings: UserSettings, tally: Tally, careful: bool, fallback: str) -> Iterator[Chunk]:
-    require_file(path, limits.USER_FILE_BYTES)
-    if formats.is_workbook(path):
-        return formats.workbook_chunks(path, settings.columns, tally)
-    with unpacked(path, limits.UNPACKED_BYTES) as stream:
-        head = stream.read(8192)
-    if head.startswith(b"PAR1"):
-        return formats.parquet_chunks(path, settings.columns)
-    if head.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or encrypted Excel file; save it as xlsx or CSV.")
-    text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
-    if re.match(r'[\s\x1e]*(?:\{\s*"|\[\s*[\[{])', text):
-        return formats.geojson_chunks(path, settings.columns, tally)
-    if formats.SENTENCE.search(text):
-        return formats.nmea_chunks(path, tally)
-    return delimited_chunks(path, settings, tally, careful, fallback)
-
-
-def _read(source: object, settings: UserSettings) -> tuple[Reports, Tally, bool]:
+def _read(name: str, settings: UserSettings) -> tuple[Reports, Tally, bool]:
     """The valid reports, their account, and whether the ids are MMSIs."""
-    careful, fallback = False, "utf-8"
+    sources = [Source(path) for path in paths(settings.file)]
     while True:
         tally = Tally()
-        collector = Collector(source, settings, tally)
+        collector = Collector(name, settings, tally)
         try:
-            if settings.frame is not None:
-                chunks = formats.frame_chunks(settings.frame, settings.columns)
-            else:
-                assert settings.file is not None
-                chunks = _chunks(settings.file, settings, tally, careful, fallback)
-            for chunk in chunks:
-                if len(chunk.columns["lat"]):
-                    collector.add(chunk)
+            for chunk in filter(len, frame_chunks(settings.frame, settings)) if settings.frame is not None else ():
+                collector.add(chunk, name)
+            for source in sources:
+                tally.file = source.path.name if len(sources) > 1 else ""
+                for chunk in filter(len, chunks_of(source, settings, tally)):
+                    collector.add(chunk, source.path)
         except NeedsCareError:
-            careful = True
+            source.careful = True
         except NotUtf8Error:
             if settings.encoding:
-                raise SettingError("users.encoding", f"{source} is not valid UTF-8; correct users.encoding.") from None
-            fallback = "cp1252"
+                message = f"{source.path} is not valid UTF-8; correct users.encoding."
+                raise SettingError("users.encoding", message) from None
+            source.fallback = "cp1252"
         else:
             reports = collector.finish()
-            if fallback == "cp1252" and not "".join(reports.ids).isascii():
-                tally.warn(f"{source} is not UTF-8, so its ids were read as Windows-1252; set users.encoding.")
-            return reports, tally, bool(collector.layout and collector.layout.key("id") == "mmsi")
+            for path in (source.path for source in sources if source.fallback == "cp1252"):
+                if not "".join(reports.ids).isascii():
+                    tally.warn(f"{path} is not UTF-8, so its ids were read as Windows-1252; set users.encoding.")
+            return reports, tally, bool(collector.layout and "mmsi" in collector.layout.key("id"))
 
 
 def _without_placeholders(reports: Reports, mmsi: bool, tally: Tally) -> Reports:
@@ -164,7 +144,7 @@ def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> 
 
     It has one row for each user or, with `replay_from`, the tracks for `duration_s`.
     """
-    source = "The DataFrame" if settings.frame is not None else settings.file
+    source = "The DataFrame" if settings.frame is not None else listing(settings.file)
     reports, tally, mmsi = _read(source, settings)
     reports = _without_placeholders(reports, mmsi, tally)
     if not len(reports.user):
@@ -178,6 +158,7 @@ def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> 
         reports = _last_reports(reports, source, tally)
     else:
         reports = _replayed(reports, settings, duration_s, source, tally)
+        reports = without_jumps(reports, settings.max_gap_s, mmsi, source, tally)
     reports = _sampled(_in_region(reports, settings, source, tally), settings.sample, seed, source, tally)
     table = {
         "user": pd.array(np.array(reports.ids, object)[reports.user], "str"),

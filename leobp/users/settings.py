@@ -44,6 +44,7 @@ class Columns(Model):
     lat: str = "auto"
     lon: str = "auto"
     height: str | None = "auto"
+    kind: str | None = "auto"
 
 
 class UserSettings(Model):

@@ -16,17 +16,23 @@ class Tally:
     left_out: Counter[str] = field(default_factory=Counter)
     first: dict[str, str] = field(default_factory=dict)  # where each reason first applied
     warnings: list[str] = field(default_factory=list)
+    columns: dict[str, list[str]] = field(default_factory=dict)  # what was taken for each role
+    file: str = ""  # which of several is being read
 
     def drop(self, reason: str, count: int = 1, place: str | None = None) -> None:
         if count:
             self.left_out[reason] += count
             if place:
-                self.first.setdefault(reason, place)
+                self.first.setdefault(reason, f"{self.file}, {place}" if self.file else place)
 
     def skip(self, reason: str, place: str) -> None:
         """Count a row that never reaches a chunk."""
         self.rows += 1
         self.drop(reason, 1, place)
+
+    def took(self, role: str, column: str) -> None:
+        if column not in self.columns.setdefault(role, []):
+            self.columns[role].append(column)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

@@ -72,7 +72,7 @@ def amount(text: str, unit: str) -> float:
     return number(text)
 
 
-def _degrees(text: str, letters: str) -> float:
+def angle(text: str, letters: str) -> float:
     if (value := number(text)) != UNREADABLE:
         return value
     match = _DEGREES.fullmatch(text.upper().replace(",", "."))
@@ -92,13 +92,23 @@ def degrees(column: pa.Array, letters: str) -> Floats:
     """Angles such as 29.5, 29,5, 29.5 N or 29°30'N; `letters` are this axis's hemispheres."""
     numbers = as_floats(column)
     if numbers is None:
-        numbers = each_distinct(column, lambda text: _degrees(text, letters))
+        numbers = each_distinct(column, lambda text: angle(text, letters))
     return numbers
 
 
+def side(text: str, letters: str) -> float:
+    """The sign that a cell of a hemisphere column stands for."""
+    if text.casefold() in BLANKS - {"-"}:
+        return MISSING
+    word = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}.get(text.upper(), text.upper())
+    return {letters[0]: 1.0, letters[1]: -1.0}.get(word, UNREADABLE)
+
+
 def id_text(text: str) -> str:
-    if text.casefold() in ("\\n", "null", "nan", "n/a", "#n/a", "<na>"):
+    # Only as programs spell a missing value: Nan is a town in Thailand, and Null a family name.
+    if text in ("\\N", "NULL", "null", "NaN", "nan", "N/A", "n/a", "#N/A", "<NA>"):
         return ""
+    text = text if text.isascii() else unicodedata.normalize("NFC", text)
     # A table that once held a missing id stores all of them as floats.
     return text[:-2] if re.fullmatch(r"\d{7,}\.0", text) else text
 

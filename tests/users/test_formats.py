@@ -13,22 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from leobp import InputError, limits
-from leobp.users import delimited
 from leobp.users.loading import load_users
+from leobp.users.readers import delimited
 from leobp.users.settings import UserSettings
 
 ROWS = [("003660001", 29.5, -94.25), ("366000002", -12.125, 130.5), ("366000003", 55.75, 0.5)]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def load(content, **settings):
-        (tmp_path / "users").write_bytes(content.encode() if isinstance(content, str) else content)
-        table, load.tally = load_users(UserSettings(file=tmp_path / "users", **settings))
-        load.table = table
-        return list(table[["user", "lat_deg", "lon_deg"]].itertuples(index=False, name=None))
-
-    return load
 
 
 def lines(header, form):
@@ -56,7 +45,7 @@ def zipped(content):
 )
 @pytest.mark.parametrize("fast", [False, True])
 def test_layouts_load_with_no_settings(read, monkeypatch, header, form, fast):
-    monkeypatch.setattr(delimited, "_FAST_FROM_BYTES", 0 if fast else 10**9)
+    monkeypatch.setattr(delimited, "FAST_FROM_BYTES", 0 if fast else 10**9)
     assert read(lines(header, form)) == ROWS
     assert set(read.table["time"]) == {pd.Timestamp("2024-03-04T05:06:07Z")}
     assert not read.tally.warnings
@@ -86,7 +75,7 @@ def test_an_ordinary_table_reads_as_a_clean_one(
             else str(value % 360 if (angle, letters) == ("360", "EW") else value)
         )
 
-    monkeypatch.setattr(delimited, "_FAST_FROM_BYTES", 0 if fast else 10**9)
+    monkeypatch.setattr(delimited, "FAST_FROM_BYTES", 0 if fast else 10**9)
     table = [
         [case(name) for name in ("id", "latitude", "longitude")],
         *([u, spelt(a, "NS"), spelt(b, "EW")] for u, a, b in ROWS),
@@ -125,7 +114,7 @@ def test_parquet_xlsx_geojson_and_a_dataframe(read):
 def test_raw_ais_sentences(read):
     messages = [{"type": 1, "mmsi": user, "lat": lat, "lon": lon} for user, lat, lon in ROWS]
     messages += [{"type": 4, "mmsi": 7, "lat": 1, "lon": 1}, {"type": 24, "mmsi": 8, "partno": 0}]
-    sentences = [f"\\c:1709528767000*00\\{pyais.encode_dict(message)[0]}" for message in messages]
+    sentences = [f"\\c:1709528767000*6F\\{pyais.encode_dict(message)[0]}" for message in messages]
     assert read("\n".join([*sentences, sentences[0][:-2] + "00"])) == ROWS
     assert read.tally.left_out == {
         "from base stations": 1,
@@ -141,7 +130,7 @@ def test_other_columns_are_mapped_and_rows_without_ids_are_numbered(read):
 
 @pytest.mark.parametrize("fast", [False, True])
 def test_every_row_left_out_is_counted_by_its_reason(read, monkeypatch, fast):
-    monkeypatch.setattr(delimited, "_FAST_FROM_BYTES", 0 if fast else 10**9)
+    monkeypatch.setattr(delimited, "FAST_FROM_BYTES", 0 if fast else 10**9)
     bad = [
         "1,A,91,181",
         "2,A,0,0",
@@ -240,7 +229,7 @@ def test_both_readers_treat_ragged_rows_alike(read, monkeypatch, shapes, with_id
     text = "\n".join([f"{'id' if with_ids else 'x'},time,lat,lon,a,b", "first,2024-01-01,1,1,,", *map(",".join, rows)])
     results = []
     for fast_from in (0, 10**9):
-        monkeypatch.setattr(delimited, "_FAST_FROM_BYTES", fast_from)
+        monkeypatch.setattr(delimited, "FAST_FROM_BYTES", fast_from)
         results.append((sorted(read(text)), read.tally.rows, read.tally.left_out))
     assert results[0] == results[1]
     assert results[0][0][0][0] == ("first" if with_ids else "1")

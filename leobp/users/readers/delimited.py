@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,14 +14,14 @@ import pyarrow.csv
 from leobp import limits
 from leobp.errors import InputError, SettingError
 from leobp.files import marked_encoding, unpacked
-from leobp.users.layout import Chunk, Layout, is_header, layout_of
+from leobp.users.layout import Chunk, Layout, is_header, layout_of, sample_of
 from leobp.users.settings import UserSettings
 from leobp.users.tally import Tally
 
 HEADER_ROWS = 100
 _SEPARATORS = ",;\t| "
 _CHUNK_ROWS = 200_000
-_FAST_FROM_BYTES = 4 * limits.MB
+FAST_FROM_BYTES = 4 * limits.MB
 _MOST_RAGGED_ROWS = 100_000
 _BLANK = " \t\u00a0\x1a"
 _TOO_LONG, _TOO_SHORT = "with more fields than the header", "cut short"
@@ -51,7 +51,7 @@ def _lines(stream: IO[bytes], encoding: str, path: Path) -> Iterator[str]:
             if len(line) == limits.LINE_CHARACTERS or "\0" in line:
                 raise InputError(
                     f"{path} is not a table: it holds binary data or an endless line. "
-                    "Give CSV, TSV, Parquet, xlsx, GeoJSON or AIS NMEA."
+                    "Give CSV, Parquet, xlsx, JSON, GPX, KML or AIS NMEA."
                 )
             yield line
     except UnicodeError:
@@ -76,21 +76,21 @@ def _sniff(path: Path, settings: UserSettings, fallback: str) -> _Dialect:
         lines = list(islice(_lines(stream, encoding, path), HEADER_ROWS))
     # A title such as "Lat, lon of the fleet" splits at spaces into something like a header,
     # so spaces come last, and a header must have as many fields as a row below it.
-    for separators in (_SEPARATORS[:-1], " "):
+    for loosely, separators in product((False, True), (_SEPARATORS[:-1], " ")):
         found = [
             (number, separator, cells)
             for number, line in enumerate(lines)
             for separator in separators
-            if is_header(cells := _cells(line, separator), settings.columns)
+            if is_header(cells := _cells(line, separator), settings.columns, loosely) and len(cells) > 1
         ]
         for number, separator, cells in found:
-            below = (len(_cells(line, separator)) for line in lines[number + 1 :])
-            if len(cells) in below or (number, separator, cells) == found[-1]:
-                return _Dialect(encoding, separator, number, layout_of(cells, settings.columns, path))
+            below = [_cells(line, separator) for line in lines[number + 1 :]]
+            if len(cells) in map(len, below) or (number, separator, cells) == found[-1]:
+                return _Dialect(encoding, separator, number, layout_of(cells, sample_of(below), settings, path))
     if not "".join(lines).strip():
         raise InputError(f"{path} is empty; give a table with the columns lat and lon.")
     splits = [_cells(line, separator) for line in lines[:10] for separator in _SEPARATORS[:-1]]
-    return _Dialect(encoding, ",", 0, layout_of(max(splits, key=len), settings.columns, path))
+    return _Dialect(encoding, ",", 0, layout_of(max(splits, key=len), sample_of(splits[4::4]), settings, path))
 
 
 def chunks_of_rows(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]], word: str) -> Iterator[Chunk]:
@@ -109,7 +109,7 @@ def _is_cut_short(cells: list[str], layout: Layout, at_the_end: bool) -> bool:
     """A row that lacks its position; or a last one that ends in a cell that is used, which may have lost digits."""
     if not "".join(cells).strip(_BLANK) or len(cells) >= len(layout.header):
         return False
-    lacks_position = len(cells) <= max(layout.index["lat"], layout.index["lon"])
+    lacks_position = len(cells) <= layout.last_of_position
     return lacks_position or (at_the_end and len(cells) - 1 <= max(layout.index.values()))
 
 
@@ -196,6 +196,6 @@ def _fast_chunks(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[Chunk]
 
 def delimited_chunks(path: Path, settings: UserSettings, tally: Tally, careful: bool, fallback: str) -> Iterator[Chunk]:
     dialect = _sniff(path, settings, fallback)
-    if careful or dialect.separator == " " or path.stat().st_size < _FAST_FROM_BYTES:
+    if careful or dialect.separator == " ":
         return chunks_of_rows(dialect.layout, _careful_rows(path, dialect, tally), "line")
     return _fast_chunks(path, dialect, tally)
