@@ -10,23 +10,16 @@ from leobp.compiled import inner
 from leobp.placement.beams import Beams, Cones, attach
 from leobp.placement.bits import has
 
-# An axis is computed from two users on the rim; this keeps them inside in spite of rounding.
-_RIM_SLACK = 1e-11
 # Bounds the work on one very large beam.
 _MOST_AXES = 48
 
 
 @inner
-def _covers(cones: Cones, axes: Floats, instant: int, vertex: int, chord2: float) -> bool:
+def _covers(cones: Cones, axes: Floats, instant: int, vertex: int) -> bool:
     gap = 0.0
     for axis in range(3):
         gap += (cones.points[vertex, instant, axis] - axes[instant, axis]) ** 2
-    return gap <= chord2
-
-
-@inner
-def _rim_chord2(cones: Cones) -> float:
-    return (2 * math.sin(cones.half_angle_rad / 2) + _RIM_SLACK) ** 2
+    return gap <= cones.rim[vertex, 2]  # type: ignore[no-any-return]
 
 
 @inner
@@ -71,7 +64,7 @@ def _aim(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, be
     length = math.sqrt(ax * ax + ay * ay + az * az)
     ax, ay, az = ax / length, ay / length, az / length
     bx, by, bz = uy * az - uz * ay, uz * ax - ux * az, ux * ay - uy * ax
-    cosine, sine = math.cos(cones.half_angle_rad), math.sin(cones.half_angle_rad)
+    cosine, sine = cones.rim[vertex, 0], cones.rim[vertex, 1]
     count, member = 0, beams.head[beam]
     while member >= 0:
         if has(near, member):
@@ -79,7 +72,8 @@ def _aim(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, be
             dx, dy, dz = other[0] - ux, other[1] - uy, other[2] - uz
             cones.plane[0, count] = dx * ax + dy * ay + dz * az
             cones.plane[1, count] = dx * bx + dy * by + dz * bz
-            cones.plane[2, count] = (dx * dx + dy * dy + dz * dz) / 2 * cosine / max(sine, 1e-30)
+            needed = (dx * dx + dy * dy + dz * dz) / 2 * cosine + (cones.rim[member, 0] - cosine)
+            cones.plane[2, count] = needed / max(sine, 1e-30)
             cones.plane[3, count] = weight[member]
             count += 1
         member = beams.following[member]
@@ -90,24 +84,22 @@ def _aim(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, be
 
 
 @inner
-def _try_axes(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> float:
-    """Fill `cones.trial` with axes that cover the vertex; return the squared chord of the rim."""
-    chord2 = _rim_chord2(cones)
+def _try_axes(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> None:
+    """Fill `cones.trial` with axes that cover the vertex."""
     for instant in range(len(cones.trial)):
-        if _covers(cones, cones.axis[beam], instant, vertex, chord2):
+        if _covers(cones, cones.axis[beam], instant, vertex):
             for axis in range(3):
                 cones.trial[instant, axis] = cones.axis[beam, instant, axis]
         else:
             _aim(beams, cones, near, weight, vertex, beam, instant)
-    return chord2
 
 
 @inner
-def _stays(cones: Cones, near: Ints, member: int, chord2: float) -> bool:
+def _stays(cones: Cones, near: Ints, member: int) -> bool:
     if not has(near, member):
         return False
     for instant in range(len(cones.trial)):  # noqa: SIM110 (Numba compiles no generators)
-        if not _covers(cones, cones.trial, instant, member, chord2):
+        if not _covers(cones, cones.trial, instant, member):
             return False
     return True
 
@@ -127,10 +119,10 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
     if full and lightest >= limit:
         return math.inf
     if len(cones.trial):
-        chord2 = _try_axes(beams, cones, near, weight, vertex, beam)
+        _try_axes(beams, cones, near, weight, vertex, beam)
         lost, member = 0.0, beams.head[beam]
         while member >= 0:
-            if not _stays(cones, near, member, chord2):
+            if not _stays(cones, near, member):
                 lost += weight[member]
             member = beams.following[member]
     if full and lost == 0:
@@ -141,11 +133,11 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
 @inner
 def leavers(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int, out: Ints) -> int:
     """Write the members that `price` counted; return how many they are."""
-    chord2 = _try_axes(beams, cones, near, weight, vertex, beam) if len(cones.trial) else 0.0
+    _try_axes(beams, cones, near, weight, vertex, beam)
     count, member = 0, beams.head[beam]
     lightest = member
     while member >= 0:
-        if not _stays(cones, near, member, chord2):
+        if not _stays(cones, near, member):
             out[count] = member
             count += 1
         if weight[member] <= weight[lightest]:

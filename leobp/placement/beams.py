@@ -1,6 +1,5 @@
 """A plan under construction: beams as linked lists of vertices, every one of them valid."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,9 @@ from leobp.arrays import Floats, Ints
 from leobp.compiled import inner
 from leobp.placement.bits import add, discard, empty_set
 from leobp.placement.problem import Problem
+
+# An axis is computed from two users on the rim; this keeps them inside in spite of rounding.
+_RIM_SLACK = 1e-11
 
 
 class Beams(NamedTuple):
@@ -33,7 +35,13 @@ class Cones(NamedTuple):
     axis: Floats  # (beams, instants, 3)
     trial: Floats  # (instants, 3): the axes found by the latest trial
     plane: Floats  # (4, vertices): scratch
-    half_angle_rad: float
+    rim: Floats  # (vertices, 3): the cosine, sine and squared chord of each one's greatest angle from an axis
+
+
+def _rims(problem: Problem) -> Floats:
+    own_deg = np.zeros(problem.size) if problem.user_margins_deg is None else np.asarray(problem.user_margins_deg)
+    half = np.radians(np.maximum(problem.half_angle_deg - own_deg[problem.graph.user], 0))
+    return np.column_stack([np.cos(half), np.sin(half), (2 * np.sin(half / 2) + _RIM_SLACK) ** 2])
 
 
 def no_beams(problem: Problem) -> tuple[Beams, Cones]:
@@ -62,7 +70,7 @@ def no_beams(problem: Problem) -> tuple[Beams, Cones]:
         np.zeros((size + 1, instants, 3)),
         np.zeros((instants, 3)),
         np.empty((4, size)),
-        math.radians(problem.half_angle_deg),
+        _rims(problem) if instants else np.empty((0, 3)),
     )
 
 

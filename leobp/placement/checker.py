@@ -1,7 +1,7 @@
 """The one judge of plans. It works from the directions and shares no logic with the solvers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from leobp.arrays import Bools, Floats, Ints
 from leobp.compiled import kernel
 from leobp.errors import InputError
 from leobp.geometry.cones import group_members, smallest_cones
-from leobp.placement.problem import Problem
+from leobp.placement.problem import Problem, Rule
 
 # About a millimetre at 600 km: room for rounding, and nothing else.
 TOLERANCE_DEG = 1e-7
@@ -49,13 +49,14 @@ def _widest_chords(points: Floats, members: Ints, start: Ints) -> Floats:
     return widest
 
 
-def _too_wide(problem: Problem, directions: Floats, members: Ints, start: Ints) -> Bools:
-    if problem.rule == "cone":
+def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Ints, start: Ints) -> Bools:
+    """Whether each beam, `members[start[i]:start[i + 1]]`, breaks the angle rule."""
+    if rule == "cone":
         _, angle_deg = smallest_cones(directions, members, start)
     else:
         chords = _widest_chords(np.ascontiguousarray(directions), members, start)
         angle_deg = np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
-    return angle_deg > problem.cone_angle_deg / 2 + TOLERANCE_DEG
+    return angle_deg > cone_angle_deg / 2 + TOLERANCE_DEG
 
 
 def _not_cliques(pairs: Ints, members: Ints, start: Ints) -> Bools:
@@ -77,7 +78,9 @@ def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...]
         assert problem.pairs is not None
         wide = _not_cliques(problem.pairs, members, start)
     else:
-        wide = np.any([_too_wide(problem, d, members, start) for d in problem.directions], axis=0)
+        wide = np.any(
+            [too_wide(problem.rule, problem.cone_angle_deg, d, members, start) for d in problem.directions], axis=0
+        )
     return Verdict(
         unserved=int(np.sum(assignment < 0)),
         doubled=len(more),
@@ -87,16 +90,16 @@ def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...]
     )
 
 
-def first_breaches(problem: Problem, assignment: Ints, in_view: Bools) -> dict[int, int]:
-    """For each beam that breaks the angle rule, the first instant at which it does.
+def keeps_margins(problem: Problem, assignment: Ints) -> bool:
+    """Whether a plan is feasible with the problem's margins to spare."""
 
-    `in_view` has shape (instants, users); a user who has set no longer binds its beam.
-    """
-    assert problem.directions is not None
-    first: dict[int, int] = {}
-    for instant, directions in enumerate(problem.directions):
-        if instant == 0 or not np.array_equal(in_view[instant], in_view[instant - 1]):
-            numbers, members, start = group_members(np.where(in_view[instant], assignment, -1))
-        for beam in numbers[_too_wide(problem, directions, members, start)].tolist():
-            first.setdefault(beam, instant)
-    return first
+    def holds(half_angle_deg: float, beams: Ints) -> bool:
+        verdict = check(replace(problem, cone_angle_deg=max(2 * half_angle_deg, 1e-9)), beams)
+        return verdict.violations == verdict.unserved
+
+    if assignment.min() < 0 or not holds(problem.half_angle_deg, assignment):
+        return False
+    if (own_deg := problem.user_margins_deg) is None:
+        return True
+    with_fast_users = np.where(np.isin(assignment, assignment[own_deg > 0]), assignment, -1)
+    return holds(problem.half_angle_deg - own_deg.max(), with_fast_users)

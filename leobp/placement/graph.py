@@ -172,8 +172,26 @@ def _rows(points: Floats, size: int, centre: Floats, radius: Floats, chord: floa
     return start, word[:used], bits[:used], degree
 
 
-def graph_of_directions(directions: Floats, limit_deg: float) -> Graph:
-    """Join the users that are within the limit at every instant of (instants, users, 3)."""
+@kernel
+def _tighten(graph: Graph, points: Floats, limit_rad: float, margin_rad: Floats) -> None:
+    """Remove each edge that is longer than the limit less the margins of its ends."""
+    for vertex in range(len(graph.degree)):
+        for entry in range(graph.start[vertex], graph.start[vertex + 1]):
+            bits = graph.bits[entry]
+            while bits:
+                lane = lowest_one(bits)
+                bits &= bits - 1
+                other = (graph.word[entry] << 6) + lane
+                margin = margin_rad[vertex] + margin_rad[other]
+                for instant in range(len(points) if margin and other != vertex else 0):
+                    if _distance(points, instant, vertex, points, other) > 2 * math.sin((limit_rad - margin) / 2):
+                        graph.bits[entry] ^= 1 << lane
+                        graph.degree[vertex] -= 1
+                        break
+
+
+def graph_of_directions(directions: Floats, limit_deg: float, margins_deg: Floats | None = None) -> Graph:
+    """Join the users that are within the limit, less their margins, at every instant of (instants, users, 3)."""
     instants, size, _ = directions.shape
     if not size:
         return graph_of_pairs(0, np.empty((0, 2), np.int64))
@@ -184,7 +202,10 @@ def graph_of_directions(directions: Floats, limit_deg: float) -> Graph:
     centre = (blocks.min(axis=3) + blocks.max(axis=3)) / 2
     radius = np.linalg.norm(blocks - centre[..., None], axis=1).max(axis=2) + _BLOCK_SLACK
     chord = 2 * math.sin(min(math.radians(limit_deg), math.pi) / 2) + _TIE_RAD
-    return Graph(*_rows(points, size, centre, radius, chord), order)
+    graph = Graph(*_rows(points, size, centre, radius, chord), order)
+    if margins_deg is not None:
+        _tighten(graph, points, math.radians(limit_deg), np.radians(margins_deg)[order])
+    return graph
 
 
 def graph_of_pairs(size: int, pairs: Ints) -> Graph:

@@ -37,6 +37,7 @@ class Problem:
     max_beams: int | None = None
     rule: Rule = "pairwise"
     margin_deg: float = 0.0  # of the half angle, which solvers leave unused
+    user_margins_deg: Floats | None = None  # what each user needs beyond that, as a fast one does
 
     def __post_init__(self) -> None:
         if not 0 < self.cone_angle_deg < 180:
@@ -51,6 +52,9 @@ class Problem:
             object.__setattr__(self, "directions", _unit_directions(self.directions))
             if self.labels is not None and len(self.labels) != self.size:
                 raise InputError(f"{len(self.labels)} labels for {self.size} users; give one each.")
+            margins = self.user_margins_deg
+            if margins is not None and not (np.shape(margins) == (self.size,) and np.all(np.asarray(margins) >= 0)):
+                raise InputError(f"user_margins_deg needs an angle from 0 for each of {self.size} users.")
         elif self.pairs is None or self.labels is None:
             raise InputError("A problem needs directions, or pairs and labels.")
         elif self.rule == "cone":
@@ -98,10 +102,16 @@ class Problem:
         """How far apart two users of one beam can be."""
         return self.half_angle_deg * (2 if self.rule == "cone" else 1)
 
+    def without_margins(self) -> "Problem":
+        """What every valid plan satisfies, so that a bound for it is a true one."""
+        if not self.margin_deg and self.user_margins_deg is None:
+            return self
+        return replace(self, margin_deg=0.0, user_margins_deg=None)
+
     @cached_property
     def graph(self) -> Graph:
         if self.directions is not None:
-            return graph_of_directions(self.directions, self.pair_limit_deg)
+            return graph_of_directions(self.directions, self.pair_limit_deg, self.user_margins_deg)
         assert self.pairs is not None
         return graph_of_pairs(self.size, self.pairs)
 

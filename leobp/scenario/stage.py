@@ -7,20 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.geometry.earth import EQUATOR_KM, Sites, directions, elevation_deg
-from leobp.geometry.sight import elevation_sines
+from leobp.arrays import Bools, Floats, Ints
+from leobp.geometry.earth import Sites, directions, elevation_deg
+from leobp.geometry.sight import UNSEEN, elevation_sines, looks
 from leobp.orbits.fleet import Fleet
 from leobp.placement.problem import Problem
+from leobp.scenario.margins import MOST_INSTANTS, Encounter, held_margins
 from leobp.scenario.schema import Beams
-from leobp.users.crowd import Crowd
+from leobp.users.crowd import Crowd, Spells
 
-# A held plan is made for instants so close that the margin between them is this share of α/2.
-_MARGIN_SHARE = 0.002
-_MOST_INSTANTS = 64
 _VISIBILITY_STEP_S = 30.0
 _MOST_CHECKS = 600
-_GRAVITY_KM_S2 = 0.011
 
 
 def microseconds(seconds: float) -> int:
@@ -63,6 +60,14 @@ class Stage:
         """When a slot begins; the one after the last begins when the run ends."""
         return min(slot * microseconds(self.slot_s), microseconds(self.duration_s))
 
+    def presence(self, slots: int) -> Spells:
+        """When users are present within the first so many slots. A slot counts whole, by its first instant."""
+        user, begin_s, end_s = self.crowd.spells()
+        step_us = microseconds(self.slot_s)
+        first = np.clip(np.ceil((begin_s * 1e6 - 0.5) / step_us), 0, slots)
+        after = np.clip(np.floor((end_s * 1e6 + 0.5) / step_us) + 1, first, slots)
+        return Spells(user, *(np.minimum(slot * step_us, self.slot_us(slots)) / 1e6 for slot in (first, after)))
+
     def instant(self, time_us: int) -> datetime:
         return self.start + timedelta(microseconds=time_us)
 
@@ -70,11 +75,31 @@ class Stage:
         """The time for which a plan has to be valid: one instant or, with `hold`, its slots."""
         return self.slot_us(slot) / 1e6, self.slot_us(slot + slots * self.hold) / 1e6
 
+    @property
+    def least_sine(self) -> float:
+        return math.sin(math.radians(self.beams.min_elevation_deg))
+
+    @staticmethod
+    def sight_times_s(start_s: float, end_s: float) -> Floats:
+        return np.linspace(start_s, end_s, 1 + min(math.ceil((end_s - start_s) / _VISIBILITY_STEP_S), MOST_INSTANTS))
+
+    def in_view(self, satellites: Ints, start_s: float, end_s: float | None = None) -> Bools:
+        """Whether each user sees one of the satellites, at an instant or throughout a time."""
+        sines = self.sight(satellites, start_s, start_s if end_s is None else end_s)
+        return np.asarray(sines.max(axis=0, initial=UNSEEN) > UNSEEN)
+
+    def stay_in_view(self, satellite: Ints, user: Ints, start_s: float, end_s: float) -> Bools:
+        """Whether `user[i]` sees `satellite[i]` throughout that time."""
+        satellites, times_s = np.flatnonzero(np.bincount(satellite)), self.sight_times_s(start_s, end_s)
+        track_km, host = self.fleet.positions(satellites, times_s), np.searchsorted(satellites, satellite)
+        seen = np.ones(len(user), bool)
+        for at, time_s in enumerate(times_s.tolist()):
+            seen &= looks(track_km[:, at], host, self.crowd.at(time_s), user)[1] >= self.least_sine
+        return seen
+
     def sight(self, satellites: Ints, start_s: float, end_s: float) -> Floats:
         """The sine of each (satellite, user)'s lowest elevation in that time, or `UNSEEN`."""
-        times_s = np.linspace(
-            start_s, end_s, 1 + min(math.ceil((end_s - start_s) / _VISIBILITY_STEP_S), _MOST_INSTANTS)
-        )
+        times_s = self.sight_times_s(start_s, end_s)
         xyz_km, lowest = self.fleet.positions(satellites, times_s), None
         for at, time_s in enumerate(times_s.tolist()):
             sines = elevation_sines(xyz_km[:, at], self.crowd.at(time_s), self.beams.min_elevation_deg)
@@ -109,38 +134,23 @@ class Stage:
             return np.linspace(start_s, end_s, _MOST_CHECKS + 1)
         return np.append(np.arange(start_s, end_s - 1e-9, 1.0), end_s)
 
-    def pose(self, seen: Floats, margin_deg: float = 0.0) -> Problem:
+    def pose(self, seen: Floats, margin_deg: float = 0.0, user_margins_deg: Floats | None = None) -> Problem:
         limits = self.beams.model_dump(exclude={"min_elevation_deg"})
-        return Problem(directions=seen, margin_deg=margin_deg, **limits)
+        return Problem(directions=seen, margin_deg=margin_deg, user_margins_deg=user_margins_deg, **limits)
 
     def problem(self, satellite: int, users: Ints, start_s: float, end_s: float, margin: bool = True) -> Problem:
         """What a plan for that time must solve. With the margin, it holds between the instants too."""
         if end_s == start_s:
             return self.pose(self.track(satellite, users, np.array([start_s])).directions)
-        times_s, margin_deg = self._held_instants(satellite, users, start_s, end_s)
-        return self.pose(self.track(satellite, users, times_s).directions, margin_deg if margin else 0.0)
-
-    def _held_instants(self, satellite: int, users: Ints, start_s: float, end_s: float) -> tuple[Floats, float]:
-        """The instants to plan for, and how far a pair's angle can rise between them: see docs/planning.md."""
         track = self.track(satellite, users, np.linspace(start_s, end_s, 5))
-        range_km = np.linalg.norm(track.satellite_km[:, None] - track.users.xyz_km, axis=-1)
         half_rad = math.radians(self.beams.cone_angle_deg / 2)
-        across_km = range_km * half_rad * (2 if self.beams.rule == "cone" else 1) + self.crowd.height_spread_km
-        slanted_km = across_km / np.maximum(np.sin(np.radians(track.elevation_deg)), 1e-3)
-        apart_km = float(np.nanmax(np.minimum(slanted_km, np.sqrt(2 * EQUATOR_KM * across_km) + across_km)))
-        near_km, user_km_s = float(np.nanmin(range_km)), self.crowd.speed_km_s(start_s, end_s)
-        speed_km_s = float(self.fleet.top_speed_km_s[satellite]) + user_km_s
-        pull_km_s2 = _GRAVITY_KM_S2 if speed_km_s else 0.0
-        # A bound on the second derivative of the chord between two users' directions, in 1/s².
-        bend = apart_km * (6 * speed_km_s**2 / near_km**3 + 2 * pull_km_s2 / near_km**2)
-        bend += 8 * speed_km_s * user_km_s / near_km**2
-        steps = math.ceil((end_s - start_s) * math.sqrt(bend / (8 * _MARGIN_SHARE * half_rad)))
-        times_s = np.linspace(start_s, end_s, 1 + min(max(steps, 1), _MOST_INSTANTS))
-        step_s = times_s[1] - start_s
-        # A user's sharp turn becomes an instant of its own; the margin covers the gentle ones.
-        gentle_km_s = min(_MARGIN_SHARE * half_rad * near_km / step_s, 2 * user_km_s)
-        turns_s = self.crowd.turns(start_s, end_s, gentle_km_s) if user_km_s else np.empty(0)
-        if len(turns_s) > _MOST_INSTANTS:
-            turns_s, gentle_km_s = turns_s[:0], 2 * user_km_s
-        margin_rad = bend * step_s**2 / 8 + gentle_km_s * step_s / (2 * near_km)
-        return np.union1d(times_s, turns_s), math.degrees(margin_rad)
+        encounter = Encounter(
+            np.linalg.norm(track.satellite_km[:, None] - track.users.xyz_km, axis=-1),
+            track.elevation_deg,
+            float(self.fleet.top_speed_km_s[satellite]),
+            half_rad,
+            half_rad * (2 if self.beams.rule == "cone" else 1),
+        )
+        margins = held_margins(encounter, self.crowd, users, start_s, end_s)
+        seen = self.track(satellite, users, margins.times_s).directions
+        return self.pose(seen, margins.common_deg, margins.own_deg) if margin else self.pose(seen)

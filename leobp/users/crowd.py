@@ -2,14 +2,23 @@
 
 from datetime import datetime
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Floats
+from leobp.arrays import Floats, Ints
 from leobp.geometry.earth import Sites, sites, unit
 
 _CELL_KM = 10.0
+
+
+class Spells(NamedTuple):
+    """The times for which users are present without a break."""
+
+    user: Ints
+    begin_s: Floats
+    end_s: Floats
 
 
 class Standing:
@@ -20,7 +29,7 @@ class Standing:
     def __init__(self, table: pd.DataFrame) -> None:
         self.ids: list[str] = table["user"].tolist()
         self._sites = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
-        self.height_spread_km = float(np.ptp(table["alt_km"].to_numpy()))
+        self._alt_km = table["alt_km"].to_numpy()
 
     def at(self, time_s: float) -> Sites:
         return self._sites
@@ -29,10 +38,16 @@ class Standing:
         """Places, and a distance from them in kilometres that no user ever exceeds."""
         return self._sites, 0.0
 
-    def speed_km_s(self, start_s: float, end_s: float) -> float:
-        return 0.0
+    def spells(self) -> Spells:
+        return Spells(np.arange(len(self.ids)), np.zeros(len(self.ids)), np.full(len(self.ids), np.inf))
 
-    def turns(self, start_s: float, end_s: float, least_km_s: float) -> Floats:
+    def height_spread_km(self, users: Ints) -> float:
+        return float(np.ptp(self._alt_km[users])) if len(users) else 0.0
+
+    def speeds_km_s(self, start_s: float, end_s: float) -> Floats:
+        return np.broadcast_to(0.0, len(self.ids))
+
+    def turns(self, users: Ints, start_s: float, end_s: float, least_km_s: float) -> Floats:
         return np.empty(0)
 
 
@@ -51,7 +66,8 @@ class Moving:
         self._alt_km = table["alt_km"].to_numpy()
         places = sites(table["lat_deg"].to_numpy(), table["lon_deg"].to_numpy(), self._alt_km)
         self._places, self._up = places, places.up
-        self.height_spread_km = float(np.ptp(self._alt_km))
+        self._first = np.flatnonzero(np.diff(user, prepend=-1))  # each user's first report
+        self._heights_km = np.stack([pick.reduceat(self._alt_km, self._first) for pick in (np.minimum, np.maximum)])
         self._length_s = np.diff(self._time_s, append=np.inf)
         self._joined = (np.diff(user, append=-1) == 0) & (self._length_s <= max_gap_s)
         self._length_s[~self._joined] = np.inf
@@ -64,6 +80,7 @@ class Moving:
         self._keys = user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
         self._user = user
         self.at = lru_cache(maxsize=64)(self._at)  # every satellite of a slot asks for the same instants
+        self.speeds_km_s, self._turning = lru_cache(maxsize=2)(self._speeds_km_s), lru_cache(maxsize=2)(self._turns)
 
     def _at(self, time_s: float) -> Sites:
         """NaN for a user that is absent. Unit vectors know no antimeridian."""
@@ -85,16 +102,28 @@ class Moving:
         longest_km = np.max(self._speed_km_s[self._joined] * self._length_s[self._joined], initial=0)
         return self._places.take(first), 2 * _CELL_KM + float(longest_km) / 2
 
-    def speed_km_s(self, start_s: float, end_s: float) -> float:
-        """Of the fastest user in that time."""
-        during = (self._time_s < end_s) & (self._time_s + self._length_s > start_s)
-        return float(self._speed_km_s[during].max(initial=0))
+    def spells(self) -> Spells:
+        begins = ~np.roll(self._joined, 1)
+        return Spells(self._user[begins], self._time_s[begins], self._time_s[~self._joined])
 
-    def turns(self, start_s: float, end_s: float, least_km_s: float) -> Floats:
-        """The times at which some user's velocity changes by at least this much."""
-        during = (self._time_s > start_s) & (self._time_s < end_s)
-        sharp = (self._turn_km_s >= least_km_s) & self._joined & np.roll(self._joined, 1)
-        return np.unique(self._time_s[during & sharp])
+    def height_spread_km(self, users: Ints) -> float:
+        return float(np.ptp(self._heights_km[:, users])) if len(users) else 0.0
+
+    def _speeds_km_s(self, start_s: float, end_s: float) -> Floats:
+        """Each user's greatest in that time."""
+        during = (self._time_s < end_s) & (self._time_s + self._length_s > start_s)
+        return np.maximum.reduceat(np.where(during, self._speed_km_s, 0.0), self._first)
+
+    def _turns(self, start_s: float, end_s: float) -> Ints:
+        return np.flatnonzero(
+            (self._time_s > start_s) & (self._time_s < end_s) & self._joined & np.roll(self._joined, 1)
+        )
+
+    def turns(self, users: Ints, start_s: float, end_s: float, least_km_s: float) -> Floats:
+        """The times at which the velocity of one of these users changes by at least this much."""
+        reports = self._turning(start_s, end_s)
+        reports = reports[self._turn_km_s[reports] >= least_km_s]
+        return np.unique(self._time_s[reports[np.isin(self._user[reports], users)]])
 
 
 Crowd = Standing | Moving

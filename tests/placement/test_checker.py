@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import leobp
 from leobp.geometry.cones import group_members, smallest_cones
-from leobp.placement.checker import Verdict, check, first_breaches
+from leobp.placement.checker import Verdict, check
 from tests.helpers import cone_radius_deg, scatter, sky
 
 PROBLEM = leobp.Problem(directions=sky([(0, 0), (1, 0), (2, 0), (3, 0)]), capacity=2, max_beams=3)
@@ -47,11 +47,3 @@ def test_the_smallest_cone_equals_brute_force(users, spread, seed):
     points = leobp.Problem(directions=scatter(users, spread, seed)).directions[0]
     _, radius = smallest_cones(points, *group_members(np.zeros(users, np.int64))[1:])
     assert radius[0] == pytest.approx(cone_radius_deg(points), abs=1e-7)
-
-
-def test_a_breach_is_dated_and_a_user_who_has_set_causes_none():
-    problem = leobp.Problem(directions=[sky([(0, 0), (apart, 0)]) for apart in (2, 2.4, 2)])
-    together, in_view = np.zeros(2, np.int64), np.ones((3, 2), bool)
-    assert first_breaches(problem, together, in_view) == {0: 1}
-    in_view[1:, 1] = False
-    assert first_breaches(problem, together, in_view) == {}

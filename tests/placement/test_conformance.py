@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import leobp
 from tests.helpers import graph_problems, may_share, optimum, scatter, sky, sky_problems
@@ -107,3 +108,13 @@ def test_pairs_may_be_a_list_and_must_name_users():
     assert leobp.solve(leobp.Problem(pairs=[(0, 1)], labels=("a", "b", "c"))).groups == [["a", "b"], ["c"]]
     with pytest.raises(leobp.InputError, match="from 0 to 1"):
         leobp.Problem(pairs=[(0, 2)], labels=("a", "b"))
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["pairwise", "cone"]))
+def test_each_user_keeps_its_own_margin(seed, rule):
+    margins = np.random.default_rng(seed).choice([0, 0, 0.4, 1.0], 40)
+    problem = leobp.Problem(directions=scatter(40, 4, seed), user_margins_deg=margins, rule=rule)
+    seen, limit = problem.directions[0], 2.3 * (2 if rule == "cone" else 1)
+    allowed = np.degrees(np.arccos(np.clip(seen @ seen.T, -1, 1))) <= limit - margins - margins[:, None] + 1e-5
+    assert problem.edges == np.triu(allowed, 1).sum()
+    assert all(allowed[np.ix_(users, users)].all() for users in leobp.solve(problem).groups)
