@@ -1,11 +1,10 @@
 import re
 import shlex
-from dataclasses import fields
 
 import pytest
 
 from leobp.placement.solvers import SOLVERS
-from leobp.results.tables import SlotRow
+from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, stored_columns
 from leobp.scenario.loading import _keys
 from leobp.scenario.schema import Scenario
 from tests.helpers import ROOT
@@ -43,7 +42,7 @@ def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
     [
         ("scenario.md", {key.rpartition(".")[2] for key in _keys(Scenario)}),
         ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
-        ("run-folder.md", {field.name for field in fields(SlotRow)}),
+        ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in stored_columns(table, 2)}),
     ],
 )
 def test_every_key_and_column_is_described(page, names):

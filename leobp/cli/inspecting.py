@@ -30,6 +30,7 @@ def verify(path: Path) -> None:
             f"{path} does not match its inputs. Faults: {len(findings.faults):,} in {findings.plans:,} plans."
         )
     say(f"Verified: all {findings.plans:,} plans are as recorded, {findings.infeasible:,} of them infeasible.")
+    say(f"Not recomputed: {verification.NOT_RECOMPUTED}.")
 
 
 def report(path: Path) -> None:

@@ -8,6 +8,7 @@ from leobp.cli.screen import complain, progress_bar, say, show_table
 from leobp.compiled import compiling_notice
 from leobp.errors import LeobpError
 from leobp.orbits.fleet import DAY_S
+from leobp.results.notes import service_notes
 from leobp.results.run import Run
 from leobp.results.summary import formatted
 from leobp.results.tables import csv_text
@@ -24,6 +25,8 @@ from leobp.users.tally import ASKED_FOR
 def _show_summary(run: Run) -> None:
     columns = {
         "slots": ("slots", "d"),
+        "served": ("served_share", ".1%"),
+        "available": ("availability", ".1%"),
         "feasible": ("feasible_share", ".0%"),
         "beams min": ("beams_min", "d"),
         "mean": ("beams_mean", ".1f"),
@@ -40,8 +43,8 @@ def _show_summary(run: Run) -> None:
         ["solver", *columns],
         ([name, *(formatted(row[key], form) for key, form in columns.values())] for name, row in rows),
     )
-    if run.info["inputs"]["satellites"] > 1 and run.totals["unseen_users"].any():
-        say(f"Users that saw no satellite: up to {run.totals['unseen_users'].max():,} in a slot; see totals.csv.")
+    for note in service_notes(run._folder):
+        say(note)
 
 
 def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bool, report: bool) -> None:
@@ -67,6 +70,9 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
     except KeyboardInterrupt:
         complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
         raise typer.Exit(130) from None
+    for warning in result.info["warnings"]:
+        if warning not in notes.warnings:
+            complain(f"Warning: {warning}")
     _show_summary(result)
     say(f"Results: {out}")
     if report:

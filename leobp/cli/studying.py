@@ -57,15 +57,17 @@ def sweep(
         complain(f"Interrupted. {out} holds the finished points; run the same command again to go on.")
         raise typer.Exit(130) from None
     done = table[table["status"] == DONE].head(40).to_dict("records")
-    forms = {"feasible_share": ".0%", "beams_mean": ".1f", "gap": ".1%"}
+    forms = {"availability": ".1%", "feasible_share": ".0%", "beams_mean": ".1f", "gap": ".1%"}
     rows = (
         [
             *(row[key] for key in (*axes, "solver")),
-            *(formatted(row[k], f) for k, f in forms.items()),
+            *(formatted(row.get(k), f) for k, f in forms.items()),
         ]
         for row in done
     )
-    show_table([*axes, "solver", "feasible", "mean beams", "gap"], rows, text_columns=len(axes) + 1)
+    show_table([*axes, "solver", "available", "feasible", "mean beams", "gap"], rows, text_columns=len(axes) + 1)
+    if any(point.scenario and not point.scenario.satellites.fixed for point in points):
+        say("With several satellites, a gap holds for that run's choice of satellites alone.")
     say(f"Results: {out / TABLE}")
     if failed := len(table[table["status"] == FAILED].drop_duplicates(list(axes))):
         raise LeobpError(f"Failed points: {failed} of {len(points)}. {TABLE} has the reasons.")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from leobp.arrays import Floats
+from leobp.arrays import Floats, Ints
 from leobp.compiled import kernel
 from leobp.geometry.earth import Sites
 
@@ -56,3 +56,22 @@ def clearances_km(satellites_km: Floats, users: Sites, mask_deg: float) -> Float
     It changes no faster than the satellite moves, which lets a search skip time safely.
     """
     return _clearances(np.ascontiguousarray(satellites_km), _columns(users), math.radians(mask_deg))
+
+
+@kernel
+def _looks(satellites: Floats, satellite: Ints, xyz: Floats, up: Floats, user: Ints) -> tuple[Floats, Floats]:
+    directions, sines = np.empty((len(user), 3)), np.empty(len(user))
+    for row in range(len(user)):
+        s, u = satellite[row], user[row]
+        x, y, z = satellites[s, 0] - xyz[u, 0], satellites[s, 1] - xyz[u, 1], satellites[s, 2] - xyz[u, 2]
+        length = math.sqrt(x * x + y * y + z * z)
+        sines[row] = (x * up[u, 0] + y * up[u, 1] + z * up[u, 2]) / length
+        directions[row, 0], directions[row, 1], directions[row, 2] = -x / length, -y / length, -z / length
+    return directions, sines
+
+
+def looks(satellites_km: Floats, satellite: Ints, users: Sites, user: Ints) -> tuple[Floats, Floats]:
+    """For each pair of `satellite[i]` and `user[i]`: the direction to the user, and the sine of the elevation."""
+    where, xyz, up = (np.require(part, float, ["C", "W"]) for part in (satellites_km, *users))
+    satellite, user = (np.require(part, np.int64, ["C", "W"]) for part in (satellite, user))
+    return _looks(where, satellite, xyz, up, user)

@@ -12,6 +12,7 @@ from leobp.geometry.earth import geodetic
 from leobp.geometry.land import land_within
 from leobp.geometry.polygons import middle_longitude, near
 from leobp.results.folder import Folder
+from leobp.results.judgement import Beams
 
 _BUDGET_BYTES = 5_500_000
 _MOST_FRAMES, _MOST_USERS = 600, 5_000
@@ -79,10 +80,10 @@ def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], di
         }
         beam_of[key] = (np.full(len(users), OUT_OF_VIEW), own["satellite"].to_numpy(), own["beam"].to_numpy())
     for plan in folder.plans(wanted):
-        seat, satellite, number = beam_of[plan.slot, plan.solver]
-        listed, shown = np.flatnonzero(satellite == plan.satellite), where[plan.users] >= 0
-        place = np.append(listed, UNSERVED)[np.where(plan.beams < 0, -1, np.searchsorted(number[listed], plan.beams))]
-        seat[where[plan.users[shown]]] = place[shown]
+        seat, user = beam_of[plan.slot, plan.solver][0], where[plan.rows.user]
+        listed = Beams(folder.stage, plan.rows, folder.stage.slot_us(plan.slot) / 1e6).of_row
+        shown = (user >= 0) & ~plan.rows.second
+        seat[user[shown]] = (listed if plan.served is None else np.where(plan.served, listed, UNSERVED))[shown]
     for key, (seat, _, number) in beam_of.items():
         plans[key] |= {"seats": packed(seat, "<i2" if len(number) < 2**15 else "<i4")}
     return plans  # type: ignore[return-value]

@@ -13,11 +13,12 @@ from leobp.placement.baselines import best_fit_assignment
 from leobp.report.frames import evenly
 from leobp.results import analysis
 from leobp.results.folder import Folder
-from leobp.results.summary import by_solver, formatted
+from leobp.results.service import each_solvers_users
+from leobp.results.summary import formatted
 
 _BASELINE = "best-fit"
 _BASELINE_PLANS = 300
-_MOST_PASS_ROWS = 500
+_MOST_PASS_ROWS, _WORST_USERS = 500, 10
 _figure = partial(formatted, missing="–")
 
 
@@ -36,7 +37,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: i
 
 def savings(folder: Folder) -> tuple[dict[str, float], str]:
     """The share of Best Fit's beams that each solver saves in its feasible slots, and on what that rests."""
-    valid = folder.totals[folder.totals["feasible"]]
+    valid = folder.totals[folder.totals["feasible"] & (folder.totals["users"] > 0)]
     beams = {solver: own.set_index("slot")["beams"] for solver, own in valid.groupby("solver")}
     if _BASELINE in beams:
         baselines, basis = dict.fromkeys(beams, beams[_BASELINE]), "fewer beams than Best Fit"
@@ -44,9 +45,8 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
         slots, counts = np.unique(valid["slot"].to_numpy()), {str(solver): Counter[int]() for solver in beams}
         sample = evenly(slots, max(_BASELINE_PLANS * len(slots) // max(int(valid["satellites"].sum()), 1), 3))
         for plan in folder.plans(sample.tolist()):
-            if plan.solver in counts:
-                window, satellite = folder.stage.window_s(plan.slot), folder.satellite_index[plan.satellite]
-                problem = folder.stage.problem(satellite, np.unique(plan.users), *window)
+            for satellite, users in plan.by_satellite() if plan.solver in counts else ():
+                problem = folder.stage.problem(satellite, users, *folder.stage.window_s(plan.slot))
                 counts[plan.solver][plan.slot] += int(best_fit_assignment(problem).max()) + 1
         baselines = {solver: pd.Series(count) for solver, count in counts.items()}
         basis = "fewer beams than Best Fit" + (f", on {len(sample)} sample slots" if len(sample) < len(slots) else "")
@@ -56,19 +56,27 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
 
 def answer(folder: Folder) -> tuple[str, str]:
     """A set of cards for each solver, of which the page shows the chosen one's, and a table of all."""
-    summary, (saved, basis), sets = by_solver(folder.totals, folder.solvers).to_dict("index"), savings(folder), []
+    summary, (saved, basis), sets = analysis.summary(folder).to_dict("index"), savings(folder), []
     across = " over all satellites" if folder.manifest["inputs"]["satellites"] > 1 else ""
+    within = " for this association" * folder.constellation
     for index, solver in enumerate(folder.solvers):
         row = summary[solver]
         cards = (
             ("Peak beams", _figure(row["beams_max"], ",d"), f"{solver}, busiest slot{across}"),
+            ("Availability", _figure(row["availability"], ".1%"), "of all user-seconds in the window have a beam"),
+            ("Coverage", _figure(row["coverage"], ".1%"), "of them have a satellite in view"),
+            ("Served", _figure(row["served_share"], ".1%"), "of user-seconds in view have a beam"),
             (
                 "Mean beams",
                 _figure(row["beams_mean"], ",.1f"),
                 f"over {row['slots']:,} slot{'s' * (row['slots'] != 1)}",
             ),
-            ("Feasible", _figure(row["feasible_share"], ".1%"), "of slots serve everyone validly"),
-            ("Gap to the bound", _figure(row["gap"], ".1%"), "mean; the optimum lies within it"),
+            (
+                "Feasible",
+                _figure(row["feasible_share"], ".1%"),
+                "of slots have valid plans for the users given to them",
+            ),
+            ("Gap to the bound", _figure(row["gap"], ".1%"), f"mean; the optimum{within} lies within it"),
             ("Saving", _figure(saved.get(solver), ".1%"), basis),
         )
         inner = "".join(f"<div><h3>{a}</h3><strong>{b}</strong><span>{escape(c)}</span></div>" for a, b, c in cards)
@@ -78,6 +86,8 @@ def answer(folder: Folder) -> tuple[str, str]:
 
 def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
     columns = {
+        "Availability": ("availability", ".1%"),
+        "Served": ("served_share", ".1%"),
         "Feasible": ("feasible_share", ".1%"),
         "Mean beams": ("beams_mean", ",.1f"),
         "Peak": ("beams_max", ",d"),
@@ -91,6 +101,26 @@ def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
     rows = ((solver, row | {"saving": saved.get(solver)}) for solver, row in summary.items())
     return _table(
         ["Solver", *columns], ([name, *(_figure(row[k], f) for k, f in columns.values())] for name, row in rows), 1
+    )
+
+
+def user_table(folder: Folder) -> str:
+    """How availability is spread over the users, and those who fare worst."""
+    spread, worst, ids = [], [], folder.stage.crowd.ids
+    columns = {"Coverage": "coverage", "Availability": "availability"}
+    for solver, frame in each_solvers_users(folder, angles=False).items():
+        users = frame[frame["present_s"] > 0]
+        shares = (_figure(users["availability"].quantile(q), ".1%") for q in (0, 0.05, 0.5))
+        gaps = (_figure(users["longest_gap_s"].quantile(q), ",.0f") for q in (0.5, 1))
+        spread.append([solver, f"{len(users):,}", f"{(users['served_s'] == 0).sum():,}", *shares, *gaps])
+        last = users.sort_values(["availability", "longest_gap_s"], ascending=[True, False]).head(_WORST_USERS)
+        for user, row in zip(last.index.tolist(), last.to_dict("records"), strict=True):
+            figures = (_figure(row[key], ".1%") for key in columns.values())
+            worst.append([solver, ids[user][:60], *figures, _figure(row["longest_gap_s"], ",.0f")])
+    header = ["Solver", "Users", "Never served", "Lowest availability", "5th percentile", "Median"]
+    return _table([*header, "Longest gap, median user (s)", "Worst (s)"], spread, 1) + (
+        "<details><summary>The users who fare worst</summary>"
+        f"{_table(['Solver', 'User', *columns, 'Longest gap (s)'], worst, 2)}</details>"
     )
 
 

@@ -18,6 +18,7 @@ from leobp.report.frames import map_data
 from leobp.report.series import series_data
 from leobp.results.folder import Folder
 from leobp.results.manifest import REPORT
+from leobp.results.notes import service_notes
 from leobp.results.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
 from leobp.results.run import Run
 
@@ -75,6 +76,8 @@ def _page(folder: Folder) -> str:
         alerts="".join(f'<p class="alert">{escape(alert)}</p>' for alert in _alerts(folder)),
         cards=cards,
         solvers=solvers,
+        notes=escape(" ".join(service_notes(folder))),
+        users=headline.user_table(folder),
         map_notes=escape(" ".join([*map_notes, f"{CREDIT}."])),
         series_notes=escape(" ".join(series_notes)),
         passes=headline.pass_table(folder),

@@ -17,6 +17,7 @@ def _per_slot(folder: Folder) -> pd.DataFrame:
     more = more.join(groups[["qubits_full", "qubits_reduced"]].sum(min_count=1))
     rows = folder.totals.reset_index().join(more, on=["solver", "slot"])
     rows["time"] = rows["time"].astype("int64") / 1e3
+    rows["users"] += rows["dropped_users"].fillna(0).astype(int)
     rows["unserved"] = rows["users"] - rows["served_users"]
     return rows
 

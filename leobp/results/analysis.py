@@ -1,19 +1,49 @@
 """Frames that answer questions about a run. docs/analysis.md describes their columns."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
 from leobp.errors import InputError
-from leobp.geometry.cones import group_members, smallest_cones
-from leobp.geometry.earth import angle_deg
 from leobp.results.folder import Folder
-from leobp.results.summary import summarise
+from leobp.results.service import true_totals
+from leobp.results.summary import Window, by_solver, summarise
 from leobp.scenario.passes import RESOLUTION_S
+
+_OF_A_PASS = (
+    "solver", "satellite", "slot", "users", "served_users", "beams", "lower_bound", "feasible", "broken_beams",
+    "reassigned_users", "handovers", "solve_s", "max_elevation_deg",
+)  # fmt: skip
+
+
+def window(folder: Folder) -> Window:
+    manifest = folder.manifest
+    if manifest["scenario"]["users"]["replay_from"]:
+        return Window.of(folder.stage, folder.slots_done)
+    done_s = min(folder.slots_done * folder.slot_s, manifest["duration_s"])
+    return Window(folder.slot_s, manifest["duration_s"], manifest["inputs"]["users"] * done_s)
+
+
+def summary(folder: Folder) -> pd.DataFrame:
+    return by_solver(true_totals(folder), folder.solvers, window(folder))
+
+
+def failed_constraints(folder: Folder) -> dict[str, str]:
+    """For each solver that has infeasible plans, the constraints that they fail."""
+    counts: dict[str, Counter[str]] = {}
+    for part in () if folder.totals["feasible"].all() else folder.parts("slots"):
+        for solver, text in part[["solver", "failed_constraints"]].dropna().itertuples(index=False):
+            counts.setdefault(solver, Counter()).update(item.partition(":")[0] for item in text.split("; "))
+    return {
+        solver: ", ".join(f"{count:,} with {name}" for name, count in own.most_common())
+        for solver, own in counts.items()
+    }
 
 
 def pass_times(folder: Folder) -> pd.DataFrame:
     """The satellite, name, rise and set of each pass. An incomplete run may lack the last sets."""
-    events = folder.events[folder.events["event"].isin(["rise", "set"])].reset_index()
+    events = pd.concat(part[part["event"].isin(["rise", "set"])] for part in folder.parts("events")).reset_index()
     events["turn"] = events.groupby(["satellite", "event"]).cumcount()
     rises, sets = (events[events["event"] == kind].rename(columns={"time": kind}) for kind in ("rise", "set"))
     table = rises.merge(sets[["satellite", "turn", "set"]], "left", ["satellite", "turn"])
@@ -21,17 +51,19 @@ def pass_times(folder: Folder) -> pd.DataFrame:
     return table[["satellite", "name", "rise", "set"]].rename_axis("pass")
 
 
-def slots_by_pass(folder: Folder) -> pd.DataFrame:
-    """The slots table with the number of each row's pass."""
-    starts = pass_times(folder).reset_index()[["pass", "satellite", "rise"]]
+def _with_passes(rows: pd.DataFrame, times: pd.DataFrame, by: str | None) -> pd.DataFrame:
+    starts = times.reset_index()[["pass", "rise", *([by] if by else [])]]
     starts["time"] = (starts.pop("rise") - pd.Timedelta(seconds=RESOLUTION_S)).dt.as_unit("us")
-    return pd.merge_asof(folder.slots.reset_index(), starts, on="time", by="satellite").set_index("time")
+    return pd.merge_asof(rows.reset_index(), starts, on="time", by=by)
 
 
 def passes(folder: Folder) -> pd.DataFrame:
-    rows, times = slots_by_pass(folder), pass_times(folder)
+    times = pass_times(folder)
+    rows = _with_passes(pd.concat(part[list(_OF_A_PASS)] for part in folder.parts("slots")), times, "satellite")
+    # A dropped user belongs to no satellite, so only the pass of a lone one can answer for it.
+    counted = rows if folder.constellation else _with_passes(true_totals(folder), times, None)
     index = pd.MultiIndex.from_product([times.index, folder.solvers], names=["pass", "solver"])
-    table = times.reindex(index, level="pass").join(summarise(rows, index))
+    table = times.reindex(index, level="pass").join(summarise(counted, index, window(folder)))
     peaks = rows.groupby(["pass", "solver"]).agg(
         users_max=("users", "max"), max_elevation_deg=("max_elevation_deg", "max")
     )
@@ -57,58 +89,15 @@ def beam_lifetimes(folder: Folder) -> pd.DataFrame:
     return table.sort_values(["formed", *keys]).set_index("formed")
 
 
-class _Service:
-    """One solver's running totals for every user."""
-
-    def __init__(self, users: int) -> None:
-        self.in_view_s, self.served_s, self.off_axis_sum, self.off_axis_max = np.zeros((4, users))
-        self.outages, self.reassignments, self.handovers = np.zeros((3, users), np.int64)
-        # Where each user was last served.
-        self.slot, self.satellite, self.beam = np.full((3, users), -2)
-        self.listed = np.full(users, -2)
-
-    def frame(self) -> pd.DataFrame:
-        served = self.served_s > 0
-        return pd.DataFrame(
-            {
-                "in_view_s": self.in_view_s,
-                "served_s": self.served_s,
-                "unserved_s": self.in_view_s - self.served_s,
-                "outages": self.outages,
-                "reassignments": self.reassignments,
-                "handovers": self.handovers,
-                "off_axis_mean_deg": self.off_axis_sum / np.where(served, self.served_s, np.nan),
-                "off_axis_max_deg": np.where(served, self.off_axis_max, np.nan),
-            }
-        )
-
-
-def user_service(folder: Folder) -> pd.DataFrame:
-    stage = folder.stage
-    totals = {solver: _Service(len(stage.crowd.ids)) for solver in folder.solvers}
-    for plan in folder.plans():
-        own, satellite, slot = totals[plan.solver], folder.satellite_index[plan.satellite], plan.slot
-        users, first = np.unique(plan.users, return_index=True)
-        beams, length_s = plan.beams[first], (stage.slot_us(slot + 1) - stage.slot_us(slot)) / 1e6
-        served, continued = beams >= 0, own.slot[users] == slot - 1
-        own.outages[users] += ~served & (continued | (own.listed[users] != slot - 1))
-        own.handovers[users] += served & continued & (own.satellite[users] != satellite)
-        own.reassignments[users] += (
-            served & continued & (own.satellite[users] == satellite) & (own.beam[users] != beams)
-        )
-        own.in_view_s[users] += length_s
-        own.listed[users] = slot
-        seen = stage.track(satellite, users, np.array([stage.slot_us(slot) / 1e6])).directions[0]
-        numbers, members, start = group_members(beams)
-        axes, _ = smallest_cones(seen, members, start)
-        off_deg = angle_deg(seen[served], axes[np.searchsorted(numbers, beams[served])])
-        users = users[served]
-        own.served_s[users] += length_s
-        own.off_axis_sum[users] += off_deg * length_s
-        own.off_axis_max[users] = np.maximum(own.off_axis_max[users], off_deg)
-        own.slot[users], own.satellite[users], own.beam[users] = slot, satellite, beams[served]
-    frames = {solver: own.frame().set_axis(stage.crowd.ids) for solver, own in totals.items()}
-    return pd.concat(frames, names=["solver", "user"])
+def _bound_for_any_association(folder: Folder) -> "pd.Series[float]":
+    """Some satellite must carry its even share of the users, however they are spread over those that are up."""
+    totals, times = folder.totals[folder.totals["users"] > 0], pass_times(folder)
+    slack = pd.Timedelta(seconds=RESOLUTION_S)
+    risen, gone = (pd.DatetimeIndex(times[column].dropna()).sort_values() for column in ("rise", "set"))
+    now = pd.DatetimeIndex(totals.index)
+    up = np.subtract(risen.searchsorted(now + slack, "right"), gone.searchsorted(now - slack))
+    share = totals["users"] / (np.maximum(up, totals["satellites"]) * folder.manifest["scenario"]["beams"]["capacity"])
+    return pd.Series(np.ceil(share.to_numpy()), pd.MultiIndex.from_frame(totals[["solver", "slot"]]))
 
 
 def beams_needed(folder: Folder, shares: list[float]) -> pd.DataFrame:
@@ -118,9 +107,12 @@ def beams_needed(folder: Folder, shares: list[float]) -> pd.DataFrame:
     # An infeasible plan does not show how many beams would have done.
     enough = slots.assign(beams=slots["beams"].where(slots["feasible"], np.inf))
     worst = enough.groupby(["solver", "slot"])[["beams", "lower_bound"]].max()
+    if folder.constellation:
+        worst["lower_bound_for_this_association"] = worst["lower_bound"]
+        worst["lower_bound"] = _bound_for_any_association(folder)
     for solver, own in worst.groupby("solver"):
         for share in shares:
             rows[solver, share] = np.quantile(own.to_numpy(float), share, axis=0, method="inverted_cdf")
     index = pd.MultiIndex.from_product([folder.solvers, shares], names=["solver", "share"])
-    table = pd.DataFrame([rows.get(key, [np.nan] * 2) for key in index], index, ["beams", "lower_bound"])
+    table = pd.DataFrame([rows.get(key, [np.nan] * worst.shape[1]) for key in index], index, worst.columns)
     return table.replace(np.inf, np.nan).astype("Int64")

@@ -65,8 +65,14 @@ def series(folder: Folder) -> Figure:
         style: dict[str, Any] = line_style(index) | {"marker": "o" if len(own) < 15 else None, "markersize": 4}
         failed, rows = own[~own["feasible"]], _with_gaps(own, folder.slot_s)
         if index == 0:
-            beams.fill_between(rows.index, rows["lower_bound"], color="#dcdcdc", label="lower bound")
-            users.plot(rows.index, rows["users"], color="#444444", marker=style["marker"])
+            bound = "lower bound" + f", for the association of {solver}" * folder.constellation
+            beams.fill_between(rows.index, rows["lower_bound"], color="#dcdcdc", label=bound)
+            users.plot(
+                rows.index,
+                rows["users"] + rows["dropped_users"].astype(float).fillna(0),
+                color="#444444",
+                marker=style["marker"],
+            )
         beams.plot(rows.index, rows["beams"], label=solver, **style)
         if len(failed):
             beams.plot(failed.index, failed["beams"], "x", color=ALERT, zorder=5, label=f"{solver}, infeasible")
@@ -128,12 +134,10 @@ def beam_map(lat: Floats, lon: Floats, beam: Ints, rings: Floats, ring_beam: Int
 def slot_map(folder: Folder, slot: int, solver: str | None) -> Figure:
     name, stage = folder.solver(solver), folder.stage
     beams, rings = outlines(folder, slot, name)
-    plans = [plan for plan in folder.plans([slot]) if plan.solver == name]
-    shade = folder.satellite_index  # every satellite has a beam 0, and they should not share a colour
-    users, beam = (
-        np.concatenate([p.users for p in plans]),
-        np.concatenate([np.where(p.beams < 0, -1, p.beams + shade[p.satellite]) for p in plans]),
-    )
+    plan, shade = folder.plan(slot, name), folder.satellite_index
+    served = plan.rows.beam >= 0 if plan.served is None else plan.served
+    # Every satellite has a beam 0, and they should not share a colour.
+    users, beam = plan.rows.user, np.where(served, plan.rows.beam + plan.rows.satellite, -1)
     lat, lon, _ = geodetic(stage.crowd.at(stage.slot_us(slot) / 1e6).xyz_km[users])
     when = stage.instant(stage.slot_us(slot))
     title = f"{name}, {when:%Y-%m-%d %H:%M:%S} UTC: {len(beams)} beams for {len(users):,} users"

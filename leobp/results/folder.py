@@ -1,11 +1,10 @@
 """Reading the tables of a run folder, from its journal while it is incomplete."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,58 +12,86 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.arrays import Ints
+from leobp.arrays import Bools, Ints
 from leobp.errors import InputError, suggestion
 from leobp.placement.problem import Problem
-from leobp.results.journal import read_journal
+from leobp.results.journal import Stored, read_journal
+from leobp.results.judgement import NONE, Assignments
 from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_stage
-from leobp.results.tables import PARQUET_TABLES, csv_header, read_table
+from leobp.results.tables import PARQUET_TABLES, csv_header, read_parts, stored_columns
 from leobp.scenario.stage import Stage, microseconds
+
+_TEXT_AT_ONCE = 4_000_000
 
 
 @dataclass(frozen=True)
 class Recorded:
-    """One satellite's plan in one slot, as the folder has it."""
+    """One solver's slot, as the folder has it. A satellite or user that the run does not have is NONE."""
 
     solver: str
-    satellite: str
     slot: int
-    users: Ints  # into the stage's users; -1 for an id that it does not have
-    beams: Ints  # -1 for none
+    rows: Assignments
+    served: Bools | None  # format 1 does not say
+
+    def by_satellite(self) -> Iterator[tuple[int, Ints]]:
+        """Each satellite with its users, in ascending order."""
+        first = ~self.rows.second
+        order = np.lexsort((self.rows.user[first], self.rows.satellite[first]))
+        satellites, starts = np.unique(self.rows.satellite[first][order], return_index=True)
+        return zip(satellites.tolist(), np.split(self.rows.user[first][order], starts[1:]), strict=False)
+
+
+def _places(column: pa.ChunkedArray, known: pa.Array) -> Ints:
+    return pc.fill_null(pc.index_in(column, known), NONE).to_numpy().astype(np.int64)  # type: ignore[no-any-return]
 
 
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.manifest = path, read_manifest(path)
         self.complete: bool = self.manifest["status"] == COMPLETE
+        self.version: int = self.manifest["format_version"]
         self.solvers: list[str] = self.manifest["solvers"]
         self.slot_s: float = self.manifest["scenario"]["time"]["slot_s"]
+        self.constellation: bool = self.manifest["inputs"]["satellites"] > 1
         if not self.complete and not (path / JOURNAL).is_file():
             raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
         # A run that is still going keeps appending; all tables here end at the same slot.
         self._journal_bytes = 0 if self.complete else (path / JOURNAL).stat().st_size
 
-    def _records(self) -> Iterator[Any]:
+    def _records(self) -> Iterator[Stored]:
         if not (self.path / JOURNAL).exists():
             raise InputError(f"The run in {self.path} has finished since it was opened; open it again.")
-        return (record for record, _ in read_journal(self.path / JOURNAL, self._journal_bytes))
+        return read_journal(self.path / JOURNAL, self._journal_bytes)
 
-    def _csv(self, table: str) -> pd.DataFrame:
+    def parts(self, table: str) -> Iterator[pd.DataFrame]:
+        """The rows of a CSV table, some at a time."""
         if self.complete:
-            return read_table(table, self.path / f"{table}.csv")
-        return read_table(table, io.StringIO(csv_header(table) + "".join(r.text[table] for r in self._records())))
+            yield from read_parts(table, self.path / f"{table}.csv", self.version)
+            return
+        text = header = csv_header(table, self.version)
+        for record in self._records():
+            if len(text) > _TEXT_AT_ONCE and record.text.get(table):
+                yield from read_parts(table, io.StringIO(text), self.version)
+                text = header
+            text += record.text.get(table, "")
+        yield from read_parts(table, io.StringIO(text), self.version)
 
     @cached_property
     def slots(self) -> pd.DataFrame:
-        return self._csv("slots")
+        return pd.concat(self.parts("slots"))
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        return self._csv("totals")
+        totals = pd.concat(self.parts("totals"))
+        if self.version == 1:  # it counts the users that `hold` dropped among the unseen
+            totals["present_users"] = totals["users"] + totals["unseen_users"]
+            if not self.manifest["scenario"]["planning"]["hold"]:
+                totals["dropped_users"] = 0
+        return totals
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        return self._csv("events")
+        return pd.concat(self.parts("events"))
 
     @cached_property
     def stage(self) -> Stage:
@@ -74,38 +101,65 @@ class Folder:
     def satellite_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.stage.fleet.ids)}
 
-    def batches(self, table: str, slots: Sequence[int] | None = None) -> Iterator[pa.Table]:
-        """The rows of a Parquet table, in parts that each hold whole slots."""
-        path, schema = self.path / f"{table}.parquet", PARQUET_TABLES[table]
+    @cached_property
+    def slots_done(self) -> int:
+        """The slots of the window, or those up to the last that an incomplete run recorded."""
+        if self.complete:
+            return -(-microseconds(self.manifest["duration_s"]) // microseconds(self.slot_s))
+        return int(self.totals["slot"].to_numpy().max(initial=-1)) + 1
+
+    def _stored(self, table: str, slots: Sequence[int] | None) -> Iterator[pa.Table]:
+        names = stored_columns(table, self.version)
+        if not self.complete:
+            parts = (record.table(table) for record in self._records() if slots is None or record.slot in slots)
+            yield from (part.select(names) for part in parts if part is not None)
+            return
+        with pyarrow.parquet.ParquetFile(self.path / f"{table}.parquet") as file:  # Windows cannot replace an open file
+            at = file.schema_arrow.names.index("slot")
+            for group in range(file.num_row_groups):
+                span = file.metadata.row_group(group).column(at).statistics
+                if slots is None or not (span and span.has_min_max) or any(span.min <= s <= span.max for s in slots):
+                    yield file.read_row_group(group, names, use_threads=False).select(names)
+
+    def slot_by_slot(self, table: str, slots: Sequence[int] | None = None) -> Iterator[pa.Table]:
+        """The rows of a Parquet table, in a part for each slot. Columns of a later format are null."""
+        schema = PARQUET_TABLES[table]
         try:
-            if self.complete:
-                parts = _whole_slots(path, schema)
-            else:
-                parts = (record.tables[table] for record in self._records())
-            for part in parts:
-                part = part if slots is None else part.filter(pc.is_in(part["slot"], pa.array(slots, pa.int64())))
-                if len(part):
+            parts = (
+                pa.table(
+                    [part[n] if n in part.column_names else pa.nulls(len(part)) for n in schema.names], schema.names
+                )
+                for part in self._stored(table, slots)
+            )
+            for part in _by_slot(part.cast(schema) for part in parts):
+                if slots is None or part["slot"][0].as_py() in slots:
                     yield part
-        except (OSError, pa.ArrowException, KeyError) as error:
+        except (OSError, pa.ArrowException, KeyError, ValueError) as error:
+            path = self.path / f"{table}.parquet"
             raise InputError(f"{path} is missing or damaged ({error}); copy the run folder again.") from None
 
     def frame(self, table: str, slots: Sequence[int] | None = None) -> pd.DataFrame:
-        whole = pa.concat_tables([PARQUET_TABLES[table].empty_table(), *self.batches(table, slots)])
-        frame: pd.DataFrame = whole.to_pandas().astype({"beam": "Int64" if table == "assignments" else "int64"})
-        since = pd.to_timedelta(frame["slot"].to_numpy() * microseconds(self.slot_s), unit="us")
-        return frame.set_index(
-            pd.DatetimeIndex(pd.Timestamp(self.manifest["start"]) + since, name="time").as_unit("us")
-        )
+        whole = pa.concat_tables([PARQUET_TABLES[table].empty_table(), *self.slot_by_slot(table, slots)])
+        frame: pd.DataFrame = whole.to_pandas()
+        if table == "assignments":
+            frame = frame.astype({"beam": "Int64", "served": "boolean" if self.version == 1 else "bool"})
+        return frame.set_index(self.times(frame["slot"].to_numpy()))
+
+    def times(self, slots: Ints) -> pd.DatetimeIndex:
+        since = pd.to_timedelta(slots * microseconds(self.slot_s), unit="us")
+        return pd.DatetimeIndex(pd.Timestamp(self.manifest["start"]) + since, name="time").as_unit("us")
 
     def plans(self, slots: Sequence[int] | None = None) -> Iterator[Recorded]:
-        """Every recorded plan in the order of the slots, without holding them all in memory."""
-        ids = pa.array(self.stage.crowd.ids, pa.string())
-        for part in self.batches("assignments", slots):
-            users = pc.fill_null(pc.index_in(part["user"], ids), -1).to_numpy().astype(np.int64)
-            beams = pc.fill_null(part["beam"], -1).to_numpy()
-            groups = part.select(["slot", "solver", "satellite"]).to_pandas().groupby(["slot", "solver", "satellite"])
-            for (slot, solver, satellite), rows in sorted(groups.indices.items()):
-                yield Recorded(solver, satellite, int(slot), users[rows], beams[rows])
+        """Every solver's plans in the order of the slots, without holding them all in memory."""
+        users, satellites = (pa.array(ids, pa.string()) for ids in (self.stage.crowd.ids, self.stage.fleet.ids))
+        for part in self.slot_by_slot("assignments", slots):
+            beams = pc.fill_null(part["beam"], NONE).to_numpy()
+            columns = (_places(part["satellite"], satellites), _places(part["user"], users), beams)
+            served = pc.fill_null(part["served"], False).to_numpy()
+            for solver in pc.unique(part["solver"]).to_pylist():
+                own = pc.fill_null(pc.equal(part["solver"], solver), True).to_numpy()
+                rows = Assignments(*(column[own] for column in columns))
+                yield Recorded(solver, part["slot"][0].as_py(), rows, served[own] if self.version > 1 else None)
 
     def solver(self, name: str | None) -> str:
         if name is not None and name not in self.solvers:
@@ -114,31 +168,33 @@ class Folder:
             )
         return name or self.solvers[0]
 
-    def require_slot(self, slot: int) -> None:
-        known = self.totals["slot"].to_numpy()
-        if slot not in known:
+    def plan(self, slot: int, solver: str | None) -> Recorded:
+        name, known = self.solver(solver), self.totals["slot"].to_numpy()[self.totals["users"] > 0]
+        found = [plan for plan in self.plans([slot]) if plan.solver == name] if slot in known else []
+        if not found:
             hint = f"its slots with users lie between {known.min()} and {known.max()}" if len(known) else "it has none"
             raise InputError(f"This run has no users in slot {slot!r}; {hint}.")
+        return found[0]
 
     def problem(self, slot: int, satellite: str | int | None, solver: str | None) -> Problem:
-        self.require_slot(slot)
-        plans = {plan.satellite: plan for plan in self.plans([slot]) if plan.solver == self.solver(solver)}
-        name = next(iter(plans)) if satellite is None and len(plans) == 1 else str(satellite)
-        if name not in plans:
+        users = {self.stage.fleet.ids[index]: own for index, own in self.plan(slot, solver).by_satellite()}
+        name = next(iter(users)) if satellite is None and len(users) == 1 else str(satellite)
+        if name not in users:
             raise InputError(
-                f"Name one of the satellites of slot {slot} with satellite=: {', '.join(list(plans)[:20])}."
+                f"Name one of the satellites of slot {slot} with satellite=: {', '.join(list(users)[:20])}."
             )
-        users = np.unique(plans[name].users)
-        posed = self.stage.problem(self.satellite_index[name], users, *self.stage.window_s(slot))
-        return replace(posed, labels=tuple(self.stage.crowd.ids[user] for user in users.tolist()))
+        posed = self.stage.problem(self.satellite_index[name], users[name], *self.stage.window_s(slot))
+        return replace(posed, labels=tuple(self.stage.crowd.ids[user] for user in users[name].tolist()))
 
 
-def _whole_slots(path: Path, schema: pa.Schema) -> Iterator[pa.Table]:
-    rest = schema.empty_table()
-    with pyarrow.parquet.ParquetFile(path) as file:  # Windows cannot replace a file that is left open
-        for batch in file.iter_batches(200_000, columns=schema.names):
-            part = pa.concat_tables([rest, pa.Table.from_batches([batch]).select(schema.names).cast(schema)])
-            last = pc.equal(part["slot"], part["slot"][-1])
-            yield part.filter(pc.invert(last))
-            rest = part.filter(last)
-    yield rest
+def _by_slot(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    waiting: list[pa.Table] = []
+    for part in filter(len, parts):
+        edges = [0, *(np.flatnonzero(np.diff(part["slot"].to_numpy())) + 1).tolist(), len(part)]
+        for piece in (part.slice(edges[at], edges[at + 1] - edges[at]) for at in range(len(edges) - 1)):
+            if waiting and waiting[0]["slot"][0] != piece["slot"][0]:
+                yield pa.concat_tables(waiting)
+                waiting = []
+            waiting.append(piece)
+    if waiting:
+        yield pa.concat_tables(waiting)

@@ -9,27 +9,20 @@ import pandas as pd
 
 from leobp.arrays import Floats
 from leobp.errors import InputError
-from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import footprints
 from leobp.geometry.polygons import split_at_antimeridian
 from leobp.results.folder import Folder
+from leobp.results.judgement import Beams
 
 _POINTS = 48
 
 
 def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floats]:
     """A slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
-    folder.require_slot(slot)
-    stage, beams = folder.stage, folder.frame("beams", [slot])
-    beams, rings = beams[beams["solver"] == solver].sort_values(["satellite", "beam"]), [np.empty((0, _POINTS, 2))]
-    for plan in folder.plans([slot]):
-        if plan.solver == solver:
-            track = stage.track(
-                folder.satellite_index[plan.satellite], plan.users, np.array([stage.slot_us(slot) / 1e6])
-            )
-            axes, _ = smallest_cones(track.directions[0], *group_members(plan.beams)[1:])
-            rings.append(footprints(track.satellite_km[0], axes, stage.beams.cone_angle_deg / 2, _POINTS))
-    return beams, np.concatenate(rings)
+    stage, rows = folder.stage, folder.plan(slot, solver).rows
+    table, beams = folder.frame("beams", [slot]), Beams(stage, rows, stage.slot_us(slot) / 1e6)
+    rings = footprints(beams.satellite_km[beams.host], beams.cones[0], stage.beams.cone_angle_deg / 2, _POINTS)
+    return table[table["solver"] == solver], rings
 
 
 def export(folder: Folder, slot: int, solver: str | None, path: str | Path | None) -> dict[str, Any]:

@@ -1,41 +1,127 @@
-"""What the checker finds when one satellite's plan meets the geometry of a slot."""
+"""What the checker finds when the plans of all satellites meet the geometry of a slot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.placement.checker import Verdict, check, first_breaches
-from leobp.scenario.stage import Stage, Track
+from leobp.arrays import Bools, Floats, Ints
+from leobp.geometry.cones import group_members, smallest_cones
+from leobp.geometry.sight import looks
+from leobp.placement.checker import too_wide
+from leobp.scenario.stage import Stage
+
+NONE = -1  # no satellite, or no beam
+
+
+@dataclass(frozen=True)
+class Assignments:
+    """One solver's rows of assignments.parquet in one slot."""
+
+    satellite: Ints
+    user: Ints
+    beam: Ints
+
+    @classmethod
+    def empty(cls) -> "Assignments":
+        return cls(*np.empty((3, 0), np.int64))
+
+    @cached_property
+    def second(self) -> Bools:
+        """The rows in which an infeasible sample gives a user one more beam."""
+        key, result = (self.satellite << 32) | self.user, np.zeros(len(self.user), bool)
+        if np.any(np.diff(key) <= 0):
+            result[:] = True
+            result[np.unique(key, return_index=True)[1]] = False
+        return result
+
+
+class Beams:
+    """The beams of all satellites, in the order of satellite and number, as they are at one instant."""
+
+    def __init__(self, stage: Stage, rows: Assignments, time_s: float) -> None:
+        self.rows, self.time_s = rows, time_s
+        self.satellites = np.flatnonzero(np.bincount(rows.satellite))
+        self.host_of_row = np.searchsorted(self.satellites, rows.satellite)  # a host is a place in `satellites`
+        self.satellite_km = stage.fleet.positions(self.satellites, np.array([time_s]))[:, 0]
+        self.directions, self.sines = looks(self.satellite_km, self.host_of_row, stage.crowd.at(time_s), rows.user)
+        in_use, number = np.unique(rows.beam, return_inverse=True)
+        label = np.where(rows.beam < 0, NONE, self.host_of_row * len(in_use) + number)
+        labels, self.members, self.start = group_members(label)
+        first = self.members[self.start[:-1]]
+        self.host, self.number, self.size = self.host_of_row[first], rows.beam[first], np.diff(self.start)
+        self.of_row = np.full(len(rows.user), NONE)
+        self.of_row[self.members] = np.repeat(np.arange(len(labels)), self.size)
+
+    @cached_property
+    def cones(self) -> tuple[Floats, Floats]:
+        """The axis and the half angle of the smallest cone around each beam's users."""
+        return smallest_cones(self.directions, self.members, self.start)
+
+    def per_satellite(self, of_each_beam: Bools | Ints) -> Ints:
+        return np.bincount(self.host, of_each_beam, len(self.satellites)).astype(np.int64)
+
+    def rows_per_satellite(self, which: Bools) -> Ints:
+        return np.bincount(self.host_of_row[which], minlength=len(self.satellites))
 
 
 @dataclass(frozen=True)
 class Judgement:
-    track: Track  # its first instant is the start
-    verdict: Verdict
-    breaches: dict[int, float]  # when each broken beam first breaks the angle rule
+    beams: Beams
+    breach_s: Floats  # when each beam first breaks the angle rule, or NaN
+    served: Bools  # of each row: whether its user has a beam that the satellite can really form
+    violations: dict[str, Ints]  # of each constraint, for each satellite
+
+    @property
+    def broken(self) -> Bools:
+        return ~np.isnan(self.breach_s)
 
 
-def judge(
-    stage: Stage,
-    satellite: int,
-    users: Ints,
-    beams: Ints,
-    extra: tuple[tuple[int, int], ...],
-    start_s: float,
-    end_s: float,
-) -> Judgement:
-    """Check a plan at `start_s`, and for broken beams every second up to `end_s`.
+def _breaches_s(stage: Stage, beams: Beams, end_s: float) -> Floats:
+    """Look every second. A user who has set or left no longer binds its beam."""
+    moves = stage.crowd.moving or bool(stage.fleet.top_speed_km_s[beams.satellites].any())
+    times_s = stage.check_times_s(beams.time_s, end_s if moves else beams.time_s)
+    track_km, limits = stage.fleet.positions(beams.satellites, times_s), stage.beams
+    rows = beams.members[~beams.rows.second[beams.members]]
+    rows = rows[beams.size[beams.of_row[rows]] > 1]
+    host, user, beam = beams.host_of_row[rows], beams.rows.user[rows], beams.of_row[rows]
+    breach_s = np.full(len(beams.size), np.nan)
+    for at, time_s in enumerate(times_s.tolist()):
+        directions, sines = looks(track_km[:, at], host, stage.crowd.at(time_s), user)
+        bound = np.flatnonzero(sines >= (stage.least_sine if at else -1))
+        start = np.flatnonzero(np.diff(beam[bound], prepend=NONE, append=NONE)) if len(bound) else np.zeros(1, np.int64)
+        wide = beam[bound[start[:-1]]][too_wide(limits.rule, limits.cone_angle_deg, directions, bound, start)]
+        breach_s[wide] = np.fmin(breach_s[wide], time_s)
+    return breach_s
 
-    With `hold`, a broken beam makes the plan infeasible.
+
+def _beyond_max_beams(beams: Beams, max_beams: int | None) -> Bools:
+    """The smallest beams of a satellite that has too many."""
+    beyond = np.zeros(len(beams.size), bool)
+    if max_beams is not None:
+        order = np.lexsort((-beams.size, beams.host))
+        beyond[order] = np.arange(len(order)) - np.searchsorted(beams.host, beams.host) >= max_beams
+    return beyond
+
+
+def judge(stage: Stage, rows: Assignments, start_s: float, end_s: float) -> Judgement:
+    """Check the plans at `start_s`, and for broken beams every second up to `end_s`.
+
+    With `hold`, a broken beam makes its plan infeasible.
     """
-    moves = stage.crowd.moving or stage.fleet.top_speed_km_s[satellite] > 0
-    track = stage.track(satellite, users, stage.check_times_s(start_s, end_s if moves else start_s))
-    in_view = track.elevation_deg >= stage.beams.min_elevation_deg
-    in_view[0] = np.isfinite(track.elevation_deg[0])
-    # A user who has left has no direction, and binds no beam.
-    seen = np.nan_to_num(track.directions, nan=1.0)
-    during = stage.pose(seen)
-    breaches = first_breaches(during, beams, in_view)
-    verdict = check(during if stage.hold and breaches else stage.pose(seen[:1]), beams, extra)
-    return Judgement(track, verdict, {beam: float(track.times_s[at]) for beam, at in breaches.items()})
+    beams, limits = Beams(stage, rows, start_s), stage.beams
+    breach_s = _breaches_s(stage, beams, end_s)
+    wide = ~np.isnan(breach_s) if stage.hold else breach_s == start_s
+    if rows.second.any():
+        wide |= too_wide(limits.rule, limits.cone_angle_deg, beams.directions, beams.members, beams.start)
+    excess, served = _beyond_max_beams(beams, limits.max_beams), np.zeros(len(rows.user), bool)
+    has_room = np.arange(len(beams.members)) - np.repeat(beams.start[:-1], beams.size) < limits.capacity
+    served[beams.members] = has_room & np.repeat(~wide & ~excess, beams.size)
+    violations = {
+        "users without a beam": beams.rows_per_satellite(rows.beam < 0),
+        "users in a second beam": beams.rows_per_satellite(rows.second),
+        "beams too wide": beams.per_satellite(wide),
+        "beams over capacity": beams.per_satellite(beams.size > limits.capacity),
+        "beams over max_beams": beams.per_satellite(excess),
+    }
+    return Judgement(beams, breach_s, served & ~rows.second, violations)

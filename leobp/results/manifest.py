@@ -19,6 +19,7 @@ from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits
 from leobp.orbits.identity import Orbit, histories
 from leobp.orbits.oem import oem_text
+from leobp.results.summary import ASSOCIATION_NOTE
 from leobp.scenario.loading import default_of
 from leobp.scenario.schema import Beams
 from leobp.scenario.stage import Stage
@@ -26,7 +27,7 @@ from leobp.scenario.staging import Staged
 from leobp.times import iso, parse_instant
 from leobp.users.crowd import crowd_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, JOURNAL, REPORT = "run.json", "journal.bin", "report.html"
 USERS, ELEMENTS, EPHEMERIDES = "inputs/users.parquet", "inputs/elements.json", "inputs/ephemerides.oem"
 COMPLETE, INCOMPLETE = "complete", "incomplete"
@@ -42,6 +43,7 @@ def new_manifest(staged: Staged) -> dict[str, Any]:
         "start": iso(stage.start),
         "duration_s": stage.duration_s,
         "solvers": [solver.title for solver in staged.scenario.solvers],
+        "bound_assumes": ASSOCIATION_NOTE if staged.notes.satellites > 1 else None,
         "warnings": notes.pop("warnings"),
         "inputs": notes,
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
@@ -67,6 +69,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             )
         for key in ("status", "start", "duration_s", "solvers", "warnings", "inputs"):
             manifest[key]
+        manifest["inputs"]["satellites"] > manifest["inputs"]["users"]  # noqa: B015 (both must be numbers)
         for key in ("name", "satellites", "users", "time", "beams", "planning"):
             manifest["scenario"][key]
     except InputError:

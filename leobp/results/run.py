@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from leobp.results import analysis, comparison, footprints, verification
+from leobp.results import analysis, comparison, footprints, service, verification
 from leobp.results.folder import Folder
-from leobp.results.summary import by_solver
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -71,7 +70,7 @@ class Run:
 
     def summary(self) -> pd.DataFrame:
         """A row for each solver."""
-        return by_solver(self._folder.totals, self.solvers)
+        return analysis.summary(self._folder)
 
     def passes(self) -> pd.DataFrame:
         """A row for each pass and solver."""
@@ -82,11 +81,11 @@ class Run:
         return analysis.beam_lifetimes(self._folder)
 
     def user_service(self) -> pd.DataFrame:
-        """A row for each solver and user: time served, outages, moves, and the angle off the beam's axis."""
-        return analysis.user_service(self._folder)
+        """A row for each solver and user: coverage, availability, longest gap, moves, and the angle off the axis."""
+        return service.user_service(self._folder)
 
     def beams_needed(self, share: float | list[float] = 0.95) -> pd.DataFrame:
-        """The `max_beams` that would have sufficed in that share of the slots, for each solver."""
+        """The `max_beams` that would have sufficed in that share of the slots, with this run's association."""
         return analysis.beams_needed(self._folder, np.atleast_1d(share).tolist())
 
     def problem(self, slot: int, *, satellite: str | int | None = None, solver: str | None = None) -> "Problem":

@@ -1,40 +1,77 @@
 """Rows of the totals or the slots table, summed up."""
 
+import json
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from leobp.scenario.stage import Stage
 
-def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex") -> pd.DataFrame:
-    """A row for each of `groups`, whose levels are named after columns."""
+ASSOCIATION_NOTE = "The bound and the gap hold for this run's choice of satellites; another may need fewer beams."
+
+
+@dataclass(frozen=True)
+class Window:
+    """The time over which shares of service are taken."""
+
+    slot_s: float
+    duration_s: float
+    present_user_s: float
+
+    @classmethod
+    def of(cls, stage: Stage, slots: int) -> "Window":
+        _, begin_s, end_s = stage.presence(slots)
+        return cls(stage.slot_s, stage.duration_s, float(np.sum(end_s - begin_s)))
+
+
+def _of_plans(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
+    rows = rows[rows["users"] > 0].astype({"feasible": bool})
     rows = rows.assign(
         # An infeasible plan can have fewer beams than the bound, and that is no achievement.
         gap=(1 - rows["lower_bound"] / rows["beams"]).where(rows["feasible"]),
-        served=rows["served_users"] / rows["users"],
         broken=rows["broken_beams"] / rows["beams"].clip(lower=1),
         reassigned=rows["reassigned_users"] / rows["users"],
     )
-    table = rows.groupby(list(groups.names)).agg(
+    return rows.groupby(keys).agg(
         slots=("slot", "size"),
         feasible_share=("feasible", "mean"),
         beams_min=("beams", "min"),
         beams_mean=("beams", "mean"),
         beams_max=("beams", "max"),
         gap=("gap", "mean"),
-        served_share=("served", "mean"),
         broken_share=("broken", "mean"),
         reassigned_share=("reassigned", "mean"),
         handovers=("handovers", "sum"),
         solve_s=("solve_s", "sum"),
     )
-    table = table.reindex(groups).fillna({"slots": 0, "handovers": 0, "solve_s": 0})
+
+
+def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", window: Window) -> pd.DataFrame:
+    """A row for each of `groups`, whose levels are named after columns."""
+    keys, length_s = list(groups.names), np.minimum(window.slot_s, window.duration_s - rows["slot"] * window.slot_s)
+    in_view = rows["users"] + rows.get("dropped_users", 0)
+    seconds = rows[keys].assign(in_view=in_view * length_s, served=rows["served_users"] * length_s)
+    user_s = seconds.groupby(keys).sum().reindex(groups).astype(float).fillna(0)
+    table = _of_plans(rows, keys).reindex(groups).fillna({"slots": 0, "handovers": 0, "solve_s": 0})
+    table.insert(6, "served_share", user_s["served"] / user_s["in_view"])
+    table["coverage"], table["availability"] = (user_s[name] / window.present_user_s for name in ("in_view", "served"))
     return table.astype({"slots": int, "handovers": int, "beams_min": "Int64", "beams_max": "Int64"})
 
 
-def by_solver(totals: pd.DataFrame, solvers: list[str]) -> pd.DataFrame:
-    return summarise(totals, pd.Index(solvers, name="solver"))
+def by_solver(totals: pd.DataFrame, solvers: list[str], window: Window) -> pd.DataFrame:
+    return summarise(totals, pd.Index(solvers, name="solver"), window)
+
+
+def summary_json(summary: pd.DataFrame) -> dict[str, Any]:
+    return dict(json.loads(summary.to_json(orient="index", double_precision=6)))
 
 
 def formatted(value: Any, form: str, missing: str = "-") -> str:
     """One of these figures as text; a solver without feasible slots, for one, has no gap."""
-    return missing if pd.isna(value) else format(value, form)
+    if pd.isna(value):
+        return missing
+    if form.endswith("%") and value < 1 - 1e-9:  # a loss must not be rounded up to 100 %
+        value = min(value, 1 - 10.0 ** -(int(form[-2]) + 2))
+    return format(value, form)

@@ -1,89 +1,66 @@
 """The columns of a run folder's tables, and their CSV form. docs/run-folder.md describes each."""
 
 import csv
+import hashlib
 import io
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
-from typing import IO, Any, get_args
+from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from leobp.errors import InputError
 
 
-@dataclass(frozen=True)
-class SlotRow:
-    solver: str
-    satellite: str
-    slot: int
-    time: str
-    sat_lat_deg: float
-    sat_lon_deg: float
-    sat_alt_km: float
-    users: int
-    served_users: int
-    edges: int
-    beams: int
-    lower_bound: int
-    feasible: bool
-    violations: int
-    solved_by: str
-    qubits_full: int | None
-    qubits_reduced: int | None
-    broken_beams: int
-    reassigned_users: int
-    handovers: int
-    solve_s: float
-    min_elevation_deg: float
-    max_elevation_deg: float
-    checked_s: float
-    plan_slot: int | None
-    variant: str | None
-    sampler: str | None
-    physical_qubits: int | None
-    chain_length: int | None
-    chain_break_fraction: float | None
-    qpu_calls: int | None
-    qpu_s: float | None
-    note: str | None
+def _columns(*groups: tuple[str, str]) -> dict[str, str]:
+    return {name: dtype for dtype, names in groups for name in names.split()}
 
 
-@dataclass(frozen=True)
-class TotalRow:
-    """One solver's slot, summed over the satellites."""
-
-    solver: str
-    slot: int
-    time: str
-    satellites: int
-    users: int
-    served_users: int
-    unseen_users: int
-    beams: int
-    lower_bound: int
-    feasible: bool
-    broken_beams: int
-    reassigned_users: int
-    handovers: int
-    solve_s: float
-
-
-@dataclass(frozen=True)
-class EventRow:
-    time: str
-    event: str
-    satellite: str | None
-    solver: str | None
-    detail: str
-
-
-CSV_TABLES: dict[str, Any] = {"slots": SlotRow, "totals": TotalRow, "events": EventRow}
+# The pandas type of each column. `Int64` may be empty.
+_FORMAT_1 = {
+    "slots": _columns(
+        ("str", "solver satellite"),
+        ("int64", "slot"),
+        ("str", "time"),
+        ("float64", "sat_lat_deg sat_lon_deg sat_alt_km"),
+        ("int64", "users served_users edges beams lower_bound"),
+        ("bool", "feasible"),
+        ("int64", "violations"),
+        ("str", "solved_by"),
+        ("Int64", "qubits_full qubits_reduced"),
+        ("int64", "broken_beams reassigned_users handovers"),
+        ("float64", "solve_s min_elevation_deg max_elevation_deg checked_s"),
+        ("Int64", "plan_slot"),
+        ("str", "variant sampler"),
+        ("Int64", "physical_qubits chain_length"),
+        ("float64", "chain_break_fraction"),
+        ("Int64", "qpu_calls"),
+        ("float64", "qpu_s"),
+        ("str", "note"),
+    ),
+    "totals": _columns(
+        ("str", "solver"),
+        ("int64", "slot"),
+        ("str", "time"),
+        ("int64", "satellites users served_users unseen_users beams lower_bound"),
+        ("bool", "feasible"),
+        ("int64", "broken_beams reassigned_users handovers"),
+        ("float64", "solve_s"),
+    ),
+    "events": _columns(("str", "time event satellite solver detail")),
+}
+_ADDED = {
+    "slots": _columns(("str", "failed_constraints")),
+    "totals": _columns(("int64", "present_users dropped_users")),
+}
+CSV_TABLES = {table: columns | _ADDED.get(table, {}) for table, columns in _FORMAT_1.items()}
 _KEYS = [("solver", pa.string()), ("satellite", pa.string()), ("slot", pa.int64())]
 PARQUET_TABLES = {
-    "assignments": pa.schema([*_KEYS, ("user", pa.string()), ("beam", pa.int64())]),
+    "assignments": pa.schema([*_KEYS, ("user", pa.string()), ("beam", pa.int64()), ("served", pa.bool_())]),
     "beams": pa.schema(
         [
             *_KEYS,
@@ -96,8 +73,16 @@ PARQUET_TABLES = {
         ]
     ),
 }
-_DTYPES = {str: ("str", "str"), int: ("int64", "Int64"), float: ("float64", "float64"), bool: ("bool", "boolean")}
+_ADDED_TO_PARQUET = {"assignments": ["served"]}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_ROWS_AT_ONCE = 50_000
+
+
+def stored_columns(table: str, version: int) -> list[str]:
+    """The columns that a folder of that format has on disk."""
+    if table in CSV_TABLES:
+        return list((_FORMAT_1 if version == 1 else CSV_TABLES)[table])
+    return [name for name in PARQUET_TABLES[table].names if version > 1 or name not in _ADDED_TO_PARQUET.get(table, [])]
 
 
 def as_text(cell: Any) -> Any:
@@ -105,33 +90,62 @@ def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+def _lines(rows: Iterable[Iterable[Any]]) -> str:
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows([as_text(cell) for cell in row] for row in rows)
+    csv.writer(out, lineterminator="\n").writerows(rows)
     return out.getvalue()
 
 
-def csv_rows(rows: Iterable[Any]) -> str:
-    return csv_text(vars(row).values() for row in rows)
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    return _lines(map(as_text, row) for row in rows)
 
 
-def csv_header(table: str) -> str:
-    return csv_text([[field.name for field in fields(CSV_TABLES[table])]])
+def csv_rows(table: str, columns: Mapping[str, Any], count: int) -> str:
+    """So many lines of a table. Each column is an array, a list, or one value for all lines."""
+
+    def cells(name: str) -> Iterable[Any]:
+        values = columns[name].tolist() if isinstance(columns[name], np.ndarray) else columns[name]
+        if not isinstance(values, list):
+            return repeat(as_text(values), count)
+        return map(as_text, values) if CSV_TABLES[table][name] == "str" else values
+
+    return _lines(zip(*map(cells, CSV_TABLES[table]), strict=True))
 
 
-def read_table(table: str, source: Path | IO[str]) -> pd.DataFrame:
-    """A CSV table with its types, indexed by time."""
-    dtypes: dict[Any, Any] = {}
-    for field in fields(CSV_TABLES[table]):
-        optional = get_args(field.type)
-        dtypes[field.name] = _DTYPES[optional[0] if optional else field.type][bool(optional)]  # type: ignore[index]
-    try:
-        frame = pd.read_csv(source, dtype=dtypes, keep_default_na=False, na_values=[""])
-        if missing := [name for name in dtypes if name not in frame]:
-            raise ValueError(f"it has no column {missing[0]!r}")
-        frame["time"] = pd.to_datetime(frame["time"], format="ISO8601", utc=True).dt.as_unit("us")
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"{source} is missing or damaged ({error}); copy the run folder again.") from None
-    for name in {"detail", "note"} & set(dtypes):
+def csv_header(table: str, version: int = 2) -> str:
+    return csv_text([stored_columns(table, version)])
+
+
+def csv_digest(path: Path) -> str:
+    """Of the cells, so that other line ends or quotes make no difference."""
+    digest = hashlib.sha256()
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
+        for row in csv.reader(stream):
+            digest.update("\0".join([*row, ""]).encode())
+    return digest.hexdigest()
+
+
+def _typed(frame: pd.DataFrame, table: str, version: int) -> pd.DataFrame:
+    if missing := [name for name in stored_columns(table, version) if name not in frame]:
+        raise ValueError(f"it has no column {missing[0]!r}")
+    for name, dtype in CSV_TABLES[table].items():
+        if name not in frame:
+            frame[name] = pd.Series(index=frame.index, dtype={"str": "object", "int64": "Int64"}.get(dtype, dtype))
+    frame["time"] = pd.to_datetime(frame["time"], format="ISO8601", utc=True).dt.as_unit("us")
+    for name in {"detail", "note"} & set(frame):
         frame[name] = frame[name].str.replace(r"^'('*[=+\-@\t\r])", r"\1", regex=True)
     return frame.set_index("time")
+
+
+def read_parts(table: str, source: Path | IO[str], version: int = 2) -> Iterator[pd.DataFrame]:
+    """A CSV table with its types, indexed by time, in at least one part. Columns of a later format are empty."""
+    dtypes: Any = CSV_TABLES[table]
+    try:
+        with pd.read_csv(source, dtype=dtypes, keep_default_na=False, na_values=[""], chunksize=_ROWS_AT_ONCE) as parts:
+            yield from (_typed(part, table, version) for part in parts)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"{source} is missing or damaged ({error}); copy the run folder again.") from None
+
+
+def read_table(table: str, source: Path | IO[str], version: int = 2) -> pd.DataFrame:
+    return pd.concat(read_parts(table, source, version))

@@ -1,24 +1,33 @@
 """Checking a run folder afresh: the geometry from its saved inputs, and every plan by the checker."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from leobp.arrays import Ints
-from leobp.geometry.cones import group_members, smallest_cones
-from leobp.geometry.earth import geodetic, ground_hit
+from leobp.arrays import Bools
 from leobp.geometry.polygons import near
-from leobp.geometry.sight import UNSEEN
+from leobp.results import analysis
+from leobp.results.accounting import Account, Service
+from leobp.results.cursor import Cursor
+from leobp.results.event_checks import EventCheck
 from leobp.results.folder import Folder, Recorded
-from leobp.results.judgement import Judgement, judge
+from leobp.results.judgement import judge
+from leobp.results.service import plans_by_slot
+from leobp.results.tables import PARQUET_TABLES, stored_columns
 from leobp.scenario.passes import find_passes
 
-# Room for the rounding of the tables, and for another machine's last digits.
-_DEGREES, _KILOMETRES = 1e-4, 1e-2
-_SUMMED = ["users", "served_users", "beams", "lower_bound", "broken_beams", "reassigned_users", "handovers"]
+NOT_RECOMPUTED = (
+    "timings, how each plan was found (solved_by, note, and the columns on qubits and samplers), the warnings, "
+    "and the proof of lower_bound, which is only held against the plan"
+)
+# Room for the rounding of the tables, and for another machine's last digits. Counts have none.
+_TOLERANCES = {"sat_lat_deg": 1e-4, "sat_lon_deg": 1e-4, "sat_alt_km": 1e-2, "solve_s": 1e-3, "checked_s": 1e-6}
+_TOLERANCES |= dict.fromkeys(["lat_deg", "lon_deg", "radius_deg"], 1e-3)
+_TOLERANCES |= dict.fromkeys(["min_elevation_deg", "max_elevation_deg"], 2.5e-3)
 
 
 @dataclass
@@ -28,143 +37,168 @@ class Findings:
     faults: list[str] = field(default_factory=list)
 
 
-def _differences(row: Any, found: dict[str, Any], tolerance: float = 0) -> Iterator[str]:
-    for name, value in found.items():
-        recorded = getattr(row, name)
-        difference = float(recorded) - float(value)
-        if not abs(near(difference) if "lon" in name else difference) <= tolerance:
-            yield f"{name} is recorded as {recorded}, but is {value}"
+def differing(name: str, recorded: Any, found: Any) -> Bools:
+    """Where a column differs from what was found. An empty cell equals only another."""
+    if isinstance(found, list) and all(isinstance(cell, str | None) for cell in found):
+        return np.array([(a if isinstance(a, str) else None) != b for a, b in zip(recorded, found, strict=True)], bool)
+    first, second = np.asarray(recorded, float), np.asarray(found, float)
+    change = near(first - second) if "lon_deg" in name else first - second
+    result: Bools = ~(np.abs(change) <= _TOLERANCES.get(name, 1e-5)) & ~(np.isnan(first) & np.isnan(second))
+    return result
+
+
+def _differences(recorded: Mapping[str, Any], found: Mapping[str, Any]) -> Iterator[tuple[int, str]]:
+    for name, values in found.items():
+        for row in np.flatnonzero(differing(name, recorded[name], values)).tolist():
+            yield row, f"{name} is recorded as {recorded[name][row]}, but is {values[row]}"
 
 
 class _Verifier:
     def __init__(self, folder: Folder) -> None:
-        self.findings, self._folder, self._stage = Findings(), folder, folder.stage
-        self._passes = find_passes(
-            self._stage.fleet, self._stage.crowd, self._stage.beams.min_elevation_deg, self._stage.duration_s
+        self.findings, self._folder, self._stage = Findings(), folder, (stage := folder.stage)
+        self._passes = find_passes(stage.fleet, stage.crowd, stage.beams.min_elevation_deg, stage.duration_s)
+        beams = (
+            part.to_pandas() for part in chain([PARQUET_TABLES["beams"].empty_table()], folder.slot_by_slot("beams"))
         )
-        self._rows: dict[Any, Any] = {(row.slot, row.solver, row.satellite): row for row in folder.slots.itertuples()}
-        if len(self._rows) < len(folder.slots):
-            self.findings.faults.append("slots.csv repeats a row")
-        self._beam_parts, self._beams = folder.batches("beams"), dict[Any, Any]()
-        self._before: dict[str, tuple[int, Ints, Ints]] = {}
-
-    def _beam_rows(self, plan: Recorded) -> Any:
-        """Both Parquet tables run in the order of the slots, so they are read side by side."""
-        while not self._beams or next(reversed(self._beams))[0] < plan.slot:
-            if (part := next(self._beam_parts, None)) is None:
-                break
-            self._beams = dict(iter(part.to_pandas().groupby(["slot", "solver", "satellite"])))
-        return self._beams.get((plan.slot, plan.solver, plan.satellite))
-
-    def _beam_faults(self, plan: Recorded, place: Ints, judgement: Judgement) -> Iterator[str]:
-        rows, (numbers, members, start) = self._beam_rows(plan), group_members(plan.beams)
-        if ([] if rows is None else rows["beam"].tolist()) != numbers.tolist():
-            yield "beams.parquet lists other beams than the assignments use"
-        elif len(numbers):
-            axes, radius_deg = smallest_cones(judgement.track.directions[0], place[members], start)
-            lat, lon, _ = geodetic(ground_hit(judgement.track.satellite_km[0], axes))
-            broken = np.isin(numbers, list(judgement.breaches))
-            found = {
-                "users": np.diff(start),
-                "radius_deg": radius_deg,
-                "lat_deg": lat,
-                "lon_deg": lon,
-                "broken": broken,
-            }
-            for name, values in found.items():
-                difference = rows[name].to_numpy(float) - values
-                difference = near(difference) if name == "lon_deg" else difference
-                if not np.all(np.abs(difference) <= 10 * _DEGREES):
-                    yield f"{name} in beams.parquet does not match the beam's users"
-
-    def _plan_faults(self, plan: Recorded, row: Any, server: Ints, beam: Ints) -> Iterator[str]:
-        stage, satellite = self._stage, self._folder.satellite_index[plan.satellite]
-        users, first, place = np.unique(plan.users, return_index=True, return_inverse=True)
-        beams, (start_s, end_s) = plan.beams[first], stage.window_s(plan.slot)
-        if (hidden := int(np.sum(stage.sight(np.array([satellite]), start_s, end_s)[0, users] == UNSEEN))) > 0:
-            yield f"{hidden} of its users are below the elevation mask"
-            return
-        extra = tuple((int(place[at]), int(plan.beams[at])) for at in np.setdiff1d(np.arange(len(place)), first))
-        judgement = judge(
-            stage, satellite, users, beams, extra, start_s, end_s if stage.hold else start_s + row.checked_s
-        )
-        lat, lon, alt = geodetic(judgement.track.satellite_km[0])
-        yield from _differences(row, {"sat_lat_deg": lat, "sat_lon_deg": lon}, _DEGREES)
-        yield from _differences(row, {"sat_alt_km": alt}, _KILOMETRES)
-        stays, served = server[users] == satellite, beams >= 0
-        counts = {
-            "users": len(users),
-            "served_users": int(served.sum()),
-            "edges": stage.problem(satellite, users, start_s, end_s, margin=False).edges,
-            "beams": len(np.unique(plan.beams[plan.beams >= 0])),
-            "feasible": judgement.verdict.feasible,
-            "violations": judgement.verdict.violations,
-            "broken_beams": len(judgement.breaches),
-            "reassigned_users": int(np.sum(served & stays & (beam[users] != beams))),
-            "handovers": int(np.sum(served & ~stays & (server[users] >= 0))),
-        }
-        yield from _differences(row, counts)
-        if judgement.verdict.feasible and row.lower_bound > counts["beams"]:
-            yield f"lower_bound is {row.lower_bound}, above the {counts['beams']} beams of a valid plan"
-        yield from self._beam_faults(plan, place, judgement)
-        self.findings.infeasible += not judgement.verdict.feasible
-
-    def _in_view(self, slot: int) -> Ints:
-        start_s, end_s = self._stage.window_s(slot)
-        sines = self._stage.sight(self._passes.during(start_s, start_s), start_s, end_s)
-        return np.flatnonzero(sines.max(axis=0, initial=UNSEEN) > UNSEEN)
-
-    def _solver_faults(self, slot: int, solver: str, plans: list[Recorded], in_view: Ints) -> Iterator[str]:
-        nobody = np.full(len(self._stage.crowd.ids), -1)
-        last, *before = self._before.get(solver, (-2, nobody, nobody))
-        server, beam, listed = nobody.copy(), nobody.copy(), np.zeros(len(nobody), np.int64)
-        for plan in plans:
-            self.findings.plans += 1
-            where, row = (
-                f"slot {slot}, {solver}, satellite {plan.satellite}",
-                self._rows.pop((slot, solver, plan.satellite), None),
-            )
-            if row is None or plan.satellite not in self._folder.satellite_index or plan.users.min() < 0:
-                yield f"{where}: the assignments have a row, a satellite or a user that the run does not have"
-                continue
-            if row.Index != self._stage.instant(self._stage.slot_us(slot)):
-                yield f"{where}: time is recorded as {row.Index}, which is not the start of this slot"
-            known = before if last == slot - 1 else [nobody, nobody]
-            yield from (f"{where}: {fault}" for fault in self._plan_faults(plan, row, *known))
-            listed[plan.users] += 1
-            beam[plan.users[::-1]] = plan.beams[::-1]
-            server[plan.users[plan.beams >= 0]] = self._folder.satellite_index[plan.satellite]
-        self._before[solver] = (slot, server, beam)
-        if listed.max() > 1:
-            yield f"slot {slot}, {solver}: {int(np.sum(listed > 1))} users are on two satellites"
+        self._tables = {"slots.csv": Cursor(folder.parts("slots")), "beams.parquet": Cursor(beams)}
+        self._tables["totals.csv"] = Cursor(folder.parts("totals"))
+        self._events, self._before = EventCheck(folder, self._passes), dict[str, Service]()
+        planning = folder.manifest["scenario"]["planning"]
+        self._late = planning["latency_s"] > 0 and not stage.hold  # so a plan may arrive within a slot
         # A plan that is held for several slots serves only those who stay in view through all of them.
-        planning = self._folder.manifest["scenario"]["planning"]
-        long_plans = self._stage.hold and planning["latency_s"] > planning["planners"] * self._stage.slot_s
-        if not long_plans and (missing := int(np.sum(listed[in_view] == 0))):
-            yield f"slot {slot}, {solver}: {missing} users in view are not in the record"
+        self._long_plans = stage.hold and planning["latency_s"] > planning["planners"] * stage.slot_s
+        self._every_slot = planning["replan"] == "every-slot" and not self._late and not self._long_plans
 
-    def _slots_up(self) -> list[int]:
-        stage = self._stage
-        spans = zip(self._passes.rise_s / stage.slot_s, self._passes.set_s / stage.slot_s, strict=True)
-        end = stage.slots if self._folder.complete else int(self._folder.slots["slot"].to_numpy().max(initial=-1)) + 1
-        return sorted({slot for low, high in spans for slot in range(int(low), min(int(high) + 2, end))})
+    def _stored(self, table: str, found: dict[str, Any]) -> dict[str, Any]:
+        """What was found, in the terms of the folder's format."""
+        return {name: found[name] for name in stored_columns(table, self._folder.version) if name in found}
+
+    def _slot_faults(self, plan: Recorded, account: Account, rows: dict[str, Any]) -> Iterator[tuple[int, str]]:
+        stage, found, beams = self._stage, dict(account.slots), account.judgement.beams
+        found["edges"] = [
+            stage.problem(satellite, users, *stage.window_s(plan.slot), margin=False).edges
+            for satellite, users in plan.by_satellite()
+        ]
+        length_s = (stage.slot_us(plan.slot + 1) - stage.slot_us(plan.slot)) / 1e6
+        found["checked_s"] = np.full(len(rows["slot"]), min(rows["checked_s"][0], length_s) if self._late else length_s)
+        if self._every_slot:
+            found["plan_slot"] = np.full(len(rows["slot"]), plan.slot)
+        if self._folder.version == 1:
+            found["served_users"] = beams.rows_per_satellite((plan.rows.beam >= 0) & ~plan.rows.second)
+        yield from _differences(rows, self._stored("slots", found))
+        for row in np.flatnonzero(rows["time"] != self._time(plan.slot)).tolist():
+            yield row, f"time is recorded as {rows['time'][row]}, which is not the start of this slot"
+        for row in np.flatnonzero(found["feasible"] & (rows["lower_bound"] > found["beams"])).tolist():
+            yield (
+                row,
+                f"lower_bound is {rows['lower_bound'][row]}, above the {found['beams'][row]} beams of a valid plan",
+            )
+        self.findings.plans += len(found["feasible"])
+        self.findings.infeasible += int(np.sum(~found["feasible"]))
+
+    def _time(self, slot: int) -> np.datetime64:
+        return np.datetime64(self._stage.instant(self._stage.slot_us(slot)).replace(tzinfo=None))
+
+    def _beam_faults(self, account: Account, rows: dict[str, Any]) -> Iterator[str]:
+        beams, ids = account.judgement.beams, self._stage.fleet.ids
+        if rows["satellite"].tolist() != [ids[satellite] for satellite in beams.satellites[beams.host].tolist()]:
+            yield "beams.parquet lists other beams than the assignments use"
+            return
+        for name, values in account.beams.items():
+            if differing(name, rows[name], values).any():
+                yield f"{name} in beams.parquet does not match the beam's users"
+
+    def _total_faults(self, account: Account, slots: dict[str, Any], rows: dict[str, Any]) -> Iterator[str]:
+        found = account.total | {name: slots[name].sum() for name in ("lower_bound", "solve_s")}
+        wanted = int(found["users"] + found["dropped_users"] > 0)
+        if self._folder.version == 1:
+            found |= {"unseen_users": found["present_users"] - found["users"]}
+            found["served_users"], wanted = slots["served_users"].sum(), int(found["users"] > 0)
+        if len(rows["slot"]) != wanted:
+            yield f"totals.csv has {len(rows['slot'])} rows for it, and should have {wanted}"
+        elif wanted:
+            found = {name: [value] for name, value in self._stored("totals", found).items()}
+            yield from (f"totals.csv is not the sum of its parts: {fault}" for _, fault in _differences(rows, found))
+            if rows["time"][0] != self._time(account.service.slot):
+                yield "the time in totals.csv is not the start of this slot"
+
+    def _user_faults(self, plan: Recorded, kept: Bools) -> Iterator[str]:
+        stage, rows = self._stage, plan.rows
+        if hidden := int(np.sum(~stage.stay_in_view(rows.satellite, rows.user, *stage.window_s(plan.slot)))):
+            yield f"{hidden} users are below the elevation mask of their satellite"
+        listed = np.bincount(rows.user[~rows.second], minlength=len(kept))
+        if listed.max() > 1:
+            yield f"{int(np.sum(listed > 1))} users are on two satellites"
+        if not self._long_plans and (missing := int(np.sum(listed[kept] == 0))):
+            yield f"{missing} users in view are not in the record"
+
+    def _solver_faults(self, plan: Recorded, tables: dict[str, Any], in_view: Bools, kept: Bools) -> Iterator[str]:
+        stage, where, rows = self._stage, f"slot {plan.slot}, {plan.solver}", tables["slots.csv"]
+        strange = min(plan.rows.satellite.min(initial=0), plan.rows.user.min(initial=0)) < 0
+        if strange or plan.solver not in self._folder.solvers or not 0 <= plan.slot < stage.slots:
+            yield f"{where}: the assignments have a slot, solver, satellite or user that the run does not have"
+            return
+        yield from (f"{where}: {fault}" for fault in self._user_faults(plan, kept))
+        names = [stage.fleet.ids[satellite] for satellite in np.unique(plan.rows.satellite).tolist()]
+        if rows["satellite"].tolist() != names:
+            yield f"{where}: slots.csv and the assignments list different satellites"
+            return
+        start_s, end_s = (stage.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
+        end_s = (
+            float(np.clip(start_s + np.nan_to_num(rows["checked_s"][0]), start_s, end_s))
+            if self._late and names
+            else end_s
+        )
+        judgement = judge(stage, plan.rows, start_s, end_s)
+        service = Service.of(stage, plan.slot, plan.rows, judgement.served, in_view)
+        account = Account(stage, judgement, service, self._before.get(plan.solver) or Service.nobody(len(in_view)))
+        self._before[plan.solver] = service
+        for row, fault in self._slot_faults(plan, account, rows) if names else ():
+            yield f"{where}, satellite {names[row]}: {fault}"
+        if plan.served is not None and not np.array_equal(plan.served, judgement.served):
+            yield f"{where}: served in assignments.parquet does not match the beams"
+        yield from (f"{where}: {fault}" for fault in self._beam_faults(account, tables["beams.parquet"]))
+        yield from (f"{where}: {fault}" for fault in self._total_faults(account, rows, tables["totals.csv"]))
+        self._events.expect(plan.solver, account, rows if self._every_slot else None)
+
+    def _manifest_faults(self) -> Iterator[str]:
+        folder, recorded = self._folder, self._folder.manifest.get("summary")
+        if folder.manifest["inputs"]["users"] != len(self._stage.crowd.ids):
+            yield "run.json: the number of users is not that of inputs/users.parquet"
+        for solver, found in analysis.summary(folder).to_dict("index").items() if folder.complete else ():
+            own = recorded.get(solver) if isinstance(recorded, dict) else None
+            # Format 1 has no coverage, and took the share served over slots and not over user-seconds.
+            for name in (
+                n for n in found if folder.version > 1 or n not in ("served_share", "coverage", "availability")
+            ):
+                value, true = (
+                    own.get(name) if isinstance(own, dict) else "nothing",
+                    None if pd.isna(found[name]) else found[name],
+                )
+                if (
+                    not isinstance(value, int | float | None)
+                    or differing(str(name), np.array([value]), np.array([true]))[0]
+                ):
+                    yield f"run.json: {name} of {solver} in the summary is recorded as {value}, but is {true}"
 
     def run(self) -> Findings:
-        faults, unvisited = self.findings.faults, set(self._slots_up())
-        for slot, group in groupby(self._folder.plans(), lambda plan: plan.slot):
-            plans, in_view = list(group), self._in_view(slot)
-            unvisited.discard(slot)
-            for solver in dict.fromkeys([*self._folder.solvers, *(plan.solver for plan in plans)]):
-                faults += self._solver_faults(slot, solver, [plan for plan in plans if plan.solver == solver], in_view)
-        for slot in sorted(unvisited):
-            faults += self._solver_faults(slot, self._folder.solvers[0], [], self._in_view(slot))
-        faults += [
-            f"slot {slot}, {solver}, satellite {name}: the row has no assignments" for slot, solver, name in self._rows
-        ]
-        keys = ["slot", "solver"]
-        summed = self._folder.slots.groupby(keys).agg(dict.fromkeys(_SUMMED, "sum") | {"feasible": "all"})
-        if not summed.equals(self._folder.totals.set_index(keys).sort_index()[summed.columns]):
-            faults.append("totals.csv is not the sum of slots.csv")
+        folder, stage, faults = self._folder, self._stage, self.findings.faults
+        up = (slot for stretch in self._passes.stretches(stage.slot_s, folder.slots_done) for slot in stretch)
+        for slot, plans in plans_by_slot(folder, up):
+            start_s, end_s = stage.window_s(slot)
+            in_view = stage.in_view(self._passes.during(start_s, start_s), start_s)
+            kept = stage.in_view(self._passes.during(start_s, start_s), start_s, end_s) if stage.hold else in_view
+            tables = {name: cursor.up_to("slot", slot) for name, cursor in self._tables.items()}
+            for name, rows in tables.items():
+                if np.any((rows["slot"] != slot) | ~np.isin(rows["solver"], folder.solvers)):
+                    faults.append(f"{name} has rows of no recorded slot or solver, up to slot {slot}")
+            for solver, plan in plans.items():
+                own = {name: (rows["solver"] == solver) & (rows["slot"] == slot) for name, rows in tables.items()}
+                mine = {name: {key: cells[own[name]] for key, cells in rows.items()} for name, rows in tables.items()}
+                faults += self._solver_faults(plan, mine, in_view, kept)
+            faults += self._events.faults_of(slot)
+        faults += [f"{name} has rows after the last slot" for name, rest in self._tables.items() if not rest.is_spent()]
+        faults += [*self._events.last_faults(), *self._manifest_faults()]
         return self.findings
 
 

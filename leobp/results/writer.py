@@ -1,16 +1,16 @@
 """Writing a run folder so that no crash loses a finished slot."""
 
 import io
-import json
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import filelock
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
@@ -19,8 +19,9 @@ from leobp.errors import BusyError, InputError, LeobpError
 from leobp.results import manifest as names
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
-from leobp.results.summary import by_solver
-from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, csv_header, read_table
+from leobp.results.migration import BEGUN_ANEW, keep_decisions
+from leobp.results.summary import Window, by_solver, summary_json
+from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, csv_digest, csv_header, read_table
 from leobp.scenario.staging import Staged
 
 # run.json comes first, so that a folder which is half cleared is no run.
@@ -106,11 +107,21 @@ def _syncing(stream: io.FileIO) -> Iterator[threading.Event]:
         os.fsync(stream.fileno())
 
 
+def _why_nothing(totals: pd.DataFrame, planning: dict[str, Any]) -> str:
+    if not len(totals):
+        return "Nothing was planned: no user sees a satellite at the start of any slot; shorten time.slot_s."
+    fix = "shorten time.slot_s" + (" and planning.latency_s, or add planners" if planning["latency_s"] else "")
+    return (
+        f"Nothing was planned: up to {totals['dropped_users'].max():,} users see a satellite, but with hold none "
+        f"keeps it for as long as a plan must last; {fix}."
+    )
+
+
 class Writer:
     """Call it with the folder locked."""
 
     def __init__(self, folder: Path, staged: Staged, resume: bool) -> None:
-        self.folder, self.manifest = folder, new_manifest(staged)
+        self.folder, self.manifest, self._stage = folder, new_manifest(staged), staged.stage
         self.last_slot = -1  # the last one on disk
         self.ended = False  # the events after the last slot are on disk too
         self._journal_path, self._replay_bytes = folder / names.JOURNAL, 0
@@ -121,7 +132,13 @@ class Writer:
                     f"{folder} cannot be resumed, because its inputs changed: {'; '.join(changes[:5])}. "
                     "Restore them, or choose another --out."
                 )
-            self.manifest = before
+            if before["format_version"] == names.FORMAT_VERSION or before["status"] == names.COMPLETE:
+                self.manifest = before
+                return
+            if not keep_decisions(folder, before, staged):
+                self.manifest["warnings"].append(BEGUN_ANEW)
+            save_inputs(folder, staged)
+            write_manifest(folder, self.manifest)
             return
         for name in FILES:
             patiently(partial(Path.unlink, folder / name, missing_ok=True))
@@ -142,9 +159,9 @@ class Writer:
             self._unsynced = stack.enter_context(_syncing(self._journal))
             self._tables = {t: stack.enter_context(io.FileIO(self.folder / f"{t}.csv", "w")) for t in CSV_TABLES}
             self._add_text({table: csv_header(table) for table in CSV_TABLES})
-            for record, end in read_journal(self._journal_path):
+            for record in read_journal(self._journal_path):
                 self._add_text(record.text)
-                self._replay_bytes, self.ended = end, record.slot is None
+                self._replay_bytes, self.ended = record.end, record.slot is None
                 self.last_slot = self.last_slot if record.slot is None else record.slot
             self._journal.truncate(self._replay_bytes)
             try:
@@ -157,13 +174,13 @@ class Writer:
             for stream in self._tables.values():
                 os.fsync(stream.fileno())
 
-    def _add_text(self, text: dict[str, str]) -> None:
+    def _add_text(self, text: Mapping[str, str]) -> None:
         for table, lines in text.items():
             _append(self._tables[table], lines.encode(errors="replace"))
 
     def logged_decisions(self) -> Iterator[Any]:
-        for record, _ in read_journal(self._journal_path, self._replay_bytes):
-            yield from record.decisions
+        for record in read_journal(self._journal_path, self._replay_bytes):
+            yield from record.decisions()
 
     def commit(self, record: Record) -> None:
         _append(self._journal, record.encoded())
@@ -177,8 +194,8 @@ class Writer:
                 replacing(self.folder / f"{table}.parquet") as stream,
                 pyarrow.parquet.ParquetWriter(stream, schema, compression="zstd") as writer,
             ):
-                for record, _ in read_journal(self._journal_path):
-                    waiting.append(record.tables[table])
+                for part in filter(None, (record.table(table) for record in read_journal(self._journal_path))):
+                    waiting.append(part)
                     if (rows := rows + len(waiting[-1])) >= _GROUP_ROWS:
                         writer.write_table(pa.concat_tables(waiting))
                         waiting, rows = [], 0
@@ -186,8 +203,12 @@ class Writer:
                     writer.write_table(pa.concat_tables(waiting))
 
     def finish(self, solver_errors: int) -> None:
-        summary = by_solver(read_table("totals", self.folder / "totals.csv"), self.manifest["solvers"])
-        self.manifest["summary"] = json.loads(summary.to_json(orient="index", double_precision=6))
+        totals = read_table("totals", self.folder / "totals.csv")
+        summary = by_solver(totals, self.manifest["solvers"], Window.of(self._stage, self._stage.slots))
+        if not totals["users"].any():
+            self.manifest["warnings"].append(_why_nothing(totals, self.manifest["scenario"]["planning"]))
+        self.manifest["events_sha256"] = csv_digest(self.folder / "events.csv")
+        self.manifest["summary"] = summary_json(summary)
         self.manifest |= {"status": names.COMPLETE, "solver_errors": solver_errors}
         write_manifest(self.folder, self.manifest)
         with suppress(PermissionError):  # a complete run ignores its journal

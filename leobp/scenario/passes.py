@@ -1,5 +1,6 @@
 """When each satellite is in view of at least one user."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,18 @@ class Passes:
         """The satellites that may be in view at some time between the two."""
         near = (self.rise_s <= end_s + RESOLUTION_S) & (self.set_s >= start_s - RESOLUTION_S)
         return np.unique(self.satellite[near])
+
+    def stretches(self, slot_s: float, slots: int) -> list[range]:
+        """The runs of slots, among the first so many, in which some satellite may be up."""
+        found: list[range] = []
+        for rise_s, set_s in zip(self.rise_s.tolist(), self.set_s.tolist(), strict=True):
+            first = max(math.ceil((rise_s - RESOLUTION_S) / slot_s), 0)
+            end = min(math.floor((set_s + RESOLUTION_S) / slot_s) + 1, slots)
+            if found and first <= found[-1].stop:
+                found[-1] = range(found[-1].start, max(end, found[-1].stop))
+            elif first < end:
+                found.append(range(first, end))
+        return found
 
 
 def _paired(changes: list[tuple[Ints, Floats]]) -> Passes:

@@ -9,8 +9,8 @@ from scipy import sparse
 from leobp.arrays import Floats, Ints
 from leobp.geometry.sight import UNSEEN, elevation_sines
 from leobp.placement.baselines import greedy_count
+from leobp.results.judgement import NONE
 from leobp.scenario.stage import Stage
-from leobp.simulation.decision import NONE
 
 # A satellite's stay is looked up at these times ahead.
 _AHEAD_S = np.cumsum(np.geomspace(10, 90, 20))

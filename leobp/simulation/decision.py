@@ -7,8 +7,8 @@ import numpy as np
 
 from leobp.arrays import Ints
 from leobp.placement.problem import Statistics
+from leobp.results.judgement import NONE, Assignments
 
-NONE = -1  # no satellite, or no beam
 ERROR = "error"  # `solved_by` of a solver that raised
 
 
@@ -45,9 +45,18 @@ class Decision:
     def beams_on(self, satellite: int, users: Ints) -> Ints:
         return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
 
+    def assignments(self) -> Assignments:
+        """By satellite and then user, with the second beams of an infeasible sample after each satellite's rows."""
+        user = np.flatnonzero(self.satellite >= 0)
+        more = [pair for own, plan in self.plans.items() for pair in plan.extra if self.server[pair[0]] == own]
+        extra = np.array(more, np.int64).reshape(-1, 2)
+        user, beam = np.append(user, extra[:, 0]), np.append(self.beam[user], extra[:, 1])
+        order = np.argsort(self.satellite[user], kind="stable")
+        return Assignments(self.satellite[user[order]], user[order], beam[order])
+
     def as_json(self) -> dict[str, Any]:
         plans = [[satellite, asdict(plan)] for satellite, plan in self.plans.items()]
-        return {"slot": self.slot, "satellite": self.satellite.tolist(), "beam": self.beam.tolist(), "plans": plans}
+        return {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:

@@ -8,12 +8,13 @@ import numpy as np
 from leobp.arrays import Bools, Ints
 from leobp.geometry.sight import UNSEEN
 from leobp.placement.baselines import greedy_count, quick_bound
-from leobp.placement.checker import check
+from leobp.placement.checker import keeps_margins
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers import Solver, Start
+from leobp.results.judgement import NONE
 from leobp.scenario.schema import Planning
 from leobp.simulation.association import Sky, associate
-from leobp.simulation.decision import ERROR, NONE, Decision, SatellitePlan
+from leobp.simulation.decision import ERROR, Decision, SatellitePlan
 from leobp.simulation.numbering import carried_numbers
 from leobp.simulation.outlook import Outlook
 
@@ -55,8 +56,7 @@ class Dispatcher:
 
     def _stands(self, problem: Problem, beams: Ints, plan: SatellitePlan) -> bool:
         """Whether a plan for the same users is valid for this time too, and no new one would save enough."""
-        with_margin = replace(problem, cone_angle_deg=max(2 * problem.half_angle_deg, 1e-9))
-        if plan.extra or not check(with_margin, beams).feasible:
+        if plan.extra or not keeps_margins(problem, beams):
             return False
         return plan.yardstick - greedy_count(problem) < self._planning.min_saving * plan.yardstick
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from leobp.results.tables import EventRow
+from leobp.results.tables import csv_text
 from leobp.scenario.stage import Stage
 from leobp.simulation.decision import Decision
 from leobp.times import iso
@@ -41,10 +41,11 @@ class Log:
         """As short as it can be, and in the same form for every slot."""
         return iso(self._stage.instant(self._stage.slot_us(slot)), self._slot_timespec)
 
-    def drain(self) -> tuple[list[EventRow], list[Any]]:
+    def drain(self) -> tuple[str, list[Any]]:
+        """The new lines of events.csv, and the new decisions."""
         ids, rows = self._stage.fleet.ids, []
         for time_us, event, satellite, solver, detail in sorted(self._events, key=lambda entry: entry[0]):
             time = iso(self._stage.instant(time_us), self._timespec)
-            rows.append(EventRow(time, event, None if satellite is None else ids[satellite], solver, detail))
+            rows.append((time, event, None if satellite is None else ids[satellite], solver, detail))
         decisions, self._events, self._decisions = self._decisions, [], []
-        return rows, decisions
+        return csv_text(rows), decisions

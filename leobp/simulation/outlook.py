@@ -1,7 +1,6 @@
 """The geometry of the present slot, computed once for all solvers and the recorder."""
 
 import time
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -25,7 +24,7 @@ class Posed:
     @cached_property
     def without_margin(self) -> Problem:
         """What every plan for this time must satisfy, so that its bound is a true one."""
-        return replace(self.problem, margin_deg=0.0) if self.problem.margin_deg else self.problem
+        return self.problem.without_margins()
 
     @cached_property
     def lower_bound(self) -> int:

@@ -6,10 +6,10 @@ import numpy as np
 
 from leobp.placement.problem import Problem
 from leobp.placement.solvers import Anneal, Baseline, Exact, Paper, Solver, Start, validate_solver
+from leobp.results.judgement import NONE
 from leobp.scenario.schema import Scenario
 from leobp.scenario.staging import SizeCheck, Staged, stage_scenario
 from leobp.simulation.association import associate
-from leobp.simulation.decision import NONE
 from leobp.simulation.outlook import Outlook
 from leobp.simulation.processes import stretches
 
@@ -34,15 +34,6 @@ def _warnings(staged: Staged, solvers: list[Solver]) -> list[str]:
     afresh = [solver.title for solver in solvers if not solver.takes_start]
     if staged.scenario.planning.stable and afresh:
         warnings.append(f"planning.stable applies to anneal alone; these solve each slot afresh: {', '.join(afresh)}.")
-    if not stretches(staged):
-        warnings.append("No slot begins during a pass, so nothing is planned; shorten time.slot_s.")
-    elif (
-        staged.stage.hold
-        and (staged.passes.set_s - staged.passes.rise_s).max() < staged.stage.slot_s < staged.stage.duration_s
-    ):
-        warnings.append(
-            "With hold, a user must stay in view for a whole slot, and no pass is that long; shorten time.slot_s."
-        )
     return warnings
 
 

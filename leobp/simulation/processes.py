@@ -1,6 +1,5 @@
 """The story of a run: satellites rise and set, the clock ticks while any is up, and each slot is recorded."""
 
-import math
 from collections.abc import Callable
 
 import simpy
@@ -8,7 +7,6 @@ from simpy.events import NORMAL, URGENT, EventPriority
 
 from leobp.placement.solvers import Solver
 from leobp.results.writer import Writer
-from leobp.scenario.passes import RESOLUTION_S
 from leobp.scenario.stage import microseconds
 from leobp.scenario.staging import Staged
 from leobp.simulation.dispatch import Dispatcher
@@ -22,15 +20,7 @@ Progress = Callable[[int, int], object]  # is told the slots done, and their tot
 
 def stretches(staged: Staged) -> list[range]:
     """The runs of slots in which some satellite may be up."""
-    stage, found = staged.stage, list[range]()
-    for rise_s, set_s in zip(staged.passes.rise_s.tolist(), staged.passes.set_s.tolist(), strict=True):
-        first = max(math.ceil((rise_s - RESOLUTION_S) / stage.slot_s), 0)
-        end = min(math.floor((set_s + RESOLUTION_S) / stage.slot_s) + 1, stage.slots)
-        if found and first <= found[-1].stop:
-            found[-1] = range(found[-1].start, max(end, found[-1].stop))
-        elif first < end:
-            found.append(range(first, end))
-    return found
+    return staged.passes.stretches(staged.stage.slot_s, staged.stage.slots)
 
 
 class _Environment(simpy.Environment):

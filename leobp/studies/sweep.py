@@ -14,7 +14,10 @@ from leobp.durable import patiently, replace_text, replacing, sync_folder
 from leobp.errors import InputError, LeobpError
 from leobp.files import require_file, sha256
 from leobp.machine import cores
+from leobp.results import analysis
+from leobp.results.folder import Folder
 from leobp.results.manifest import COMPLETE, MANIFEST, input_changes, read_manifest
+from leobp.results.summary import summary_json
 from leobp.results.tables import csv_text
 from leobp.results.writer import FILES, locked
 from leobp.scenario.sources import input_files
@@ -46,6 +49,11 @@ class Sweep:
                 f"{folder} holds something else: {'; '.join(changes[:3])}. Choose another --out, or add --overwrite."
             )
         return bool(manifest and manifest["status"] == COMPLETE and not manifest["solver_errors"])
+
+    def _summary(self, point: Point) -> dict[str, Any]:
+        folder = Folder(self._out / point.name)
+        recorded: dict[str, Any] = folder.manifest["summary"]
+        return recorded if folder.version > 1 else summary_json(analysis.summary(folder))
 
     def _keep(self, point: Point, outcome: Outcome) -> None:
         if outcome.fault is None:
@@ -94,9 +102,9 @@ class Sweep:
         rows = []
         for point in self._points:
             status = FAILED if point.name in self._faults else DONE
-            summary = read_manifest(self._out / point.name)["summary"] if point.name in self._finished else {}
+            summary = self._summary(point) if point.name in self._finished else {}
             for solver in [solver.title for solver in point.scenario.solvers] if point.scenario else [None]:
-                about = {"solver": solver, "status": status, **summary.get(solver, {})}
+                about = {"solver": solver, "status": status, **summary.get(solver or "", {})}
                 rows.append(
                     point.values
                     | about

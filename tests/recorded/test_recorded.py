@@ -25,3 +25,27 @@ def test_a_folder_of_format_1_still_opens_whole(name, tmp_path):
     assert len(run.assignments) == 12 * len(run.slots)
     assert run.verify() == []
     assert leobp.write_report(run).exists()
+
+
+@pytest.mark.filterwarnings("ignore:.*incomplete")
+@pytest.mark.parametrize("name", ["held", "late"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_interrupted_run_of_any_format_resumes_with_the_plans_that_it_has(name, version, tmp_path, monkeypatch):
+    folder, scenario = shutil.copytree(FOLDER / f"format_{version}" / name, tmp_path / "run"), FOLDER / f"{name}.yaml"
+    before = leobp.open_run(folder)
+    kept, timings, summary = before.assignments, before.slots["solve_s"].tolist(), before.summary()
+    assert (before.verify(), 0 < summary["served_share"].iloc[0] < 0.9) == ([], True)
+    run = leobp.simulate(scenario, folder, resume=True)
+    assert (run.complete, run.verify(), run.slots["solve_s"].tolist()[: len(timings)]) == (True, [], timings)
+    assert run.assignments["beam"].head(len(kept)).equals(kept["beam"])
+    assert run.totals["dropped_users"].any() == (name == "held")
+    early = run.totals[run.totals["slot"] <= kept["slot"].max()]
+    share = early["served_users"].sum() / (early["users"] + early["dropped_users"]).sum()
+    assert summary["served_share"].iloc[0] == pytest.approx(share)
+
+
+def test_an_old_run_whose_users_are_now_read_differently_begins_anew(tmp_path):
+    folder = shutil.copytree(FOLDER / "format_1" / "held", tmp_path / "run")
+    pd.read_parquet(folder / "inputs/users.parquet").iloc[1:].to_parquet(folder / "inputs/users.parquet")
+    run = leobp.simulate(FOLDER / "held.yaml", folder, resume=True)
+    assert (run.verify(), "begun anew" in run.info["warnings"][0]) == ([], True)

@@ -21,6 +21,7 @@ def at_slot_27(column, value):
 def test_a_sound_run_verifies(pass_run, cli):
     result = cli("verify", pass_run.folder)
     assert (result.status, f"all {len(pass_run.slots)} plans" in result.out) == (0, True)
+    assert "Not recomputed: timings" in result.out
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,25 @@ def test_a_sound_run_verifies(pass_run, cli):
         ("slots.csv", at_slot_27("time", "2025-12-11T00:00:00Z"), "time is recorded"),
         ("beams.parquet", at_slot_27("radius_deg", 0.1), "radius_deg"),
         ("totals.csv", at_slot_27("beams", 1), "not the sum"),
+        ("totals.csv", at_slot_27("unseen_users", 7), "unseen_users is recorded as 7"),
+        ("totals.csv", at_slot_27("dropped_users", 7), "dropped_users is recorded as 7"),
+        ("totals.csv", at_slot_27("satellites", 2), "satellites is recorded as 2"),
+        ("totals.csv", at_slot_27("time", "2025-12-11T00:00:00Z"), "time in totals.csv"),
+        ("totals.csv", lambda table: pd.concat([table, table.tail(1)]), "has 2 rows"),
+        ("slots.csv", at_slot_27("min_elevation_deg", 26), "min_elevation_deg"),
+        ("slots.csv", at_slot_27("checked_s", 1), "checked_s"),
+        ("slots.csv", at_slot_27("plan_slot", 1), "plan_slot"),
+        ("slots.csv", lambda table: table.assign(failed_constraints="beams too wide: 1"), "failed_constraints"),
+        ("assignments.parquet", at_slot_27("served", False), "served in assignments"),
+        ("events.csv", lambda table: table[table["event"] != "breach"], "lacks the breach"),
+        (
+            "events.csv",
+            lambda table: table.replace({"detail": {r"\d+ beams,": "1 beams,"}}, regex=True),
+            "lacks the plan",
+        ),
+        ("events.csv", lambda table: table[table["event"] != "set"], "does not set"),
+        ("events.csv", lambda table: table[table["event"] != "request"], "has changed"),
+        ("events.csv", lambda table: table.replace({"event": {"request": "handover"}}), "did not happen"),
     ],
 )
 def test_a_changed_record_is_caught(copied, cli, name, change, fault):
@@ -45,6 +65,20 @@ def test_a_changed_record_is_caught(copied, cli, name, change, fault):
     result = cli("verify", copied)
     assert result.status == 1
     assert fault in result.out
+
+
+@pytest.mark.parametrize("figure", ["beams_max", "gap", "availability"])
+def test_a_changed_summary_is_caught(copied, figure):
+    info = json.loads((copied / "run.json").read_text())
+    info["summary"]["anneal"][figure] += 0.01
+    (copied / "run.json").write_text(json.dumps(info))
+    assert [f"{figure} of anneal" in fault for fault in leobp.open_run(copied).verify()] == [True]
+
+
+@pytest.mark.parametrize(("name", "column"), [("slots.csv", "max_elevation_deg"), ("totals.csv", "dropped_users")])
+def test_compare_sees_elevations_and_lost_users(pass_run, copied, name, column):
+    edit(copied / name, at_slot_27(column, 5))
+    assert pass_run.compare(leobp.open_run(copied))[["column", "beyond"]].to_numpy().tolist() == [[column, True]] * 2
 
 
 def test_a_slot_that_is_gone_from_every_table_is_missed(copied):

@@ -48,7 +48,7 @@ def test_a_run_streams_its_slots_and_gives_the_command_lines_tables(server, tmp_
     run_id = submit(server, content=OPERATIONS)
     events, local = stream(server, run_id), leobp.simulate(SCENARIOS / "operations.yaml")
     assert [(int(key), data["totals"][0]["beams"]) for key, _, data in events[:-1]] == list(
-        zip(local.slots["slot"], local.slots["beams"], strict=True)
+        zip(local.totals["slot"], local.totals["beams"], strict=True)
     )
     assert (events[-1][1], events[-1][2]["status"], events[-1][2]["progress"]) == ("end", "done", 1)
     assert stream(server, run_id, **{"last-event-id": events[9][0]}) == events[10:]
@@ -140,7 +140,7 @@ def test_an_accepted_run_survives_killed_workers_and_a_killed_server(server, tmp
     assert server.ended(run_id)["status"] == server.ended(behind)["status"] == "done"
     local = leobp.simulate(leobp.load_scenario(SCENARIOS / "operations.yaml", {"time.slot_s": 2, "users.sample": 40}))
     assert_same_tables(downloaded(server, run_id, tmp_path), local)
-    assert len(stream(server, run_id)) == len(local.slots) + 1
+    assert len(stream(server, run_id)) == len(local.totals) + 1
 
 
 def test_the_page_takes_a_scenario_to_its_report(server, tab):

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import leobp
-from leobp.placement.checker import check
+from leobp.placement.checker import check, keeps_margins
 from leobp.scenario.staging import stage_scenario
 from tests.helpers import gulf, over
 
@@ -110,6 +112,27 @@ def test_a_held_plan_is_made_for_when_it_arrives(latency_s, times):
     assert story(run, "in_force") == [(time, "in_force") for time in times]
     assert story(run, "request") == [(time - latency_s, "request") for time in times]
     assert run.slots["feasible"].tolist() == [True] * 8
+
+
+@pytest.mark.parametrize("rule", ["pairwise", "cone"])
+def test_a_fast_user_pays_for_its_own_margin(rule):
+    random = np.random.default_rng(1)
+    ships = [
+        (f"s{n}", t, *place) for n, place in enumerate(random.uniform([28, -90], [29, -89], (80, 2))) for t in (0, 400)
+    ]
+    jet = [("jet", t, 28.5 + 0.007 * (t % 2), -89.5) for t in range(400)]  # turns about every second, at 780 m/s
+    problems = []
+    for rows in (ships, ships + jet):
+        frame = pd.DataFrame(rows, columns=["id", "time", "lat", "lon"]).eval("time = time + 1.6e9")
+        more = {"users": {"frame": frame, "replay_from": "2020-09-13T12:26:40Z"}, "beams.rule": rule}
+        run = fly(more | {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 180, "slot_s": 180}}, hold=True)
+        assert run.slots["feasible"].all()
+        problems.append(run.problem(0))
+    alone, beside = problems
+    assert beside.margin_deg <= alone.margin_deg < beside.user_margins_deg[-1] / 5
+    assert not beside.user_margins_deg[:-1].any()
+    assert set(alone.to_networkx().edges) <= set(beside.to_networkx().edges)
+    assert keeps_margins(replace(beside, user_margins_deg=None), leobp.solve(beside).assignment)
 
 
 def test_fast_aircraft_that_turn_and_leave_stay_in_their_held_beams():

@@ -59,7 +59,7 @@ class BeamMap {
     const seats = plan && new (beams.length < 2 ** 15 ? Int16Array : Int32Array)(bytes(plan.seats));
     return this.map.ids.map((id, user) => {
       const seat = seats ? seats[user] : OUT_OF_VIEW;
-      const detail = seat === OUT_OF_VIEW ? "out of view" : seat === UNSERVED ? "unserved" : beams[seat].label;
+      const detail = seat === OUT_OF_VIEW ? "out of view, or dropped" : seat === UNSERVED ? "unserved" : beams[seat].label;
       return { lat: places[2 * user], lon: nearLongitude(places[2 * user + 1], this.map.middle), seat, colour: beams[seat]?.colour, name: id, detail };
     }).filter((user) => !Number.isNaN(user.lat));
   }
