@@ -21,7 +21,8 @@ def worker_digest() -> str:
 def _silenced() -> Iterator[None]:
     """Dask logs a traceback for each try to reach a lost scheduler. The caller reports the loss, once."""
     with ExitStack() as stack:
-        for logger in map(logging.getLogger, ("distributed", "tornado", "asyncio")):
+        known = [name for name in logging.root.manager.loggerDict if name.startswith(("distributed", "tornado"))]
+        for logger in map(logging.getLogger, [*known, "asyncio"]):
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.CRITICAL + 1)
         stack.enter_context(warnings.catch_warnings())

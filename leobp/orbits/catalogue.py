@@ -42,7 +42,7 @@ def _parsed(text: str, source: object) -> Iterable[Orbit | Damaged]:
             raise InputError(f"{source} is {what}, which leobp does not read. {way}.")
     if re.search(r"(?im)^\s*CCSDS_OEM_VERS|<(?:\w+:)?(?:oem|stateVector)\b", head):
         return parse_oem(text, source)
-    if re.match(r'\{|\[\s*[\[{\]"\d]', head):
+    if re.match(r'(?:(?:```|//|#).*\n)?(?:\{|\[\s*[\[{\]"\d])', head):
         return omm.from_json(text, source)
     if re.match(r"<[?!\w]", head) and not re.search(r"^1 +\w+ ", head, re.MULTILINE):
         return omm.checked(omm.xml_records(text, source), source)

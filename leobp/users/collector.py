@@ -99,6 +99,14 @@ class Collector:
             tally.took("not used", column)
         for doubt in layout.doubts:
             tally.warn(f"{source}: {doubt}")
+        if {"lat", "height"} <= layout.index.keys():
+            first = {role: list(map(str, chunk.columns[role][:100].to_pylist())) for role in ("lat", "height")}
+            grouped = [text for text in first["height"] if re.fullmatch(r"[1-9]\d?\.\d{3}", text)]
+            if grouped and any("," in text for text in first["lat"]):
+                raise InputError(
+                    f"{source}: its decimals have commas, so the point in the height {grouped[0]!r} may mark "
+                    "thousands. Write heights without thousands separators."
+                )
         if "point" in layout.index and not (order := positions.pair_order(chunk))[1]:
             tally.warn(
                 f"{source}: the column {layout.name('point')!r} is read with the {('latitude', 'longitude')[order[0]]} "

@@ -188,6 +188,8 @@ class _Choice:
                     f"the column {self.header[named[0]]!r} looks like a hemisphere, but holds no such letters, "
                     "so it is not used. Write N, S, E or W in it, or give the angles a sign."
                 )
+        if len(sided := [axis for axis in tests if f"{axis}_side" in self.index]) == 1 and not self.doubts:
+            self.doubts.append(f"only {sided[0]} has a column for its hemisphere, so the other angle goes by its sign.")
 
     def identity(self) -> None:
         """An MMSI beats a plain `id`, which is often the number of the row."""

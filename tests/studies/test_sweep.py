@@ -105,4 +105,5 @@ def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tm
         wait_for(lambda: list((tmp_path / "out").glob("seed=*")))
         scheduler.kill()
         said = process.communicate(timeout=60)[1]
-    assert (process.returncode, "scheduler was lost" in said, "Traceback" in said) == (1, True, False)
+    assert (process.returncode, "scheduler was lost" in said) == (1, True)
+    assert "Traceback" not in said, said

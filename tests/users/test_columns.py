@@ -81,6 +81,7 @@ def test_a_hemisphere_that_is_missing_or_at_odds_with_the_sign_is_not_guessed(re
         ("id,lat,lon,lat_dir\na,1,1,x\nb,2,2,y", "'lat_dir' looks like a hemisphere"),
         ("mmsi,message_id,lat,lon\n1,4,1,1\n2,9001,2,2", "'message_id' looks like a message type"),
         ("who,time,lat,lon\na,2024-01-01,1,1\na,2024-01-02,2,2", "looks like tracks"),
+        ("lat,NS,lon\n1,S,1\n2,N,2", "only lat has a column for its hemisphere"),
         ("sog,lat,lon\n1,1,1\n1,2,2", "looks like tracks"),
         ('id,location\na,"1,2"\nb,"2,3"', "with the latitude first"),
         ("id,elevation_m,lat,lon\na,-9999,1,1\nb,5,2,2", "taken as 0"),

@@ -89,7 +89,7 @@ def chunks_of(source: Source, settings: UserSettings, tally: Tally) -> Iterator[
         if re.match(start, head):
             raise _refusal(path, what, way)
     text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
-    if re.match(r'[\s\x1e]*(?:\{\s*"|\[\s*[\[{])', text):
+    if re.match(r'(?:(?:```|//|#).*\n)?[\s\x1e]*(?:\{\s*"|\[\s*[\[{])', text):
         return records.json_chunks(path, settings, tally)
     if re.match(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b)", text):
         return markup.markup_chunks(path, settings, tally)
