@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from leobp.arrays import Floats
+from leobp.common.arrays import Floats
 from leobp.geometry.earth import directions, sites
 from leobp.studies.paper import SATELLITE_KM
 from leobp.users.loading import load_users

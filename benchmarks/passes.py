@@ -12,8 +12,8 @@ import pandas as pd
 from common import header, row
 
 import leobp
-from leobp.scenario.pass_table import pass_table
-from leobp.scenario.staging import stage_scenario
+from leobp.world.pass_table import pass_table
+from leobp.world.setup import set_up
 
 if __name__ == "__main__":
     options = argparse.ArgumentParser(description=__doc__)
@@ -30,6 +30,6 @@ if __name__ == "__main__":
                 "time": {"start": start - pd.Timedelta(hours=1), "duration_s": (end - start).total_seconds() + 7200},
                 "beams": {"min_elevation_deg": case["mask_deg"]},
             }
-            ours = pass_table(stage_scenario(leobp.load_scenario(scenario)))
+            ours = pass_table(set_up(leobp.load_scenario(scenario)))
         worst = max((ours[key] - time).abs().min().total_seconds() for key, time in known)
         row(case["id"], len(case["passes"]), len(known), f"{worst:.2f}")

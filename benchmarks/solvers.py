@@ -9,13 +9,13 @@ import pandas as pd
 from common import header, parser, places, row, seen, timed
 
 import leobp
-from leobp.arrays import Floats
+from leobp.common.arrays import Floats
 from leobp.placement.bound.proof import exact_cliques
-from leobp.placement.exact import CliqueModel
-from leobp.placement.graph import everyone
-from leobp.placement.highs import Rows
+from leobp.placement.core.graph import everyone
 from leobp.placement.quantum.hamiltonian import adjacency
 from leobp.placement.quantum.relaxation import algorithm_1
+from leobp.placement.solvers.exact import CliqueModel
+from leobp.placement.solvers.highs import Rows
 
 
 def printed_lp(problem: leobp.Problem) -> float:

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from leobp.errors import InputError, LeobpError
+    from leobp.common.errors import InputError, LeobpError
     from leobp.placement.api import Hamiltonian, hamiltonian, solve
     from leobp.placement.problem import Plan, Problem
     from leobp.report.page import write_report
@@ -35,7 +35,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "errors": ("InputError", "LeobpError"),
+    "common.errors": ("InputError", "LeobpError"),
     "placement.api": ("Hamiltonian", "hamiltonian", "solve"),
     "placement.problem": ("Plan", "Problem"),
     "report.page": ("write_report",),

@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 
-from leobp.placement.solvers import SOLVERS
+from leobp.placement.solvers.interface import SOLVERS
 from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, stored_columns
 from leobp.scenario.loading import _keys
 from leobp.scenario.schema import Scenario

@@ -11,17 +11,17 @@ from pathlib import Path
 import pytest
 
 import leobp
-from leobp import durable
-from leobp.compiled import kernel_digest
-from leobp.interrupts import interruptibly, work_left_running
-from leobp.machine import PACKAGE, code_digest
+from leobp.common import durable
+from leobp.common.compiled import kernel_digest
+from leobp.common.interrupts import interruptibly, work_left_running
+from leobp.common.machine import PACKAGE, code_digest
 from tests.helpers import gulf, wait_for
 
 PROBE = """
 import tempfile, sys
 tempfile.tempdir = sys.argv[1]
-from leobp.compiled import compiling_notice
-from leobp.placement.bits import empty_set
+from leobp.common.compiled import compiling_notice
+from leobp.placement.core.bits import empty_set
 print(compiling_notice(), len(empty_set(65)))
 """
 

@@ -2,8 +2,8 @@
 
 from importlib.util import find_spec
 
-from leobp.errors import InputError
-from leobp.examples import install_line
+from leobp.common.errors import InputError
+from leobp.common.examples import install_line
 
 
 def require_extra(command: str, extra: str, *modules: str) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from leobp.cli.screen import complain, say, show_table
-from leobp.errors import InputError, LeobpError
+from leobp.common.errors import InputError, LeobpError
 from leobp.results import comparison, verification
 from leobp.results.folder import Folder
 from leobp.results.manifest import input_changes

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from leobp import __version__
-from leobp.errors import InputError, LeobpError
-from leobp.interrupts import work_left_running
+from leobp.common.errors import InputError, LeobpError
+from leobp.common.interrupts import work_left_running
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -58,7 +58,7 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace examples that were changed.")] = False,
 ) -> None:
     """Write the example scenarios with their data."""
-    from leobp.examples import write_examples
+    from leobp.common.examples import write_examples
 
     typer.echo("\n".join(f"Wrote {path}" for path in write_examples(folder, overwrite)))
     typer.echo(f"Try: leobp run {folder / 'scenarios' / 'gulf_pass.yaml'} --out {folder / 'runs' / 'gulf_pass'}")

@@ -5,8 +5,9 @@ from pathlib import Path
 import typer
 
 from leobp.cli.screen import complain, progress_bar, say, show_table
-from leobp.compiled import compiling_notice
-from leobp.errors import LeobpError
+from leobp.common.compiled import compiling_notice
+from leobp.common.errors import LeobpError
+from leobp.common.times import iso
 from leobp.orbits.fleet import DAY_S
 from leobp.results.notes import service_notes
 from leobp.results.run import Run
@@ -14,12 +15,11 @@ from leobp.results.summary import formatted
 from leobp.results.tables import csv_text
 from leobp.results.writer import check_free
 from leobp.scenario.loading import load_scenario
-from leobp.scenario.pass_table import pass_table
-from leobp.scenario.staging import stage_scenario
 from leobp.simulation.api import play
 from leobp.simulation.preflight import prepare
-from leobp.times import iso
 from leobp.users.tally import ASKED_FOR
+from leobp.world.pass_table import pass_table
+from leobp.world.setup import set_up
 
 
 def _show_summary(run: Run) -> None:
@@ -51,11 +51,11 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
     scenario = load_scenario(path, overrides)
     check_free(out, resume, overwrite)
     notice = compiling_notice()
-    staged, solvers = prepare(scenario)
-    stage, notes = staged.stage, staged.notes
+    setup, solvers = prepare(scenario)
+    world, notes = setup.world, setup.notes
     say(
-        f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(staged.passes):,}, "
-        f"{stage.duration_s:,g} s from {iso(stage.start)}"
+        f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(setup.passes):,}, "
+        f"{world.duration_s:,g} s from {iso(world.start)}"
     )
     say("Columns: " + "; ".join(f"{role} = {', '.join(found)}" for role, found in notes.columns.items()))
     if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
@@ -66,7 +66,7 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
         complain(notice)
     try:
         with progress_bar("Slots") as update:
-            result = play(staged, solvers, out, resume, overwrite, update)
+            result = play(setup, solvers, out, resume, overwrite, update)
     except KeyboardInterrupt:
         complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
         raise typer.Exit(130) from None
@@ -87,10 +87,10 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
 
 
 def passes(path: Path, overrides: list[str], top: int, as_csv: bool) -> None:
-    staged = stage_scenario(load_scenario(path, overrides), open_window_s=DAY_S)
-    for warning in staged.notes.warnings:
+    setup = set_up(load_scenario(path, overrides), open_window_s=DAY_S)
+    for warning in setup.notes.warnings:
         complain(f"Warning: {warning}")
-    table = pass_table(staged)
+    table = pass_table(setup)
     for column in ("rise", "peak", "set"):
         table[column] = [iso(time, "milliseconds") if as_csv else iso(time.round("s")) for time in table[column]]
     if as_csv:
@@ -99,4 +99,4 @@ def passes(path: Path, overrides: list[str], top: int, as_csv: bool) -> None:
     shown = table.head(top).assign(peak=table["peak"].str[11:-1], set=table["set"].str[11:-1])
     header = ["satellite", "name", "rise", "peak", "set", "seconds", "elevation", "users", "user-minutes"]
     show_table(header, shown.itertuples(index=False), text_columns=2)
-    say(f"Passes: {len(shown):,} of {len(table):,} in {staged.stage.duration_s:,g} s from {iso(staged.stage.start)}.")
+    say(f"Passes: {len(shown):,} of {len(table):,} in {setup.world.duration_s:,g} s from {iso(setup.world.start)}.")

@@ -6,8 +6,8 @@ import typer
 
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, say, show_table
-from leobp.errors import LeobpError
-from leobp.examples import TRACKS
+from leobp.common.errors import LeobpError
+from leobp.common.examples import TRACKS
 
 
 def paper(out: Path, users: Path | None, realizations: int, seed: int, overwrite: bool) -> None:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import inner, kernel
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner, kernel
 
 Vector = tuple[float, float, float]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leobp.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 
 EQUATOR_KM = 6378.137
 FLATTENING = 1 / 298.257223563

@@ -6,7 +6,7 @@ from importlib import resources
 
 import numpy as np
 
-from leobp.arrays import Floats
+from leobp.common.arrays import Floats
 from leobp.geometry.polygons import flattened, pieces_within
 
 CREDIT = "Coastlines: Natural Earth"

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from leobp.arrays import Floats
+from leobp.common.arrays import Floats
 
 Degrees = TypeVar("Degrees", float, Floats)
 

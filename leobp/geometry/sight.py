@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import kernel
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import kernel
 from leobp.geometry.earth import Sites
 
 UNSEEN = -1.0

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from leobp import limits
-from leobp.errors import InputError, SettingError, suggestion
-from leobp.files import plain, read_text
+from leobp.common import limits
+from leobp.common.errors import InputError, SettingError, suggestion
+from leobp.common.files import plain, read_text
 from leobp.orbits import omm
 from leobp.orbits.elements import Damaged, Elements, catalogue_number
 from leobp.orbits.identity import Orbit, told_apart

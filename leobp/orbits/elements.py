@@ -8,7 +8,7 @@ from typing import Any
 
 from sgp4.api import WGS72, Satrec
 
-from leobp.times import iso
+from leobp.common.times import iso
 
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 _RAD_PER_MINUTE = 2 * math.pi / 1440  # in one revolution per day

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from leobp.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 
 _NODES = 4  # with their velocities, these make a polynomial of degree 7
 _JULIAN_1970 = 2_440_587.5

@@ -7,7 +7,7 @@ import numpy as np
 from sgp4.api import SatrecArray
 from skyfield.sgp4lib import theta_GMST1982
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import EQUATOR_KM, sites
 from leobp.orbits.elements import Elements
 from leobp.orbits.frames import timescale

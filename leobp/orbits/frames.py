@@ -9,7 +9,7 @@ from skyfield.api import load
 from skyfield.framelib import mean_equator_and_equinox_of_date, true_equator_and_equinox_of_date
 from skyfield.sgp4lib import TEME, theta_GMST1982
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 
 _AHEAD_OF_TAI_S = {"TAI": 0.0, "TT": 32.184, "TDB": 32.184, "GPS": -19.0}  # TDB is within 2 ms of TT
 _CELESTIAL = ("EME2000", "J2000", "MEME", "ICRF", "GCRF")  # a metre apart, at the height of a low orbit

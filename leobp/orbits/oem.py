@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.errors import InputError
-from leobp.files import local_name, xml_root
+from leobp.common.arrays import Floats, Ints
+from leobp.common.errors import InputError
+from leobp.common.files import local_name, xml_root
+from leobp.common.times import iso, parse_instant
 from leobp.orbits.elements import MU_KM3_S2
 from leobp.orbits.ephemeris import Ephemeris, Segment, instant
 from leobp.orbits.frames import in_teme, utc_us
-from leobp.times import iso, parse_instant
 
 _STATE = ("EPOCH", "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _LONGEST_STEP_RAD = 0.8  # of the way round; over this, interpolation is off by more than some metres

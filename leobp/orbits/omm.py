@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from leobp.errors import InputError
-from leobp.files import json_values, local_name, xml_root
+from leobp.common.errors import InputError
+from leobp.common.files import json_values, local_name, xml_root
+from leobp.common.times import parse_instant
 from leobp.orbits.elements import COPY, NUMBERS, Damaged, Elements, catalogue_number
 from leobp.orbits.tle import DATA_LINE, parse_tle
-from leobp.times import parse_instant
 
 Records = Iterator[tuple[str, Mapping[str, Any]]]  # (place, keywords)
 

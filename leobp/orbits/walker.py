@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from leobp import limits
+from leobp.common import limits
+from leobp.common.model import Count, Model, Number, Whole
 from leobp.geometry.earth import EQUATOR_KM
-from leobp.model import Count, Model, Number, Whole
 from leobp.orbits.elements import MU_KM3_S2, Elements
 
 Altitude = Annotated[Number, Field(ge=150, le=50_000)]

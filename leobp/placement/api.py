@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.errors import InputError
-from leobp.placement.baselines import quick_bound
+from leobp.common.arrays import Ints
+from leobp.common.errors import InputError
 from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Rule, Statistics
-from leobp.placement.solvers import Paper, validate_solver
+from leobp.placement.solvers.baselines import quick_bound
+from leobp.placement.solvers.interface import Paper, validate_solver
 
 
 def _judged(problem: Problem, plan: Plan) -> Plan:

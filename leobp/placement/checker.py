@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leobp.arrays import Bools, Floats, Ints
-from leobp.compiled import kernel
-from leobp.errors import InputError
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.compiled import kernel
+from leobp.common.errors import InputError
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.placement.problem import Problem, Rule
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.errors import InputError
-from leobp.placement.graph import Graph, graph_of_directions, graph_of_pairs, user_pairs
+from leobp.common.arrays import Floats, Ints
+from leobp.common.errors import InputError
+from leobp.placement.core.graph import Graph, graph_of_directions, graph_of_pairs, user_pairs
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import geodetic
 from leobp.geometry.land import land_within
 from leobp.geometry.polygons import middle_longitude, near
@@ -50,7 +50,7 @@ def _shown_slots(folder: Folder, users: int) -> Ints:
     if not len(slots):
         return slots
     cost = (totals["beams"] * _BYTES_PER_BEAM + totals["satellites"] * _BYTES_PER_SATELLITE + 2 * users).sum()
-    cost += 8 * users * len(slots) * folder.stage.crowd.moving
+    cost += 8 * users * len(slots) * folder.world.users.moving
     most = min(_MOST_FRAMES, math.ceil(_BUDGET_BYTES * len(slots) / cost))
     return np.union1d(evenly(slots, most), totals["slot"].to_numpy()[[totals["beams"].argmax()]])
 
@@ -59,7 +59,7 @@ def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], di
     """For each slot and solver: the satellites, their beams, and each shown user's place in that list of beams."""
     keys, wanted = ["slot", "solver"], slots.tolist()
     beams = dict(iter(folder.frame("beams", wanted).groupby(keys)))
-    beam_of, plans, where = {}, {}, np.full(len(folder.stage.crowd.ids), -1)
+    beam_of, plans, where = {}, {}, np.full(len(folder.world.users.ids), -1)
     where[users] = np.arange(len(users))
     for key, rows in folder.slots[folder.slots["slot"].isin(wanted)].groupby(keys):
         own = beams.get(
@@ -81,7 +81,7 @@ def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], di
         beam_of[key] = (np.full(len(users), OUT_OF_VIEW), own["satellite"].to_numpy(), own["beam"].to_numpy())
     for plan in folder.plans(wanted):
         seat, user = beam_of[plan.slot, plan.solver][0], where[plan.rows.user]
-        listed = Beams(folder.stage, plan.rows, folder.stage.slot_us(plan.slot) / 1e6).of_row
+        listed = Beams(folder.world, plan.rows, folder.world.slot_us(plan.slot) / 1e6).of_row
         shown = (user >= 0) & ~plan.rows.second
         seat[user[shown]] = (listed if plan.served is None else np.where(plan.served, listed, UNSERVED))[shown]
     for key, (seat, _, number) in beam_of.items():
@@ -91,26 +91,26 @@ def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], di
 
 def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
     """The data, and a sentence for each way in which it was thinned."""
-    stage, notes = folder.stage, []
-    users = evenly(np.arange(len(stage.crowd.ids)), _MOST_USERS)
+    world, notes = folder.world, []
+    users = evenly(np.arange(len(world.users.ids)), _MOST_USERS)
     slots = _shown_slots(folder, len(users))
     if len(slots) < (total := folder.totals["slot"].nunique()):
         notes.append(f"The map is thinned to {len(slots):,} of the {total:,} slots, the busiest among them.")
-    if len(users) < len(stage.crowd.ids):
-        notes.append(f"The map is thinned to {len(users):,} of the {len(stage.crowd.ids):,} users.")
-    lat, lon, _ = geodetic(stage.crowd.envelope()[0].xyz_km)
+    if len(users) < len(world.users.ids):
+        notes.append(f"The map is thinned to {len(users):,} of the {len(world.users.ids):,} users.")
+    lat, lon, _ = geodetic(world.users.envelope()[0].xyz_km)
     middle = middle_longitude(lon)
     lon = near(lon, middle)
 
     def places(slot: int) -> str:
-        return packed(np.column_stack(geodetic(stage.crowd.at(stage.slot_us(slot) / 1e6).xyz_km[users])[:2]), "<f4")
+        return packed(np.column_stack(geodetic(world.users.at(world.slot_us(slot) / 1e6).xyz_km[users])[:2]), "<f4")
 
     plans = _plans(folder, slots, users)
     frames = [
         {
             "slot": slot,
-            "time": stage.instant(stage.slot_us(slot)).timestamp() * 1e3,
-            "places": places(slot) if stage.crowd.moving else None,
+            "time": world.instant(world.slot_us(slot)).timestamp() * 1e3,
+            "places": places(slot) if world.users.moving else None,
             "plans": [plans.get((slot, solver)) for solver in folder.solvers],
         }
         for slot in slots.tolist()
@@ -119,10 +119,10 @@ def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
         "middle": middle,
         "box": [lon.min(), lon.max(), lat.min(), lat.max()],
         "land": _land(lat, lon, middle),
-        "ids": [stage.crowd.ids[user][:60] for user in users.tolist()],
+        "ids": [world.users.ids[user][:60] for user in users.tolist()],
         "places": places(0),
-        "names": dict(zip(stage.fleet.ids, stage.fleet.names, strict=True)),
-        "halfAngle": stage.beams.cone_angle_deg / 2,
+        "names": dict(zip(world.fleet.ids, world.fleet.names, strict=True)),
+        "halfAngle": world.beams.cone_angle_deg / 2,
         "frames": frames,
     }
     return data, notes

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.placement.baselines import best_fit_assignment
+from leobp.placement.solvers.baselines import best_fit_assignment
 from leobp.report.frames import evenly
 from leobp.results import analysis
 from leobp.results.folder import Folder
@@ -46,7 +46,7 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
         sample = evenly(slots, max(_BASELINE_PLANS * len(slots) // max(int(valid["satellites"].sum()), 1), 3))
         for plan in folder.plans(sample.tolist()):
             for satellite, users in plan.by_satellite() if plan.solver in counts else ():
-                problem = folder.stage.problem(satellite, users, *folder.stage.window_s(plan.slot))
+                problem = folder.world.problem(satellite, users, *folder.world.window_s(plan.slot))
                 counts[plan.solver][plan.slot] += int(best_fit_assignment(problem).max()) + 1
         baselines = {solver: pd.Series(count) for solver, count in counts.items()}
         basis = "fewer beams than Best Fit" + (f", on {len(sample)} sample slots" if len(sample) < len(slots) else "")
@@ -106,7 +106,7 @@ def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
 
 def user_table(folder: Folder) -> str:
     """How availability is spread over the users, and those who fare worst."""
-    spread, worst, ids = [], [], folder.stage.crowd.ids
+    spread, worst, ids = [], [], folder.world.users.ids
     columns = {"Coverage": "coverage", "Availability": "availability"}
     for solver, frame in each_solvers_users(folder, angles=False).items():
         users = frame[frame["present_s"] > 0]

@@ -9,8 +9,8 @@ from typing import Any
 
 import yaml
 
-from leobp.durable import replace_text
-from leobp.errors import LeobpError
+from leobp.common.durable import replace_text
+from leobp.common.errors import LeobpError
 from leobp.geometry.land import CREDIT
 from leobp.placement.quantum.samplers import MOCK_LABEL
 from leobp.report import headline
@@ -54,13 +54,13 @@ def _alerts(folder: Folder) -> list[str]:
 
 
 def _subtitle(folder: Folder) -> str:
-    inputs, stage = folder.manifest["inputs"], folder.stage
-    satellites = f"{inputs['satellites']:,} satellites" if inputs["satellites"] > 1 else stage.fleet.names[0]
+    inputs, world = folder.manifest["inputs"], folder.world
+    satellites = f"{inputs['satellites']:,} satellites" if inputs["satellites"] > 1 else world.fleet.names[0]
     parts = (
         "a fixed satellite" if folder.manifest["scenario"]["satellites"]["fixed"] else satellites,
         f"{inputs['users']:,} users",
-        f"{stage.duration_s:,g} s from {stage.start:%Y-%m-%d %H:%M:%S} UTC",
-        f"beams of {stage.beams.cone_angle_deg:g}° for {stage.beams.capacity} users, {stage.beams.rule} rule",
+        f"{world.duration_s:,g} s from {world.start:%Y-%m-%d %H:%M:%S} UTC",
+        f"beams of {world.beams.cone_angle_deg:g}° for {world.beams.capacity} users, {world.beams.rule} rule",
     )
     return " · ".join(parts)
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Bools, Ints
+from leobp.common.arrays import Bools, Ints
 from leobp.geometry.earth import geodetic, ground_hit
 from leobp.results.judgement import NONE, Assignments, Judgement
-from leobp.scenario.stage import Stage, microseconds
+from leobp.world.world import World, microseconds
 
 Columns = dict[str, Any]  # an array or a list for each
 SUMMED = ("users", "served_users", "beams", "broken_beams", "reassigned_users", "handovers")
@@ -39,12 +39,12 @@ class Service:
         return cls(-2, *np.full((2, users), NONE), *np.zeros((3, users), bool))
 
     @classmethod
-    def of(cls, stage: Stage, slot: int, rows: Assignments, rows_served: Bools, in_view: Bools) -> "Service":
+    def of(cls, world: World, slot: int, rows: Assignments, rows_served: Bools, in_view: Bools) -> "Service":
         satellite, beam = np.full((2, len(in_view)), NONE)
         first, served = ~rows.second, np.zeros(len(in_view), bool)
         satellite[rows.user[first]], beam[rows.user[first]] = rows.satellite[first], rows.beam[first]
         served[rows.user[rows_served]] = True
-        present = np.isfinite(stage.crowd.at(stage.slot_us(slot) / 1e6).up[:, 0])
+        present = np.isfinite(world.users.at(world.slot_us(slot) / 1e6).up[:, 0])
         return cls(slot, satellite, beam, served, present, in_view | (satellite >= 0))
 
     @property
@@ -70,9 +70,9 @@ def breach_events(judgement: Judgement) -> Iterator[Event]:
 class Account:
     """One solver's slot. `before` is its last slot with users in view, whenever that was."""
 
-    def __init__(self, stage: Stage, judgement: Judgement, service: Service, before: Service) -> None:
+    def __init__(self, world: World, judgement: Judgement, service: Service, before: Service) -> None:
         self.judgement, self.service = judgement, service
-        self._stage, self._before, self._beams = stage, before, judgement.beams
+        self._world, self._before, self._beams = world, before, judgement.beams
         self._handed_over, self._reassigned = service.moves(before)
 
     def _failed_constraints(self, violations: Ints) -> list[str | None]:
@@ -135,7 +135,7 @@ class Account:
         }
 
     def _handover_events(self, time_us: int) -> Iterator[Event]:
-        ids, moved = self._stage.fleet.ids, self._handed_over
+        ids, moved = self._world.fleet.ids, self._handed_over
         sources: dict[int, list[str]] = {}
         for route in np.unique(self.service.satellite[moved] * len(ids) + self._before.satellite[moved]).tolist():
             sources.setdefault(route // len(ids), []).append(ids[route % len(ids)])
@@ -150,12 +150,12 @@ class Account:
         else:  # under one satellite users come and go all the time, so only a dropped one is news
             lost = np.flatnonzero(now.dropped & ~(before.dropped & follows))
         if len(lost) and now.in_view.any():
-            names = ", ".join(self._stage.crowd.ids[user] for user in lost[:10].tolist())
+            names = ", ".join(self._world.users.ids[user] for user in lost[:10].tolist())
             unseen = int(np.sum(~now.in_view[lost]))
             detail = f"users without a satellite: {unseen}, without a beam: {len(lost) - unseen}; among them {names}"
             yield Event(time_us, "outage", None, detail)
 
     def events(self, constellation: bool) -> list[Event]:
-        time_us = self._stage.slot_us(self.service.slot)
+        time_us = self._world.slot_us(self.service.slot)
         happened = (breach_events(self.judgement), self._handover_events(time_us))
         return [event for kind in (*happened, self._outage_events(time_us, constellation)) for event in kind]

@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from leobp.errors import InputError
+from leobp.common.errors import InputError
 from leobp.results.folder import Folder
 from leobp.results.service import true_totals
 from leobp.results.summary import Window, by_solver, summarise
-from leobp.scenario.passes import RESOLUTION_S
+from leobp.world.passes import RESOLUTION_S
 
 _OF_A_PASS = (
     "solver", "satellite", "slot", "users", "served_users", "beams", "lower_bound", "feasible", "broken_beams",
@@ -20,7 +20,7 @@ _OF_A_PASS = (
 def window(folder: Folder) -> Window:
     manifest = folder.manifest
     if manifest["scenario"]["users"]["replay_from"]:
-        return Window.of(folder.stage, folder.slots_done)
+        return Window.of(folder.world, folder.slots_done)
     done_s = min(folder.slots_done * folder.slot_s, manifest["duration_s"])
     return Window(folder.slot_s, manifest["duration_s"], manifest["inputs"]["users"] * done_s)
 

@@ -10,8 +10,8 @@ from leobp.results.accounting import Account, Columns
 from leobp.results.cursor import Cursor
 from leobp.results.folder import Folder
 from leobp.results.tables import csv_digest
-from leobp.scenario.passes import RESOLUTION_S, Passes
-from leobp.scenario.stage import microseconds
+from leobp.world.passes import RESOLUTION_S, Passes
+from leobp.world.world import microseconds
 
 _KINDS = ("rise", "set", "request", "superseded", "plan", "error", "in_force", "breach", "handover", "outage")
 
@@ -28,20 +28,20 @@ class EventCheck:
     """What each slot should have logged is set against what the table has, as the slots go by."""
 
     def __init__(self, folder: Folder, passes: Passes) -> None:
-        self._folder, self._stage, self._passes = folder, folder.stage, passes
+        self._folder, self._world, self._passes = folder, folder.world, passes
         self._cursor, self._start = (
             Cursor(folder.parts("events")),
-            np.datetime64(folder.stage.start.replace(tzinfo=None)),
+            np.datetime64(folder.world.start.replace(tzinfo=None)),
         )
         self._balance, self._errors = Counter[_Entry](), 0  # expected less recorded
         self._edges_s: dict[tuple[str, str], list[float]] = defaultdict(list)
         planning = folder.manifest["scenario"]["planning"]
-        self._late = planning["latency_s"] > 0 and not self._stage.hold
+        self._late = planning["latency_s"] > 0 and not self._world.hold
         self._kinds = {"handover", "breach", *(["outage"] if folder.version > 1 else [])}
 
     def expect(self, solver: str, account: Account, fresh_plans: Columns | None) -> None:
         """`fresh_plans` are the slot's rows of slots.csv, in a run that plans each slot for itself."""
-        ids, slot = self._stage.fleet.ids, account.service.slot
+        ids, slot = self._world.fleet.ids, account.service.slot
         for time_us, event, satellite, detail in account.events(self._folder.constellation):
             name = ids[satellite or 0] if satellite is not None or not self._folder.constellation else ""
             if event in self._kinds:
@@ -50,7 +50,7 @@ class EventCheck:
             columns = (fresh_plans[name] for name in ("satellite", "solved_by"))
             for name, how, beams, users in zip(*columns, account.slots["beams"], account.slots["users"], strict=True):
                 detail = f"for slot {slot}: {beams} beams, {users} users"
-                self._balance[_Entry(self._stage.slot_us(slot) // 1_000, "plan", solver, name, detail)] += (
+                self._balance[_Entry(self._world.slot_us(slot) // 1_000, "plan", solver, name, detail)] += (
                     how != "error"
                 )
 
@@ -77,14 +77,14 @@ class EventCheck:
                 yield f"events.csv lacks the {what}" if missing > 0 else f"events.csv has a {what} that did not happen"
 
     def faults_of(self, slot: int) -> Iterator[str]:
-        yield from self._take(self._stage.slot_us(slot + 1))
-        yield from self._settle(self._stage.slot_us(slot + 1) // 1_000)
+        yield from self._take(self._world.slot_us(slot + 1))
+        yield from self._settle(self._world.slot_us(slot + 1) // 1_000)
 
     def _pass_faults(self) -> Iterator[str]:
-        stage, passes, found = self._stage, self._passes, defaultdict[tuple[str, str], list[float]](list)
+        world, passes, found = self._world, self._passes, defaultdict[tuple[str, str], list[float]](list)
         for event, times_s in (("rise", passes.rise_s), ("set", passes.set_s)):
             for satellite, time_s in zip(passes.satellite.tolist(), times_s.tolist(), strict=True):
-                found[stage.fleet.ids[satellite], event].append(time_s)
+                found[world.fleet.ids[satellite], event].append(time_s)
         for satellite, event in sorted(found.keys() | self._edges_s.keys()):
             recorded, true = self._edges_s[satellite, event], sorted(found[satellite, event])
             true = true if self._folder.complete else true[: len(recorded)]
@@ -93,7 +93,7 @@ class EventCheck:
 
     def last_faults(self) -> Iterator[str]:
         folder, manifest = self._folder, self._folder.manifest
-        yield from self._take(microseconds(self._stage.duration_s))
+        yield from self._take(microseconds(self._world.duration_s))
         yield from self._settle(2**62)
         if not self._cursor.is_spent():
             yield "events.csv has events after the end of the run"

@@ -14,8 +14,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
-from leobp.arrays import Bools, Floats, Ints
-from leobp.errors import InputError
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.errors import InputError
 from leobp.geometry.earth import geodetic
 from leobp.geometry.land import CREDIT, land_within
 from leobp.geometry.polygons import flattened, middle_longitude, near
@@ -132,14 +132,14 @@ def beam_map(lat: Floats, lon: Floats, beam: Ints, rings: Floats, ring_beam: Int
 
 
 def slot_map(folder: Folder, slot: int, solver: str | None) -> Figure:
-    name, stage = folder.solver(solver), folder.stage
+    name, world = folder.solver(solver), folder.world
     beams, rings = outlines(folder, slot, name)
     plan, shade = folder.plan(slot, name), folder.satellite_index
     served = plan.rows.beam >= 0 if plan.served is None else plan.served
     # Every satellite has a beam 0, and they should not share a colour.
     users, beam = plan.rows.user, np.where(served, plan.rows.beam + plan.rows.satellite, -1)
-    lat, lon, _ = geodetic(stage.crowd.at(stage.slot_us(slot) / 1e6).xyz_km[users])
-    when = stage.instant(stage.slot_us(slot))
+    lat, lon, _ = geodetic(world.users.at(world.slot_us(slot) / 1e6).xyz_km[users])
+    when = world.instant(world.slot_us(slot))
     title = f"{name}, {when:%Y-%m-%d %H:%M:%S} UTC: {len(beams)} beams for {len(users):,} users"
     ring_beam = (beams["beam"] + beams["satellite"].map(shade)).to_numpy(np.int64)
     return beam_map(lat, lon, beam, rings, ring_beam, beams["broken"].to_numpy(), title)

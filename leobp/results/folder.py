@@ -12,14 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.arrays import Bools, Ints
-from leobp.errors import InputError, suggestion
+from leobp.common.arrays import Bools, Ints
+from leobp.common.errors import InputError, suggestion
 from leobp.placement.problem import Problem
 from leobp.results.journal import Stored, read_journal
 from leobp.results.judgement import NONE, Assignments
-from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_stage
+from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_world
 from leobp.results.tables import PARQUET_TABLES, csv_header, read_parts, stored_columns
-from leobp.scenario.stage import Stage, microseconds
+from leobp.world.world import World, microseconds
 
 _TEXT_AT_ONCE = 4_000_000
 
@@ -94,12 +94,12 @@ class Folder:
         return pd.concat(self.parts("events"))
 
     @cached_property
-    def stage(self) -> Stage:
-        return saved_stage(self.path, self.manifest)
+    def world(self) -> World:
+        return saved_world(self.path, self.manifest)
 
     @cached_property
     def satellite_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.stage.fleet.ids)}
+        return {name: index for index, name in enumerate(self.world.fleet.ids)}
 
     @cached_property
     def slots_done(self) -> int:
@@ -151,7 +151,7 @@ class Folder:
 
     def plans(self, slots: Sequence[int] | None = None) -> Iterator[Recorded]:
         """Every solver's plans in the order of the slots, without holding them all in memory."""
-        users, satellites = (pa.array(ids, pa.string()) for ids in (self.stage.crowd.ids, self.stage.fleet.ids))
+        users, satellites = (pa.array(ids, pa.string()) for ids in (self.world.users.ids, self.world.fleet.ids))
         for part in self.slot_by_slot("assignments", slots):
             beams = pc.fill_null(part["beam"], NONE).to_numpy()
             columns = (_places(part["satellite"], satellites), _places(part["user"], users), beams)
@@ -177,14 +177,14 @@ class Folder:
         return found[0]
 
     def problem(self, slot: int, satellite: str | int | None, solver: str | None) -> Problem:
-        users = {self.stage.fleet.ids[index]: own for index, own in self.plan(slot, solver).by_satellite()}
+        users = {self.world.fleet.ids[index]: own for index, own in self.plan(slot, solver).by_satellite()}
         name = next(iter(users)) if satellite is None and len(users) == 1 else str(satellite)
         if name not in users:
             raise InputError(
                 f"Name one of the satellites of slot {slot} with satellite=: {', '.join(list(users)[:20])}."
             )
-        posed = self.stage.problem(self.satellite_index[name], users[name], *self.stage.window_s(slot))
-        return replace(posed, labels=tuple(self.stage.crowd.ids[user] for user in users[name].tolist()))
+        posed = self.world.problem(self.satellite_index[name], users[name], *self.world.window_s(slot))
+        return replace(posed, labels=tuple(self.world.users.ids[user] for user in users[name].tolist()))
 
 
 def _by_slot(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:

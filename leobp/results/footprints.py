@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Floats
-from leobp.errors import InputError
+from leobp.common.arrays import Floats
+from leobp.common.errors import InputError
 from leobp.geometry.earth import footprints
 from leobp.geometry.polygons import split_at_antimeridian
 from leobp.results.folder import Folder
@@ -19,9 +19,9 @@ _POINTS = 48
 
 def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floats]:
     """A slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
-    stage, rows = folder.stage, folder.plan(slot, solver).rows
-    table, beams = folder.frame("beams", [slot]), Beams(stage, rows, stage.slot_us(slot) / 1e6)
-    rings = footprints(beams.satellite_km[beams.host], beams.cones[0], stage.beams.cone_angle_deg / 2, _POINTS)
+    world, rows = folder.world, folder.plan(slot, solver).rows
+    table, beams = folder.frame("beams", [slot]), Beams(world, rows, world.slot_us(slot) / 1e6)
+    rings = footprints(beams.satellite_km[beams.host], beams.cones[0], world.beams.cone_angle_deg / 2, _POINTS)
     return table[table["solver"] == solver], rings
 
 

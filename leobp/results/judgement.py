@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from leobp.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.sight import looks
 from leobp.placement.checker import too_wide
-from leobp.scenario.stage import Stage
+from leobp.world.world import World
 
 NONE = -1  # no satellite, or no beam
 
@@ -39,12 +39,12 @@ class Assignments:
 class Beams:
     """The beams of all satellites, in the order of satellite and number, as they are at one instant."""
 
-    def __init__(self, stage: Stage, rows: Assignments, time_s: float) -> None:
+    def __init__(self, world: World, rows: Assignments, time_s: float) -> None:
         self.rows, self.time_s = rows, time_s
         self.satellites = np.flatnonzero(np.bincount(rows.satellite))
         self.host_of_row = np.searchsorted(self.satellites, rows.satellite)  # a host is a place in `satellites`
-        self.satellite_km = stage.fleet.positions(self.satellites, np.array([time_s]))[:, 0]
-        self.directions, self.sines = looks(self.satellite_km, self.host_of_row, stage.crowd.at(time_s), rows.user)
+        self.satellite_km = world.fleet.positions(self.satellites, np.array([time_s]))[:, 0]
+        self.directions, self.sines = looks(self.satellite_km, self.host_of_row, world.users.at(time_s), rows.user)
         in_use, number = np.unique(rows.beam, return_inverse=True)
         label = np.where(rows.beam < 0, NONE, self.host_of_row * len(in_use) + number)
         labels, self.members, self.start = group_members(label)
@@ -77,18 +77,18 @@ class Judgement:
         return ~np.isnan(self.breach_s)
 
 
-def _breaches_s(stage: Stage, beams: Beams, end_s: float) -> Floats:
+def _breaches_s(world: World, beams: Beams, end_s: float) -> Floats:
     """Look every second. A user who has set or left no longer binds its beam."""
-    moves = stage.crowd.moving or bool(stage.fleet.top_speed_km_s[beams.satellites].any())
-    times_s = stage.check_times_s(beams.time_s, end_s if moves else beams.time_s)
-    track_km, limits = stage.fleet.positions(beams.satellites, times_s), stage.beams
+    moves = world.users.moving or bool(world.fleet.top_speed_km_s[beams.satellites].any())
+    times_s = world.check_times_s(beams.time_s, end_s if moves else beams.time_s)
+    track_km, limits = world.fleet.positions(beams.satellites, times_s), world.beams
     rows = beams.members[~beams.rows.second[beams.members]]
     rows = rows[beams.size[beams.of_row[rows]] > 1]
     host, user, beam = beams.host_of_row[rows], beams.rows.user[rows], beams.of_row[rows]
     breach_s = np.full(len(beams.size), np.nan)
     for at, time_s in enumerate(times_s.tolist()):
-        directions, sines = looks(track_km[:, at], host, stage.crowd.at(time_s), user)
-        bound = np.flatnonzero(sines >= (stage.least_sine if at else -1))
+        directions, sines = looks(track_km[:, at], host, world.users.at(time_s), user)
+        bound = np.flatnonzero(sines >= (world.least_sine if at else -1))
         start = np.flatnonzero(np.diff(beam[bound], prepend=NONE, append=NONE)) if len(bound) else np.zeros(1, np.int64)
         wide = beam[bound[start[:-1]]][too_wide(limits.rule, limits.cone_angle_deg, directions, bound, start)]
         breach_s[wide] = np.fmin(breach_s[wide], time_s)
@@ -104,14 +104,14 @@ def _beyond_max_beams(beams: Beams, max_beams: int | None) -> Bools:
     return beyond
 
 
-def judge(stage: Stage, rows: Assignments, start_s: float, end_s: float) -> Judgement:
+def judge(world: World, rows: Assignments, start_s: float, end_s: float) -> Judgement:
     """Check the plans at `start_s`, and for broken beams every second up to `end_s`.
 
     With `hold`, a broken beam makes its plan infeasible.
     """
-    beams, limits = Beams(stage, rows, start_s), stage.beams
-    breach_s = _breaches_s(stage, beams, end_s)
-    wide = ~np.isnan(breach_s) if stage.hold else breach_s == start_s
+    beams, limits = Beams(world, rows, start_s), world.beams
+    breach_s = _breaches_s(world, beams, end_s)
+    wide = ~np.isnan(breach_s) if world.hold else breach_s == start_s
     if rows.second.any():
         wide |= too_wide(limits.rule, limits.cone_angle_deg, beams.directions, beams.members, beams.start)
     excess, served = _beyond_max_beams(beams, limits.max_beams), np.zeros(len(rows.user), bool)

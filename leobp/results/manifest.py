@@ -11,8 +11,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from leobp.durable import replace_text, replacing
-from leobp.errors import InputError
+from leobp.common.durable import replace_text, replacing
+from leobp.common.errors import InputError
+from leobp.common.times import iso, parse_instant
 from leobp.orbits.catalogue import read_elements
 from leobp.orbits.elements import Elements
 from leobp.orbits.ephemeris import Ephemeris
@@ -22,10 +23,9 @@ from leobp.orbits.oem import oem_text
 from leobp.results.summary import ASSOCIATION_NOTE
 from leobp.scenario.loading import default_of
 from leobp.scenario.schema import Beams
-from leobp.scenario.stage import Stage
-from leobp.scenario.staging import Staged
-from leobp.times import iso, parse_instant
-from leobp.users.crowd import crowd_of
+from leobp.users.motion import users_of
+from leobp.world.setup import Setup
+from leobp.world.world import World
 
 FORMAT_VERSION = 2
 MANIFEST, JOURNAL, REPORT = "run.json", "journal.bin", "report.html"
@@ -34,16 +34,16 @@ COMPLETE, INCOMPLETE = "complete", "incomplete"
 _LIBRARIES = ("leobp", "numpy", "scipy", "numba", "highspy", "skyfield", "sgp4", "simpy", "dimod", "dwave-samplers")
 
 
-def new_manifest(staged: Staged) -> dict[str, Any]:
-    stage, notes = staged.stage, asdict(staged.notes)
+def new_manifest(setup: Setup) -> dict[str, Any]:
+    world, notes = setup.world, asdict(setup.notes)
     return {
         "format_version": FORMAT_VERSION,
         "status": INCOMPLETE,
-        "scenario": staged.scenario.model_dump(mode="json"),
-        "start": iso(stage.start),
-        "duration_s": stage.duration_s,
-        "solvers": [solver.title for solver in staged.scenario.solvers],
-        "bound_assumes": ASSOCIATION_NOTE if staged.notes.satellites > 1 else None,
+        "scenario": setup.scenario.model_dump(mode="json"),
+        "start": iso(world.start),
+        "duration_s": world.duration_s,
+        "solvers": [solver.title for solver in setup.scenario.solvers],
+        "bound_assumes": ASSOCIATION_NOTE if setup.notes.satellites > 1 else None,
         "warnings": notes.pop("warnings"),
         "inputs": notes,
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
@@ -79,12 +79,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def save_inputs(folder: Path, staged: Staged) -> None:
+def save_inputs(folder: Path, setup: Setup) -> None:
     (folder / USERS).parent.mkdir(exist_ok=True)
     with replacing(folder / USERS) as stream:
-        staged.users.to_parquet(stream, index=False)
-    if isinstance(fleet := staged.stage.fleet, Orbits):
-        used = [orbit for satellite in sorted(set(staged.passes.satellite.tolist())) for orbit in fleet.sets[satellite]]
+        setup.user_table.to_parquet(stream, index=False)
+    if isinstance(fleet := setup.world.fleet, Orbits):
+        used = [orbit for satellite in sorted(set(setup.passes.satellite.tolist())) for orbit in fleet.sets[satellite]]
         if records := [json.dumps(orbit.as_omm()) for orbit in used if isinstance(orbit, Elements)]:
             replace_text(folder / ELEMENTS, "[\n" + ",\n".join(records) + "\n]\n")
         if ephemerides := [orbit for orbit in used if isinstance(orbit, Ephemeris)]:
@@ -103,13 +103,13 @@ def saved_users(folder: Path) -> pd.DataFrame:
         raise InputError(f"{folder / USERS} is missing or damaged ({error}); copy the run folder again.") from None
 
 
-def saved_stage(folder: Path, manifest: dict[str, Any]) -> Stage:
+def saved_world(folder: Path, manifest: dict[str, Any]) -> World:
     scenario, start = manifest["scenario"], parse_instant(manifest["start"])
     fixed, replay_from = scenario["satellites"]["fixed"], scenario["users"]["replay_from"]
     fleet: Fleet = FixedSatellite(**fixed) if fixed else Orbits(_saved_orbits(folder), start)
-    crowd = crowd_of(saved_users(folder), replay_from and parse_instant(replay_from), scenario["users"]["max_gap_s"])
+    users = users_of(saved_users(folder), replay_from and parse_instant(replay_from), scenario["users"]["max_gap_s"])
     window = (start, manifest["duration_s"], scenario["time"]["slot_s"])
-    return Stage(fleet, crowd, *window, Beams.model_validate(scenario["beams"]), scenario["planning"]["hold"])
+    return World(fleet, users, *window, Beams.model_validate(scenario["beams"]), scenario["planning"]["hold"])
 
 
 def _flat(values: Any, prefix: str = "") -> dict[str, Any]:

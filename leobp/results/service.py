@@ -7,14 +7,14 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Bools, Floats
+from leobp.common.arrays import Bools, Floats
 from leobp.geometry.earth import angle_deg
 from leobp.results.accounting import Service
 from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import Assignments, Beams, judge
-from leobp.scenario.passes import find_passes
-from leobp.scenario.stage import Stage
-from leobp.users.crowd import Spells
+from leobp.users.motion import Spells
+from leobp.world.passes import find_passes
+from leobp.world.world import World
 
 
 def plans_by_slot(folder: Folder, slots: Iterable[int]) -> Iterator[tuple[int, dict[str, Recorded]]]:
@@ -29,25 +29,25 @@ def plans_by_slot(folder: Folder, slots: Iterable[int]) -> Iterator[tuple[int, d
 
 def services(folder: Folder) -> Iterator[tuple[Recorded, Service]]:
     """In each slot with users in view. What format 1 did not record is found from the geometry."""
-    stage, slots = folder.stage, np.unique(folder.totals["slot"].to_numpy()).tolist()
-    if stage.hold and folder.version == 1:
-        passes = find_passes(stage.fleet, stage.crowd, stage.beams.min_elevation_deg, stage.duration_s)
-        slots = [slot for up in passes.stretches(stage.slot_s, folder.slots_done) for slot in up]
+    world, slots = folder.world, np.unique(folder.totals["slot"].to_numpy()).tolist()
+    if world.hold and folder.version == 1:
+        passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
+        slots = [slot for up in passes.stretches(world.slot_s, folder.slots_done) for slot in up]
     for slot, plans in plans_by_slot(folder, slots):
-        start_s, end_s = stage.window_s(slot)
+        start_s, end_s = world.window_s(slot)
         # Without hold, whoever is in view is in the record.
-        in_view = stage.in_view(np.arange(len(stage.fleet.ids) * stage.hold), start_s)
+        in_view = world.in_view(np.arange(len(world.fleet.ids) * world.hold), start_s)
         for plan in plans.values():
-            served = judge(stage, plan.rows, start_s, end_s).served if plan.served is None else plan.served
-            yield plan, Service.of(stage, slot, plan.rows, served, in_view)
+            served = judge(world, plan.rows, start_s, end_s).served if plan.served is None else plan.served
+            yield plan, Service.of(world, slot, plan.rows, served, in_view)
 
 
 class _Totals:
     """One solver's running totals for every user."""
 
-    def __init__(self, stage: Stage, presence: Spells) -> None:
-        users = len(stage.crowd.ids)
-        self._stage, self._presence, self._before = stage, presence, Service.nobody(users)
+    def __init__(self, world: World, presence: Spells) -> None:
+        users = len(world.users.ids)
+        self._world, self._presence, self._before = world, presence, Service.nobody(users)
         self.in_view_s, self.served_s, self.dropped_s, self.gap_s, self._served_until_s = np.zeros((5, users))
         self.outages, self.reassignments, self.handovers = np.zeros((3, users), np.int64)
         self._off_axis_sum, self._off_axis_max = np.zeros((2, users))
@@ -60,7 +60,7 @@ class _Totals:
         np.maximum.at(self.gap_s, user[own], gap_s)
 
     def add(self, service: Service) -> None:
-        start_s, end_s = (self._stage.slot_us(slot) / 1e6 for slot in (service.slot, service.slot + 1))
+        start_s, end_s = (self._world.slot_us(slot) / 1e6 for slot in (service.slot, service.slot + 1))
         before, (handed_over, reassigned) = self._before, service.moves(self._before)
         already_out = before.in_view & ~before.served & (before.slot == service.slot - 1)
         self.outages += service.in_view & ~service.served & ~already_out
@@ -73,8 +73,8 @@ class _Totals:
         self._served_until_s[service.served], self._before = end_s, service
 
     def add_angles(self, plan: Recorded, service: Service) -> None:
-        start_s, end_s = (self._stage.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
-        beams, rows = Beams(self._stage, plan.rows, start_s), service.served[plan.rows.user] & ~plan.rows.second
+        start_s, end_s = (self._world.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
+        beams, rows = Beams(self._world, plan.rows, start_s), service.served[plan.rows.user] & ~plan.rows.second
         users, off_deg = plan.rows.user[rows], angle_deg(beams.directions[rows], beams.cones[0][beams.of_row[rows]])
         self._off_axis_sum[users] += off_deg * (end_s - start_s)
         self._off_axis_max[users] = np.maximum(self._off_axis_max[users], off_deg)
@@ -106,19 +106,19 @@ class _Totals:
 
 def each_solvers_users(folder: Folder, angles: bool = True) -> dict[str, pd.DataFrame]:
     """A row for each user, in the order of the run's users. Without `angles`, which take longest, those are 0."""
-    stage = folder.stage
-    totals = {solver: _Totals(stage, stage.presence(folder.slots_done)) for solver in folder.solvers}
+    world = folder.world
+    totals = {solver: _Totals(world, world.presence(folder.slots_done)) for solver in folder.solvers}
     for plan, service in services(folder):
         totals[plan.solver].add(service)
         if angles:
             totals[plan.solver].add_angles(plan, service)
     for own in totals.values():
-        own.end_gaps(np.ones(len(stage.crowd.ids), bool), np.inf)
+        own.end_gaps(np.ones(len(world.users.ids), bool), np.inf)
     return {solver: own.frame() for solver, own in totals.items()}
 
 
 def user_service(folder: Folder) -> pd.DataFrame:
-    frames = {solver: frame.set_axis(folder.stage.crowd.ids) for solver, frame in each_solvers_users(folder).items()}
+    frames = {solver: frame.set_axis(folder.world.users.ids) for solver, frame in each_solvers_users(folder).items()}
     return pd.concat(frames, names=["solver", "user"])
 
 

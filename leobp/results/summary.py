@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.scenario.stage import Stage
+from leobp.world.world import World
 
 ASSOCIATION_NOTE = "The bound and the gap hold for this run's choice of satellites; another may need fewer beams."
 
@@ -21,9 +21,9 @@ class Window:
     present_user_s: float
 
     @classmethod
-    def of(cls, stage: Stage, slots: int) -> "Window":
-        _, begin_s, end_s = stage.presence(slots)
-        return cls(stage.slot_s, stage.duration_s, float(np.sum(end_s - begin_s)))
+    def of(cls, world: World, slots: int) -> "Window":
+        _, begin_s, end_s = world.presence(slots)
+        return cls(world.slot_s, world.duration_s, float(np.sum(end_s - begin_s)))
 
 
 def _of_plans(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:

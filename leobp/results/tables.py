@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from leobp.errors import InputError
+from leobp.common.errors import InputError
 
 
 def _columns(*groups: tuple[str, str]) -> dict[str, str]:

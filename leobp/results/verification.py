@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Bools
+from leobp.common.arrays import Bools
 from leobp.geometry.polygons import near
 from leobp.results import analysis
 from leobp.results.accounting import Account, Service
@@ -18,7 +18,7 @@ from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import judge
 from leobp.results.service import plans_by_slot
 from leobp.results.tables import PARQUET_TABLES, stored_columns
-from leobp.scenario.passes import find_passes
+from leobp.world.passes import find_passes
 
 NOT_RECOMPUTED = (
     "timings, how each plan was found (solved_by, note, and the columns on qubits and samplers), the warnings, "
@@ -55,8 +55,8 @@ def _differences(recorded: Mapping[str, Any], found: Mapping[str, Any]) -> Itera
 
 class _Verifier:
     def __init__(self, folder: Folder) -> None:
-        self.findings, self._folder, self._stage = Findings(), folder, (stage := folder.stage)
-        self._passes = find_passes(stage.fleet, stage.crowd, stage.beams.min_elevation_deg, stage.duration_s)
+        self.findings, self._folder, self._world = Findings(), folder, (world := folder.world)
+        self._passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
         beams = (
             part.to_pandas() for part in chain([PARQUET_TABLES["beams"].empty_table()], folder.slot_by_slot("beams"))
         )
@@ -64,9 +64,9 @@ class _Verifier:
         self._tables["totals.csv"] = Cursor(folder.parts("totals"))
         self._events, self._before = EventCheck(folder, self._passes), dict[str, Service]()
         planning = folder.manifest["scenario"]["planning"]
-        self._late = planning["latency_s"] > 0 and not stage.hold  # so a plan may arrive within a slot
+        self._late = planning["latency_s"] > 0 and not world.hold  # so a plan may arrive within a slot
         # A plan that is held for several slots serves only those who stay in view through all of them.
-        self._long_plans = stage.hold and planning["latency_s"] > planning["planners"] * stage.slot_s
+        self._long_plans = world.hold and planning["latency_s"] > planning["planners"] * world.slot_s
         self._every_slot = planning["replan"] == "every-slot" and not self._late and not self._long_plans
 
     def _stored(self, table: str, found: dict[str, Any]) -> dict[str, Any]:
@@ -74,12 +74,12 @@ class _Verifier:
         return {name: found[name] for name in stored_columns(table, self._folder.version) if name in found}
 
     def _slot_faults(self, plan: Recorded, account: Account, rows: dict[str, Any]) -> Iterator[tuple[int, str]]:
-        stage, found, beams = self._stage, dict(account.slots), account.judgement.beams
+        world, found, beams = self._world, dict(account.slots), account.judgement.beams
         found["edges"] = [
-            stage.problem(satellite, users, *stage.window_s(plan.slot), margin=False).edges
+            world.problem(satellite, users, *world.window_s(plan.slot), margin=False).edges
             for satellite, users in plan.by_satellite()
         ]
-        length_s = (stage.slot_us(plan.slot + 1) - stage.slot_us(plan.slot)) / 1e6
+        length_s = (world.slot_us(plan.slot + 1) - world.slot_us(plan.slot)) / 1e6
         found["checked_s"] = np.full(len(rows["slot"]), min(rows["checked_s"][0], length_s) if self._late else length_s)
         if self._every_slot:
             found["plan_slot"] = np.full(len(rows["slot"]), plan.slot)
@@ -97,10 +97,10 @@ class _Verifier:
         self.findings.infeasible += int(np.sum(~found["feasible"]))
 
     def _time(self, slot: int) -> np.datetime64:
-        return np.datetime64(self._stage.instant(self._stage.slot_us(slot)).replace(tzinfo=None))
+        return np.datetime64(self._world.instant(self._world.slot_us(slot)).replace(tzinfo=None))
 
     def _beam_faults(self, account: Account, rows: dict[str, Any]) -> Iterator[str]:
-        beams, ids = account.judgement.beams, self._stage.fleet.ids
+        beams, ids = account.judgement.beams, self._world.fleet.ids
         if rows["satellite"].tolist() != [ids[satellite] for satellite in beams.satellites[beams.host].tolist()]:
             yield "beams.parquet lists other beams than the assignments use"
             return
@@ -123,8 +123,8 @@ class _Verifier:
                 yield "the time in totals.csv is not the start of this slot"
 
     def _user_faults(self, plan: Recorded, kept: Bools) -> Iterator[str]:
-        stage, rows = self._stage, plan.rows
-        if hidden := int(np.sum(~stage.stay_in_view(rows.satellite, rows.user, *stage.window_s(plan.slot)))):
+        world, rows = self._world, plan.rows
+        if hidden := int(np.sum(~world.stay_in_view(rows.satellite, rows.user, *world.window_s(plan.slot)))):
             yield f"{hidden} users are below the elevation mask of their satellite"
         listed = np.bincount(rows.user[~rows.second], minlength=len(kept))
         if listed.max() > 1:
@@ -133,25 +133,25 @@ class _Verifier:
             yield f"{missing} users in view are not in the record"
 
     def _solver_faults(self, plan: Recorded, tables: dict[str, Any], in_view: Bools, kept: Bools) -> Iterator[str]:
-        stage, where, rows = self._stage, f"slot {plan.slot}, {plan.solver}", tables["slots.csv"]
+        world, where, rows = self._world, f"slot {plan.slot}, {plan.solver}", tables["slots.csv"]
         strange = min(plan.rows.satellite.min(initial=0), plan.rows.user.min(initial=0)) < 0
-        if strange or plan.solver not in self._folder.solvers or not 0 <= plan.slot < stage.slots:
+        if strange or plan.solver not in self._folder.solvers or not 0 <= plan.slot < world.slots:
             yield f"{where}: the assignments have a slot, solver, satellite or user that the run does not have"
             return
         yield from (f"{where}: {fault}" for fault in self._user_faults(plan, kept))
-        names = [stage.fleet.ids[satellite] for satellite in np.unique(plan.rows.satellite).tolist()]
+        names = [world.fleet.ids[satellite] for satellite in np.unique(plan.rows.satellite).tolist()]
         if rows["satellite"].tolist() != names:
             yield f"{where}: slots.csv and the assignments list different satellites"
             return
-        start_s, end_s = (stage.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
+        start_s, end_s = (world.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
         end_s = (
             float(np.clip(start_s + np.nan_to_num(rows["checked_s"][0]), start_s, end_s))
             if self._late and names
             else end_s
         )
-        judgement = judge(stage, plan.rows, start_s, end_s)
-        service = Service.of(stage, plan.slot, plan.rows, judgement.served, in_view)
-        account = Account(stage, judgement, service, self._before.get(plan.solver) or Service.nobody(len(in_view)))
+        judgement = judge(world, plan.rows, start_s, end_s)
+        service = Service.of(world, plan.slot, plan.rows, judgement.served, in_view)
+        account = Account(world, judgement, service, self._before.get(plan.solver) or Service.nobody(len(in_view)))
         self._before[plan.solver] = service
         for row, fault in self._slot_faults(plan, account, rows) if names else ():
             yield f"{where}, satellite {names[row]}: {fault}"
@@ -163,7 +163,7 @@ class _Verifier:
 
     def _manifest_faults(self) -> Iterator[str]:
         folder, recorded = self._folder, self._folder.manifest.get("summary")
-        if folder.manifest["inputs"]["users"] != len(self._stage.crowd.ids):
+        if folder.manifest["inputs"]["users"] != len(self._world.users.ids):
             yield "run.json: the number of users is not that of inputs/users.parquet"
         for solver, found in analysis.summary(folder).to_dict("index").items() if folder.complete else ():
             own = recorded.get(solver) if isinstance(recorded, dict) else None
@@ -182,12 +182,12 @@ class _Verifier:
                     yield f"run.json: {name} of {solver} in the summary is recorded as {value}, but is {true}"
 
     def run(self) -> Findings:
-        folder, stage, faults = self._folder, self._stage, self.findings.faults
-        up = (slot for stretch in self._passes.stretches(stage.slot_s, folder.slots_done) for slot in stretch)
+        folder, world, faults = self._folder, self._world, self.findings.faults
+        up = (slot for stretch in self._passes.stretches(world.slot_s, folder.slots_done) for slot in stretch)
         for slot, plans in plans_by_slot(folder, up):
-            start_s, end_s = stage.window_s(slot)
-            in_view = stage.in_view(self._passes.during(start_s, start_s), start_s)
-            kept = stage.in_view(self._passes.during(start_s, start_s), start_s, end_s) if stage.hold else in_view
+            start_s, end_s = world.window_s(slot)
+            in_view = world.in_view(self._passes.during(start_s, start_s), start_s)
+            kept = world.in_view(self._passes.during(start_s, start_s), start_s, end_s) if world.hold else in_view
             tables = {name: cursor.up_to("slot", slot) for name, cursor in self._tables.items()}
             for name, rows in tables.items():
                 if np.any((rows["slot"] != slot) | ~np.isin(rows["solver"], folder.solvers)):

@@ -14,15 +14,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from leobp.durable import patiently, replacing, sync_folder
-from leobp.errors import BusyError, InputError, LeobpError
+from leobp.common.durable import patiently, replacing, sync_folder
+from leobp.common.errors import BusyError, InputError, LeobpError
 from leobp.results import manifest as names
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
 from leobp.results.migration import BEGUN_ANEW, keep_decisions
 from leobp.results.summary import Window, by_solver, summary_json
 from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, csv_digest, csv_header, read_table
-from leobp.scenario.staging import Staged
+from leobp.world.setup import Setup
 
 # run.json comes first, so that a folder which is half cleared is no run.
 FILES = (
@@ -120,8 +120,8 @@ def _why_nothing(totals: pd.DataFrame, planning: dict[str, Any]) -> str:
 class Writer:
     """Call it with the folder locked."""
 
-    def __init__(self, folder: Path, staged: Staged, resume: bool) -> None:
-        self.folder, self.manifest, self._stage = folder, new_manifest(staged), staged.stage
+    def __init__(self, folder: Path, setup: Setup, resume: bool) -> None:
+        self.folder, self.manifest, self._world = folder, new_manifest(setup), setup.world
         self.last_slot = -1  # the last one on disk
         self.ended = False  # the events after the last slot are on disk too
         self._journal_path, self._replay_bytes = folder / names.JOURNAL, 0
@@ -135,15 +135,15 @@ class Writer:
             if before["format_version"] == names.FORMAT_VERSION or before["status"] == names.COMPLETE:
                 self.manifest = before
                 return
-            if not keep_decisions(folder, before, staged):
+            if not keep_decisions(folder, before, setup):
                 self.manifest["warnings"].append(BEGUN_ANEW)
-            save_inputs(folder, staged)
+            save_inputs(folder, setup)
             write_manifest(folder, self.manifest)
             return
         for name in FILES:
             patiently(partial(Path.unlink, folder / name, missing_ok=True))
         self._journal_path.touch()
-        save_inputs(folder, staged)
+        save_inputs(folder, setup)
         write_manifest(folder, self.manifest)
         sync_folder(folder.absolute().parent)
 
@@ -204,7 +204,7 @@ class Writer:
 
     def finish(self, solver_errors: int) -> None:
         totals = read_table("totals", self.folder / "totals.csv")
-        summary = by_solver(totals, self.manifest["solvers"], Window.of(self._stage, self._stage.slots))
+        summary = by_solver(totals, self.manifest["solvers"], Window.of(self._world, self._world.slots))
         if not totals["users"].any():
             self.manifest["warnings"].append(_why_nothing(totals, self.manifest["scenario"]["planning"]))
         self.manifest["events_sha256"] = csv_digest(self.folder / "events.csv")

@@ -1,1 +1,1 @@
-"""The scenario: YAML in, validated settings out, and every error with its line."""
+"""From YAML to validated settings."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from leobp import limits
-from leobp.errors import InputError
+from leobp.common import limits
+from leobp.common.errors import InputError
 
 _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(?:str|int|float|bool|null|timestamp|map|seq)|!")
 

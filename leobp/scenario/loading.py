@@ -8,9 +8,9 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from leobp import limits
-from leobp.errors import InputError, SettingError, suggestion
-from leobp.files import read_text
+from leobp.common import limits
+from leobp.common.errors import InputError, SettingError, suggestion
+from leobp.common.files import read_text
 from leobp.scenario.document import Origin, parse_yaml
 from leobp.scenario.schema import Scenario
 

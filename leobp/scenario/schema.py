@@ -16,12 +16,12 @@ from pydantic import (
     model_validator,
 )
 
-from leobp import limits
-from leobp.errors import InputError, SettingError
-from leobp.model import Count, Files, Instant, Model, Number, Positive, Whole
+from leobp.common import limits
+from leobp.common.errors import InputError, SettingError
+from leobp.common.model import Count, Files, Instant, Model, Number, Positive, Whole
 from leobp.orbits.walker import Altitude, Walker
 from leobp.placement.problem import Rule
-from leobp.placement.solvers import Anneal, Solver, validate_solver
+from leobp.placement.solvers.interface import Anneal, Solver, validate_solver
 from leobp.scenario.document import Origin
 from leobp.users.settings import UserSettings
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from leobp.model import paths
+from leobp.common.model import paths
 from leobp.scenario.schema import Scenario
 
 _BLOCKS = ("satellites", "users")

@@ -5,22 +5,22 @@ import time
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
-from leobp import examples
-from leobp import limits as input_limits
-from leobp.errors import BusyError, InputError, LeobpError, SettingError, suggestion
-from leobp.files import read_text
-from leobp.placement.solvers import Solver
+from leobp.common import examples
+from leobp.common import limits as input_limits
+from leobp.common.errors import BusyError, InputError, LeobpError, SettingError, suggestion
+from leobp.common.files import read_text
+from leobp.placement.solvers.interface import Solver
 from leobp.report.page import write_report
 from leobp.scenario.document import parse_yaml
 from leobp.scenario.loading import scenario_from
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files, with_files, with_names
-from leobp.scenario.staging import Staged
 from leobp.service import limits
 from leobp.service.submission import SCENARIO, UPLOADS, upload_name
 from leobp.simulation.api import play
 from leobp.simulation.preflight import prepare
 from leobp.simulation.processes import stretches
+from leobp.world.setup import Setup
 
 _WAIT_FOR_FOLDER_S = 120
 
@@ -55,7 +55,7 @@ def _within(key: str, what: str, amount: float, most: float) -> None:
         )
 
 
-def _prepared(folder: Path, allow_qpu: bool) -> tuple[Staged, list[Solver]]:
+def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
     scenario = _scenario(folder)
 
     def check_size(satellites: int, duration_s: float) -> None:
@@ -73,12 +73,12 @@ def _prepared(folder: Path, allow_qpu: bool) -> tuple[Staged, list[Solver]]:
             if getattr(solver, "sampler", None) == "dwave" and not allow_qpu:
                 fix = "Choose another sampler, or ask the operator for --allow-qpu."
                 raise SettingError(f"solvers.{index}.sampler", f"This service spends no QPU time. {fix}")
-    staged, solvers = prepare(scenario, check_size)
+    setup, solvers = prepare(scenario, check_size)
     with scenario.blaming():
-        _within("users", "users", staged.notes.users, limits.USERS)
-        rows = staged.notes.users * sum(map(len, stretches(staged))) * len(solvers)
+        _within("users", "users", setup.notes.users, limits.USERS)
+        rows = setup.notes.users * sum(map(len, stretches(setup))) * len(solvers)
         _within("users", "users times slots for all solvers", rows, limits.USER_SLOTS)
-    return staged, solvers
+    return setup, solvers
 
 
 def short_names(folder: Path) -> dict[str, str]:
@@ -88,18 +88,18 @@ def short_names(folder: Path) -> dict[str, str]:
 
 def validate(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> tuple[str, int, int]:
     """The run's name, and its numbers of solvers and of slots."""
-    staged, solvers = _prepared(folder, allow_qpu)
-    return staged.scenario.name, len(solvers), sum(map(len, stretches(staged)))
+    setup, solvers = _prepared(folder, allow_qpu)
+    return setup.scenario.name, len(solvers), sum(map(len, stretches(setup)))
 
 
 def execute(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> None:
-    staged, solvers = _prepared(folder, allow_qpu)
-    names, scenario = short_names(folder), staged.scenario
+    setup, solvers = _prepared(folder, allow_qpu)
+    names, scenario = short_names(folder), setup.scenario
     short = {block: Path(with_names(str(path), names)) for block, path in input_files(scenario).items()}
-    staged, patience = staged.renamed(with_files(scenario, short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
+    setup, patience = setup.renamed(with_files(scenario, short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
     while True:
         try:
-            run = play(staged, solvers, folder / "run", resume=True, progress=lambda done, _: tell(done))
+            run = play(setup, solvers, folder / "run", resume=True, progress=lambda done, _: tell(done))
             break
         except BusyError:  # the worker of a killed server takes a moment to notice and go
             if time.monotonic() > patience:

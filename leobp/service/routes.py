@@ -13,8 +13,9 @@ from fastapi import APIRouter, FastAPI, Header, HTTPException, Query, Request, R
 from fastapi.responses import FileResponse, StreamingResponse
 from starlette.requests import ClientDisconnect
 
-from leobp import __version__, examples
-from leobp.errors import InputError, LeobpError
+from leobp import __version__
+from leobp.common import examples
+from leobp.common.errors import InputError, LeobpError
 from leobp.service import limits, stream, submission
 from leobp.service.guard import COOKIE, Guard, cookie_for
 from leobp.service.runner import Runner

@@ -7,8 +7,8 @@ from pathlib import Path
 import filelock
 import uvicorn
 
-from leobp.errors import InputError
-from leobp.machine import cores
+from leobp.common.errors import InputError
+from leobp.common.machine import cores
 from leobp.service.guard import is_loopback
 from leobp.service.routes import create_app
 from leobp.service.runner import Runner

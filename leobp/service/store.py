@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from leobp.durable import patiently, sync_folder
-from leobp.errors import InputError
-from leobp.times import iso
+from leobp.common.durable import patiently, sync_folder
+from leobp.common.errors import InputError
+from leobp.common.times import iso
 
 STORE_VERSION = 1
 Status = Literal["queued", "running", "done", "failed", "cancelled"]

@@ -14,9 +14,9 @@ from starlette.exceptions import HTTPException as Refusal
 from starlette.formparsers import MultiPartException
 from starlette.types import Message
 
-from leobp.durable import sync_folder
-from leobp.files import megabytes
-from leobp.limits import SCENARIO_BYTES
+from leobp.common.durable import sync_folder
+from leobp.common.files import megabytes
+from leobp.common.limits import SCENARIO_BYTES
 from leobp.service import limits
 
 SCENARIO, UPLOADS = "scenario.yaml", "uploads"

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from leobp.errors import InputError, LeobpError
+from leobp.common.errors import InputError, LeobpError
 
 
 class WorkerLostError(LeobpError):

@@ -7,18 +7,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from leobp.placement.solvers import Solver
+from leobp.placement.solvers.interface import Solver
 from leobp.results.run import Run, open_run
 from leobp.results.writer import Writer, check_free, disk_errors, locked
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
-from leobp.scenario.staging import Staged
 from leobp.simulation.preflight import prepare, warm_up
 from leobp.simulation.processes import Progress, Simulation
+from leobp.world.setup import Setup
 
 
 def play(
-    staged: Staged,
+    setup: Setup,
     solvers: list[Solver],
     folder: Path,
     resume: bool = False,
@@ -27,11 +27,11 @@ def play(
 ) -> Run:
     with locked(folder), disk_errors(folder):
         check_free(folder, resume, overwrite)
-        writer = Writer(folder, staged, resume)
+        writer = Writer(folder, setup, resume)
         if not writer.complete:
-            warm_up(staged, solvers)
+            warm_up(setup, solvers)
             with writer.writing():
-                solver_errors = Simulation(staged, solvers, writer, progress or (lambda *_: None)).run()
+                solver_errors = Simulation(setup, solvers, writer, progress or (lambda *_: None)).run()
             writer.finish(solver_errors)
     return open_run(folder)
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.sight import UNSEEN, elevation_sines
-from leobp.placement.baselines import greedy_count
+from leobp.placement.solvers.baselines import greedy_count
 from leobp.results.judgement import NONE
-from leobp.scenario.stage import Stage
+from leobp.world.world import World
 
 # A satellite's stay is looked up at these times ahead.
 _AHEAD_S = np.cumsum(np.geomspace(10, 90, 20))
@@ -23,17 +23,17 @@ _NEIGHBOURHOOD_IN_BEAMS = 3.0
 class Sky:
     """The satellites that users can count on between two times."""
 
-    stage: Stage
+    world: World
     start_s: float
     end_s: float
     satellites: Ints  # ascending
     sines: Floats  # of the lowest elevation of each (satellite, user), or UNSEEN
 
     @classmethod
-    def over(cls, stage: Stage, candidates: Ints, start_s: float, end_s: float) -> "Sky":
-        sines = stage.sight(candidates, start_s, end_s)
+    def over(cls, world: World, candidates: Ints, start_s: float, end_s: float) -> "Sky":
+        sines = world.sight(candidates, start_s, end_s)
         useful = sines.max(axis=1) > UNSEEN
-        return cls(stage, start_s, end_s, candidates[useful], sines[useful])
+        return cls(world, start_s, end_s, candidates[useful], sines[useful])
 
     def best(self, score: Floats, users: Ints | slice = slice(None)) -> Ints:
         """For each user the satellite in view of highest finite score, or NONE."""
@@ -54,13 +54,13 @@ class Sky:
         return self.best(self.sines)
 
     def positions_km(self) -> Floats:
-        return self.stage.fleet.positions(self.satellites, np.array([self.start_s]))[:, 0]
+        return self.world.fleet.positions(self.satellites, np.array([self.start_s]))[:, 0]
 
     def neighbourhoods(self) -> Ints:
         """Number the cells, a few beams wide, that the users are in."""
         alt_km = float(np.median(np.linalg.norm(self.positions_km(), axis=1))) - 6_371
-        side_km = _NEIGHBOURHOOD_IN_BEAMS * alt_km * math.radians(self.stage.beams.cone_angle_deg)
-        cell = np.floor(np.nan_to_num(self.stage.crowd.at(self.start_s).xyz_km) / side_km)
+        side_km = _NEIGHBOURHOOD_IN_BEAMS * alt_km * math.radians(self.world.beams.cone_angle_deg)
+        cell = np.floor(np.nan_to_num(self.world.users.at(self.start_s).xyz_km) / side_km)
         return np.unique(cell, axis=0, return_inverse=True)[1].ravel()
 
 
@@ -73,12 +73,12 @@ def _pooled(score: Floats, cell: Ints) -> Floats:
 
 def _stays_s(sky: Sky, users: Ints) -> Floats:
     """For about how long each satellite will remain in view of each of the users."""
-    stage, staying = sky.stage, sky.sines[:, users] > UNSEEN
-    places, stay_s = stage.crowd.at(sky.start_s).take(users), staying.astype(float)
-    xyz_km = stage.fleet.positions(sky.satellites, sky.end_s + _AHEAD_S)
+    world, staying = sky.world, sky.sines[:, users] > UNSEEN
+    places, stay_s = world.users.at(sky.start_s).take(users), staying.astype(float)
+    xyz_km = world.fleet.positions(sky.satellites, sky.end_s + _AHEAD_S)
     for at, ahead_s in enumerate(_AHEAD_S):
         rows = np.flatnonzero(staying.any(axis=1))
-        staying[rows] &= elevation_sines(xyz_km[rows, at], places, stage.beams.min_elevation_deg) > UNSEEN
+        staying[rows] &= elevation_sines(xyz_km[rows, at], places, world.beams.min_elevation_deg) > UNSEEN
         stay_s[staying] = ahead_s
     return stay_s
 
@@ -109,15 +109,15 @@ def _covering(sky: Sky, worth: Floats) -> Ints:
 
 def fewest_beams(sky: Sky) -> Ints:
     """Try a few associations, and keep the one for which `greedy` needs the fewest beams."""
-    stage, seen = sky.stage, sky.sines > UNSEEN
-    users_km, satellites_km = np.nan_to_num(stage.crowd.at(sky.start_s).xyz_km), sky.positions_km()
+    world, seen = sky.world, sky.sines > UNSEEN
+    users_km, satellites_km = np.nan_to_num(world.users.at(sky.start_s).xyz_km), sky.positions_km()
     range2 = np.sum(satellites_km**2, axis=1)[:, None] + np.sum(users_km**2, axis=1) - 2 * satellites_km @ users_km.T
     # A beam covers more ground from far away and at a slant.
     footprint = np.where(seen, range2 / np.maximum(sky.sines, 0.1), 0.0) / 1e6
 
     def beams(chosen: Ints) -> int:
         groups = ((s, np.flatnonzero(chosen == s)) for s in np.unique(chosen[chosen >= 0]).tolist())
-        return sum(greedy_count(stage.problem(s, users, sky.start_s, sky.start_s)) for s, users in groups)
+        return sum(greedy_count(world.problem(s, users, sky.start_s, sky.start_s)) for s, users in groups)
 
     by_cell = sky.best(_pooled(footprint, sky.neighbourhoods()))
     return min((_covering(sky, seen.astype(float)), _covering(sky, footprint), by_cell, sky.highest()), key=beams)

@@ -1,11 +1,11 @@
 """What a planner hands to the satellites."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from leobp.arrays import Ints
+from leobp.common.arrays import Ints
 from leobp.placement.problem import Statistics
 from leobp.results.judgement import NONE, Assignments
 
@@ -21,7 +21,20 @@ class SatellitePlan:
     solve_s: float
     lower_bound: int | None  # None if it was proven for other users than the satellite ended up with
     extra: tuple[tuple[int, int], ...] = ()  # (user, second beam) of an infeasible sample
-    yardstick: int = 0  # the beams that `greedy` took then, against which savings are judged
+    greedy_beams: int = 0  # the beams that `greedy` took then, against which savings are judged
+
+    def as_json(self) -> dict[str, Any]:
+        return vars(self) | {"statistics": {k: v for k, v in vars(self.statistics).items() if v is not None}}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        values = values | {
+            "statistics": Statistics(**values["statistics"]),
+            "extra": tuple(map(tuple, values["extra"])),
+        }
+        if "yardstick" in values:  # its name in format 1
+            values["greedy_beams"] = values.pop("yardstick")
+        return cls(**values)
 
 
 @dataclass(frozen=True)
@@ -55,15 +68,10 @@ class Decision:
         return Assignments(self.satellite[user[order]], user[order], beam[order])
 
     def as_json(self) -> dict[str, Any]:
-        plans = [[satellite, asdict(plan)] for satellite, plan in self.plans.items()]
+        plans = [[satellite, plan.as_json()] for satellite, plan in self.plans.items()]
         return {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
-        plans = {
-            satellite: SatellitePlan(
-                **plan | {"statistics": Statistics(**plan["statistics"]), "extra": tuple(map(tuple, plan["extra"]))}
-            )
-            for satellite, plan in values["plans"]
-        }
+        plans = {satellite: SatellitePlan.from_json(plan) for satellite, plan in values["plans"]}
         return cls(values["slot"], np.array(values["satellite"]), np.array(values["beam"]), plans)

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.arrays import Bools, Ints
+from leobp.common.arrays import Bools, Ints
 from leobp.geometry.sight import UNSEEN
-from leobp.placement.baselines import greedy_count, quick_bound
 from leobp.placement.checker import keeps_margins
 from leobp.placement.problem import Plan, Problem, Statistics
-from leobp.placement.solvers import Solver, Start
+from leobp.placement.solvers.baselines import greedy_count, quick_bound
+from leobp.placement.solvers.interface import Solver, Start
 from leobp.results.judgement import NONE
 from leobp.scenario.schema import Planning
 from leobp.simulation.association import Sky, associate
@@ -26,7 +26,7 @@ class Dispatcher:
 
     def decide(self, slot: int, slots: int, last: Decision) -> Decision | None:
         """The plans for `slots` slots from `slot` on, or None if the last ones stand."""
-        sky = self._outlook.sky(*self._outlook.stage.window_s(slot, slots))
+        sky = self._outlook.sky(*self._outlook.world.window_s(slot, slots))
         chosen = associate(sky, self._planning.association, last.server)
         decision = Decision(slot, chosen, np.full(len(chosen), NONE), {})
         pending, full = set(chosen[chosen >= 0].tolist()), np.zeros(len(sky.satellites), bool)
@@ -40,7 +40,7 @@ class Dispatcher:
 
     def _pass_on(self, sky: Sky, satellite: int, decision: Decision, full: Bools) -> set[int]:
         """Give the users that a full satellite left out to others with room; return those."""
-        own, limit = decision.satellite == satellite, sky.stage.beams.max_beams
+        own, limit = decision.satellite == satellite, sky.world.beams.max_beams
         left = np.flatnonzero(own & (decision.beam < 0))
         if limit is None or not len(left) or len(np.unique(decision.beam[own & (decision.beam >= 0)])) < limit:
             return set()
@@ -58,7 +58,7 @@ class Dispatcher:
         """Whether a plan for the same users is valid for this time too, and no new one would save enough."""
         if plan.extra or not keeps_margins(problem, beams):
             return False
-        return plan.yardstick - greedy_count(problem) < self._planning.min_saving * plan.yardstick
+        return plan.greedy_beams - greedy_count(problem) < self._planning.min_saving * plan.greedy_beams
 
     def _solve(self, problem: Problem, satellite: str, slot: int, before: Ints) -> Plan:
         entropy = [self._seed, slot, int(satellite) if satellite.isdigit() else 0]
@@ -78,7 +78,7 @@ class Dispatcher:
             decision.beam[users], decision.plans[satellite] = before, last.plans[satellite]
             return
         began = time.perf_counter()
-        plan = self._solve(posed.problem, sky.stage.fleet.ids[satellite], decision.slot, before)
+        plan = self._solve(posed.problem, sky.world.fleet.ids[satellite], decision.slot, before)
         solve_s, statistics = time.perf_counter() - began + posed.graph_s, plan.statistics
         if earlier := decision.plans.get(satellite):  # solved before other satellites passed users on
             solve_s += earlier.solve_s

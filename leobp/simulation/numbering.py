@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from leobp.arrays import Ints
+from leobp.common.arrays import Ints
 
 
 def carried_numbers(before: Ints, after: Ints, beams: int, taken: Ints) -> Ints:

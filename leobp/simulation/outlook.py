@@ -5,12 +5,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from leobp.arrays import Ints
+from leobp.common.arrays import Ints
 from leobp.placement.bound.proof import lower_bound
 from leobp.placement.problem import Problem
-from leobp.scenario.passes import Passes
-from leobp.scenario.stage import Stage
 from leobp.simulation.association import Sky
+from leobp.world.passes import Passes
+from leobp.world.world import World
 
 
 class Posed:
@@ -32,13 +32,13 @@ class Posed:
 
 
 class Outlook:
-    def __init__(self, stage: Stage, passes: Passes) -> None:
-        self.stage, self._passes = stage, passes
+    def __init__(self, world: World, passes: Passes) -> None:
+        self.world, self._passes = world, passes
         self.sky = lru_cache(maxsize=3)(self._sky)
         self._posed = lru_cache(maxsize=3)(self._nothing_posed)
 
     def _sky(self, start_s: float, end_s: float) -> Sky:
-        return Sky.over(self.stage, self._passes.during(start_s, start_s), start_s, end_s)
+        return Sky.over(self.world, self._passes.during(start_s, start_s), start_s, end_s)
 
     @staticmethod
     def _nothing_posed(start_s: float, end_s: float) -> dict[tuple[int, bytes], Posed]:
@@ -47,5 +47,5 @@ class Outlook:
     def posed(self, sky: Sky, satellite: int, users: Ints) -> Posed:
         known, key = self._posed(sky.start_s, sky.end_s), (satellite, users.astype(np.int64).tobytes())
         if key not in known:
-            known[key] = Posed(self.stage.problem(satellite, users, sky.start_s, sky.end_s))
+            known[key] = Posed(self.world.problem(satellite, users, sky.start_s, sky.end_s))
         return known[key]

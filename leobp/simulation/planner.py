@@ -7,10 +7,10 @@ import numpy as np
 import simpy
 
 from leobp.scenario.schema import Planning
-from leobp.scenario.stage import microseconds
 from leobp.simulation.decision import ERROR, Decision
 from leobp.simulation.dispatch import Dispatcher
 from leobp.simulation.log import Log
+from leobp.world.world import microseconds
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -23,7 +23,7 @@ class Planner:
     ) -> None:
         self.solver = dispatcher.solver
         self._env, self._dispatcher, self._log = env, dispatcher, log
-        self._desks, self._latency_us = simpy.Resource(env, planning.planners), microseconds(planning.latency_s)
+        self._planners, self._latency_us = simpy.Resource(env, planning.planners), microseconds(planning.latency_s)
         self._last = self._nothing = Decision.empty(users)
         self._waiting: tuple[range, range] | None = None
         self._timeline: list[tuple[int, Decision]] = []  # each decision, from when it is in force
@@ -38,7 +38,7 @@ class Planner:
         self._waiting = (slots, stretch)
 
     def _serve(self) -> Process:
-        with self._desks.request() as turn:
+        with self._planners.request() as turn:
             assert self._waiting is not None
             if queued := not turn.triggered:
                 self._say("request", None, f"for slot {self._waiting[0].start}; the planner is busy")

@@ -5,22 +5,22 @@ from collections.abc import Callable
 import simpy
 from simpy.events import NORMAL, URGENT, EventPriority
 
-from leobp.placement.solvers import Solver
+from leobp.placement.solvers.interface import Solver
 from leobp.results.writer import Writer
-from leobp.scenario.stage import microseconds
-from leobp.scenario.staging import Staged
 from leobp.simulation.dispatch import Dispatcher
 from leobp.simulation.log import Log
 from leobp.simulation.outlook import Outlook
 from leobp.simulation.planner import Planner, Process
 from leobp.simulation.recorder import Recorder
+from leobp.world.setup import Setup
+from leobp.world.world import microseconds
 
 Progress = Callable[[int, int], object]  # is told the slots done, and their total
 
 
-def stretches(staged: Staged) -> list[range]:
+def stretches(setup: Setup) -> list[range]:
     """The runs of slots in which some satellite may be up."""
-    return staged.passes.stretches(staged.stage.slot_s, staged.stage.slots)
+    return setup.passes.stretches(setup.world.slot_s, setup.world.slots)
 
 
 class _Environment(simpy.Environment):
@@ -31,17 +31,17 @@ class _Environment(simpy.Environment):
 
 
 class Simulation:
-    def __init__(self, staged: Staged, solvers: list[Solver], writer: Writer, progress: Progress) -> None:
-        planning, self._stage = staged.scenario.planning, staged.stage
-        self._staged, self._writer, self._progress, self._stretches = staged, writer, progress, stretches(staged)
+    def __init__(self, setup: Setup, solvers: list[Solver], writer: Writer, progress: Progress) -> None:
+        planning, self._world = setup.scenario.planning, setup.world
+        self._set_up, self._writer, self._progress, self._stretches = setup, writer, progress, stretches(setup)
         self._done, self._total = 0, sum(map(len, self._stretches))
         # A held plan is asked for early enough to take effect on time, and lasts until a planner can replace it.
         self._lead_us = microseconds(planning.latency_s) if planning.hold else 0
-        self._slots_per_plan = max(1, -(-self._lead_us // (planning.planners * microseconds(self._stage.slot_s))))
+        self._slots_per_plan = max(1, -(-self._lead_us // (planning.planners * microseconds(self._world.slot_s))))
         self._env = _Environment(-self._lead_us)
-        self._log, outlook = Log(self._stage, writer.logged_decisions()), Outlook(self._stage, staged.passes)
-        dispatchers = (Dispatcher(outlook, solver, planning, staged.scenario.seed) for solver in solvers)
-        users = len(self._stage.crowd.ids)
+        self._log, outlook = Log(self._world, writer.logged_decisions()), Outlook(self._world, setup.passes)
+        dispatchers = (Dispatcher(outlook, solver, planning, setup.scenario.seed) for solver in solvers)
+        users = len(self._world.users.ids)
         self._planners = [Planner(self._env, dispatcher, planning, self._log, users) for dispatcher in dispatchers]
         self._recorder = Recorder(outlook, self._planners, self._log)
 
@@ -49,29 +49,29 @@ class Simulation:
         return self._env.timeout(max(time_us - self._env.now, 0))
 
     def _sky(self) -> Process:
-        passes = self._staged.passes
+        passes = self._set_up.passes
         for satellite, rise_s, set_s in zip(passes.satellite, passes.rise_s, passes.set_s, strict=True):
             yield self._until(microseconds(round(rise_s, 3)))
             self._env.process(self._satellite(int(satellite), float(rise_s), float(set_s)))
 
     def _satellite(self, satellite: int, rise_s: float, set_s: float) -> Process:
-        name = self._stage.fleet.names[satellite]
+        name = self._world.fleet.names[satellite]
         self._log.event(self._env.now, "rise", satellite, None, name + ("" if rise_s else " is up at the start"))
-        yield self._until(min(microseconds(round(set_s, 3)), self._stage.slot_us(self._stage.slots)))
-        cut = set_s >= self._stage.duration_s
+        yield self._until(min(microseconds(round(set_s, 3)), self._world.slot_us(self._world.slots)))
+        cut = set_s >= self._world.duration_s
         self._log.event(self._env.now, "set", satellite, None, name + (" is still up at the end" if cut else ""))
 
     def _clock(self) -> Process:
         for stretch in self._stretches:
             for index, slot in enumerate(stretch):
-                yield self._until(self._stage.slot_us(slot) - self._lead_us)
+                yield self._until(self._world.slot_us(slot) - self._lead_us)
                 self._env.process(self._record(slot, stretch))
                 if index % self._slots_per_plan == 0:
                     for planner in self._planners:
                         planner.request(stretch[index : index + self._slots_per_plan], stretch)
 
     def _record(self, slot: int, stretch: range) -> Process:
-        yield self._until(self._stage.slot_us(slot + 1))
+        yield self._until(self._world.slot_us(slot + 1))
         if slot <= self._writer.last_slot:
             self._recorder.skip(slot, stretch, remember=slot == self._writer.last_slot)
         else:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from leobp.arrays import Ints
+from leobp.common.arrays import Ints
 from leobp.placement.problem import Statistics
 from leobp.results.accounting import Account, Columns, Event, Service, breach_events
 from leobp.results.journal import Record
@@ -32,19 +32,19 @@ class _Used:
 
 class Recorder:
     def __init__(self, outlook: Outlook, planners: list[Planner], log: Log) -> None:
-        self._outlook, self._planners, self._log, self._stage = outlook, planners, log, outlook.stage
+        self._outlook, self._planners, self._log, self._world = outlook, planners, log, outlook.world
         self._users, self._satellites = (
-            pa.array(part.ids, pa.string()) for part in (self._stage.crowd, self._stage.fleet)
+            pa.array(part.ids, pa.string()) for part in (self._world.users, self._world.fleet)
         )
         self._before = [(Service.nobody(len(self._users)), Decision.empty(0))] * len(planners)
 
     def _used(self, slot: int, stretch: range) -> list[_Used]:
-        stage, found = self._stage, []
-        sky = self._outlook.sky(*stage.window_s(slot))
+        world, found = self._world, []
+        sky = self._outlook.sky(*world.window_s(slot))
         # Without hold, whoever is in view needs service, whether or not a late plan knows of them.
-        fallback = np.full(len(self._users), NONE) if stage.hold else sky.highest()
+        fallback = np.full(len(self._users), NONE) if world.hold else sky.highest()
         for planner in self._planners:
-            segments = planner.in_force(stage.slot_us(slot), stage.slot_us(slot + 1), stretch)
+            segments = planner.in_force(world.slot_us(slot), world.slot_us(slot + 1), stretch)
             decision = segments[0][2]
             kept = sky.still_seen(decision.satellite)
             satellite, beam = np.where(kept >= 0, kept, fallback), np.where(kept >= 0, decision.beam, NONE)
@@ -54,22 +54,22 @@ class Recorder:
     def skip(self, slot: int, stretch: range, remember: bool) -> None:
         """Pass over a slot that is on disk already."""
         for planner in self._planners:
-            planner.in_force(self._stage.slot_us(slot), self._stage.slot_us(slot + 1), stretch)
+            planner.in_force(self._world.slot_us(slot), self._world.slot_us(slot + 1), stretch)
         if remember:
             self.record(slot, stretch)
         self._log.drain()
 
     def record(self, slot: int, stretch: range) -> Record:
-        stage, every = self._stage, self._used(slot, stretch)
-        start_s = stage.window_s(slot)[0]
+        world, every = self._world, self._used(slot, stretch)
+        start_s = world.window_s(slot)[0]
         in_view = self._outlook.sky(start_s, start_s).highest() >= 0
         text, tables = {"slots": "", "totals": ""}, {name: [s.empty_table()] for name, s in PARQUET_TABLES.items()}
         for index, used in enumerate(every):
             title, rows, (before, last) = used.planner.solver.title, used.actual.assignments(), self._before[index]
-            judgement = judge(stage, rows, start_s, used.segments[0][1] / 1e6)
-            account = Account(stage, judgement, Service.of(stage, slot, rows, judgement.served, in_view), before)
+            judgement = judge(world, rows, start_s, used.segments[0][1] / 1e6)
+            account = Account(world, judgement, Service.of(world, slot, rows, judgement.served, in_view), before)
             self._before[index] = (account.service, used.actual)
-            self._say(title, account.events(len(stage.fleet.ids) > 1))
+            self._say(title, account.events(len(world.fleet.ids) > 1))
             self._watch_later_plans(used)
             keys, beams = {"solver": title, "slot": slot, "time": self._log.slot_time(slot)}, judgement.beams
             own = self._of_plans(used, every, beams.satellites.tolist(), last)
@@ -103,7 +103,7 @@ class Recorder:
         users, bounds, strong = used.users(satellite), [0], False
         for other in every:
             plan = other.actual.plans.get(satellite)
-            if not plan or plan.slot != other.actual.slot or self._stage.hold or plan.lower_bound is None:
+            if not plan or plan.slot != other.actual.slot or self._world.hold or plan.lower_bound is None:
                 continue
             if np.array_equal(other.users(satellite), users):
                 bounds.append(plan.lower_bound)
@@ -115,7 +115,7 @@ class Recorder:
         for since_us, until_us, decision in used.segments[1:]:
             server = self._outlook.sky(since_us / 1e6, since_us / 1e6).still_seen(decision.server)
             rows: Assignments = Decision(decision.slot, server, decision.beam, {}).assignments()
-            found = judge(self._stage, rows, since_us / 1e6, until_us / 1e6)
+            found = judge(self._world, rows, since_us / 1e6, until_us / 1e6)
             self._say(used.planner.solver.title, list(breach_events(found)))
 
     def _of_plans(self, used: _Used, every: list[_Used], satellites: list[int], last: Decision) -> Columns:
@@ -129,7 +129,7 @@ class Recorder:
             elif plan:
                 statistics, solve_s = plan.statistics, plan.solve_s
             edges = self._outlook.posed(used.sky, satellite, used.users(satellite)).without_margin.edges
-            own = (self._stage.fleet.ids[satellite], edges, self._bound(used, every, satellite), round(solve_s, 6))
+            own = (self._world.fleet.ids[satellite], edges, self._bound(used, every, satellite), round(solve_s, 6))
             rows.append(dict(zip(names, (*own, plan.slot if plan else None, *vars(statistics).values()), strict=True)))
         since_us, until_us, _ = used.segments[0]
         return {name: [row[name] for row in rows] for name in names} | {"checked_s": (until_us - since_us) / 1e6}

@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Floats
-from leobp.errors import InputError
-from leobp.files import sha256
+from leobp.common.arrays import Floats
+from leobp.common.errors import InputError
+from leobp.common.files import sha256
+from leobp.common.machine import cores
 from leobp.geometry.earth import directions, elevation_deg, sites
-from leobp.machine import cores
 from leobp.placement.api import solve
 from leobp.placement.checker import check
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.hamiltonian import full_qubits, qubo_1
 from leobp.placement.quantum.paper import VARIANTS, algorithm_2
 from leobp.placement.quantum.relaxation import relax
-from leobp.placement.solvers import Paper
+from leobp.placement.solvers.interface import Paper
 from leobp.results.writer import locked
 from leobp.studies import paper_figures
 from leobp.users.loading import load_users

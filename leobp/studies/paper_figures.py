@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import footprints
 from leobp.results.figures import beam_map, line_style, panels, saved

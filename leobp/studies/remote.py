@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from leobp.cluster import OTHER_CODE
-from leobp.errors import LeobpError
-from leobp.machine import code_digest
+from leobp.common.cluster import OTHER_CODE
+from leobp.common.errors import LeobpError
+from leobp.common.machine import code_digest
 from leobp.report.page import write_report
 from leobp.results.writer import FILES
 from leobp.scenario.document import Origin
@@ -50,8 +50,8 @@ def run_point(order: Order, contents: dict[str, bytes]) -> Outcome:
             copies[block].write_bytes(content)
         names = {str(copies[block]): str(path) for block, path in input_files(scenario).items()}
         try:
-            staged, solvers = prepare(with_files(scenario, copies))
-            run = play(staged.renamed(scenario, names), solvers, Path(folder, "run"))
+            setup, solvers = prepare(with_files(scenario, copies))
+            run = play(setup.renamed(scenario, names), solvers, Path(folder, "run"))
             if order.report:
                 write_report(run)
         except LeobpError as error:

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from leobp import limits
-from leobp.cluster import dask_client, require_scheduler
-from leobp.durable import patiently, replace_text, replacing, sync_folder
-from leobp.errors import InputError, LeobpError
-from leobp.files import require_file, sha256
-from leobp.machine import cores
+from leobp.common import limits
+from leobp.common.cluster import dask_client, require_scheduler
+from leobp.common.durable import patiently, replace_text, replacing, sync_folder
+from leobp.common.errors import InputError, LeobpError
+from leobp.common.files import require_file, sha256
+from leobp.common.machine import cores
 from leobp.results import analysis
 from leobp.results.folder import Folder
 from leobp.results.manifest import COMPLETE, MANIFEST, input_changes, read_manifest

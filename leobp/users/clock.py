@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from leobp.arrays import Floats
-from leobp.times import as_utc, parse_instant
+from leobp.common.arrays import Floats
+from leobp.common.times import as_utc, parse_instant
 from leobp.users.values import BLANKS, MISSING, UNREADABLE, as_floats, clean, each_distinct, id_column, is_text, number
 
 _TWO_WAYS = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)(?:,?[ T]+(.*))?")

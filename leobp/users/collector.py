@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leobp import limits
-from leobp.arrays import Bools, Floats, Ints
-from leobp.errors import InputError, SettingError
+from leobp.common import limits
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.errors import InputError, SettingError
 from leobp.geometry.polygons import near
 from leobp.users import names, positions, values
 from leobp.users.clock import read_times

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from leobp.arrays import Bools, Floats
+from leobp.common.arrays import Bools, Floats
 from leobp.geometry.earth import sites
 from leobp.users.reports import Reports
 from leobp.users.tally import Tally

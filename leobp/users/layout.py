@@ -6,8 +6,8 @@ from functools import partial
 
 import pyarrow as pa
 
-from leobp.errors import SettingError, suggestion
-from leobp.files import plain
+from leobp.common.errors import SettingError, suggestion
+from leobp.common.files import plain
 from leobp.users import evidence, names
 from leobp.users.evidence import Cells
 from leobp.users.names import KNOWN, normal

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from leobp import limits
-from leobp.arrays import Ints
-from leobp.errors import SettingError
+from leobp.common import limits
+from leobp.common.arrays import Ints
+from leobp.common.errors import SettingError
+from leobp.common.model import listing, paths
+from leobp.common.times import iso
 from leobp.geometry.earth import sites
-from leobp.model import listing, paths
-from leobp.times import iso
 from leobp.users.collector import Collector
 from leobp.users.jumps import without_jumps
 from leobp.users.readers.delimited import NeedsCareError, NotUtf8Error

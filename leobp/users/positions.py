@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from leobp.arrays import Floats
-from leobp.errors import InputError
+from leobp.common.arrays import Floats
+from leobp.common.errors import InputError
 from leobp.users import names, values
 from leobp.users.layout import Chunk, Layout
 from leobp.users.values import MISSING, UNREADABLE

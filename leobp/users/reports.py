@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from leobp.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from leobp.arrays import Bools, Floats
-from leobp.model import Count, Files, Instant, Model, Number, Positive
+from leobp.common.arrays import Bools, Floats
+from leobp.common.model import Count, Files, Instant, Model, Number, Positive
 
 
 class Region(Model):

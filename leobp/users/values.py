@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leobp.arrays import Floats
-from leobp.files import plain
+from leobp.common.arrays import Floats
+from leobp.common.files import plain
 
 MISSING, UNREADABLE, OTHER_AXIS = math.nan, math.inf, -math.inf
 BLANKS = frozenset(["", "\\n", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "<na>"])

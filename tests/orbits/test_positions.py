@@ -16,8 +16,8 @@ from leobp.orbits.fleet import Orbits
 from leobp.orbits.identity import histories
 from leobp.orbits.screening import FAILED, STALE, screen
 from leobp.orbits.walker import Walker, walker_elements
-from leobp.scenario.pass_table import pass_table
-from leobp.scenario.staging import stage_scenario
+from leobp.world.pass_table import pass_table
+from leobp.world.setup import set_up
 from tests.helpers import DATA, ROOT, over
 
 START, FIRST = datetime(2025, 12, 11, 6, 30, tzinfo=UTC), np.array([0])
@@ -58,7 +58,7 @@ def test_rise_and_set_agree_with_skyfield_within_a_second(lat, lon, mask):
     scenario = over(
         pd.DataFrame({"lat": [lat], "lon": [lon]}), {"time.duration_s": 2 * 86_400, "beams.min_elevation_deg": mask}
     )
-    ours = pass_table(stage_scenario(scenario)).sort_values("rise")
+    ours = pass_table(set_up(scenario)).sort_values("rise")
     window = TIMESCALE.from_datetimes([START, START + timedelta(2)])
     times, kinds = EarthSatellite(*oneweb_0013()).find_events(wgs84.latlon(lat, lon), *window, mask)
     for kind, column in ((0, "rise"), (2, "set")):
@@ -85,10 +85,10 @@ def test_a_decayed_satellite_has_no_position_and_is_named():
 
 def test_old_elements_warn_and_very_old_ones_need_a_key():
     users = pd.DataFrame({"lat": [27], "lon": [-89]})
-    assert "days from the simulated time" in stage_scenario(over(users, {"time.start": "2025-12-25"})).notes.warnings[0]
+    assert "days from the simulated time" in set_up(over(users, {"time.start": "2025-12-25"})).notes.warnings[0]
     with pytest.raises(leobp.InputError, match=r"satellites\.max_age_days"):
-        stage_scenario(over(users, {"time.start": "2026-06-01"}))
-    assert len(stage_scenario(over(users, {"time.start": "2026-06-01", "satellites.max_age_days": 365})).passes) == 1
+        set_up(over(users, {"time.start": "2026-06-01"}))
+    assert len(set_up(over(users, {"time.start": "2026-06-01", "satellites.max_age_days": 365})).passes) == 1
 
 
 def test_a_walker_shell_has_its_height_and_inclination():

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import leobp
 from leobp.placement.bound.proof import lower_bound
 from leobp.placement.checker import check
-from leobp.placement.graph import everyone, user_pairs
-from leobp.placement.presolve import presolve
-from leobp.placement.solvers import Anneal, Start
+from leobp.placement.core.graph import everyone, user_pairs
+from leobp.placement.core.presolve import presolve
+from leobp.placement.solvers.interface import Anneal, Start
 from tests.helpers import brute_force, graph_problems, may_share, optimum, scatter, sky, sky_problems
 
 
@@ -44,7 +44,7 @@ def test_anneal_and_exact_find_the_optimum_of_tiny_problems(problem):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_never_passes_what_highs_proves_alone(seed):
     from leobp.placement.bound.proof import exact_cliques
-    from leobp.placement.exact import CliqueModel
+    from leobp.placement.solvers.exact import CliqueModel
 
     problem = leobp.Problem(directions=scatter(70, 4, seed), capacity=3 + seed)
     cliques = exact_cliques(problem, np.arange(70), everyone(problem.graph), 10**6)

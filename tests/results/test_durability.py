@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.placement.solvers import Baseline
+from leobp.placement.solvers.interface import Baseline
 from leobp.results import writer
 from leobp.simulation.planner import Planner
 from tests.helpers import LEOBP, SCENARIOS, assert_same_tables, gulf, line_count, over, vessels, wait_for

@@ -10,7 +10,7 @@ import pytest
 import leobp
 from leobp.geometry.earth import angle_deg
 from leobp.results.judgement import Assignments, judge
-from leobp.scenario.staging import stage_scenario
+from leobp.world.setup import set_up
 from tests.helpers import SCENARIOS, TRACKS, gulf, over
 
 
@@ -45,10 +45,10 @@ def test_coverage_availability_and_gaps_count_the_whole_window(moving):
     )
     changes = {"satellites": {"walker": shell}, "users": users, "time": {"duration_s": 20_050, "slot_s": 100}}
     run = leobp.simulate(gulf(changes | {"beams.max_beams": 4}))
-    stage, length_s = run._folder.stage, np.append(np.full(200, 100), 50)
-    present = np.array([np.isfinite(stage.crowd.at(100.0 * slot).up[:, 0]) for slot in range(201)])
+    world, length_s = run._folder.world, np.append(np.full(200, 100), 50)
+    present = np.array([np.isfinite(world.users.at(100.0 * slot).up[:, 0]) for slot in range(201)])
     rows = run.assignments.pivot(index="slot", columns="user", values="served").reindex(
-        range(201), columns=stage.crowd.ids
+        range(201), columns=world.users.ids
     )
     seen, served = rows.notna().to_numpy(), rows.eq(True).to_numpy()
     summary, each = run.summary().iloc[0], run.user_service()
@@ -85,8 +85,8 @@ def test_a_late_plan_names_its_constraint_and_serves_nobody_in_a_wide_beam():
 
 def test_users_beyond_the_capacity_or_max_beams_are_not_served():
     changes = {"time": {"start": "2025-12-11T06:43:00Z", "duration_s": 10}, "beams": {"capacity": 3, "max_beams": 2}}
-    stage = stage_scenario(over(pd.DataFrame({"lat": [27] * 7, "lon": -89}), changes)).stage
-    found = judge(stage, Assignments(np.zeros(7, int), np.arange(7), np.array([5, 5, 5, 5, 9, 9, 0])), 0, 10)
+    world = set_up(over(pd.DataFrame({"lat": [27] * 7, "lon": -89}), changes)).world
+    found = judge(world, Assignments(np.zeros(7, int), np.arange(7), np.array([5, 5, 5, 5, 9, 9, 0])), 0, 10)
     assert (found.served[:4].sum(), found.served[4:].tolist()) == (3, [True, True, False])
     assert [name for name, count in found.violations.items() if count[0]] == [
         "beams over capacity",
@@ -97,9 +97,9 @@ def test_users_beyond_the_capacity_or_max_beams_are_not_served():
 def test_a_user_who_sets_no_longer_binds_its_beam():
     """Two users move apart as seen from the satellite, but not before the second has lost it."""
     scenario = over(pd.DataFrame({"lat": [40, 13], "lon": -89}), {"time.start": "2025-12-11T06:43:00Z"})
-    stage, rows = stage_scenario(scenario).stage, Assignments(np.zeros(2, int), np.arange(2), np.zeros(2, int))
-    seen = stage.track(0, np.arange(2), np.array([0.0, 20.0]))
+    world, rows = set_up(scenario).world, Assignments(np.zeros(2, int), np.arange(2), np.zeros(2, int))
+    seen = world.track(0, np.arange(2), np.array([0.0, 20.0]))
     apart_deg, second_deg = angle_deg(*seen.directions.transpose(1, 0, 2)), seen.elevation_deg[:, 1]
     for mask_deg, broken in ((0, True), (second_deg[0] - 0.1, False)):
-        beams = stage.beams.model_copy(update={"cone_angle_deg": apart_deg.sum(), "min_elevation_deg": mask_deg})
-        assert judge(replace(stage, beams=beams), rows, 0, 20).broken.tolist() == [broken]
+        beams = world.beams.model_copy(update={"cone_angle_deg": apart_deg.sum(), "min_elevation_deg": mask_deg})
+        assert judge(replace(world, beams=beams), rows, 0, 20).broken.tolist() == [broken]

@@ -31,12 +31,12 @@ def test_each_policy_is_best_at_its_own_aim():
 
 def test_sticky_hands_over_only_when_the_satellite_sets():
     run = oneweb("sticky")
-    stage, index = run._folder.stage, run._folder.satellite_index
-    table = run.assignments.pivot(index="slot", columns="user", values="satellite")[stage.crowd.ids]
+    world, index = run._folder.world, run._folder.satellite_index
+    table = run.assignments.pivot(index="slot", columns="user", values="satellite")[world.users.ids]
     changed = (table != table.shift()).to_numpy()[1:]
     assert changed.sum() == run.totals["handovers"].sum() == run.user_service()["handovers"].sum()
     for slot, user in zip(*changed.nonzero(), strict=True):
-        assert stage.sines_along(index[table.iloc[slot, user]], pd.array([30.0 * (slot + 1)]).to_numpy())[0, user] < 0
+        assert world.sines_along(index[table.iloc[slot, user]], pd.array([30.0 * (slot + 1)]).to_numpy())[0, user] < 0
 
 
 def test_a_full_satellite_passes_users_on_until_all_are_full():

@@ -6,7 +6,7 @@ import pytest
 
 import leobp
 from leobp.placement.checker import check, keeps_margins
-from leobp.scenario.staging import stage_scenario
+from leobp.world.setup import set_up
 from tests.helpers import gulf, over
 
 APPROACH = {"time": {"start": "2025-12-11T06:40:30Z", "duration_s": 80}}
@@ -46,10 +46,10 @@ def test_a_held_plan_is_valid_where_the_angle_peaks_between_instants(rule):
     below = -100.9 + 0.97  # the longitude that it has reached at mid-slot
     widest = 0.127 * (2 if rule == "cone" else 1)
     users = pd.DataFrame({"lat": np.append(1e-6, np.linspace(0.9, 1.1, 400) * widest), "lon": below})
-    stage = stage_scenario(over(users, probe | {"beams.rule": rule})).stage
+    world = set_up(over(users, probe | {"beams.rule": rule})).world
     every = np.arange(len(users))
-    held = stage.problem(0, every, 0, 30)
-    fine, ends = (stage.pose(stage.track(0, every, np.linspace(0, 30, count)).directions) for count in (601, 2))
+    held = world.problem(0, every, 0, 30)
+    fine, ends = (world.pose(world.track(0, every, np.linspace(0, 30, count)).directions) for count in (601, 2))
     assert held.edges <= fine.edges < ends.edges
     assert set(held.to_networkx()[0]) <= set(fine.to_networkx()[0])
     assert fine.to_networkx().degree[0] - held.to_networkx().degree[0] < 10

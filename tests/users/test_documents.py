@@ -14,7 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from leobp import InputError, limits
+from leobp import InputError
+from leobp.common import limits
 from leobp.users.loading import load_users
 from leobp.users.readers import delimited
 from leobp.users.settings import UserSettings

@@ -12,7 +12,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from leobp import InputError, limits
+from leobp import InputError
+from leobp.common import limits
 from leobp.users.loading import load_users
 from leobp.users.readers import delimited
 from leobp.users.settings import UserSettings

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import inner
-from leobp.placement.admission import admit, fits, leavers, price
-from leobp.placement.beams import Beams, Cones, attach, detach, no_beams, unused_beam
-from leobp.placement.bits import below, empty_set, uniform
-from leobp.placement.graph import Graph, clear_row, neighbours, spread_row
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner
+from leobp.placement.core.admission import admit, fits, leavers, price
+from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
+from leobp.placement.core.bits import below, empty_set, uniform
+from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.problem import Problem
 
 # Up to this degree every neighbour's beam is tried; above it, beams are found by their heads.

@@ -6,8 +6,8 @@ noise on the prices that steer the chain.
 
 import math
 
-from leobp.arrays import Ints
-from leobp.compiled import inner, kernel
+from leobp.common.arrays import Ints
+from leobp.common.compiled import inner, kernel
 from leobp.placement.anneal.chains import (
     STEPS,
     WAITING,
@@ -19,7 +19,7 @@ from leobp.placement.anneal.chains import (
     run_chain,
     undo,
 )
-from leobp.placement.bits import below
+from leobp.placement.core.bits import below
 
 _DRAWS = 4
 _CHAIN, _CHAIN_PER_USER = 150, 20

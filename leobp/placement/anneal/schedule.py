@@ -12,14 +12,14 @@ from functools import partial
 
 import numpy as np
 
-from leobp.arrays import Ints
+from leobp.common.arrays import Ints
 from leobp.placement.anneal.chains import new_search
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.beams import by_user, no_beams
 from leobp.placement.bound.proof import Proof
-from leobp.placement.construction import lowest_degree_first
-from leobp.placement.presolve import Presolved, presolve
+from leobp.placement.core.beams import by_user, no_beams
+from leobp.placement.core.construction import lowest_degree_first
+from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.problem import Problem
 
 # Each round's share of the search, its temperature, and its share of the work on the bound.

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.compiled import inner, kernel
-from leobp.placement.admission import fits
+from leobp.common.arrays import Ints
+from leobp.common.compiled import inner, kernel
 from leobp.placement.anneal.chains import (
     STEPS,
     TOUCHED,
@@ -18,10 +17,11 @@ from leobp.placement.anneal.chains import (
     seat,
     undo,
 )
-from leobp.placement.beams import by_user, unused_beam
-from leobp.placement.bits import below
-from leobp.placement.construction import adopt, best_fit, by_degree
-from leobp.placement.graph import clear_row, everyone, neighbours, spread_row
+from leobp.placement.core.admission import fits
+from leobp.placement.core.beams import by_user, unused_beam
+from leobp.placement.core.bits import below
+from leobp.placement.core.construction import adopt, best_fit, by_degree
+from leobp.placement.core.graph import clear_row, everyone, neighbours, spread_row
 from leobp.placement.problem import Problem, renumbered
 
 # With all weights 1, this price lets a user in if at most one other leaves.

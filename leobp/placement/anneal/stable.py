@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.compiled import kernel
+from leobp.common.arrays import Ints
+from leobp.common.compiled import kernel
 from leobp.placement.anneal.chains import (
     MOVED,
     STEPS,
@@ -19,9 +19,9 @@ from leobp.placement.anneal.chains import (
     wait,
 )
 from leobp.placement.anneal.moves import small_beam
-from leobp.placement.bits import empty_set
-from leobp.placement.construction import adopt, by_degree
-from leobp.placement.graph import Graph, count_neighbours
+from leobp.placement.core.bits import empty_set
+from leobp.placement.core.construction import adopt, by_degree
+from leobp.placement.core.graph import Graph, count_neighbours
 from leobp.placement.problem import Problem, renumbered
 
 _LOYALTY = 8.0

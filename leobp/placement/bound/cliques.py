@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.compiled import inner, kernel
-from leobp.placement.bits import count_ones, empty_set, lowest_one
-from leobp.placement.graph import Graph, clear_row, spread_row
+from leobp.common.arrays import Ints
+from leobp.common.compiled import inner, kernel
+from leobp.placement.core.bits import count_ones, empty_set, lowest_one
+from leobp.placement.core.graph import Graph, clear_row, spread_row
 
 
 class Sets(NamedTuple):

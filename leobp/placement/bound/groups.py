@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import kernel
-from leobp.placement.bits import add, count_ones, empty_set, lowest_one, scramble
-from leobp.placement.graph import Graph
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import kernel
+from leobp.placement.core.bits import add, count_ones, empty_set, lowest_one, scramble
+from leobp.placement.core.graph import Graph
 
 
 class Groups(NamedTuple):

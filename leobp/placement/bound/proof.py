@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.placement.beams import no_beams
+from leobp.common.arrays import Ints
 from leobp.placement.bound.cliques import Sets, maximal_cliques
 from leobp.placement.bound.groups import Groups, cell_keys, merge, twin_keys
 from leobp.placement.bound.simple import simple_bounds
 from leobp.placement.bound.weights import Cover, Weights, certify, cover_of, first_weights, improve
-from leobp.placement.construction import lowest_degree_first
-from leobp.placement.presolve import Presolved, presolve
+from leobp.placement.core.beams import no_beams
+from leobp.placement.core.construction import lowest_degree_first
+from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.problem import Problem
 
 # Ever coarser groupings, tried until the cliques fit the budget: users above the degree are merged

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.compiled import kernel
-from leobp.placement.bits import has, set_of
-from leobp.placement.construction import by_degree
-from leobp.placement.graph import Graph
+from leobp.common.arrays import Ints
+from leobp.common.compiled import kernel
+from leobp.placement.core.bits import has, set_of
+from leobp.placement.core.construction import by_degree
+from leobp.placement.core.graph import Graph
 
 
 @kernel

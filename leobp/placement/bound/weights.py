@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import inner, kernel
-from leobp.placement.bits import scramble
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner, kernel
 from leobp.placement.bound.cliques import Sets
+from leobp.placement.core.bits import scramble
 
 _UNITS = 2**30
 # The proximal step, as a share of a user's first weight, and the work between two pricings.

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from leobp.arrays import Bools, Ints
-from leobp.placement.baselines import best_fit_assignment
+from leobp.common.arrays import Bools, Ints
 from leobp.placement.bound.proof import lower_bound
 from leobp.placement.bound.simple import simple_bounds
-from leobp.placement.graph import components, everyone, neighbouring_users
+from leobp.placement.core.graph import components, everyone, neighbouring_users
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.quantum.hamiltonian import (
     Reduction,
@@ -19,6 +18,7 @@ from leobp.placement.quantum.hamiltonian import (
     reduction,
 )
 from leobp.placement.quantum.samplers import QuotaError, Sampling, SamplingError, Usage
+from leobp.placement.solvers.baselines import best_fit_assignment
 
 _PENALTY = 2.0
 _DRAIN = (0.1, 0.9)

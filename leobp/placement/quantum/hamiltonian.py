@@ -11,9 +11,9 @@ from typing import Any
 import dimod
 import numpy as np
 
-from leobp.arrays import Bools, Floats, Ints
-from leobp.errors import InputError
-from leobp.placement.graph import user_pairs
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.errors import InputError
+from leobp.placement.core.graph import user_pairs
 from leobp.placement.problem import Problem
 
 # A full model takes about 50 bytes per interaction while it is built.

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from leobp.placement.anneal.shortage import within_limit
-from leobp.placement.baselines import quick_bound
 from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.quantum.hamiltonian import (
@@ -17,6 +16,7 @@ from leobp.placement.quantum.hamiltonian import (
 )
 from leobp.placement.quantum.relaxation import Relaxed, relax
 from leobp.placement.quantum.samplers import Sampling, SamplingError, Usage
+from leobp.placement.solvers.baselines import quick_bound
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from leobp.arrays import Bools, Ints
-from leobp.errors import InputError, LeobpError
-from leobp.placement.baselines import greedy_assignment
-from leobp.placement.highs import Rows, run
+from leobp.common.arrays import Bools, Ints
+from leobp.common.errors import InputError, LeobpError
 from leobp.placement.problem import Problem, renumbered
 from leobp.placement.quantum.hamiltonian import adjacency
+from leobp.placement.solvers.baselines import greedy_assignment
+from leobp.placement.solvers.highs import Rows, run
 
 MOST_USERS = 1_000
 MOST_ROWS = 150_000

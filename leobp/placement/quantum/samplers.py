@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from leobp.errors import InputError, LeobpError
-from leobp.examples import install_line
-from leobp.interrupts import interruptibly
+from leobp.common.errors import InputError, LeobpError
+from leobp.common.examples import install_line
+from leobp.common.interrupts import interruptibly
 from leobp.placement.problem import Statistics
 from leobp.placement.quantum.settings import SamplerSettings
 

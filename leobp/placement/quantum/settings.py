@@ -4,8 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_serializer
 
-from leobp.errors import suggestion
-from leobp.model import Count, Model, Positive
+from leobp.common.errors import suggestion
+from leobp.common.model import Count, Model, Positive
 
 SAMPLERS = ("neal", "tabu", "path-integral", "dwave", "dwave-mock")
 

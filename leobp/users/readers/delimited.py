@@ -11,9 +11,9 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.csv
 
-from leobp import limits
-from leobp.errors import InputError, SettingError
-from leobp.files import marked_encoding, unpacked
+from leobp.common import limits
+from leobp.common.errors import InputError, SettingError
+from leobp.common.files import marked_encoding, unpacked
 from leobp.users.layout import Chunk, Layout, is_header, layout_of, sample_of
 from leobp.users.settings import UserSettings
 from leobp.users.tally import Tally

@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from leobp import limits
-from leobp.errors import InputError
-from leobp.files import marked_encoding, require_file, unpacked
+from leobp.common import limits
+from leobp.common.errors import InputError
+from leobp.common.files import marked_encoding, require_file, unpacked
 from leobp.users.layout import Chunk, is_header
 from leobp.users.readers import delimited, markup, nmea, records, tables
 from leobp.users.settings import UserSettings

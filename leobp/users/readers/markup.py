@@ -7,9 +7,9 @@ from itertools import zip_longest
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from leobp import limits
-from leobp.errors import InputError
-from leobp.files import local_name, read_text, xml_root
+from leobp.common import limits
+from leobp.common.errors import InputError
+from leobp.common.files import local_name, read_text, xml_root
 from leobp.users.layout import Chunk
 from leobp.users.readers.records import Record, record_chunks
 from leobp.users.settings import UserSettings

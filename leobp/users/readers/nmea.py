@@ -7,8 +7,8 @@ from functools import reduce
 from operator import xor
 from pathlib import Path
 
-from leobp import limits
-from leobp.files import marked_encoding, unpacked
+from leobp.common import limits
+from leobp.common.files import marked_encoding, unpacked
 from leobp.users.layout import Chunk, Layout
 from leobp.users.readers.delimited import chunks_of_rows
 from leobp.users.readers.tables import as_text

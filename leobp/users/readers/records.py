@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from leobp import limits
-from leobp.errors import InputError
-from leobp.files import json_values, read_text
+from leobp.common import limits
+from leobp.common.errors import InputError
+from leobp.common.files import json_values, read_text
 from leobp.users.layout import SAMPLE_ROWS, Chunk, is_header, layout_of, sample_of
 from leobp.users.names import normal
 from leobp.users.readers.delimited import chunks_of_rows

@@ -12,9 +12,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet
 
-from leobp import limits
-from leobp.errors import InputError
-from leobp.files import too_large_unpacked
+from leobp.common import limits
+from leobp.common.errors import InputError
+from leobp.common.files import too_large_unpacked
 from leobp.users.layout import SAMPLE_ROWS, Chunk, is_header, layout_of, sample_of
 from leobp.users.readers.delimited import HEADER_ROWS, chunks_of_rows
 from leobp.users.settings import UserSettings

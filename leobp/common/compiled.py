@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 
-from leobp.machine import PACKAGE, sources
+from leobp.common.machine import PACKAGE, sources
 
 F = TypeVar("F", bound=Callable[..., Any])
 

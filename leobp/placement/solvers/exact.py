@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.placement.anneal.schedule import Annealed, anneal_afresh
 from leobp.placement.bound.cliques import Sets
 from leobp.placement.bound.groups import Groups
 from leobp.placement.bound.proof import exact_cliques
-from leobp.placement.highs import Rows, run
 from leobp.placement.problem import Plan, Problem, Statistics, renumbered
+from leobp.placement.solvers.highs import Rows, run
 
 # Flow variables of one model. Past the first figure the root node alone can take many minutes,
 # which no node limit stops, so such a component is tried only under a time limit.

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from leobp import limits
-from leobp.errors import InputError, suggestion
+from leobp.common import limits
+from leobp.common.errors import InputError, suggestion
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Floats
-from leobp.scenario.stage import Stage
-from leobp.scenario.staging import Staged
+from leobp.common.arrays import Floats
+from leobp.world.setup import Setup
+from leobp.world.world import World
 
 _SAMPLES, _MOST_SAMPLES = 25, 3_000
 _LONGEST_STEP_S = 60.0  # an elliptical orbit can spend hours in view, and minutes at its peak
@@ -15,7 +15,7 @@ _PEAKS_TRIED = 3
 
 
 def _peak(
-    stage: Stage, satellite: int, times_s: Floats, sines: Floats, rise_s: float, set_s: float
+    world: World, satellite: int, times_s: Floats, sines: Floats, rise_s: float, set_s: float
 ) -> tuple[float, float]:
     """The sine of the highest elevation and its time, found by closing in on the best of the sampled peaks."""
     padded, found = np.pad(sines, 1, constant_values=-2), []
@@ -24,31 +24,31 @@ def _peak(
         best, step_s = (float(sines[at]), float(times_s[at])), (set_s - rise_s) / len(times_s)
         while step_s > 0.05:
             around_s = np.clip(best[1] + np.linspace(-step_s, step_s, 13), rise_s, set_s)
-            highest, _ = stage.view_along(satellite, around_s)
+            highest, _ = world.view_along(satellite, around_s)
             best, step_s = (float(highest.max()), float(around_s[highest.argmax()])), step_s / 6
         found.append(best)
     return max(found)
 
 
-def pass_table(staged: Staged) -> pd.DataFrame:
+def pass_table(setup: Setup) -> pd.DataFrame:
     """A row for each pass, the one with the most user-minutes first."""
-    stage, passes, rows = staged.stage, staged.passes, []
+    world, passes, rows = setup.world, setup.passes, []
     for satellite, rise_s, set_s in zip(passes.satellite.tolist(), passes.rise_s, passes.set_s, strict=True):
         samples = min(max(math.ceil((set_s - rise_s) / _LONGEST_STEP_S), _SAMPLES), _MOST_SAMPLES)
         times_s = rise_s + (np.arange(samples) + 0.5) / samples * (set_s - rise_s)
-        sines, seen = stage.view_along(satellite, times_s)
-        sine, peak_s = _peak(stage, satellite, times_s, sines, rise_s, set_s)
-        rise, peak, end = (stage.instant(round(t * 1e3) * 1000) for t in (rise_s, peak_s, set_s))
+        sines, seen = world.view_along(satellite, times_s)
+        sine, peak_s = _peak(world, satellite, times_s, sines, rise_s, set_s)
+        rise, peak, end = (world.instant(round(t * 1e3) * 1000) for t in (rise_s, peak_s, set_s))
         rows.append(
             {
-                "satellite": stage.fleet.ids[satellite],
-                "name": stage.fleet.names[satellite],
+                "satellite": world.fleet.ids[satellite],
+                "name": world.fleet.names[satellite],
                 "rise": rise,
                 "peak": peak,
                 "set": end,
                 "duration_s": round(set_s - rise_s, 1),
                 "max_elevation_deg": round(
-                    max(math.degrees(math.asin(min(sine, 1))), stage.beams.min_elevation_deg), 1
+                    max(math.degrees(math.asin(min(sine, 1))), world.beams.min_elevation_deg), 1
                 ),
                 "peak_users": int(seen.max()),
                 "user_minutes": round(seen.mean() * (set_s - rise_s) / 60, 1),

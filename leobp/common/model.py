@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
-from leobp.times import as_utc, parse_instant
+from leobp.common.times import as_utc, parse_instant
 
 
 def _not_a_flag(value: Any) -> Any:

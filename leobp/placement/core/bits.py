@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from leobp.arrays import Ints
-from leobp.compiled import inner, kernel
+from leobp.common.arrays import Ints
+from leobp.common.compiled import inner, kernel
 
 _intrinsic: Any = intrinsic
 

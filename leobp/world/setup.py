@@ -8,22 +8,22 @@ from datetime import datetime, timedelta
 
 import pandas as pd
 
-from leobp import limits
-from leobp.errors import SettingError
-from leobp.files import sha256
+from leobp.common import limits
+from leobp.common.errors import SettingError
+from leobp.common.files import sha256
+from leobp.common.times import iso
 from leobp.geometry.earth import geodetic, sites
 from leobp.geometry.sight import clearances_km
 from leobp.orbits.fleet import DAY_S, Orbits
 from leobp.orbits.identity import Orbit
-from leobp.scenario.passes import Passes, find_passes
-from leobp.scenario.satellites import Constellation
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files, with_names
-from leobp.scenario.stage import Stage
-from leobp.times import iso
-from leobp.users.crowd import Crowd, crowd_of
 from leobp.users.loading import load_users
+from leobp.users.motion import Users, users_of
 from leobp.users.tally import Tally
+from leobp.world.passes import Passes, find_passes
+from leobp.world.satellites import Constellation
+from leobp.world.world import World
 
 _LOOK_AHEAD_DAYS = (1, 7)
 _SATELLITES_FOR_A_HINT = 200
@@ -46,40 +46,40 @@ class Notes:
 
 
 @dataclass(frozen=True)
-class Staged:
+class Setup:
     scenario: Scenario
-    stage: Stage
+    world: World
     passes: Passes
-    users: pd.DataFrame
+    user_table: pd.DataFrame
     notes: Notes
 
-    def renamed(self, scenario: Scenario, names: dict[str, str]) -> "Staged":
+    def renamed(self, scenario: Scenario, names: dict[str, str]) -> "Setup":
         """For files that were read from copies: the run is recorded under the names that its user knows."""
         notes = replace(self.notes, warnings=[with_names(warning, names) for warning in self.notes.warnings])
         return replace(self, scenario=scenario, notes=notes)
 
 
-def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, Crowd]:
+def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, Users]:
     settings = scenario.users
     with scenario.blaming("users.file"):
         table, tally = load_users(settings, scenario.seed, duration_s)
-    return table, tally, crowd_of(table, settings.replay_from, settings.max_gap_s)
+    return table, tally, users_of(table, settings.replay_from, settings.max_gap_s)
 
 
-def _next_passes(scenario: Scenario, sets: list[list[Orbit]], start: datetime, crowd: Crowd, roughly: bool) -> Passes:
+def _next_passes(scenario: Scenario, sets: list[list[Orbit]], start: datetime, users: Users, roughly: bool) -> Passes:
     orbits = Orbits(sets[:: 1 + len(sets) // _SATELLITES_FOR_A_HINT], start)
     for days in _LOOK_AHEAD_DAYS:
-        passes = find_passes(orbits, crowd, scenario.beams.min_elevation_deg, days * DAY_S, roughly)
+        passes = find_passes(orbits, users, scenario.beams.min_elevation_deg, days * DAY_S, roughly)
         if len(passes):
             break
     return passes
 
 
 def _no_pass(
-    scenario: Scenario, sets: list[list[Orbit]], start: datetime, duration_s: float, crowd: Crowd
+    scenario: Scenario, sets: list[list[Orbit]], start: datetime, duration_s: float, users: Users
 ) -> SettingError:
     mask_deg, end = scenario.beams.min_elevation_deg, start + timedelta(seconds=duration_s)
-    lat, lon, _ = geodetic(crowd.envelope()[0].xyz_km)
+    lat, lon, _ = geodetic(users.envelope()[0].xyz_km)
     where = f"The users lie at latitudes {lat.min():.1f} to {lat.max():.1f}"
     where += f" and longitudes {lon.min():.1f} to {lon.max():.1f}"
     if fixed := scenario.satellites.fixed:
@@ -88,7 +88,7 @@ def _no_pass(
             "Latitude and longitude look swapped." if swapped[0] >= 0 else "Move it, or lower beams.min_elevation_deg."
         )
         return SettingError("satellites.fixed", f"No user sees the fixed satellite above {mask_deg:g}°. {where}. {fix}")
-    later = _next_passes(scenario, sets, end, crowd, roughly=True)
+    later = _next_passes(scenario, sets, end, users, roughly=True)
     fix = f"None follows within a week. {where}; check them, or lower beams.min_elevation_deg."
     if len(later):
         rise = iso(end + timedelta(seconds=later.rise_s[0]), "seconds")
@@ -97,12 +97,12 @@ def _no_pass(
     return SettingError("time.start", f"There is no pass above {mask_deg:g}° over the users {window}. {fix}")
 
 
-def _through_first_pass(scenario: Scenario, sets: list[list[Orbit]], start: datetime, crowd: Crowd) -> float:
-    passes = _next_passes(scenario, sets, start, crowd, roughly=False)
+def _through_first_pass(scenario: Scenario, sets: list[list[Orbit]], start: datetime, users: Users) -> float:
+    passes = _next_passes(scenario, sets, start, users, roughly=False)
     if not len(passes):
-        raise _no_pass(scenario, sets, start, _LOOK_AHEAD_DAYS[-1] * DAY_S, crowd)
+        raise _no_pass(scenario, sets, start, _LOOK_AHEAD_DAYS[-1] * DAY_S, users)
     if passes.set_s[0] >= DAY_S:  # the search may have ended inside the pass
-        passes = find_passes(Orbits(sets, start), crowd, scenario.beams.min_elevation_deg, passes.set_s[0] + DAY_S)
+        passes = find_passes(Orbits(sets, start), users, scenario.beams.min_elevation_deg, passes.set_s[0] + DAY_S)
     if passes.set_s[0] - passes.rise_s[0] >= DAY_S:
         raise SettingError("time", "This satellite does not set within a day; give time.duration_s.")
     return math.ceil(float(passes.set_s[0]) + 0.1)
@@ -115,7 +115,7 @@ def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
     return hashes
 
 
-def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Staged:
+def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Setup:
     constellation = Constellation(scenario)
     sets, start = constellation.sets, constellation.start
     open_window_s = open_window_s and constellation.within_ephemerides_s(open_window_s)
@@ -126,12 +126,12 @@ def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
             f"This scenario has {len(sets):,} satellites, so it needs time.duration_s; "
             "or choose one with satellites.select.",
         )
-    table, tally, crowd = _users(scenario, duration_s or _LOOK_AHEAD_DAYS[-1] * DAY_S)
+    table, tally, users = _users(scenario, duration_s or _LOOK_AHEAD_DAYS[-1] * DAY_S)
     if duration_s is None:
         constellation.trusted(1.0)  # stale elements are the first thing to say
-        duration_s = constellation.within_ephemerides_s(_through_first_pass(scenario, sets, start, crowd))
-        if crowd.moving:  # the region and the sample apply to the time that is replayed
-            table, tally, crowd = _users(scenario, duration_s)
+        duration_s = constellation.within_ephemerides_s(_through_first_pass(scenario, sets, start, users))
+        if users.moving:  # the region and the sample apply to the time that is replayed
+            table, tally, users = _users(scenario, duration_s)
     if (slots := duration_s / scenario.time.slot_s) > limits.SLOTS and not open_window_s:
         raise SettingError(
             "time.slot_s", f"This makes {slots:,.0f} slots, over the limit of {limits.SLOTS:,}; lengthen slot_s."
@@ -140,19 +140,17 @@ def _staged(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         check_size(len(sets), duration_s)
     trusted = constellation.trusted(duration_s)
     fleet, left_out, warnings = trusted.fleet, trusted.left_out, list(trusted.warnings)
-    passes = find_passes(fleet, crowd, scenario.beams.min_elevation_deg, duration_s)
+    passes = find_passes(fleet, users, scenario.beams.min_elevation_deg, duration_s)
     if not len(passes):
-        raise _no_pass(scenario, sets, start, duration_s, crowd)
-    stage = Stage(fleet, crowd, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold)
+        raise _no_pass(scenario, sets, start, duration_s, users)
+    world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold)
     if faulty := tally.reasons(asked_for=False):
         warnings.append(f"Of {tally.rows:,} rows of users, these were left out: {'; '.join(faulty)}.")
-    counts = (tally.rows, dict(tally.left_out), len(crowd.ids), len(fleet.ids), left_out, tally.columns)
-    return Staged(scenario, stage, passes, table, Notes(_hashes(scenario, table), *counts, warnings + tally.warnings))
+    counts = (tally.rows, dict(tally.left_out), len(users.ids), len(fleet.ids), left_out, tally.columns)
+    return Setup(scenario, world, passes, table, Notes(_hashes(scenario, table), *counts, warnings + tally.warnings))
 
 
-def stage_scenario(
-    scenario: Scenario, open_window_s: float | None = None, check_size: SizeCheck | None = None
-) -> Staged:
+def set_up(scenario: Scenario, open_window_s: float | None = None, check_size: SizeCheck | None = None) -> Setup:
     """Everything that can be known before the first slot. `open_window_s` stands in for a missing duration."""
     with scenario.blaming():
-        return _staged(scenario, open_window_s, check_size)
+        return _set_up(scenario, open_window_s, check_size)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import Sites, sites, unit
 
 _CELL_KM = 10.0
@@ -21,7 +21,7 @@ class Spells(NamedTuple):
     end_s: Floats
 
 
-class Standing:
+class StaticUsers:
     """Users that stay at one place."""
 
     moving = False
@@ -51,7 +51,7 @@ class Standing:
         return np.empty(0)
 
 
-class Moving:
+class MovingUsers:
     """Users that travel along great circles between their reports.
 
     A user is present between two reports that are at most `max_gap_s` apart.
@@ -126,8 +126,8 @@ class Moving:
         return np.unique(self._time_s[reports[np.isin(self._user[reports], users)]])
 
 
-Crowd = Standing | Moving
+Users = StaticUsers | MovingUsers
 
 
-def crowd_of(table: pd.DataFrame, replay_from: datetime | None, max_gap_s: float) -> Crowd:
-    return Standing(table) if replay_from is None else Moving(table, replay_from, max_gap_s)
+def users_of(table: pd.DataFrame, replay_from: datetime | None, max_gap_s: float) -> Users:
+    return StaticUsers(table) if replay_from is None else MovingUsers(table, replay_from, max_gap_s)

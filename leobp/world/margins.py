@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import EQUATOR_KM
-from leobp.users.crowd import Crowd
+from leobp.users.motion import Users
 
 # A held plan is made for instants so close that the margin between them is this share of α/2.
 _MARGIN_SHARE = 0.002
@@ -52,14 +52,14 @@ class Encounter:
         return result
 
 
-def held_margins(encounter: Encounter, crowd: Crowd, users: Ints, start_s: float, end_s: float) -> Margins:
-    speeds_km_s = crowd.speeds_km_s(start_s, end_s)[users]
+def held_margins(encounter: Encounter, everyone: Users, users: Ints, start_s: float, end_s: float) -> Margins:
+    speeds_km_s = everyone.speeds_km_s(start_s, end_s)[users]
     fast = speeds_km_s > _SLOW_KM_S
     # The first entry stands for all slow users, and the others for a fast one each.
     own_km_s = np.append(speeds_km_s[~fast].max(initial=0), speeds_km_s[fast])
-    bend = encounter.chord_acceleration(own_km_s[:1], crowd.height_spread_km(users[~fast]))
+    bend = encounter.chord_acceleration(own_km_s[:1], everyone.height_spread_km(users[~fast]))
     if fast.any():
-        bend = np.append(bend, encounter.chord_acceleration(own_km_s[1:], crowd.height_spread_km(users)))
+        bend = np.append(bend, encounter.chord_acceleration(own_km_s[1:], everyone.height_spread_km(users)))
     allowed_rad, near_km = _MARGIN_SHARE * encounter.half_angle_rad, encounter.near_km
     steps = math.ceil((end_s - start_s) * math.sqrt(bend.max() / (8 * allowed_rad)))
     times_s = np.linspace(start_s, end_s, 1 + min(max(steps, 1), MOST_INSTANTS))
@@ -67,7 +67,7 @@ def held_margins(encounter: Encounter, crowd: Crowd, users: Ints, start_s: float
     # A user's sharp turn becomes an instant of its own, while there are few; the margin covers the other turns.
     sharp_km_s, turn_km_s, turns_s = allowed_rad * near_km / step_s, 2 * own_km_s, np.empty(0)
     for group, entries in ((users[~fast], slice(1)), (users[fast], slice(1, None))):
-        if len(more_s := np.union1d(turns_s, crowd.turns(group, start_s, end_s, sharp_km_s))) <= MOST_INSTANTS:
+        if len(more_s := np.union1d(turns_s, everyone.turns(group, start_s, end_s, sharp_km_s))) <= MOST_INSTANTS:
             turns_s, turn_km_s[entries] = more_s, np.minimum(turn_km_s[entries], sharp_km_s)
     margin_deg = np.degrees(bend * step_s**2 / 8 + np.maximum(turn_km_s, turn_km_s[0]) * step_s / (2 * near_km))
     own_deg = np.zeros(len(users))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.compiled import inner, kernel
-from leobp.placement.admission import admit, fits
-from leobp.placement.beams import Beams, Cones, detach, no_beams, unused_beam
-from leobp.placement.bits import count_ones, discard, empty_set, has
-from leobp.placement.construction import by_degree
-from leobp.placement.graph import (
+from leobp.common.arrays import Ints
+from leobp.common.compiled import inner, kernel
+from leobp.placement.core.admission import admit, fits
+from leobp.placement.core.beams import Beams, Cones, detach, no_beams, unused_beam
+from leobp.placement.core.bits import count_ones, discard, empty_set, has
+from leobp.placement.core.construction import by_degree
+from leobp.placement.core.graph import (
     Graph,
     clear_row,
     components,

@@ -5,10 +5,10 @@ Every function expects the vertex's graph row spread out in the set `near`.
 
 import math
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import inner
-from leobp.placement.beams import Beams, Cones, attach
-from leobp.placement.bits import has
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner
+from leobp.placement.core.beams import Beams, Cones, attach
+from leobp.placement.core.bits import has
 
 # Bounds the work on one very large beam.
 _MOST_AXES = 48

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from leobp.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.earth import Sites, directions, elevation_deg
 from leobp.geometry.sight import UNSEEN, elevation_sines, looks
 from leobp.orbits.fleet import Fleet
 from leobp.placement.problem import Problem
-from leobp.scenario.margins import MOST_INSTANTS, Encounter, held_margins
 from leobp.scenario.schema import Beams
-from leobp.users.crowd import Crowd, Spells
+from leobp.users.motion import Spells, Users
+from leobp.world.margins import MOST_INSTANTS, Encounter, held_margins
 
 _VISIBILITY_STEP_S = 30.0
 _MOST_CHECKS = 600
@@ -43,9 +43,9 @@ class Track:
 
 
 @dataclass(frozen=True)
-class Stage:
+class World:
     fleet: Fleet
-    crowd: Crowd
+    users: Users
     start: datetime
     duration_s: float
     slot_s: float
@@ -62,7 +62,7 @@ class Stage:
 
     def presence(self, slots: int) -> Spells:
         """When users are present within the first so many slots. A slot counts whole, by its first instant."""
-        user, begin_s, end_s = self.crowd.spells()
+        user, begin_s, end_s = self.users.spells()
         step_us = microseconds(self.slot_s)
         first = np.clip(np.ceil((begin_s * 1e6 - 0.5) / step_us), 0, slots)
         after = np.clip(np.floor((end_s * 1e6 + 0.5) / step_us) + 1, first, slots)
@@ -94,7 +94,7 @@ class Stage:
         track_km, host = self.fleet.positions(satellites, times_s), np.searchsorted(satellites, satellite)
         seen = np.ones(len(user), bool)
         for at, time_s in enumerate(times_s.tolist()):
-            seen &= looks(track_km[:, at], host, self.crowd.at(time_s), user)[1] >= self.least_sine
+            seen &= looks(track_km[:, at], host, self.users.at(time_s), user)[1] >= self.least_sine
         return seen
 
     def sight(self, satellites: Ints, start_s: float, end_s: float) -> Floats:
@@ -102,7 +102,7 @@ class Stage:
         times_s = self.sight_times_s(start_s, end_s)
         xyz_km, lowest = self.fleet.positions(satellites, times_s), None
         for at, time_s in enumerate(times_s.tolist()):
-            sines = elevation_sines(xyz_km[:, at], self.crowd.at(time_s), self.beams.min_elevation_deg)
+            sines = elevation_sines(xyz_km[:, at], self.users.at(time_s), self.beams.min_elevation_deg)
             lowest = sines if lowest is None else np.minimum(lowest, sines, out=lowest)
         assert lowest is not None
         return lowest
@@ -110,10 +110,10 @@ class Stage:
     def sines_along(self, satellite: int, times_s: Floats) -> Floats:
         """The sines of the elevations of one satellite, of shape (times, users), or `UNSEEN`."""
         xyz_km, mask_deg = self.fleet.positions(np.array([satellite]), times_s)[0], self.beams.min_elevation_deg
-        if not self.crowd.moving:
-            return elevation_sines(xyz_km, self.crowd.at(0), mask_deg)
+        if not self.users.moving:
+            return elevation_sines(xyz_km, self.users.at(0), mask_deg)
         each = zip(xyz_km[:, None], times_s.tolist(), strict=True)
-        return np.concatenate([elevation_sines(xyz, self.crowd.at(time_s), mask_deg) for xyz, time_s in each])
+        return np.concatenate([elevation_sines(xyz, self.users.at(time_s), mask_deg) for xyz, time_s in each])
 
     def view_along(self, satellite: int, times_s: Floats) -> tuple[Floats, Ints]:
         """At each time, the sine of the highest elevation that any user has, and the users in view."""
@@ -122,7 +122,7 @@ class Stage:
         return np.concatenate(highest), np.concatenate(seen)
 
     def track(self, satellite: int, users: Ints, times_s: Floats) -> Track:
-        each = [self.crowd.at(time_s).take(users) for time_s in times_s[: None if self.crowd.moving else 1].tolist()]
+        each = [self.users.at(time_s).take(users) for time_s in times_s[: None if self.users.moving else 1].tolist()]
         shape = (len(times_s), len(users), 3)
         places = Sites(*(np.broadcast_to(np.stack(part), shape) for part in zip(*each, strict=True)))
         return Track(times_s, self.fleet.positions_each(np.full(len(times_s), satellite), times_s), places)
@@ -151,6 +151,6 @@ class Stage:
             half_rad,
             half_rad * (2 if self.beams.rule == "cone" else 1),
         )
-        margins = held_margins(encounter, self.crowd, users, start_s, end_s)
+        margins = held_margins(encounter, self.users, users, start_s, end_s)
         seen = self.track(satellite, users, margins.times_s).directions
         return self.pose(seen, margins.common_deg, margins.own_deg) if margin else self.pose(seen)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from leobp.arrays import Ints
-from leobp.placement.beams import by_user, no_beams
+from leobp.common.arrays import Ints
 from leobp.placement.bound.simple import simple_bounds
-from leobp.placement.construction import best_fit, by_degree, lowest_degree_first
-from leobp.placement.graph import components, everyone
+from leobp.placement.core.beams import by_user, no_beams
+from leobp.placement.core.construction import best_fit, by_degree, lowest_degree_first
+from leobp.placement.core.graph import components, everyone
 from leobp.placement.problem import Problem
 
 

@@ -7,9 +7,10 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from leobp.errors import InputError
+from leobp.common.errors import InputError
+from leobp.common.machine import PACKAGE
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = PACKAGE.resolve()
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 SCENARIOS = ROOT / "scenarios"
 TRACKS = SCENARIOS / "data" / "gulf_tracks_2020-06-30.csv.gz"

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from leobp.errors import InputError, LeobpError
-from leobp.machine import code_digest
+from leobp.common.errors import InputError, LeobpError
+from leobp.common.machine import code_digest
 
 CONNECT_S = 10.0
 OTHER_CODE = "runs other code than this leobp; install the same version of leobp on it."

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import inner, kernel
-from leobp.placement.bits import count_ones, discard, has, lowest_one
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner, kernel
+from leobp.placement.core.bits import count_ones, discard, has, lowest_one
 
 # Lets a pair at exactly the limit count as an edge in spite of rounding.
 _TIE_RAD = 1e-12

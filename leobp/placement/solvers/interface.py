@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, ValidationError
 
-from leobp.arrays import Ints
-from leobp.errors import InputError, SettingError, suggestion
-from leobp.model import Count, Model, Positive
+from leobp.common.arrays import Ints
+from leobp.common.errors import InputError, SettingError, suggestion
+from leobp.common.model import Count, Model, Positive
 from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
 from leobp.placement.anneal.shortage import within_limit
-from leobp.placement.baselines import best_fit_assignment, greedy_assignment, quick_bound
 from leobp.placement.problem import Plan, Problem, Rule, Statistics
 from leobp.placement.quantum.samplers import Sampling
 from leobp.placement.quantum.settings import SamplerSettings
+from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound
 
 if TYPE_CHECKING:
     from leobp.placement.quantum.paper import Variant
@@ -106,7 +106,7 @@ class Exact(Solver):
     takes_cones: ClassVar[bool] = False
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        from leobp.placement.exact import solve_exactly
+        from leobp.placement.solvers.exact import solve_exactly
 
         plan = solve_exactly(problem, seed, self.max_nodes, self.time_limit_s)
         return replace(plan, assignment=within_limit(problem, plan.assignment, seed, effort=1.0))

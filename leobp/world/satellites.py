@@ -5,9 +5,10 @@ import statistics
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from leobp import limits
-from leobp.errors import SettingError
-from leobp.model import listing, paths
+from leobp.common import limits
+from leobp.common.errors import SettingError
+from leobp.common.model import listing, paths
+from leobp.common.times import iso
 from leobp.orbits import walker
 from leobp.orbits.catalogue import Catalogue, read_catalogue, select
 from leobp.orbits.ephemeris import Ephemeris
@@ -15,7 +16,6 @@ from leobp.orbits.fleet import FixedSatellite, Fleet
 from leobp.orbits.identity import Orbit, histories
 from leobp.orbits.screening import STALE, UNCOVERED, WARN_AGE_DAYS, Screened, screen
 from leobp.scenario.schema import Scenario
-from leobp.times import iso
 
 # The start of a scenario that has neither a time nor elements with an epoch.
 TIMELESS_START = datetime(2025, 1, 1, tzinfo=UTC)

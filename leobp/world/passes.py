@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.earth import Sites
 from leobp.geometry.sight import clearances_km
 from leobp.orbits.fleet import Fleet
-from leobp.users.crowd import Crowd
+from leobp.users.motion import Users
 
 _FIRST_STEP_S = 1_024.0
 # Only a pass shorter than this can be missed, and rise and set are interpolated within it.
@@ -94,12 +94,12 @@ class _Search:
             before, after = np.concatenate([before, middle]), np.concatenate([middle, after])
 
 
-def _over_moving(fleet: Fleet, crowd: Crowd, mask_deg: float, duration_s: float, possible: Passes) -> Passes:
+def _over_moving(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, possible: Passes) -> Passes:
     """Users come and go without warning, so the possible passes are walked in small steps."""
 
     def sees(satellites: Ints, time_s: float) -> Bools:
         xyz_km = fleet.positions(satellites, np.array([time_s]))[:, 0]
-        return clearances_km(xyz_km, crowd.at(time_s), mask_deg) >= 0
+        return clearances_km(xyz_km, users.at(time_s), mask_deg) >= 0
 
     changes: list[tuple[Ints, Floats]] = []
     up, before_s, time_s = np.empty(0, np.int64), 0.0, 0.0
@@ -119,11 +119,11 @@ def _over_moving(fleet: Fleet, crowd: Crowd, mask_deg: float, duration_s: float,
         up, before_s, time_s = now, next_s, min(next_s + _MOVING_STEP_S, duration_s)
 
 
-def find_passes(fleet: Fleet, crowd: Crowd, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
+def find_passes(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
     """The passes up to `duration_s`, cut at both ends. `roughly` takes moving users at all their places at once."""
-    places, slack_km = crowd.envelope()
+    places, slack_km = users.envelope()
     search, every = _Search(fleet, places, mask_deg, slack_km), np.arange(len(fleet.ids))
     at_once = max(1, int(_INTERVALS_AT_ONCE / (duration_s / _FIRST_STEP_S + 10)))
     batches = (every[first : first + at_once] for first in range(0, len(every), at_once))
     passes = _paired([change for batch in batches for change in search.changes(batch, duration_s)])
-    return _over_moving(fleet, crowd, mask_deg, duration_s, passes) if crowd.moving and not roughly else passes
+    return _over_moving(fleet, users, mask_deg, duration_s, passes) if users.moving and not roughly else passes

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.arrays import Floats, Ints
-from leobp.compiled import inner
-from leobp.placement.bits import add, discard, empty_set
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner
+from leobp.placement.core.bits import add, discard, empty_set
 from leobp.placement.problem import Problem
 
 # An axis is computed from two users on the rim; this keeps them inside in spite of rounding.

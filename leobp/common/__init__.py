@@ -1,0 +1,1 @@
+"""Small general modules: errors, files, limits, compiled code."""

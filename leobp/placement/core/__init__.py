@@ -1,0 +1,1 @@
+"""What the solvers are built from: the graph, beams under construction, and presolve."""

@@ -1,0 +1,1 @@
+"""The interface of the solvers, and those that need no package of their own."""
