@@ -2,6 +2,7 @@ import ipaddress
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -18,6 +19,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# A shell starts a background job deaf to Ctrl-C, and several tests send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 QUIET_BROWSER = "--disable-gpu --disable-quic --no-first-run --disable-background-networking"
