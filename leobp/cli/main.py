@@ -11,6 +11,7 @@ import typer
 from leobp import __version__
 from leobp.common.errors import InputError, LeobpError
 from leobp.common.interrupts import work_left_running
+from leobp.common.memory import without_memory_errors
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -22,6 +23,8 @@ Overrides = Annotated[
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are in the folder.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")]
 
 
 def _version(asked: bool) -> None:
@@ -45,11 +48,13 @@ def run(
     resume: Annotated[bool, typer.Option("--resume", help="Finish an interrupted run.")] = False,
     overwrite: Overwrite = False,
     no_report: NoReport = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Simulate a scenario."""
     from leobp.cli import running
 
-    running.run(scenario, out, overrides or [], resume, overwrite, not no_report)
+    running.run(scenario, out, overrides or [], resume, overwrite, not no_report, workers, scheduler)
 
 
 @app.command()
@@ -134,8 +139,8 @@ def sweep(
     vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,C", help="A key and its values; repeat for a grid.")],
     out: Out,
     overrides: Overrides = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     resume: Annotated[bool, typer.Option("--resume", help="Keep finished points, as is the default.")] = False,
     overwrite: Overwrite = False,
     no_report: NoReport = False,
@@ -169,7 +174,8 @@ def serve(
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a polite kill ends a run as Ctrl-C does
     try:
-        app(prog_name="leobp")
+        with without_memory_errors():
+            app(prog_name="leobp")
     except LeobpError as error:
         from leobp.cli.screen import complain
 

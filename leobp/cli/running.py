@@ -4,6 +4,7 @@ from pathlib import Path
 
 import typer
 
+from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, say, show_table
 from leobp.common.compiled import compiling_notice
 from leobp.common.errors import LeobpError
@@ -17,6 +18,7 @@ from leobp.results.writer import check_free
 from leobp.scenario.loading import load_scenario
 from leobp.simulation.api import play
 from leobp.simulation.preflight import prepare
+from leobp.simulation.workers import check_workers
 from leobp.users.tally import ASKED_FOR
 from leobp.world.pass_table import pass_table
 from leobp.world.setup import set_up
@@ -47,7 +49,19 @@ def _show_summary(run: Run) -> None:
         say(note)
 
 
-def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bool, report: bool) -> None:
+def run(
+    path: Path,
+    out: Path,
+    overrides: list[str],
+    resume: bool,
+    overwrite: bool,
+    report: bool,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    check_workers(workers, scheduler)
+    if scheduler is not None:
+        require_extra("run --scheduler", "sweep", "distributed")
     scenario = load_scenario(path, overrides)
     check_free(out, resume, overwrite)
     notice = compiling_notice()
@@ -58,6 +72,8 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
         f"{world.duration_s:,g} s from {iso(world.start)}"
     )
     say("Columns: " + "; ".join(f"{role} = {', '.join(found)}" for role, found in notes.columns.items()))
+    if draw := scenario.users.draw:
+        say(f"The users are synthetic, drawn within {draw.radius_km:g} km of the file's rows.")
     if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
         say(f"Left out as asked: {'; '.join(excluded)}.")
     for warning in notes.warnings:
@@ -66,7 +82,7 @@ def run(path: Path, out: Path, overrides: list[str], resume: bool, overwrite: bo
         complain(notice)
     try:
         with progress_bar("Slots") as update:
-            result = play(setup, solvers, out, resume, overwrite, update)
+            result = play(setup, solvers, out, resume, overwrite, update, workers, scheduler, complain)
     except KeyboardInterrupt:
         complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
         raise typer.Exit(130) from None

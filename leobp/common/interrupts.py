@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
@@ -28,7 +28,12 @@ class _Helper(threading.Thread):
 
 
 _idle: list[_Helper] = []
-_abandoned: list[_Helper] = []
+_abandoned: list[Future[Any]] = []
+
+
+def abandon(work: Iterable[Future[Any]]) -> None:
+    """Note work in other threads that nobody waits for."""
+    _abandoned[:] = [each for each in (*_abandoned, *work) if not each.done()]
 
 
 def interruptibly(work: Callable[[], T], cancel: Callable[[], object] = lambda: None) -> T:
@@ -41,7 +46,7 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], object] = lambda: 
         while not wait([result], 0.1).done:  # on Windows, a wait without limit is deaf to Ctrl-C
             pass
     except BaseException:
-        _abandoned.append(helper)
+        abandon([result])
         helper.calls.put(None)
         cancel()
         raise
@@ -51,4 +56,4 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], object] = lambda: 
 
 def work_left_running() -> bool:
     """Whether an interrupted call is still going. Python may then crash if it shuts down in its usual way."""
-    return any(helper.is_alive() for helper in _abandoned)
+    return not all(work.done() for work in _abandoned)

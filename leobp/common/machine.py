@@ -2,16 +2,28 @@
 
 import hashlib
 import os
+import threading
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
+_thread = threading.local()
 
 
 def cores() -> int:
     """Those that this process may use, which in a container can be few of the machine's."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def keep_to_one_core() -> None:
+    """For a thread whose neighbours have work of their own."""
+    _thread.confined = True
+
+
+def usable_cores() -> int:
+    """Those over which this thread may spread its work."""
+    return 1 if os.environ.get("LEOBP_THREADS") == "1" or hasattr(_thread, "confined") else cores()
 
 
 def sources(package: Path = PACKAGE) -> Iterator[bytes]:

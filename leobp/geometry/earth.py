@@ -22,6 +22,10 @@ class Sites(NamedTuple):
     def take(self, index: Ints | Bools) -> "Sites":
         return Sites(self.xyz_km[index], self.up[index])
 
+    def compact(self) -> "Sites":
+        """As kernels take them."""
+        return Sites(*(np.require(part, float, ["C", "W"]) for part in self))
+
 
 def unit(vectors: Floats) -> Floats:
     length: Floats = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import kernel
+from leobp.common.compiled import inner, kernel
 from leobp.common.errors import InputError
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.placement.problem import Problem, Rule
@@ -34,29 +34,44 @@ class Verdict:
         return self.violations == 0
 
 
+@inner
+def _gap2(points: Floats, user: int, x: float, y: float, z: float) -> float:
+    return (points[user, 0] - x) ** 2 + (points[user, 1] - y) ** 2 + (points[user, 2] - z) ** 2  # type: ignore[no-any-return]
+
+
+@inner
+def _has_long_chord(points: Floats, members: Ints, chord: float, outer: Ints) -> bool:
+    """Both ends of such a chord lie far from the middle, so only those users are paired."""
+    x = y = z = radius2 = 0.0
+    for user in members:
+        x, y, z = x + points[user, 0], y + points[user, 1], z + points[user, 2]
+    x, y, z, count = x / len(members), y / len(members), z / len(members), 0
+    for user in members:
+        radius2 = max(radius2, _gap2(points, user, x, y, z))
+    near2 = max(chord - math.sqrt(radius2) - 1e-12, 0.0) ** 2
+    for user in members:
+        if _gap2(points, user, x, y, z) >= near2:
+            for other in outer[:count]:
+                if _gap2(points, other, points[user, 0], points[user, 1], points[user, 2]) > chord * chord:
+                    return True
+            outer[count], count = user, count + 1
+    return False
+
+
 @kernel
-def _widest_chords(points: Floats, members: Ints, start: Ints) -> Floats:
-    widest = np.zeros(len(start) - 1)
-    for beam in range(len(start) - 1):
-        most = 0.0
-        for i in range(start[beam], start[beam + 1]):
-            x, y, z = points[members[i], 0], points[members[i], 1], points[members[i], 2]
-            for j in range(start[beam], i):
-                k = members[j]
-                gap = (points[k, 0] - x) ** 2 + (points[k, 1] - y) ** 2 + (points[k, 2] - z) ** 2
-                most = max(most, gap)
-        widest[beam] = math.sqrt(most)
-    return widest
+def _long_chords(points: Floats, members: Ints, start: Ints, chord: float, outer: Ints, wide: Bools) -> None:
+    for beam in range(len(wide)):
+        wide[beam] = _has_long_chord(points, members[start[beam] : start[beam + 1]], chord, outer)
 
 
 def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Ints, start: Ints) -> Bools:
     """Whether each beam, `members[start[i]:start[i + 1]]`, breaks the angle rule."""
+    limit_deg, wide = cone_angle_deg / 2 + TOLERANCE_DEG, np.empty(len(start) - 1, bool)
     if rule == "cone":
-        _, angle_deg = smallest_cones(directions, members, start)
-    else:
-        chords = _widest_chords(np.ascontiguousarray(directions), members, start)
-        angle_deg = np.degrees(2 * np.arcsin(np.minimum(chords / 2, 1)))
-    return angle_deg > cone_angle_deg / 2 + TOLERANCE_DEG
+        return smallest_cones(directions, members, start)[1] > limit_deg
+    chord = 2 * math.sin(math.radians(limit_deg) / 2)
+    _long_chords(np.ascontiguousarray(directions), members, start, chord, np.empty(len(members), np.int64), wide)
+    return wide
 
 
 def _not_cliques(pairs: Ints, members: Ints, start: Ints) -> Bools:

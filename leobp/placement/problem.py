@@ -9,7 +9,14 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.errors import InputError
-from leobp.placement.core.graph import Graph, graph_of_directions, graph_of_pairs, user_pairs
+from leobp.placement.core.graph import (
+    Graph,
+    count_edges,
+    fits_in_memory,
+    graph_of_directions,
+    graph_of_pairs,
+    user_pairs,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -90,7 +97,20 @@ class Problem:
     @property
     def edges(self) -> int:
         """The number of pairs of users that may share a beam."""
+        if self.directions is not None and self.user_margins_deg is None and self.crowded:
+            return count_edges(self.directions, self.pair_limit_deg)
         return int(self.graph.degree.sum()) // 2
+
+    @cached_property
+    def crowded(self) -> bool:
+        """Whether the graph is too large to be built."""
+        return self.directions is not None and not fits_in_memory(self.directions, self.pair_limit_deg)
+
+    def part(self, users: Ints) -> "Problem":
+        """The same problem for some of the users. It needs directions."""
+        assert self.directions is not None
+        margins_deg = None if self.user_margins_deg is None else np.asarray(self.user_margins_deg)[users]
+        return replace(self, directions=self.directions[:, users], user_margins_deg=margins_deg, labels=None)
 
     @property
     def half_angle_deg(self) -> float:
@@ -102,11 +122,13 @@ class Problem:
         """How far apart two users of one beam can be."""
         return self.half_angle_deg * (2 if self.rule == "cone" else 1)
 
+    @property
+    def has_margins(self) -> bool:
+        return bool(self.margin_deg) or self.user_margins_deg is not None
+
     def without_margins(self) -> "Problem":
         """What every valid plan satisfies, so that a bound for it is a true one."""
-        if not self.margin_deg and self.user_margins_deg is None:
-            return self
-        return replace(self, margin_deg=0.0, user_margins_deg=None)
+        return replace(self, margin_deg=0.0, user_margins_deg=None) if self.has_margins else self
 
     @cached_property
     def graph(self) -> Graph:

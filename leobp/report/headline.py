@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.placement.solvers.baselines import best_fit_assignment
+from leobp.placement.solvers.baselines import best_fit_count
 from leobp.report.frames import evenly
 from leobp.results import analysis
 from leobp.results.folder import Folder
@@ -45,9 +45,9 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
         slots, counts = np.unique(valid["slot"].to_numpy()), {str(solver): Counter[int]() for solver in beams}
         sample = evenly(slots, max(_BASELINE_PLANS * len(slots) // max(int(valid["satellites"].sum()), 1), 3))
         for plan in folder.plans(sample.tolist()):
-            for satellite, users in plan.by_satellite() if plan.solver in counts else ():
-                problem = folder.world.problem(satellite, users, *folder.world.window_s(plan.slot))
-                counts[plan.solver][plan.slot] += int(best_fit_assignment(problem).max()) + 1
+            if plan.solver in counts:
+                problems = folder.world.problems(dict(plan.by_satellite()), *folder.world.window_s(plan.slot))
+                counts[plan.solver][plan.slot] += sum(map(best_fit_count, problems))
         baselines = {solver: pd.Series(count) for solver, count in counts.items()}
         basis = "fewer beams than Best Fit" + (f", on {len(sample)} sample slots" if len(sample) < len(slots) else "")
     pairs = {str(solver): own.align(baselines[solver], join="inner") for solver, own in beams.items()}

@@ -58,7 +58,7 @@ def _subtitle(folder: Folder) -> str:
     satellites = f"{inputs['satellites']:,} satellites" if inputs["satellites"] > 1 else world.fleet.names[0]
     parts = (
         "a fixed satellite" if folder.manifest["scenario"]["satellites"]["fixed"] else satellites,
-        f"{inputs['users']:,} users",
+        f"{inputs['users']:,} {'synthetic ' * bool(folder.manifest['scenario']['users'].get('draw'))}users",
         f"{world.duration_s:,g} s from {world.start:%Y-%m-%d %H:%M:%S} UTC",
         f"beams of {world.beams.cone_angle_deg:g}° for {world.beams.capacity} users, {world.beams.rule} rule",
     )

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
+from leobp.common.arrays import NONE, Bools, Ints
 from leobp.geometry.earth import geodetic, ground_hit
-from leobp.results.judgement import NONE, Assignments, Judgement
+from leobp.results.judgement import Assignments, Judgement
 from leobp.world.world import World, microseconds
 
 Columns = dict[str, Any]  # an array or a list for each

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.common.arrays import Bools, Ints
+from leobp.common.arrays import NONE, Bools, Ints
 from leobp.common.errors import InputError, suggestion
 from leobp.placement.problem import Problem
 from leobp.results.journal import Stored, read_journal
-from leobp.results.judgement import NONE, Assignments
+from leobp.results.judgement import Assignments
 from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_world
 from leobp.results.tables import PARQUET_TABLES, csv_header, read_parts, stored_columns
 from leobp.world.world import World, microseconds

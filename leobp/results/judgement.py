@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.sight import looks
 from leobp.placement.checker import too_wide
 from leobp.world.world import World
-
-NONE = -1  # no satellite, or no beam
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import Assignments, Beams, judge
 from leobp.users.motion import Spells
 from leobp.world.passes import find_passes
+from leobp.world.visibility import see
 from leobp.world.world import World
 
 
@@ -36,7 +37,9 @@ def services(folder: Folder) -> Iterator[tuple[Recorded, Service]]:
     for slot, plans in plans_by_slot(folder, slots):
         start_s, end_s = world.window_s(slot)
         # Without hold, whoever is in view is in the record.
-        in_view = world.in_view(np.arange(len(world.fleet.ids) * world.hold), start_s)
+        in_view = np.zeros(len(world.users.ids), bool)
+        if world.hold:
+            in_view = see(world, np.arange(len(world.fleet.ids)), start_s, start_s).in_view
         for plan in plans.values():
             served = judge(world, plan.rows, start_s, end_s).served if plan.served is None else plan.served
             yield plan, Service.of(world, slot, plan.rows, served, in_view)

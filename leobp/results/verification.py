@@ -19,6 +19,7 @@ from leobp.results.judgement import judge
 from leobp.results.service import plans_by_slot
 from leobp.results.tables import PARQUET_TABLES, stored_columns
 from leobp.world.passes import find_passes
+from leobp.world.visibility import Skies
 
 NOT_RECOMPUTED = (
     "timings, how each plan was found (solved_by, note, and the columns on qubits and samplers), the warnings, "
@@ -75,10 +76,8 @@ class _Verifier:
 
     def _slot_faults(self, plan: Recorded, account: Account, rows: dict[str, Any]) -> Iterator[tuple[int, str]]:
         world, found, beams = self._world, dict(account.slots), account.judgement.beams
-        found["edges"] = [
-            world.problem(satellite, users, *world.window_s(plan.slot), margin=False).edges
-            for satellite, users in plan.by_satellite()
-        ]
+        problems = world.problems(dict(plan.by_satellite()), *world.window_s(plan.slot), margin=False)
+        found["edges"] = [problem.edges for problem in problems]
         length_s = (world.slot_us(plan.slot + 1) - world.slot_us(plan.slot)) / 1e6
         found["checked_s"] = np.full(len(rows["slot"]), min(rows["checked_s"][0], length_s) if self._late else length_s)
         if self._every_slot:
@@ -183,11 +182,11 @@ class _Verifier:
 
     def run(self) -> Findings:
         folder, world, faults = self._folder, self._world, self.findings.faults
+        skies = Skies(world, self._passes)
         up = (slot for stretch in self._passes.stretches(world.slot_s, folder.slots_done) for slot in stretch)
         for slot, plans in plans_by_slot(folder, up):
             start_s, end_s = world.window_s(slot)
-            in_view = world.in_view(self._passes.during(start_s, start_s), start_s)
-            kept = world.in_view(self._passes.during(start_s, start_s), start_s, end_s) if world.hold else in_view
+            in_view, kept = skies.between(start_s, start_s).in_view, skies.between(start_s, end_s).in_view
             tables = {name: cursor.up_to("slot", slot) for name, cursor in self._tables.items()}
             for name, rows in tables.items():
                 if np.any((rows["slot"] != slot) | ~np.isin(rows["solver"], folder.solvers)):

@@ -2,18 +2,21 @@
 
 import shutil
 import tempfile
+import warnings
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from leobp.common.memory import without_memory_errors
 from leobp.placement.solvers.interface import Solver
 from leobp.results.run import Run, open_run
 from leobp.results.writer import Writer, check_free, disk_errors, locked
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
-from leobp.simulation.preflight import prepare, warm_up
+from leobp.simulation.preflight import prepare
 from leobp.simulation.processes import Progress, Simulation
+from leobp.simulation.workers import check_workers, hired
 from leobp.world.setup import Setup
 
 
@@ -24,14 +27,16 @@ def play(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    say: Callable[[str], None] = warnings.warn,
 ) -> Run:
-    with locked(folder), disk_errors(folder):
+    with hired(workers, scheduler, say) as pool, locked(folder), disk_errors(folder), without_memory_errors():
         check_free(folder, resume, overwrite)
         writer = Writer(folder, setup, resume)
         if not writer.complete:
-            warm_up(setup, solvers)
             with writer.writing():
-                solver_errors = Simulation(setup, solvers, writer, progress or (lambda *_: None)).run()
+                solver_errors = Simulation(setup, solvers, writer, pool, progress or (lambda *_: None)).run()
             writer.finish(solver_errors)
     return open_run(folder)
 
@@ -43,19 +48,23 @@ def simulate(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> Run:
     """Run a scenario into the folder `out`, and open it.
 
     Without `out`, the folder is temporary and lives as long as the returned `Run`. `progress` is
-    called with the slots done and their total.
+    called with the slots done and their total. The satellites are shared out among `workers` local
+    cores, by default all, or among the workers of the Dask `scheduler` at that address.
     """
+    check_workers(workers, scheduler)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     if out is not None:
         check_free(Path(out), resume, overwrite)
-        return play(*prepare(scenario), Path(out), resume, overwrite, progress)
+        return play(*prepare(scenario), Path(out), resume, overwrite, progress, workers, scheduler)
     folder = Path(tempfile.mkdtemp(prefix="leobp-"))
     try:
-        run = play(*prepare(scenario), folder, progress=progress)
+        run = play(*prepare(scenario), folder, progress=progress, workers=workers, scheduler=scheduler)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

@@ -1,13 +1,14 @@
 """What a planner hands to the satellites."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.problem import Statistics
-from leobp.results.judgement import NONE, Assignments
+from leobp.results.judgement import Assignments
 
 ERROR = "error"  # `solved_by` of a solver that raised
 
@@ -22,6 +23,7 @@ class SatellitePlan:
     lower_bound: int | None  # None if it was proven for other users than the satellite ended up with
     extra: tuple[tuple[int, int], ...] = ()  # (user, second beam) of an infeasible sample
     greedy_beams: int = 0  # the beams that `greedy` took then, against which savings are judged
+    edges: int | None = None
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"statistics": {k: v for k, v in vars(self.statistics).items() if v is not None}}
@@ -50,7 +52,12 @@ class Decision:
     def empty(cls, users: int) -> Self:
         return cls(NONE, np.full(users, NONE), np.full(users, NONE), {})
 
-    @property
+    @cached_property
+    def users(self) -> dict[int, Ints]:
+        """Of each satellite."""
+        return groups(self.satellite)
+
+    @cached_property
     def server(self) -> Ints:
         """The satellite of each user that has a beam."""
         return np.where(self.beam >= 0, self.satellite, NONE)
@@ -60,7 +67,7 @@ class Decision:
 
     def assignments(self) -> Assignments:
         """By satellite and then user, with the second beams of an infeasible sample after each satellite's rows."""
-        user = np.flatnonzero(self.satellite >= 0)
+        user = np.concatenate([np.empty(0, np.int64), *self.users.values()])
         more = [pair for own, plan in self.plans.items() for pair in plan.extra if self.server[pair[0]] == own]
         extra = np.array(more, np.int64).reshape(-1, 2)
         user, beam = np.append(user, extra[:, 0]), np.append(self.beam[user], extra[:, 1])
@@ -75,3 +82,11 @@ class Decision:
     def from_json(cls, values: dict[str, Any]) -> Self:
         plans = {satellite: SatellitePlan.from_json(plan) for satellite, plan in values["plans"]}
         return cls(values["slot"], np.array(values["satellite"]), np.array(values["beam"]), plans)
+
+
+class Spell(NamedTuple):
+    """A time for which a decision is in force."""
+
+    since_us: int
+    until_us: int
+    decision: Decision

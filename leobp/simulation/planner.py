@@ -7,9 +7,9 @@ import numpy as np
 import simpy
 
 from leobp.scenario.schema import Planning
-from leobp.simulation.decision import ERROR, Decision
-from leobp.simulation.dispatch import Dispatcher
+from leobp.simulation.decision import ERROR, Decision, Spell
 from leobp.simulation.log import Log
+from leobp.simulation.place import Placer
 from leobp.world.world import microseconds
 
 Process = Generator[simpy.Event, Any, None]
@@ -18,11 +18,9 @@ Process = Generator[simpy.Event, Any, None]
 class Planner:
     """One for each solver, so that solvers side by side do not delay each other."""
 
-    def __init__(
-        self, env: simpy.Environment, dispatcher: Dispatcher, planning: Planning, log: Log, users: int
-    ) -> None:
-        self.solver = dispatcher.solver
-        self._env, self._dispatcher, self._log = env, dispatcher, log
+    def __init__(self, env: simpy.Environment, placer: Placer, planning: Planning, log: Log, users: int) -> None:
+        self.solver = placer.solver
+        self._env, self._placer, self._log = env, placer, log
         self._planners, self._latency_us = simpy.Resource(env, planning.planners), microseconds(planning.latency_s)
         self._last = self._nothing = Decision.empty(users)
         self._waiting: tuple[range, range] | None = None
@@ -57,7 +55,7 @@ class Planner:
             self._last = self._nothing
         known, decision = self._log.recall()
         if not known:
-            decision = self._dispatcher.decide(slots.start, len(slots), self._last)
+            decision = self._placer.decide(slots, stretch, self._last)
             self._log.decided(decision)
         if decision is not None:
             self._last = decision
@@ -70,8 +68,8 @@ class Planner:
         for satellite, plan in sorted(decision.plans.items()):
             if plan.slot != decision.slot:
                 continue
-            beams = decision.beam[decision.satellite == satellite]
-            detail = f"for slot {plan.slot}: {len(np.unique(beams[beams >= 0]))} beams, {len(beams)} users"
+            beams = decision.beam[decision.users.get(satellite, [])]
+            detail = f"for slot {plan.slot}: {np.count_nonzero(np.bincount(beams + 1)[1:])} beams, {len(beams)} users"
             if plan.statistics.solved_by == ERROR:
                 self._say("error", satellite, f"in slot {plan.slot}: {plan.statistics.note}")
             else:
@@ -81,7 +79,7 @@ class Planner:
     def _say(self, event: str, satellite: int | None, detail: str) -> None:
         self._log.event(self._env.now, event, satellite, self.solver.title, detail)
 
-    def in_force(self, start_us: int, end_us: int, stretch: range) -> list[tuple[int, int, Decision]]:
+    def in_force(self, start_us: int, end_us: int, stretch: range) -> list[Spell]:
         """The decisions in force between two times, each with its beginning and end. Older ones are forgotten.
 
         No plan outlives the stretch of slots that it was made in.
@@ -92,4 +90,4 @@ class Planner:
         if not entries or entries[0][0] > start_us:
             entries.insert(0, (start_us, self._nothing))
         ends = [since for since, _ in entries[1:]] + [end_us]
-        return [(since, until, decision) for (since, decision), until in zip(entries, ends, strict=True)]
+        return [Spell(since, until, decision) for (since, decision), until in zip(entries, ends, strict=True)]

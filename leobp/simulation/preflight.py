@@ -4,24 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from leobp.common.arrays import NONE
+from leobp.common.errors import SettingError
+from leobp.common.memory import free_memory_bytes, without_memory_errors
 from leobp.placement.problem import Problem
-from leobp.placement.solvers.interface import Anneal, Baseline, Exact, Paper, Solver, Start, validate_solver
-from leobp.results.judgement import NONE
+from leobp.placement.solvers.interface import Paper, Solver, validate_solver
 from leobp.scenario.schema import Scenario
-from leobp.simulation.association import associate
-from leobp.simulation.outlook import Outlook
+from leobp.simulation.association.policies import associate
 from leobp.simulation.processes import stretches
 from leobp.world.setup import Setup, SizeCheck, set_up
+from leobp.world.visibility import Skies
 
 _SAMPLE_SLOTS = 24
+# What a run takes beyond its inputs, measured on the whole planet and rounded up.
+_BASE_BYTES, _BYTES_PER_USER, _BYTES_PER_USER_AND_SOLVER = 100e6, 400, 400
 
 
 def _sample_problems(setup: Setup) -> list[Problem]:
     """The busiest satellite's problem in slots spread over the run, the largest first."""
-    world, outlook, problems = setup.world, Outlook(setup.world, setup.passes), []
+    world, skies, problems = setup.world, Skies(setup.world, setup.passes), []
     slots = [slot for stretch in stretches(setup) for slot in stretch]
     for slot in slots[:: 1 + len(slots) // _SAMPLE_SLOTS]:
-        sky = outlook.sky(*world.window_s(slot))
+        sky = skies.between(*world.window_s(slot))
         chosen = associate(sky, setup.scenario.planning.association, np.full(len(world.users.ids), NONE))
         if chosen.max() >= 0:
             busiest = int(np.bincount(chosen[chosen >= 0]).argmax())
@@ -37,12 +41,26 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
     return warnings
 
 
+def _check_memory(setup: Setup) -> None:
+    users, solvers, free = len(setup.world.users.ids), len(setup.scenario.solvers), free_memory_bytes()
+    if (needed := _BASE_BYTES + users * (_BYTES_PER_USER + solvers * _BYTES_PER_USER_AND_SOLVER)) > free:
+        key = "users.draw.count" if setup.scenario.users.draw else "users.sample"
+        raise SettingError(
+            key,
+            f"{users:,} users and {solvers} solver{'s' * (solvers > 1)} need about {needed / 1e9:.1f} GB more memory, "
+            f"and {free / 1e9:.1f} GB are free; lower {key}{', or run fewer solvers' * (solvers > 1)}.",
+        )
+
+
+@without_memory_errors()
 def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Setup, list[Solver]]:
     """The setup scenario and its solvers, each with fresh state; or the input error that stops the run."""
     setup, solvers = (
         set_up(scenario, None, check_size),
         [validate_solver(solver) for solver in scenario.solvers],
     )
+    with scenario.blaming():
+        _check_memory(setup)
     problems = [setup.world.pose(np.empty((0, 3)))]
     if any(isinstance(solver, Paper) for solver in solvers):
         problems += _sample_problems(setup)
@@ -52,17 +70,3 @@ def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Se
                 solver.check(problem)
     notes = replace(setup.notes, warnings=setup.notes.warnings + _warnings(setup, solvers))
     return replace(setup, notes=notes), solvers
-
-
-def warm_up(setup: Setup, solvers: list[Solver]) -> None:
-    """Solve a small made-up problem, so that no slot's `solve_s` includes compiling or loading code."""
-    scatter = np.random.default_rng(0).uniform(-0.06, 0.06, (150, 2))
-    short = None if setup.world.beams.max_beams is None else 10
-    problem = Problem(directions=np.column_stack([scatter, np.ones(len(scatter))]), max_beams=short)
-    for solver in solvers:
-        stand_in: Solver = solver if isinstance(solver, Baseline) else Baseline(name="greedy")
-        if isinstance(solver, Anneal | Exact):
-            stand_in = Anneal(effort=0.01)
-        plan = stand_in.solve(problem, 0)
-        if setup.scenario.planning.stable and solver.takes_start:
-            stand_in.solve(problem, 0, Start(plan.assignment, 1.0))

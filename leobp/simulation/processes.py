@@ -7,12 +7,14 @@ from simpy.events import NORMAL, URGENT, EventPriority
 
 from leobp.placement.solvers.interface import Solver
 from leobp.results.writer import Writer
-from leobp.simulation.dispatch import Dispatcher
+from leobp.simulation.judge import Judge
 from leobp.simulation.log import Log
-from leobp.simulation.outlook import Outlook
+from leobp.simulation.place import Placer
 from leobp.simulation.planner import Planner, Process
 from leobp.simulation.recorder import Recorder
+from leobp.simulation.workers import Workers
 from leobp.world.setup import Setup
+from leobp.world.visibility import Skies
 from leobp.world.world import microseconds
 
 Progress = Callable[[int, int], object]  # is told the slots done, and their total
@@ -31,7 +33,9 @@ class _Environment(simpy.Environment):
 
 
 class Simulation:
-    def __init__(self, setup: Setup, solvers: list[Solver], writer: Writer, progress: Progress) -> None:
+    def __init__(
+        self, setup: Setup, solvers: list[Solver], writer: Writer, workers: Workers, progress: Progress
+    ) -> None:
         planning, self._world = setup.scenario.planning, setup.world
         self._set_up, self._writer, self._progress, self._stretches = setup, writer, progress, stretches(setup)
         self._done, self._total = 0, sum(map(len, self._stretches))
@@ -39,11 +43,12 @@ class Simulation:
         self._lead_us = microseconds(planning.latency_s) if planning.hold else 0
         self._slots_per_plan = max(1, -(-self._lead_us // (planning.planners * microseconds(self._world.slot_s))))
         self._env = _Environment(-self._lead_us)
-        self._log, outlook = Log(self._world, writer.logged_decisions()), Outlook(self._world, setup.passes)
-        dispatchers = (Dispatcher(outlook, solver, planning, setup.scenario.seed) for solver in solvers)
+        self._log, skies = Log(self._world, writer.logged_decisions()), Skies(self._world, setup.passes)
+        placers = (Placer(skies, solver, setup.scenario, workers) for solver in solvers)
         users = len(self._world.users.ids)
-        self._planners = [Planner(self._env, dispatcher, planning, self._log, users) for dispatcher in dispatchers]
-        self._recorder = Recorder(outlook, self._planners, self._log)
+        self._planners = [Planner(self._env, placer, planning, self._log, users) for placer in placers]
+        self._judge, self._recorder = Judge(skies, solvers, workers), Recorder(self._world, self._log)
+        self._workers, workers.slots_left = workers, self._total
 
     def _until(self, time_us: int) -> simpy.Timeout:
         return self._env.timeout(max(time_us - self._env.now, 0))
@@ -72,11 +77,16 @@ class Simulation:
 
     def _record(self, slot: int, stretch: range) -> Process:
         yield self._until(self._world.slot_us(slot + 1))
-        if slot <= self._writer.last_slot:
-            self._recorder.skip(slot, stretch, remember=slot == self._writer.last_slot)
+        times_us = self._world.slot_us(slot), self._world.slot_us(slot + 1)
+        in_force = [planner.in_force(*times_us, stretch) for planner in self._planners]
+        # Of the slots that are on disk already, the last is judged again, since the next is compared with it.
+        judged = self._judge.slot(slot, in_force) if slot >= self._writer.last_slot else []
+        if slot > self._writer.last_slot:
+            self._writer.commit(self._recorder.record(slot, judged))
         else:
-            self._writer.commit(self._recorder.record(slot, stretch))
+            self._log.drain()
         self._done += 1
+        self._workers.slots_left -= 1
         self._progress(self._done, self._total)
 
     def run(self) -> int:

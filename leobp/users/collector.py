@@ -145,6 +145,12 @@ class Collector:
             ("without an id", user < 0, ""),
             (_BAD_TIME, np.isinf(time) & np.isinf(other), "time"),
         ]
+        weight = None
+        if self._settings.draw and (by := self._settings.draw.by):
+            if "weight" not in columns:
+                raise SettingError("users.draw.by", f"{source} has no column {by!r}; leave users.draw.by out.")
+            weight = values.quantities(columns["weight"])
+            faults.append((f"with an empty, negative or unreadable {by!r}", ~np.isfinite(weight), "weight"))
         self._looks_swapped += int(
             np.sum((np.abs(lat) > 90) & (np.abs(lat) <= 360) & (lat != 91) & (np.abs(lon) <= 90))
         )
@@ -154,12 +160,12 @@ class Collector:
                 row = int(fault.argmax())
                 cell = (
                     f": {str(columns[role][row].as_py())[:40]!r}"
-                    if role in ("lat", "lon", "time") and "unreadable" in reason
+                    if role in ("lat", "lon", "time", "weight") and "unreadable" in reason
                     else ""
                 )
                 self._tally.drop(reason, int(fault.sum()), chunk.place(row) + cell)
                 keep &= ~fault
-        self._parts.append(Reports([], user, time, lat, lon, alt).take(keep))
+        self._parts.append(Reports([], user, time, lat, lon, alt, weight).take(keep))
         self._month_first.append(self._parts[-1].time_s if other is time else other[keep])
 
     def _settle_dates(self, user: Ints, day_first: Floats) -> Floats:
@@ -215,9 +221,8 @@ class Collector:
             )
 
     def finish(self) -> Reports:
-        fields = ("user", "time_s", "lat_deg", "lon_deg", "alt_km")
         parts = self._parts or [Reports([], np.empty(0, np.int64), *np.empty((4, 0)))]
-        reports = Reports([], *(np.concatenate([getattr(p, name) for p in parts]) for name in fields))
+        reports = Reports([], **{name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns})
         self._parts = []
         self._source = self._sources
         self._check_mostly_read(reports.lat_deg, reports.lon_deg)
@@ -233,7 +238,7 @@ class Collector:
         if self.layout and "id" in self.layout.index:
             return replace(reports, ids=list(self._codes))
         self._warn_of_tracks(reports)
-        if len(reports.user) > 10 * limits.USERS:
+        if len(reports.user) > 5 * limits.USERS:
             raise InputError(
                 f"{self._source} has no ids, and too many rows for each to be a user; set users.columns.id."
             )

@@ -20,8 +20,8 @@ _NOUNS = {"id": "an id", "time": "a time", "height": "a height", "kind": "a mess
 
 @dataclass(frozen=True)
 class Layout:
-    """Beside the roles of `users.columns`, there are `date`, `point`, `spare_height`, and the `side`, `min` and
-    `sec` of each axis, such as `lat_side`.
+    """Beside the roles of `users.columns`, there are `date`, `point`, `spare_height`, `weight`, and the `side`,
+    `min` and `sec` of each axis, such as `lat_side`.
     """
 
     header: tuple[str, ...]
@@ -224,6 +224,13 @@ class _Choice:
         if "kind" not in self.index and self.has_ais():
             self.take_first("kind", self.likely("kind"), evidence.are_kinds)
 
+    def weight(self) -> None:
+        if by := self.settings.draw and self.settings.draw.by:
+            if not (found := _named(self.header, by)):
+                hint = f"{suggestion(by, self.header)} It has {self.shown}."
+                raise SettingError("users.draw.by", f"{self.source} has no column {by!r}.{hint}")
+            self.index["weight"] = found[0]
+
     def has_ais(self) -> bool:
         return any("mmsi" in normal(name) or normal(name) in ("userid", "ssvid") for name in self.header)
 
@@ -249,6 +256,7 @@ def layout_of(
     choice = _Choice(header, sample, settings, source)
     for role in KNOWN:
         choice.by_known_name(role)
+    choice.weight()
     choice.position(geometry)
     for step in (choice.identity, choice.time, choice.height, choice.kind):
         step()

@@ -10,6 +10,7 @@ from leobp.common.model import listing, paths
 from leobp.common.times import iso
 from leobp.geometry.earth import sites
 from leobp.users.collector import Collector
+from leobp.users.draw import drawn
 from leobp.users.jumps import without_jumps
 from leobp.users.readers.delimited import NeedsCareError, NotUtf8Error
 from leobp.users.readers.formats import Source, chunks_of
@@ -130,12 +131,6 @@ def _sampled(reports: Reports, sample: int | None, seed: int, source: object, ta
         chosen = np.isin(reports.user, np.random.default_rng(seed).choice(users, sample, replace=False))
         tally.drop(OUTSIDE_SAMPLE, int(np.sum(~chosen)))
         return reports.take(chosen)
-    if len(users) > limits.USERS:
-        raise SettingError(
-            "users.file",
-            f"{source} has {len(users):,} users, over the limit of {limits.USERS:,}. "
-            "Narrow them with users.region or users.sample.",
-        )
     return reports
 
 
@@ -160,6 +155,14 @@ def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> 
         reports = _replayed(reports, settings, duration_s, source, tally)
         reports = without_jumps(reports, settings.max_gap_s, mmsi, source, tally)
     reports = _sampled(_in_region(reports, settings, source, tally), settings.sample, seed, source, tally)
+    if settings.draw:
+        reports = drawn(reports, settings.draw, seed, source)
+    elif (count := len(np.unique(reports.user))) > limits.USERS:
+        raise SettingError(
+            "users.file",
+            f"{source} has {count:,} users, over the limit of {limits.USERS:,}. "
+            "Narrow them with users.region or users.sample.",
+        )
     table = {
         "user": pd.array(np.array(reports.ids, object)[reports.user], "str"),
         "time": pd.to_datetime(np.round(reports.time_s * 1e3), unit="ms", utc=True).as_unit("ms"),

@@ -1,7 +1,7 @@
 """Where the users are, at seconds after the start of a run."""
 
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,11 @@ import pandas as pd
 
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import Sites, sites, unit
+from leobp.geometry.index import Index, Layout, index_of, lay_out
 
 _CELL_KM = 10.0
+_CACHED_PLACES = 2_000_000
+_LAYOUT_LASTS_S = 600
 
 
 class Spells(NamedTuple):
@@ -33,6 +36,16 @@ class StaticUsers:
 
     def at(self, time_s: float) -> Sites:
         return self._sites
+
+    def some_at(self, time_s: float, users: Ints) -> Sites:
+        return self._sites.take(users)
+
+    @cached_property
+    def _index(self) -> Index:
+        return index_of(self._sites)
+
+    def index(self, time_s: float) -> Index:
+        return self._index
 
     def envelope(self) -> tuple[Sites, float]:
         """Places, and a distance from them in kilometres that no user ever exceeds."""
@@ -79,17 +92,32 @@ class MovingUsers:
         self._span_ms = int(np.abs(self._time_s).max() * 1e3 + 2) * 2
         self._keys = user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
         self._user = user
-        self.at = lru_cache(maxsize=64)(self._at)  # every satellite of a slot asks for the same instants
+        # The steps of a slot ask for the same instants.
+        self.at = lru_cache(maxsize=min(max(_CACHED_PLACES // len(ids), 2), 64))(self._at)
+        self._layout = lru_cache(maxsize=2)(self._lay_out)
         self.speeds_km_s, self._turning = lru_cache(maxsize=2)(self._speeds_km_s), lru_cache(maxsize=2)(self._turns)
 
     def _at(self, time_s: float) -> Sites:
-        """NaN for a user that is absent. Unit vectors know no antimeridian."""
-        every = np.arange(len(self.ids))
+        return self.some_at(time_s, np.arange(len(self.ids)))
+
+    def _lay_out(self, period: float) -> Layout:
+        return lay_out(self._places.xyz_km[self._last_reports(period * _LAYOUT_LASTS_S, np.arange(len(self.ids)))])
+
+    def index(self, time_s: float) -> Index:
+        return index_of(self.at(time_s), self._layout(time_s // _LAYOUT_LASTS_S))
+
+    def _last_reports(self, time_s: float, users: Ints) -> Ints:
+        """The first report of a user that has none yet."""
         half = self._span_ms // 2
-        keys = every * self._span_ms + min(max(int(np.floor(time_s * 1e3 + 1e-6)), -half), half)
-        last = np.maximum(np.searchsorted(self._keys, keys, side="right") - 1, 0)
+        keys = users * self._span_ms + min(max(int(np.floor(time_s * 1e3 + 1e-6)), -half), half)
+        result: Ints = np.maximum(np.searchsorted(self._keys, keys, side="right") - 1, self._first[users])
+        return result
+
+    def some_at(self, time_s: float, users: Ints) -> Sites:
+        """NaN for a user that is absent. Unit vectors know no antimeridian."""
+        last = self._last_reports(time_s, users)
         since_s = time_s - self._time_s[last]
-        present = (self._user[last] == every) & (since_s > -1e-6) & (self._joined[last] | (since_s < 1e-6))
+        present = (since_s > -1e-6) & (self._joined[last] | (since_s < 1e-6))
         share = np.where(present, since_s / self._length_s[last], np.nan)
         following = np.minimum(last + 1, len(self._keys) - 1)
         up = unit(self._up[last] + share[:, None] * (self._up[following] - self._up[last]))

@@ -1,6 +1,7 @@
 """Valid reports of positions, as parallel arrays."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from leobp.common.arrays import Bools, Floats, Ints
 
@@ -13,7 +14,11 @@ class Reports:
     lat_deg: Floats
     lon_deg: Floats
     alt_km: Floats
+    weight: Floats | None = None  # the column of `users.draw.by`
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        return {name: column for name, column in vars(self).items() if name != "ids" and column is not None}
 
     def take(self, which: Bools | Ints) -> "Reports":
-        columns = (self.user, self.time_s, self.lat_deg, self.lon_deg, self.alt_km)
-        return Reports(self.ids, *(column[which] for column in columns))  # type: ignore[arg-type]
+        return Reports(self.ids, **{name: column[which] for name, column in self.columns.items()})

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from leobp.common import limits
 from leobp.common.arrays import Bools, Floats
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive
 
@@ -47,11 +48,20 @@ class Columns(Model):
     kind: str | None = "auto"
 
 
+class Draw(Model):
+    """Synthetic users about the rows of a file."""
+
+    count: Annotated[Count, Field(le=limits.USERS)]
+    by: str | None = None  # the column in proportion to which they are drawn
+    radius_km: Annotated[Number, Field(ge=0, le=2_000)] = 25
+
+
 class UserSettings(Model):
     file: Files | None = None
     frame: Any = Field(default=None, exclude=True, repr=False)  # a DataFrame, in Python
     region: Region | None = None
     sample: Count | None = None
+    draw: Draw | None = None
     replay_from: Instant | None = None
     max_gap_s: Annotated[Positive, Field(le=1e8)] = 900
     columns: Columns = Columns()
@@ -63,6 +73,8 @@ class UserSettings(Model):
     def _has_one_source(self) -> Self:
         if (self.file is None) == (self.frame is None):
             raise ValueError("Give the key 'file' or, in Python, a DataFrame as 'frame'.")
+        if self.draw and self.replay_from:
+            raise ValueError("Drawn users stand still; give draw or replay_from, not both.")
         return self
 
     @field_validator("frame")

@@ -118,3 +118,18 @@ def id_column(column: pa.Array) -> pa.Array:
         with suppress(pa.ArrowInvalid):  # fractions stay as they are written
             column = pc.if_else(pc.is_nan(column), None, column).cast(pa.int64())
     return pc.fill_null(column.cast(pa.string()), "")
+
+
+def quantities(column: pa.Array, unit: str = "") -> Floats:
+    """Numbers that are not negative; NaN for an empty cell, and infinity for any other."""
+    numbers = as_floats(column)
+    if numbers is None:
+        numbers = each_distinct(column, lambda text: _quantity(text.removesuffix(unit).strip()))
+    return np.where(numbers < 0, UNREADABLE, numbers)
+
+
+def _quantity(text: str) -> float:
+    # 1,234 may be a thousand times 1.234, so it is not guessed.
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        return UNREADABLE
+    return amount(re.sub(r"[, ']", "", text) if re.fullmatch(r"\d{1,3}([, ']\d{3})+", text) else text, "\0")

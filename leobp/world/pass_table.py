@@ -7,6 +7,7 @@ import pandas as pd
 
 from leobp.common.arrays import Floats
 from leobp.world.setup import Setup
+from leobp.world.visibility import view_along
 from leobp.world.world import World
 
 _SAMPLES, _MOST_SAMPLES = 25, 3_000
@@ -24,7 +25,7 @@ def _peak(
         best, step_s = (float(sines[at]), float(times_s[at])), (set_s - rise_s) / len(times_s)
         while step_s > 0.05:
             around_s = np.clip(best[1] + np.linspace(-step_s, step_s, 13), rise_s, set_s)
-            highest, _ = world.view_along(satellite, around_s)
+            highest, _ = view_along(world, satellite, around_s)
             best, step_s = (float(highest.max()), float(around_s[highest.argmax()])), step_s / 6
         found.append(best)
     return max(found)
@@ -36,7 +37,7 @@ def pass_table(setup: Setup) -> pd.DataFrame:
     for satellite, rise_s, set_s in zip(passes.satellite.tolist(), passes.rise_s, passes.set_s, strict=True):
         samples = min(max(math.ceil((set_s - rise_s) / _LONGEST_STEP_S), _SAMPLES), _MOST_SAMPLES)
         times_s = rise_s + (np.arange(samples) + 0.5) / samples * (set_s - rise_s)
-        sines, seen = world.view_along(satellite, times_s)
+        sines, seen = view_along(world, satellite, times_s)
         sine, peak_s = _peak(world, satellite, times_s, sines, rise_s, set_s)
         rise, peak, end = (world.instant(round(t * 1e3) * 1000) for t in (rise_s, peak_s, set_s))
         rows.append(

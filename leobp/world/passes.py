@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.geometry.earth import Sites
-from leobp.geometry.sight import clearances_km
+from leobp.common.arrays import Floats, Ints
+from leobp.geometry.earth import elevation_deg
+from leobp.geometry.index import Index, clearances_km, index_of, places_near
 from leobp.orbits.fleet import Fleet
 from leobp.users.motion import Users
 
@@ -16,6 +16,7 @@ _FIRST_STEP_S = 1_024.0
 RESOLUTION_S = 0.25
 _NOWHERE_KM = -1e6  # the clearance of a satellite that has no credible position
 _MOVING_STEP_S = 2.0
+_NEARLY_DEG = 5.0  # more than an elevation changes in such a step
 _INTERVALS_AT_ONCE = 50_000
 
 
@@ -61,15 +62,14 @@ def _paired(changes: list[tuple[Ints, Floats]]) -> Passes:
 class _Search:
     """Halve every interval in which the satellite could have reached the edge of the users' sky."""
 
-    def __init__(self, fleet: Fleet, users: Sites, mask_deg: float, user_slack_km: float) -> None:
+    def __init__(self, fleet: Fleet, users: Index, mask_deg: float, user_slack_km: float) -> None:
         self._fleet, self._users, self._mask_deg, self._user_slack_km = fleet, users, mask_deg, user_slack_km
 
     def _clearance(self, satellite: Ints, time_s: Floats) -> Floats:
         xyz_km = self._fleet.positions_each(satellite, time_s)
         # Moving a user shifts its sky, and tilts it by that distance over the Earth's radius.
         slack_km = self._user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
-        clearance: Floats = clearances_km(xyz_km, self._users, self._mask_deg) + slack_km
-        return np.maximum(clearance, _NOWHERE_KM)
+        return np.maximum(clearances_km(xyz_km, self._users, self._mask_deg, slack_km), _NOWHERE_KM)
 
     def changes(self, satellites: Ints, duration_s: float) -> list[tuple[Ints, Floats]]:
         grid_s = np.linspace(0, duration_s, int(duration_s // _FIRST_STEP_S) + 2)
@@ -94,25 +94,30 @@ class _Search:
             before, after = np.concatenate([before, middle]), np.concatenate([middle, after])
 
 
+def _change_s(
+    fleet: Fleet, users: Users, mask_deg: float, satellite: int, watchers: Ints, up_s: float, down_s: float
+) -> float:
+    """When a satellite rises or sets for the watchers, between a time when it is up and one when it is not."""
+    while abs(down_s - up_s) > RESOLUTION_S / 8:
+        middle_s = (up_s + down_s) / 2
+        xyz_km = fleet.positions_each(np.array([satellite]), np.array([middle_s]))
+        seen = np.any(elevation_deg(xyz_km, users.some_at(middle_s, watchers)) >= mask_deg)
+        up_s, down_s = (middle_s, down_s) if seen else (up_s, middle_s)
+    return (up_s + down_s) / 2
+
+
 def _over_moving(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, possible: Passes) -> Passes:
     """Users come and go without warning, so the possible passes are walked in small steps."""
-
-    def sees(satellites: Ints, time_s: float) -> Bools:
-        xyz_km = fleet.positions(satellites, np.array([time_s]))[:, 0]
-        return clearances_km(xyz_km, users.at(time_s), mask_deg) >= 0
-
     changes: list[tuple[Ints, Floats]] = []
-    up, before_s, time_s = np.empty(0, np.int64), 0.0, 0.0
+    up, before_s, time_s, index = np.empty(0, np.int64), 0.0, 0.0, users.index(0)
     while True:
-        near = possible.during(time_s, time_s)
-        now = near[sees(near, time_s)] if len(near) else near
+        near, earlier, index = possible.during(time_s, time_s), index, users.index(time_s)
+        now = near[clearances_km(fleet.positions(near, np.array([time_s]))[:, 0], index, mask_deg) >= 0]
         for satellite in np.setxor1d(up, now).reshape(-1, 1):
-            low_s, high_s = before_s, time_s
-            while high_s - low_s > RESOLUTION_S / 8:
-                middle_s = (low_s + high_s) / 2
-                changed = sees(satellite, middle_s)[0] == (satellite[0] in now)
-                low_s, high_s = (low_s, middle_s) if changed else (middle_s, high_s)
-            changes.append((satellite, np.array([(low_s + high_s) / 2])))
+            up_s, down_s, then = (time_s, before_s, index) if satellite[0] in now else (before_s, time_s, earlier)
+            watchers = places_near(then, fleet.positions_each(satellite, np.array([up_s]))[0], mask_deg - _NEARLY_DEG)
+            change_s = _change_s(fleet, users, mask_deg, satellite[0], watchers, up_s, down_s)
+            changes.append((satellite, np.array([change_s])))
         if time_s >= duration_s:
             return _paired([*changes, (now, np.full(len(now), duration_s))])
         next_s = time_s if len(near) else possible.rise_s[possible.rise_s > time_s].min(initial=duration_s)
@@ -122,7 +127,8 @@ def _over_moving(fleet: Fleet, users: Users, mask_deg: float, duration_s: float,
 def find_passes(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
     """The passes up to `duration_s`, cut at both ends. `roughly` takes moving users at all their places at once."""
     places, slack_km = users.envelope()
-    search, every = _Search(fleet, places, mask_deg, slack_km), np.arange(len(fleet.ids))
+    index = index_of(places) if users.moving else users.index(0)
+    search, every = _Search(fleet, index, mask_deg, slack_km), np.arange(len(fleet.ids))
     at_once = max(1, int(_INTERVALS_AT_ONCE / (duration_s / _FIRST_STEP_S + 10)))
     batches = (every[first : first + at_once] for first in range(0, len(every), at_once))
     passes = _paired([change for batch in batches for change in search.changes(batch, duration_s)])

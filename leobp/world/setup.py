@@ -13,7 +13,7 @@ from leobp.common.errors import SettingError
 from leobp.common.files import sha256
 from leobp.common.times import iso
 from leobp.geometry.earth import geodetic, sites
-from leobp.geometry.sight import clearances_km
+from leobp.geometry.index import clearances_km, index_of
 from leobp.orbits.fleet import DAY_S, Orbits
 from leobp.orbits.identity import Orbit
 from leobp.scenario.schema import Scenario
@@ -83,7 +83,8 @@ def _no_pass(
     where = f"The users lie at latitudes {lat.min():.1f} to {lat.max():.1f}"
     where += f" and longitudes {lon.min():.1f} to {lon.max():.1f}"
     if fixed := scenario.satellites.fixed:
-        swapped = clearances_km(sites([fixed.lat_deg], [fixed.lon_deg], fixed.alt_km).xyz_km, sites(lon, lat), mask_deg)
+        satellite_km = sites([fixed.lat_deg], [fixed.lon_deg], fixed.alt_km).xyz_km
+        swapped = clearances_km(satellite_km, index_of(sites(lon, lat)), mask_deg)
         fix = (
             "Latitude and longitude look swapped." if swapped[0] >= 0 else "Move it, or lower beams.min_elevation_deg."
         )

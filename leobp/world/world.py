@@ -1,6 +1,7 @@
 """The geometry of a run: satellites and users on one clock, and the problems that they pose."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.earth import Sites, directions, elevation_deg
-from leobp.geometry.sight import UNSEEN, elevation_sines, looks
+from leobp.geometry.sight import looks
 from leobp.orbits.fleet import Fleet
 from leobp.placement.problem import Problem
 from leobp.scenario.schema import Beams
@@ -83,11 +84,6 @@ class World:
     def sight_times_s(start_s: float, end_s: float) -> Floats:
         return np.linspace(start_s, end_s, 1 + min(math.ceil((end_s - start_s) / _VISIBILITY_STEP_S), MOST_INSTANTS))
 
-    def in_view(self, satellites: Ints, start_s: float, end_s: float | None = None) -> Bools:
-        """Whether each user sees one of the satellites, at an instant or throughout a time."""
-        sines = self.sight(satellites, start_s, start_s if end_s is None else end_s)
-        return np.asarray(sines.max(axis=0, initial=UNSEEN) > UNSEEN)
-
     def stay_in_view(self, satellite: Ints, user: Ints, start_s: float, end_s: float) -> Bools:
         """Whether `user[i]` sees `satellite[i]` throughout that time."""
         satellites, times_s = np.flatnonzero(np.bincount(satellite)), self.sight_times_s(start_s, end_s)
@@ -97,32 +93,8 @@ class World:
             seen &= looks(track_km[:, at], host, self.users.at(time_s), user)[1] >= self.least_sine
         return seen
 
-    def sight(self, satellites: Ints, start_s: float, end_s: float) -> Floats:
-        """The sine of each (satellite, user)'s lowest elevation in that time, or `UNSEEN`."""
-        times_s = self.sight_times_s(start_s, end_s)
-        xyz_km, lowest = self.fleet.positions(satellites, times_s), None
-        for at, time_s in enumerate(times_s.tolist()):
-            sines = elevation_sines(xyz_km[:, at], self.users.at(time_s), self.beams.min_elevation_deg)
-            lowest = sines if lowest is None else np.minimum(lowest, sines, out=lowest)
-        assert lowest is not None
-        return lowest
-
-    def sines_along(self, satellite: int, times_s: Floats) -> Floats:
-        """The sines of the elevations of one satellite, of shape (times, users), or `UNSEEN`."""
-        xyz_km, mask_deg = self.fleet.positions(np.array([satellite]), times_s)[0], self.beams.min_elevation_deg
-        if not self.users.moving:
-            return elevation_sines(xyz_km, self.users.at(0), mask_deg)
-        each = zip(xyz_km[:, None], times_s.tolist(), strict=True)
-        return np.concatenate([elevation_sines(xyz, self.users.at(time_s), mask_deg) for xyz, time_s in each])
-
-    def view_along(self, satellite: int, times_s: Floats) -> tuple[Floats, Ints]:
-        """At each time, the sine of the highest elevation that any user has, and the users in view."""
-        parts = (self.sines_along(satellite, times_s[at : at + 25]) for at in range(0, len(times_s), 25))
-        highest, seen = zip(*((sines.max(axis=1), np.sum(sines >= 0, axis=1)) for sines in parts), strict=True)
-        return np.concatenate(highest), np.concatenate(seen)
-
     def track(self, satellite: int, users: Ints, times_s: Floats) -> Track:
-        each = [self.users.at(time_s).take(users) for time_s in times_s[: None if self.users.moving else 1].tolist()]
+        each = [self.users.some_at(time_s, users) for time_s in times_s[: None if self.users.moving else 1].tolist()]
         shape = (len(times_s), len(users), 3)
         places = Sites(*(np.broadcast_to(np.stack(part), shape) for part in zip(*each, strict=True)))
         return Track(times_s, self.fleet.positions_each(np.full(len(times_s), satellite), times_s), places)
@@ -154,3 +126,12 @@ class World:
         margins = held_margins(encounter, self.users, users, start_s, end_s)
         seen = self.track(satellite, users, margins.times_s).directions
         return self.pose(seen, margins.common_deg, margins.own_deg) if margin else self.pose(seen)
+
+    def problems(self, users: dict[int, Ints], start_s: float, end_s: float, margin: bool = True) -> Iterator[Problem]:
+        """`problem` for each of many satellites with its users."""
+        if end_s != start_s:
+            yield from (self.problem(satellite, own, start_s, end_s, margin) for satellite, own in users.items())
+            return
+        satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([start_s]))[:, 0]
+        for satellite_km, own in zip(satellites_km, users.values(), strict=True):
+            yield self.pose(directions(satellite_km, self.users.at(start_s).xyz_km[own]))

@@ -36,7 +36,7 @@ def test_sticky_hands_over_only_when_the_satellite_sets():
     changed = (table != table.shift()).to_numpy()[1:]
     assert changed.sum() == run.totals["handovers"].sum() == run.user_service()["handovers"].sum()
     for slot, user in zip(*changed.nonzero(), strict=True):
-        assert world.sines_along(index[table.iloc[slot, user]], pd.array([30.0 * (slot + 1)]).to_numpy())[0, user] < 0
+        assert world.track(index[table.iloc[slot, user]], user[None], 30.0 * (slot[None] + 1)).elevation_deg < 25
 
 
 def test_a_full_satellite_passes_users_on_until_all_are_full():

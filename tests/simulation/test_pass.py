@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from skyfield.api import EarthSatellite, wgs84
 
 import leobp
+from leobp.simulation.decision import Decision
 from leobp.simulation.numbering import carried_numbers
 from tests.helpers import assert_same_tables, gulf, over, vessels
 from tests.orbits.test_positions import TIMESCALE, oneweb_0013
@@ -79,7 +80,8 @@ def test_too_few_beams_is_a_result():
 @given(st.lists(st.tuples(st.integers(-1, 7), st.integers(-1, 5)), min_size=1, max_size=40))
 def test_beam_numbers_carry_over_by_the_greatest_overlap(pairs):
     before, after = np.array(pairs).T
-    numbers, overlap = carried_numbers(before, after, 6, np.unique(before[before >= 0])), np.zeros((7, 9))
+    new, last = (Decision(0, np.zeros(len(pairs), np.int64), beams, {}) for beams in (after, before))
+    numbers, overlap = carried_numbers(new, np.array([6]), last), np.zeros((7, 9))
     np.add.at(overlap, (after, before), 1)
     overlap = overlap[:6, :8]
     assert len(set(numbers)) == 6

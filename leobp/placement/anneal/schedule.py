@@ -4,7 +4,6 @@ The two exchange results only between rounds, so one thread gives the same plan 
 """
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from leobp.common.arrays import Ints
+from leobp.common.machine import usable_cores
 from leobp.placement.anneal.chains import new_search
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
@@ -53,7 +53,7 @@ def _steps(users: int, effort: float) -> float:
 
 
 def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
-    if users < _LEAST_FOR_THREADS or os.environ.get("LEOBP_THREADS") == "1":
+    if users < _LEAST_FOR_THREADS or usable_cores() == 1:
         first()
         second()
         return

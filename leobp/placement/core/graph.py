@@ -18,6 +18,7 @@ from leobp.placement.core.bits import count_ones, discard, has, lowest_one
 # Lets a pair at exactly the limit count as an edge in spite of rounding.
 _TIE_RAD = 1e-12
 _BLOCK_SLACK = 1e-9
+MOST_ENTRIES = 12_000_000  # of 16 bytes
 
 
 class Graph(NamedTuple):
@@ -93,7 +94,7 @@ def everyone(graph: Graph) -> Ints:
     return np.packbits(flags, bitorder="little").view("<i8").astype(np.int64)
 
 
-def _spatial_order(points: Floats) -> Ints:
+def spatial_order(points: Floats) -> Ints:
     """Halve along the widest axis, at multiples of 64, until the runs are single words."""
     order = np.arange(len(points))
     pending = [(0, len(points))]
@@ -141,14 +142,18 @@ def _near_blocks(centre: Floats, radius: Floats, block: int, chord: float, out: 
 
 
 @kernel
-def _rows(points: Floats, size: int, centre: Floats, radius: Floats, chord: float) -> tuple[Ints, Ints, Ints, Ints]:
-    blocks = radius.shape[1]
-    near = np.empty(blocks, np.int64)
+def _room(centre: Floats, radius: Floats, chord: float, near: Ints) -> int:
     room = 0
-    for block in range(blocks):
+    for block in range(len(near)):
         room += 64 * _near_blocks(centre, radius, block, chord, near)
-    start, degree = np.zeros(size + 1, np.int64), np.full(size, -1, np.int64)
-    word, bits = np.empty(room, np.int64), np.empty(room, np.int64)
+    return room
+
+
+@kernel
+def _rows(points: Floats, centre: Floats, radius: Floats, chord: float, near: Ints, graph: Graph) -> None:
+    """Fill the graph; only its degrees, if it has no room for more."""
+    start, word, bits, degree, _ = graph
+    size = len(degree)
     used = found = 0
     for vertex in range(size):
         if vertex & 63 == 0:
@@ -165,11 +170,11 @@ def _rows(points: Floats, size: int, centre: Floats, radius: Floats, chord: floa
                 if row == 0:
                     break
             if row:
-                word[used], bits[used] = other, row
                 degree[vertex] += count_ones(row)
-                used += 1
+                if len(word):
+                    word[used], bits[used] = other, row
+                    used += 1
         start[vertex + 1] = used
-    return start, word[:used], bits[:used], degree
 
 
 @kernel
@@ -190,21 +195,49 @@ def _tighten(graph: Graph, points: Floats, limit_rad: float, margin_rad: Floats)
                         break
 
 
+class _Blocks:
+    """The users in runs of 64 that lie close together, each with a ball around it."""
+
+    def __init__(self, directions: Floats, limit_deg: float) -> None:
+        instants, size, _ = directions.shape
+        self.order = spatial_order(directions[0])
+        padded = np.concatenate([self.order, np.full(-size % 64, self.order[-1])])
+        self.points = np.ascontiguousarray(directions[:, padded].transpose(0, 2, 1))
+        blocks = self.points.reshape(instants, 3, -1, 64)
+        centre = (blocks.min(axis=3) + blocks.max(axis=3)) / 2
+        radius = np.sqrt(np.square(blocks - centre[..., None]).sum(axis=1).max(axis=2)) + _BLOCK_SLACK
+        chord = 2 * math.sin(min(math.radians(limit_deg), math.pi) / 2) + _TIE_RAD
+        self._balls = (centre, radius, chord, np.empty(radius.shape[1], np.int64))
+
+    def entries(self) -> int:
+        """At most so many has the graph."""
+        return _room(*self._balls)
+
+    def graph(self, entries: int) -> Graph:
+        start, degree = np.zeros(len(self.order) + 1, np.int64), np.full(len(self.order), -1)
+        graph = Graph(start, np.empty(entries, np.int64), np.empty(entries, np.int64), degree, self.order)
+        _rows(self.points, *self._balls, graph)
+        return Graph(start, graph.word[: start[-1]], graph.bits[: start[-1]], degree, self.order)
+
+
+def fits_in_memory(directions: Floats, limit_deg: float) -> bool:
+    size = directions.shape[1]
+    return size * (size + 64) // 64 <= MOST_ENTRIES or _Blocks(directions[:1], limit_deg).entries() <= MOST_ENTRIES
+
+
+def count_edges(directions: Floats, limit_deg: float) -> int:
+    """Without storing them."""
+    return int(_Blocks(directions, limit_deg).graph(0).degree.sum()) // 2
+
+
 def graph_of_directions(directions: Floats, limit_deg: float, margins_deg: Floats | None = None) -> Graph:
     """Join the users that are within the limit, less their margins, at every instant of (instants, users, 3)."""
-    instants, size, _ = directions.shape
-    if not size:
+    if not directions.shape[1]:
         return graph_of_pairs(0, np.empty((0, 2), np.int64))
-    order = _spatial_order(directions[0])
-    padded = np.concatenate([order, np.full(-size % 64, order[-1])])
-    points = np.ascontiguousarray(directions[:, padded].transpose(0, 2, 1))
-    blocks = points.reshape(instants, 3, -1, 64)
-    centre = (blocks.min(axis=3) + blocks.max(axis=3)) / 2
-    radius = np.linalg.norm(blocks - centre[..., None], axis=1).max(axis=2) + _BLOCK_SLACK
-    chord = 2 * math.sin(min(math.radians(limit_deg), math.pi) / 2) + _TIE_RAD
-    graph = Graph(*_rows(points, size, centre, radius, chord), order)
+    blocks = _Blocks(directions, limit_deg)
+    graph = blocks.graph(blocks.entries())
     if margins_deg is not None:
-        _tighten(graph, points, math.radians(limit_deg), np.radians(margins_deg)[order])
+        _tighten(graph, blocks.points, math.radians(limit_deg), np.radians(margins_deg)[graph.user])
     return graph
 
 

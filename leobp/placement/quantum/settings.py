@@ -7,7 +7,8 @@ from pydantic import AfterValidator, Field, field_serializer
 from leobp.common.errors import suggestion
 from leobp.common.model import Count, Model, Positive
 
-SAMPLERS = ("neal", "tabu", "path-integral", "dwave", "dwave-mock")
+SOFTWARE_SAMPLERS = ("neal", "tabu", "path-integral")
+SAMPLERS = (*SOFTWARE_SAMPLERS, "dwave", "dwave-mock")
 
 
 def _known(sampler: Any) -> Any:

@@ -13,9 +13,11 @@ from leobp.common.errors import InputError, SettingError, suggestion
 from leobp.common.model import Count, Model, Positive
 from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
 from leobp.placement.anneal.shortage import within_limit
+from leobp.placement.bound.crowds import crowd_bound
+from leobp.placement.crowds import crowd_plan
 from leobp.placement.problem import Plan, Problem, Rule, Statistics
 from leobp.placement.quantum.samplers import Sampling
-from leobp.placement.quantum.settings import SamplerSettings
+from leobp.placement.quantum.settings import SOFTWARE_SAMPLERS, SamplerSettings
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound
 
 if TYPE_CHECKING:
@@ -39,6 +41,12 @@ class Solver(Model):
     takes_cones: ClassVar[bool] = True
     takes_start: ClassVar[bool] = False
     proves_strongly: ClassVar[bool] = True  # its bound is the one of docs/bound.md, or better
+    compiled: ClassVar[bool] = False  # it spends its time in kernels, which threads can run side by side
+
+    @property
+    def portable(self) -> bool:
+        """Whether a copy in another process does as well as this one."""
+        return True
 
     @property
     def title(self) -> str:
@@ -63,7 +71,16 @@ class Solver(Model):
         self.check_rule(problem.rule)
         if not problem.size:
             return Plan(np.empty(0, np.int64), 0, Statistics("presolve"))
-        return self._solve(problem, seed, start)
+        if not problem.crowded:
+            return self._solve(problem, seed, start)
+
+        def solve_part(part: Problem, before: Ints | None) -> Plan:
+            return self._solve(
+                part, seed, None if start is None or before is None else replace(start, assignment=before)
+            )
+
+        plan = crowd_plan(problem, solve_part, start.assignment if start and self.takes_start else None)
+        return replace(plan, lower_bound=crowd_bound(problem))
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         raise NotImplementedError
@@ -74,6 +91,7 @@ class Anneal(Solver):
     effort: Effort = 1.0
 
     takes_start: ClassVar[bool] = True
+    compiled: ClassVar[bool] = True
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         if start is None or start.assignment.max() < 0:
@@ -90,6 +108,7 @@ class Anneal(Solver):
 class Baseline(Solver):
     name: Literal["best-fit", "greedy"]
 
+    compiled: ClassVar[bool] = True
     proves_strongly: ClassVar[bool] = False
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
@@ -119,6 +138,11 @@ class SamplingSolver(Solver, SamplerSettings):
     def title(self) -> str:
         title = super().title
         return f"{title}-mock" if self.sampler == "dwave-mock" and "mock" not in title else title
+
+    @property
+    def portable(self) -> bool:
+        """A QPU's calls are counted against one cap, and a user's own sampler may keep state."""
+        return self.sampler in SOFTWARE_SAMPLERS
 
     @cached_property
     def sampling(self) -> Sampling:

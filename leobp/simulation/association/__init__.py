@@ -1,0 +1,1 @@
+"""The step "associate": which satellite serves which user."""

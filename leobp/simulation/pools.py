@@ -1,0 +1,143 @@
+"""The places where batches of jobs run: threads, local processes, and a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
+from functools import cache
+from typing import Any
+
+from leobp.common.cluster import OTHER_CODE, require_scheduler
+from leobp.common.errors import InputError, LeobpError
+from leobp.common.interrupts import abandon
+from leobp.common.machine import code_digest, keep_to_one_core
+from leobp.simulation.jobs import Job
+
+Batch = Sequence[Job[Any]]
+Results = Callable[[], list[Any]]  # waits for them
+
+_TRIES = 3
+_KEEPS_DYING = (
+    "Workers died again and again on the same satellites, perhaps for lack of memory. "
+    "The finished slots are kept: go on with --resume and --workers 1."
+)
+
+
+def run_batch(jobs: Batch) -> list[Any]:
+    for job in jobs:
+        job.warm_up()
+    return [job.run() for job in jobs]
+
+
+def _result(future: Future[list[Any]]) -> list[Any]:
+    while not wait([future], 0.1).done:  # on Windows, a wait without limit is deaf to Ctrl-C
+        pass
+    return future.result()
+
+
+class Threads:
+    """They start at once, but help only with jobs that spend their time in compiled code."""
+
+    def __init__(self, count: int) -> None:
+        self._pool = ThreadPoolExecutor(count, initializer=keep_to_one_core)
+        self._futures: list[Future[list[Any]]] = []
+
+    def submit(self, jobs: Batch) -> Results:
+        future = self._pool.submit(run_batch, jobs)
+        self._futures = [*(earlier for earlier in self._futures if not earlier.done()), future]
+        return lambda: _result(future)
+
+    def close(self, interrupted: bool) -> None:
+        self._pool.shutdown(wait=not interrupted, cancel_futures=True)
+        abandon(self._futures)
+
+
+def _serve(parent: int) -> None:
+    def follow_parent() -> None:
+        import psutil
+
+        psutil.wait_procs([psutil.Process(parent)] if psutil.pid_exists(parent) else [], callback=lambda _: None)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then stops its workers
+    threading.Thread(target=follow_parent, daemon=True).start()
+    keep_to_one_core()
+
+
+class Processes:
+    """loky starts them without importing the user's script again, so that it needs no `__main__` guard."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._pool = self._start()
+
+    def _start(self) -> Any:
+        import loky
+
+        env = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15", "OPENBLAS_NUM_THREADS": "1"}  # one large job is no leak
+        return loky.ProcessPoolExecutor(self._count, initializer=_serve, initargs=(os.getpid(),), env=env)
+
+    def _send(self, jobs: Batch) -> Future[list[Any]]:
+        try:
+            future: Future[list[Any]] = self._pool.submit(run_batch, jobs)
+        except BrokenExecutor:  # one lost process ends the whole pool
+            self.close(True)
+            self._pool = self._start()
+            future = self._pool.submit(run_batch, jobs)
+        return future
+
+    def submit(self, jobs: Batch) -> Results:
+        first = self._send(jobs)
+
+        @cache
+        def results() -> list[Any]:
+            for attempt in range(_TRIES):
+                try:
+                    return _result(self._send(jobs) if attempt else first)
+                except BrokenExecutor:
+                    time.sleep(0.1)
+            raise LeobpError(_KEEPS_DYING)
+
+        return results
+
+    def close(self, interrupted: bool) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def _run_packed(code: str, jobs: bytes) -> bytes | None:
+    if code != code_digest():  # a worker that joined after the run began
+        return None
+    keep_to_one_core()
+    return pickle.dumps(run_batch(pickle.loads(jobs)))
+
+
+class Cluster:
+    """Jobs travel inside their tasks, so Dask can give those of a lost worker to another."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+
+    def submit(self, jobs: Batch) -> Results:
+        from distributed import KilledWorker
+
+        require_scheduler(self._client)
+        future = self._client.submit(_run_packed, code_digest(), pickle.dumps(jobs), pure=False)
+
+        @cache
+        def results() -> list[Any]:
+            try:
+                packed = future.result()
+            except KilledWorker:
+                raise LeobpError(_KEEPS_DYING) from None
+            except Exception:
+                require_scheduler(self._client, future)
+                raise
+            if packed is None:
+                raise InputError(f"A Dask worker {OTHER_CODE}")
+            future.release()
+            return list(pickle.loads(packed))
+
+        return results
