@@ -91,5 +91,6 @@ def inner(function: F) -> F:
     """Compile a function that allocates nothing and that only kernels call. Python must not.
 
     Without reference counting, passing it a named tuple of arrays costs no atomic operations.
+    Inlined, it is not passed at all, where a call would copy seven words for each array.
     """
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
