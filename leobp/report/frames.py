@@ -5,17 +5,18 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import geodetic
 from leobp.geometry.land import land_within
 from leobp.geometry.polygons import middle_longitude, near
-from leobp.results.folder import Folder
+from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import Beams
 
 _BUDGET_BYTES = 5_500_000
-_MOST_FRAMES, _MOST_USERS = 600, 5_000
+_MOST_FRAMES, _MOST_USERS, _MOST_BEAMS = 600, 5_000, 5_000
 _BYTES_PER_BEAM, _BYTES_PER_SATELLITE = 24, 60
 _LAND_MARGIN_DEG = 35
 OUT_OF_VIEW, UNSERVED = -2, -1
@@ -49,44 +50,47 @@ def _shown_slots(folder: Folder, users: int) -> Ints:
     slots = np.unique(totals["slot"].to_numpy())
     if not len(slots):
         return slots
-    cost = (totals["beams"] * _BYTES_PER_BEAM + totals["satellites"] * _BYTES_PER_SATELLITE + 2 * users).sum()
+    drawn = totals["beams"].clip(upper=_MOST_BEAMS)
+    cost = (drawn * _BYTES_PER_BEAM + totals["satellites"] * _BYTES_PER_SATELLITE + 2 * users).sum()
     cost += 8 * users * len(slots) * folder.world.users.moving
     most = min(_MOST_FRAMES, math.ceil(_BUDGET_BYTES * len(slots) / cost))
     return np.union1d(evenly(slots, most), totals["slot"].to_numpy()[[totals["beams"].argmax()]])
 
 
+def _drawn_beams(seat: Ints, beams: int) -> Ints:
+    """All of them or, if they are too many, those of the shown users."""
+    return np.arange(beams) if beams <= _MOST_BEAMS else np.unique(seat[seat >= 0])
+
+
+def _plan(folder: Folder, plan: Recorded, rows: pd.DataFrame, beams: pd.DataFrame, users: Ints) -> dict[str, Any]:
+    """The satellites, their beams, and each shown user's place in that list of beams."""
+    listed, first = Beams(folder.world, plan.rows, folder.world.slot_us(plan.slot) / 1e6), ~plan.rows.second
+    seat = np.full(len(folder.world.users.ids), OUT_OF_VIEW)
+    seat[plan.rows.user[first]] = np.where(True if plan.served is None else plan.served, listed.of_row, UNSERVED)[first]
+    seat, columns = seat[users], beams[["beam", "users", "lat_deg", "lon_deg", "broken"]].to_numpy(float)
+    drawn = _drawn_beams(seat, len(beams))
+    return {
+        "satellites": rows[["satellite", "sat_lat_deg", "sat_lon_deg", "sat_alt_km"]].round(4).to_numpy().tolist(),
+        "beams": packed(np.column_stack([listed.host, columns])[drawn], "<f4"),
+        "seats": packed(np.where(seat < 0, seat, np.searchsorted(drawn, seat)), "<i2"),
+        "count": len(beams),
+        "broken": int(beams["broken"].sum()),
+        "bound": int(rows["lower_bound"].sum()),
+        "users": int(rows["users"].sum()),
+        "served": int(rows["served_users"].sum()),
+        "feasible": bool(rows["feasible"].all()),
+    }
+
+
 def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], dict[str, Any]]:
-    """For each slot and solver: the satellites, their beams, and each shown user's place in that list of beams."""
-    keys, wanted = ["slot", "solver"], slots.tolist()
-    beams = dict(iter(folder.frame("beams", wanted).groupby(keys)))
-    beam_of, plans, where = {}, {}, np.full(len(folder.world.users.ids), -1)
-    where[users] = np.arange(len(users))
-    for key, rows in folder.slots[folder.slots["slot"].isin(wanted)].groupby(keys):
-        own = beams.get(
-            key, folder.slots.iloc[:0].reindex(columns=["satellite", "beam", "users", "lat_deg", "lon_deg", "broken"])
-        )
-        names = rows["satellite"].tolist()
-        columns = [
-            own["satellite"].map(names.index),
-            *(own[name] for name in ("beam", "users", "lat_deg", "lon_deg", "broken")),
-        ]
-        plans[key] = {
-            "satellites": rows[["satellite", "sat_lat_deg", "sat_lon_deg", "sat_alt_km"]].to_numpy().tolist(),
-            "beams": packed(np.column_stack(columns), "<f4"),
-            "bound": int(rows["lower_bound"].sum()),
-            "users": int(rows["users"].sum()),
-            "served": int(rows["served_users"].sum()),
-            "feasible": bool(rows["feasible"].all()),
-        }
-        beam_of[key] = (np.full(len(users), OUT_OF_VIEW), own["satellite"].to_numpy(), own["beam"].to_numpy())
+    keys, wanted, plans = ["slot", "solver"], slots.tolist(), {}
+    rows = dict(iter(pd.concat(part[part["slot"].isin(wanted)] for part in folder.parts("slots")).groupby(keys)))
+    every = folder.frame("beams", wanted)
+    beams = dict(iter(every.groupby(keys)))
     for plan in folder.plans(wanted):
-        seat, user = beam_of[plan.slot, plan.solver][0], where[plan.rows.user]
-        listed = Beams(folder.world, plan.rows, folder.world.slot_us(plan.slot) / 1e6).of_row
-        shown = (user >= 0) & ~plan.rows.second
-        seat[user[shown]] = (listed if plan.served is None else np.where(plan.served, listed, UNSERVED))[shown]
-    for key, (seat, _, number) in beam_of.items():
-        plans[key] |= {"seats": packed(seat, "<i2" if len(number) < 2**15 else "<i4")}
-    return plans  # type: ignore[return-value]
+        key = (plan.slot, plan.solver)
+        plans[key] = _plan(folder, plan, rows[key], beams.get(key, every.iloc[:0]), users)
+    return plans
 
 
 def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
@@ -98,6 +102,8 @@ def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
         notes.append(f"The map is thinned to {len(slots):,} of the {total:,} slots, the busiest among them.")
     if len(users) < len(world.users.ids):
         notes.append(f"The map is thinned to {len(users):,} of the {len(world.users.ids):,} users.")
+    if (folder.totals["beams"] > _MOST_BEAMS).any():
+        notes.append("It draws only the beams of those users.")
     lat, lon, _ = geodetic(world.users.envelope()[0].xyz_km)
     middle = middle_longitude(lon)
     lon = near(lon, middle)

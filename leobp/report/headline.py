@@ -17,7 +17,7 @@ from leobp.results.service import each_solvers_users
 from leobp.results.summary import formatted
 
 _BASELINE = "best-fit"
-_BASELINE_PLANS = 300
+_BASELINE_PLANS, _BASELINE_USERS = 300, 300_000
 _MOST_PASS_ROWS, _WORST_USERS = 500, 10
 _figure = partial(formatted, missing="–")
 
@@ -43,13 +43,14 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
         baselines, basis = dict.fromkeys(beams, beams[_BASELINE]), "fewer beams than Best Fit"
     else:
         slots, counts = np.unique(valid["slot"].to_numpy()), {str(solver): Counter[int]() for solver in beams}
-        sample = evenly(slots, max(_BASELINE_PLANS * len(slots) // max(int(valid["satellites"].sum()), 1), 3))
+        least = 1 if (valid["users"] > _BASELINE_USERS / 3).any() else 3
+        sample = evenly(slots, max(_BASELINE_PLANS * len(slots) // max(int(valid["satellites"].sum()), 1), least))
         for plan in folder.plans(sample.tolist()):
             if plan.solver in counts:
                 problems = folder.world.problems(dict(plan.by_satellite()), *folder.world.window_s(plan.slot))
                 counts[plan.solver][plan.slot] += sum(map(best_fit_count, problems))
         baselines = {solver: pd.Series(count) for solver, count in counts.items()}
-        basis = "fewer beams than Best Fit" + (f", on {len(sample)} sample slots" if len(sample) < len(slots) else "")
+        basis = "fewer beams than Best Fit" + (f", in {len(sample)} of the slots" if len(sample) < len(slots) else "")
     pairs = {str(solver): own.align(baselines[solver], join="inner") for solver, own in beams.items()}
     return {solver: 1 - own.sum() / other.sum() for solver, (own, other) in pairs.items() if len(own)}, basis
 

@@ -43,9 +43,9 @@ def _alerts(folder: Folder) -> list[str]:
     manifest, alerts = folder.manifest, []
     if not folder.complete:
         alerts.append("This run is incomplete: the page shows its finished slots. Finish it with --resume.")
-    if errors := int((folder.events["event"] == "error").sum()):
+    if errors := sum(int((part["event"] == "error").sum()) for part in folder.parts("events")):
         alerts.append(f"Plans on which a solver failed: {errors:,}. events.csv lists them.")
-    if MOCK_LABEL in (samplers := set(folder.slots["sampler"].dropna())):
+    if MOCK_LABEL in (samplers := {name for part in folder.parts("slots") for name in part["sampler"].dropna()}):
         # Any other name may be a QPU, or a user's own sampler that calls one.
         all_software = samplers <= {MOCK_LABEL, "neal", "tabu", "path-integral"}
         denial = " No result here comes from quantum hardware." if all_software else ""

@@ -11,10 +11,15 @@ from leobp.results.folder import Folder
 _MOST_POINTS = 6_000  # for all solvers together
 
 
+def _merged(rows: pd.DataFrame) -> pd.DataFrame:
+    groups = rows.groupby(["solver", "slot"])
+    ends = groups.agg(lowest=("lowest", "min"), highest=("highest", "max"))
+    return ends.join(groups[["qubits_full", "qubits_reduced"]].sum(min_count=1))
+
+
 def _per_slot(folder: Folder) -> pd.DataFrame:
-    groups = folder.slots.groupby(["solver", "slot"])
-    more = groups.agg(lowest=("min_elevation_deg", "min"), highest=("max_elevation_deg", "max"))
-    more = more.join(groups[["qubits_full", "qubits_reduced"]].sum(min_count=1))
+    names = {"min_elevation_deg": "lowest", "max_elevation_deg": "highest"}
+    more = _merged(pd.concat(_merged(part.rename(columns=names)) for part in folder.parts("slots")).reset_index())
     rows = folder.totals.reset_index().join(more, on=["solver", "slot"])
     rows["time"] = rows["time"].astype("int64") / 1e3
     rows["users"] += rows["dropped_users"].fillna(0).astype(int)

@@ -37,6 +37,7 @@ FILES = (
 )
 _SYNC_EVERY_S = 1.0
 _GROUP_ROWS = 100_000
+_QUICKLY_COPIED_BYTES = 10_000_000
 
 
 def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
@@ -167,8 +168,9 @@ class Writer:
             try:
                 yield
             except BaseException:
-                with suppress(OSError):
-                    self._write_parquet()
+                with suppress(OSError):  # for other programs; leobp reads an incomplete run from its journal
+                    if self._journal.tell() < _QUICKLY_COPIED_BYTES:
+                        self._write_parquet()
                 raise
             self._write_parquet()
             for stream in self._tables.values():

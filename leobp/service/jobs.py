@@ -69,6 +69,7 @@ def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
         )
 
     with scenario.blaming():
+        _within("users.draw.count", "users", scenario.users.draw.count if scenario.users.draw else 0, limits.USERS)
         for index, solver in enumerate(scenario.solvers):
             if getattr(solver, "sampler", None) == "dwave" and not allow_qpu:
                 fix = "Choose another sampler, or ask the operator for --allow-qpu."

@@ -53,7 +53,7 @@ class MapLayer {
     const outline = (beam) => trace(beam.ring);
     const lines = (steps) => (_, x, y) => steps.forEach(([move, dx, dy]) => pen[move ? "moveTo" : "lineTo"](x + dx, y + dy));
     const cross = lines([[1, -4, -4], [0, 4, 4], [1, -4, 4], [0, 4, -4]]);
-    const size = satellites.length > 10 ? 5 : 8;
+    const size = satellites.length > 100 ? 1.6 : satellites.length > 10 ? 5 : 8;
     const tint = beams.length > 120 ? "0d" : "1f";
 
     draw(users.filter((user) => user.seat === OUT_OF_VIEW), disc, { fill: "#b4bcc4" });
@@ -66,7 +66,7 @@ class MapLayer {
     draw(unserved, cross, { stroke: "#fff", width: 4.5 });
     draw(unserved, cross, { stroke: this.colours.alert, width: 2 });
     draw(satellites, (satellite) => trace(satellite.track), { stroke: "#566370", dash: [2, 3] });
-    draw(satellites, lines([[1, 0, -size], [0, size, 0], [0, 0, size], [0, -size, 0], [0, 0, -size]]), { fill: "#1c2530", stroke: "#fff" });
+    draw(satellites, lines([[1, 0, -size], [0, size, 0], [0, 0, size], [0, -size, 0], [0, 0, -size]]), { fill: "#1c2530", stroke: size > 2 && "#fff" });
   }
 
   hover(event) {

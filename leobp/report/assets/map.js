@@ -38,6 +38,10 @@ class BeamMap {
     return labels;
   }
 
+  static byId(plan) {
+    return plan && (plan.byId ??= new Map(plan.satellites.map((satellite) => [satellite[0], satellite])));
+  }
+
   beamsOf(plan) {
     const values = floats(plan.beams);
     const beams = [];
@@ -56,7 +60,7 @@ class BeamMap {
 
   usersOf(frame, plan, beams) {
     const places = floats(frame.places ?? this.map.places);
-    const seats = plan && new (beams.length < 2 ** 15 ? Int16Array : Int32Array)(bytes(plan.seats));
+    const seats = plan && new Int16Array(bytes(plan.seats));
     return this.map.ids.map((id, user) => {
       const seat = seats ? seats[user] : OUT_OF_VIEW;
       const detail = seat === OUT_OF_VIEW ? "out of view, or dropped" : seat === UNSERVED ? "unserved" : beams[seat].label;
@@ -67,11 +71,13 @@ class BeamMap {
   // The present satellites, each with its track for as long as it serves users without a break.
   satellitesOf(index, solver) {
     const { frames, middle, names } = this.map;
-    return (frames[index].plans[solver]?.satellites ?? []).map(([id, lat, lon, altKm]) => {
+    const present = frames[index].plans[solver]?.satellites ?? [];
+    const tracked = present.length <= 100;
+    return present.map(([id, lat, lon, altKm]) => {
       const [past, future] = [-1, 1].map((step) => {
         const track = [[nearLongitude(lon, middle), lat]];
-        for (let at = index + step; frames[at] && Math.abs(frames[at].time - frames[at - step].time) <= 600e3; at += step) {
-          const found = frames[at].plans[solver]?.satellites.find((satellite) => satellite[0] === id);
+        for (let at = index + step; tracked && frames[at] && Math.abs(frames[at].time - frames[at - step].time) <= 600e3; at += step) {
+          const found = BeamMap.byId(frames[at].plans[solver])?.get(id);
           if (!found) break;
           track.push([nearLongitude(found[2], track.at(-1)[0]), found[1]]);
         }
@@ -92,6 +98,5 @@ class BeamMap {
     const plan = frame.plans[solver];
     const beams = plan ? this.beamsOf(plan) : [];
     this.layer.show({ beams, users: this.usersOf(frame, plan, beams), satellites: this.satellitesOf(index, solver) });
-    return beams;
   }
 }

@@ -22,12 +22,12 @@ async function start() {
   async function show() {
     const frame = frames[slider.value];
     const plan = frame.plans[solver.value];
-    const beams = await map.draw(Number(slider.value), Number(solver.value));
+    await map.draw(Number(slider.value), Number(solver.value));
     const count = (number) => number.toLocaleString("en");
     state.textContent = !plan ? "No users in this slot" : [
-      `${count(beams.length)} beams (lower bound ${count(plan.bound)})`,
+      `${count(plan.count)} beams (lower bound ${count(plan.bound)})`,
       `${count(plan.served)} of ${count(plan.users)} users served`,
-      `${count(beams.filter((beam) => beam.broken).length)} broken`,
+      `${count(plan.broken)} broken`,
       plan.feasible ? "feasible" : "infeasible",
     ].join(" · ");
     clock.textContent = `${utc(frame.time).replace("T", " ").replace(".000", "")} UTC · slot ${frame.slot}`;
@@ -63,7 +63,7 @@ async function start() {
   slider.addEventListener("input", refresh);
   solver.addEventListener("change", refresh);
 
-  const sizes = frames.map((frame) => frame.plans[0]?.beams.length ?? 0);
+  const sizes = frames.map((frame) => frame.plans[0]?.count ?? 0);
   slider.max = frames.length - 1;
   slider.value = sizes.indexOf(Math.max(...sizes));
   slider.disabled = play.disabled = frames.length < 2;
