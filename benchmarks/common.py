@@ -1,14 +1,17 @@
 """What the benchmarks share."""
 
 import argparse
-import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
 
 from leobp.common.arrays import Floats
 from leobp.geometry.earth import directions, sites
@@ -47,21 +50,36 @@ def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
     return result, statistics.median(times)
 
 
-def process(command: Sequence[object]) -> tuple[float, float]:
-    """The seconds and the peak megabytes of a whole process, which must succeed."""
-    began = time.perf_counter()
-    child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    assert child.stderr is not None
-    errors, (_, status, usage) = child.stderr.read(), os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"{command} failed:\n{errors}")
-    return time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+def _family_megabytes(child: psutil.Process) -> float:
+    try:
+        return sum(each.memory_info().rss for each in (child, *child.children(recursive=True))) / 2**20
+    except psutil.Error:
+        return 0.0
+
+
+def process(command: Sequence[object], folder: Path | None = None) -> tuple[float, float]:
+    """The seconds of a whole process, which must succeed, and its peak megabytes together with its workers."""
+    with tempfile.TemporaryFile("w+") as errors:
+        began, peak = time.perf_counter(), 0.0
+        child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors, cwd=folder)
+        watched = psutil.Process(child.pid)
+        while child.poll() is None:
+            peak = max(peak, _family_megabytes(watched))
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(0.1)
+        if child.returncode:
+            errors.seek(0)
+            raise SystemExit(f"{command} failed:\n{errors.read()}")
+    return time.perf_counter() - began, peak
+
+
+def options_of(changes: Sequence[str]) -> list[object]:
+    return [word for change in changes for word in ("--set", change)]
 
 
 def gulf_run(users: Path, out: Path, *settings: str) -> list[object]:
     """The command for the example pass with `anneal` alone, over these users."""
-    changes = [f"users.file={users}", "solvers=[anneal]", *settings]
-    options = [word for change in changes for word in ("--set", change)]
+    options = options_of([f"users.file={users}", "solvers=[anneal]", *settings])
     return [*LEOBP, "run", ROOT / "scenarios" / "gulf_pass.yaml", "--out", out, "--overwrite", "--no-report", *options]
 
 
