@@ -1,5 +1,6 @@
 import sys
 import time
+from dataclasses import replace
 from functools import cache
 from itertools import combinations
 from pathlib import Path
@@ -60,6 +61,15 @@ def sky_problems(draw, most_users=9, rule="pairwise"):
     return leobp.Problem(directions=seen, capacity=draw(st.integers(1, 6)), rule=rule)
 
 
+@st.composite
+def with_demands(draw, problems):
+    """Whole numbers, so that beams are often exactly full; some users have none, and some too much."""
+    problem = draw(problems)
+    choices = draw(st.sampled_from([[1, 2, 3, 4, 5, 6], [0, 3, 5, 7, 10, 12, np.nan], [4], [1, 1, 1, 9]]))
+    demand = np.random.default_rng(draw(st.integers(0, 10**6))).choice(choices, problem.size)
+    return replace(problem, demand_mbps=demand, capacity_mbps=10)
+
+
 def brute_force(size, is_beam):
     """The fewest sets that pass `is_beam` and hold everyone, by dynamic programming over subsets."""
     valid = [is_beam([user for user in range(size) if mask >> user & 1]) for mask in range(1, 1 << size)]
@@ -97,6 +107,8 @@ def optimum(problem):
 
     def is_beam(users):
         if len(users) > problem.capacity:
+            return False
+        if problem.capacity_mbps and len(users) > 1 and np.nansum(problem.demand_mbps[users]) > problem.capacity_mbps:
             return False
         if problem.rule == "cone":
             return cone_radius_deg(problem.directions[0, users]) <= problem.cone_angle_deg / 2

@@ -38,6 +38,8 @@ def solve(
     capacity: int | None = None,
     max_beams: int | None = None,
     rule: Rule | None = None,
+    demand_mbps: Any = None,
+    capacity_mbps: float | None = None,
 ) -> Plan:
     """Place beams for a `Problem`, a NetworkX graph or an array of directions, (users, 3).
 
@@ -45,9 +47,12 @@ def solve(
     given replace the problem's own. The plan's `feasible` comes from the checker.
     """
     limits = {"cone_angle_deg": cone_angle_deg, "capacity": capacity, "max_beams": max_beams, "rule": rule}
+    limits |= {"demand_mbps": demand_mbps, "capacity_mbps": capacity_mbps}
     changed: dict[str, Any] = {key: value for key, value in limits.items() if value is not None}
     posed = _as_problem(problem)
     posed = replace(posed, **changed) if changed else posed
+    if capacity_mbps is not None and posed.demand_mbps is None:
+        raise InputError("capacity_mbps limits the users' demand; give demand_mbps too.")
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number from 0.")
     return _judged(posed, validate_solver(solver).solve(posed, int(seed)))

@@ -22,7 +22,7 @@ class Verdict:
     unserved: int  # C1: users without a beam
     doubled: int  # C1: places that users take in a second beam
     too_wide: int  # C3: beams that break the angle rule
-    overfull: int  # C4: beams over the capacity
+    overfull: int  # C4: beams over either capacity
     excess: int  # beams over max_beams
 
     @property
@@ -74,6 +74,13 @@ def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Int
     return wide
 
 
+def overloaded(demand_mbps: Floats, capacity_mbps: float, members: Ints, start: Ints) -> Bools:
+    """Whether each beam holds too much demand. A user that is alone may exceed the capacity."""
+    sizes = np.diff(start)
+    total = np.bincount(np.repeat(np.arange(len(sizes)), sizes), np.nan_to_num(demand_mbps[members]), len(sizes))
+    return (sizes > 1) & (total > capacity_mbps * (1 + 1e-9 + 1e-12 * sizes))
+
+
 def _not_cliques(pairs: Ints, members: Ints, start: Ints) -> Bools:
     allowed = {(a, b) for a, b in np.sort(pairs, axis=1).tolist()}
     beams = [sorted(part.tolist()) for part in np.split(members, start[1:-1])][: len(start) - 1]
@@ -96,11 +103,14 @@ def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...]
         wide = np.any(
             [too_wide(problem.rule, problem.cone_angle_deg, d, members, start) for d in problem.directions], axis=0
         )
+    overfull = np.diff(start) > problem.capacity
+    if problem.demand_mbps is not None and problem.capacity_mbps is not None:
+        overfull |= overloaded(problem.demand_mbps, problem.capacity_mbps, members, start)
     return Verdict(
         unserved=int(np.sum(assignment < 0)),
         doubled=len(more),
         too_wide=int(np.sum(wide)),
-        overfull=int(np.sum(np.diff(start) > problem.capacity)),
+        overfull=int(np.sum(overfull)),
         excess=0 if problem.max_beams is None else max(0, len(numbers) - problem.max_beams),
     )
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from leobp.placement.core.graph import (
     graph_of_pairs,
     user_pairs,
 )
+from leobp.placement.core.loads import ROOM, loads_of
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -26,6 +28,10 @@ Rule = Literal["pairwise", "cone"]
 
 def _is_count(value: object) -> bool:
     return isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= 1
+
+
+def _is_rate(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +51,8 @@ class Problem:
     rule: Rule = "pairwise"
     margin_deg: float = 0.0  # of the half angle, which solvers leave unused
     user_margins_deg: Floats | None = None  # what each user needs beyond that, as a fast one does
+    demand_mbps: Floats | None = None  # of each user, or one for all; NaN for a user that states none
+    capacity_mbps: float | None = None  # the demand that one beam may hold
 
     def __post_init__(self) -> None:
         if not 0 < self.cone_angle_deg < 180:
@@ -68,15 +76,22 @@ class Problem:
             raise InputError("rule 'cone' needs directions: a graph does not say where users are.")
         else:
             object.__setattr__(self, "pairs", _index_pairs(self.pairs, self.size))
+        if self.demand_mbps is not None:
+            object.__setattr__(self, "demand_mbps", _demands(self.demand_mbps, self.size, self.labels))
+        if self.capacity_mbps is not None and not _is_rate(self.capacity_mbps):
+            raise InputError(f"capacity_mbps is {self.capacity_mbps!r}; give a number above 0.")
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]") -> "Problem":
-        """Nodes are users, and an edge joins two that may share a beam."""
+        """Nodes are users, and an edge joins two that may share a beam. A node may have a `demand_mbps`."""
         if graph.is_directed():
             raise InputError("A proximity graph has no direction; pass graph.to_undirected().")
         index = {node: number for number, node in enumerate(graph)}
         pairs = np.array([(index[a], index[b]) for a, b in graph.edges()], np.int64)
-        limits = {name: graph.graph[name] for name in ("capacity", "max_beams") if name in graph.graph}
+        names: tuple[str, ...] = ("capacity", "max_beams", "capacity_mbps")
+        limits = {name: graph.graph[name] for name in names if name in graph.graph}
+        if any("demand_mbps" in values for values in graph.nodes.values()):
+            limits["demand_mbps"] = [values.get("demand_mbps", math.nan) for values in graph.nodes.values()]
         return cls(pairs=pairs.reshape(-1, 2), labels=tuple(index), **limits)
 
     def to_networkx(self) -> "nx.Graph[Any]":
@@ -86,6 +101,9 @@ class Problem:
         names = self.labels or range(self.size)
         graph: nx.Graph[Any] = nx.Graph(capacity=self.capacity, max_beams=self.max_beams)
         graph.add_nodes_from(names)
+        if self.demand_mbps is not None:
+            nx.set_node_attributes(graph, dict(zip(names, self.demand_mbps.tolist(), strict=True)), "demand_mbps")
+            graph.graph["capacity_mbps"] = self.capacity_mbps
         graph.add_edges_from((names[a], names[b]) for a, b in user_pairs(self.graph).tolist())
         return graph
 
@@ -110,7 +128,34 @@ class Problem:
         """The same problem for some of the users. It needs directions."""
         assert self.directions is not None
         margins_deg = None if self.user_margins_deg is None else np.asarray(self.user_margins_deg)[users]
-        return replace(self, directions=self.directions[:, users], user_margins_deg=margins_deg, labels=None)
+        demand = None if self.demand_mbps is None else self.demand_mbps[users]
+        return replace(
+            self, directions=self.directions[:, users], user_margins_deg=margins_deg, demand_mbps=demand, labels=None
+        )
+
+    @cached_property
+    def _limits(self) -> tuple[int, Ints | None]:
+        seats = int(min(self.capacity, max(self.size, 1)))
+        if self.demand_mbps is None or self.capacity_mbps is None or not self.size:
+            return seats, None
+        loads = loads_of(self.demand_mbps, self.capacity_mbps)
+        ascending = np.sort(loads)
+        seats = min(seats, max(int(np.searchsorted(np.cumsum(ascending), ROOM, "right")), 1))
+        return seats, loads if seats > 1 and ascending[-seats:].sum() > ROOM else None
+
+    @property
+    def seats(self) -> int:
+        """The most users that a beam can hold under both capacities."""
+        return self._limits[0]
+
+    @property
+    def loads(self) -> Ints | None:
+        """Each user's share of `capacity_mbps`. None if any `seats` users fit a beam, as equal demands do."""
+        return self._limits[1]
+
+    @cached_property
+    def vertex_loads(self) -> Ints:
+        return np.zeros(self.size, np.int64) if self.loads is None else self.loads[self.graph.user]
 
     @property
     def half_angle_deg(self) -> float:
@@ -136,6 +181,21 @@ class Problem:
             return graph_of_directions(self.directions, self.pair_limit_deg, self.user_margins_deg)
         assert self.pairs is not None
         return graph_of_pairs(self.size, self.pairs)
+
+
+def _demands(given: Any, size: int, labels: tuple[Any, ...] | None) -> Floats:
+    try:
+        if hasattr(given, "keys"):  # a mapping or a pandas Series goes by label, if the users have labels
+            given = [given[label] for label in labels] if labels or isinstance(given, dict) else given  # type: ignore[union-attr]
+        demand = np.asarray(given, dtype=float)
+    except (TypeError, ValueError, KeyError) as error:
+        raise InputError(f"demand_mbps needs a number for each user: {error!r}") from None
+    if demand.shape not in ((), (size,)):
+        raise InputError(f"demand_mbps has shape {demand.shape}; give one number, or one for each of {size} users.")
+    demand = np.broadcast_to(demand, size)
+    if (wrong := (demand < 0) | np.isinf(demand)).any():
+        raise InputError(f"demand_mbps of user {wrong.argmax()} is {demand[wrong.argmax()]}; give a number from 0.")
+    return demand
 
 
 def _index_pairs(given: Any, size: int) -> Ints:

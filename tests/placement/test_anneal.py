@@ -44,11 +44,11 @@ def test_anneal_and_exact_find_the_optimum_of_tiny_problems(problem):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_never_passes_what_highs_proves_alone(seed):
     from leobp.placement.bound.proof import exact_cliques
-    from leobp.placement.solvers.exact import CliqueModel
+    from leobp.placement.solvers.exact import CliqueModel, Limits, by_cliques
 
     problem = leobp.Problem(directions=scatter(70, 4, seed), capacity=3 + seed)
     cliques = exact_cliques(problem, np.arange(70), everyone(problem.graph), 10**6)
-    assignment, bound = CliqueModel(*cliques, problem.capacity).solve(None, 0, None, None)
+    assignment, bound = by_cliques(CliqueModel(*cliques, problem.capacity), None, 0, Limits(None, None))
     assert leobp.solve(problem).lower_bound <= bound == assignment.max() + 1 == leobp.solve(problem, "exact").beams
 
 

@@ -14,12 +14,18 @@ from leobp.placement.core.admission import admit, fits, leavers, price
 from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
 from leobp.placement.core.bits import below, empty_set, uniform
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
+from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
 
 # Up to this degree every neighbour's beam is tried; above it, beams are found by their heads.
 _FEW_NEIGHBOURS = 48
 # In a crowd, only so many of the full beams are tried.
 _MOST_FULL_BEAMS = 12
+# And of the beams that lack room for its demand, only those that can be priced in about so many steps.
+_MOST_LOADED = 300
+
+# A user of the mean demand costs this much more to eject than one of none, since it is harder to place again.
+_HEAVINESS = 8.0
 
 # The entries of `Search.counters`.
 WAITING, TOUCHED, AIMED, EPOCH, VISIT, MOVED, STEPS = range(7)
@@ -30,6 +36,7 @@ class Search(NamedTuple):
     beams: Beams
     cones: Cones
     weight: Floats  # the price of ejecting a vertex; it grows each time the vertex is placed
+    base: Floats  # what it starts from, and grows by
     home: Ints  # each vertex's beam in the last plan, or -1
     loyalty: float  # added to the weight of a vertex while it is at home
     random: Ints
@@ -50,11 +57,13 @@ def new_search(problem: Problem, seed: int, home: Ints | None = None, loyalty: f
     size = problem.size
     beams, cones = no_beams(problem)
     waiting, found, visited, touched, touched_in, before, aimed, aimed_in = np.zeros((8, size + 1), np.int64)
+    base = np.ones(size) if problem.loads is None else 1 + _HEAVINESS * beams.load / beams.load.mean()
     return Search(
         problem.graph,
         beams,
         cones,
-        np.ones(size),
+        base.copy(),
+        base,
         np.full(size, -1, np.int64) if home is None else home,
         float(loyalty),
         np.random.default_rng(seed).integers(2**62, size=1),
@@ -164,7 +173,7 @@ def _cheapest_among(
     search: Search, vertex: int, among: Ints, most: int, temperature: float, limit: float
 ) -> tuple[int, float]:
     """The cheapest beam of the vertex's neighbours in `among`, each price raised by noise."""
-    beams, best = search.beams, -1
+    beams, best, loaded = search.beams, -1, _MOST_LOADED
     count = neighbours(search.graph, vertex, among, search.found)
     index = below(search.random, count)
     for _ in range(count):
@@ -173,6 +182,10 @@ def _cheapest_among(
         if search.visited[beam] == search.counters[VISIT]:
             continue
         search.visited[beam] = search.counters[VISIT]
+        if beams.carried[beam] + beams.load[vertex] > ROOM:
+            if loaded < 0:
+                continue
+            loaded -= beams.size[beam] ** 2 // 8 + 1
         factor = 1 + temperature * uniform(search.random)
         bonus = search.loyalty if search.home[vertex] == beam else 0.0
         cost = price(beams, search.cones, search.near, search.weight, vertex, beam, limit / factor + bonus)
@@ -236,7 +249,7 @@ def run_chain(search: Search, length: int, temperature: float, most_moved: float
         if search.counters[WAITING] == 0 or search.counters[MOVED] > most_moved:
             return
         vertex = take_waiting(search, below(search.random, search.counters[WAITING]))
-        search.weight[vertex] += 1
+        search.weight[vertex] += search.base[vertex]
         if not place(search, vertex, temperature, math.inf):
             wait(search, vertex)
 
@@ -247,5 +260,5 @@ def forget(search: Search, kept: float) -> None:
     for index in range(search.counters[TOUCHED]):
         vertex = search.touched[index]
         beam = search.beams.of[vertex]
-        base = 1 + (search.loyalty if beam >= 0 and search.home[vertex] == beam else 0.0)
+        base = search.base[vertex] + (search.loyalty if beam >= 0 and search.home[vertex] == beam else 0.0)
         search.weight[vertex] = base + (search.weight[vertex] - base) * kept

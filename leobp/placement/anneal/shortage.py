@@ -1,4 +1,4 @@
-"""Too few beams: serve as many users as there is room for."""
+"""Too few beams: serve as much demand, or else as many users, as there is room for."""
 
 import math
 
@@ -20,30 +20,39 @@ from leobp.placement.anneal.chains import (
 from leobp.placement.core.admission import fits
 from leobp.placement.core.beams import by_user, unused_beam
 from leobp.placement.core.bits import below
-from leobp.placement.core.construction import adopt, best_fit, by_degree
+from leobp.placement.core.construction import adopt, best_fit, by_degree, heaviest_first
 from leobp.placement.core.graph import clear_row, everyone, neighbours, spread_row
+from leobp.placement.core.loads import worth_of
 from leobp.placement.problem import Problem, renumbered
 
-# With all weights 1, this price lets a user in if at most one other leaves.
+# A user comes in for others that are worth less than this many times as much, noise included.
 _ONE_LEAVER = 1.5
 
 
 @inner
-def _gain(search: Search) -> int:
-    gain = 0
+def _gain(search: Search) -> float:
+    gain = 0.0
     for index in range(search.counters[TOUCHED]):
         vertex = search.touched[index]
-        gain += int(search.beams.of[vertex] >= 0) - int(search.beam_before[vertex] >= 0)
+        gain += search.weight[vertex] * (int(search.beams.of[vertex] >= 0) - int(search.beam_before[vertex] >= 0))
     return gain
 
 
 @inner
+def _worth(search: Search, beam: int) -> float:
+    total, member = 0.0, search.beams.head[beam]
+    while member >= 0:
+        total, member = total + search.weight[member], search.beams.following[member]
+    return total
+
+
+@inner
 def _relocate(search: Search, vertex: int, vertices: Ints, around: Ints) -> None:
-    """Move a small beam to an unserved vertex, unless that serves fewer users."""
+    """Move a small beam to an unserved vertex, unless that serves less."""
     beams = search.beams
     first = beams.ids[below(search.random, beams.used[0])]
     second = beams.ids[below(search.random, beams.used[0])]
-    dissolve(search, first if beams.size[first] < beams.size[second] else second)
+    dissolve(search, first if _worth(search, first) < _worth(search, second) else second)
     beam = unused_beam(beams)
     seat(search, vertex, beam)
     count = neighbours(search.graph, vertex, vertices, around)
@@ -55,28 +64,27 @@ def _relocate(search: Search, vertex: int, vertices: Ints, around: Ints) -> None
             if fits(beams, search.cones, search.near, search.weight, other, beam):
                 seat(search, other, beam)
             clear_row(search.graph, other, search.near)
-    for index in range(search.counters[TOUCHED]):
-        if beams.of[search.touched[index]] < 0:
-            place(search, search.touched[index], 0.0, 0.5)
-    if _gain(search) < 0:
-        undo(search)
 
 
 @kernel
-def _serve_more(search: Search, steps: int, most: int, vertices: Ints, around: Ints) -> None:
-    served = 0
-    for beam in search.beams.of:
-        served += beam >= 0
-    while search.counters[STEPS] < steps and served < most:
+def _serve_more(search: Search, steps: int, missing: float, vertices: Ints, around: Ints) -> None:
+    """The weights are what each user is worth. No plan gains more than `missing`."""
+    while search.counters[STEPS] < steps and missing > 0:
         search.counters[STEPS] += 1
         vertex = below(search.random, len(search.beams.of))
         if search.beams.of[vertex] < 0:
             begin(search)
             if below(search.random, 4):
-                place(search, vertex, 0.4, _ONE_LEAVER)
+                place(search, vertex, 0.4, _ONE_LEAVER * search.weight[vertex])
             else:
                 _relocate(search, vertex, vertices, around)
-            served += _gain(search)
+            for index in range(search.counters[TOUCHED]):
+                if search.beams.of[search.touched[index]] < 0:
+                    place(search, search.touched[index], 0.0, 0.5)
+            if _gain(search) < 0:
+                undo(search)
+            else:
+                missing -= _gain(search)
 
 
 def within_limit(problem: Problem, assignment: Ints, seed: int = 0, effort: float = 0) -> Ints:
@@ -86,12 +94,14 @@ def within_limit(problem: Problem, assignment: Ints, seed: int = 0, effort: floa
     if limit is None or len(sizes) <= limit:
         return assignment
     graph, search = problem.graph, new_search(problem, seed)
-    rank = np.argsort(np.argsort(-sizes, kind="stable"))[assignment[graph.user]]
-    order = by_degree(graph)
+    worth = search.weight[:] = worth_of(problem.demand_mbps, problem.size)[graph.user]
+    beam = assignment[graph.user]
+    rank = np.argsort(np.argsort(-np.bincount(beam, worth), kind="stable"))[beam]
+    order = heaviest_first(by_degree(graph), worth)
     adopt(graph, search.beams, search.cones, order, np.where(rank < limit, rank, -1))
     best_fit(graph, search.beams, search.cones, order[search.beams.of[order] < 0], limit)
     if effort:
         steps = math.ceil(effort * 30 * (problem.size + 50))
-        most = min(problem.size, limit * problem.capacity)
-        _serve_more(search, steps, most, everyone(graph), np.empty(problem.size, np.int64))
+        missing = worth[order[: limit * problem.seats]].sum() - worth[search.beams.of >= 0].sum()
+        _serve_more(search, steps, missing, everyone(graph), np.empty(problem.size, np.int64))
     return renumbered(by_user(problem, search.beams.of))

@@ -24,9 +24,10 @@ from leobp.placement.core.construction import adopt, by_degree
 from leobp.placement.core.graph import Graph, count_neighbours
 from leobp.placement.problem import Problem, renumbered
 
-_LOYALTY = 8.0
+_LOYALTY = 4.0
 _CHAIN, _CHAIN_PER_USER = 20, 4
 _MEMORY = 0.0
+_SAVING_CHAIN, _SAVING_MEMORY = 50, 0.7
 _TEMPERATURE = 1.0
 
 
@@ -88,7 +89,7 @@ def economise(search: Search, whole: Ints, surplus: Ints, steps: int, moves_per_
     beams, end = search.beams, search.counters[STEPS] + steps
     while surplus[0] > 0 and search.counters[STEPS] < end:
         beam = small_beam(search, whole, surplus)
-        before, length = beams.used[0], _CHAIN + _CHAIN_PER_USER * beams.size[beam]
+        before, length = beams.used[0], _SAVING_CHAIN + _CHAIN_PER_USER * beams.size[beam]
         search.counters[STEPS] += 1
         begin(search)
         dissolve(search, beam)
@@ -99,4 +100,4 @@ def economise(search: Search, whole: Ints, surplus: Ints, steps: int, moves_per_
         if search.counters[WAITING] or search.counters[MOVED] > saved * moves_per_beam:
             undo(search)
         surplus[0] -= before - beams.used[0]
-        forget(search, _MEMORY)
+        forget(search, _SAVING_MEMORY)

@@ -20,6 +20,12 @@ class Groups(NamedTuple):
     of: Ints  # the group of each of the vertices that were merged, in their order
 
 
+def totals(group: Ints, amount: Ints) -> Ints:
+    result = np.zeros(group.max() + 1, np.int64)
+    np.add.at(result, group, amount)
+    return result
+
+
 @kernel
 def twin_keys(graph: Graph, vertices: Ints, among: Ints) -> Ints:
     """A hash of each closed neighbourhood. A collision weakens a bound but cannot falsify it."""

@@ -1,4 +1,4 @@
-"""The two bounds that cost next to nothing: an independent set, and the capacity."""
+"""The two bounds that cost next to nothing: an independent set, and the capacities."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from leobp.common.compiled import kernel
 from leobp.placement.core.bits import has, set_of
 from leobp.placement.core.construction import by_degree
 from leobp.placement.core.graph import Graph
+from leobp.placement.core.loads import ROOM
+from leobp.placement.problem import Problem
 
 
 @kernel
@@ -21,10 +23,35 @@ def _independent(graph: Graph, order: Ints, component: Ints, count: int) -> Ints
     return found
 
 
-def simple_bounds(graph: Graph, component: Ints, capacity: int) -> Ints:
+def _by_load(load: Ints, component: Ints, count: int) -> Ints:
+    """The total load, also with each user's rounded so that no valid beam gains (Fekete and Schepers, 2001)."""
+    load = np.minimum(load, ROOM)
+
+    def beams(amount: Ints, full: int) -> Ints:
+        total = np.zeros(count, np.int64)
+        np.add.at(total, component, amount)
+        return -(-total // full)
+
+    # With ROOM + 1 in the divisor, the shares of one beam add up to less than k + 1.
+    found = [beams(load, ROOM), *(beams(load * (k + 1) // (ROOM + 1), k) for k in range(1, 5))]
+    for small in (ROOM * tenths // 20 for tenths in range(2, 10)):
+        found.append(beams(np.where(load > ROOM - small, ROOM, np.where(load < small, 0, load)), ROOM))
+    result: Ints = np.max(found, axis=0)
+    return result
+
+
+def by_capacity(problem: Problem) -> int:
+    """For all users at once, without a graph."""
+    by_load = 0 if problem.loads is None else _by_load(problem.loads, np.zeros(problem.size, np.int64), 1)[0]
+    return max(-(-problem.size // problem.seats), int(by_load))
+
+
+def simple_bounds(problem: Problem, component: Ints) -> Ints:
     """A bound for each component; vertices of component -1 are left out."""
-    sizes = np.bincount(component[component >= 0])
-    order = by_degree(graph)
-    apart = _independent(graph, order[component[order] >= 0], component, len(sizes))
-    result: Ints = np.maximum(apart, -(-sizes // capacity))
+    graph, inside = problem.graph, component >= 0
+    sizes, order = np.bincount(component[inside]), by_degree(graph)
+    apart = _independent(graph, order[inside[order]], component, len(sizes))
+    result: Ints = np.maximum(apart, -(-sizes // problem.seats))
+    if problem.loads is not None:
+        result = np.maximum(result, _by_load(problem.vertex_loads[inside], component[inside], len(sizes)))
     return result

@@ -13,8 +13,10 @@ from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.placement.bound.cliques import Sets
 from leobp.placement.core.bits import scramble
+from leobp.placement.core.loads import ROOM
 
-_UNITS = 2**30
+_UNITS = 2**38
+_LOAD_SHIFT = 24  # a beam holds 65,536 units of load here
 # The proximal step, as a share of a user's first weight, and the work between two pricings.
 _STEP = 0.15
 _RECENTRINGS = 3
@@ -22,10 +24,15 @@ _SWEEPS = 2
 
 
 class Cover(NamedTuple):
-    """Groups of users, and sets of groups such that every possible beam lies within one."""
+    """Groups of users, and sets of groups such that every possible beam lies within one.
 
-    capacity: int
-    size: Ints  # users in each group
+    Where demand matters, a group comes a second time, for its load. A beam then takes users and
+    load as if they were independent, which only adds possible beams.
+    """
+
+    capacity: Ints  # of a beam: its seats, and perhaps its load
+    kind: Ints  # of each group: the capacity that it uses
+    size: Ints  # how much of that it needs
     cliques: Sets
     containing: Sets  # the cliques of each group
 
@@ -50,10 +57,23 @@ class Weights(NamedTuple):
     pool: Pool
 
 
-def cover_of(size: Ints, cliques: Sets, capacity: int) -> Cover:
-    owner = np.repeat(np.arange(len(cliques.start) - 1), np.diff(cliques.start))
-    start = np.append(0, np.cumsum(np.bincount(cliques.members, minlength=len(size))))
-    return Cover(capacity, size, cliques, Sets(start, _scatter(cliques.members, owner, start)))
+def _by_row(row: Ints, value: Ints, rows: int) -> Sets:
+    start = np.append(0, np.cumsum(np.bincount(row, minlength=rows)))
+    return Sets(start, _scatter(row, value, start))
+
+
+def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
+    """`load` is the total of each group."""
+    count, member = len(cliques.start) - 1, cliques.members
+    owner = np.repeat(np.arange(count), np.diff(cliques.start))
+    if load is None:
+        return Cover(np.array([seats]), np.zeros(len(size), np.int64), size, cliques, _by_row(member, owner, len(size)))
+    overloaded = np.add.reduceat(load[member], cliques.start[:-1]) > ROOM
+    matters = (np.bincount(member, overloaded[owner], len(size)) > 0) & (load >> _LOAD_SHIFT > 0)
+    again, kind = matters[member], np.repeat([0, 1], [len(size), matters.sum()])
+    member, owner = np.append(member, len(size) - 1 + np.cumsum(matters)[member[again]]), np.append(owner, owner[again])
+    size, capacity = np.append(size, load[matters] >> _LOAD_SHIFT), np.array([seats, (ROOM >> _LOAD_SHIFT) + 1])
+    return Cover(capacity, kind, size, _by_row(owner, member, count), _by_row(member, owner, len(size)))
 
 
 @kernel
@@ -67,11 +87,14 @@ def _scatter(row: Ints, value: Ints, start: Ints) -> Ints:
 
 def first_weights(cover: Cover) -> Weights:
     """Start from an even share of the largest beam that each user can be in."""
-    users = np.add.reduceat(cover.size[cover.cliques.members], cover.cliques.start[:-1])
-    largest = np.maximum.reduceat(users[cover.containing.members], cover.containing.start[:-1])
-    share = 1.0 / np.minimum(largest, cover.capacity)
-    beams = 4 * len(cover.size) + len(users) + 64
-    entries = beams * int(min(cover.capacity, np.diff(cover.cliques.start).max()))
+    members, containing, share = cover.cliques.members, cover.containing, np.zeros(len(cover.size))
+    for kind, capacity in enumerate(cover.capacity.tolist()):
+        own = cover.kind == kind
+        amount = np.add.reduceat((cover.size * own)[members], cover.cliques.start[:-1])
+        largest = np.maximum.reduceat(amount[containing.members], containing.start[:-1])
+        share[own] = 1.0 / np.minimum(largest[own], capacity) / len(cover.capacity)
+    beams, longest = 4 * len(cover.size) + len(cover.cliques.start) + 63, int(np.diff(cover.cliques.start).max())
+    entries = beams * (longest if len(cover.capacity) > 1 else min(int(cover.capacity[0]), longest)) + 1
     pool = Pool(
         np.zeros(1, np.int64),
         np.zeros(beams + 1, np.int64),
@@ -85,20 +108,49 @@ def first_weights(cover: Cover) -> Weights:
     return Weights(share + step, share.copy(), step / cover.size, share.copy(), pool)
 
 
+@kernel
+def carried_over(old: Weights, place: Ints, new: Weights) -> None:
+    """Go on from `old`, whose single users now have these places, or -1. Newcomers start without weight."""
+    pool = new.pool
+    new.centre[:] = 0.0
+    for group in range(len(place)):
+        if place[group] >= 0:
+            new.centre[place[group]] = old.centre[group]
+    for group in range(len(new.raw)):
+        new.raw[group], new.best[group] = new.centre[group] + new.step[group], 0.0
+    for before in range(old.pool.used[0]):
+        beam, amount, curvature, key = pool.used[0], old.pool.amount[before], 0.0, 0
+        end = pool.start[beam]
+        if amount > 0 and beam < len(pool.key) // 2 and end < len(pool.group) // 2:
+            for entry in range(old.pool.start[before], old.pool.start[before + 1]):
+                group = place[old.pool.group[entry]]
+                if group >= 0:
+                    pool.group[end], pool.taken[end] = group, 1.0
+                    end += 1
+                    new.raw[group] -= amount * new.step[group]
+                    curvature, key = curvature + new.step[group], key ^ scramble((group << 32) + 1)
+        if curvature:
+            pool.amount[beam], pool.curvature[beam], pool.key[beam] = amount, curvature, key
+            pool.start[beam + 1], pool.used[0] = end, beam + 1
+
+
 @inner
 def _heaviest(cover: Cover, weight: Floats, order: Ints, room: Ints, value: Floats) -> None:
     """The weight of each clique's heaviest beam, given the groups from heavy to light."""
-    for clique in range(len(room)):
-        room[clique], value[clique] = cover.capacity, 0
-    for group in order:
-        each, size = weight[group], cover.size[group]
-        if each <= 0:
-            break
-        for entry in range(cover.containing.start[group], cover.containing.start[group + 1]):
-            clique = cover.containing.members[entry]
-            taken = min(size, room[clique])
-            room[clique] -= taken
-            value[clique] += taken * each
+    value[:] = 0
+    for kind in range(len(cover.capacity)):
+        room[:] = cover.capacity[kind]
+        for group in order:
+            each, size = weight[group], cover.size[group]
+            if each <= 0:
+                break
+            for entry in range(
+                cover.containing.start[group], cover.containing.start[group + 1] * (cover.kind[group] == kind)
+            ):
+                clique = cover.containing.members[entry]
+                taken = min(size, room[clique])
+                room[clique] -= taken
+                value[clique] += taken * each
 
 
 @inner
@@ -148,38 +200,44 @@ def _update(weights: Weights, beam: int) -> None:
 
 
 @inner
-def _add_heaviest(cover: Cover, weights: Weights, clique: int, table: Ints) -> None:
-    """Put the clique's heaviest beam into the pool if it weighs over 1 and is new there."""
-    pool, raw = weights.pool, weights.raw
-    beam = pool.used[0]
-    low = pool.start[beam]
-    kept = pool.group[low:]
-    count = users = 0
+def _heaviest_groups(cover: Cover, raw: Floats, clique: int, kind: int, kept: Ints) -> int:
+    """Write the clique's heaviest groups of one kind, as many as it takes to fill a beam."""
+    count = amount = 0
+    capacity = cover.capacity[kind]
     for entry in range(cover.cliques.start[clique], cover.cliques.start[clique + 1]):
         group = cover.cliques.members[entry]
-        if raw[group] <= 0 or (users >= cover.capacity and raw[group] <= raw[kept[count - 1]]):
+        if raw[group] <= 0 or cover.kind[group] != kind or (amount >= capacity and raw[group] <= raw[kept[count - 1]]):
             continue
         at = count
         while at and raw[kept[at - 1]] < raw[group]:
             kept[at] = kept[at - 1]
             at -= 1
         kept[at] = group
-        count, users = count + 1, users + cover.size[group]
-        while users - cover.size[kept[count - 1]] >= cover.capacity:
-            count, users = count - 1, users - cover.size[kept[count - 1]]
-    room, total, curvature, key = cover.capacity, 0.0, 0.0, 0
-    for index in range(count):
-        group = kept[index]
-        taken = min(room, cover.size[group])
-        room -= taken
-        pool.taken[low + index] = taken
-        total += taken * raw[group]
-        curvature += taken * taken * weights.step[group]
-        key ^= scramble((group << 32) + taken)
+        count, amount = count + 1, amount + cover.size[group]
+        while amount - cover.size[kept[count - 1]] >= capacity:
+            count, amount = count - 1, amount - cover.size[kept[count - 1]]
+    return count
+
+
+@inner
+def _add_heaviest(cover: Cover, weights: Weights, clique: int, table: Ints) -> None:
+    """Put the clique's heaviest beam into the pool if it weighs over 1 and is new there."""
+    pool, raw = weights.pool, weights.raw
+    beam = pool.used[0]
+    end, total, curvature, key = pool.start[beam], 0.0, 0.0, 0
+    for kind in range(len(cover.capacity)):
+        room = cover.capacity[kind]
+        for _ in range(_heaviest_groups(cover, raw, clique, kind, pool.group[end:])):
+            group = pool.group[end]
+            taken = min(room, cover.size[group])
+            pool.taken[end], room, end = taken, room - taken, end + 1
+            total += taken * raw[group]
+            curvature += taken * taken * weights.step[group]
+            key ^= scramble((group << 32) + taken)
     if total > 1 + 1e-9 and table[key % len(table)] != key:
         table[key % len(table)] = pool.key[beam] = key
         pool.amount[beam], pool.curvature[beam] = 0.0, curvature
-        pool.start[beam + 1], pool.used[0] = low + count, beam + 1
+        pool.start[beam + 1], pool.used[0] = end, beam + 1
         _update(weights, beam)
 
 
@@ -227,8 +285,14 @@ def _heaviest_units(cover: Cover, units: Ints, order: Ints) -> Ints:
     return value
 
 
+def heaviest_units(cover: Cover, units: Ints) -> Ints:
+    """The weight of each clique's heaviest beam, exactly."""
+    return _heaviest_units(cover, units, np.argsort(-units))
+
+
 def certify(cover: Cover, weight: Floats) -> int:
     """The bound that any weights prove: their total over the heaviest beam, rounded up."""
-    units = np.floor(np.clip(np.nan_to_num(weight), 0, 1) * _UNITS).astype(np.int64)
-    heaviest = int(_heaviest_units(cover, units, np.argsort(-units)).max())
+    most = 1 / np.minimum(cover.size, cover.capacity[cover.kind])  # which keeps the sums within 64 bits
+    units = np.floor(np.clip(np.nan_to_num(weight), 0, most) * _UNITS).astype(np.int64)
+    heaviest = int(heaviest_units(cover, units).max())
     return -(-int(units @ cover.size) // heaviest) if heaviest else 0

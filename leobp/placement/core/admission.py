@@ -9,6 +9,7 @@ from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner
 from leobp.placement.core.beams import Beams, Cones, attach
 from leobp.placement.core.bits import has
+from leobp.placement.core.loads import ROOM
 
 # Bounds the work on one very large beam.
 _MOST_AXES = 48
@@ -105,6 +106,39 @@ def _stays(cones: Cones, near: Ints, member: int) -> bool:
 
 
 @inner
+def _shed(beams: Beams, weight: Floats, count: int, excess: int) -> tuple[int, float]:
+    """Move light vertices that free this much load to the front of `staying`; return their number and weight."""
+    staying, alone, alone_weight = beams.staying, -1, math.inf
+    for index in range(count):
+        if beams.load[staying[index]] >= excess and weight[staying[index]] < alone_weight:
+            alone, alone_weight = staying[index], weight[staying[index]]
+    taken, total = 0, 0.0
+    while excess > 0 and taken < count and total < alone_weight:
+        best, best_yield = taken, -1.0
+        for index in range(taken, count):
+            freed = min(beams.load[staying[index]], excess) / weight[staying[index]]
+            if freed > best_yield:
+                best, best_yield = index, freed
+        staying[taken], staying[best] = staying[best], staying[taken]
+        excess, total, taken = excess - beams.load[staying[taken]], total + weight[staying[taken]], taken + 1
+    if alone >= 0 and alone_weight <= total:
+        staying[0] = alone
+        return 1, alone_weight
+    return taken, total if excess <= 0 else math.inf
+
+
+@inner
+def _for_the_load(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> tuple[int, float]:
+    """`_shed` among the members whom the angle rule lets stay."""
+    count, excess, member = 0, beams.load[vertex] - ROOM, beams.head[beam]
+    while member >= 0:
+        if _stays(cones, near, member):
+            beams.staying[count], count, excess = member, count + 1, excess + beams.load[member]
+        member = beams.following[member]
+    return _shed(beams, weight, count, excess) if excess > 0 else (0, 0.0)
+
+
+@inner
 def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int, limit: float) -> float:
     """The weight of the members that must leave for `vertex`, or infinity from `limit` on."""
     lost, lightest, member = 0.0, math.inf, beams.head[beam]
@@ -116,7 +150,8 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
         lightest = min(lightest, weight[member])
         member = beams.following[member]
     full = beams.size[beam] == beams.capacity
-    if full and lightest >= limit:
+    heavy = beams.carried[beam] + beams.load[vertex] > ROOM
+    if (full or heavy) and lightest >= limit:
         return math.inf
     if len(cones.trial):
         _try_axes(beams, cones, near, weight, vertex, beam)
@@ -125,6 +160,8 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
             if not _stays(cones, near, member):
                 lost += weight[member]
             member = beams.following[member]
+    if heavy and lost < limit:
+        lost += _for_the_load(beams, cones, near, weight, vertex, beam)[1]
     if full and lost == 0:
         lost = lightest
     return lost if lost < limit else math.inf
@@ -143,6 +180,9 @@ def leavers(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int,
         if weight[member] <= weight[lightest]:
             lightest = member
         member = beams.following[member]
+    if beams.carried[beam] + beams.load[vertex] > ROOM:
+        for index in range(_for_the_load(beams, cones, near, weight, vertex, beam)[0]):
+            out[count], count = beams.staying[index], count + 1
     if count == 0 and beams.size[beam] == beams.capacity:
         out[0] = lightest
         count = 1
@@ -160,8 +200,21 @@ def admit(beams: Beams, cones: Cones, vertex: int, beam: int) -> None:
 
 
 @inner
+def _all_stay(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> bool:
+    member = beams.head[beam]
+    while member >= 0 and has(near, member):
+        member = beams.following[member]
+    if member < 0 and len(cones.trial):
+        _try_axes(beams, cones, near, weight, vertex, beam)
+        member = beams.head[beam]
+        while member >= 0 and _stays(cones, near, member):
+            member = beams.following[member]
+    return member < 0  # type: ignore[no-any-return]
+
+
+@inner
 def fits(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> bool:
-    """Whether nobody has to leave. Weights must be at least 1."""
-    if beams.size[beam] == beams.capacity:
+    """Whether nobody has to leave."""
+    if beams.size[beam] == beams.capacity or beams.carried[beam] + beams.load[vertex] > ROOM:
         return False
-    return price(beams, cones, near, weight, vertex, beam, 0.5) == 0
+    return _all_stay(beams, cones, near, weight, vertex, beam)

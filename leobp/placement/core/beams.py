@@ -6,7 +6,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner
-from leobp.placement.core.bits import add, discard, empty_set
+from leobp.placement.core.bits import add, discard
 from leobp.placement.problem import Problem
 
 # An axis is computed from two users on the rim; this keeps them inside in spite of rounding.
@@ -25,7 +25,10 @@ class Beams(NamedTuple):
     used: Ints  # one entry: the number of beams in use
     served: Ints  # the set of vertices that have a beam
     heads: Ints  # the set of first vertices: one bit finds a beam from a graph row
-    open_heads: Ints  # the same for beams with room
+    open_heads: Ints  # the same for beams with a free seat
+    load: Ints  # of each vertex
+    carried: Ints  # the load of each beam
+    staying: Ints  # scratch
 
 
 class Cones(NamedTuple):
@@ -47,19 +50,24 @@ def _rims(problem: Problem) -> Floats:
 def no_beams(problem: Problem) -> tuple[Beams, Cones]:
     size = problem.size
     of, following, preceding, head = np.full((4, size + 1), -1, np.int64)
+    sizes, carried, staying = np.zeros((3, size + 1), np.int64)
+    served, heads, open_heads = np.zeros((3, (size + 63) >> 6), np.int64)
     beams = Beams(
-        int(min(problem.capacity, max(size, 1))),
+        problem.seats,
         of[:size],
         following,
         preceding,
         head,
-        np.zeros(size + 1, np.int64),
+        sizes,
         np.arange(size + 1),
         np.arange(size + 1),
         np.zeros(1, np.int64),
-        empty_set(size),
-        empty_set(size),
-        empty_set(size),
+        served,
+        heads,
+        open_heads,
+        problem.vertex_loads,
+        carried,
+        staying,
     )
     points = np.empty((size, 0, 3))
     if problem.rule == "cone" and problem.directions is not None:
@@ -106,6 +114,7 @@ def attach(beams: Beams, vertex: int, beam: int) -> None:
     beams.of[vertex], beams.head[beam] = beam, vertex
     beams.following[vertex], beams.preceding[vertex] = first, -1
     beams.size[beam] += 1
+    beams.carried[beam] += beams.load[vertex]
     add(beams.served, vertex)
     add(beams.heads, vertex)
     if beams.size[beam] < beams.capacity:
@@ -123,6 +132,7 @@ def detach(beams: Beams, vertex: int) -> None:
         beams.preceding[after] = before
     beams.of[vertex] = -1
     beams.size[beam] -= 1
+    beams.carried[beam] -= beams.load[vertex]
     discard(beams.served, vertex)
     discard(beams.heads, vertex)
     discard(beams.open_heads, vertex)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
 from leobp.placement.core.admission import admit, fits
 from leobp.placement.core.beams import Beams, Cones, unused_beam
@@ -20,7 +20,7 @@ def best_fit(graph: Graph, beams: Beams, cones: Cones, order: Ints, most_beams: 
         best, best_rank = -1, -1
         for index in range(neighbours(graph, vertex, beams.open_heads, found)):
             beam = beams.of[found[index]]
-            rank = beams.size[beam] * (size + 1) - beam
+            rank = ((beams.carried[beam] >> 10) + beams.size[beam]) * (size + 1) - beam
             if rank > best_rank and fits(beams, cones, near, ones, vertex, beam):
                 best, best_rank = beam, rank
         if best >= 0:
@@ -78,3 +78,8 @@ def adopt(graph: Graph, beams: Beams, cones: Cones, order: Ints, wanted: Ints) -
 def by_degree(graph: Graph) -> Ints:
     """The vertices, lowest degree first, and in the users' order on a tie."""
     return np.lexsort((graph.user, graph.degree))
+
+
+def heaviest_first(order: Ints, amount: Ints | Floats) -> Ints:
+    """The same vertices by falling amount, and in their order on a tie."""
+    return order[np.argsort(-amount[order], kind="stable")]

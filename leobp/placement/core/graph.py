@@ -90,8 +90,10 @@ def components(graph: Graph, among: Ints) -> Ints:
 def everyone(graph: Graph) -> Ints:
     """The set of all vertices."""
     size = len(graph.degree)
-    flags = np.arange(-(-size // 64) * 64) < size
-    return np.packbits(flags, bitorder="little").view("<i8").astype(np.int64)
+    words = np.full((size + 63) >> 6, -1, np.int64)
+    if size & 63:
+        words[-1] = (1 << (size & 63)) - 1
+    return words
 
 
 def spatial_order(points: Floats) -> Ints:
@@ -195,6 +197,10 @@ def _tighten(graph: Graph, points: Floats, limit_rad: float, margin_rad: Floats)
                         break
 
 
+def _chord(angle_deg: float) -> float:
+    return 2 * math.sin(min(math.radians(angle_deg), math.pi) / 2) + _TIE_RAD
+
+
 class _Blocks:
     """The users in runs of 64 that lie close together, each with a ball around it."""
 
@@ -206,8 +212,7 @@ class _Blocks:
         blocks = self.points.reshape(instants, 3, -1, 64)
         centre = (blocks.min(axis=3) + blocks.max(axis=3)) / 2
         radius = np.sqrt(np.square(blocks - centre[..., None]).sum(axis=1).max(axis=2)) + _BLOCK_SLACK
-        chord = 2 * math.sin(min(math.radians(limit_deg), math.pi) / 2) + _TIE_RAD
-        self._balls = (centre, radius, chord, np.empty(radius.shape[1], np.int64))
+        self._balls = (centre, radius, _chord(limit_deg), np.empty(radius.shape[1], np.int64))
 
     def entries(self) -> int:
         """At most so many has the graph."""
@@ -218,6 +223,18 @@ class _Blocks:
         graph = Graph(start, np.empty(entries, np.int64), np.empty(entries, np.int64), degree, self.order)
         _rows(self.points, *self._balls, graph)
         return Graph(start, graph.word[: start[-1]], graph.bits[: start[-1]], degree, self.order)
+
+
+def _graph_of_one_word(directions: Floats, limit_deg: float) -> Graph:
+    """Most satellites of a constellation have few users, and need no sorting into blocks."""
+    instants, size, _ = directions.shape
+    points, start = np.zeros((instants, 3, 64)), np.zeros(size + 1, np.int64)
+    points[:, :, :size] = directions.transpose(0, 2, 1)
+    graph = Graph(start, np.empty(size, np.int64), np.empty(size, np.int64), np.full(size, -1), np.arange(size))
+    _rows(
+        points, np.zeros((instants, 3, 1)), np.full((instants, 1), 4.0), _chord(limit_deg), np.empty(1, np.int64), graph
+    )
+    return graph
 
 
 def fits_in_memory(directions: Floats, limit_deg: float) -> bool:
@@ -234,6 +251,8 @@ def graph_of_directions(directions: Floats, limit_deg: float, margins_deg: Float
     """Join the users that are within the limit, less their margins, at every instant of (instants, users, 3)."""
     if not directions.shape[1]:
         return graph_of_pairs(0, np.empty((0, 2), np.int64))
+    if directions.shape[1] <= 64 and margins_deg is None:
+        return _graph_of_one_word(directions, limit_deg)
     blocks = _Blocks(directions, limit_deg)
     graph = blocks.graph(blocks.entries())
     if margins_deg is not None:

@@ -19,6 +19,7 @@ from leobp.placement.core.graph import (
     neighbours,
     spread_row,
 )
+from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
 
 # Each round is a pass over the graph; later rounds remove very few users.
@@ -64,7 +65,7 @@ def _shared(graph: Graph, vertex: int, near: Ints, left: Ints) -> int:
 
 
 @kernel
-def _drop_followers(graph: Graph, capacity: int, left: Ints, followers: Ints, count: int) -> int:
+def _drop_followers(graph: Graph, capacity: int, load: Ints, left: Ints, followers: Ints, count: int) -> int:
     """Remove each vertex that fits every beam its host can be in, and finds room there."""
     size = len(graph.degree)
     near, found = empty_set(size), np.empty(size, np.int64)
@@ -74,8 +75,11 @@ def _drop_followers(graph: Graph, capacity: int, left: Ints, followers: Ints, co
         around = count_neighbours(graph, host, left)
         if around > min(capacity, _MOST_NEIGHBOURS):
             continue
-        spread_row(graph, host, near)
+        total = 0
         for index in range(neighbours(graph, host, left, found)):
+            total += load[found[index]]
+        spread_row(graph, host, near)
+        for index in range(around if total <= ROOM else 0):
             vertex = found[index]
             if vertex != host and _shared(graph, vertex, near, left) == around:
                 discard(left, vertex)
@@ -83,6 +87,13 @@ def _drop_followers(graph: Graph, capacity: int, left: Ints, followers: Ints, co
                 count, around = count + 1, around - 1
         clear_row(graph, host, near)
     return count
+
+
+@kernel
+def _fix_alone(beams: Beams, cones: Cones, left: Ints, vertices: Ints) -> None:
+    for vertex in vertices:
+        admit(beams, cones, vertex, unused_beam(beams))
+        discard(left, vertex)
 
 
 @kernel
@@ -117,7 +128,7 @@ def _fix_neighbourhoods(graph: Graph, beams: Beams, cones: Cones, left: Ints) ->
 
 @kernel
 def _fix_cliques(graph: Graph, beams: Beams, cones: Cones, left: Ints, component: Ints) -> None:
-    """Cut each complete component into full beams and a remainder."""
+    """Cut each complete component into full beams and a remainder, if only the seats limit them."""
     size = len(graph.degree)
     members, complete = np.zeros(size, np.int64), np.ones(size, np.bool_)
     for vertex in range(size):
@@ -125,7 +136,8 @@ def _fix_cliques(graph: Graph, beams: Beams, cones: Cones, left: Ints, component
             members[component[vertex]] += 1
     for vertex in range(size):
         part = component[vertex]
-        if part >= 0 and count_neighbours(graph, vertex, left) < members[part]:
+        heavy = beams.load[vertex] > ROOM // beams.capacity
+        if part >= 0 and (heavy or count_neighbours(graph, vertex, left) < members[part]):
             complete[part] = False
     filling = np.full(size, -1, np.int64)
     for vertex in range(size):
@@ -142,11 +154,15 @@ def presolve(problem: Problem) -> Presolved:
     beams, cones = no_beams(problem)
     left = everyone(graph)
     followers, count = np.empty((problem.size, 2), np.int64), 0
+    if problem.loads is not None:
+        _fix_alone(beams, cones, left, np.flatnonzero(beams.load > ROOM))
     for _ in range(_MOST_ROUNDS):
         before = count
         fixed = _fix_neighbourhoods(graph, beams, cones, left)
+        if not left.any():
+            return Presolved(left, np.full(problem.size, -1), beams.of, int(beams.used[0]), followers[:count])
         if problem.rule == "pairwise":
-            count = _drop_followers(graph, beams.capacity, left, followers, count)
+            count = _drop_followers(graph, beams.capacity, beams.load, left, followers, count)
         if not fixed and count == before:
             break
     if problem.rule == "pairwise":

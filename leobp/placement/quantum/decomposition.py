@@ -56,7 +56,7 @@ class _Decomposition:
         self._vertex = np.argsort(problem.graph.user)
         self._everyone = everyone(problem.graph)
         component = components(problem.graph, self._everyone)
-        self._bounds = simple_bounds(problem.graph, component, problem.capacity)
+        self._bounds = simple_bounds(problem, component)
         self._component = component[self._vertex]
 
     def _around(self, user: int) -> Ints:

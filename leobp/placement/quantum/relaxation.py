@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components
 
 from leobp.common.arrays import Bools, Ints
 from leobp.common.errors import InputError, LeobpError
+from leobp.placement.core.highs import Rows, run
 from leobp.placement.problem import Problem, renumbered
 from leobp.placement.quantum.hamiltonian import adjacency
 from leobp.placement.solvers.baselines import greedy_assignment
-from leobp.placement.solvers.highs import Rows, run
 
 MOST_USERS = 1_000
 MOST_ROWS = 150_000

@@ -8,17 +8,18 @@ import numpy as np
 from leobp.common.arrays import Ints
 from leobp.placement.bound.crowds import crowd_bound
 from leobp.placement.bound.proof import lower_bound
-from leobp.placement.bound.simple import simple_bounds
+from leobp.placement.bound.simple import by_capacity, simple_bounds
 from leobp.placement.core.beams import by_user, no_beams
-from leobp.placement.core.construction import best_fit, by_degree, lowest_degree_first
+from leobp.placement.core.construction import best_fit, by_degree, heaviest_first, lowest_degree_first
 from leobp.placement.core.graph import components, everyone
 from leobp.placement.crowds import crowd_plan
 from leobp.placement.problem import Plan, Problem, Statistics
 
 
 def best_fit_assignment(problem: Problem) -> Ints:
+    """In the users' order or, where their demands matter, by falling demand."""
     beams, cones = no_beams(problem)
-    best_fit(problem.graph, beams, cones, np.argsort(problem.graph.user), problem.size)
+    best_fit(problem.graph, beams, cones, heaviest_first(np.argsort(problem.graph.user), beams.load), problem.size)
     return by_user(problem, beams.of)
 
 
@@ -28,26 +29,30 @@ def greedy_assignment(problem: Problem) -> Ints:
     return by_user(problem, beams.of)
 
 
-def _count(problem: Problem, construct: Callable[[Problem], Ints]) -> int:
+def _at_any_size(problem: Problem, construct: Callable[[Problem], Ints]) -> Ints:
     if not problem.crowded:
-        return int(construct(problem).max(initial=-1)) + 1
-    plan = crowd_plan(replace(problem, max_beams=None), lambda part, _: Plan(construct(part), 0, Statistics("")))
-    return int(plan.assignment.max()) + 1
+        return construct(problem)
+    return crowd_plan(
+        replace(problem, max_beams=None), lambda part, _: Plan(construct(part), 0, Statistics(""))
+    ).assignment
+
+
+def greedy_plan(problem: Problem) -> Ints:
+    return _at_any_size(problem, greedy_assignment)
 
 
 def greedy_count(problem: Problem) -> int:
-    return _count(problem, greedy_assignment)
+    return int(greedy_plan(problem).max(initial=-1)) + 1
 
 
 def best_fit_count(problem: Problem) -> int:
-    return _count(problem, best_fit_assignment)
+    return int(_at_any_size(problem, best_fit_assignment).max(initial=-1)) + 1
 
 
 def quick_bound(problem: Problem) -> int:
     if problem.crowded:
-        return -(-problem.size // problem.capacity)
-    graph = problem.graph
-    return int(simple_bounds(graph, components(graph, everyone(graph)), problem.capacity).sum())
+        return by_capacity(problem)
+    return int(simple_bounds(problem, components(problem.graph, everyone(problem.graph))).sum())
 
 
 def strong_bound(problem: Problem) -> int:

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 from leobp.common.arrays import Ints
 from leobp.common.errors import InputError, SettingError, suggestion
 from leobp.common.model import Count, Model, Positive
+from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
 from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.bound.crowds import crowd_bound
@@ -97,6 +98,8 @@ class Anneal(Solver):
         if start is None or start.assignment.max() < 0:
             result = anneal_afresh(problem, seed, self.effort)
             assignment, bound = result.assignment(problem), result.lower_bound
+            if start is not None:  # the next slots will start from this plan
+                assignment = compacted(problem, assignment, assignment >= 0)
             solved_by = "annealing" if result.searched else "presolve"
         else:
             assignment, bound = anneal_from(problem, start.assignment, start.moves_per_beam, seed, self.effort)
