@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints
+from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.geometry.earth import geodetic, ground_hit
 from leobp.results.judgement import Assignments, Judgement
 from leobp.world.world import World, microseconds
@@ -82,6 +82,16 @@ class Account:
             texts[host] = "; ".join(f"{name}: {count}" for name, count in counts if count)
         return texts
 
+    def _demands(self, user: Ints, group: Ints, groups: int, counted: Bools) -> Floats:
+        """The total of each group; NaN in a run without demands."""
+        demand = self._world.users.demand_mbps(self._beams.time_s)
+        if demand is None:
+            return np.full(groups, np.nan)
+        return np.bincount(group, np.nan_to_num(demand[user]) * counted, groups).astype(float).round(6)
+
+    def _demand_of(self, users: Bools) -> float:
+        return float(self._demands(np.arange(len(users)), np.zeros(len(users), np.int64), 1, users)[0])
+
     @cached_property
     def slots(self) -> Columns:
         """Of slots.csv, with an entry for each satellite."""
@@ -106,6 +116,7 @@ class Account:
             "handovers": beams.rows_per_satellite(self._handed_over[rows.user] & ~rows.second),
             "min_elevation_deg": np.degrees(np.arcsin(lowest)).round(3),
             "max_elevation_deg": np.degrees(np.arcsin(highest)).round(3),
+            "demand_mbps": self._demands(rows.user, beams.host_of_row, len(lat), ~rows.second),
         }
 
     @cached_property
@@ -118,6 +129,8 @@ class Account:
             "present_users": int(service.present.sum()),
             "dropped_users": int(service.dropped.sum()),
             "unseen_users": int(np.sum(service.present & ~service.in_view)),
+            "demand_mbps": self._demand_of(service.in_view),
+            "served_mbps": self._demand_of(service.served),
         }
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.sight import looks
-from leobp.placement.checker import too_wide
+from leobp.placement.checker import overloaded, too_wide
 from leobp.world.world import World
 
 
@@ -114,12 +114,16 @@ def judge(world: World, rows: Assignments, start_s: float, end_s: float) -> Judg
         wide |= too_wide(limits.rule, limits.cone_angle_deg, beams.directions, beams.members, beams.start)
     excess, served = _beyond_max_beams(beams, limits.max_beams), np.zeros(len(rows.user), bool)
     has_room = np.arange(len(beams.members)) - np.repeat(beams.start[:-1], beams.size) < limits.capacity
-    served[beams.members] = has_room & np.repeat(~wide & ~excess, beams.size)
+    demand, heavy = world.users.demand_mbps(start_s, end_s if world.hold else start_s), np.zeros(len(wide), bool)
+    if demand is not None and limits.capacity_mbps is not None:
+        heavy = overloaded(demand[rows.user], limits.capacity_mbps, beams.members, beams.start)
+    served[beams.members] = has_room & np.repeat(~wide & ~excess & ~heavy, beams.size)
     violations = {
         "users without a beam": beams.rows_per_satellite(rows.beam < 0),
         "users in a second beam": beams.rows_per_satellite(rows.second),
         "beams too wide": beams.per_satellite(wide),
         "beams over capacity": beams.per_satellite(beams.size > limits.capacity),
+        "beams over capacity_mbps": beams.per_satellite(heavy & (beams.size <= limits.capacity)),
         "beams over max_beams": beams.per_satellite(excess),
     }
     return Judgement(beams, breach_s, served & ~rows.second, violations)

@@ -54,8 +54,8 @@ _FORMAT_1 = {
     "events": _columns(("str", "time event satellite solver detail")),
 }
 _ADDED = {
-    "slots": _columns(("str", "failed_constraints")),
-    "totals": _columns(("int64", "present_users dropped_users")),
+    "slots": _columns(("str", "failed_constraints"), ("float64", "demand_mbps")),
+    "totals": _columns(("int64", "present_users dropped_users"), ("float64", "demand_mbps served_mbps")),
 }
 CSV_TABLES = {table: columns | _ADDED.get(table, {}) for table, columns in _FORMAT_1.items()}
 _KEYS = [("solver", pa.string()), ("satellite", pa.string()), ("slot", pa.int64())]
@@ -105,8 +105,10 @@ def csv_rows(table: str, columns: Mapping[str, Any], count: int) -> str:
 
     def cells(name: str) -> Iterable[Any]:
         values = columns[name].tolist() if isinstance(columns[name], np.ndarray) else columns[name]
+        if CSV_TABLES[table][name] == "float64" and isinstance(values, list):
+            return (None if value != value else value for value in values)
         if not isinstance(values, list):
-            return repeat(as_text(values), count)
+            return repeat(None if values != values else as_text(values), count)
         return map(as_text, values) if CSV_TABLES[table][name] == "str" else values
 
     return _lines(zip(*map(cells, CSV_TABLES[table]), strict=True))

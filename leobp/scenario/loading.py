@@ -25,6 +25,8 @@ _DEFAULT_WORDS = {
     "users.sample": ("all", "none"),
     "users.replay_from": ("none",),
     "users.encoding": ("detected", "auto"),
+    "users.demand_mbps": ("none",),
+    "beams.capacity_mbps": ("none", "unlimited"),
     "beams.max_beams": ("none", "unlimited"),
 }
 _BLOCKS = ("satellites", "users", "time", "beams", "planning")

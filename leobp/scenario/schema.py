@@ -86,6 +86,7 @@ class Time(Model):
 class Beams(Model):
     cone_angle_deg: Annotated[Number, Field(ge=0.001, le=120)] = 4.6
     capacity: Count = 20
+    capacity_mbps: Annotated[Positive, Field(le=1e12)] | None = None
     max_beams: Count | None = None
     min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 25
     rule: Rule = "pairwise"
@@ -99,7 +100,8 @@ class Planning(Model):
     min_saving: Annotated[Number, Field(gt=0, le=1)] = 0.05
     latency_s: Annotated[Number, Field(ge=0, le=3_600)] = 0
     planners: Annotated[Count, Field(le=1_000)] = 1
-    association: Literal["sticky", "highest", "fewest-beams"] = "sticky"
+    association: Literal["sticky", "highest", "fewest-beams", "joint"] = "sticky"
+    handovers_per_beam: Annotated[Number, Field(ge=0.001, le=1e6)] = 10
 
 
 class Scenario(Model):

@@ -36,7 +36,9 @@ class _Tail:
                 self._header = cells
                 continue
             pairs = zip(self._header, cells, strict=True)
-            self._rows.append({name: cell if name in _TEXT else json.loads(cell.lower()) for name, cell in pairs})
+            self._rows.append(
+                {name: cell if name in _TEXT else json.loads(cell.lower() or "null") for name, cell in pairs}
+            )
             if len(self._rows) == self._rows_per_slot:
                 slots.append(self._rows)
                 self._rows = []

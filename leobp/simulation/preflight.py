@@ -26,7 +26,7 @@ def _sample_problems(setup: Setup) -> list[Problem]:
     slots = [slot for stretch in stretches(setup) for slot in stretch]
     for slot in slots[:: 1 + len(slots) // _SAMPLE_SLOTS]:
         sky = skies.between(*world.window_s(slot))
-        chosen = associate(sky, setup.scenario.planning.association, np.full(len(world.users.ids), NONE))
+        chosen = associate(sky, setup.scenario.planning, np.full(len(world.users.ids), NONE))
         if chosen.max() >= 0:
             busiest = int(np.bincount(chosen[chosen >= 0]).argmax())
             problems.append(world.problem(busiest, np.flatnonzero(chosen == busiest), sky.start_s, sky.end_s))
@@ -38,6 +38,12 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
     afresh = [solver.title for solver in solvers if not solver.takes_start]
     if setup.scenario.planning.stable and afresh:
         warnings.append(f"planning.stable applies to anneal alone; these solve each slot afresh: {', '.join(afresh)}.")
+    demand, capacity = setup.user_table.get("demand_mbps"), setup.scenario.beams.capacity_mbps
+    if capacity and demand is not None and len(over := setup.user_table["user"][demand > capacity].unique()):
+        warnings.append(
+            f"Users whose demand alone exceeds beams.capacity_mbps get a beam to themselves: {len(over):,}, "
+            f"among them {', '.join(over[:5])}."
+        )
     return warnings
 
 
@@ -61,7 +67,13 @@ def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Se
     )
     with scenario.blaming():
         _check_memory(setup)
-    problems = [setup.world.pose(np.empty((0, 3)))]
+        if scenario.beams.capacity_mbps and "demand_mbps" not in setup.user_table:
+            raise SettingError(
+                "beams.capacity_mbps",
+                "No user has a demand, so this would limit nothing. Set users.demand_mbps, or name a column "
+                "with users.columns.demand.",
+            )
+    problems = [setup.world.pose(np.empty((0, 3)), np.empty(0, np.int64), 0, 0)]
     if any(isinstance(solver, Paper) for solver in solvers):
         problems += _sample_problems(setup)
     for index, solver in enumerate(solvers):

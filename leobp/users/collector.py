@@ -14,7 +14,7 @@ from leobp.geometry.polygons import near
 from leobp.users import names, positions, values
 from leobp.users.clock import read_times
 from leobp.users.layout import Chunk, Layout
-from leobp.users.reports import Reports
+from leobp.users.reports import Reports, joined
 from leobp.users.settings import UserSettings
 from leobp.users.tally import Tally
 
@@ -83,6 +83,11 @@ class Collector:
             alt_km = np.where(odd, 0.0, alt_km)
         return np.where(np.isnan(alt_km), 0.0, alt_km)
 
+    def _demands(self, chunk: Chunk) -> Floats:
+        unit = names.rate_unit(chunk.layout.name("demand")) or "Mbps"
+        scale = names.RATE_MBPS.get(unit, 1.0) * self._settings.demand_scale
+        return values.quantities(chunk.columns["demand"], unit) * scale
+
     def _note_layout(self, chunk: Chunk) -> None:
         layout, tally, source = chunk.layout, self._tally, self._source
         if self.layout and ("id" in layout.index) != ("id" in self.layout.index):
@@ -90,6 +95,10 @@ class Collector:
         self.layout = layout
         for role in layout.index:
             unit = names.angle_unit(layout.name(role))[1] if role in ("lat", "lon") else None
+            if role == "demand" and (unit := names.rate_unit(layout.name(role)) or "Mbps") == "bytes":
+                unit = "Mbps"
+                if self._settings.demand_scale == 1:
+                    tally.warn(f"{source}: {layout.name(role)!r} is read as Mbit/s, not bytes; set users.demand_scale.")
             if role.endswith("height") and not (
                 unit := positions.height_unit(layout, role, self._settings.height_unit)
             ):
@@ -151,6 +160,9 @@ class Collector:
                 raise SettingError("users.draw.by", f"{source} has no column {by!r}; leave users.draw.by out.")
             weight = values.quantities(columns["weight"])
             faults.append((f"with an empty, negative or unreadable {by!r}", ~np.isfinite(weight), "weight"))
+        demand = self._demands(chunk) if "demand" in columns else None
+        if demand is not None:
+            faults.append(("with a negative or unreadable demand", demand > 1e12, "demand"))
         self._looks_swapped += int(
             np.sum((np.abs(lat) > 90) & (np.abs(lat) <= 360) & (lat != 91) & (np.abs(lon) <= 90))
         )
@@ -160,12 +172,12 @@ class Collector:
                 row = int(fault.argmax())
                 cell = (
                     f": {str(columns[role][row].as_py())[:40]!r}"
-                    if role in ("lat", "lon", "time", "weight") and "unreadable" in reason
+                    if role in ("lat", "lon", "time", "weight", "demand") and "unreadable" in reason
                     else ""
                 )
                 self._tally.drop(reason, int(fault.sum()), chunk.place(row) + cell)
                 keep &= ~fault
-        self._parts.append(Reports([], user, time, lat, lon, alt, weight).take(keep))
+        self._parts.append(Reports([], user, time, lat, lon, alt, weight, demand).take(keep))
         self._month_first.append(self._parts[-1].time_s if other is time else other[keep])
 
     def _settle_dates(self, user: Ints, day_first: Floats) -> Floats:
@@ -222,7 +234,7 @@ class Collector:
 
     def finish(self) -> Reports:
         parts = self._parts or [Reports([], np.empty(0, np.int64), *np.empty((4, 0)))]
-        reports = Reports([], **{name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns})
+        reports = joined(parts)
         self._parts = []
         self._source = self._sources
         self._check_mostly_read(reports.lat_deg, reports.lon_deg)

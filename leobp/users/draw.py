@@ -22,4 +22,6 @@ def drawn(rows: Reports, draw: Draw, seed: int, source: object) -> Reports:
     x, y, z = (np.cos(away) * up + np.sin(away) * (np.sin(bearing) * east + np.cos(bearing) * np.cross(up, east))).T
     lat_deg, lon_deg = np.degrees(np.arctan2(z, np.hypot(x, y))).round(6), np.degrees(np.arctan2(y, x)).round(6)
     ids = [f"synthetic-{number}" for number in range(1, draw.count + 1)]
-    return Reports(ids, np.arange(draw.count), np.full(draw.count, np.nan), lat_deg, lon_deg, users.alt_km)
+    return Reports(
+        ids, np.arange(draw.count), np.full(draw.count, np.nan), lat_deg, lon_deg, users.alt_km, None, users.demand_mbps
+    )

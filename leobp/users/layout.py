@@ -1,5 +1,6 @@
 """Which column of a table is which."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,7 +16,8 @@ from leobp.users.settings import Columns, UserSettings
 
 Sample = Callable[[int], Cells]  # the first cells of a column, as text
 SAMPLE_ROWS = 100
-_NOUNS = {"id": "an id", "time": "a time", "height": "a height", "kind": "a message type"}
+_UPLINK = r"\b(?:up|ul|uplink|upload|return)\b"
+_NOUNS = {"id": "an id", "time": "a time", "height": "a height", "kind": "a message type", "demand": "a demand"}
 
 
 @dataclass(frozen=True)
@@ -231,6 +233,16 @@ class _Choice:
                 raise SettingError("users.draw.by", f"{self.source} has no column {by!r}.{hint}")
             self.index["weight"] = found[0]
 
+    def demand(self) -> None:
+        """Without a unit in its name, a column is a demand only if the scenario says so."""
+        with_unit = [at for at in self.likely("demand") if names.rate_unit(self.header[at]) in names.RATE_MBPS]
+        if (
+            "demand" not in self.index
+            and len(with_unit) == 1
+            and not re.search(_UPLINK, names.words(self.header[with_unit[0]]))
+        ):
+            self.take_first("demand", with_unit, lambda _: True)
+
     def has_ais(self) -> bool:
         return any("mmsi" in normal(name) or normal(name) in ("userid", "ssvid") for name in self.header)
 
@@ -258,7 +270,7 @@ def layout_of(
         choice.by_known_name(role)
     choice.weight()
     choice.position(geometry)
-    for step in (choice.identity, choice.time, choice.height, choice.kind):
+    for step in (choice.identity, choice.time, choice.height, choice.kind, choice.demand):
         step()
     passed_over = {role: found for role in _NOUNS if (found := choice.passed_over(role))}
     packed = "lat_side" in choice.index and evidence.are_degrees_and_minutes(sample(choice.index["lat"]))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from leobp.common import limits
-from leobp.common.arrays import Ints
+from leobp.common.arrays import Floats, Ints
 from leobp.common.errors import SettingError
 from leobp.common.model import listing, paths
 from leobp.common.times import iso
@@ -134,8 +134,23 @@ def _sampled(reports: Reports, sample: int | None, seed: int, source: object, ta
     return reports
 
 
+def _demands(reports: Reports, settings: UserSettings, source: object, tally: Tally) -> Floats | None:
+    demand, default = reports.demand_mbps, settings.demand_mbps
+    if demand is None:
+        if settings.demand_scale != 1:
+            raise SettingError(
+                "users.demand_scale", f"{source} has no demand to scale; name its column with users.columns.demand."
+            )
+        return None if default is None else np.full(len(reports.user), float(default))
+    if default is None and (empty := int(np.isnan(demand).sum())):
+        tally.warn(
+            f"{source}: {empty:,} rows give no demand, and count for none. Set users.demand_mbps to give them one."
+        )
+    return demand if default is None else np.where(np.isnan(demand), default, demand)
+
+
 def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> tuple[pd.DataFrame, Tally]:
-    """A table of user, time, lat_deg, lon_deg and alt_km, users in the order of the file.
+    """A table of user, time, lat_deg, lon_deg, alt_km and perhaps demand_mbps, users in the order of the file.
 
     It has one row for each user or, with `replay_from`, the tracks for `duration_s`.
     """
@@ -145,7 +160,7 @@ def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> 
     if not len(reports.user):
         why = "rows were left out: " + "; ".join(tally.reasons()) if tally.rows else "it has no rows"
         fix = "Give rows with positions in degrees."
-        for role in ("id", "height"):
+        for role in ("id", "height", "demand"):
             if any(role in reason.split() for reason in tally.left_out):
                 fix = f"Mend them, or ignore that column with users.columns: {{{role}: null}}."
         raise SettingError("users.file", f"No users are left in {source}; {why}. {fix}")
@@ -170,4 +185,6 @@ def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> 
         "lon_deg": reports.lon_deg,
         "alt_km": reports.alt_km,
     }
+    if (demand := _demands(reports, settings, source, tally)) is not None:
+        table["demand_mbps"] = demand
     return pd.DataFrame(table), tally

@@ -24,6 +24,10 @@ class Spells(NamedTuple):
     end_s: Floats
 
 
+def _demands(table: pd.DataFrame) -> Floats | None:
+    return table["demand_mbps"].to_numpy() if "demand_mbps" in table else None
+
+
 class StaticUsers:
     """Users that stay at one place."""
 
@@ -32,7 +36,10 @@ class StaticUsers:
     def __init__(self, table: pd.DataFrame) -> None:
         self.ids: list[str] = table["user"].tolist()
         self._sites = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
-        self._alt_km = table["alt_km"].to_numpy()
+        self._alt_km, self._demand_mbps = table["alt_km"].to_numpy(), _demands(table)
+
+    def demand_mbps(self, time_s: float, until_s: float = 0.0) -> Floats | None:
+        return self._demand_mbps
 
     def at(self, time_s: float) -> Sites:
         return self._sites
@@ -94,8 +101,18 @@ class MovingUsers:
         self._user = user
         # The steps of a slot ask for the same instants.
         self.at = lru_cache(maxsize=min(max(_CACHED_PLACES // len(ids), 2), 64))(self._at)
+        self._demand_mbps, self.demand_mbps = _demands(table), lru_cache(maxsize=4)(self._demand_at)
         self._layout = lru_cache(maxsize=2)(self._lay_out)
         self.speeds_km_s, self._turning = lru_cache(maxsize=2)(self._speeds_km_s), lru_cache(maxsize=2)(self._turns)
+
+    def _demand_at(self, time_s: float, until_s: float = 0.0) -> Floats | None:
+        """That of each user's last report; or the greatest from then until just before a later time."""
+        if self._demand_mbps is None:
+            return None
+        demand: Floats = self._demand_mbps[self._last_reports(time_s, np.arange(len(self.ids)))]
+        later = np.flatnonzero((self._time_s > time_s) & (self._time_s < until_s))
+        np.fmax.at(demand, self._user[later], self._demand_mbps[later])
+        return demand
 
     def _at(self, time_s: float) -> Sites:
         return self.some_at(time_s, np.arange(len(self.ids)))

@@ -11,7 +11,9 @@ KNOWN = {
     "time": ("basedatetime datetimeutc timestamp datetime timestamputc timeutc", "time epoch unixtime", "date"),
     "height": ("heightm altm altitudem heightkm altkm altitudekm heightft altft altitudeft", "height alt altitude"),
     "kind": ("typeofmobile", "messagenr msgtype messagetype"),
+    "demand": ("demandmbps demandkbps demandgbps demandbps demandmbits demandkbits demandgbits",),
 }
+RATE_MBPS = {"bps": 1e-6, "kbps": 1e-3, "Mbps": 1.0, "Gbps": 1e3}
 HEIGHT_KM = {"m": 1e-3, "km": 1.0, "ft": 0.3048e-3, "FL": 30.48e-3, "cm": 1e-5, "mm": 1e-6}
 
 _THING = (
@@ -45,12 +47,14 @@ _LIKELY = {
         for first in (r"(?=.*\b(?:geo|gps|gnss|hae|ellips))", r"(?!.*\b(?:baro|pressure|fl))", "")
     ),
     "kind": (r"\b(?:message|msg|ais|mobile|station|report|target) ?(?:type|id|nr|no|number|class)$", "^type$"),
+    "demand": (r"\bdemand",),
 }
 # Names that may have the role, but too unsurely to be taken for it.
 _POSSIBLE = {
     "id": r"\b(?:id|uid|uuid|identifier|ident|serial)\b|(?:name|object|row|entity|trip|voyage)id\b",
     "time": r"^(?:hours?|hh|minutes?|seconds?|secs?|elapsed|jd|mjd|doy)\b",
     "height": rf"{_HEIGHT}|^z(?: |$)|^(?:geo|baro|gps)alt",
+    "demand": r"\b(?:traffic|throughput|bandwidth|(?:bit|data) ?rate|cir|[kmg] ?bps|[kmg] ?bits?)\b",
 }
 _NEVER = {
     "time": r"\b(?:eta|etd|zone|timezone|tz|offset|duration|maritime|lifetime|uptime|by|power)\b",
@@ -125,3 +129,12 @@ def height_unit(name: str) -> str | None:
         if re.search(rf"(?:\b|^alt)(?:{pattern})\b", words(name)):
             return unit
     return customary.get(normal(name))
+
+
+def rate_unit(name: str) -> str | None:
+    """A key of `RATE_MBPS`, or "bytes", or None if the name gives no unit."""
+    if re.search(r"[kKMG]B(?:ps|/s)", name) or "byte" in name.casefold():
+        return "bytes"
+    match = re.search(r"(?:(?<![a-z])|(?<=demand))([kmg]?)(?:bps|b/s|bits?(?:[/_ ]s)?)(?![a-z])", name.casefold())
+    match = match or re.search(r"([KMG])(?:bps|bit)", name)
+    return match and {"": "bps", "k": "kbps", "m": "Mbps", "g": "Gbps"}[match[1].casefold()]

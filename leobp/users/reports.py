@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from leobp.common.arrays import Bools, Floats, Ints
 
 
@@ -15,6 +17,7 @@ class Reports:
     lon_deg: Floats
     alt_km: Floats
     weight: Floats | None = None  # the column of `users.draw.by`
+    demand_mbps: Floats | None = None  # NaN where the file gives none
 
     @property
     def columns(self) -> dict[str, Any]:
@@ -22,3 +25,11 @@ class Reports:
 
     def take(self, which: Bools | Ints) -> "Reports":
         return Reports(self.ids, **{name: column[which] for name, column in self.columns.items()})
+
+
+def joined(parts: list[Reports]) -> Reports:
+    """Without ids. A column that only some files have is empty for the others."""
+    names = dict.fromkeys(name for part in parts for name in part.columns)
+    empty = [np.broadcast_to(np.nan, len(part.user)) for part in parts]
+    columns = {name: [part.columns.get(name, none) for part, none in zip(parts, empty, strict=True)] for name in names}
+    return Reports([], **{name: np.concatenate(pieces) for name, pieces in columns.items()})

@@ -46,6 +46,7 @@ class Columns(Model):
     lon: str = "auto"
     height: str | None = "auto"
     kind: str | None = "auto"
+    demand: str | None = "auto"
 
 
 class Draw(Model):
@@ -62,6 +63,8 @@ class UserSettings(Model):
     region: Region | None = None
     sample: Count | None = None
     draw: Draw | None = None
+    demand_mbps: Annotated[Number, Field(ge=0, le=1e9)] | None = None
+    demand_scale: Annotated[Positive, Field(le=1e12)] = 1
     replay_from: Instant | None = None
     max_gap_s: Annotated[Positive, Field(le=1e8)] = 900
     columns: Columns = Columns()

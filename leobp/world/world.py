@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -106,14 +107,18 @@ class World:
             return np.linspace(start_s, end_s, _MOST_CHECKS + 1)
         return np.append(np.arange(start_s, end_s - 1e-9, 1.0), end_s)
 
-    def pose(self, seen: Floats, margin_deg: float = 0.0, user_margins_deg: Floats | None = None) -> Problem:
-        limits = self.beams.model_dump(exclude={"min_elevation_deg"})
-        return Problem(directions=seen, margin_deg=margin_deg, user_margins_deg=user_margins_deg, **limits)
+    @cached_property
+    def _limits(self) -> dict[str, Any]:
+        return self.beams.model_dump(include={"cone_angle_deg", "capacity", "capacity_mbps", "max_beams", "rule"})
+
+    def pose(self, seen: Floats, users: Ints, start_s: float, end_s: float, **more: Any) -> Problem:
+        demand = self.users.demand_mbps(start_s, end_s)
+        return Problem(directions=seen, demand_mbps=None if demand is None else demand[users], **more, **self._limits)
 
     def problem(self, satellite: int, users: Ints, start_s: float, end_s: float, margin: bool = True) -> Problem:
         """What a plan for that time must solve. With the margin, it holds between the instants too."""
         if end_s == start_s:
-            return self.pose(self.track(satellite, users, np.array([start_s])).directions)
+            return self.pose(self.track(satellite, users, np.array([start_s])).directions, users, start_s, end_s)
         track = self.track(satellite, users, np.linspace(start_s, end_s, 5))
         half_rad = math.radians(self.beams.cone_angle_deg / 2)
         encounter = Encounter(
@@ -125,7 +130,8 @@ class World:
         )
         margins = held_margins(encounter, self.users, users, start_s, end_s)
         seen = self.track(satellite, users, margins.times_s).directions
-        return self.pose(seen, margins.common_deg, margins.own_deg) if margin else self.pose(seen)
+        spare = {"margin_deg": margins.common_deg, "user_margins_deg": margins.own_deg} if margin else {}
+        return self.pose(seen, users, start_s, end_s, **spare)
 
     def problems(self, users: dict[int, Ints], start_s: float, end_s: float, margin: bool = True) -> Iterator[Problem]:
         """`problem` for each of many satellites with its users."""
@@ -134,4 +140,4 @@ class World:
             return
         satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([start_s]))[:, 0]
         for satellite_km, own in zip(satellites_km, users.values(), strict=True):
-            yield self.pose(directions(satellite_km, self.users.at(start_s).xyz_km[own]))
+            yield self.pose(directions(satellite_km, self.users.at(start_s).xyz_km[own]), own, start_s, end_s)
