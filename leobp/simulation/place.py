@@ -71,7 +71,7 @@ class Placer:
 
     def _draft(self, slots: range, before: Ints) -> _Draft:
         sky = self._skies.between(*self._skies.world.window_s(slots.start, len(slots)))
-        return _Draft(slots, sky, associate(sky, self._planning.association, before))
+        return _Draft(slots, sky, associate(sky, self._planning, before))
 
     def _submit(self, draft: _Draft, satellites: list[int], last: Decision, alone: bool = True) -> None:
         sky, planning, jobs = draft.sky, self._planning, []

@@ -1,5 +1,6 @@
 """The places where batches of jobs run: threads, local processes, and a Dask cluster."""
 
+import gc
 import os
 import pickle
 import signal
@@ -63,6 +64,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then stops its workers
+    gc.set_threshold(100_000)
     threading.Thread(target=follow_parent, daemon=True).start()
     keep_to_one_core()
 

@@ -7,6 +7,8 @@ import numpy as np
 from leobp.common.arrays import NONE, Bools, Ints, groups
 from leobp.geometry.sight import pairs_of
 from leobp.placement.solvers.baselines import greedy_count
+from leobp.scenario.schema import Planning
+from leobp.simulation.association.joint import joint
 from leobp.simulation.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
 from leobp.world.visibility import Sky
 
@@ -42,11 +44,15 @@ def fewest_beams(sky: Sky) -> Ints:
     return min((*map(sky.named, tried), sky.highest()), key=beams)
 
 
-def associate(sky: Sky, policy: str, before: Ints) -> Ints:
+def associate(sky: Sky, planning: Planning, before: Ints) -> Ints:
     """A satellite for each user, or NONE; `before` is the one that served it last."""
-    if policy == "highest" or sky.seen.sum() < 2:
+    if planning.association == "highest" or sky.seen.sum() < 2:
         return sky.highest()
-    return sticky(sky, before) if policy == "sticky" else fewest_beams(sky)
+    if planning.association == "fewest-beams":
+        return fewest_beams(sky)
+    if planning.association == "joint":
+        return joint(sky, before, sticky(sky, before), planning.handovers_per_beam)
+    return sticky(sky, before)
 
 
 def second_choices(sky: Sky, users: Ints, full: Bools) -> Ints:
