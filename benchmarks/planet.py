@@ -81,7 +81,7 @@ def on_dask(scratch: Path, vessels: Path) -> None:
     from distributed import LocalCluster
 
     header("Solver-heavy, on Dask", "workers", "s", "tables equal")
-    heavy, first = ["solvers=[{name: anneal, effort: 10}]", "time.duration_s=300"], None
+    heavy, first = ["solvers=[{name: anneal, effort: 20}]", "time.duration_s=600"], None
     for workers in (1, 2):
         with LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
             words = [*command(scratch, vessels, *heavy), "--no-report", "--scheduler", local.scheduler_address]

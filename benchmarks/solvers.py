@@ -10,12 +10,13 @@ from common import header, parser, places, row, seen, timed
 
 import leobp
 from leobp.common.arrays import Floats
+from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.proof import exact_cliques
 from leobp.placement.core.graph import everyone
+from leobp.placement.core.highs import Rows
 from leobp.placement.quantum.hamiltonian import adjacency
 from leobp.placement.quantum.relaxation import algorithm_1
-from leobp.placement.solvers.exact import CliqueModel
-from leobp.placement.solvers.highs import Rows
+from leobp.placement.solvers.exact import Limits, by_cliques
 
 
 def printed_lp(problem: leobp.Problem) -> float:
@@ -40,7 +41,7 @@ def highs_alone(problem: leobp.Problem, seconds: float) -> tuple[object, int]:
     """The clique model with no presolve, start or bound of ours."""
     found = exact_cliques(problem, np.arange(problem.size), everyone(problem.graph), 10**7)
     assert found is not None
-    assignment, bound = CliqueModel(*found, problem.capacity).solve(None, 0, None, seconds)
+    assignment, bound = by_cliques(CliqueModel(*found, problem.capacity), None, 0, Limits(None, seconds))
     return "none" if assignment is None else assignment.max() + 1, bound
 
 
@@ -99,12 +100,12 @@ def reference(directions: Floats, path: Path) -> None:
         assert plan.feasible
         same = problem.edges == case.edges and leobp.solve(problem, "best-fit").beams == case.best_fit
         table.loc[case.Index, ["same", "beams", "bound"]] = (int(same), plan.beams, plan.lower_bound)
-    small, large = table[table["users"] <= 200], table[table["users"] > 200]
+    small, large = table[table["users"] <= 500], table[table["users"] > 500]
     header("Reference problems", "what", "result")
     row("edges and Best Fit equal", f"{table['same'].sum():.0f} of {len(table)}")
     row("best known or fewer", f"{(table['beams'] <= table['best_known']).sum()} of {len(table)}")
     row("most beams over the best known", f"{(table['beams'] - table['best_known']).max():.0f}")
-    row("up to 200 users, proven optimal", f"{(small['beams'] == small['bound']).sum()} of {len(small)}")
+    row("up to 500 users, proven optimal", f"{(small['beams'] == small['bound']).sum()} of {len(small)}")
     row("larger, widest gap", f"{(1 - large['bound'] / large['beams']).max():.1%}")
 
 

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import gc
 import os
 import signal
 import sys
@@ -173,6 +174,7 @@ def serve(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a polite kill ends a run as Ctrl-C does
+    gc.set_threshold(100_000)  # by default, collecting takes a tenth of a short run
     try:
         with without_memory_errors():
             app(prog_name="leobp")
