@@ -94,3 +94,8 @@ def inner(function: F) -> F:
     Inlined, it is not passed at all, where a call would copy seven words for each array.
     """
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def shared(function: F) -> F:
+    """As `inner`, but not inlined: for a long function with many callers, whose copies would be slow to compile."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -10,9 +10,10 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner
+from leobp.common.dice import below, uniform
 from leobp.placement.core.admission import admit, fits, leavers, price
 from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
-from leobp.placement.core.bits import below, empty_set, uniform
+from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem

@@ -8,6 +8,7 @@ import math
 
 from leobp.common.arrays import Ints
 from leobp.common.compiled import inner, kernel
+from leobp.common.dice import below
 from leobp.placement.anneal.chains import (
     STEPS,
     WAITING,
@@ -19,7 +20,6 @@ from leobp.placement.anneal.chains import (
     run_chain,
     undo,
 )
-from leobp.placement.core.bits import below
 
 _DRAWS = 4
 _CHAIN, _CHAIN_PER_USER = 150, 20

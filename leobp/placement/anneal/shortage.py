@@ -6,6 +6,7 @@ import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.common.compiled import inner, kernel
+from leobp.common.dice import below
 from leobp.placement.anneal.chains import (
     STEPS,
     TOUCHED,
@@ -19,7 +20,6 @@ from leobp.placement.anneal.chains import (
 )
 from leobp.placement.core.admission import fits
 from leobp.placement.core.beams import by_user, unused_beam
-from leobp.placement.core.bits import below
 from leobp.placement.core.construction import adopt, best_fit, by_degree, heaviest_first
 from leobp.placement.core.graph import clear_row, everyone, neighbours, spread_row
 from leobp.placement.core.loads import worth_of

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
 from leobp.common.arrays import Floats, Ints
-from leobp.placement.bound.cliques import Sets
+from leobp.common.sets import Sets
 from leobp.placement.bound.groups import Groups
 from leobp.placement.core.highs import Rows
 from leobp.placement.problem import renumbered

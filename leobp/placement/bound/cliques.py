@@ -6,15 +6,9 @@ import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.common.compiled import inner, kernel
+from leobp.common.sets import Sets
 from leobp.placement.core.bits import count_ones, empty_set, lowest_one
 from leobp.placement.core.graph import Graph, clear_row, spread_row
-
-
-class Sets(NamedTuple):
-    """Set `i` is `members[start[i]:start[i + 1]]`."""
-
-    start: Ints
-    members: Ints
 
 
 class _Stack(NamedTuple):

@@ -11,8 +11,9 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.placement.bound.cliques import Sets
-from leobp.placement.core.bits import empty_set, has, scramble
+from leobp.common.dice import scramble
+from leobp.common.sets import Sets
+from leobp.placement.core.bits import empty_set, has
 from leobp.placement.core.graph import Graph, everyone, graph_of_directions, neighbours
 
 _WIDER_DEG, _LONGER_RAD = 1e-6, 1e-6

@@ -10,7 +10,8 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
-from leobp.placement.core.bits import add, count_ones, empty_set, lowest_one, scramble
+from leobp.common.dice import scramble
+from leobp.placement.core.bits import add, count_ones, empty_set, lowest_one
 from leobp.placement.core.graph import Graph
 
 

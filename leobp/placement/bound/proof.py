@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from leobp.common.arrays import Ints
-from leobp.placement.bound.cliques import Sets, maximal_cliques
+from leobp.common.sets import Sets
+from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
 from leobp.placement.bound.sample import Sample

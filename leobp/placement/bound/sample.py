@@ -10,8 +10,9 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
+from leobp.common.sets import Sets
 from leobp.geometry.cones import smallest_cones
-from leobp.placement.bound.cliques import Sets, maximal_cliques
+from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.weights import Cover, Pool, Weights, carried_over, certify, cover_of, first_weights, improve
 from leobp.placement.core.bits import empty_set

@@ -11,8 +11,8 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.placement.bound.cliques import Sets
-from leobp.placement.core.bits import scramble
+from leobp.common.dice import scramble
+from leobp.common.sets import Sets, by_row
 from leobp.placement.core.loads import ROOM
 
 _UNITS = 2**38
@@ -57,32 +57,18 @@ class Weights(NamedTuple):
     pool: Pool
 
 
-def _by_row(row: Ints, value: Ints, rows: int) -> Sets:
-    start = np.append(0, np.cumsum(np.bincount(row, minlength=rows)))
-    return Sets(start, _scatter(row, value, start))
-
-
 def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
     """`load` is the total of each group."""
     count, member = len(cliques.start) - 1, cliques.members
     owner = np.repeat(np.arange(count), np.diff(cliques.start))
     if load is None:
-        return Cover(np.array([seats]), np.zeros(len(size), np.int64), size, cliques, _by_row(member, owner, len(size)))
+        return Cover(np.array([seats]), np.zeros(len(size), np.int64), size, cliques, by_row(member, owner, len(size)))
     overloaded = np.add.reduceat(load[member], cliques.start[:-1]) > ROOM
     matters = (np.bincount(member, overloaded[owner], len(size)) > 0) & (load >> _LOAD_SHIFT > 0)
     again, kind = matters[member], np.repeat([0, 1], [len(size), matters.sum()])
     member, owner = np.append(member, len(size) - 1 + np.cumsum(matters)[member[again]]), np.append(owner, owner[again])
     size, capacity = np.append(size, load[matters] >> _LOAD_SHIFT), np.array([seats, (ROOM >> _LOAD_SHIFT) + 1])
-    return Cover(capacity, kind, size, _by_row(owner, member, count), _by_row(member, owner, len(size)))
-
-
-@kernel
-def _scatter(row: Ints, value: Ints, start: Ints) -> Ints:
-    result, at = np.empty(len(value), np.int64), start.copy()
-    for index in range(len(value)):
-        result[at[row[index]]] = value[index]
-        at[row[index]] += 1
-    return result
+    return Cover(capacity, kind, size, by_row(owner, member, count), by_row(member, owner, len(size)))
 
 
 def first_weights(cover: Cover) -> Weights:

@@ -7,8 +7,8 @@ import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
+from leobp.common.dice import below, uniform
 from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine, sine_of
-from leobp.placement.core.bits import below, uniform
 from leobp.placement.core.loads import ROOM
 
 MOST_USERS, MOST_ROWS = 160, 96  # of one move

@@ -1,0 +1,1 @@
+"""The downlink: a `ScheduleProblem` goes in, a `Schedule` comes out, and the evaluator says what each user gets."""

@@ -1,0 +1,161 @@
+"""One link, line by line."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from leobp.common.errors import InputError, suggestion
+from leobp.radio import propagation
+from leobp.radio.antennas import beam_gain_db
+from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, Atmosphere, require_itur
+from leobp.radio.flux import axis_flux_db, flux_limit_db
+from leobp.radio.modes import FAMILIES, read_modes
+from leobp.radio.settings import Radio
+
+
+def _line(title: str, unit: str) -> Any:
+    return field(metadata={"title": title, "unit": unit})
+
+
+@dataclass(frozen=True, repr=False)
+class LinkBudget:
+    """The lines of a link budget, as attributes. Print it for the table. Losses are positive."""
+
+    frequency_ghz: float = _line("Frequency", "GHz")
+    bandwidth_mhz: float = _line("Bandwidth", "MHz")
+    elevation_deg: float = _line("Elevation", "deg")
+    range_km: float = _line("Slant range", "km")
+    eirp_dbw: float = _line("EIRP on the axis", "dBW")
+    antenna_loss_db: float = _line("Off-axis and scan loss", "dB")
+    free_space_loss_db: float = _line("Free-space loss", "dB")
+    atmosphere_db: float = _line("Rain, cloud, gas, scintillation", "dB")
+    losses_db: float = _line("Other losses", "dB")
+    g_over_t_db_k: float = _line("Terminal G/T", "dB/K")
+    c_over_n0_db_hz: float = _line("C/N0", "dBHz")
+    snr_db: float = _line("C/N", "dB")
+    sinr_db: float = _line("C/(N+I)", "dB")
+    margin_db: float = _line("Margin", "dB")
+    mode: str | None = _line("Mode", "")
+    bits_per_symbol: float = _line("Efficiency", "bit/symbol")
+    rate_mbps: float = _line("Rate of one carrier", "Mbit/s")
+    pfd_dbw_m2_mhz: float = _line("Power flux density", "dBW/m2/MHz")
+    pfd_limit_dbw_m2_mhz: float | None = _line("Its limit in Article 21", "dBW/m2/MHz")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each line, with its `title`, `value` and `unit`."""
+        lines = {f.name: (f.metadata["title"], getattr(self, f.name), f.metadata["unit"]) for f in fields(self)}
+        return pd.DataFrame.from_dict(lines, "index", object, ["title", "value", "unit"])
+
+    def __repr__(self) -> str:
+        def text(value: Any) -> str:
+            return f"{value:,.2f}" if isinstance(value, int | float) else value or "none"
+
+        return "\n".join(
+            f"{title:<32}{text(value):>16} {unit}".rstrip() for title, value, unit in self.to_frame().to_numpy()
+        )
+
+
+def _radio(given: Radio | Mapping[str, Any] | str | None, keys: dict[str, Any]) -> Radio:
+    given = given.own_keys() if isinstance(given, Radio) else {"preset": given} if isinstance(given, str) else given
+    values: dict[str, Any] = {**(given or {}), **keys}
+    if not isinstance(modes := values.get("modcods", ()), list | tuple) and modes not in FAMILIES:
+        values["modcods"] = read_modes(Path(str(modes)))
+    try:
+        return Radio.model_validate(values).for_beams(4.6)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key, reason = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ").rstrip(".")
+        if first["type"] == "extra_forbidden":
+            raise InputError(f"radio has no key {key!r}.{suggestion(key, Radio.model_fields)}") from None
+        raise InputError(f"{key} is {first['input']!r}: {reason}." if key else f"{reason}.") from None
+
+
+def _check(name: str, value: Any, low: float, high: float) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} is {value!r}; give a number from {low:g} to {high:,g}.")
+
+
+def _weather_db(radio: Radio, lat_deg: float | None, lon_deg: float | None, elevation_deg: float) -> float:
+    if radio.availability is None:
+        return 0.0
+    require_itur()
+    _check("With an availability, lat_deg", lat_deg, -90, 90)
+    _check("With an availability, lon_deg", lon_deg, -180, 360)
+    _check("With an availability, elevation_deg", elevation_deg, LOWEST_ELEVATION_DEG, 90)
+    atmosphere = Atmosphere(radio.frequency_ghz, radio.availability, radio.terminal.dish_m, 1)
+    return float(atmosphere.loss_db(np.arange(1), *np.array([[lat_deg], [lon_deg], [0], [elevation_deg]], float))[0])
+
+
+def link_budget(
+    radio: Radio | Mapping[str, Any] | str | None = None,
+    *,
+    altitude_km: float,
+    elevation_deg: float = 90.0,
+    off_axis_deg: float = 0.0,
+    sir_db: float | None = None,
+    lat_deg: float | None = None,
+    lon_deg: float | None = None,
+    **keys: Any,
+) -> LinkBudget:
+    """The downlink budget of one terminal, over a spherical Earth.
+
+    Args:
+        radio: The name of a preset, or the keys of a scenario's `radio` block.
+        altitude_km: Of the satellite.
+        elevation_deg: At which the terminal sees it.
+        off_axis_deg: The terminal's angle from the beam's axis. The beamwidth is 4.6° unless it is given.
+        sir_db: A signal-to-interference ratio to assume.
+        lat_deg: Of the terminal; needed only with an `availability`.
+        lon_deg: Likewise.
+        **keys: More keys of `radio`, such as `frequency_ghz=12`.
+
+    Returns:
+        A `LinkBudget`. Its `mode` is None if none closes.
+
+    Example:
+        >>> budget = leobp.link_budget("3gpp-set1-leo600-ka", altitude_km=600, elevation_deg=30, losses_db=0.8)
+        >>> round(budget.snr_db, 1), budget.mode
+        (8.6, '16APSK 3/5-L')
+    """
+    settings = _radio(radio, keys)
+    _check("altitude_km", altitude_km, 1, 500_000)
+    _check("elevation_deg", elevation_deg, 0, 90)
+    _check("off_axis_deg", off_axis_deg, 0, 90)
+    _check("sir_db", 0 if sir_db is None else sir_db, -100, 300)
+    range_km = propagation.slant_range_km(altitude_km, elevation_deg)
+    scan = math.asin(math.cos(math.radians(elevation_deg)) / (1 + altitude_km / propagation.SPHERE_KM))
+    user, axis, nadir = (np.array([math.sin(a), 0, math.cos(a)]) for a in (scan, scan - math.radians(off_axis_deg), 0))
+    gain_db = float(beam_gain_db(settings, user, axis, nadir))
+    weather_db = _weather_db(settings, lat_deg, lon_deg, elevation_deg)
+    snr_db = float(propagation.axis_snr_db(settings, range_km, weather_db)) + gain_db
+    sinr_db = snr_db if sir_db is None else -10 * math.log10(10 ** (-snr_db / 10) + 10 ** (-sir_db / 10))
+    band_db, rate_mbps = 10 * math.log10(settings.bandwidth_mhz), float(propagation.carrier_mbps(settings, sinr_db))
+    limit_db = float(flux_limit_db(settings.frequency_ghz, elevation_deg, 1))
+    return LinkBudget(
+        frequency_ghz=settings.frequency_ghz,
+        bandwidth_mhz=settings.bandwidth_mhz,
+        elevation_deg=elevation_deg,
+        range_km=range_km,
+        eirp_dbw=settings.eirp_density_dbw_mhz + band_db,
+        antenna_loss_db=abs(gain_db),
+        free_space_loss_db=float(propagation.free_space_loss_db(range_km, settings.frequency_ghz)),
+        atmosphere_db=weather_db,
+        losses_db=settings.losses_db,
+        g_over_t_db_k=settings.terminal.g_over_t_db_k,
+        c_over_n0_db_hz=snr_db + band_db + 60,
+        snr_db=snr_db,
+        sinr_db=sinr_db,
+        margin_db=settings.margin_db,
+        mode=settings.ladder.name_at(sinr_db - settings.margin_db),
+        bits_per_symbol=rate_mbps / settings.symbols_mbaud,
+        rate_mbps=rate_mbps,
+        pfd_dbw_m2_mhz=float(axis_flux_db(settings, range_km)) + gain_db,
+        pfd_limit_dbw_m2_mhz=None if math.isnan(limit_db) else limit_db,
+    )

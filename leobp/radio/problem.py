@@ -1,0 +1,103 @@
+"""What goes into a scheduler and the evaluator, and what a schedule is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Floats, Ints
+from leobp.geometry.earth import Sites, geodetic, sites
+from leobp.radio.antennas import beam_gain_db
+from leobp.radio.propagation import axis_snr_db
+from leobp.radio.settings import Radio
+
+
+class Schedule(NamedTuple):
+    """An entry for each lit carrier."""
+
+    beam: Ints
+    hop: Ints
+    channel: Ints
+
+    @classmethod
+    def dark(cls) -> "Schedule":
+        return cls(*np.empty((3, 0), np.int64))
+
+
+@dataclass(frozen=True, eq=False)
+class ScheduleProblem:
+    """One satellite's beams. The users of beam `i` are `start[i]:start[i + 1]`."""
+
+    radio: Radio
+    nadir: Floats
+    axes: Floats
+    colour: Ints  # of each beam under a fixed reuse pattern, and else 0
+    start: Ints
+    directions: Floats
+    axis_snr_db: Floats  # what each user would have on the axis
+    snr_db: Floats
+    demand_mbps: Floats  # infinite for a user that takes all it can get
+
+    @property
+    def size(self) -> int:
+        return len(self.directions)
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The beams of all satellites at one instant, in the order of the satellites, and their users by beam."""
+
+    radio: Radio
+    satellites_km: Floats
+    host: Ints  # of each beam
+    axes: Floats
+    colour: Ints
+    beam: Ints  # of each user
+    users: Sites
+    demand_mbps: Floats
+    weather_db: Floats
+
+    @cached_property
+    def nadirs(self) -> Floats:
+        return -sites(*geodetic(self.satellites_km)[:2]).up
+
+    @cached_property
+    def first_beam(self) -> Ints:
+        return np.searchsorted(self.host, np.arange(len(self.satellites_km) + 1))
+
+    @cached_property
+    def first_user(self) -> Ints:
+        return np.searchsorted(self.beam, np.arange(len(self.host) + 1))
+
+    @cached_property
+    def _paths(self) -> tuple[Floats, Floats]:
+        way_km = self.users.xyz_km - self.satellites_km[self.host[self.beam]]
+        range_km = np.linalg.norm(way_km, axis=1)
+        return way_km / range_km[:, None], range_km
+
+    @property
+    def directions(self) -> Floats:
+        return self._paths[0]
+
+    @property
+    def range_km(self) -> Floats:
+        return self._paths[1]
+
+    @cached_property
+    def axis_snr_db(self) -> Floats:
+        return axis_snr_db(self.radio, self.range_km, self.weather_db)
+
+    @cached_property
+    def snr_db(self) -> Floats:
+        nadirs = self.nadirs[self.host[self.beam]]
+        return self.axis_snr_db + beam_gain_db(self.radio, self.directions, self.axes[self.beam], nadirs)
+
+    def problems(self) -> Iterator[ScheduleProblem]:
+        for host, nadir in enumerate(self.nadirs):
+            low, high = self.first_beam[host : host + 2].tolist()
+            start = self.first_user[low : high + 1]
+            of_users = (self.directions, self.axis_snr_db, self.snr_db, self.demand_mbps)
+            own = (column[start[0] : start[-1]] for column in of_users)
+            yield ScheduleProblem(self.radio, nadir, self.axes[low:high], self.colour[low:high], start - start[0], *own)

@@ -1,0 +1,1 @@
+"""Which beam is lit on which channel in each hop."""

@@ -1,0 +1,117 @@
+"""The `radio` block of a scenario. docs/radio.md describes each key."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from leobp.common.errors import SettingError, suggestion
+from leobp.common.model import Count, Model, Number, Positive
+from leobp.radio.modes import MOST_MODES, Ladder, Mode, ladder
+from leobp.radio.presets import PRESETS
+
+LIGHT_M_GHZ = 0.299792458
+SCHEDULERS = ("anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4")
+NARROWEST_DEG = 0.05
+_MOST_CARRIER_HOPS, _MOST_CHANNEL_HOPS = 100_000, 8_192
+
+Modes = Annotated[
+    Annotated[Literal["dvb-s2x", "dvb-s2", "shannon"], Tag("<one>")]
+    | Annotated[tuple[Mode, ...], Field(min_length=1, max_length=MOST_MODES), Tag("<many>")],
+    Discriminator(lambda value: "<many>" if isinstance(value, list | tuple) else "<one>"),
+]
+
+
+def colours_of(scheduler: str) -> int:
+    """Those of a fixed reuse pattern, or 0."""
+    return int(scheduler[-1]) if scheduler.startswith("reuse-") else 0
+
+
+class Terminal(Model):
+    g_over_t_db_k: Annotated[Number, Field(ge=-60, le=60)] = 15.9
+    dish_m: Annotated[Positive, Field(le=100)] | None = 0.6
+
+
+class Radio(Model):
+    preset: str | None = None
+    frequency_ghz: Annotated[Number, Field(ge=0.1, le=100)] = 20
+    bandwidth_mhz: Annotated[Number, Field(ge=0.001, le=10_000)] = 250
+    channels: Annotated[Count, Field(le=256)] = 8
+    carriers: Annotated[Count, Field(le=10_000)] = 48
+    hops: Annotated[Count, Field(le=1_024)] = 32
+    eirp_density_dbw_mhz: Annotated[Number, Field(ge=-80, le=80)] = 10
+    antenna: Literal["bessel", "s1528", "phased-array"] = "bessel"
+    beamwidth_deg: Annotated[Number, Field(ge=NARROWEST_DEG, le=120)] | None = None
+    terminal: Terminal = Terminal()
+    modcods: Modes = "dvb-s2x"
+    roll_off: Annotated[Number, Field(ge=0, le=1)] = 0.2
+    margin_db: Annotated[Number, Field(ge=0, le=50)] = 1
+    losses_db: Annotated[Number, Field(ge=0, le=100)] = 0
+    availability: Annotated[Number, Field(ge=0.95, le=0.99999)] | None = None
+    reuse_deg: Annotated[Number, Field(ge=0, le=180)] | None = None
+    scheduler: Literal["anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4"] = "anneal"
+    goal: Literal["traffic", "fair"] = "traffic"
+    effort: Annotated[Positive, Field(le=10_000)] = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_preset(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping) or (name := values.get("preset")) is None:
+            return values
+        if not isinstance(name, str) or name not in PRESETS:
+            hint = suggestion(str(name), PRESETS) or f" Choose from {', '.join(PRESETS)}."
+            raise SettingError("preset", f"There is no preset {name!r}.{hint}")
+        terminal = values.get("terminal", {})
+        terminal = {**PRESETS[name]["terminal"], **terminal} if isinstance(terminal, Mapping) else terminal
+        return {**PRESETS[name], **values, "terminal": terminal}
+
+    @model_validator(mode="after")
+    def _is_within_the_models(self) -> Self:
+        if 0 < self.dish_wavelengths < 20:
+            raise SettingError(
+                "terminal.dish_m",
+                f"A dish of {self.terminal.dish_m:g} m is {self.dish_wavelengths:.1f} wavelengths wide at "
+                f"{self.frequency_ghz:g} GHz, and its pattern (ITU-R S.1428) holds from 20. Give at least "
+                f"{20 * LIGHT_M_GHZ / self.frequency_ghz + 0.005:.2f} m, or null for a terminal without directivity.",
+            )
+        if self.availability and not 1 <= self.frequency_ghz <= 55:
+            raise SettingError("availability", "ITU-R P.618 holds from 1 to 55 GHz. Give losses_db instead.")
+        if self.bandwidth_mhz > 1e3 * self.frequency_ghz:
+            raise SettingError("bandwidth_mhz", "This channel is wider than its frequency is high; give it in MHz.")
+        for key, most in (("carriers", _MOST_CARRIER_HOPS), ("channels", _MOST_CHANNEL_HOPS)):
+            if (product := getattr(self, key) * self.hops) > most:
+                raise SettingError(key, f"{key} times hops is {product:,}, over the limit of {most:,}; lower hops.")
+        return self
+
+    def own_keys(self) -> dict[str, Any]:
+        """Those that differ from what its preset gives, so that another preset can take that one's place."""
+        mine, given = self.model_dump(), Radio(preset=self.preset).model_dump()
+        return {"preset": self.preset} | {key: value for key, value in mine.items() if value != given[key]}
+
+    def for_beams(self, cone_angle_deg: float) -> "Radio":
+        """With the keys filled in that default to the beams' angle."""
+        beamwidth_deg = self.beamwidth_deg or cone_angle_deg
+        reuse_deg = beamwidth_deg if self.reuse_deg is None else self.reuse_deg
+        return self.model_copy(update={"beamwidth_deg": beamwidth_deg, "reuse_deg": reuse_deg})
+
+    def scheduled_by(self, scheduler: str | None) -> "Radio":
+        """A fixed pattern keeps beams apart by its colours, so only twins on one axis conflict."""
+        name = scheduler or self.scheduler
+        return self.model_copy(update={"scheduler": name} | ({"reuse_deg": 1e-4} if colours_of(name) else {}))
+
+    @property
+    def width_deg(self) -> float:
+        assert self.beamwidth_deg is not None
+        return self.beamwidth_deg
+
+    @property
+    def dish_wavelengths(self) -> float:
+        return (self.terminal.dish_m or 0) * self.frequency_ghz / LIGHT_M_GHZ
+
+    @property
+    def ladder(self) -> Ladder:
+        return ladder(self.modcods)
+
+    @property
+    def symbols_mbaud(self) -> float:
+        return self.bandwidth_mhz / (1 + self.roll_off)
