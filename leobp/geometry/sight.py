@@ -7,6 +7,7 @@ import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
+from leobp.geometry.arc import arc_cosine
 from leobp.geometry.earth import Sites
 from leobp.geometry.index import Index, Layout, leaves_in_view
 
@@ -19,6 +20,7 @@ class Sight(NamedTuple):
     satellites_km: Floats  # (rows, instants, 3)
     users: Sites  # (instants, users, 3); users that stand still have one instant
     least_sine: float
+    arc_cosine: float  # of the least angle from the geostationary arc; 1 for no limit
     layout: Layout
     first_row: Ints  # leaf `i` may see `rows[first_row[i]:first_row[i + 1]]`, which ascend
     rows: Ints
@@ -38,13 +40,23 @@ class Pairs(NamedTuple):
         return np.repeat(np.arange(len(self.start) - 1), np.diff(self.start))
 
 
-def sight_of(satellites_km: Floats, users: Sites, index: Index, mask_deg: float) -> Sight:
+def sight_of(satellites_km: Floats, users: Sites, index: Index, mask_deg: float, arc_deg: float = 0.0) -> Sight:
     """`index` is of the first instant."""
     first_leaf, leaves = leaves_in_view(index, satellites_km[:, 0], mask_deg)
     rows = np.repeat(np.arange(len(satellites_km)), np.diff(first_leaf))[np.argsort(leaves, kind="stable")]
     first_row = np.append(0, np.cumsum(np.bincount(leaves, minlength=len(index.layout.start) - 1)))
     where, least_sine = np.ascontiguousarray(satellites_km), math.sin(math.radians(mask_deg))
-    return Sight(where, users.compact(), least_sine, index.layout, first_row, rows, first_leaf, leaves)
+    return Sight(
+        where,
+        users.compact(),
+        least_sine,
+        math.cos(math.radians(arc_deg)),
+        index.layout,
+        first_row,
+        rows,
+        first_leaf,
+        leaves,
+    )
 
 
 @inner
@@ -59,12 +71,17 @@ def sine_of(satellites_km: Floats, row: int, instant: int, users: Sites, user_in
 
 @inner
 def lowest_sine(sight: Sight, row: int, user: int) -> float:
-    """Of the elevation at all instants; `UNSEEN` below the mask, or where a position is NaN."""
+    """Of the elevation at all instants; `UNSEEN` below the mask, near the arc, or where a position is NaN."""
     lowest = 2.0
     for instant in range(sight.satellites_km.shape[1]):
-        sine = sine_of(sight.satellites_km, row, instant, sight.users, min(instant, len(sight.users.up) - 1), user)
+        at = min(instant, len(sight.users.up) - 1)
+        sine = sine_of(sight.satellites_km, row, instant, sight.users, at, user)
         if not sine >= sight.least_sine:
             return UNSEEN
+        if sight.arc_cosine < 1:
+            here_km, up = sight.users.xyz_km[at, user], sight.users.up[at, user]
+            if arc_cosine(here_km, up, sight.satellites_km[row, instant]) > sight.arc_cosine:
+                return UNSEEN
         lowest = min(lowest, sine)
     return lowest
 

@@ -53,6 +53,7 @@ class Problem:
     user_margins_deg: Floats | None = None  # what each user needs beyond that, as a fast one does
     demand_mbps: Floats | None = None  # of each user, or one for all; NaN for a user that states none
     capacity_mbps: float | None = None  # the demand that one beam may hold
+    attitude: Floats | None = None  # (2, 3), for `grid`: unit vectors to the nadir, and along the track
 
     def __post_init__(self) -> None:
         if not 0 < self.cone_angle_deg < 180:

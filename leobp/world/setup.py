@@ -144,7 +144,8 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
     passes = find_passes(fleet, users, scenario.beams.min_elevation_deg, duration_s)
     if not len(passes):
         raise _no_pass(scenario, sets, start, duration_s, users)
-    world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold)
+    radio = scenario.radio and scenario.radio.for_beams(scenario.beams.cone_angle_deg)
+    world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold, radio)
     if faulty := tally.reasons(asked_for=False):
         warnings.append(f"Of {tally.rows:,} rows of users, these were left out: {'; '.join(faulty)}.")
     counts = (tally.rows, dict(tally.left_out), len(users.ids), len(fleet.ids), left_out, tally.columns)

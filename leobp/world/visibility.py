@@ -62,7 +62,8 @@ class Sky:
 def _sight(world: World, satellites_km: Floats, times_s: Floats) -> Sight:
     each = [world.users.at(time_s) for time_s in times_s[: None if world.users.moving else 1].tolist()]
     places = Sites(*(np.stack(part) if len(part) > 1 else part[0][None] for part in zip(*each, strict=True)))
-    return sight_of(satellites_km, places, world.users.index(float(times_s[0])), world.beams.min_elevation_deg)
+    index, limits = world.users.index(float(times_s[0])), world.beams
+    return sight_of(satellites_km, places, index, limits.min_elevation_deg, limits.gso_avoidance_deg)
 
 
 def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Sky:

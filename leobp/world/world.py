@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
-from leobp.geometry.earth import Sites, directions, elevation_deg
+from leobp.geometry.arc import arc_cosines
+from leobp.geometry.earth import Sites, directions, elevation_deg, geodetic, sites, unit
 from leobp.geometry.sight import looks
 from leobp.orbits.fleet import Fleet
 from leobp.placement.problem import Problem
+from leobp.radio.settings import Radio
 from leobp.scenario.schema import Beams
 from leobp.users.motion import Spells, Users
 from leobp.world.margins import MOST_INSTANTS, Encounter, held_margins
@@ -53,6 +55,7 @@ class World:
     slot_s: float
     beams: Beams
     hold: bool
+    radio: Radio | None = None  # with its beamwidth and reuse angle filled in
 
     @property
     def slots(self) -> int:
@@ -81,9 +84,19 @@ class World:
     def least_sine(self) -> float:
         return math.sin(math.radians(self.beams.min_elevation_deg))
 
-    @staticmethod
-    def sight_times_s(start_s: float, end_s: float) -> Floats:
-        return np.linspace(start_s, end_s, 1 + min(math.ceil((end_s - start_s) / _VISIBILITY_STEP_S), MOST_INSTANTS))
+    def sight_times_s(self, start_s: float, end_s: float) -> Floats:
+        # A low satellite crosses about a degree of sky in a second, and must not leap the band about the arc.
+        step_s = min(self.beams.gso_avoidance_deg / 2 or math.inf, _VISIBILITY_STEP_S)
+        return np.linspace(start_s, end_s, 1 + min(math.ceil((end_s - start_s) / step_s), MOST_INSTANTS))
+
+    def attitudes(self, satellites: Ints, time_s: float) -> Floats:
+        """For each, unit vectors to the nadir and along its ground track; eastward for one that hangs still."""
+        now_km, later_km = self.fleet.positions(satellites, np.array([time_s, time_s + 0.01])).transpose(1, 0, 2)
+        lat, lon, _ = geodetic(now_km)
+        up, step_km = sites(lat, lon).up, np.nan_to_num(later_km - now_km)
+        step_km -= up * np.sum(step_km * up, axis=1, keepdims=True)
+        moves = np.linalg.norm(step_km, axis=1, keepdims=True) > 1e-7
+        return np.stack([-up, unit(np.where(moves, step_km, sites(0 * lat, lon + 90).up))], axis=1)
 
     def stay_in_view(self, satellite: Ints, user: Ints, start_s: float, end_s: float) -> Bools:
         """Whether `user[i]` sees `satellite[i]` throughout that time."""
@@ -92,6 +105,9 @@ class World:
         seen = np.ones(len(user), bool)
         for at, time_s in enumerate(times_s.tolist()):
             seen &= looks(track_km[:, at], host, self.users.at(time_s), user)[1] >= self.least_sine
+            if avoided_deg := self.beams.gso_avoidance_deg:
+                cosines = arc_cosines(*self.users.at(time_s).take(user), track_km[host, at])
+                seen &= cosines <= math.cos(math.radians(avoided_deg))
         return seen
 
     def track(self, satellite: int, users: Ints, times_s: Floats) -> Track:

@@ -20,6 +20,7 @@ from leobp.placement.problem import Plan, Problem, Rule, Statistics
 from leobp.placement.quantum.samplers import Sampling
 from leobp.placement.quantum.settings import SOFTWARE_SAMPLERS, SamplerSettings
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound
+from leobp.placement.solvers.grid import grid_assignment
 
 if TYPE_CHECKING:
     from leobp.placement.quantum.paper import Variant
@@ -39,6 +40,9 @@ class Solver(Model):
     name: str
     label: Annotated[str, Field(pattern=r"^[A-Za-z][\w.\- ]{0,39}$")] | None = None
 
+    scheduler: Literal["anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4"] | None = None
+
+    on_grid: ClassVar[bool] = False  # its axes are fixed to the satellite, and do not follow the users
     takes_cones: ClassVar[bool] = True
     takes_start: ClassVar[bool] = False
     proves_strongly: ClassVar[bool] = True  # its bound is the one of docs/bound.md, or better
@@ -118,6 +122,27 @@ class Baseline(Solver):
         construct = greedy_assignment if self.name == "greedy" else best_fit_assignment
         assignment = within_limit(problem, construct(problem))
         return Plan(assignment, quick_bound(problem), Statistics(self.name))
+
+
+class Grid(Solver):
+    name: Literal["grid"] = "grid"
+
+    on_grid: ClassVar[bool] = True
+    compiled: ClassVar[bool] = True
+    proves_strongly: ClassVar[bool] = False
+
+    def check_rule(self, rule: Rule) -> None:
+        if rule != "cone":
+            raise InputError(
+                "Solver 'grid' has fixed cones, whose users can be a whole cone angle apart, so it cannot follow "
+                "the rule 'pairwise'. Set beams.rule to 'cone'."
+            )
+
+    def solve(self, problem: Problem, seed: int, start: Start | None = None) -> Plan:
+        self.check_rule(problem.rule)
+        if problem.attitude is None or problem.directions is None or len(problem.directions) > 1:
+            raise InputError("Solver 'grid' needs one instant, and the satellite's attitude; take run.problem(slot).")
+        return Plan(grid_assignment(problem), quick_bound(problem), Statistics("grid"))
 
 
 class Exact(Solver):
@@ -208,6 +233,7 @@ SOLVERS: dict[str, type[Solver]] = {
     "exact": Exact,
     "best-fit": Baseline,
     "greedy": Baseline,
+    "grid": Grid,
 }
 
 
