@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from leobp.common.errors import InputError, LeobpError
     from leobp.placement.api import Hamiltonian, hamiltonian, solve
     from leobp.placement.problem import Plan, Problem
+    from leobp.radio.budget import LinkBudget, link_budget
     from leobp.report.page import write_report
     from leobp.results.run import Run, open_run
     from leobp.scenario.loading import load_scenario
@@ -22,11 +23,13 @@ __all__ = [
     "Hamiltonian",
     "InputError",
     "LeobpError",
+    "LinkBudget",
     "Plan",
     "Problem",
     "Run",
     "Scenario",
     "hamiltonian",
+    "link_budget",
     "load_scenario",
     "open_run",
     "simulate",
@@ -38,6 +41,7 @@ _HOMES = {
     "common.errors": ("InputError", "LeobpError"),
     "placement.api": ("Hamiltonian", "hamiltonian", "solve"),
     "placement.problem": ("Plan", "Problem"),
+    "radio.budget": ("LinkBudget", "link_budget"),
     "report.page": ("write_report",),
     "results.run": ("Run", "open_run"),
     "scenario.loading": ("load_scenario",),

@@ -40,11 +40,20 @@ def _show_summary(run: Run) -> None:
     }
     if run.info["inputs"]["satellites"] > 1:
         columns["handovers"] = ("handovers", "d")
-    rows = run.summary().to_dict("index").items()
-    show_table(
-        ["solver", *columns],
-        ([name, *(formatted(row[key], form) for key, form in columns.values())] for name, row in rows),
-    )
+    traffic = {
+        "demand Mbit/s": ("demand_mbps", ",.1f"),
+        "with a beam": ("served_demand_share", ".1%"),
+        "delivered Mbit/s": ("delivered_mbps", ",.1f"),
+        "bound Mbit/s": ("delivered_bound_mbps", ",.1f"),
+        "delivered": ("delivered_share", ".1%"),
+        "starved": ("starved_share", ".1%"),
+    }
+    summary = run.summary()
+    for shown in filter(None, [columns, {title: entry for title, entry in traffic.items() if entry[0] in summary}]):
+        rows = summary.to_dict("index").items()
+        show_table(
+            ["solver", *shown], ([name, *(formatted(row[k], f) for k, f in shown.values())] for name, row in rows)
+        )
     for note in service_notes(run._folder):
         say(note)
 

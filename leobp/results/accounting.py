@@ -136,7 +136,7 @@ class Account:
     @cached_property
     def beams(self) -> Columns:
         """Of beams.parquet."""
-        beams, (axes, radius_deg) = self._beams, self._beams.cones
+        beams, axes, radius_deg = self._beams, self._beams.axes, self._beams.cones[1]
         lat, lon, _ = geodetic(ground_hit(beams.satellite_km[beams.host], axes))
         return {
             "beam": beams.number,

@@ -13,7 +13,8 @@ from leobp.world.passes import RESOLUTION_S
 
 _OF_A_PASS = (
     "solver", "satellite", "slot", "users", "served_users", "beams", "lower_bound", "feasible", "broken_beams",
-    "reassigned_users", "handovers", "solve_s", "max_elevation_deg",
+    "reassigned_users", "handovers", "solve_s", "max_elevation_deg", "demand_mbps", "delivered_mbps",
+    "delivered_bound_mbps", "starved_users", "pfd_dbw_m2_mhz", "pfd_margin_db",
 )  # fmt: skip
 
 

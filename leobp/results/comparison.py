@@ -18,6 +18,7 @@ _COUNTS = (
 # Counts must be equal. Positions may differ by about ten metres, as library versions do.
 DEFAULT_TOLERANCES = dict.fromkeys(_COUNTS, 0.0) | {"sat_lat_deg": 1e-4, "sat_lon_deg": 1e-4, "sat_alt_km": 1e-2}
 DEFAULT_TOLERANCES |= {"min_elevation_deg": 2.5e-3, "max_elevation_deg": 2.5e-3, "checked_s": 1e-6, "plan_slot": 0.0}
+DEFAULT_TOLERANCES |= {"demand_mbps": 1e-3, "delivered_mbps": 1e-3, "delivered_bound_mbps": 1e-3, "starved_users": 0.0}
 # These belong to no satellite, so they are compared in totals.csv.
 _OF_TOTALS = ("present_users", "dropped_users", "unseen_users")
 DEFAULT_TOLERANCES |= dict.fromkeys(_OF_TOTALS, 0.0)

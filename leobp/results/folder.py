@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from leobp.placement.problem import Problem
 from leobp.results.journal import Stored, read_journal
 from leobp.results.judgement import Assignments
 from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_world
-from leobp.results.tables import PARQUET_TABLES, csv_header, read_parts, stored_columns
+from leobp.results.tables import PARQUET_TABLES, RADIO_TABLES, csv_header, read_parts, stored_columns
 from leobp.world.world import World, microseconds
 
 _TEXT_AT_ONCE = 4_000_000
@@ -53,6 +54,7 @@ class Folder:
         self.solvers: list[str] = self.manifest["solvers"]
         self.slot_s: float = self.manifest["scenario"]["time"]["slot_s"]
         self.constellation: bool = self.manifest["inputs"]["satellites"] > 1
+        self.has_radio = bool(self.manifest["scenario"].get("radio"))
         if not self.complete and not (path / JOURNAL).is_file():
             raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
         # A run that is still going keeps appending; all tables here end at the same slot.
@@ -124,6 +126,10 @@ class Folder:
     def slot_by_slot(self, table: str, slots: Sequence[int] | None = None) -> Iterator[pa.Table]:
         """The rows of a Parquet table, in a part for each slot. Columns of a later format are null."""
         schema = PARQUET_TABLES[table]
+        if table in RADIO_TABLES and not self.has_radio:
+            raise InputError(
+                f"This run has no {table}, since its scenario has no radio. Add 'radio: {{}}' and run it again."
+            )
         try:
             parts = (
                 pa.table(
@@ -158,8 +164,13 @@ class Folder:
             served = pc.fill_null(part["served"], False).to_numpy()
             for solver in pc.unique(part["solver"]).to_pylist():
                 own = pc.fill_null(pc.equal(part["solver"], solver), True).to_numpy()
-                rows = Assignments(*(column[own] for column in columns))
+                satellite, user, beam = (column[own] for column in columns)
+                rows = Assignments(satellite, user, beam, self.settings(solver).get("name") == "grid")
                 yield Recorded(solver, part["slot"][0].as_py(), rows, served[own] if self.version > 1 else None)
+
+    def settings(self, solver: str) -> dict[str, Any]:
+        """Of a solver, as the scenario has them."""
+        return dict(zip(self.solvers, self.manifest["scenario"]["solvers"], strict=False)).get(solver, {})  # type: ignore[no-any-return]
 
     def solver(self, name: str | None) -> str:
         if name is not None and name not in self.solvers:
@@ -184,7 +195,8 @@ class Folder:
                 f"Name one of the satellites of slot {slot} with satellite=: {', '.join(list(users)[:20])}."
             )
         posed = self.world.problem(self.satellite_index[name], users[name], *self.world.window_s(slot))
-        return replace(posed, labels=tuple(self.world.users.ids[user] for user in users[name].tolist()))
+        attitude = self.world.attitudes(np.array([self.satellite_index[name]]), self.world.window_s(slot)[0])[0]
+        return replace(posed, labels=tuple(self.world.users.ids[u] for u in users[name].tolist()), attitude=attitude)
 
 
 def _by_slot(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:

@@ -21,7 +21,7 @@ def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floa
     """A slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
     world, rows = folder.world, folder.plan(slot, solver).rows
     table, beams = folder.frame("beams", [slot]), Beams(world, rows, world.slot_us(slot) / 1e6)
-    rings = footprints(beams.satellite_km[beams.host], beams.cones[0], world.beams.cone_angle_deg / 2, _POINTS)
+    rings = footprints(beams.satellite_km[beams.host], beams.axes, world.beams.cone_angle_deg / 2, _POINTS)
     return table[table["solver"] == solver], rings
 
 

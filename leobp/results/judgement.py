@@ -7,6 +7,7 @@ import numpy as np
 
 from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
+from leobp.geometry.lattice import axes_of, nearest_cells
 from leobp.geometry.sight import looks
 from leobp.placement.checker import overloaded, too_wide
 from leobp.world.world import World
@@ -19,10 +20,11 @@ class Assignments:
     satellite: Ints
     user: Ints
     beam: Ints
+    on_grid: bool = False  # the solver's axes are fixed to the satellite
 
     @classmethod
     def empty(cls) -> "Assignments":
-        return cls(*np.empty((3, 0), np.int64))
+        return cls(nothing := np.empty(0, np.int64), nothing, nothing)
 
     @cached_property
     def second(self) -> Bools:
@@ -38,7 +40,7 @@ class Beams:
     """The beams of all satellites, in the order of satellite and number, as they are at one instant."""
 
     def __init__(self, world: World, rows: Assignments, time_s: float) -> None:
-        self.rows, self.time_s = rows, time_s
+        self.rows, self.time_s, self._world = rows, time_s, world
         self.satellites = np.flatnonzero(np.bincount(rows.satellite))
         self.host_of_row = np.searchsorted(self.satellites, rows.satellite)  # a host is a place in `satellites`
         self.satellite_km = world.fleet.positions(self.satellites, np.array([time_s]))[:, 0]
@@ -55,6 +57,22 @@ class Beams:
     def cones(self) -> tuple[Floats, Floats]:
         """The axis and the half angle of the smallest cone around each beam's users."""
         return smallest_cones(self.directions, self.members, self.start)
+
+    @cached_property
+    def _attitudes(self) -> Floats:
+        return self._world.attitudes(self.satellites, self.time_s)[self.host]
+
+    @cached_property
+    def cells(self) -> Ints:
+        """Of the lattice of `grid`. Any user of a beam shows which it is."""
+        seen = self.directions[self.members[self.start[:-1]]]
+        return nearest_cells(seen, self._attitudes, self._world.beams.cone_angle_deg)
+
+    @cached_property
+    def axes(self) -> Floats:
+        if self.rows.on_grid and len(self.host):
+            return axes_of(self.cells, self._attitudes, self._world.beams.cone_angle_deg)
+        return self.cones[0]
 
     def per_satellite(self, of_each_beam: Bools | Ints) -> Ints:
         return np.bincount(self.host, of_each_beam, len(self.satellites)).astype(np.int64)

@@ -20,6 +20,7 @@ from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits
 from leobp.orbits.identity import Orbit, histories
 from leobp.orbits.oem import oem_text
+from leobp.radio.settings import Radio
 from leobp.results.summary import ASSOCIATION_NOTE
 from leobp.scenario.loading import default_of
 from leobp.scenario.schema import Beams
@@ -109,7 +110,9 @@ def saved_world(folder: Path, manifest: dict[str, Any]) -> World:
     fleet: Fleet = FixedSatellite(**fixed) if fixed else Orbits(_saved_orbits(folder), start)
     users = users_of(saved_users(folder), replay_from and parse_instant(replay_from), scenario["users"]["max_gap_s"])
     window = (start, manifest["duration_s"], scenario["time"]["slot_s"])
-    return World(fleet, users, *window, Beams.model_validate(scenario["beams"]), scenario["planning"]["hold"])
+    beams = Beams.model_validate(scenario["beams"])
+    radio = Radio.model_validate(scenario["radio"]).for_beams(beams.cone_angle_deg) if scenario.get("radio") else None
+    return World(fleet, users, *window, beams, scenario["planning"]["hold"], radio)
 
 
 def _flat(values: Any, prefix: str = "") -> dict[str, Any]:

@@ -1,9 +1,53 @@
 """The sentences that keep a run's headline figures honest, for the screen and the report."""
 
+from typing import Any
+
+import pandas as pd
+
+from leobp.radio.evaluator import CAUSES
+from leobp.radio.flux import flux_limit_db
 from leobp.results import analysis
 from leobp.results.folder import Folder
 from leobp.results.service import true_totals
 from leobp.results.summary import ASSOCIATION_NOTE, formatted
+
+_REMEDIES = {
+    "beams": "users without a beam: raise beams.max_beams, or shorten what a held plan must last",
+    "signal": "a weak signal: raise radio.eirp_density_dbw_mhz or the terminals' G/T, or widen the beam",
+    "interference": "interference: add radio.channels, or narrow radio.beamwidth_deg",
+    "spectrum": "a lack of spectrum where users crowd: add radio.channels or bandwidth, or spread them over satellites",
+    "carriers": "a lack of carriers: raise radio.carriers, or radio.hops if many beams need less than one hop",
+}
+
+
+def _advice(solver: str, row: dict[Any, Any]) -> str:
+    unmet = {"beams": 1 - row["served_demand_share"]} | {cause: row[f"unmet_by_{cause}"] for cause in CAUSES}
+    ranked = [cause for cause in sorted(unmet, key=lambda cause: -unmet[cause]) if unmet[cause] > 5e-5]
+    if not ranked:
+        return f"{solver} meets the demand of all who see a satellite."
+    shares = ", ".join(f"{unmet[cause]:.2%} by {cause}" for cause in ranked)
+    return f"Demand that {solver} leaves unmet: {shares}. The greatest cause is {_REMEDIES[ranked[0]]}."
+
+
+def _flux_note(folder: Folder, summary: pd.DataFrame) -> str:
+    frequency_ghz, margin_db = folder.manifest["scenario"]["radio"]["frequency_ghz"], summary["pfd_margin_db"].min()
+    limit = f"leobp has no limit of Article 21 for {frequency_ghz:g} GHz"
+    if not pd.isna(margin_db):
+        side = "under" if margin_db >= 0 else "OVER"
+        limit = f"the limit of Article 21 is {flux_limit_db(frequency_ghz, 90, 1):g} from 25° of elevation, "
+        limit += f"and the worst beam is {abs(margin_db):.1f} dB {side} its limit"
+    highest = f"The highest power flux density is {summary['pfd_dbw_m2_mhz'].max():.1f} dBW/m² in 1 MHz"
+    return f"{highest}; {limit}. This is no regulatory filing."
+
+
+def radio_notes(folder: Folder) -> list[str]:
+    if "delivered_mbps" not in (summary := analysis.summary(folder)):
+        return []
+    rows = summary.dropna(subset="delivered_share").to_dict("index")
+    notes = [_advice(str(solver), row) for solver, row in rows.items()]
+    notes += ["Delivered is a share of the demand of users who see a satellite."] * bool(rows)
+    notes += ["The bound on traffic holds for any schedule of these beams; other beams may deliver more."]
+    return notes + ([_flux_note(folder, summary)] if summary["pfd_dbw_m2_mhz"].notna().any() else [])
 
 
 def service_notes(folder: Folder) -> list[str]:
@@ -22,4 +66,4 @@ def service_notes(folder: Folder) -> list[str]:
             "a held plan lasts. They count as unserved."
         )
     notes += [f"Infeasible plans of {name}: {text}." for name, text in analysis.failed_constraints(folder).items()]
-    return notes + [ASSOCIATION_NOTE] * folder.constellation
+    return notes + radio_notes(folder) + [ASSOCIATION_NOTE] * folder.constellation

@@ -68,6 +68,16 @@ class Run:
     def beams(self) -> pd.DataFrame:
         return self._folder.frame("beams")
 
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """With a radio: a row for each lit carrier, with its `beam`, `hop` and `channel`."""
+        return self._folder.frame("schedule")
+
+    @cached_property
+    def links(self) -> pd.DataFrame:
+        """With a radio: what each user with a beam receives in each slot, and what limits it."""
+        return self._folder.frame("links")
+
     def summary(self) -> pd.DataFrame:
         """A row for each solver."""
         return analysis.summary(self._folder)

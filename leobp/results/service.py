@@ -78,7 +78,7 @@ class _Totals:
     def add_angles(self, plan: Recorded, service: Service) -> None:
         start_s, end_s = (self._world.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
         beams, rows = Beams(self._world, plan.rows, start_s), service.served[plan.rows.user] & ~plan.rows.second
-        users, off_deg = plan.rows.user[rows], angle_deg(beams.directions[rows], beams.cones[0][beams.of_row[rows]])
+        users, off_deg = plan.rows.user[rows], angle_deg(beams.directions[rows], beams.axes[beams.of_row[rows]])
         self._off_axis_sum[users] += off_deg * (end_s - start_s)
         self._off_axis_max[users] = np.maximum(self._off_axis_max[users], off_deg)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from leobp.results.tables import UNMET
 from leobp.world.world import World
 
 ASSOCIATION_NOTE = "The bound and the gap hold for this run's choice of satellites; another may need fewer beams."
@@ -48,6 +49,36 @@ def _of_plans(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
     )
 
 
+def _of_traffic(rows: pd.DataFrame, keys: list[Any], length_s: Any) -> pd.DataFrame:
+    """Means over time, and shares of the demand of those who see a satellite. A run has only those that apply."""
+    names = ["demand_mbps", "served_mbps", "delivered_mbps", "delivered_bound_mbps", "starved_users", *UNMET]
+    amounts = (
+        rows.reindex(columns=names)
+        .astype(float)
+        .mul(length_s, axis=0)
+        .assign(time=length_s, users=rows["users"] * length_s)
+    )
+    total, table = pd.concat([rows[keys], amounts], axis=1).groupby(keys).sum(min_count=1), dict[Any, Any]()
+    demand = total["demand_mbps"].where(total["demand_mbps"] > 0)
+    if rows["demand_mbps"].notna().any():
+        table |= {
+            "demand_mbps": total["demand_mbps"] / total["time"],
+            "served_demand_share": total["served_mbps"] / demand,
+        }
+    if rows["delivered_mbps"].notna().any():
+        # What users without a demand take must not hide the shortfall of those with one.
+        met = total["served_mbps"] - total[UNMET].sum(axis=1) if "served_mbps" in rows else total["delivered_mbps"]
+        table |= {name: total[name] / total["time"] for name in ("delivered_mbps", "delivered_bound_mbps")}
+        table |= {
+            "delivered_share": (met / demand).clip(0, 1),
+            "starved_share": total["starved_users"] / total["users"],
+        }
+        table |= {name.removesuffix("_mbps"): total[name] / demand for name in UNMET}
+        flux = rows.groupby(keys).agg(pfd_dbw_m2_mhz=("pfd_dbw_m2_mhz", "max"), pfd_margin_db=("pfd_margin_db", "min"))
+        table |= dict(flux.items())
+    return pd.DataFrame(table, total.index)
+
+
 def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", window: Window) -> pd.DataFrame:
     """A row for each of `groups`, whose levels are named after columns."""
     keys, length_s = list(groups.names), np.minimum(window.slot_s, window.duration_s - rows["slot"] * window.slot_s)
@@ -57,6 +88,7 @@ def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", windo
     table = _of_plans(rows, keys).reindex(groups).fillna({"slots": 0, "handovers": 0, "solve_s": 0})
     table.insert(6, "served_share", user_s["served"] / user_s["in_view"])
     table["coverage"], table["availability"] = (user_s[name] / window.present_user_s for name in ("in_view", "served"))
+    table = table.join(_of_traffic(rows, keys, length_s))
     return table.astype({"slots": int, "handovers": int, "beams_min": "Int64", "beams_max": "Int64"})
 
 

@@ -53,9 +53,21 @@ _FORMAT_1 = {
     ),
     "events": _columns(("str", "time event satellite solver detail")),
 }
+UNMET = [f"unmet_by_{cause}_mbps" for cause in ("signal", "interference", "spectrum", "carriers")]
+_RADIO = (
+    ("float64", "delivered_mbps delivered_bound_mbps"),
+    ("Int64", "starved_users"),
+    ("float64", "pfd_dbw_m2_mhz pfd_margin_db"),
+)
+RADIO_COLUMNS = [*_columns(*_RADIO), *UNMET]
 _ADDED = {
-    "slots": _columns(("str", "failed_constraints"), ("float64", "demand_mbps")),
-    "totals": _columns(("int64", "present_users dropped_users"), ("float64", "demand_mbps served_mbps")),
+    "slots": _columns(("str", "failed_constraints"), ("float64", "demand_mbps"), *_RADIO),
+    "totals": _columns(
+        ("int64", "present_users dropped_users"),
+        ("float64", "demand_mbps served_mbps"),
+        *_RADIO,
+        ("float64", " ".join(UNMET)),
+    ),
 }
 CSV_TABLES = {table: columns | _ADDED.get(table, {}) for table, columns in _FORMAT_1.items()}
 _KEYS = [("solver", pa.string()), ("satellite", pa.string()), ("slot", pa.int64())]
@@ -73,6 +85,14 @@ PARQUET_TABLES = {
         ]
     ),
 }
+_OF_A_LINK = ("snr_db", "sinr_db", "peak_mbps", "airtime", "demand_mbps", "delivered_mbps")
+RADIO_TABLES = {
+    "schedule": pa.schema([*_KEYS, ("beam", pa.int64()), ("hop", pa.int64()), ("channel", pa.int64())]),
+    "links": pa.schema(
+        [*_KEYS, ("user", pa.string()), *((name, pa.float64()) for name in _OF_A_LINK), ("limited_by", pa.string())]
+    ),
+}
+PARQUET_TABLES |= RADIO_TABLES
 _ADDED_TO_PARQUET = {"assignments": ["served"]}
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _ROWS_AT_ONCE = 50_000

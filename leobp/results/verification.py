@@ -11,24 +11,26 @@ import pandas as pd
 from leobp.common.arrays import Bools
 from leobp.geometry.polygons import near
 from leobp.results import analysis
-from leobp.results.accounting import Account, Service
+from leobp.results.accounting import Account, Columns, Service
 from leobp.results.cursor import Cursor
 from leobp.results.event_checks import EventCheck
 from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import judge
+from leobp.results.link_checks import LinkCheck
 from leobp.results.service import plans_by_slot
-from leobp.results.tables import PARQUET_TABLES, stored_columns
+from leobp.results.tables import PARQUET_TABLES, RADIO_COLUMNS, RADIO_TABLES, stored_columns
 from leobp.world.passes import find_passes
 from leobp.world.visibility import Skies
 
 NOT_RECOMPUTED = (
     "timings, how each plan was found (solved_by, note, and the columns on qubits and samplers), the warnings, "
-    "and the proof of lower_bound, which is only held against the plan"
+    "and the proofs of the bounds, which are only held against the plan and the schedule"
 )
 # Room for the rounding of the tables, and for another machine's last digits. Counts have none.
 _TOLERANCES = {"sat_lat_deg": 1e-4, "sat_lon_deg": 1e-4, "sat_alt_km": 1e-2, "solve_s": 1e-3, "checked_s": 1e-6}
 _TOLERANCES |= dict.fromkeys(["lat_deg", "lon_deg", "radius_deg"], 1e-3)
 _TOLERANCES |= dict.fromkeys(["min_elevation_deg", "max_elevation_deg"], 2.5e-3)
+_TOLERANCES |= dict.fromkeys(["snr_db", "sinr_db", "pfd_dbw_m2_mhz", "pfd_margin_db"], 5e-3)
 
 
 @dataclass
@@ -44,7 +46,9 @@ def differing(name: str, recorded: Any, found: Any) -> Bools:
         return np.array([(a if isinstance(a, str) else None) != b for a, b in zip(recorded, found, strict=True)], bool)
     first, second = np.asarray(recorded, float), np.asarray(found, float)
     change = near(first - second) if "lon_deg" in name else first - second
-    result: Bools = ~(np.abs(change) <= _TOLERANCES.get(name, 1e-5)) & ~(np.isnan(first) & np.isnan(second))
+    result: Bools = ~(np.abs(change) <= _TOLERANCES.get(name, 1e-5) + 1e-9 * np.abs(second)) & ~(
+        np.isnan(first) & np.isnan(second)
+    )
     return result
 
 
@@ -58,11 +62,11 @@ class _Verifier:
     def __init__(self, folder: Folder) -> None:
         self.findings, self._folder, self._world = Findings(), folder, (world := folder.world)
         self._passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
-        beams = (
-            part.to_pandas() for part in chain([PARQUET_TABLES["beams"].empty_table()], folder.slot_by_slot("beams"))
-        )
-        self._tables = {"slots.csv": Cursor(folder.parts("slots")), "beams.parquet": Cursor(beams)}
-        self._tables["totals.csv"] = Cursor(folder.parts("totals"))
+        self._tables = {f"{name}.csv": Cursor(folder.parts(name)) for name in ("slots", "totals")}
+        for name in ("beams", *(RADIO_TABLES if folder.has_radio else ())):
+            parts = chain([PARQUET_TABLES[name].empty_table()], folder.slot_by_slot(name))
+            self._tables[f"{name}.parquet"] = Cursor(part.to_pandas() for part in parts)
+        self._links = LinkCheck(folder, differing) if folder.has_radio else None
         self._events, self._before = EventCheck(folder, self._passes), dict[str, Service]()
         planning = folder.manifest["scenario"]["planning"]
         self._late = planning["latency_s"] > 0 and not world.hold  # so a plan may arrive within a slot
@@ -107,8 +111,10 @@ class _Verifier:
             if differing(name, rows[name], values).any():
                 yield f"{name} in beams.parquet does not match the beam's users"
 
-    def _total_faults(self, account: Account, slots: dict[str, Any], rows: dict[str, Any]) -> Iterator[str]:
-        found = account.total | {name: slots[name].sum() for name in ("lower_bound", "solve_s")}
+    def _total_faults(
+        self, account: Account, radio: Columns, slots: dict[str, Any], rows: dict[str, Any]
+    ) -> Iterator[str]:
+        found = account.total | radio | {name: slots[name].sum() for name in ("lower_bound", "solve_s")}
         wanted = int(found["users"] + found["dropped_users"] > 0)
         if self._folder.version == 1:
             found |= {"unseen_users": found["present_users"] - found["users"]}
@@ -157,7 +163,15 @@ class _Verifier:
         if plan.served is not None and not np.array_equal(plan.served, judgement.served):
             yield f"{where}: served in assignments.parquet does not match the beams"
         yield from (f"{where}: {fault}" for fault in self._beam_faults(account, tables["beams.parquet"]))
-        yield from (f"{where}: {fault}" for fault in self._total_faults(account, rows, tables["totals.csv"]))
+        radio: Columns = {} if self._links else dict.fromkeys(RADIO_COLUMNS, np.nan)
+        if self._links:
+            reception, faults = self._links.check(plan.solver, judgement, tables)
+            yield from (f"{where}: {fault}" for fault in faults)
+            if reception:
+                radio = reception.total | {"delivered_bound_mbps": rows["delivered_bound_mbps"].sum()}
+                for row, fault in _differences(rows, reception.slots):
+                    yield f"{where}, satellite {names[row]}: {fault}"
+        yield from (f"{where}: {fault}" for fault in self._total_faults(account, radio, rows, tables["totals.csv"]))
         self._events.expect(plan.solver, account, rows if self._every_slot else None)
 
     def _manifest_faults(self) -> Iterator[str]:

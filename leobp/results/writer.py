@@ -21,7 +21,7 @@ from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
 from leobp.results.migration import BEGUN_ANEW, keep_decisions
 from leobp.results.summary import Window, by_solver, summary_json
-from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, csv_digest, csv_header, read_table
+from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, RADIO_TABLES, csv_digest, csv_header, read_table
 from leobp.world.setup import Setup
 
 # run.json comes first, so that a folder which is half cleared is no run.
@@ -184,6 +184,13 @@ class Writer:
         for record in read_journal(self._journal_path, self._replay_bytes):
             yield from record.decisions()
 
+    def last_schedules(self) -> pa.Table | None:
+        """Of the last slot on disk."""
+        records = (
+            record for record in read_journal(self._journal_path, self._replay_bytes) if record.slot == self.last_slot
+        )
+        return next((record.table("schedule") for record in records), None)
+
     def commit(self, record: Record) -> None:
         _append(self._journal, record.encoded())
         self._add_text(record.text)
@@ -191,6 +198,8 @@ class Writer:
 
     def _write_parquet(self) -> None:
         for table, schema in PARQUET_TABLES.items():
+            if table in RADIO_TABLES and self._world.radio is None:
+                continue
             waiting, rows = [], 0
             with (
                 replacing(self.folder / f"{table}.parquet") as stream,

@@ -11,6 +11,8 @@ from pydantic import BaseModel, ValidationError
 from leobp.common import limits
 from leobp.common.errors import InputError, SettingError, suggestion
 from leobp.common.files import read_text
+from leobp.radio.modes import FAMILIES, read_modes
+from leobp.radio.settings import Radio
 from leobp.scenario.document import Origin, parse_yaml
 from leobp.scenario.schema import Scenario
 
@@ -151,6 +153,8 @@ def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Ove
     if not isinstance(values, Mapping):
         raise InputError(f"{origin.name} is not a scenario: it needs the keys satellites and users.")
     values = _copied(values)
+    if isinstance(values.get("radio"), Radio):
+        values["radio"] = values["radio"].own_keys()
     if hasattr(values.get("users"), "iloc"):
         values["users"] = {"frame": values["users"]}
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
@@ -164,6 +168,13 @@ def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Ove
     for block in ("satellites", "users"):
         if isinstance(values.get(block), dict) and "file" in values[block]:
             values[block]["file"] = _resolved(values[block]["file"], origin.place(f"{block}.file"), resolve)
+    modes = values["radio"].get("modcods") if isinstance(values.get("radio"), dict) else None
+    if isinstance(modes, str | Path) and modes not in FAMILIES:  # the table goes into the scenario, and travels with it
+        path = _resolved(modes, place := origin.place("radio.modcods"), resolve)
+        try:
+            values["radio"]["modcods"] = read_modes(path)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
     try:
         scenario = Scenario.model_validate(values)
     except ValidationError as error:
@@ -190,6 +201,7 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
     if isinstance(source, Scenario):
         values = source.model_dump()
         values["users"]["frame"] = source.users.frame
+        values["radio"] = source.radio and source.radio.own_keys()
         origin = Origin(source._origin.name, dict(source._origin.places))
         return scenario_from(values, origin, _beside(Path.cwd()), overrides)
     if isinstance(source, Mapping):

@@ -22,6 +22,8 @@ from leobp.common.model import Count, Files, Instant, Model, Number, Positive, W
 from leobp.orbits.walker import Altitude, Walker
 from leobp.placement.problem import Rule
 from leobp.placement.solvers.interface import Anneal, Solver, validate_solver
+from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG
+from leobp.radio.settings import NARROWEST_DEG, Radio, colours_of
 from leobp.scenario.document import Origin
 from leobp.users.settings import UserSettings
 
@@ -89,6 +91,7 @@ class Beams(Model):
     capacity_mbps: Annotated[Positive, Field(le=1e12)] | None = None
     max_beams: Count | None = None
     min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 25
+    gso_avoidance_deg: Annotated[Number, Field(ge=0, le=45)] = 0
     rule: Rule = "pairwise"
 
 
@@ -100,7 +103,7 @@ class Planning(Model):
     min_saving: Annotated[Number, Field(gt=0, le=1)] = 0.05
     latency_s: Annotated[Number, Field(ge=0, le=3_600)] = 0
     planners: Annotated[Count, Field(le=1_000)] = 1
-    association: Literal["sticky", "highest", "fewest-beams", "joint"] = "sticky"
+    association: Literal["sticky", "highest", "fewest-beams", "joint", "balanced"] = "sticky"
     handovers_per_beam: Annotated[Number, Field(ge=0.001, le=1e6)] = 10
 
 
@@ -113,6 +116,7 @@ class Scenario(Model):
     time: Time = Time()
     beams: Beams = Beams()
     planning: Planning = Planning()
+    radio: Radio | None = None
     solvers: Annotated[
         tuple[Annotated[Solver, PlainValidator(validate_solver)], ...],
         BeforeValidator(_listed),
@@ -140,7 +144,36 @@ class Scenario(Model):
                 solver.check_rule(self.beams.rule)
             except InputError as error:
                 raise SettingError(f"solvers.{index}", str(error)) from None
+            planning = self.planning
+            if solver.on_grid and (planning.hold or planning.latency_s or planning.replan == "on-change"):
+                raise SettingError(
+                    f"solvers.{index}",
+                    "Solver 'grid' has beams that sweep the ground with the satellite, so it cannot hold a plan. "
+                    "Leave out planning.hold, latency_s and replan, or run it in a scenario of its own.",
+                )
+            self._check_scheduler(solver, f"solvers.{index}.scheduler" if solver.scheduler else "radio.scheduler")
+        if self.radio and (self.radio.beamwidth_deg or self.beams.cone_angle_deg) < NARROWEST_DEG:
+            raise SettingError("radio", f"The antenna models hold from {NARROWEST_DEG}°; set radio.beamwidth_deg.")
+        if self.radio and self.radio.availability and self.beams.min_elevation_deg < LOWEST_ELEVATION_DEG:
+            raise SettingError("radio.availability", "ITU-R P.618 holds from 5°; raise beams.min_elevation_deg.")
         return self
+
+    def _check_scheduler(self, solver: Solver, key: str) -> None:
+        if self.radio is None:
+            if solver.scheduler:
+                raise SettingError(key, "A scheduler needs a radio. Add 'radio: {}' for the default one.")
+            return
+        colours = colours_of(name := solver.scheduler or self.radio.scheduler)
+        if colours and not solver.on_grid:
+            raise SettingError(
+                key,
+                f"{name} colours a lattice, which solver {solver.title!r} does not have. Give it to 'grid' alone, "
+                f"as in {{name: grid, scheduler: {name}}}.",
+            )
+        if colours > self.radio.channels:
+            raise SettingError(
+                key, f"{name} needs {colours} channels, but radio.channels is {self.radio.channels}; raise it."
+            )
 
     @contextmanager
     def blaming(self, key: str | None = None) -> Iterator[None]:

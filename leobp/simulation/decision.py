@@ -65,14 +65,14 @@ class Decision:
     def beams_on(self, satellite: int, users: Ints) -> Ints:
         return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
 
-    def assignments(self) -> Assignments:
+    def assignments(self, on_grid: bool = False) -> Assignments:
         """By satellite and then user, with the second beams of an infeasible sample after each satellite's rows."""
         user = np.concatenate([np.empty(0, np.int64), *self.users.values()])
         more = [pair for own, plan in self.plans.items() for pair in plan.extra if self.server[pair[0]] == own]
         extra = np.array(more, np.int64).reshape(-1, 2)
         user, beam = np.append(user, extra[:, 0]), np.append(self.beam[user], extra[:, 1])
         order = np.argsort(self.satellite[user], kind="stable")
-        return Assignments(self.satellite[user[order]], user[order], beam[order])
+        return Assignments(self.satellite[user[order]], user[order], beam[order], on_grid)
 
     def as_json(self) -> dict[str, Any]:
         plans = [[satellite, plan.as_json()] for satellite, plan in self.plans.items()]

@@ -18,9 +18,14 @@ from leobp.simulation.decision import ERROR
 T_co = TypeVar("T_co", covariant=True)
 
 
+class Sized(Protocol):
+    @property
+    def size(self) -> int: ...
+
+
 class Job(Protocol[T_co]):
     @property
-    def problem(self) -> Problem: ...
+    def problem(self) -> Sized: ...
 
     @property
     def solver(self) -> Solver | None: ...

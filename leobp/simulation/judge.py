@@ -9,6 +9,7 @@ from leobp.placement.problem import Statistics
 from leobp.placement.solvers.interface import Solver
 from leobp.results.accounting import Account, Columns, Event, Service, breach_events
 from leobp.results.judgement import judge
+from leobp.results.reception import Reception
 from leobp.simulation.decision import ERROR, Decision, Spell
 from leobp.simulation.jobs import BoundJob, Measured
 from leobp.simulation.workers import Workers
@@ -23,6 +24,7 @@ class Judged:
     account: Account
     plans: Columns  # the columns of slots.csv that do not follow from the geometry
     events: list[Event]
+    reception: Reception | None = None
 
 
 def _actual(sky: Sky, slot: int, decision: Decision) -> Decision:
@@ -102,7 +104,11 @@ class Judge:
         sky, in_view = self._skies.between(start_s, end_s), self._skies.between(start_s, start_s).in_view
         actual = [_actual(sky, slot, spells[0].decision) for spells in in_force]
         for index, measures in enumerate(self._measures(sky, actual)):
-            rows, (before, last), spells = actual[index].assignments(), self._before[index], in_force[index]
+            rows, (before, last), spells = (
+                actual[index].assignments(self._solvers[index].on_grid),
+                self._before[index],
+                in_force[index],
+            )
             judgement = judge(world, rows, start_s, spells[0].until_us / 1e6)
             account = Account(world, judgement, Service.of(world, slot, rows, judgement.served, in_view), before)
             self._before[index] = (account.service, actual[index])

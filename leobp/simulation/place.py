@@ -76,9 +76,11 @@ class Placer:
     def _submit(self, draft: _Draft, satellites: list[int], last: Decision, alone: bool = True) -> None:
         sky, planning, jobs = draft.sky, self._planning, []
         users = {satellite: draft.waiting[satellite] for satellite in satellites if satellite not in draft.tasks}
-        for (satellite, own), problem in zip(
-            users.items(), sky.world.problems(users, sky.start_s, sky.end_s), strict=True
-        ):
+        problems = sky.world.problems(users, sky.start_s, sky.end_s)
+        if self.solver.on_grid and users:
+            attitudes = sky.world.attitudes(np.array(list(users)), sky.start_s)
+            problems = (replace(problem, attitude=own) for problem, own in zip(problems, attitudes, strict=True))
+        for (satellite, own), problem in zip(users.items(), problems, strict=True):
             name, start, saving, standing = sky.world.fleet.ids[satellite], None, None, None
             if self._stable:
                 start = Start(last.beams_on(satellite, own), planning.moves_per_beam)

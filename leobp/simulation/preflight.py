@@ -7,8 +7,11 @@ import numpy as np
 from leobp.common.arrays import NONE
 from leobp.common.errors import SettingError
 from leobp.common.memory import free_memory_bytes, without_memory_errors
+from leobp.geometry.earth import geodetic
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
+from leobp.radio.atmosphere import require_itur
+from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.scenario.schema import Scenario
 from leobp.simulation.association.policies import associate
 from leobp.simulation.processes import stretches
@@ -18,6 +21,7 @@ from leobp.world.visibility import Skies
 _SAMPLE_SLOTS = 24
 # What a run takes beyond its inputs, measured on the whole planet and rounded up.
 _BASE_BYTES, _BYTES_PER_USER, _BYTES_PER_USER_AND_SOLVER = 100e6, 400, 400
+_BYTES_PER_LINK, _BYTES_PER_CARRIER, _MOST_IN_USE = 400, 150, 4_000
 
 
 def _sample_problems(setup: Setup) -> list[Problem]:
@@ -38,6 +42,12 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
     afresh = [solver.title for solver in solvers if not solver.takes_start]
     if setup.scenario.planning.stable and afresh:
         warnings.append(f"planning.stable applies to anneal alone; these solve each slot afresh: {', '.join(afresh)}.")
+    radio, cone_deg = setup.world.radio, setup.scenario.beams.cone_angle_deg
+    if radio and radio.width_deg < (0.8 if setup.scenario.beams.rule == "cone" else 0.45) * cone_deg:
+        warnings.append(
+            f"The beamwidth is {radio.width_deg:g}°, but beams.cone_angle_deg is {cone_deg:g}°, so users at a beam's "
+            "edge get little signal. Set both alike."
+        )
     demand, capacity = setup.user_table.get("demand_mbps"), setup.scenario.beams.capacity_mbps
     if capacity and demand is not None and len(over := setup.user_table["user"][demand > capacity].unique()):
         warnings.append(
@@ -49,12 +59,34 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
 
 def _check_memory(setup: Setup) -> None:
     users, solvers, free = len(setup.world.users.ids), len(setup.scenario.solvers), free_memory_bytes()
-    if (needed := _BASE_BYTES + users * (_BYTES_PER_USER + solvers * _BYTES_PER_USER_AND_SOLVER)) > free:
+    needed = _BASE_BYTES + users * (_BYTES_PER_USER + solvers * _BYTES_PER_USER_AND_SOLVER)
+    if radio := setup.world.radio:
+        lit = min(min(len(np.unique(setup.passes.satellite)), _MOST_IN_USE) * radio.carriers, users * radio.channels)
+        needed += solvers * (users * _BYTES_PER_LINK + lit * radio.hops * _BYTES_PER_CARRIER)
+    if needed > free:
         key = "users.draw.count" if setup.scenario.users.draw else "users.sample"
         raise SettingError(
             key,
             f"{users:,} users and {solvers} solver{'s' * (solvers > 1)} need about {needed / 1e9:.1f} GB more memory, "
             f"and {free / 1e9:.1f} GB are free; lower {key}{', or run fewer solvers' * (solvers > 1)}.",
+        )
+
+
+def _check_radio(setup: Setup) -> None:
+    if (radio := setup.world.radio) is None:
+        return
+    if radio.availability:
+        require_itur()
+    passes = setup.passes
+    times_s = np.linspace(passes.rise_s, np.minimum(passes.set_s, setup.world.duration_s), 5).ravel()
+    height_km = np.nanmin(geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))[2])
+    best_db = float(axis_snr_db(radio, max(height_km - setup.user_table["alt_km"].max(), 1)))
+    if not carrier_mbps(radio, best_db):
+        raise SettingError(
+            "radio",
+            f"No mode closes on this link. Straight below the satellite, on a beam's axis, C/N is {best_db:.1f} dB; "
+            f"{radio.ladder.names[0]} needs {radio.ladder.least_db[0] + radio.margin_db:.1f} dB with the margin. "
+            "Raise radio.eirp_density_dbw_mhz or radio.terminal.g_over_t_db_k.",
         )
 
 
@@ -67,6 +99,7 @@ def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Se
     )
     with scenario.blaming():
         _check_memory(setup)
+        _check_radio(setup)
         if scenario.beams.capacity_mbps and "demand_mbps" not in setup.user_table:
             raise SettingError(
                 "beams.capacity_mbps",

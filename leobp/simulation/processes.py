@@ -1,17 +1,19 @@
 """The story of a run: satellites rise and set, the clock ticks while any is up, and each slot is recorded."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import simpy
 from simpy.events import NORMAL, URGENT, EventPriority
 
 from leobp.placement.solvers.interface import Solver
 from leobp.results.writer import Writer
-from leobp.simulation.judge import Judge
+from leobp.simulation.judge import Judge, Judged
 from leobp.simulation.log import Log
 from leobp.simulation.place import Placer
 from leobp.simulation.planner import Planner, Process
 from leobp.simulation.recorder import Recorder
+from leobp.simulation.schedule import Scheduling
 from leobp.simulation.workers import Workers
 from leobp.world.setup import Setup
 from leobp.world.visibility import Skies
@@ -49,6 +51,9 @@ class Simulation:
         self._planners = [Planner(self._env, placer, planning, self._log, users) for placer in placers]
         self._judge, self._recorder = Judge(skies, solvers, workers), Recorder(self._world, self._log)
         self._workers, workers.slots_left = workers, self._total
+        self._scheduling = Scheduling(setup, workers) if self._world.radio else None
+        if self._scheduling:
+            self._scheduling.resume(writer.last_slot, writer.last_schedules())
 
     def _until(self, time_us: int) -> simpy.Timeout:
         return self._env.timeout(max(time_us - self._env.now, 0))
@@ -75,6 +80,12 @@ class Simulation:
                     for planner in self._planners:
                         planner.request(stretch[index : index + self._slots_per_plan], stretch)
 
+    def _with_radio(self, slot: int, planner: Planner, judged: Judged) -> Judged:
+        if self._scheduling is None:
+            return judged
+        reception, bounds = self._scheduling.slot(slot, planner.solver, judged.account.judgement)
+        return replace(judged, plans=judged.plans | {"delivered_bound_mbps": bounds}, reception=reception)
+
     def _record(self, slot: int, stretch: range) -> Process:
         yield self._until(self._world.slot_us(slot + 1))
         times_us = self._world.slot_us(slot), self._world.slot_us(slot + 1)
@@ -82,6 +93,7 @@ class Simulation:
         # Of the slots that are on disk already, the last is judged again, since the next is compared with it.
         judged = self._judge.slot(slot, in_force) if slot >= self._writer.last_slot else []
         if slot > self._writer.last_slot:
+            judged = [self._with_radio(slot, *each) for each in zip(self._planners, judged, strict=True)]
             self._writer.commit(self._recorder.record(slot, judged))
         else:
             self._log.drain()

@@ -5,7 +5,7 @@ import pyarrow as pa
 from leobp.common.arrays import Ints
 from leobp.results.accounting import Columns
 from leobp.results.journal import Record
-from leobp.results.tables import PARQUET_TABLES, csv_rows
+from leobp.results.tables import PARQUET_TABLES, RADIO_COLUMNS, csv_rows
 from leobp.simulation.judge import Judged
 from leobp.simulation.log import Log
 from leobp.world.world import World
@@ -20,6 +20,10 @@ class Recorder:
         account, plans = judged.account, judged.plans
         keys = {"solver": judged.solver, "slot": slot, "time": self._log.slot_time(slot)}
         sums = {"lower_bound": sum(plans["lower_bound"]), "solve_s": round(float(sum(plans["solve_s"])), 6)}
+        keys |= dict.fromkeys(RADIO_COLUMNS)
+        if reception := judged.reception:
+            sums |= reception.total | {"delivered_bound_mbps": round(float(plans["delivered_bound_mbps"].sum()), 3)}
+            plans = plans | reception.slots
         return {
             "slots": csv_rows("slots", keys | account.slots | plans, len(plans["satellite"])),
             "totals": csv_rows("totals", keys | account.total | sums, int(account.service.in_view.any())),
@@ -34,10 +38,19 @@ class Recorder:
         judgement = judged.account.judgement
         beams, rows = judgement.beams, judgement.beams.rows
         listed = {"user": self._users.take(rows.user), "beam": pa.array(rows.beam, mask=rows.beam < 0)}
-        return {
+        tables = {
             "assignments": table("assignments", rows.satellite, listed | {"served": judgement.served}),
             "beams": table("beams", beams.satellites[beams.host], judged.account.beams),
         }
+        if heard := judged.reception:
+            (beam, hop, channel), linked = heard.schedule, heard.rows[heard.order]
+            carriers = {"beam": beams.number[beam], "hop": hop, "channel": channel}
+            tables["schedule"] = table("schedule", beams.satellites[beams.host][beam], carriers)
+            links = {name: pa.array(column, from_pandas=True) for name, column in heard.link_columns.items()}
+            tables["links"] = table(
+                "links", rows.satellite[linked], {"user": self._users.take(rows.user[linked])} | links
+            )
+        return tables
 
     def record(self, slot: int, solvers: list[Judged]) -> Record:
         for judged in solvers:

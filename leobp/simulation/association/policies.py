@@ -8,6 +8,7 @@ from leobp.common.arrays import NONE, Bools, Ints, groups
 from leobp.geometry.sight import pairs_of
 from leobp.placement.solvers.baselines import greedy_count
 from leobp.scenario.schema import Planning
+from leobp.simulation.association.balanced import balanced
 from leobp.simulation.association.joint import joint
 from leobp.simulation.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
 from leobp.world.visibility import Sky
@@ -16,10 +17,10 @@ _NEIGHBOURHOOD_IN_BEAMS = 3.0
 _USERS_AT_ONCE = 20_000
 
 
-def neighbourhoods(sky: Sky) -> Ints:
+def neighbourhoods(sky: Sky, in_beams: float = _NEIGHBOURHOOD_IN_BEAMS) -> Ints:
     """A key for the cell, a few beams wide, that each user is in."""
     alt_km = float(np.median(np.linalg.norm(sky.sight.satellites_km[sky.seen, 0], axis=1))) - 6_371
-    side_km = max(_NEIGHBOURHOOD_IN_BEAMS * alt_km * math.radians(sky.world.beams.cone_angle_deg), 0.01)
+    side_km = max(in_beams * alt_km * math.radians(sky.world.beams.cone_angle_deg), 0.01)
     cell = np.floor(np.nan_to_num(sky.sight.users.xyz_km[0]) / side_km).astype(np.int64)
     keys: Ints = (cell[:, 0] << 42) + (cell[:, 1] << 21) + cell[:, 2]
     return keys
@@ -50,6 +51,8 @@ def associate(sky: Sky, planning: Planning, before: Ints) -> Ints:
         return sky.highest()
     if planning.association == "fewest-beams":
         return fewest_beams(sky)
+    if planning.association == "balanced":
+        return balanced(sky, before, neighbourhoods(sky, 2.0))
     if planning.association == "joint":
         return joint(sky, before, sticky(sky, before), planning.handovers_per_beam)
     return sticky(sky, before)
