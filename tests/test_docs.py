@@ -4,6 +4,7 @@ import shlex
 import pytest
 
 from leobp.placement.solvers.interface import SOLVERS
+from leobp.radio.settings import Radio
 from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, stored_columns
 from leobp.scenario.loading import _keys
 from leobp.scenario.schema import Scenario
@@ -40,7 +41,8 @@ def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("scenario.md", {key.rpartition(".")[2] for key in _keys(Scenario)}),
+        ("scenario.md", {key.rpartition(".")[2] for key in _keys(Scenario) if not key.startswith("radio.")}),
+        ("radio.md", {key.rpartition(".")[2] for key in _keys(Radio)}),
         ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
         ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in stored_columns(table, 2)}),
     ],

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+# G/T follows from the gain and the noise of the VSAT and the handheld; the report rounds it to a tenth.
 _BANDS: dict[str, dict[str, Any]] = {
-    "ka": {"frequency_ghz": 20, "bandwidth_mhz": 400, "terminal": {"g_over_t_db_k": 15.9, "dish_m": 0.6}},
-    "s": {"frequency_ghz": 2, "bandwidth_mhz": 30, "terminal": {"g_over_t_db_k": -31.6, "dish_m": None}},
+    "ka": {"frequency_ghz": 20, "bandwidth_mhz": 400, "terminal": {"g_over_t_db_k": 15.86, "dish_m": 0.6}},
+    "s": {"frequency_ghz": 2, "bandwidth_mhz": 30, "terminal": {"g_over_t_db_k": -31.62, "dish_m": None}},
 }
 # The EIRP density from 600 km, and the beamwidth. From 1,200 km the density is 6 dB higher.
 _SETS = {(1, "ka"): (4, 1.7647), (1, "s"): (34, 4.4127), (2, "ka"): (-4, 4.4127), (2, "s"): (28, 8.832)}

@@ -86,6 +86,7 @@ class Radio(Model):
     def own_keys(self) -> dict[str, Any]:
         """Those that differ from what its preset gives, so that another preset can take that one's place."""
         mine, given = self.model_dump(), Radio(preset=self.preset).model_dump()
+        mine["terminal"] = {key: value for key, value in mine["terminal"].items() if value != given["terminal"][key]}
         return {"preset": self.preset} | {key: value for key, value in mine.items() if value != given[key]}
 
     def for_beams(self, cone_angle_deg: float) -> "Radio":

@@ -2,13 +2,14 @@
 
 import time
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from leobp.common.arrays import NONE, Ints
+from leobp.placement.anneal.compaction import compacted
 from leobp.placement.checker import keeps_margins
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import greedy_count, quick_bound, strong_bound
@@ -70,6 +71,7 @@ class PlaceJob:
     start: Start | None = None
     min_saving: float | None = None  # with `replan: on-change`
     standing: Standing | None = None
+    tight: bool = False  # with a radio, users near the axes get more
 
     def warm_up(self) -> None:
         name: str = self.solver.name if isinstance(self.solver, Baseline) else "greedy"
@@ -79,7 +81,10 @@ class PlaceJob:
     def _solve(self, problem: Problem) -> Plan:
         seed = int(np.random.SeedSequence(self.seed).generate_state(1)[0])
         try:
-            return self.solver.solve(problem, seed, self.start)
+            plan = self.solver.solve(problem, seed, self.start)
+            if self.tight and self.start is None and isinstance(self.solver, Anneal | Exact) and not problem.crowded:
+                return replace(plan, assignment=compacted(problem, plan.assignment, plan.assignment >= 0))
+            return plan
         except MemoryError:
             raise
         except Exception as error:  # one slot's failure must not end the run

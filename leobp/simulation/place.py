@@ -89,7 +89,7 @@ class Placer:
                 if plan and not plan.extra and np.array_equal(own, last.users.get(satellite, ())):
                     standing = Standing(last.beam[own], plan.greedy_beams)
             seed = (self._seed, draft.slots.start, int(name) if name.isdigit() else 0)
-            jobs.append(PlaceJob(problem, self.solver, seed, start, saving, standing))
+            jobs.append(PlaceJob(problem, self.solver, seed, start, saving, standing, sky.world.radio is not None))
         draft.tasks |= zip(users, self._workers.submit(jobs, alone), strict=True)
 
     def _begun(self, slots: range, following: Sequence[range], last: Decision) -> _Draft:

@@ -12,9 +12,9 @@ from leobp.radio.schedulers.annealing import anneal
 from leobp.radio.schedulers.filling import adopt, filled, topped_up
 from leobp.radio.schedulers.frame import Frame, Model, dark_frame, model_of, rated, schedule_of
 
-_STEPS_PER_USER, _LEAST_STEPS, _MOST_STEPS = 30, 300, 24_000
+_STEPS_PER_USER, _LEAST_STEPS, _MOST_STEPS = 50, 300, 40_000
 # As shares of what a mean carrier adds to the goal.
-_HOT, _RENT = 0.01, 1e-3
+_HOT, _WARM, _RENT = 0.15, 0.002, 1e-3
 _NEAR_ENOUGH = 0.002  # to the bound, unless all demand can be met
 
 
@@ -41,17 +41,18 @@ def schedule(problem: ScheduleProblem, seed: int = 0, last: Schedule | None = No
     bound = traffic_bound_mbps(problem, traffic)
     if radio.scheduler != "anneal":
         return Scheduled(schedule_of(frame, beams), bound)
+    heat = _HOT
     if (
         last is not None
         and len(last.beam)
         and (kept := _continued(problem, model, beams, last, seed))[1] >= 0.97 * goal
     ):
-        frame, goal, traffic = kept
+        (frame, goal, traffic), heat = kept, _WARM
     wanted, start = float(problem.demand_mbps.sum()), schedule_of(frame, beams)
     enough = bound * (1 - 1e-8) if bound >= wanted or model.floor else bound * (1 - _NEAR_ENOUGH)
     if traffic >= min(enough, wanted * (1 - 1e-9)) and (not model.floor or bound >= wanted):
         return Scheduled(start, bound)
     steps = math.ceil(radio.effort * np.clip(_STEPS_PER_USER * len(model.signal), _LEAST_STEPS, _MOST_STEPS))
     each = (problem.size if model.floor else traffic) / max(len(start.beam), 1)
-    anneal(model, frame, seed, steps, _HOT * each, _RENT * each, math.inf if model.floor else enough - traffic)
+    anneal(model, frame, seed, steps, heat * each, _RENT * each, math.inf if model.floor else enough - traffic)
     return Scheduled(schedule_of(frame, beams) if rated(model, frame)[0] >= goal else start, bound)
