@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
@@ -57,3 +58,18 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], object] = lambda: 
 def work_left_running() -> bool:
     """Whether an interrupted call is still going. Python may then crash if it shuts down in its usual way."""
     return not all(work.done() for work in _abandoned)
+
+
+def within(seconds: float, work: Callable[[], T]) -> T:
+    """Wait for `work`, but raise `TimeoutError` after so long, and leave it behind."""
+    helper, result, deadline = _Helper(), Future[T](), time.monotonic() + seconds
+    helper.calls.put((work, result))
+    helper.calls.put(None)
+    try:
+        while not wait([result], min(seconds, 0.1)).done:
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"no answer within {seconds:g} s")
+    except KeyboardInterrupt:
+        abandon([result])
+        raise
+    return result.result()

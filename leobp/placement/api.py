@@ -1,6 +1,7 @@
 """Solving one problem from Python."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from shutil import copyfileobj
@@ -16,12 +17,12 @@ from leobp.placement.solvers.baselines import quick_bound
 from leobp.placement.solvers.interface import Paper, validate_solver
 
 
-def _judged(problem: Problem, plan: Plan) -> Plan:
+def judged(problem: Problem, plan: Plan) -> Plan:
     verdict = check(problem, plan.assignment, plan.extra)
     return replace(plan, labels=problem.labels, violations=verdict.violations, feasible=verdict.feasible)
 
 
-def _as_problem(given: Any) -> Problem:
+def as_problem(given: Any) -> Problem:
     if isinstance(given, Problem):
         return given
     if hasattr(given, "is_directed"):
@@ -49,13 +50,15 @@ def solve(
     limits = {"cone_angle_deg": cone_angle_deg, "capacity": capacity, "max_beams": max_beams, "rule": rule}
     limits |= {"demand_mbps": demand_mbps, "capacity_mbps": capacity_mbps}
     changed: dict[str, Any] = {key: value for key, value in limits.items() if value is not None}
-    posed = _as_problem(problem)
+    posed = as_problem(problem)
     posed = replace(posed, **changed) if changed else posed
     if capacity_mbps is not None and posed.demand_mbps is None:
         raise InputError("capacity_mbps limits the users' demand; give demand_mbps too.")
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number from 0.")
-    return _judged(posed, validate_solver(solver).solve(posed, int(seed)))
+    with closing(validate_solver(solver)) as chosen:
+        chosen.connect()
+        return judged(posed, chosen.solve(posed, int(seed)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ class Hamiltonian:
         sample = sample.first.sample if hasattr(sample, "first") else sample
         assignment, extra = merge(self.model, self.fixed, sample)
         plan = Plan(assignment, quick_bound(self.problem), Statistics("sample"), extra)
-        return _judged(self.problem, plan)
+        return judged(self.problem, plan)
 
 
 def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published") -> Hamiltonian:
@@ -87,7 +90,7 @@ def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published
     from leobp.placement.quantum.paper import reduce
     from leobp.placement.quantum.relaxation import relax
 
-    posed, solver = _as_problem(problem), validate_solver({"name": "paper", "variant": variant})
+    posed, solver = as_problem(problem), validate_solver({"name": "paper", "variant": variant})
     assert isinstance(solver, Paper)
     solver.check_rule(posed.rule)
     if not reduced:

@@ -12,7 +12,7 @@ import yaml
 from leobp.common.durable import replace_text
 from leobp.common.errors import LeobpError
 from leobp.geometry.land import CREDIT
-from leobp.placement.quantum.samplers import MOCK_LABEL
+from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS
 from leobp.report import headline
 from leobp.report.frames import map_data
 from leobp.report.series import series_data
@@ -45,11 +45,10 @@ def _alerts(folder: Folder) -> list[str]:
         alerts.append("This run is incomplete: the page shows its finished slots. Finish it with --resume.")
     if errors := sum(int((part["event"] == "error").sum()) for part in folder.parts("events")):
         alerts.append(f"Plans on which a solver failed: {errors:,}. events.csv lists them.")
-    if MOCK_LABEL in (samplers := {name for part in folder.parts("slots") for name in part["sampler"].dropna()}):
-        # Any other name may be a QPU, or a user's own sampler that calls one.
-        all_software = samplers <= {MOCK_LABEL, "neal", "tabu", "path-integral"}
-        denial = " No result here comes from quantum hardware." if all_software else ""
-        alerts.append(f"The sampler dwave-mock is a software mock.{denial}")
+    samplers = {name.partition(" ")[0] for part in folder.parts("slots") for name in part["sampler"].dropna().unique()}
+    # Any other name may be a QPU, or a user's own sampler that calls one.
+    denial = " No result here comes from quantum hardware." * (samplers <= {*MOCK_SAMPLERS, *SOFTWARE_SAMPLERS})
+    alerts += [f"The sampler {name} is a software mock.{denial}" for name in MOCK_SAMPLERS if name in samplers]
     return [*alerts, *manifest["warnings"]]
 
 

@@ -126,6 +126,8 @@ def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
     """A key that an older leobp did not have stands at its default there."""
     if key in first and key in second:
         return bool(first[key] != second[key])
+    if re.fullmatch(r"solvers\.\d+\.\w+", key) and not key.endswith(".name"):  # another solver shows by its name
+        return key.endswith(".scheduler") and (first | second)[key] is not None
     return (first | second)[key] not in (None, default_of(key))
 
 

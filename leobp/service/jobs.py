@@ -5,10 +5,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+
 from leobp.common import examples
 from leobp.common import limits as input_limits
 from leobp.common.errors import BusyError, InputError, LeobpError, SettingError, suggestion
 from leobp.common.files import read_text
+from leobp.placement.quantum.settings import CLOUD_SAMPLERS
 from leobp.placement.solvers.interface import Solver
 from leobp.report.page import write_report
 from leobp.scenario.document import parse_yaml
@@ -70,8 +73,11 @@ def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
 
     with scenario.blaming():
         _within("users.draw.count", "users", scenario.users.draw.count if scenario.users.draw else 0, limits.USERS)
+        if radio := scenario.radio:
+            _within("radio.carriers", "carriers times hops", radio.carriers * radio.hops, limits.CARRIER_HOPS)
+            _within("radio.effort", "as the scheduler's effort", radio.effort, limits.RADIO_EFFORT)
         for index, solver in enumerate(scenario.solvers):
-            if getattr(solver, "sampler", None) == "dwave" and not allow_qpu:
+            if getattr(solver, "sampler", None) in CLOUD_SAMPLERS and not allow_qpu:
                 fix = "Choose another sampler, or ask the operator for --allow-qpu."
                 raise SettingError(f"solvers.{index}.sampler", f"This service spends no QPU time. {fix}")
     setup, solvers = prepare(scenario, check_size)
@@ -79,6 +85,14 @@ def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
         _within("users", "users", setup.notes.users, limits.USERS)
         rows = setup.notes.users * sum(map(len, stretches(setup))) * len(solvers)
         _within("users", "users times slots for all solvers", rows, limits.USER_SLOTS)
+        if radio:
+            passes, slot_s = setup.passes, scenario.time.slot_s
+            frames = min(
+                float(np.sum(np.ceil((passes.set_s.clip(max=setup.world.duration_s) - passes.rise_s) / slot_s)))
+                * len(solvers),
+                rows,
+            )
+            _within("radio", "carriers to schedule", frames * radio.carriers * radio.hops, limits.LIT_CARRIERS)
     return setup, solvers
 
 

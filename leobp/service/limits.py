@@ -10,5 +10,7 @@ SATELLITE_HOURS = 60_000
 SLOTS = 100_000  # times the number of solvers
 USERS = 250_000
 USER_SLOTS = 200_000_000  # rows of assignments.parquet
+CARRIER_HOPS, RADIO_EFFORT = 20_000, 100
+LIT_CARRIERS = 500_000_000  # the most rows that schedule.parquet could have
 VALIDATION_S = 120
 RUN_S = 6 * 3_600

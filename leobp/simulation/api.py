@@ -5,6 +5,7 @@ import tempfile
 import warnings
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,9 @@ def play(
         check_free(folder, resume, overwrite)
         writer = Writer(folder, setup, resume)
         if not writer.complete:
-            with writer.writing():
+            with writer.writing(), ExitStack() as connections:
+                for solver in solvers:
+                    connections.callback(solver.close)
                 solver_errors = Simulation(setup, solvers, writer, pool, progress or (lambda *_: None)).run()
             writer.finish(solver_errors)
     return open_run(folder)

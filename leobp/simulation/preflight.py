@@ -1,5 +1,6 @@
 """What can be refused, or warned of, before the first slot."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,9 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
     warnings = []
     afresh = [solver.title for solver in solvers if not solver.takes_start]
     if setup.scenario.planning.stable and afresh:
-        warnings.append(f"planning.stable applies to anneal alone; these solve each slot afresh: {', '.join(afresh)}.")
+        warnings.append(
+            f"planning.stable applies to anneal and qubo alone; these solve each slot afresh: {', '.join(afresh)}."
+        )
     radio, cone_deg = setup.world.radio, setup.scenario.beams.cone_angle_deg
     if radio and radio.width_deg < (0.8 if setup.scenario.beams.rule == "cone" else 0.45) * cone_deg:
         warnings.append(
@@ -110,7 +113,8 @@ def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Se
     if any(isinstance(solver, Paper) for solver in solvers):
         problems += _sample_problems(setup)
     for index, solver in enumerate(solvers):
-        with scenario.blaming(f"solvers.{index}"):
+        with scenario.blaming(f"solvers.{index}"), closing(solver):
+            solver.connect()
             for problem in problems:
                 solver.check(problem)
     notes = replace(setup.notes, warnings=setup.notes.warnings + _warnings(setup, solvers))

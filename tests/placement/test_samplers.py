@@ -1,17 +1,22 @@
+import re
+import threading
+
 import dimod
 import dwave.cloud.config
 import dwave.samplers
 import dwave.system
 import networkx as nx
+import numpy as np
 import pytest
 from dwave.system.testing import MockDWaveSampler
 
 import leobp
-from leobp.placement.quantum import samplers
+from leobp.placement.quantum import ocean
 from tests.helpers import gulf, scatter
 
 RING = nx.cycle_graph(5)  # its LP is fractional, so it needs annealing
 TOKEN = "made-up-token-for-tests"
+BARE = {"presolve": "none", "start": "best-fit"}  # which leaves the samples something to do
 FEW_SLOTS = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 30}}
 
 
@@ -27,7 +32,7 @@ class Constant(dimod.Sampler):
 
 @pytest.fixture(autouse=True)
 def _small_mock(monkeypatch):
-    monkeypatch.setattr(samplers, "_MOCK_SHAPE", [6])
+    monkeypatch.setattr(ocean, "MOCK_SHAPES", {"pegasus": [6], "zephyr": [3, 4]})
 
 
 @pytest.fixture
@@ -36,7 +41,7 @@ def patched_qpu(monkeypatch):
     machine = MockDWaveSampler(topology_type="pegasus", topology_shape=[6], parameter_warnings=False)
     machine.client = type("Client", (), {"config": type("Config", (), {"token": TOKEN})})
     monkeypatch.setattr(dwave.cloud.config, "load_config", lambda: {"token": TOKEN})
-    monkeypatch.setattr(dwave.system, "DWaveSampler", lambda: machine)
+    monkeypatch.setattr(dwave.system, "DWaveSampler", lambda polling_timeout: machine)
     return machine
 
 
@@ -86,15 +91,18 @@ def test_qubo_improves_only_through_samples():
             sizes.append(bqm.num_variables)
             return super().sample(bqm)
 
-    start, solver = leobp.solve(seen, "best-fit"), {"name": "qubo", "effort": 0.2, "max_qubits": 60}
-    assert leobp.solve(seen, solver | {"sampler": Watching(0)}).assignment.tolist() == start.assignment.tolist()
+    start, solver = leobp.solve(seen, "best-fit"), {"name": "qubo", "effort": 0.2, "max_qubits": 60} | BARE
+    assert leobp.solve(seen, solver | {"sampler": Watching(0)}).groups == start.groups
     assert 0 < max(sizes) <= 60
     assert leobp.solve(seen, solver).beams < start.beams
 
 
 def test_the_mock_is_called_a_mock_everywhere_and_claims_no_qpu_time(tmp_path):
     run = leobp.simulate(
-        gulf(FEW_SLOTS | {"solvers": [{"name": "qubo", "sampler": "dwave-mock", "max_qubits": 20, "max_qpu_calls": 6}]})
+        gulf(
+            FEW_SLOTS
+            | {"solvers": [{"name": "qubo", "sampler": "dwave-mock", "max_qubits": 20, "max_qpu_calls": 6} | BARE]}
+        )
     )
     sampled = run.slots.dropna(subset="physical_qubits")
     assert run.solvers == ["qubo-mock"]
@@ -125,7 +133,7 @@ def test_qpu_settings_reach_the_machine_and_its_time_is_capped(patched_qpu, monk
         "chain_strength": 3,
         "max_qubits": 20,
     }
-    statistics = leobp.solve(scatter(60, 5), solver | {"max_qpu_s": 1e-9}).statistics
+    statistics = leobp.solve(scatter(60, 5), solver | BARE | {"max_qpu_s": 1e-9}).statistics
     assert [(call["num_reads"], call["annealing_time"]) for call in calls] == [(7, 30)]
     assert statistics.qpu_s > 0
     assert "max_qpu_s" in statistics.note
@@ -138,14 +146,14 @@ def test_a_failed_call_is_logged_without_the_token(patched_qpu, monkeypatch):
         raise RuntimeError(f"401 for {TOKEN}")
 
     monkeypatch.setattr(patched_qpu, "sample", fail)
-    run = leobp.simulate(gulf(FEW_SLOTS | {"solvers": [{"name": "qubo", "sampler": "dwave", "max_qubits": 20}]}))
+    run = leobp.simulate(gulf(FEW_SLOTS | {"solvers": [{"name": "qubo", "sampler": "dwave", "max_qubits": 20} | BARE]}))
     assert run.complete
     assert run.slots["note"].str.contains("401 for [token]", regex=False).any()
     assert not any(TOKEN.encode() in path.read_bytes() for path in run.folder.rglob("*") if path.is_file())
 
 
 def test_a_model_that_does_not_embed_is_an_infeasible_result(monkeypatch):
-    monkeypatch.setattr(samplers, "_MOCK_SHAPE", [2])
+    monkeypatch.setattr(ocean, "MOCK_SHAPES", {"pegasus": [2]})
     plan = leobp.solve(nx.cycle_graph(11), {"name": "paper", "variant": "published", "sampler": "dwave-mock"})
     assert (plan.feasible, plan.statistics.solved_by) == (False, "failed")
     assert "does not embed" in plan.statistics.note
@@ -159,3 +167,71 @@ def test_a_report_denies_hardware_only_if_no_solver_could_have_used_any(patched_
     page = leobp.write_report(run).read_text()
     assert "dwave-mock is a software mock" in page
     assert "No result here comes from quantum hardware" not in page
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"sampler": "kerberos-mock"}, {"sampler": "leap-hybrid-mock"}, {"sampler": "dwave-mock", "topology": "zephyr"}],
+)
+def test_oceans_mocks_are_labelled_and_capped(settings):
+    plan = leobp.solve(scatter(60, 5), {"name": "qubo", "max_qubits": 30, "max_qpu_calls": 4} | BARE | settings)
+    statistics = plan.statistics
+    assert (plan.feasible, statistics.qpu_calls, statistics.qpu_s) == (True, 4, None)
+    assert ("not a QPU" in statistics.sampler, "max_qpu_calls (4) is used up" in statistics.note) == (True, True)
+
+
+@pytest.mark.parametrize("sampler", ["kerberos", "leap-hybrid"])
+def test_the_hybrid_samplers_need_a_token(monkeypatch, sampler):
+    monkeypatch.setattr(dwave.cloud.config, "load_config", dict)
+    with pytest.raises(leobp.InputError, match=f"no D-Wave API token.*{sampler}-mock"):
+        leobp.solve(RING, {"name": "qubo", "sampler": sampler})
+
+
+def test_every_connection_is_closed_and_the_run_duration_is_checked_first(patched_qpu, monkeypatch):
+    opened, closed = [], []
+    monkeypatch.setattr(dwave.system, "DWaveSampler", lambda **given: opened.append(given) or patched_qpu)
+    monkeypatch.setattr(patched_qpu, "close", lambda: closed.append(1), raising=False)
+    solver = {"name": "qubo", "sampler": "dwave", "max_qubits": 20, "max_qpu_calls": 1} | BARE
+    leobp.simulate(gulf(FEW_SLOTS | {"solvers": [solver]}))
+    leobp.solve(RING, solver)
+    with pytest.raises(leobp.InputError, match="run duration"):
+        leobp.solve(RING, solver | {"reads": 10_000, "annealing_time_us": 2_000})
+    assert opened == [{"polling_timeout": 600}] * len(closed) != []
+
+
+def test_a_call_that_never_answers_is_given_up(patched_qpu, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(patched_qpu, "sample", lambda *_, **__: released.wait(60))
+    plan = leobp.solve(RING, {"name": "paper", "sampler": "dwave", "timeout_s": 1})
+    released.set()
+    assert "no answer within 1 s" in plan.statistics.note
+
+
+def test_windows_are_packed_into_calls_and_the_note_says_who_did_what():
+    sizes = []
+
+    class Counting(dwave.samplers.SimulatedAnnealingSampler):
+        def sample(self, bqm, **given):
+            sizes.append(bqm.num_variables)
+            return super().sample(bqm, num_sweeps=100, **given)
+
+    plan = leobp.solve(scatter(700, 10), {"name": "qubo", "sampler": Counting(), "start": "best-fit", "effort": 0.2})
+    start, saved, calls, windows = map(
+        int, re.search(r"has (\d+) .*saved (\d+) .* (\d+) calls of (\d+)", plan.statistics.note).groups()
+    )
+    assert (plan.feasible, plan.beams, calls) == (True, start - saved, len(sizes))
+    assert (saved > 0, windows > 4 * calls, 150 < max(sizes) <= 3_000) == (True, True, True)
+
+
+@pytest.mark.parametrize("presolve", ["leobp", "paper", "none"])
+def test_qubo_keeps_to_the_demand_after_any_presolve(presolve):
+    limits = {"demand_mbps": np.random.default_rng(0).uniform(1, 110, 70), "capacity_mbps": 100}
+    plan = leobp.solve(scatter(70, 4), {"name": "qubo", "presolve": presolve, "effort": 0.1}, **limits)
+    assert (plan.feasible, plan.lower_bound <= leobp.solve(scatter(70, 4), **limits).beams) == (True, True)
+
+
+def test_with_stable_qubo_moves_fewer_users():
+    changes = FEW_SLOTS | {"solvers": [{"name": "qubo", "effort": 0.1}]}
+    fresh, stable = (leobp.simulate(gulf(changes | {"planning.stable": flag})) for flag in (False, True))
+    assert stable.slots["reassigned_users"].sum() < fresh.slots["reassigned_users"].sum()
+    assert (stable.slots["feasible"].all(), "the last plan" in stable.slots["note"].iloc[-1]) == (True, True)

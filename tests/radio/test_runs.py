@@ -146,7 +146,7 @@ def test_settings_that_cannot_work_say_why(changes, message):
 
 def test_a_preset_fills_the_keys_that_are_not_given():
     radio = leobp.load_scenario(
-        payload({"radio.terminal.g_over_t_db_k": -20}), {"radio.preset": "3gpp-set2-leo600-s"}
+        payload({"radio.terminal.g_over_t_db_k": -20, "solvers": ["anneal"]}), {"radio.preset": "3gpp-set2-leo600-s"}
     ).radio
     assert (radio.frequency_ghz, radio.beamwidth_deg, radio.terminal.g_over_t_db_k, radio.terminal.dish_m) == (
         2,

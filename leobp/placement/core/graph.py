@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.placement.core.bits import count_ones, discard, has, lowest_one
+from leobp.placement.core.bits import count_ones, discard, empty_set, has, lowest_one
 
 # Lets a pair at exactly the limit count as an edge in spite of rounding.
 _TIE_RAD = 1e-12
@@ -303,3 +303,15 @@ def _pairs(graph: Graph, among: Ints) -> Ints:
 def user_pairs(graph: Graph) -> Ints:
     """Every edge once, as two user indices."""
     return _pairs(graph, everyone(graph))
+
+
+@kernel
+def adjacency_among(graph: Graph, vertices: Ints) -> Bools:
+    """The dense matrix of these vertices, each adjacent to itself."""
+    matrix, near = np.empty((len(vertices), len(vertices)), np.bool_), empty_set(len(graph.degree))
+    for row in range(len(vertices)):
+        spread_row(graph, vertices[row], near)
+        for column in range(len(vertices)):
+            matrix[row, column] = has(near, vertices[column])
+        clear_row(graph, vertices[row], near)
+    return matrix

@@ -28,15 +28,22 @@ class Rows:
         self._upper.append(np.broadcast_to(np.asarray(upper, float), count))
         self.count += count
 
+    def matrix(self, columns: int) -> Any:
+        row, column, value = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        return sparse.csc_array((value, (row, column)), shape=(self.count, columns))
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        return np.concatenate(self._lower), np.concatenate(self._upper)
+
     def minimise(self, cost: Floats, lower: Floats, upper: Floats, whole: Bools | None = None) -> Any:
         """A `highspy.Highs` loaded with these rows, ready to run."""
-        row, column, value = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((value, (row, column)), shape=(self.count, len(cost)))
+        matrix = self.matrix(len(cost))
         api: Any = highspy
         model = api.HighsLp()
         model.num_col_, model.num_row_ = len(cost), self.count
         model.col_cost_, model.col_lower_, model.col_upper_ = cost, lower, upper
-        model.row_lower_, model.row_upper_ = np.concatenate(self._lower), np.concatenate(self._upper)
+        model.row_lower_, model.row_upper_ = self.limits
         model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
         model.a_matrix_.value_ = matrix.data
         if whole is not None:

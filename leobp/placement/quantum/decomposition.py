@@ -1,169 +1,111 @@
-"""The solver `qubo`: improve a valid plan by sampling the reduced Hamiltonians of its parts."""
+"""The solver `qubo`: improve a valid plan by sampling the reduced Hamiltonians of its parts, many in one call."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
-from leobp.placement.bound.proof import lower_bound
-from leobp.placement.bound.simple import simple_bounds
-from leobp.placement.core.graph import components, everyone, neighbouring_users
+from leobp.common.arrays import Ints
+from leobp.placement.bound.proof import Proof, lower_bound
 from leobp.placement.problem import Plan, Problem, Statistics
-from leobp.placement.quantum.hamiltonian import (
-    Reduction,
-    full_qubits,
-    merge,
-    reduced_hamiltonian,
-    reduction,
-)
+from leobp.placement.quantum.hamiltonian import full_qubits
 from leobp.placement.quantum.samplers import QuotaError, Sampling, SamplingError, Usage
-from leobp.placement.solvers.baselines import best_fit_assignment
+from leobp.placement.quantum.start import Outset, assignment_of
+from leobp.placement.quantum.terms import Terms
+from leobp.placement.quantum.windows import Chooser, Window
 
-_PENALTY = 2.0
-_DRAIN = (0.1, 0.9)
-_SAMPLES_PER_BEAM = 30
-_MOST_BEAMS = 12
+_WINDOWS_PER_BEAM, _LEAST_WINDOWS = 12, 400
+_SHARE_FROM_THE_LAST_PLAN = 0.2
 _MOST_FAILURES_IN_A_ROW = 3
 
 
 @dataclass(frozen=True)
-class _Part:
-    """The users of a few neighbouring beams, some of them freed."""
-
-    users: Ints
-    adjacent: Bools
-    kept: Reduction
-
-    def hamiltonian(self, random: np.random.Generator) -> Any:
-        """The reduced Hamiltonian, with a small random charge for each user of the spare beam.
-
-        Without it, a beam of ten users costs the same as a beam of one, and nothing drains it.
-        """
-        model = reduced_hamiltonian(self.adjacent, self.kept, _PENALTY)
-        if self.kept.spare_beams:
-            spare = int(self.kept.fixed.max()) + 1
-            for user in np.flatnonzero(self.kept.fixed < 0).tolist():
-                model.add_linear(("a", user, spare), random.uniform(*_DRAIN))
-        return model
+class Budget:
+    window_qubits: int
+    call_qubits: int
+    effort: float
+    thrifty: bool  # users should stay in their beams
 
 
 class _Decomposition:
-    def __init__(self, problem: Problem, seed: int, max_qubits: int) -> None:
-        self.problem, self.max_qubits = problem, max_qubits
-        self.random = np.random.default_rng(seed)
-        self.assignment = best_fit_assignment(problem)
-        self._vertex = np.argsort(problem.graph.user)
-        self._everyone = everyone(problem.graph)
-        component = components(problem.graph, self._everyone)
-        self._bounds = simple_bounds(problem, component)
-        self._component = component[self._vertex]
+    def __init__(self, problem: Problem, outset: Outset, budget: Budget, seed: int) -> None:
+        self._outset, self._budget, self.random = outset, budget, np.random.default_rng(seed)
+        self.chooser = Chooser(problem, outset, min(budget.window_qubits, budget.call_qubits), self.random)
+        self._proof, self.tried = Proof(problem, outset.presolved, 1.0), 0
+        self._proof.advance(1.0, np.bincount(self._beams()[2]))
+        # Only our presolve splits the problem so that its parts' bounds are the strongest.
+        self.bound = self._proof.total if outset.presolved.fixed_beams else max(self._proof.total, lower_bound(problem))
 
-    def _around(self, user: int) -> Ints:
-        return neighbouring_users(self.problem.graph, self._vertex[user], self._everyone)
+    def _beams(self) -> tuple[Ints, Ints, Ints]:
+        """The beams in use, the size of each number, and the component of each beam."""
+        beam = self.chooser.beam
+        numbers, first = np.unique(beam, return_index=True)
+        used = numbers >= 0
+        return numbers[used], np.bincount(beam[beam >= 0]), self._outset.presolved.component[first[used]]
 
-    def _small_beam(self) -> int:
-        """The smaller of two random beams, from components that may have one too many."""
-        beams, first, sizes = np.unique(self.assignment, return_index=True, return_counts=True)
-        component = self._component[first]
-        hopeful = (np.bincount(component) > self._bounds)[component]
-        drawn = self.random.choice(np.flatnonzero(hopeful if hopeful.any() else sizes), 2)
-        return int(beams[drawn[np.argmin(sizes[drawn])]])
+    @property
+    def count(self) -> int:
+        return self._outset.presolved.fixed_beams + len(self._beams()[0])
 
-    def _nearby_beams(self, first: int) -> list[int]:
-        """`first`, and a random chain of beams that each touch one before them."""
-        beams, touch = [first], np.zeros(self.assignment.max() + 1)
-        while len(beams) < _MOST_BEAMS:
-            members = np.flatnonzero(self.assignment == beams[-1])
-            for user in self.random.permutation(members)[:3]:
-                touch += np.bincount(self.assignment[self._around(user)], minlength=len(touch))
-            touch[beams] = 0
-            if not touch.any():
+    def hopeful(self) -> Ints:
+        """The beams of the components that may have one too many."""
+        beams, _, component = self._beams()
+        return beams[(np.bincount(component) > self._proof.bounds)[component]]
+
+    def windows(self) -> list[Window]:
+        """They share no beam, so that one sample can improve them all. Small beams come first."""
+        beams, sizes = self.hopeful(), self._beams()[1]
+        busy, room, found = np.zeros(len(sizes), bool), self._budget.call_qubits, list[Window]()
+        for first in beams[np.argsort(np.sqrt(sizes[beams]) * self.random.exponential(size=len(beams)))].tolist():
+            if busy[first]:
+                continue
+            window, self.tried = self.chooser.window(first, sizes, busy), self.tried + 1
+            if window and window.kept.qubits > room:
                 break
-            sizes = np.maximum(np.bincount(self.assignment), 1)
-            odds = touch / sizes * np.where(sizes < self.problem.capacity, 1.0, 0.3)
-            beams.append(int(self.random.choice(len(touch), p=odds / odds.sum())))
-        return beams
+            if window:
+                busy[window.beams], room = True, room - window.kept.qubits
+                found.append(window)
+            if room < 0.3 * self._budget.window_qubits:
+                break
+        return found
 
-    def choose_part(self) -> _Part | None:
-        """Free a small beam whole, and as many users of the beams near it as the qubits allow."""
-        sizes = np.bincount(self.assignment)
-        beams = self._nearby_beams(self._small_beam())
-        if len(beams) == 1:
-            return None
-        users = np.flatnonzero(np.isin(self.assignment, beams))
-        member = np.zeros(self.problem.size, bool)
-        adjacent = np.empty((len(users), len(users)), bool)
-        for row, user in enumerate(users.tolist()):
-            member[:] = False
-            member[self._around(user)] = True
-            adjacent[row] = member[users]
-        local = self.assignment[users]
-        place = np.array([beams.index(beam) for beam in local.tolist()])
-        # Each other beam keeps an anchor, as in the paper. Members with many neighbours in
-        # other beams are freed first, so an anchor tends to be one that could go nowhere else.
-        outside = np.sum(adjacent & (local[:, None] != local), axis=1)
-        key = np.where(place == 0, -1.0, self.random.random(len(users)) * (2 + place) / (1 + outside))
-        order = np.argsort(key, kind="stable")
-        anchors = [order[place[order] == beam][-1] for beam in range(1, len(beams))]
-        order = order[~np.isin(order, anchors)]
-        low, high, best = 1, len(order), None
-        while low <= high:
-            count = (low + high) // 2
-            fixed = local.copy()
-            fixed[order[:count]] = -1
-            spare = int(count >= sizes[beams[0]])
-            kept = reduction(adjacent, fixed, self.problem.capacity, spare, all_slack=False)
-            if kept.qubits <= self.max_qubits:
-                low, best = count + 1, kept
-            else:
-                high = count - 1
-        return None if best is None else _Part(users, adjacent, best)
-
-    def take_best(self, part: _Part, model: Any, samples: Any) -> None:
-        """Keep the best valid sample if it has no more beams; of equal ones, the least even."""
-        best, best_score = None, (len(np.unique(self.assignment[part.users])), np.inf)
-        for sample in samples.samples():
-            local, extra = merge(model, part.kept.fixed, sample)
-            valid = (
-                not extra
-                and local.min() >= 0
-                and np.bincount(local).max() <= self.problem.capacity
-                and bool(np.all(part.adjacent | (local[:, None] != local)))
-            )
-            if valid and _score(local) <= best_score:
-                best, best_score = local, _score(local)
-        if best is not None:
-            numbers = np.unique(self.assignment[part.users])
-            self.assignment[part.users] = numbers[np.unique(best, return_inverse=True)[1]]
+    def sample(self, windows: list[Window], sampling: Sampling, usage: Usage) -> int:
+        """Returns the qubits."""
+        terms = Terms()
+        variables = [window.add_to(terms, self.random) for window in windows]
+        result = sampling.sample(terms.model(labelled=False), int(self.random.integers(2**31)), usage)
+        samples = result.record.sample[:, np.argsort(list(result.variables))]
+        for window, own in zip(windows, variables, strict=True):
+            if (better := window.best(samples, own, self._budget.thrifty)) is not None:
+                self.chooser.beam[window.vertices] = better
+        return len(terms.labels)
 
 
-def _score(assignment: Ints) -> tuple[int, float]:
-    sizes = np.unique(assignment, return_counts=True)[1]
-    return len(sizes), float(np.sum(np.sqrt(np.sort(sizes))))
-
-
-def decompose(problem: Problem, sampling: Sampling, seed: int, max_qubits: int, effort: float) -> Plan:
-    state, bound = _Decomposition(problem, seed, max_qubits), lower_bound(problem)
-    start = len(np.unique(state.assignment))
-    usage, largest, failures, in_a_row, note = Usage(), 0, 0, 0, None
-    for _ in range(round(effort * _SAMPLES_PER_BEAM * start)):
-        if len(np.unique(state.assignment)) == bound or in_a_row == _MOST_FAILURES_IN_A_ROW:
-            break
-        if (part := state.choose_part()) is None or not part.kept.qubits:
+def decompose(problem: Problem, outset: Outset, budget: Budget, sampling: Sampling, seed: int, start: str) -> Plan:
+    """`start` is what `solved_by` says if no sample saves a beam."""
+    if not outset.presolved.left.any():
+        statistics = Statistics("presolve", None, sampling.label, full_qubits(problem), 0, note=outset.note)
+        return Plan(assignment_of(problem, outset, outset.beam), outset.presolved.fixed_beams, statistics)
+    state, usage = _Decomposition(problem, outset, budget, seed), Usage()
+    first, largest, calls, sampled, failures, in_a_row, fault = state.count, 0, 0, 0, 0, 0, None
+    most = max(_WINDOWS_PER_BEAM * len(state.hopeful()), _LEAST_WINDOWS) * budget.effort
+    most = math.ceil(most * (_SHARE_FROM_THE_LAST_PLAN if budget.thrifty else 1))
+    while state.tried < most and state.count > state.bound and in_a_row < _MOST_FAILURES_IN_A_ROW:
+        if not (windows := state.windows()):
             continue
-        model = part.hamiltonian(state.random)
         try:
-            samples = sampling.sample(model, int(state.random.integers(2**31)), usage)
+            largest, in_a_row = max(largest, state.sample(windows, sampling, usage)), 0
+            calls, sampled = calls + 1, sampled + len(windows)
         except QuotaError as error:
-            note = str(error)
+            fault = str(error)
             break
         except SamplingError as error:
             failures, in_a_row = failures + 1, in_a_row + 1
-            note = f"{failures} calls failed, the last because {error}"
-            continue
-        largest, in_a_row = max(largest, model.num_variables), 0
-        state.take_best(part, model, samples)
-    solved_by = "annealing" if len(np.unique(state.assignment)) < start else "best-fit"
+            fault = f"{failures} calls failed, the last because {error}"
+    saved = f"samples saved {first - state.count} beams, in {calls} calls of {sampled} windows"
+    solved_by, note = (
+        "annealing" if state.count < first else start,
+        "; ".join(filter(None, [outset.note, saved, fault])),
+    )
     statistics = Statistics(solved_by, None, sampling.label, full_qubits(problem), largest, note=note)
-    return Plan(state.assignment, bound, usage.into(statistics))
+    return Plan(assignment_of(problem, outset, state.chooser.beam), state.bound, usage.into(statistics))

@@ -1,23 +1,25 @@
 """QUBO-1 and the reduced Hamiltonian as dimod models, built from the constraints C1 to C4.
 
-Variables are ("a", user, beam), ("z", beam) and the slack ("s", beam, w). Constant terms are kept,
-so the energy of a feasible sample is its number of beams.
+Variables are ("a", user, beam), ("z", beam), the slack ("s", beam, w) of the seats, and the slack
+("d", beam, bit) of the demand. Constant terms are kept, so a feasible sample's energy is its beams.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import dimod
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.arrays import Bools, Ints, groups
 from leobp.common.errors import InputError
 from leobp.placement.core.graph import user_pairs
+from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
+from leobp.placement.quantum.terms import Terms, binary_slack, in_units
 
 # A full model takes about 50 bytes per interaction while it is built.
 MOST_INTERACTIONS = 30_000_000
+DEMAND_UNITS = 1_023  # which ten qubits of slack can count
 
 
 def merge(model: Any, fixed: Ints, sample: Mapping[Any, int]) -> tuple[Ints, tuple[tuple[int, int], ...]]:
@@ -35,56 +37,22 @@ def merge(model: Any, fixed: Ints, sample: Mapping[Any, int]) -> tuple[Ints, tup
     return assignment, tuple(extra)
 
 
-class _Terms:
-    """A sum of linear and quadratic terms, collected as arrays."""
-
-    def __init__(self) -> None:
-        self.labels: list[tuple[Any, ...]] = []
-        self.offset = 0.0
-        self._linear: list[tuple[Ints, Floats]] = []
-        self._quadratic: list[tuple[Ints, Ints, Floats]] = []
-
-    def variables(self, labels: list[tuple[Any, ...]]) -> Ints:
-        self.labels += labels
-        return np.arange(len(self.labels) - len(labels), len(self.labels))
-
-    def linear(self, index: Ints, bias: Any) -> None:
-        self._linear.append((index, np.full(len(index), bias, float)))
-
-    def quadratic(self, first: Ints, second: Ints, bias: Any) -> None:
-        self._quadratic.append((first, second, np.full(len(first), bias, float)))
-
-    def equality(self, index: Ints, factor: Any, total: float, penalty: float) -> None:
-        """penalty * (sum of factor * x - total) ** 2"""
-        factor = np.full(len(index), factor, float)
-        first, second = np.triu_indices(len(index), 1)
-        self.linear(index, penalty * factor * (factor - 2 * total))
-        self.quadratic(index[first], index[second], 2 * penalty * factor[first] * factor[second])
-        self.offset += penalty * total**2
-
-    def model(self) -> Any:
-        linear = np.zeros(len(self.labels))
-        for index, bias in self._linear:
-            linear[index] += bias
-        nothing = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
-        parts = zip(nothing, *self._quadratic, strict=True)
-        first, second, bias = (np.concatenate(part) for part in parts)
-        order = np.lexsort((np.minimum(first, second), np.maximum(first, second)))
-        return dimod.BinaryQuadraticModel.from_numpy_vectors(
-            linear,
-            (first[order], second[order], bias[order]),
-            self.offset,
-            "BINARY",
-            variable_order=self.labels,
-        )
-
-
 def adjacency(problem: Problem) -> Bools:
     """The dense matrix of who may share a beam, each user with itself."""
     matrix = np.eye(problem.size, dtype=bool)
     first, second = user_pairs(problem.graph).T
     matrix[first, second] = matrix[second, first] = True
-    return matrix
+    return matrix if problem.loads is None else light_enough(matrix, problem.loads)
+
+
+def light_enough(adjacent: Bools, loads: Ints) -> Bools:
+    """Two users whose demands overflow a beam may not share one either."""
+    return adjacent & ((loads[:, None] + loads <= ROOM) | np.eye(len(loads), dtype=bool))
+
+
+def seat_limit(problem: Problem) -> int:
+    """W, or less where the demand allows fewer."""
+    return problem.capacity if problem.seats == min(problem.capacity, problem.size) else problem.seats
 
 
 def beam_limit(problem: Problem) -> int:
@@ -93,27 +61,70 @@ def beam_limit(problem: Problem) -> int:
 
 
 def full_qubits(problem: Problem) -> int:
-    return beam_limit(problem) * (problem.size + 1 + problem.capacity)
+    return beam_limit(problem) * (problem.size + 1 + seat_limit(problem) + len(_full_demand(problem).slack))
 
 
-def _add_beam(terms: _Terms, adjacent: Bools, beam: int, users: Ints, new: bool, room: int, penalty: float) -> Ints:
-    """The terms of one beam; `room` is the capacity that slack enforces, or 0 for none."""
+class Limit(NamedTuple):
+    """The sum of factor × a over a beam's users, plus some of the slack, is `total`."""
+
+    factor: Any
+    slack: Ints
+    total: int
+
+
+NO_LIMIT = Limit(0, np.empty(0, np.int64), 0)
+
+
+def _seats(room: int, binary: bool = False) -> Limit:
+    """The paper has a qubit of slack for each seat."""
+    return Limit(1, binary_slack(room) if binary else np.arange(1, room + 1), room)
+
+
+def _demand(loads: Ints | None, room: int, units: int) -> Limit:
+    if loads is None or loads.sum() <= room:
+        return NO_LIMIT
+    # A user that is too heavy for any beam is adjacent to nobody, so it is alone without this limit.
+    factor, total = in_units(np.where(loads > ROOM, 0, loads), room, units)
+    return Limit(factor, binary_slack(total), total) if factor.sum() > total else NO_LIMIT
+
+
+def _full_demand(problem: Problem) -> Limit:
+    return _demand(problem.loads, ROOM, DEMAND_UNITS)
+
+
+class Column(NamedTuple):
+    """One beam of a model."""
+
+    beam: int
+    users: Ints  # that may join it
+    new: bool
+    seats: Limit
+    demand: Limit
+
+    @property
+    def qubits(self) -> int:
+        return len(self.users) + self.new + len(self.seats.slack) + len(self.demand.slack)
+
+
+def _add_beam(terms: Terms, adjacent: Bools, column: Column, penalty: float, softness: float = 1.0) -> Ints:
+    beam, users = column.beam, column.users
     a = terms.variables([("a", user, beam) for user in users.tolist()])
-    if new:
+    if column.new:
         z = terms.variables([("z", beam)])
         terms.linear(z, 1)  # the objective
         terms.linear(a, penalty)  # C2: a (1 - z)
         terms.quadratic(a, np.repeat(z, len(a)), -penalty)
-    first, second = np.nonzero(np.triu(~adjacent[np.ix_(users, users)]))
+    first, second = np.nonzero(~adjacent[users[:, None], users] & (users[:, None] < users))
     terms.quadratic(a[first], a[second], 2 * penalty)  # C3: the complement counts a pair twice
-    if room:
-        slack = terms.variables([("s", beam, w) for w in range(1, room + 1)])
-        factor = np.concatenate([np.ones(len(a)), np.arange(1, room + 1)])
-        terms.equality(np.concatenate([a, slack]), factor, room, penalty)  # C4
+    for kind, limit, weight in (("s", column.seats, penalty), ("d", column.demand, penalty * softness)):  # C4
+        if limit.total:
+            slack = terms.variables([(kind, beam, w) for w in range(1, len(limit.slack) + 1)])
+            factor = np.concatenate([np.broadcast_to(limit.factor, len(a)), limit.slack])
+            terms.equality(np.concatenate([a, slack]), factor, limit.total, weight)
     return a
 
 
-def _add_one_beam_each(terms: _Terms, free: Ints, columns: list[tuple[Ints, Ints]], penalty: float) -> None:
+def _add_one_beam_each(terms: Terms, free: Ints, columns: list[tuple[Ints, Ints]], penalty: float) -> None:
     """C1"""
     user = np.concatenate([np.empty(0, np.int64), *(users for users, _ in columns)])
     variable = np.concatenate([np.empty(0, np.int64), *(a for _, a in columns)])
@@ -124,16 +135,17 @@ def _add_one_beam_each(terms: _Terms, free: Ints, columns: list[tuple[Ints, Ints
 def qubo_1(problem: Problem, penalty: float | None = None) -> Any:
     """QUBO-1, on NB + B + WB qubits. The penalty is the paper's B + 1 unless given."""
     size, beams = problem.size, beam_limit(problem)
-    interactions = beams * (size + problem.capacity + 1) ** 2 // 2 + size * beams**2 // 2
+    interactions = beams * (size + seat_limit(problem) + 1) ** 2 // 2 + size * beams**2 // 2
     if interactions > MOST_INTERACTIONS:
         raise InputError(
             f"QUBO-1 for {size} users and {beams} beams has {interactions:,} interactions, over the "
             f"limit of {MOST_INTERACTIONS:,}. Lower max_beams, or take the reduced Hamiltonian."
         )
     penalty = beams + 1 if penalty is None else penalty
-    terms, adjacent, users = _Terms(), adjacency(problem), np.arange(size)
+    terms, adjacent, users = Terms(), adjacency(problem), np.arange(size)
+    limits = (_seats(seat_limit(problem)), _full_demand(problem))
     columns = [
-        (users, _add_beam(terms, adjacent, beam, users, True, problem.capacity, penalty)) for beam in range(beams)
+        (users, _add_beam(terms, adjacent, Column(beam, users, True, *limits), penalty)) for beam in range(beams)
     ]
     _add_one_beam_each(terms, users, columns, penalty)
     return terms.model()
@@ -144,39 +156,58 @@ class Reduction:
     """Which variables a reduced Hamiltonian has, which is known before it is built."""
 
     fixed: Ints
-    joining: list[tuple[int, Ints, int]]  # (active beam, free users that fit it, slack variables)
-    spare_beams: int
+    columns: list[Column]
 
     @property
     def qubits(self) -> int:
-        joining = sum(len(users) + slack for _, users, slack in self.joining)
-        return joining + self.spare_beams * (int(np.sum(self.fixed < 0)) + 1)
+        return sum(column.qubits for column in self.columns)
 
 
-def reduction(adjacent: Bools, fixed: Ints, capacity: int, spare_beams: int, all_slack: bool) -> Reduction:
+class Room(NamedTuple):
+    """What a beam may hold, and how a reduced Hamiltonian says so."""
+
+    seats: int
+    loads: Ints | None = None
+    units: int = DEMAND_UNITS
+    lean: bool = False  # the slack of the seats is binary, and new beams have some too
+
+
+def reduction(adjacent: Bools, fixed: Ints, room: Room, spare_beams: int, all_slack: bool) -> Reduction:
     """Free users may join an active beam where they fit all its members and it has room.
 
-    The paper keeps the slack of every active beam with room. Without `all_slack`, only a beam that
-    more users could join than it has room for keeps it.
+    The paper keeps the slack of every active beam with room, and has none on new beams. Without
+    `all_slack`, only a beam that more users could join than it has room for keeps it.
     """
-    free, joining = np.flatnonzero(fixed < 0), []
-    for beam in np.unique(fixed[fixed >= 0]).tolist() if len(free) else []:
-        members = np.flatnonzero(fixed == beam)
-        if room := capacity - len(members):
-            users = free[adjacent[np.ix_(free, members)].all(axis=1)]
-            joining.append((beam, users, room if all_slack or len(users) > room else 0))
-    return Reduction(fixed, joining, min(spare_beams, len(free)))
+    free, columns, loads = np.flatnonzero(fixed < 0), [], room.loads
+    near, first_new = adjacent[free], int(fixed.max(initial=-1)) + 1
+    for beam, members in groups(fixed).items() if len(free) else ():
+        if seats := room.seats - len(members):
+            users, left = (
+                free[near[:, members].all(axis=1)],
+                ROOM if loads is None else ROOM - int(loads[members].sum()),
+            )
+            users = users if loads is None else users[loads[users] <= left]
+            demand = _demand(None if loads is None else loads[users], max(left, 0), room.units)
+            columns.append(
+                Column(beam, users, False, _seats(seats * (all_slack or len(users) > seats), room.lean), demand)
+            )
+    limits = (
+        _seats(room.seats * (room.lean and len(free) > room.seats), True),
+        _demand(None if loads is None else loads[free], ROOM, room.units),
+    )
+    return Reduction(
+        fixed, columns + [Column(first_new + at, free, True, *limits) for at in range(min(spare_beams, len(free)))]
+    )
+
+
+def add_reduced(terms: Terms, adjacent: Bools, kept: Reduction, penalty: float, softness: float = 1.0) -> list[Ints]:
+    """QUBO-1 with the fixed users' variables substituted. Returns the variables a of each column."""
+    terms.offset += len(np.unique(kept.fixed[kept.fixed >= 0]))
+    columns = [(column.users, _add_beam(terms, adjacent, column, penalty, softness)) for column in kept.columns]
+    _add_one_beam_each(terms, np.flatnonzero(kept.fixed < 0), columns, penalty)
+    return [a for _, a in columns]
 
 
 def reduced_hamiltonian(adjacent: Bools, kept: Reduction, penalty: float) -> Any:
-    """QUBO-1 with the fixed users' variables substituted, and no slack on the new beams."""
-    terms, free = _Terms(), np.flatnonzero(kept.fixed < 0)
-    terms.offset = len(np.unique(kept.fixed[kept.fixed >= 0]))
-    columns = [
-        (users, _add_beam(terms, adjacent, beam, users, False, slack, penalty)) for beam, users, slack in kept.joining
-    ]
-    first_new = int(kept.fixed.max(initial=-1)) + 1
-    for beam in range(first_new, first_new + kept.spare_beams):
-        columns.append((free, _add_beam(terms, adjacent, beam, free, True, 0, penalty)))
-    _add_one_beam_each(terms, free, columns, penalty)
+    add_reduced(terms := Terms(), adjacent, kept, penalty)
     return terms.model()

@@ -7,12 +7,14 @@ from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.quantum.hamiltonian import (
+    Room,
     adjacency,
     beam_limit,
     full_qubits,
     merge,
     reduced_hamiltonian,
     reduction,
+    seat_limit,
 )
 from leobp.placement.quantum.relaxation import Relaxed, relax
 from leobp.placement.quantum.samplers import Sampling, SamplingError, Usage
@@ -41,7 +43,8 @@ def reduce(problem: Problem, relaxed: Relaxed, variant: Variant) -> Any:
     spare = max(limit - (int(relaxed.fixed.max(initial=-1)) + 1), 0)
     if variant.spare_beams is not None:
         spare = min(spare, variant.spare_beams)
-    kept = reduction(adjacent, relaxed.fixed, problem.capacity, spare, variant.all_slack)
+    room = Room(seat_limit(problem), problem.loads, lean=problem.capacity_mbps is not None)
+    kept = reduction(adjacent, relaxed.fixed, room, spare, variant.all_slack)
     return reduced_hamiltonian(adjacent, kept, variant.penalty or limit + 1)
 
 

@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from leobp.common.arrays import Bools, Ints
 from leobp.common.errors import InputError, LeobpError
 from leobp.placement.core.highs import Rows, run
+from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, renumbered
-from leobp.placement.quantum.hamiltonian import adjacency
+from leobp.placement.quantum.hamiltonian import adjacency, seat_limit
 from leobp.placement.solvers.baselines import greedy_assignment
 
 MOST_USERS = 1_000
@@ -80,10 +81,11 @@ def check_size(problem: Problem) -> None:
     _components(problem)
 
 
-def _p2_prime(part: _Component, capacity: int) -> tuple[Ints, float]:
+def _p2_prime(part: _Component, capacity: int, loads: Ints | None) -> tuple[Ints, float]:
     """Solve one component's P2' by simplex; return each user's beam, or -1, and the objective."""
     size, beams = part.allowed.shape
-    if size <= capacity and part.adjacent.all():
+    shares = np.zeros(size) if loads is None else np.minimum(loads[part.users], ROOM) / ROOM
+    if size <= capacity and shares.sum() <= 1 and part.adjacent.all():
         return np.zeros(size, np.int64), 1.0
     user, beam = np.nonzero(part.allowed)
     column = np.full((size, beams), -1)
@@ -97,6 +99,8 @@ def _p2_prime(part: _Component, capacity: int) -> tuple[Ints, float]:
     ends = (column[first[pair], shared], column[second[pair], shared])
     rows.add(len(pair), -np.inf, 1, (row, ends[0], 1), (row, ends[1], 1))  # C3
     rows.add(beams, -np.inf, capacity, (beam, a, 1))  # C4
+    if loads is not None:
+        rows.add(beams, -np.inf, 1, (beam, a, shares[user]))
     cost = (np.arange(beams + len(a)) < beams).astype(float)
     highs = rows.minimise(cost, np.zeros(len(cost)), np.ones(len(cost)))
     highs.setOptionValue("solver", "simplex")
@@ -106,6 +110,9 @@ def _p2_prime(part: _Component, capacity: int) -> tuple[Ints, float]:
     chosen = np.asarray(highs.getSolution().col_value)[beams:] >= _ONE
     fixed = np.full(size, -1, np.int64)
     fixed[user[chosen]] = beam[chosen]
+    if loads is not None:  # the LP's tolerance must not overload a beam
+        load = np.bincount(fixed + 1, np.minimum(loads[part.users], ROOM))
+        fixed[load[fixed + 1] > ROOM] = -1
     return fixed, float(highs.getObjectiveValue())
 
 
@@ -113,7 +120,7 @@ def relax(problem: Problem) -> Relaxed:
     """Fix every user with a_ib = 1 in P2', which is solved for each connected component."""
     fixed, objective, bound = np.full(problem.size, -1, np.int64), 0.0, 0
     for part in _components(problem):
-        beams, value = _p2_prime(part, problem.capacity)
+        beams, value = _p2_prime(part, seat_limit(problem), problem.loads)
         fixed[part.users] = np.where(beams >= 0, beams + fixed.max() + 1, -1)
         objective, bound = objective + value, bound + math.ceil(value - 1e-4)
     return Relaxed(renumbered(fixed), objective, bound)

@@ -1,20 +1,19 @@
 """The samplers behind `paper` and `qubo`, with the accounting of a QPU's use."""
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from leobp.common.errors import InputError, LeobpError
-from leobp.common.examples import install_line
-from leobp.common.interrupts import interruptibly
+from leobp.common.errors import LeobpError
+from leobp.common.interrupts import interruptibly, within
 from leobp.placement.problem import Statistics
-from leobp.placement.quantum.settings import SamplerSettings
+from leobp.placement.quantum.ocean import connect, disconnect, token_of, without_token
+from leobp.placement.quantum.settings import CLOUD_SAMPLERS, MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
 
-MOCK_LABEL = "dwave-mock (software mock, not a QPU)"
-# Pegasus of size 16 is the graph of an Advantage.
-_MOCK_SHAPE = [16]
+_KERBEROS = {"max_iter": 3, "convergence": 2, "tabu_timeout": 100, "max_subproblem_size": 40}
 _EMBEDDING_TRIES = 2
 # Chains improve slowly after the first few rounds, which are counted, not timed, to be repeatable.
 _EMBEDDING_ROUNDS = {"max_no_improvement": 5, "chainlength_patience": 2}
@@ -42,67 +41,33 @@ class Usage:
         return replace(statistics, **vars(self))
 
 
-def _connect(settings: SamplerSettings) -> Any:
-    try:
-        from dwave.cloud.config import load_config
-        from dwave.system import DWaveSampler
-        from dwave.system.testing import MockDWaveSampler
-    except ImportError:
-        raise InputError(
-            f"Sampler {settings.sampler!r} needs dwave-system. Install it with: {install_line('dwave')}"
-        ) from None
-    if settings.sampler == "dwave-mock":
-        return MockDWaveSampler(topology_type="pegasus", topology_shape=_MOCK_SHAPE, parameter_warnings=False)
-    token = None
-    try:
-        # Ocean may go online before it misses the token, so look for it first.
-        token = load_config().get("token")
-        if token:
-            return DWaveSampler()
-    except Exception as error:
-        reason = _without(token, error)
-        raise InputError(f"Sampler 'dwave' cannot start ({reason}). Check it with: dwave ping") from None
-    raise InputError(
-        "Sampler 'dwave' found no D-Wave API token. Run 'dwave config create' or set "
-        "DWAVE_API_TOKEN; or choose sampler 'dwave-mock' or 'neal', which need none."
-    )
-
-
-def _without(token: str | None, error: Exception) -> str:
-    """An error's text, cleared of the token and of anything shaped like one."""
-    text = f"{type(error).__name__}: {error}"
-    text = text.replace(token, "[token]") if token else text
-    return re.sub(r"\b\w{2,5}-[0-9a-fA-F]{20,}\b", "[token]", text)[:300]
-
-
-def _check_limits(settings: SamplerSettings, properties: dict[str, Any]) -> None:
-    asked = (
-        ("reads", settings.reads, "num_reads_range"),
-        ("annealing_time_us", settings.annealing_time_us, "annealing_time_range"),
-    )
-    for key, value, name in asked:
-        low, high = properties.get(name, (0, np.inf))
-        if value is not None and not low <= value <= high:
-            raise InputError(f"{key} is {value}, but this QPU takes {low} to {high}.")
-
-
 class Sampling:
     """One run's access to a sampler."""
 
     def __init__(self, settings: SamplerSettings) -> None:
         self._settings = settings
         self._calls, self._qpu_s = 0, 0.0
+        self._machine: Any = None
+        self._mock = settings.sampler in MOCK_SAMPLERS
+
+    def open(self) -> Any:
+        """Connect, if the sampler needs a connection and has none."""
+        if self._machine is None and (self._mock or self._settings.sampler in CLOUD_SAMPLERS):
+            self._machine = connect(self._settings)
+        return self._machine
+
+    def close(self) -> None:
+        """A user's own sampler stays open."""
+        if self._machine is not None:
+            disconnect(self._machine)
         self._machine = None
-        if settings.sampler in ("dwave", "dwave-mock"):
-            self._machine = _connect(settings)
-            _check_limits(settings, self._machine.properties)
 
     @property
     def label(self) -> str:
         sampler = self._settings.sampler
         if not isinstance(sampler, str):
             return type(sampler).__name__
-        return MOCK_LABEL if sampler == "dwave-mock" else sampler
+        return f"{sampler} (software mock, not a QPU)" if self._mock else sampler
 
     def charge(self, calls: int, qpu_s: float) -> None:
         """Count calls against the caps, those before an interruption too."""
@@ -111,17 +76,17 @@ class Sampling:
     def sample(self, model: Any, seed: int, usage: Usage) -> Any:
         """A `dimod.SampleSet` for the model."""
         seed %= 2**31 - 1
-        if self._machine is not None:
-            return self._on_machine(self._machine, model, seed, usage)
-        if isinstance(self._settings.sampler, str):
+        if (sampler := self._settings.sampler) in SOFTWARE_SAMPLERS:
             return interruptibly(lambda: self._in_software(model, seed))
-        sampler = self._settings.sampler
+        if isinstance(sampler, str):
+            ways = {"dwave": self._on_qpu, "kerberos": self._by_kerberos, "leap-hybrid": self._by_leap}
+            return ways[sampler.removesuffix("-mock")](model, seed, usage)
         offered = {"num_reads": self._settings.reads, "seed": seed}
         try:
             result = sampler.sample(model, **{k: offered[k] for k in offered if k in sampler.parameters})
             result.resolve()
         except Exception as error:
-            raise SamplingError(f"the sampler failed ({_without(None, error)})") from None
+            raise SamplingError(f"the sampler failed ({without_token(None, error)})") from None
         if not len(result):
             raise SamplingError("the sampler returned no sample")
         return result
@@ -153,55 +118,85 @@ class Sampling:
             Hd_field=2.0 * (1 - progress),
         )
 
-    def _on_machine(self, machine: Any, model: Any, seed: int, usage: Usage) -> Any:
-        from dwave.system import EmbeddingComposite
-
-        settings, mock = self._settings, self._settings.sampler == "dwave-mock"
+    def _call(self, work: Callable[[], Any], usage: Usage) -> Any:
+        """One call within the caps and the timeout. One that fails may have been billed, so it counts."""
+        settings, failure = self._settings, None
         if self._calls >= settings.max_qpu_calls:
             raise QuotaError(f"max_qpu_calls ({settings.max_qpu_calls}) is used up")
         if self._qpu_s >= settings.max_qpu_s:
             raise QuotaError(f"max_qpu_s ({settings.max_qpu_s:g}) is used up")
-        if model.num_variables > len(machine.nodelist) or model.num_interactions > len(machine.edgelist):
-            raise SamplingError(f"the model of {model.num_variables} qubits does not embed")
-        options: dict[str, Any] = {"num_reads": settings.reads, "return_embedding": True}
-        if settings.annealing_time_us is not None:
-            options["annealing_time"] = settings.annealing_time_us
-        if settings.chain_strength is not None:
-            options["chain_strength"] = settings.chain_strength
-        if mock:
-            machine.substitute_sampler = _mock_annealer()
-            machine.substitute_kwargs = {"seed": seed, "num_sweeps": settings.sweeps}
-        search = {"random_seed": seed, "tries": _EMBEDDING_TRIES, **_EMBEDDING_ROUNDS}
-        failure = None
         try:
-            result = EmbeddingComposite(machine, embedding_parameters=search).sample(model, **options)
-            result.resolve()
+            result = within(settings.timeout_s, lambda: _resolved(work()))
         except Exception as error:
             if "no embedding found" in str(error):
-                raise SamplingError(f"the model of {model.num_variables} qubits does not embed") from None
-            failure = _without(_token(machine), error)
-        # A failed call may have been billed, so it counts.
+                raise SamplingError("the model does not embed") from None
+            failure = without_token(token_of(self._machine), error)
         self.charge(1, 0.0)
         usage.qpu_calls = (usage.qpu_calls or 0) + 1
         if failure:
             raise SamplingError(f"the call failed ({failure})")
-        _note_chains(usage, result)
-        if not mock:  # the mock reports a made-up time
-            spent_s = result.info.get("timing", {}).get("qpu_access_time", 0) / 1e6
+        if not self._mock:  # a mock reports a made-up time
+            spent_s = result.info.get("charge_time", result.info.get("timing", {}).get("qpu_access_time", 0)) / 1e6
             self.charge(0, spent_s)
             usage.qpu_s = (usage.qpu_s or 0.0) + spent_s
         return result
 
+    def _on_qpu(self, model: Any, seed: int, usage: Usage) -> Any:
+        import neal
+        from dwave.system import EmbeddingComposite
 
-def _mock_annealer() -> Any:
-    import neal
+        settings, machine = self._settings, self.open()
+        if model.num_variables > len(machine.nodelist) or model.num_interactions > len(machine.edgelist):
+            raise SamplingError(f"the model of {model.num_variables} qubits does not embed")
+        given = {"annealing_time": settings.annealing_time_us, "chain_strength": settings.chain_strength}
+        options = {"num_reads": settings.reads, "return_embedding": True} | {k: v for k, v in given.items() if v}
+        if self._mock:
+            machine.substitute_sampler = neal.SimulatedAnnealingSampler()
+            machine.substitute_kwargs = {"seed": seed, "num_sweeps": settings.sweeps}
+        search = {
+            "random_seed": seed,
+            "tries": _EMBEDDING_TRIES,
+            "timeout": settings.timeout_s / 2,
+            **_EMBEDDING_ROUNDS,
+        }
+        result = self._call(
+            lambda: EmbeddingComposite(machine, embedding_parameters=search).sample(model, **options), usage
+        )
+        _note_chains(usage, result)
+        return result
 
-    return neal.SimulatedAnnealingSampler()
+    def _by_leap(self, model: Any, seed: int, usage: Usage) -> Any:
+        return self._call(partial(self.open().sample, model), usage)
+
+    def _by_kerberos(self, model: Any, seed: int, usage: Usage) -> Any:
+        """Tabu search and annealing race the QPU. Its branch goes through `_on_qpu`, and so under the caps."""
+        import dimod
+        from hybrid import KerberosSampler
+
+        failures: list[SamplingError] = []
+        on_qpu, calls = self._on_qpu, usage.qpu_calls
+
+        class Counted(dimod.Sampler):  # type: ignore[misc]
+            parameters, properties = {"num_reads": list[str]()}, dict[str, Any]()
+
+            def sample(self, bqm: Any, **_: Any) -> Any:
+                try:
+                    return on_qpu(bqm, seed, usage)
+                except SamplingError as error:  # an exception would leave the other branches running
+                    failures.append(error)
+                    return dimod.SampleSet.from_samples_bqm(dict.fromkeys(bqm.variables, 0), bqm)
+
+        self.open()
+        options = _KERBEROS | {"qpu_sampler": Counted(), "sa_sweeps": self._settings.sweeps}
+        result = KerberosSampler().sample(model, **options)
+        if failures and (usage.qpu_calls == calls or not isinstance(failures[0], QuotaError)):
+            raise failures[0]
+        return result
 
 
-def _token(machine: Any) -> str | None:
-    token = getattr(getattr(getattr(machine, "client", None), "config", None), "token", None)
-    return token if isinstance(token, str) else None
+def _resolved(result: Any) -> Any:
+    result.resolve()
+    return result
 
 
 def _note_chains(usage: Usage, result: Any) -> None:

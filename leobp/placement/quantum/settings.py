@@ -1,6 +1,6 @@
 """The settings that the two sampling solvers share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_serializer
 
@@ -8,7 +8,9 @@ from leobp.common.errors import suggestion
 from leobp.common.model import Count, Model, Positive
 
 SOFTWARE_SAMPLERS = ("neal", "tabu", "path-integral")
-SAMPLERS = (*SOFTWARE_SAMPLERS, "dwave", "dwave-mock")
+CLOUD_SAMPLERS = ("dwave", "kerberos", "leap-hybrid")  # they spend a D-Wave quota
+MOCK_SAMPLERS = tuple(f"{name}-mock" for name in CLOUD_SAMPLERS)
+SAMPLERS = (*SOFTWARE_SAMPLERS, *CLOUD_SAMPLERS, *MOCK_SAMPLERS)
 
 
 def _known(sampler: Any) -> Any:
@@ -29,6 +31,8 @@ class SamplerSettings(Model):
     chain_strength: Positive | None = None
     max_qpu_calls: Count = 100
     max_qpu_s: Positive = 10.0
+    timeout_s: Annotated[Positive, Field(le=86_400)] = 600.0
+    topology: Literal["pegasus", "zephyr"] = "pegasus"
 
     @field_serializer("sampler", when_used="json")
     def _by_name(self, sampler: Any) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from leobp.common.arrays import Ints
 from leobp.common.errors import InputError, SettingError, suggestion
@@ -18,7 +18,7 @@ from leobp.placement.bound.crowds import crowd_bound
 from leobp.placement.crowds import crowd_plan
 from leobp.placement.problem import Plan, Problem, Rule, Statistics
 from leobp.placement.quantum.samplers import Sampling
-from leobp.placement.quantum.settings import SOFTWARE_SAMPLERS, SamplerSettings
+from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound
 from leobp.placement.solvers.grid import grid_assignment
 
@@ -71,6 +71,12 @@ class Solver(Model):
 
     def charge(self, statistics: Statistics) -> None:
         """Count what a plan from before an interruption spent."""
+
+    def connect(self) -> None:
+        """Reach the sampler now, so that a missing token or a wrong setting shows before any work."""
+
+    def close(self) -> None:
+        """Give up any connection. It is made again when it is needed."""
 
     def solve(self, problem: Problem, seed: int, start: Start | None = None) -> Plan:
         self.check_rule(problem.rule)
@@ -165,7 +171,7 @@ class SamplingSolver(Solver, SamplerSettings):
     @property
     def title(self) -> str:
         title = super().title
-        return f"{title}-mock" if self.sampler == "dwave-mock" and "mock" not in title else title
+        return f"{title}-mock" if self.sampler in MOCK_SAMPLERS and "mock" not in title else title
 
     @property
     def portable(self) -> bool:
@@ -176,9 +182,11 @@ class SamplingSolver(Solver, SamplerSettings):
     def sampling(self) -> Sampling:
         return Sampling(self)
 
-    def check(self, problem: Problem) -> None:
-        super().check(problem)
-        _ = self.sampling
+    def connect(self) -> None:
+        self.sampling.open()
+
+    def close(self) -> None:
+        self.sampling.close()
 
     def charge(self, statistics: Statistics) -> None:
         self.sampling.charge(statistics.qpu_calls or 0, statistics.qpu_s or 0.0)
@@ -215,14 +223,31 @@ class Paper(SamplingSolver):
 class Qubo(SamplingSolver):
     name: Literal["qubo"] = "qubo"
     max_qubits: Annotated[Count, Field(ge=4, le=5_000)] = 150
+    call_qubits: Annotated[Count, Field(ge=4, le=1_000_000)] | None = None
+    presolve: Literal["leobp", "paper", "none"] = "leobp"
+    start: Literal["greedy", "best-fit"] = "greedy"
     effort: Effort = 1.0
     reads: Annotated[Count, Field(le=100_000)] = 10
     sweeps: Annotated[Count, Field(le=1_000_000)] = 200
 
-    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        from leobp.placement.quantum.decomposition import decompose
+    takes_start: ClassVar[bool] = True
 
-        plan = decompose(problem, self.sampling, seed, self.max_qubits, self.effort)
+    @model_validator(mode="before")
+    @classmethod
+    def _within_a_given_size(cls, values: Any) -> Any:
+        """Whoever sets `max_qubits` alone may have a sampler that takes no more."""
+        return {"call_qubits": values.get("max_qubits"), **values} if isinstance(values, Mapping) else values
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.quantum.decomposition import Budget, decompose
+        from leobp.placement.quantum.start import continued, fresh
+
+        outset, warm = fresh(problem, self.presolve, self.start), False
+        if start is not None and start.assignment.max() >= 0:
+            outset, warm = continued(problem, start.assignment, start.moves_per_beam, seed, outset), True
+        embedded = self.sampler in ("dwave", "dwave-mock")
+        budget = Budget(self.max_qubits, self.call_qubits or (450 if embedded else 3_000), self.effort, warm)
+        plan = decompose(problem, outset, budget, self.sampling, seed, "repair" if warm else self.start)
         return replace(plan, assignment=within_limit(problem, plan.assignment))
 
 

@@ -1,0 +1,89 @@
+"""The connection to D-Wave's cloud, or to Ocean's mocks of it."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from leobp.common.errors import InputError
+from leobp.common.interrupts import within
+from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
+
+# The graphs of an Advantage and of an Advantage2.
+MOCK_SHAPES = {"pegasus": [16], "zephyr": [12, 4]}
+_MOST_CLOSING_S = 10.0
+
+
+def without_token(token: str | None, error: BaseException) -> str:
+    """An error's text, cleared of the token and of anything shaped like one."""
+    text = f"{type(error).__name__}: {error}"
+    text = text.replace(token, "[token]") if token else text
+    return re.sub(r"\b\w{2,5}-[0-9a-fA-F]{20,}\b", "[token]", text)[:300]
+
+
+def token_of(machine: Any) -> str | None:
+    token = getattr(getattr(getattr(machine, "client", None), "config", None), "token", None)
+    return token if isinstance(token, str) else None
+
+
+def _mock(settings: SamplerSettings) -> Any:
+    from dwave.system import LeapHybridSampler
+    from dwave.system.testing import MockDWaveSampler, MockLeapHybridSolver
+
+    if settings.sampler == "leap-hybrid-mock":
+        machine = LeapHybridSampler.__new__(LeapHybridSampler)  # its constructor would go online
+        machine.client = machine.solver = MockLeapHybridSolver()
+        return machine
+    shape = MOCK_SHAPES[settings.topology]
+    return MockDWaveSampler(topology_type=settings.topology, topology_shape=shape, parameter_warnings=False)
+
+
+def _cloud(settings: SamplerSettings) -> Any:
+    from dwave.cloud.config import load_config
+    from dwave.system import DWaveSampler, LeapHybridSampler
+
+    name, token = settings.sampler, None
+    try:
+        # Ocean may go online before it misses the token, so look for it first.
+        if token := load_config().get("token"):
+            kind = LeapHybridSampler if name == "leap-hybrid" else DWaveSampler
+            return within(settings.timeout_s, lambda: kind(polling_timeout=settings.timeout_s))
+    except Exception as error:
+        reason = without_token(token, error)
+        raise InputError(f"Sampler {name!r} cannot start ({reason}). Check it with: dwave ping") from None
+    raise InputError(
+        f"Sampler {name!r} found no D-Wave API token. Run 'dwave config create' or set "
+        f"DWAVE_API_TOKEN; or choose sampler '{name}-mock' or 'neal', which need none."
+    )
+
+
+def _check_limits(settings: SamplerSettings, properties: dict[str, Any]) -> None:
+    for key, name in (("reads", "num_reads_range"), ("annealing_time_us", "annealing_time_range")):
+        value, (low, high) = getattr(settings, key), properties.get(name, (0, np.inf))
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{key} is {value}, but this QPU takes {low} to {high}.")
+    each_us = settings.annealing_time_us or properties.get("default_annealing_time", 0)
+    each_us += properties.get("default_readout_thermalization", 0)
+    run_us = settings.reads * each_us + properties.get("default_programming_thermalization", 0)
+    if run_us > (most_us := properties.get("problem_run_duration_range", (0, np.inf))[1]):
+        raise InputError(
+            f"{settings.reads:,} reads of {each_us:g} µs make a run duration of {run_us / 1e6:g} s, but this QPU takes "
+            f"at most {most_us / 1e6:g} s in a call. Lower reads or annealing_time_us."
+        )
+
+
+def disconnect(machine: Any) -> None:
+    """A client holds threads until it is closed, and closing waits for its calls."""
+    with suppress(Exception):
+        within(_MOST_CLOSING_S, machine.close)
+
+
+def connect(settings: SamplerSettings) -> Any:
+    machine = _mock(settings) if settings.sampler in MOCK_SAMPLERS else _cloud(settings)
+    try:
+        _check_limits(settings, machine.properties)
+    except InputError:
+        disconnect(machine)
+        raise
+    return machine

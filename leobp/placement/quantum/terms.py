@@ -1,0 +1,77 @@
+"""A quadratic model under construction, and the slack that turns a limit into an equation."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import dimod
+import numpy as np
+
+from leobp.common.arrays import Floats, Ints
+from leobp.placement.core.loads import FULL
+
+_pairs = lru_cache(maxsize=256)(lambda size: np.triu_indices(size, 1))
+
+
+@lru_cache(maxsize=256)
+def binary_slack(room: int) -> Ints:
+    """The fewest factors whose sums are exactly 0 to `room`."""
+    powers = 1 << np.arange(max(room.bit_length() - 1, 0))
+    return np.append(powers, room - powers.sum())[: room.bit_length()]
+
+
+def in_units(loads: Ints, room: int, most: int) -> tuple[Ints, int]:
+    """Loads and room in at most so many whole units: exactly if they have a common unit, and else rounded safely."""
+    shares = np.unique(loads[loads <= room]) / FULL
+    fractions = [Fraction(share).limit_denominator(100_000) for share in shares[:64].tolist()]
+    scale = math.lcm(*(fraction.denominator for fraction in fractions))
+    if scale <= 100_000 and np.all(np.abs(shares * scale - np.rint(shares * scale)) < 1e-6):
+        unit = max(math.gcd(*np.rint(shares * scale).astype(int).tolist()), 1)
+        if (units := int(room / FULL * scale + 1e-4) // unit) <= most:
+            return np.where(loads <= room, np.rint(loads / FULL * scale).astype(np.int64) // unit, units + 1), units
+    return np.minimum(-(-loads * most // max(room, 1)), most + 1), most
+
+
+class Terms:
+    """A sum of linear and quadratic terms, collected as arrays."""
+
+    def __init__(self) -> None:
+        self.labels: list[tuple[Any, ...]] = []
+        self.offset = 0.0
+        self._linear: list[tuple[Ints, Floats]] = []
+        self._quadratic: list[tuple[Ints, Ints, Floats]] = []
+
+    def variables(self, labels: list[tuple[Any, ...]]) -> Ints:
+        self.labels += labels
+        return np.arange(len(self.labels) - len(labels), len(self.labels))
+
+    def linear(self, index: Ints, bias: Any) -> None:
+        self._linear.append((index, np.full(len(index), bias, float)))
+
+    def quadratic(self, first: Ints, second: Ints, bias: Any) -> None:
+        self._quadratic.append((first, second, np.full(len(first), bias, float)))
+
+    def equality(self, index: Ints, factor: Any, total: float, penalty: float) -> None:
+        """penalty * (sum of factor * x - total) ** 2"""
+        factor = np.full(len(index), factor, float)
+        first, second = _pairs(len(index)) if len(index) < 200 else np.triu_indices(len(index), 1)
+        self.linear(index, penalty * factor * (factor - 2 * total))
+        self.quadratic(index[first], index[second], 2 * penalty * factor[first] * factor[second])
+        self.offset += penalty * total**2
+
+    def model(self, labelled: bool = True) -> Any:
+        linear = np.zeros(len(self.labels))
+        for index, bias in self._linear:
+            linear[index] += bias
+        nothing = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+        parts = zip(nothing, *self._quadratic, strict=True)
+        first, second, bias = (np.concatenate(part) for part in parts)
+        order = np.lexsort((np.minimum(first, second), np.maximum(first, second)))
+        return dimod.BinaryQuadraticModel.from_numpy_vectors(
+            linear,
+            (first[order], second[order], bias[order]),
+            self.offset,
+            "BINARY",
+            variable_order=self.labels if labelled else None,
+        )
