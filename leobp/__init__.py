@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from leobp.common.errors import InputError, LeobpError
     from leobp.placement.api import Hamiltonian, hamiltonian, solve
+    from leobp.placement.exchange import Formulation, export
     from leobp.placement.problem import Plan, Problem
     from leobp.radio.budget import LinkBudget, link_budget
     from leobp.report.page import write_report
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Formulation",
     "Hamiltonian",
     "InputError",
     "LeobpError",
@@ -28,6 +30,7 @@ __all__ = [
     "Problem",
     "Run",
     "Scenario",
+    "export",
     "hamiltonian",
     "link_budget",
     "load_scenario",
@@ -40,6 +43,7 @@ __all__ = [
 _HOMES = {
     "common.errors": ("InputError", "LeobpError"),
     "placement.api": ("Hamiltonian", "hamiltonian", "solve"),
+    "placement.exchange": ("Formulation", "export"),
     "placement.problem": ("Plan", "Problem"),
     "radio.budget": ("LinkBudget", "link_budget"),
     "report.page": ("write_report",),

@@ -1,0 +1,154 @@
+"""A problem in the forms that other solvers read, and the way back for their solutions."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from shutil import copyfileobj
+from typing import Any
+
+import numpy as np
+
+from leobp.common import limits
+from leobp.common.errors import InputError
+from leobp.common.files import read_text
+from leobp.placement.api import as_problem, judged
+from leobp.placement.problem import Plan, Problem, Statistics, renumbered
+from leobp.placement.solvers.baselines import strong_bound
+from leobp.placement.solvers.leaders import LeaderModel, leader_model
+
+_MOST_ENTRIES = 40_000_000
+_VALUE = re.compile(r"""\b(x_\d+_\d+)\b["']?(?:[^<>\n]*?\bvalue="|[ \t:=,*]+)([^\s,"}]+)""")
+
+
+def _read_solution(path: Path) -> dict[str, Any]:
+    """Names with their values, as the usual solvers write them. Duals come later, so the first counts."""
+    found = dict(reversed(_VALUE.findall(read_text(path, limits.DOCUMENT_BYTES))))
+    if not found:
+        raise InputError(f"{path} names no variable of the model; give lines such as 'x_3_7 1'.")
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """A problem as a binary program. `x_u_v` is 1 if user number `u` is in the beam that user `v` leads."""
+
+    problem: Problem
+    _model: LeaderModel
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The names, in the order of the model's columns."""
+        user = self.problem.graph.user
+        return [
+            f"x_{u}_{v}"
+            for u, v in zip(user[self._model.user].tolist(), user[self._model.leader].tolist(), strict=True)
+        ]
+
+    @cached_property
+    def cqm(self) -> Any:
+        """The `dimod.ConstrainedQuadraticModel`."""
+        import dimod
+
+        cqm, names, rows = dimod.ConstrainedQuadraticModel(), self.variables, self._model.rows
+        cqm.add_variables("BINARY", names)
+        cqm.set_objective((names[column], 1) for column in np.flatnonzero(self._model.cost).tolist())
+        matrix = rows.matrix(len(names)).tocsr()
+        for row, (low, high) in enumerate(zip(*rows.limits, strict=True)):
+            own = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            terms = [
+                (names[c], value)
+                for c, value in zip(matrix.indices[own].tolist(), matrix.data[own].tolist(), strict=True)
+            ]
+            cqm.add_constraint_from_iterable(terms, "==" if low == high else "<=", high, label=f"r{row}")
+        return cqm
+
+    def save(self, path: str | Path) -> None:
+        """Write the model. The name's ending chooses `.mps`, `.lp`, or dimod's `.cqm`."""
+        path = Path(path)
+        if path.suffix not in (".mps", ".lp", ".cqm"):
+            raise InputError(f"{path} has an unknown ending; give .mps, .lp or .cqm.")
+        try:
+            with path.open("wb") as target:
+                if path.suffix == ".cqm":
+                    with self.cqm.to_file() as source:
+                        return copyfileobj(source, target)
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+        highs = self._model.highs()
+        model = highs.getLp()
+        model.col_names_, model.row_names_ = self.variables, [f"r{row}" for row in range(self._model.rows.count)]
+        highs.passModel(model)
+        if highs.writeModel(str(path)).name == "kError":
+            raise InputError(f"{path} cannot be written; check the room on its disk.")
+
+    def _chosen(self, solution: Any) -> list[str]:
+        where = f"{solution}: " if isinstance(solution, str | Path) else ""
+        if where:
+            solution = _read_solution(Path(solution))
+        elif hasattr(solution, "first"):
+            feasible = solution.filter(lambda row: getattr(row, "is_feasible", True))
+            solution = (feasible if len(feasible) else solution).first.sample
+        elif not isinstance(solution, Mapping):
+            if len(solution) != len(self.variables):
+                raise InputError(
+                    f"The solution has {len(solution):,} values; give {len(self.variables):,}, or their names."
+                )
+            solution = dict(zip(self.variables, solution, strict=True))
+        known, chosen = set(self.variables), []
+        for name, given in solution.items():
+            try:
+                value = float(given)
+            except (TypeError, ValueError):
+                value = np.nan
+            if name not in known:
+                raise InputError(f"{where}{name!r} is no variable of this model; solve the model of this problem.")
+            if not min(abs(value), abs(value - 1)) < 1e-4:
+                raise InputError(f"{where}{name} is {given}; give 0 or 1.")
+            chosen += [name] * (value > 0.5)
+        return chosen
+
+    def decode(self, solution: Any) -> Plan:
+        """The plan of a solution, checked and not repaired.
+
+        Args:
+            solution: A solver's solution file, a mapping from names to values, a `dimod.SampleSet`, or the
+                values in the order of `variables`. A variable that is left out is 0.
+        """
+        beam, extra = np.full(self.problem.size, -1), []
+        for user, leader in (map(int, name.split("_")[1:]) for name in self._chosen(solution)):
+            if beam[user] < 0:
+                beam[user] = leader
+            else:
+                extra.append((user, leader))
+        bound = strong_bound(self.problem.without_margins())
+        return judged(
+            self.problem, Plan(beam if extra else renumbered(beam), bound, Statistics("import"), tuple(extra))
+        )
+
+
+def export(problem: Any) -> Formulation:
+    """A problem as a binary program, for any other solver.
+
+    Args:
+        problem: A `Problem` under the pairwise rule, such as `run.problem(slot)`; or a graph, or directions.
+
+    Returns:
+        A `Formulation`, which has the dimod model as `cqm`, and the methods `save` and `decode`.
+
+    Example:
+        >>> formulation = leobp.export(nx.path_graph(3))
+        >>> formulation.save("slot.mps")
+        >>> formulation.decode({"x_0_0": 1, "x_1_0": 1, "x_2_2": 1}).feasible
+        True
+    """
+    posed = as_problem(problem)
+    if posed.rule == "cone" or not posed.size:
+        raise InputError("A binary program needs some users, and the rule 'pairwise'.")
+    model = None if posed.crowded else leader_model(posed, np.arange(posed.size), _MOST_ENTRIES)
+    if model is None:
+        raise InputError(f"This model would have over {_MOST_ENTRIES:,} entries; take fewer users (users.sample).")
+    if posed.max_beams is not None:
+        model.rows.add(1, -np.inf, posed.max_beams, (0, np.flatnonzero(model.cost), 1))
+    return Formulation(posed, model)
