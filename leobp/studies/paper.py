@@ -6,6 +6,7 @@ import signal
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import pandas as pd
 
 from leobp.common.arrays import Floats
 from leobp.common.errors import InputError
+from leobp.common.examples import install_line
 from leobp.common.files import sha256
 from leobp.common.machine import cores
 from leobp.geometry.earth import directions, elevation_deg, sites
@@ -34,6 +36,7 @@ SIZES = tuple(range(25, 201, 25))
 _FIGURE_2_USERS = 150
 # Roof duality takes far longer than the rest, so it runs on one sample in so many.
 _ROOF_DUALITY_EVERY = {25: 1, 50: 2, 75: 5, 100: 10, 125: 10, 150: 20, 175: 20, 200: 20}
+_FASTHARE_EVERY = {25: 1, 50: 5, 75: 20, 100: 50}  # its time grows with the fourth power of the users
 _MOST_WORKERS = 4  # roof duality on 200 users takes 2 GB in each
 _FILES = ("samples.csv", "study.json", *paper_figures.FILES)
 
@@ -50,14 +53,29 @@ def _roof_duality(problem: Problem) -> int:
     return len(roof_duality(qubo_1(problem), strict=True)[1])
 
 
+def _fasthare(problem: Problem) -> int:
+    """The spins that it merges away. It takes no fields, so one more spin carries them."""
+    from fasthare import fasthare_reduction
+
+    fields, (first, second, couplings), _ = qubo_1(problem).change_vartype("SPIN", inplace=False).to_numpy_vectors()
+    terms = [*zip(first.tolist(), second.tolist(), (-couplings).tolist(), strict=True)]
+    terms += [(spin, len(fields), -field) for spin, field in enumerate(fields.tolist())]
+    return len(fields) + 1 - len(set(fasthare_reduction(terms)[1]))
+
+
 def _sample_rows(seen: Floats, realization: int, seed: int, with_roof_duality: bool) -> list[dict[str, Any]]:
     problem = Problem(directions=seen)
     relaxed, optimum, sampling = relax(problem), solve(problem, "exact", seed=seed), Paper().sampling
+    every = _FASTHARE_EVERY.get(problem.size)
+    with_fasthare = (
+        every and find_spec("fasthare") and (realization + 1) % every == (0 if problem.size > 50 else 1 % every)
+    )
     shared = {
         "users": problem.size,
         "realization": realization,
         "qubits_full": full_qubits(problem),
         "roof_duality_fixed": _roof_duality(problem) if with_roof_duality else None,
+        "fasthare_removed": _fasthare(problem) if with_fasthare else None,
         "best_fit": solve(problem, "best-fit").beams,
         "lp_bound": round(relaxed.objective, 6),
         "optimum": optimum.beams if optimum.beams == optimum.lower_bound else None,
@@ -123,7 +141,7 @@ def _samples(vessels: pd.DataFrame, realizations: int, seed: int, progress: Call
             progress(done, len(futures))
     finally:
         pool.shutdown(cancel_futures=True)
-    table = pd.DataFrame(rows).astype({"roof_duality_fixed": "Int64", "optimum": "Int64"})
+    table = pd.DataFrame(rows).astype({"roof_duality_fixed": "Int64", "fasthare_removed": "Int64", "optimum": "Int64"})
     return table.sort_values(["users", "realization", "variant"], ignore_index=True)
 
 
@@ -131,6 +149,8 @@ def run_study(
     users: Path, out: Path, realizations: int, seed: int, overwrite: bool, progress: Callable[[int, int], None]
 ) -> Study:
     vessels, warnings = _vessels(users)
+    if not find_spec("fasthare"):
+        warnings.append(f"FastHare is left out. Add it with: {install_line('fasthare')}")
     with locked(out):
         if not overwrite and (taken := [name for name in _FILES if (out / name).exists()]):
             raise InputError(f"{out} already holds a study ({taken[0]}). Choose another --out, or add --overwrite.")
@@ -151,6 +171,7 @@ def run_study(
             "cone_angle_deg": Problem.cone_angle_deg,
             "capacity": Problem.capacity,
             "roof_duality_samples": int(tables["figure3_reduction"].xs("published")["roof_duality_samples"].sum()),
+            "fasthare_samples": int(tables["figure3_reduction"].xs("published")["fasthare_samples"].sum()),
             "warnings": warnings,
         }
         (out / "study.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")

@@ -42,6 +42,7 @@ def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
     samples = samples.assign(
         ratio=1 - samples["qubits_reduced"] / samples["qubits_full"],
         roof=(samples["roof_duality_fixed"] / samples["qubits_full"]).astype(float),
+        hare=(samples["fasthare_removed"] / samples["qubits_full"]).astype(float),
     )
     table = samples.groupby(_KEYS).agg(
         samples=("ratio", "size"),
@@ -50,6 +51,8 @@ def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
         median=("ratio", "median"),
         roof_duality_samples=("roof", "count"),
         roof_duality_max=("roof", "max"),
+        fasthare_samples=("hare", "count"),
+        fasthare_max=("hare", "max"),
     )
     figure, axes = panels(1, 3, (12, 4), width_ratios=[1, 1, 0.8])
     for each, (variant, own) in zip(axes, samples.groupby("variant"), strict=False):
@@ -65,7 +68,10 @@ def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
     axes[2].plot(100 * published["first_quartile"], marker="o", label="presolve, first quartile", **line_style(0))
     label = f"roof duality, best of {published['roof_duality_samples'].sum()} samples"
     axes[2].plot(100 * published["roof_duality_max"].dropna(), marker="s", label=label, **line_style(1))
-    axes[2].set(title="Against roof duality", xlabel="Users", ylim=(-4, 104))
+    if count := published["fasthare_samples"].sum():
+        label = f"FastHare, best of {count} samples"
+        axes[2].plot(100 * published["fasthare_max"].dropna(), marker="x", markersize=10, label=label, **line_style(2))
+    axes[2].set(title="Against general reductions", xlabel="Users", ylim=(-4, 104))
     axes[2].legend(frameon=False, loc="center")
     return table, figure
 
@@ -105,7 +111,14 @@ def _beams(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
             axes[column].plot(own[name], marker="osx^"[index], label=label, **line_style(index))
             axes[2 + column].plot(own[name] - own["optimum"], marker="osx^"[index], **line_style(index))
         axes[column].set_title(_TITLES[variant] + ("" if len(own) else "\n(no feasible sample needed annealing)"))
-        axes[2 + column].set(xlabel="Users", xticks=sorted(set(samples["users"])))
+        drawn = samples[samples["variant"] == variant].groupby("users").size()
+        ticks = [f"{users}\n{own['cases'].get(users, 0)}/{count}" for users, count in drawn.items()]
+        axes[2 + column].set_xticks(drawn.index, ticks, fontsize=8)
+        axes[2 + column].set_xlabel("Users, and the samples in the mean of those drawn")
+    figure.suptitle(
+        "Only the samples that presolve left open, annealing finished feasibly, and whose optimum is proven",
+        fontsize=10,
+    )
     axes[0].set_ylabel("Mean beams")
     axes[2].set_ylabel("Mean beams over the optimum")
     axes[0].legend(frameon=False)

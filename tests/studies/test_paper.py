@@ -18,6 +18,7 @@ def test_the_study_writes_consistent_tables_and_plots(cli, tmp_path, monkeypatch
     assert (samples["qubits_reduced"] > 0).tolist() == (samples["solved_by"] == "annealing").tolist()
     assert (shares["presolve"] + shares["annealing"] - shares["feasible"]).abs().max() < 1e-6
     assert json.loads((tmp_path / "study.json").read_text())["roof_duality_samples"] == 5
+    assert samples["fasthare_removed"].count() == 2 * 5
     assert len(list(tmp_path.glob("figure?_*.png"))) == 4
     assert cli("paper", "--out", tmp_path).status == 2
 
