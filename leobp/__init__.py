@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from leobp.scenario.loading import load_scenario
     from leobp.scenario.schema import Scenario
     from leobp.simulation.api import simulate
+    from leobp.studies.sizing import Sizing, size
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,12 +31,14 @@ __all__ = [
     "Problem",
     "Run",
     "Scenario",
+    "Sizing",
     "export",
     "hamiltonian",
     "link_budget",
     "load_scenario",
     "open_run",
     "simulate",
+    "size",
     "solve",
     "write_report",
 ]
@@ -51,6 +54,7 @@ _HOMES = {
     "scenario.loading": ("load_scenario",),
     "scenario.schema": ("Scenario",),
     "simulation.api": ("simulate",),
+    "studies.sizing": ("Sizing", "size"),
 }
 
 if not TYPE_CHECKING:

@@ -155,6 +155,30 @@ def sweep(
 
 
 @app.command()
+def size(
+    scenario: ScenarioFile,
+    key: Annotated[str, typer.Option("--key", metavar="KEY", help="The key to size, such as radio.carriers.")],
+    between: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="The range to search.")],
+    reach: Annotated[list[str], typer.Option(metavar="COLUMN=VALUE", help="The goal, such as delivered_share=0.99.")],
+    out: Out,
+    step: Annotated[float | None, typer.Option(help="Between values; 1 for a count.")] = None,
+    solver: Annotated[str | None, typer.Option(help="Whose results count; by default the first.")] = None,
+    overrides: Overrides = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Keep finished runs, as is the default.")] = False,
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the least value of a key that reaches a goal; exit 1 if none does."""
+    from leobp.cli import studying
+
+    if resume and overwrite:
+        raise InputError("Give --resume or --overwrite, not both.")
+    options = {"step": step, "solver": solver, "overrides": overrides or [], "overwrite": overwrite}
+    studying.size(scenario, key, between, reach, out, **options, workers=workers, scheduler=scheduler)
+
+
+@app.command()
 def serve(
     port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any free port.")] = 8000,
     data: Annotated[Path, typer.Option(metavar="DIR", help="Where runs are kept.")] = Path("leobp-data"),

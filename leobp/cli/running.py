@@ -17,11 +17,12 @@ from leobp.results.tables import csv_text
 from leobp.results.writer import check_free
 from leobp.scenario.loading import load_scenario
 from leobp.simulation.api import play
+from leobp.simulation.compiling import compiling_ahead
 from leobp.simulation.preflight import prepare
 from leobp.simulation.workers import check_workers
 from leobp.users.tally import ASKED_FOR
 from leobp.world.pass_table import pass_table
-from leobp.world.setup import set_up
+from leobp.world.setup import Setup, set_up
 
 
 def _show_summary(run: Run) -> None:
@@ -58,6 +59,22 @@ def _show_summary(run: Run) -> None:
         say(note)
 
 
+def _show_inputs(setup: Setup) -> None:
+    scenario = setup.scenario
+    world, notes = setup.world, setup.notes
+    say(
+        f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(setup.passes):,}, "
+        f"{world.duration_s:,g} s from {iso(world.start)}"
+    )
+    say("Columns: " + "; ".join(f"{role} = {', '.join(found)}" for role, found in notes.columns.items()))
+    if draw := scenario.users.draw:
+        say(f"The users are synthetic, drawn within {draw.radius_km:g} km of the file's rows.")
+    if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
+        say(f"Left out as asked: {'; '.join(excluded)}.")
+    for warning in notes.warnings:
+        complain(f"Warning: {warning}")
+
+
 def run(
     path: Path,
     out: Path,
@@ -74,21 +91,11 @@ def run(
     scenario = load_scenario(path, overrides)
     check_free(out, resume, overwrite)
     notice = compiling_notice()
-    setup, solvers = prepare(scenario)
-    world, notes = setup.world, setup.notes
-    say(
-        f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(setup.passes):,}, "
-        f"{world.duration_s:,g} s from {iso(world.start)}"
-    )
-    say("Columns: " + "; ".join(f"{role} = {', '.join(found)}" for role, found in notes.columns.items()))
-    if draw := scenario.users.draw:
-        say(f"The users are synthetic, drawn within {draw.radius_km:g} km of the file's rows.")
-    if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
-        say(f"Left out as asked: {'; '.join(excluded)}.")
-    for warning in notes.warnings:
-        complain(f"Warning: {warning}")
-    if notice:
-        complain(notice)
+    with compiling_ahead(scenario):
+        setup, solvers = prepare(scenario)
+        _show_inputs(setup)
+        if notice:
+            complain(notice)
     try:
         with progress_bar("Slots") as update:
             result = play(setup, solvers, out, resume, overwrite, update, workers, scheduler, complain)
@@ -96,7 +103,7 @@ def run(
         complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
         raise typer.Exit(130) from None
     for warning in result.info["warnings"]:
-        if warning not in notes.warnings:
+        if warning not in setup.notes.warnings:
             complain(f"Warning: {warning}")
     _show_summary(result)
     say(f"Results: {out}")
@@ -122,6 +129,17 @@ def passes(path: Path, overrides: list[str], top: int, as_csv: bool) -> None:
         say(csv_text([list(table.columns), *table.itertuples(index=False)]).rstrip("\n"))
         return
     shown = table.head(top).assign(peak=table["peak"].str[11:-1], set=table["set"].str[11:-1])
-    header = ["satellite", "name", "rise", "peak", "set", "seconds", "elevation", "users", "user-minutes"]
+    header = [
+        "satellite",
+        "name",
+        "rise",
+        "peak",
+        "set",
+        "seconds",
+        "elevation",
+        "users",
+        "user-minutes",
+        "cut by the window",
+    ]
     show_table(header, shown.itertuples(index=False), text_columns=2)
     say(f"Passes: {len(shown):,} of {len(table):,} in {setup.world.duration_s:,g} s from {iso(setup.world.start)}.")

@@ -1,6 +1,7 @@
-"""`leobp paper` and `leobp sweep`."""
+"""`leobp paper`, `leobp sweep` and `leobp size`."""
 
 from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -71,3 +72,34 @@ def sweep(
     say(f"Results: {out / TABLE}")
     if failed := len(table[table["status"] == FAILED].drop_duplicates(list(axes))):
         raise LeobpError(f"Failed points: {failed} of {len(points)}. {TABLE} has the reasons.")
+
+
+def size(path: Path, key: str, between: tuple[float, float], reach: list[str], out: Path, **options: Any) -> None:
+    from leobp.results.summary import formatted
+    from leobp.studies import sizing
+    from leobp.studies.goals import goals_of
+
+    if options["scheduler"] is not None:
+        require_extra("size --scheduler", "sweep", "distributed")
+    try:
+        found = sizing.size(
+            path, key, between, reach, out, progress=lambda v: complain(f"Running {key} = {v:g}"), **options
+        )
+    except KeyboardInterrupt:
+        complain(f"Interrupted. {out} holds the runs so far; run the same command again to go on.")
+        raise typer.Exit(130) from None
+    columns = [goal.column for goal in goals_of(reach)]
+    rows = (
+        [
+            f"{row[key]:g}",
+            *(formatted(row.get(name), ".6g") for name in columns),
+            "reached" if row["reached"] else "short",
+        ]
+        for row in found.table.to_dict("records")
+    )
+    show_table([key, *columns, "goal"], rows, text_columns=0)
+    for note in found.notes[found.value is None :]:
+        say(note)
+    say(f"Results: {out / sizing.ANSWER}")
+    if found.value is None:
+        raise LeobpError(found.notes[0])

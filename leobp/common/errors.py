@@ -28,6 +28,14 @@ class SettingError(InputError):
         return self.message
 
 
+class NoServiceError(InputError):
+    """The inputs are well formed, but serve nobody. To a search over values, that is a result."""
+
+
+class NoServiceSettingError(SettingError, NoServiceError):
+    pass
+
+
 def _unpadded(name: str) -> str:
     return re.sub(r"[\W_]|(?<!\d)0+", "", name)
 

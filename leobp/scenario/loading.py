@@ -108,6 +108,10 @@ def parse_override(text: str) -> tuple[str, Any]:
     return key.strip(), parse_yaml(value, f"--set {text}")[0]
 
 
+def as_pairs(overrides: Overrides) -> dict[str, Any]:
+    return dict(overrides if isinstance(overrides, Mapping) else map(parse_override, overrides))
+
+
 def _override(values: dict[str, Any], key: str, value: Any, origin: Origin) -> None:
     place, parts = f"--set {key}", key.split(".")
     if parts[0] == "solvers" and len(parts) > 1:
@@ -193,10 +197,19 @@ def _beside(folder: Path) -> Resolver:
 
 
 def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: Overrides = ()) -> Scenario:
-    """Read and validate a scenario from a YAML file or a mapping.
+    """Read and validate a scenario.
 
-    `overrides` are dotted keys with values, such as `{"beams.capacity": 10}`. Paths are relative
-    to the file or, in a mapping, to the working folder.
+    Args:
+        source: A YAML file, a mapping, or another `Scenario`. Paths are relative to the file or, in a
+            mapping, to the working folder. In a mapping, `users` may be a DataFrame.
+        overrides: Dotted keys with values, as a mapping or as texts such as `"beams.capacity=10"`.
+
+    Returns:
+        The `Scenario`. A fault raises `InputError`, which names its place.
+
+    Example:
+        >>> leobp.load_scenario("scenarios/gulf_pass.yaml", {"beams.capacity": 10}).beams.capacity
+        10
     """
     if isinstance(source, Scenario):
         values = source.model_dump()

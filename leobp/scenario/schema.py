@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from leobp.common import limits
-from leobp.common.errors import InputError, SettingError
+from leobp.common.errors import InputError, NoServiceError, SettingError
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive, Whole
 from leobp.orbits.walker import Altitude, Walker
 from leobp.placement.problem import Rule
@@ -184,4 +184,5 @@ class Scenario(Model):
             blamed = error.key if isinstance(error, SettingError) else key
             if blamed is None:
                 raise
-            raise InputError(f"{self._origin.place(blamed)}: {error}") from None
+            kind = NoServiceError if isinstance(error, NoServiceError) else InputError
+            raise kind(f"{self._origin.place(blamed)}: {error}") from None

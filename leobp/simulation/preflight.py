@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from leobp.common.arrays import NONE
-from leobp.common.errors import SettingError
+from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.memory import free_memory_bytes, without_memory_errors
 from leobp.geometry.earth import geodetic
 from leobp.placement.problem import Problem
@@ -85,7 +85,7 @@ def _check_radio(setup: Setup) -> None:
     height_km = np.nanmin(geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))[2])
     best_db = float(axis_snr_db(radio, max(height_km - setup.user_table["alt_km"].max(), 1)))
     if not carrier_mbps(radio, best_db):
-        raise SettingError(
+        raise NoServiceSettingError(
             "radio",
             f"No mode closes on this link. Straight below the satellite, on a beam's axis, C/N is {best_db:.1f} dB; "
             f"{radio.ladder.names[0]} needs {radio.ladder.least_db[0] + radio.margin_db:.1f} dB with the margin. "

@@ -31,6 +31,11 @@ def _peak(
     return max(found)
 
 
+def cut_by_window(at_start: bool, at_end: bool) -> str:
+    """Where the window cuts a pass short, so that its rise or set is not the true one."""
+    return ("", "start", "end", "both")[bool(at_start) + 2 * bool(at_end)]
+
+
 def pass_table(setup: Setup) -> pd.DataFrame:
     """A row for each pass, the one with the most user-minutes first."""
     world, passes, rows = setup.world, setup.passes, []
@@ -53,6 +58,7 @@ def pass_table(setup: Setup) -> pd.DataFrame:
                 ),
                 "peak_users": int(seen.max()),
                 "user_minutes": round(seen.mean() * (set_s - rise_s) / 60, 1),
+                "cut": cut_by_window(rise_s <= 0, set_s >= world.duration_s),
             }
         )
     return pd.DataFrame(rows).sort_values("user_minutes", ascending=False, kind="stable", ignore_index=True)

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import pandas as pd
 
 from leobp.common import limits
-from leobp.common.errors import SettingError
+from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.files import sha256
 from leobp.common.times import iso
 from leobp.geometry.earth import geodetic, sites
@@ -88,14 +88,16 @@ def _no_pass(
         fix = (
             "Latitude and longitude look swapped." if swapped[0] >= 0 else "Move it, or lower beams.min_elevation_deg."
         )
-        return SettingError("satellites.fixed", f"No user sees the fixed satellite above {mask_deg:g}°. {where}. {fix}")
+        return NoServiceSettingError(
+            "satellites.fixed", f"No user sees the fixed satellite above {mask_deg:g}°. {where}. {fix}"
+        )
     later = _next_passes(scenario, sets, end, users, roughly=True)
     fix = f"None follows within a week. {where}; check them, or lower beams.min_elevation_deg."
     if len(later):
         rise = iso(end + timedelta(seconds=later.rise_s[0]), "seconds")
         fix = f"The next one begins at {rise}; move time.start or lengthen time.duration_s."
     window = f"between {iso(start, 'seconds')} and {iso(end, 'seconds')}"
-    return SettingError("time.start", f"There is no pass above {mask_deg:g}° over the users {window}. {fix}")
+    return NoServiceSettingError("time.start", f"There is no pass above {mask_deg:g}° over the users {window}. {fix}")
 
 
 def _through_first_pass(scenario: Scenario, sets: list[list[Orbit]], start: datetime, users: Users) -> float:

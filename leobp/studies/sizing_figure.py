@@ -1,0 +1,26 @@
+"""The plot of a sizing: each goal's figure against the key."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from leobp.results.figures import line_style, panels, saved
+from leobp.results.palette import ALERT
+from leobp.studies.goals import Goal
+
+
+def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None, path: Path) -> None:
+    figure, axes = panels(len(goals), 1, (7.5, 1 + 3.4 * len(goals)), sharex=True)
+    for each, goal in zip(axes, goals, strict=True):
+        figures = table.reindex(columns=[goal.column])[goal.column]
+        each.plot(table[key], figures, marker="o", label="runs", **line_style(0))
+        if (proven := table["proven_too_small"]).any():
+            each.plot(table[key][proven], figures[proven], "x", color=ALERT, markersize=10, label="proven too small")
+        each.axhline(goal.value, label=f"goal: {goal}", **line_style(1))
+        if value is not None:
+            each.axvline(value, label=f"least value: {value:g}", **line_style(2))
+        each.set_ylabel(goal.column)
+        each.legend(frameon=False)
+    axes[-1].set_xlabel(key)
+    axes[0].set_title(f"The goal is {'out of reach' if value is None else f'reached at {key} = {value:g}'}")
+    saved(figure, path)

@@ -1,0 +1,101 @@
+import json
+
+import pytest
+
+import leobp
+from tests.helpers import SCENARIOS, vessels
+
+SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"
+ANNEAL = {"solvers": ["anneal"]}
+
+
+def test_the_least_cap_that_serves_everyone_is_the_optimum_and_the_one_below_is_proven_too_small(cli, tmp_path):
+    best = leobp.simulate(leobp.load_scenario(SNAPSHOT, ANNEAL)).summary().iloc[0]["beams_max"]
+    words = [
+        "size",
+        SNAPSHOT,
+        "--key",
+        "beams.max_beams",
+        "--between",
+        1,
+        100,
+        "--out",
+        tmp_path,
+        "--set",
+        "solvers=[anneal]",
+    ]
+    assert cli(*words, "--reach", "served_share=100%").status == 0
+    answer = json.loads((tmp_path / "size.json").read_text())
+    assert (answer["value"], answer["below"], answer["proven_too_small"][-1]) == (best, best - 1, best - 1)
+    written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/slots.csv")}
+    assert (len(written), answer["monotonic"], (tmp_path / "size.png").exists()) == (len(answer["runs"]), True, True)
+    assert cli(*words, "--reach", "served_share=1").status == 0
+    assert written == {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/slots.csv")}
+    changed = cli(*words, "--reach", "served_share=1", "--set", "seed=3")
+    assert (changed.status, "seed was 0" in changed.err) == (2, True)
+
+
+def test_a_goal_out_of_reach_says_so(cli, tmp_path):
+    load = ["--set", "solvers=[greedy]", "--set", "users.demand_mbps=1000", "--set", "radio.hops=4"]
+    result = cli(
+        "size",
+        SNAPSHOT,
+        "--key",
+        "radio.carriers",
+        "--between",
+        1,
+        3,
+        "--reach",
+        "delivered_share=0.99",
+        "--out",
+        tmp_path,
+        *load,
+    )
+    assert (result.status, "out of reach" in result.err, "any schedule of that run's beams: 1, 2, 3" in result.out) == (
+        1,
+        True,
+        True,
+    )
+    assert json.loads((tmp_path / "size.json").read_text())["value"] is None
+
+
+def test_results_that_are_not_monotonic_are_named():
+    found = leobp.size(SNAPSHOT, "beams.capacity", (1, 9), "beams_max>=1000", overrides=ANNEAL)
+    assert (found.value, found.monotonic, "not monotonic" in found.notes[-1]) == (None, False, True)
+
+
+def test_a_link_that_does_not_close_is_a_result():
+    changes = {"solvers": ["greedy"], "users.demand_mbps": 1, "radio.hops": 4}
+    found = leobp.size(SNAPSHOT, "radio.eirp_density_dbw_mhz", (-30, 10), {"delivered_share": 0.9}, overrides=changes)
+    assert (found.value - found.below, "No mode closes" in found.table["error"].iloc[0]) == (1, True)
+
+
+def test_satellites_come_in_whole_planes():
+    shell = {"satellites": 6, "planes": 6, "inclination_deg": 40, "alt_km": 1_500}
+    scenario = {
+        "satellites": {"walker": shell},
+        "users": vessels().head(5),
+        "time": {"duration_s": 1_200, "slot_s": 200},
+    }
+    found = leobp.size(scenario, "satellites.walker.satellites", (6, 120), {"availability": 0.9})
+    assert (found.value % 6, found.value - found.below, found.below in found.proven_too_small) == (0, 6, True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"key": "beams.max_beam"}, "--key beams.max_beam: unknown key"),
+        ({"between": (9, 1)}, "lower end first"),
+        ({"reach": "served_share=99"}, "write 0.99 or 99%"),
+        ({"reach": "served"}, "COLUMN=VALUE"),
+        ({"reach": "served_shar=1"}, "Did you mean 'served_share'"),
+        ({"reach": "delivered_share=1"}, "needs demands and a radio"),
+    ],
+)
+def test_wrong_arguments_name_the_fix(changes, message):
+    with pytest.raises(leobp.InputError, match=message):
+        leobp.size(
+            SNAPSHOT,
+            **{"key": "beams.max_beams", "between": (1, 9), "reach": "served_share=1"} | changes,
+            overrides=ANNEAL,
+        )
