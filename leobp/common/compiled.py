@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.compiler
 import platformdirs
 
 from leobp.common.machine import PACKAGE, sources
@@ -58,21 +59,38 @@ def _usual_root() -> Path:
     return Path(given).absolute() if given else Path(platformdirs.user_cache_dir("leobp"))
 
 
+def is_compiled(module: str) -> bool | None:
+    """Whether the cache has a kernel of the module of that name; None if there is no cache."""
+    return any(folder.glob(f"*/{module}.*.nbi")) if (folder := _cache_folder()) else None
+
+
 def compiling_notice() -> str | None:
     """What to tell a user who is about to wait for the compiler."""
     folder = _cache_folder()
-    if folder and any(folder.glob("*/construction.*.nbi")):
+    if is_compiled("construction"):
         return None
     if folder and folder.parent == _usual_root():
-        return "Compiling the solvers. This happens once, and takes about a minute."
+        return "Compiling the solvers. This happens once, and takes about half a minute."
     kept = f"goes to the temporary folder {folder.parent}" if folder else "is not kept"
     return (
-        f"Compiling the solvers, which takes about a minute. {_usual_root()} cannot be written, so the result {kept}. "
+        f"Compiling the solvers, which takes up to a minute. {_usual_root()} cannot be written, so the result {kept}. "
         "To keep it, set NUMBA_CACHE_DIR to a writable folder that lasts, such as a volume."
     )
 
 
-def _compile(function: F, **options: bool) -> F:
+class _Lightly(numba.core.compiler.Compiler):  # type: ignore[misc]
+    """Each kernel optimises its helpers again once they are part of it, so little is spent on them alone."""
+
+    def compile_extra(self, function: Any) -> Any:
+        config: Any = numba.config
+        before, config.OPT = config.OPT, type(config.OPT)(1)
+        try:
+            return super().compile_extra(function)
+        finally:
+            config.OPT = before
+
+
+def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder() or "")
     jit: Any = numba.njit
@@ -93,9 +111,11 @@ def inner(function: F) -> F:
     Without reference counting, passing it a named tuple of arrays costs no atomic operations.
     Inlined, it is not passed at all, where a call would copy seven words for each array.
     """
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(
+        function, pipeline_class=_Lightly, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
 
 
 def shared(function: F) -> F:
     """As `inner`, but not inlined: for a long function with many callers, whose copies would be slow to compile."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, pipeline_class=_Lightly, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -42,10 +42,27 @@ def solve(
     demand_mbps: Any = None,
     capacity_mbps: float | None = None,
 ) -> Plan:
-    """Place beams for a `Problem`, a NetworkX graph or an array of directions, (users, 3).
+    """Place beams for one set of users. Limits that are given replace the problem's own.
 
-    `solver` is a name, or a mapping such as `{"name": "anneal", "effort": 4}`. Limits that are
-    given replace the problem's own. The plan's `feasible` comes from the checker.
+    Args:
+        problem: A `Problem`; a NetworkX graph whose edges join users that may share a beam; or the
+            directions from the satellite, of shape (users, 3).
+        solver: A name, or a mapping such as `{"name": "anneal", "effort": 4}`.
+        seed: The same seed gives the same plan.
+        cone_angle_deg: The full angle α.
+        capacity: The users of one beam.
+        max_beams: With too few, some users stay unserved.
+        rule: `"pairwise"` or `"cone"`.
+        demand_mbps: One number for all users, one for each, or a mapping from their labels.
+        capacity_mbps: The demand that one beam may hold.
+
+    Returns:
+        A `Plan`, whose `feasible` comes from the checker.
+
+    Example:
+        >>> plan = leobp.solve(nx.cycle_graph(5))
+        >>> plan.beams, plan.lower_bound, plan.feasible
+        (3, 3, True)
     """
     limits = {"cone_angle_deg": cone_angle_deg, "capacity": capacity, "max_beams": max_beams, "rule": rule}
     limits |= {"demand_mbps": demand_mbps, "capacity_mbps": capacity_mbps}
@@ -85,7 +102,20 @@ class Hamiltonian:
 
 
 def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published") -> Hamiltonian:
-    """The paper's reduced Hamiltonian of a problem, or with `reduced=False` the full QUBO-1."""
+    """The paper's Hamiltonian of a problem, to sample in any way that you like.
+
+    Args:
+        problem: As for `solve`, under the pairwise rule.
+        reduced: After the paper's presolve. False gives the full QUBO-1.
+        variant: `"published"` or `"tuned"`.
+
+    Returns:
+        A `Hamiltonian`. Its model is empty when presolve places everyone.
+
+    Example:
+        >>> leobp.hamiltonian(nx.path_graph(3), reduced=False).model.num_variables
+        72
+    """
     from leobp.placement.quantum.hamiltonian import qubo_1
     from leobp.placement.quantum.paper import reduce
     from leobp.placement.quantum.relaxation import relax

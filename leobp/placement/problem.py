@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -38,8 +39,20 @@ def _is_rate(value: object) -> bool:
 class Problem:
     """Users as one satellite sees them, and the limits on its beams.
 
-    Give `directions`, of shape (users, 3), or (instants, users, 3) for a plan that must be valid
-    at several instants. Or give `pairs`, the users that may share a beam, with `labels`.
+    Args:
+        directions: Of shape (users, 3), or (instants, users, 3) for a plan that must hold at several instants.
+        pairs: In place of directions, the pairs of users that may share a beam. It needs `labels`.
+        labels: A name for each user.
+        cone_angle_deg: The full angle α.
+        capacity: The users of one beam.
+        max_beams: The beams that the satellite has.
+        rule: `"pairwise"` or `"cone"`.
+        demand_mbps: Of each user.
+        capacity_mbps: The demand that one beam may hold.
+
+    Example:
+        >>> leobp.Problem(directions=[[0, 0, 1], [0, 0.01, 1], [0, 1, 1]]).edges
+        1
     """
 
     directions: Floats | None = None
@@ -251,7 +264,15 @@ class Statistics:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A beam for each user, or -1, and a proven bound on the beams that serving everyone takes."""
+    """A beam for each user, and a proven bound on the beams that serving everyone takes.
+
+    Attributes:
+        assignment: Each user's beam, or -1.
+        lower_bound: No valid plan serves everyone with fewer beams.
+        feasible: The checker's verdict.
+        violations: How many faults it found.
+        statistics: How the plan came about: `solved_by`, `note`, and the figures on qubits.
+    """
 
     assignment: Ints
     lower_bound: int
@@ -262,6 +283,21 @@ class Plan:
     labels: tuple[Any, ...] | None = field(default=None, repr=False)
     violations: int | None = None
     feasible: bool | None = None
+
+    def _repr_html_(self) -> str:
+        verdict = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}[
+            self.feasible
+        ]
+        rows = {
+            "Beams": f"{self.beams:,}" + " (proven optimal)" * bool(self.feasible and self.beams == self.lower_bound),
+            "Lower bound": f"{self.lower_bound:,}",
+            "Users": f"{len(self.assignment):,}, of them {int(np.sum(self.assignment < 0)):,} unserved",
+            "Checker": verdict,
+            **{name: value for name, value in vars(self.statistics).items() if value is not None},
+        }
+        return (
+            "<table>" + "".join(f"<tr><th>{k}</th><td>{escape(str(v))}</td></tr>" for k, v in rows.items()) + "</table>"
+        )
 
     @property
     def beams(self) -> int:

@@ -15,6 +15,7 @@ from leobp.results.run import Run, open_run
 from leobp.results.writer import Writer, check_free, disk_errors, locked
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
+from leobp.simulation.compiling import compiling_ahead
 from leobp.simulation.preflight import prepare
 from leobp.simulation.processes import Progress, Simulation
 from leobp.simulation.workers import check_workers, hired
@@ -54,20 +55,36 @@ def simulate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Run:
-    """Run a scenario into the folder `out`, and open it.
+    """Run a scenario into a folder, and open it.
 
-    Without `out`, the folder is temporary and lives as long as the returned `Run`. `progress` is
-    called with the slots done and their total. The satellites are shared out among `workers` local
-    cores, by default all, or among the workers of the Dask `scheduler` at that address.
+    Args:
+        scenario: A `Scenario`, the path of a YAML file, or a mapping with the same keys.
+        out: The run folder. Without it, a temporary one lives as long as the returned `Run`.
+        resume: Finish the interrupted run that is in the folder.
+        overwrite: Replace the run that is in the folder.
+        progress: Is called with the slots done and their total.
+        workers: The local cores to use; by default all.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+
+    Returns:
+        The `Run`. No report is written; `write_report` does that.
+
+    Example:
+        >>> run = leobp.simulate("scenarios/paper_snapshot.yaml", "runs/snapshot")
+        >>> run.complete, run.verify()
+        (True, [])
     """
     check_workers(workers, scheduler)
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     if out is not None:
         check_free(Path(out), resume, overwrite)
-        return play(*prepare(scenario), Path(out), resume, overwrite, progress, workers, scheduler)
+    with compiling_ahead(scenario):
+        setup, solvers = prepare(scenario)
+    if out is not None:
+        return play(setup, solvers, Path(out), resume, overwrite, progress, workers, scheduler)
     folder = Path(tempfile.mkdtemp(prefix="leobp-"))
     try:
-        run = play(*prepare(scenario), folder, progress=progress, workers=workers, scheduler=scheduler)
+        run = play(setup, solvers, folder, progress=progress, workers=workers, scheduler=scheduler)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

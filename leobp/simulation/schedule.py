@@ -21,7 +21,7 @@ from leobp.world.setup import Setup
 
 
 @cache
-def _warm_up(annealing: bool) -> None:
+def warm_up_schedulers(annealing: bool) -> None:
     axes, radio = (
         np.array([[0, 0, 1.0], [0, 0.6, 0.8]]),
         Radio(scheduler="anneal" if annealing else "first-fit", goal="fair"),
@@ -38,7 +38,7 @@ class ScheduleJob:
     solver: None = None
 
     def warm_up(self) -> None:
-        _warm_up(self.problem.radio.scheduler == "anneal")
+        warm_up_schedulers(self.problem.radio.scheduler == "anneal")
 
     def run(self) -> Scheduled:
         result = schedule(self.problem, int(np.random.SeedSequence(self.seed).generate_state(1)[0]), self.last)

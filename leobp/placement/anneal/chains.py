@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner
+from leobp.common.compiled import inner, shared
 from leobp.common.dice import below, uniform
 from leobp.placement.core.admission import admit, fits, leavers, price
 from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
@@ -243,7 +243,7 @@ def gather(search: Search) -> None:
         clear_row(search.graph, vertex, search.near)
 
 
-@inner
+@shared
 def run_chain(search: Search, length: int, temperature: float, most_moved: float) -> None:
     """Place waiting vertices at random, until none waits or too many have left their homes."""
     for _ in range(length):

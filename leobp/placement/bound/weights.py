@@ -227,6 +227,19 @@ def _add_heaviest(cover: Cover, weights: Weights, clique: int, table: Ints) -> N
         _update(weights, beam)
 
 
+@inner
+def _sort_by_falling(value: Floats, order: Ints) -> None:
+    """Shell's method: quick on an order that is nearly right, and quick to compile."""
+    gap = len(order)
+    while gap > 1:
+        gap = max(gap * 5 // 13, 1)
+        for last in range(gap, len(order)):
+            item, at = order[last], last
+            while at >= gap and value[order[at - gap]] < value[item]:
+                order[at], at = order[at - gap], at - gap
+            order[at] = item
+
+
 @kernel
 def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
     """Raise `weights.best`, stopping early once its total rounds up to `enough`."""
@@ -234,11 +247,13 @@ def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
     cliques = len(cover.cliques.start) - 1
     room, value, valid = np.empty(cliques, np.int64), np.empty(cliques), np.empty(len(raw))
     table = np.empty(8 * len(pool.key) + 1, np.int64)
-    best = 0.0
+    best, order = 0.0, np.empty(len(raw), np.int64)
     for group in range(len(raw)):
+        order[group] = group
         best += weights.best[group] * cover.size[group]
     for _ in range(rounds):
-        _heaviest(cover, raw, np.argsort(-raw), room, value)
+        _sort_by_falling(raw, order)
+        _heaviest(cover, raw, order, room, value)
         total = _make_valid(cover, raw, value, valid)
         if total > best:
             best = total

@@ -6,7 +6,7 @@ Every function expects the vertex's graph row spread out in the set `near`.
 import math
 
 from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner
+from leobp.common.compiled import inner, shared
 from leobp.placement.core.beams import Beams, Cones, attach
 from leobp.placement.core.bits import has
 from leobp.placement.core.loads import ROOM
@@ -52,7 +52,7 @@ def _best_turn(plane: Floats, count: int) -> tuple[float, float]:
     return best_c, best_s
 
 
-@inner
+@shared
 def _aim(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int, instant: int) -> None:
     """Find the axis that has `vertex` on its rim and keeps the heaviest members.
 
@@ -127,7 +127,7 @@ def _shed(beams: Beams, weight: Floats, count: int, excess: int) -> tuple[int, f
     return taken, total if excess <= 0 else math.inf
 
 
-@inner
+@shared
 def _for_the_load(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> tuple[int, float]:
     """`_shed` among the members whom the angle rule lets stay."""
     count, excess, member = 0, beams.load[vertex] - ROOM, beams.head[beam]

@@ -15,7 +15,7 @@ from leobp.placement.quantum.terms import Terms
 from leobp.placement.quantum.windows import Chooser, Window
 
 _WINDOWS_PER_BEAM, _LEAST_WINDOWS = 12, 400
-_SHARE_FROM_THE_LAST_PLAN = 0.2
+_SHARE_FROM_THE_LAST_PLAN = 0.4
 _MOST_FAILURES_IN_A_ROW = 3
 
 

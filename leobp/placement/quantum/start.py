@@ -16,7 +16,7 @@ from leobp.placement.problem import Problem, renumbered
 from leobp.placement.quantum.relaxation import relax
 
 _MOST_FOR_THE_LP = 200
-_DRIFT = 0.02  # a component of the last plan that needs this share more beams than a fresh start begins anew
+_DRIFT = 0.04  # a component of the last plan that needs this share more beams than a fresh start begins anew
 
 
 @dataclass(frozen=True)
