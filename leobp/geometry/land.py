@@ -26,3 +26,9 @@ def _rings() -> list[Floats]:
 def land_within(west: float, east: float, south: float, north: float) -> list[Floats]:
     """Shores run clockwise and lakes against the clock. The box may reach past ±180°."""
     return [piece for ring in _rings() for piece in pieces_within(ring, west, east, south, north)]
+
+
+def land_around_pole(pole: int) -> list[Floats]:
+    """Whole rings, since a cut along a meridian would show on a polar view. Antarctica's runs through the pole."""
+    rings = [ring for ring in _rings() if (pole * ring[:, 1]).max() > 10]
+    return [ring[np.abs(ring[:, 1]) < 89.9] for ring in rings]

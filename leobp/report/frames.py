@@ -1,47 +1,24 @@
 """The map's data: land, users, and each shown slot's satellites and beams."""
 
-import base64
 import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import geodetic
-from leobp.geometry.land import land_within
-from leobp.geometry.polygons import middle_longitude, near
+from leobp.report.ground import ground_data
+from leobp.report.links import MOST_CARRIERS, add_links
+from leobp.report.packing import evenly, packed
 from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import Beams
 
-_BUDGET_BYTES = 5_500_000
+_BUDGET_BYTES = 4_200_000
 _MOST_FRAMES, _MOST_USERS, _MOST_BEAMS = 600, 5_000, 5_000
 _BYTES_PER_BEAM, _BYTES_PER_SATELLITE = 24, 60
-_LAND_MARGIN_DEG = 35
+_MOST_LOADS, _DENSITY_FROM = 30, 20_000
 OUT_OF_VIEW, UNSERVED = -2, -1
-
-
-def packed(values: ArrayLike, dtype: str) -> str:
-    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
-
-
-def evenly(values: Ints, most: int) -> Ints:
-    return values if len(values) <= most else values[np.linspace(0, len(values) - 1, most).round().astype(int)]
-
-
-def _land(lat: Floats, lon: Floats, middle: float) -> dict[str, str]:
-    west, east = max(lon.min() - _LAND_MARGIN_DEG, middle - 180), min(lon.max() + _LAND_MARGIN_DEG, middle + 180)
-    if np.abs(lat).max() > 70:  # near a pole, the ground track sweeps through all longitudes
-        west, east = middle - 180, middle + 180
-    rings = land_within(west, east, max(lat.min() - _LAND_MARGIN_DEG, -90), min(lat.max() + _LAND_MARGIN_DEG, 90))
-    grain, parts = (east - west) / 4_000, [np.empty((0, 2))]
-    for ring in rings:
-        moved = np.any(np.diff(np.round(ring / grain), axis=0, prepend=np.inf) != 0, axis=1)
-        if moved.sum() > 3:
-            parts += [ring[moved], np.full((1, 2), np.nan)]
-    points = np.concatenate(parts)
-    return {"lon": packed(points[:, 0], "<f4"), "lat": packed(points[:, 1], "<f4")}
 
 
 def _shown_slots(folder: Folder, users: int) -> Ints:
@@ -52,6 +29,9 @@ def _shown_slots(folder: Folder, users: int) -> Ints:
         return slots
     drawn = totals["beams"].clip(upper=_MOST_BEAMS)
     cost = (drawn * _BYTES_PER_BEAM + totals["satellites"] * _BYTES_PER_SATELLITE + 2 * users).sum()
+    if radio := folder.world.radio:
+        cost += len(totals) * (3 * users + 6 * min(radio.carriers * radio.hops, MOST_CARRIERS) + 300)
+    cost += (totals["satellites"].clip(upper=_MOST_LOADS) * 40 + 200).sum()
     cost += 8 * users * len(slots) * folder.world.users.moving
     most = min(_MOST_FRAMES, math.ceil(_BUDGET_BYTES * len(slots) / cost))
     return np.union1d(evenly(slots, most), totals["slot"].to_numpy()[[totals["beams"].argmax()]])
@@ -69,7 +49,11 @@ def _plan(folder: Folder, plan: Recorded, rows: pd.DataFrame, beams: pd.DataFram
     seat[plan.rows.user[first]] = np.where(True if plan.served is None else plan.served, listed.of_row, UNSERVED)[first]
     seat, columns = seat[users], beams[["beam", "users", "lat_deg", "lon_deg", "broken"]].to_numpy(float)
     drawn = _drawn_beams(seat, len(beams))
+    order = ["demand_mbps", "beams", "users"] if folder.has_radio else ["beams", "users"]
+    busiest = rows.sort_values(order, ascending=False, kind="stable").head(_MOST_LOADS)
+    loads = busiest[["satellite", "beams", "demand_mbps", "delivered_mbps"]].round(1)
     return {
+        "loads": loads.astype(object).where(loads.notna(), None).to_numpy().tolist(),
         "satellites": rows[["satellite", "sat_lat_deg", "sat_lon_deg", "sat_alt_km"]].round(4).to_numpy().tolist(),
         "beams": packed(np.column_stack([listed.host, columns])[drawn], "<f4"),
         "seats": packed(np.where(seat < 0, seat, np.searchsorted(drawn, seat)), "<i2"),
@@ -90,10 +74,12 @@ def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], di
     for plan in folder.plans(wanted):
         key = (plan.slot, plan.solver)
         plans[key] = _plan(folder, plan, rows[key], beams.get(key, every.iloc[:0]), users)
+    if folder.has_radio:
+        add_links(folder, plans, users)
     return plans
 
 
-def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
+def map_data(folder: Folder, availability: list[Floats]) -> tuple[dict[str, Any], list[str]]:
     """The data, and a sentence for each way in which it was thinned."""
     world, notes = folder.world, []
     users = evenly(np.arange(len(world.users.ids)), _MOST_USERS)
@@ -104,9 +90,9 @@ def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
         notes.append(f"The map is thinned to {len(users):,} of the {len(world.users.ids):,} users.")
     if (folder.totals["beams"] > _MOST_BEAMS).any():
         notes.append("It draws only the beams of those users.")
-    lat, lon, _ = geodetic(world.users.envelope()[0].xyz_km)
-    middle = middle_longitude(lon)
-    lon = near(lon, middle)
+    ground = ground_data(world, availability, len(world.users.ids) > _DENSITY_FROM)
+    if "density" in ground:
+        notes.append("Density and availability count every user.")
 
     def places(slot: int) -> str:
         return packed(np.column_stack(geodetic(world.users.at(world.slot_us(slot) / 1e6).xyz_km[users])[:2]), "<f4")
@@ -121,13 +107,16 @@ def map_data(folder: Folder) -> tuple[dict[str, Any], list[str]]:
         }
         for slot in slots.tolist()
     ]
-    data = {
-        "middle": middle,
-        "box": [lon.min(), lon.max(), lat.min(), lat.max()],
-        "land": _land(lat, lon, middle),
+    shown = {satellite[0] for plan in plans.values() for satellite in plan["satellites"]}
+    data = ground | {
+        "availability": [
+            packed(np.nan_to_num(np.floor(200 * own[users] + 1e-6), nan=255), "u1") for own in availability
+        ],
+        "maxBeams": world.beams.max_beams,
+        "radio": world.radio and world.radio.model_dump(include={"hops", "channels", "carriers"}),
         "ids": [world.users.ids[user][:60] for user in users.tolist()],
         "places": places(0),
-        "names": dict(zip(world.fleet.ids, world.fleet.names, strict=True)),
+        "names": {key: name[:60] for key, name in zip(world.fleet.ids, world.fleet.names, strict=True) if key in shown},
         "halfAngle": world.beams.cone_angle_deg / 2,
         "frames": frames,
     }

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from leobp.placement.solvers.baselines import best_fit_count
-from leobp.report.frames import evenly
+from leobp.radio.evaluator import CAUSES
+from leobp.report.packing import evenly
 from leobp.results import analysis
 from leobp.results.folder import Folder
-from leobp.results.service import each_solvers_users
 from leobp.results.summary import formatted
 
 _BASELINE = "best-fit"
@@ -55,6 +55,24 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
     return {solver: 1 - own.sum() / other.sum() for solver, (own, other) in pairs.items() if len(own)}, basis
 
 
+def _traffic_cards(row: dict[Any, Any]) -> Any:
+    if pd.isna(row.get("delivered_mbps")):
+        return ()
+    scale, unit = (1e3, "Gbit/s") if row["delivered_bound_mbps"] >= 1e3 else (1, "Mbit/s")
+    unmet = {"beams": 1 - row.get("served_demand_share", np.nan)} | {c: row[f"unmet_by_{c}"] for c in CAUSES}
+    cause = max(unmet, key=lambda name: np.nan_to_num(unmet[name]))
+    limit = (
+        (cause, f"it costs {unmet[cause]:.1%} of the demand") if unmet[cause] > 5e-5 else ("–", "no demand is unmet")
+    )
+    bound = f"mean; no schedule of these beams exceeds {row['delivered_bound_mbps'] / scale:,.1f}"
+    return (
+        ("Delivered", f"{row['delivered_mbps'] / scale:,.1f} {unit}", bound),
+        ("Demand met", _figure(row["delivered_share"], ".1%"), "of the demand of users with a satellite in view"),
+        ("Limited most by", *limit),
+        ("Starved", _figure(row["starved_share"], ".1%"), "of the satellites' users get nothing"),
+    )
+
+
 def answer(folder: Folder) -> tuple[str, str]:
     """A set of cards for each solver, of which the page shows the chosen one's, and a table of all."""
     summary, (saved, basis), sets = analysis.summary(folder).to_dict("index"), savings(folder), []
@@ -80,6 +98,7 @@ def answer(folder: Folder) -> tuple[str, str]:
             ("Gap to the bound", _figure(row["gap"], ".1%"), f"mean; the optimum{within} lies within it"),
             ("Saving", _figure(saved.get(solver), ".1%"), basis),
         )
+        cards = _traffic_cards(row) + cards
         inner = "".join(f"<div><h3>{a}</h3><strong>{b}</strong><span>{escape(c)}</span></div>" for a, b, c in cards)
         sets.append(f'<div class="cards" data-solver="{index}"{" hidden" * (index > 0)}>{inner}</div>')
     return "\n".join(sets), _solver_table(summary, saved)
@@ -99,17 +118,19 @@ def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
         "Handovers": ("handovers", ",d"),
         "Solve time (s)": ("solve_s", ".2f"),
     }
+    if any("delivered_mbps" in row for row in summary.values()):
+        columns = {"Delivered (Mbit/s)": ("delivered_mbps", ",.1f"), "Demand met": ("delivered_share", ".1%")} | columns
     rows = ((solver, row | {"saving": saved.get(solver)}) for solver, row in summary.items())
     return _table(
         ["Solver", *columns], ([name, *(_figure(row[k], f) for k, f in columns.values())] for name, row in rows), 1
     )
 
 
-def user_table(folder: Folder) -> str:
+def user_table(folder: Folder, each: dict[str, pd.DataFrame]) -> str:
     """How availability is spread over the users, and those who fare worst."""
     spread, worst, ids = [], [], folder.world.users.ids
     columns = {"Coverage": "coverage", "Availability": "availability"}
-    for solver, frame in each_solvers_users(folder, angles=False).items():
+    for solver, frame in each.items():
         users = frame[frame["present_s"] > 0]
         shares = (_figure(users["availability"].quantile(q), ".1%") for q in (0, 0.05, 0.5))
         gaps = (_figure(users["longest_gap_s"].quantile(q), ",.0f") for q in (0.5, 1))
@@ -133,6 +154,7 @@ def pass_table(folder: Folder) -> str:
     columns = {
         "Rise (UTC)": ("rise", "%Y-%m-%d %H:%M:%S"),
         "Set": ("set", "%H:%M:%S"),
+        "Cut by the window": ("cut", ""),
         "Slots": ("slots", "d"),
         "Peak users": ("users_max", ",d"),
         "Top elevation (°)": ("max_elevation_deg", ".0f"),

@@ -21,8 +21,9 @@ from leobp.results.manifest import REPORT
 from leobp.results.notes import service_notes
 from leobp.results.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
 from leobp.results.run import Run
+from leobp.results.service import each_solvers_users
 
-_SCRIPTS = ("geometry.js", "layer.js", "map.js", "series.js", "report.js")
+_SCRIPTS = ("geometry.js", "colouring.js", "layer.js", "map.js", "series.js", "slot.js", "report.js")
 
 
 def asset(name: str) -> str:
@@ -55,17 +56,26 @@ def _alerts(folder: Folder) -> list[str]:
 def _subtitle(folder: Folder) -> str:
     inputs, world = folder.manifest["inputs"], folder.world
     satellites = f"{inputs['satellites']:,} satellites" if inputs["satellites"] > 1 else world.fleet.names[0]
+    latency_s, radio = folder.manifest["scenario"]["planning"]["latency_s"], world.radio
     parts = (
         "a fixed satellite" if folder.manifest["scenario"]["satellites"]["fixed"] else satellites,
         f"{inputs['users']:,} {'synthetic ' * bool(folder.manifest['scenario']['users'].get('draw'))}users",
         f"{world.duration_s:,g} s from {world.start:%Y-%m-%d %H:%M:%S} UTC",
         f"beams of {world.beams.cone_angle_deg:g}° for {world.beams.capacity} users, {world.beams.rule} rule",
+        world.beams.capacity_mbps and f"{world.beams.capacity_mbps:,g} Mbit/s in a beam",
+        f"at most {world.beams.max_beams:,} beams on a satellite" if world.beams.max_beams else "no cap on beams",
+        "plans held through the slot" if world.hold else "no hold: plans are valid at each slot's first instant",
+        f"latency {latency_s:g} s" if latency_s else "no latency",
+        radio
+        and f"{radio.carriers} carriers on {radio.channels} channels of {radio.bandwidth_mhz:g} MHz, {radio.hops} hops",
     )
-    return " · ".join(parts)
+    return " · ".join(str(part) for part in parts if part)
 
 
 def _page(folder: Folder) -> str:
-    (chart, map_notes), (series, series_notes) = map_data(folder), series_data(folder)
+    users = each_solvers_users(folder, angles=False)
+    chart, map_notes = map_data(folder, [own["availability"].to_numpy() for own in users.values()])
+    series, series_notes = series_data(folder)
     colours = {"solvers": SOLVER_COLOURS, "beams": BEAM_COLOURS, "alert": ALERT}
     data = {"solvers": folder.solvers, "slotSeconds": folder.slot_s, "colours": colours, "map": chart, "series": series}
     cards, solvers = headline.answer(folder)
@@ -76,7 +86,7 @@ def _page(folder: Folder) -> str:
         cards=cards,
         solvers=solvers,
         notes=escape(" ".join(service_notes(folder))),
-        users=headline.user_table(folder),
+        users=headline.user_table(folder, users),
         map_notes=escape(" ".join([*map_notes, f"{CREDIT}."])),
         series_notes=escape(" ".join(series_notes)),
         passes=headline.pass_table(folder),
@@ -93,7 +103,19 @@ def _page(folder: Folder) -> str:
 
 
 def write_report(run: Run, path: str | Path | None = None) -> Path:
-    """Write the HTML report, by default into the run's folder, and return its path."""
+    """Write the HTML report of a run.
+
+    Args:
+        run: Complete or not.
+        path: By default `report.html` in the run's folder.
+
+    Returns:
+        The path that was written.
+
+    Example:
+        >>> leobp.write_report(run).name
+        'report.html'
+    """
     target, page = Path(path or run.folder / REPORT), _page(Folder(run.folder))
     try:
         replace_text(target, page)

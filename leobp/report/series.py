@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.report.frames import evenly
+from leobp.report.packing import evenly
 from leobp.results.folder import Folder
+from leobp.results.tables import RADIO_COLUMNS
 
 _MOST_POINTS = 6_000  # for all solvers together
 
@@ -32,7 +33,7 @@ def series_data(folder: Folder) -> tuple[list[dict[str, Any]], list[str]]:
     rows, notes = _per_slot(folder), []
     slots = np.unique(rows["slot"].to_numpy())
     rows["stretch"] = np.cumsum(np.diff(slots, prepend=-2) > 1)[np.searchsorted(slots, rows["slot"].to_numpy())]
-    if len(shown := evenly(slots, _MOST_POINTS // len(folder.solvers))) < len(slots):
+    if len(shown := evenly(slots, _MOST_POINTS // len(folder.solvers) // (1 + folder.has_radio))) < len(slots):
         notes.append(
             f"The time series are thinned to {len(shown):,} of the {len(slots):,} slots; the figures above count all."
         )
@@ -42,5 +43,8 @@ def series_data(folder: Folder) -> tuple[list[dict[str, Any]], list[str]]:
         own = rows[rows["solver"] == solver].drop(columns="solver").astype(float)
         gaps = own[own["stretch"].diff(-1) < 0][["time"]] + 1
         own = pd.concat([own, gaps]).sort_values("time").drop(columns="stretch")
-        series.append({str(name): [None if np.isnan(v) else round(v, 4) for v in own[name].tolist()] for name in own})
+        own = own.drop(
+            columns=[name for name in ("demand_mbps", "served_mbps", *RADIO_COLUMNS) if own[name].isna().all()]
+        )
+        series.append({str(name): [None if np.isnan(v) else round(v, 3) for v in own[name].tolist()] for name in own})
     return series, notes

@@ -9,6 +9,7 @@ from leobp.common.errors import InputError
 from leobp.results.folder import Folder
 from leobp.results.service import true_totals
 from leobp.results.summary import Window, by_solver, summarise
+from leobp.world.pass_table import cut_by_window
 from leobp.world.passes import RESOLUTION_S
 
 _OF_A_PASS = (
@@ -47,9 +48,13 @@ def pass_times(folder: Folder) -> pd.DataFrame:
     events = pd.concat(part[part["event"].isin(["rise", "set"])] for part in folder.parts("events")).reset_index()
     events["turn"] = events.groupby(["satellite", "event"]).cumcount()
     rises, sets = (events[events["event"] == kind].rename(columns={"time": kind}) for kind in ("rise", "set"))
-    table = rises.merge(sets[["satellite", "turn", "set"]], "left", ["satellite", "turn"])
+    table = rises.merge(
+        sets[["satellite", "turn", "set", "detail"]], "left", ["satellite", "turn"], suffixes=("", "_set")
+    )
+    early, late = table["detail"].str.endswith(" is up at the start"), table["detail_set"].fillna("").astype(str)
+    table["cut"] = list(map(cut_by_window, early, late.str.endswith(" is still up at the end")))
     table["name"] = table["detail"].str.removesuffix(" is up at the start")
-    return table[["satellite", "name", "rise", "set"]].rename_axis("pass")
+    return table[["satellite", "name", "rise", "set", "cut"]].rename_axis("pass")
 
 
 def _with_passes(rows: pd.DataFrame, times: pd.DataFrame, by: str | None) -> pd.DataFrame:

@@ -1,6 +1,5 @@
 """Static figures for papers. They use no pyplot, so they need no display."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +7,12 @@ import matplotlib.dates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path as Outline
 from matplotlib.ticker import MaxNLocator
 
-from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.errors import InputError
-from leobp.geometry.earth import geodetic
-from leobp.geometry.land import CREDIT, land_within
-from leobp.geometry.polygons import flattened, middle_longitude, near
 from leobp.results.folder import Folder
-from leobp.results.footprints import outlines
-from leobp.results.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
+from leobp.results.palette import ALERT, SOLVER_COLOURS
 
 _FORMATS = (".png", ".svg", ".pdf")
 _DASHES = ("-", "--", "-.", ":")
@@ -58,8 +49,20 @@ def _with_gaps(rows: pd.DataFrame, slot_s: float) -> pd.DataFrame:
     return rows.reindex(rows.index.union(ends))
 
 
+def _traffic(axes: Axes, rows: pd.DataFrame, style: dict[str, Any], first: bool) -> None:
+    if first and rows["demand_mbps"].notna().any():
+        axes.fill_between(rows.index, rows["demand_mbps"] / 1e3, color="#dcdcdc", label="demand")
+    axes.plot(rows.index, rows["delivered_mbps"] / 1e3, **style, label="delivered" if first else None)
+    thin: dict[str, Any] = style | {"linewidth": 0.6, "marker": None}
+    axes.plot(rows.index, rows["delivered_bound_mbps"] / 1e3, **thin, label="its bound" if first else None)
+    axes.set_ylabel("Gbit/s")
+    axes.legend(frameon=False)
+
+
 def series(folder: Folder) -> Figure:
-    figure, (beams, users, broken, moved) = panels(4, 1, (7.5, 8), sharex=True, height_ratios=[2.2, 1, 1, 1])
+    heights = [2.2, *[1.8] * folder.has_radio, 1, 1, 1, 1]
+    figure, every = panels(len(heights), 1, (7.5, 1.45 * sum(heights)), sharex=True, height_ratios=heights)
+    beams, *traffic, users, unserved, broken, moved = every
     for index, solver in enumerate(folder.solvers):
         own = folder.totals[folder.totals["solver"] == solver]
         style: dict[str, Any] = line_style(index) | {"marker": "o" if len(own) < 15 else None, "markersize": 4}
@@ -76,11 +79,16 @@ def series(folder: Folder) -> Figure:
         beams.plot(rows.index, rows["beams"], label=solver, **style)
         if len(failed):
             beams.plot(failed.index, failed["beams"], "x", color=ALERT, zorder=5, label=f"{solver}, infeasible")
+        in_view = rows["users"] + rows["dropped_users"].astype(float).fillna(0)
+        unserved.plot(rows.index, in_view - rows["served_users"], **style)
+        for axes in traffic:
+            _traffic(axes, rows, style, first=index == 0)
         broken.plot(rows.index, rows["broken_beams"], **style)
         moved.plot(rows.index, 100 * rows["reassigned_users"] / rows["users"], **style)
     for axes, label in (
         (beams, "Beams"),
         (users, "Users in view"),
+        (unserved, "Unserved"),
         (broken, "Broken beams"),
         (moved, "Reassigned (%)"),
     ):
@@ -95,51 +103,3 @@ def series(folder: Folder) -> Figure:
     beams.legend(frameon=False)
     figure.suptitle(folder.manifest["scenario"]["name"], parse_math=False)
     return figure
-
-
-def beam_map(lat: Floats, lon: Floats, beam: Ints, rings: Floats, ring_beam: Ints, broken: Bools, title: str) -> Figure:
-    """Users coloured by beam, or crossed if that is -1, inside the outlines of the beams."""
-    middle = middle_longitude(lon)
-    lon, flat = near(lon, middle), [flattened(ring, middle) for ring in rings]
-    points = np.vstack([np.column_stack([lon, lat]), *flat])
-    pad = 0.06 * np.ptp(points, axis=0).max() + 0.3
-    (west, south), (east, north) = points.min(axis=0) - pad, points.max(axis=0) + pad
-    south, north = max(south, -90), min(north, 90)
-    stretch = 1 / max(math.cos(math.radians((south + north) / 2)), 0.2)
-    figure, (axes,) = panels(1, 1, (8, min(max(7.2 * stretch * (north - south) / (east - west) + 1, 3.5), 9)))
-    if land := land_within(west - 1, east + 1, south - 1, north + 1):
-        shore = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in land))
-        axes.add_patch(PathPatch(shore, facecolor="#efece4", edgecolor="#b5b0a3", linewidth=0.5))
-    colours = np.array(BEAM_COLOURS)
-    tint = colours[ring_beam % len(colours)].tolist()
-    axes.add_collection(PolyCollection(flat, facecolors=tint, alpha=0.12, linewidths=0))
-    axes.add_collection(PolyCollection(flat, facecolors="none", edgecolors=tint, linewidths=0.6))
-    if broken.any():
-        torn = [ring for ring, is_broken in zip(flat, broken, strict=True) if is_broken]
-        style: dict[str, Any] = {"facecolors": "none", "edgecolors": ALERT, "linestyles": "--", "linewidths": 1.1}
-        axes.add_collection(PolyCollection(torn, label="beam that breaks within the slot", **style))
-    served = beam >= 0
-    axes.scatter(lon[served], lat[served], 7, colours[beam[served] % len(colours)], linewidths=0, zorder=3)
-    if not served.all():
-        axes.scatter(lon[~served], lat[~served], 22, ALERT, marker="x", label="unserved user", zorder=4)
-    if broken.any() or not served.all():
-        axes.legend(loc="best")
-    axes.set(xlim=(west, east), ylim=(south, north), aspect=stretch, xlabel="Longitude (°)", ylabel="Latitude (°)")
-    axes.xaxis.set_major_formatter(lambda value, _: f"{near(value):g}")
-    axes.set_title(title, parse_math=False)
-    axes.annotate(CREDIT, (0.995, 0.008), xycoords="axes fraction", ha="right", fontsize=6, color="#666666")
-    return figure
-
-
-def slot_map(folder: Folder, slot: int, solver: str | None) -> Figure:
-    name, world = folder.solver(solver), folder.world
-    beams, rings = outlines(folder, slot, name)
-    plan, shade = folder.plan(slot, name), folder.satellite_index
-    served = plan.rows.beam >= 0 if plan.served is None else plan.served
-    # Every satellite has a beam 0, and they should not share a colour.
-    users, beam = plan.rows.user, np.where(served, plan.rows.beam + plan.rows.satellite, -1)
-    lat, lon, _ = geodetic(world.users.at(world.slot_us(slot) / 1e6).xyz_km[users])
-    when = world.instant(world.slot_us(slot))
-    title = f"{name}, {when:%Y-%m-%d %H:%M:%S} UTC: {len(beams)} beams for {len(users):,} users"
-    ring_beam = (beams["beam"] + beams["satellite"].map(shade)).to_numpy(np.int64)
-    return beam_map(lat, lon, beam, rings, ring_beam, beams["broken"].to_numpy(), title)

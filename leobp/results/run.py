@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,8 @@ import pandas as pd
 
 from leobp.results import analysis, comparison, footprints, service, verification
 from leobp.results.folder import Folder
+from leobp.results.notes import service_notes
+from leobp.results.summary import formatted
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,8 +31,17 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run {str(self.folder)!r}: {self.info['status']}, solvers {', '.join(self.solvers)}>"
 
+    def _repr_html_(self) -> str:
+        heading = (
+            f"<b>{escape(self.info['scenario']['name'])}</b>: {self.info['status']} run in {escape(str(self.folder))}"
+        )
+        notes = "".join(f"<li>{escape(note)}</li>" for note in (*service_notes(self._folder), *self.info["warnings"]))
+        table = self.summary().astype(object).T.map(lambda value: formatted(value, ",.6g", "")).to_html()
+        return f"<div><p>{heading}</p>{table}<ul>{notes}</ul></div>"
+
     @property
     def folder(self) -> Path:
+        """Where the run is."""
         return self._folder.path
 
     @property
@@ -39,10 +51,12 @@ class Run:
 
     @property
     def complete(self) -> bool:
+        """False for a run that is still going, or was interrupted."""
         return self._folder.complete
 
     @property
     def solvers(self) -> list[str]:
+        """Their names in the tables."""
         return self._folder.solvers
 
     @cached_property
@@ -57,6 +71,7 @@ class Run:
 
     @cached_property
     def events(self) -> pd.DataFrame:
+        """Rises, sets, plans, breaches, handovers and outages."""
         return self._folder.events.copy()
 
     @cached_property
@@ -66,6 +81,7 @@ class Run:
 
     @cached_property
     def beams(self) -> pd.DataFrame:
+        """Each beam of each slot, with its axis."""
         return self._folder.frame("beams")
 
     @cached_property
@@ -79,7 +95,15 @@ class Run:
         return self._folder.frame("links")
 
     def summary(self) -> pd.DataFrame:
-        """A row for each solver."""
+        """The run's headline figures.
+
+        Returns:
+            A row for each solver, with the columns that docs/analysis.md lists.
+
+        Example:
+            >>> float(run.summary().loc["anneal", "served_share"])
+            1.0
+        """
         return analysis.summary(self._folder)
 
     def passes(self) -> pd.DataFrame:
@@ -95,19 +119,61 @@ class Run:
         return service.user_service(self._folder)
 
     def beams_needed(self, share: float | list[float] = 0.95) -> pd.DataFrame:
-        """The `max_beams` that would have sufficed in that share of the slots, with this run's association."""
+        """The `max_beams` that would have sufficed, with this run's association.
+
+        Args:
+            share: Of the slots in which it must suffice; or a list of such shares.
+
+        Returns:
+            `beams` and `lower_bound`, for each solver and share.
+
+        Example:
+            >>> list(run.beams_needed(1.0))
+            ['beams', 'lower_bound']
+        """
         return analysis.beams_needed(self._folder, np.atleast_1d(share).tolist())
 
     def problem(self, slot: int, *, satellite: str | int | None = None, solver: str | None = None) -> "Problem":
-        """A slot's placement problem, for `leobp.solve` or `leobp.hamiltonian`."""
+        """A slot's placement problem, for `solve`, `hamiltonian` or `export`.
+
+        Args:
+            slot: A value of the column `slot`.
+            satellite: Its catalogue number; needed if the slot has several.
+            solver: By default the first.
+
+        Returns:
+            A `Problem` whose labels are the users' ids.
+
+        Example:
+            >>> leobp.solve(run.problem(0)).feasible
+            True
+        """
         return self._folder.problem(slot, satellite, solver)
 
     def graph(self, slot: int, *, satellite: str | int | None = None, solver: str | None = None) -> "nx.Graph[Any]":
-        """A slot's proximity graph. Its nodes are the users' ids."""
+        """A slot's proximity graph.
+
+        Args:
+            slot: A value of the column `slot`.
+            satellite: Its catalogue number; needed if the slot has several.
+            solver: By default the first.
+
+        Returns:
+            A NetworkX graph whose nodes are the users' ids.
+        """
         return self.problem(slot, satellite=satellite, solver=solver).to_networkx()
 
     def footprints(self, slot: int, path: str | Path | None = None, *, solver: str | None = None) -> dict[str, Any]:
-        """A slot's beam footprints as GeoJSON, which is also written to `path` if one is given."""
+        """A slot's beam footprints.
+
+        Args:
+            slot: A value of the column `slot`.
+            path: A file to write them to as well.
+            solver: By default the first.
+
+        Returns:
+            A GeoJSON feature collection, cut at the antimeridian.
+        """
         return footprints.export(self._folder, slot, solver, path)
 
     def verify(self) -> list[str]:
@@ -115,24 +181,63 @@ class Run:
         return verification.verify(self._folder).faults
 
     def compare(self, other: "Run", tolerances: Mapping[str, float | str] | None = None) -> pd.DataFrame:
-        """A row for each value that differs in `other`; `beyond` marks those outside the tolerances."""
+        """What differs in another run.
+
+        Args:
+            other: The newer run.
+            tolerances: For some columns, an amount, a share such as `"2%"`, or `"any"`.
+
+        Returns:
+            A row for each value that differs; `beyond` marks those outside the tolerances.
+
+        Example:
+            >>> len(run.compare(run, {"beams": 1}))
+            0
+        """
         return comparison.differences(self._folder, other._folder, tolerances or {})
 
     def plot_series(self, path: str | Path | None = None) -> "Figure":
-        """The time series as a Matplotlib figure, saved as PNG, SVG or PDF if `path` is given."""
+        """Beams, traffic, unserved users, broken beams and moves over time.
+
+        Args:
+            path: A PNG, SVG or PDF file to save it as.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from leobp.results import figures
 
         return figures.saved(figures.series(self._folder), path)
 
     def plot_map(self, slot: int, path: str | Path | None = None, *, solver: str | None = None) -> "Figure":
-        """One slot's users and footprints as a Matplotlib figure."""
-        from leobp.results import figures
+        """One slot's users, footprints and satellites.
 
-        return figures.saved(figures.slot_map(self._folder, slot, solver), path)
+        Args:
+            slot: A value of the column `slot`.
+            path: A PNG, SVG or PDF file to save it as.
+            solver: By default the first.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        from leobp.results import figures, maps
+
+        return figures.saved(maps.slot_map(self._folder, slot, solver), path)
 
 
 def open_run(folder: str | Path) -> Run:
-    """Open a run folder. One that is incomplete opens too, with a warning and its whole slots."""
+    """Open a run folder of this or any earlier release.
+
+    Args:
+        folder: The one that `--out` named. An incomplete run opens too, with a warning and its whole slots.
+
+    Returns:
+        The `Run`. Its tables are read when they are first used.
+
+    Example:
+        >>> leobp.open_run(run.folder).solvers == run.solvers
+        True
+    """
     run = Run(Folder(Path(folder).absolute()))  # tables are read later, perhaps from another working folder
     if not run.complete:
         warnings.warn(f"The run in {folder} is incomplete; finish it with --resume.", stacklevel=2)

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import footprints
-from leobp.results.figures import beam_map, line_style, panels, saved
+from leobp.results.figures import line_style, panels, saved
+from leobp.results.maps import beam_map
 from leobp.results.palette import SOLVER_COLOURS
 from leobp.results.tables import csv_text
 
@@ -35,7 +36,9 @@ def vessels(out: Path, shown: pd.DataFrame, beam: Ints, satellite_km: Floats, co
         f"{len(shown)} vessels in {len(numbers)} beams",
     )
     places = (shown["lat_deg"].to_numpy(), shown["lon_deg"].to_numpy())
-    _save(out, _NAMES[0], beam_map(*places, beam, rings, numbers, np.zeros(len(numbers), bool), title))
+    _save(
+        out, _NAMES[0], beam_map(*places, beam, rings, numbers, np.zeros(len(numbers), bool), title, satellite_km[None])
+    )
 
 
 def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:

@@ -117,3 +117,43 @@ def test_a_long_run_is_thinned_with_gaps_and_says_so(tab, tmp_path, monkeypatch)
     page = show(tab, leobp.simulate(gulf({"time.duration_s": 45_000, "time.slot_s": 60, "users.sample": 30})), tmp_path)
     assert page.inner_text("main").count("thinned to") == 3
     assert page.evaluate("document.querySelector('.plot').data[1].y").count(None) == 1
+
+
+def test_a_radio_adds_its_charts_and_colours(tab, tmp_path):
+    minute = {"time": {"start": "2025-12-11T06:42:00Z", "duration_s": 40, "slot_s": 20}, "beams.max_beams": 25}
+    page = show(tab, leobp.simulate(leobp.load_scenario(SCENARIOS / "payload.yaml", minute)), tmp_path)
+    for words in ("at most 25 beams", "delivered traffic and its bound", "by SINR", "The schedule of", "the cap of 25"):
+        assert words in page.inner_text("main")
+    pictures = {picture(page)}
+    for way in ("availability", "SINR", "share of demand", "what limits it"):
+        legend = page.inner_text("#legend")
+        page.select_option("#colour", label=way)
+        page.wait_for_function("before => legend.innerText !== before", arg=legend, polling=50)
+        pictures.add(picture(page))
+    assert (len(pictures), tab.errors, "both" in page.inner_text("main")) == (5, [], True)
+
+
+def test_a_pole_is_seen_from_above_and_one_slot_has_no_time_charts(tab, tmp_path):
+    users = pd.DataFrame({"lat": [85, 85, 85, 85], "lon": [0, 90, 180, -90]})
+    run = leobp.simulate(over(users, {"satellites": {"fixed": {"lat_deg": 90, "lon_deg": 0, "alt_km": 900}}}))
+    page = show(tab, run, tmp_path)
+    low, high = page.evaluate("document.getElementById('map').layout.yaxis.range")
+    assert (low + high, page.locator(".cursor").count()) == (pytest.approx(0, abs=1e-6), 0)
+    users, satellite = (marks.get_offsets() for marks in run.plot_map(0).axes[0].collections[-2:])
+    assert (np.hypot(*users.T).tolist(), np.abs(satellite).max()) == (
+        pytest.approx([5] * 4),
+        pytest.approx(0, abs=1e-6),
+    )
+
+
+def test_many_users_over_the_world_are_a_density(tab, tmp_path, monkeypatch):
+    monkeypatch.setattr(frames, "_DENSITY_FROM", 100)
+    changes = {
+        "users.draw.count": 600,
+        "time.duration_s": 15,
+        "satellites.file": "../tle/oneweb.tle",
+        "solvers": ["greedy"],
+    }
+    page = show(tab, leobp.simulate(leobp.load_scenario(SCENARIOS / "world.yaml", changes)), tmp_path)
+    assert page.evaluate("document.getElementById('map').layout.yaxis.range") == pytest.approx([-90, 90])
+    assert ("Users in a cell" in page.inner_text("#legend"), ink(page) > 500) == (True, True)

@@ -12,6 +12,11 @@ async function start() {
     return;
   }
 
+  const [colour, ways] = [document.getElementById("colour"), colourings(data.map, data.colours)];
+  ways.forEach((way, index) => colour.add(new Option(way.name, index)));
+  const single = data.series.every((own) => own.time.length < 2);
+  document.body.classList.toggle("single", single);
+  document.body.classList.toggle("world", data.map.world);
   const map = new BeamMap(document.getElementById("map"), data);
   const series = new TimeSeries(data, (time) => {
     const distances = frames.map((frame) => Math.abs(frame.time - time));
@@ -22,7 +27,8 @@ async function start() {
   async function show() {
     const frame = frames[slider.value];
     const plan = frame.plans[solver.value];
-    await map.draw(Number(slider.value), Number(solver.value));
+    await map.draw(Number(slider.value), Number(solver.value), ways[colour.value]);
+    showLegend(document.getElementById("legend"), ways[colour.value]);
     const count = (number) => number.toLocaleString("en");
     state.textContent = !plan ? "No users in this slot" : [
       `${count(plan.count)} beams (lower bound ${count(plan.bound)})`,
@@ -33,6 +39,7 @@ async function start() {
     clock.textContent = `${utc(frame.time).replace("T", " ").replace(".000", "")} UTC · slot ${frame.slot}`;
     for (const cards of document.querySelectorAll(".cards")) cards.hidden = cards.dataset.solver !== solver.value;
     series.point(frame.time);
+    await drawSlot(plan, data);
   }
 
   // While one frame is being drawn, a moving slider only marks the page as stale.
@@ -61,14 +68,15 @@ async function start() {
     }
   });
   slider.addEventListener("input", refresh);
-  solver.addEventListener("change", refresh);
+  for (const choice of [solver, colour]) choice.addEventListener("change", refresh);
+  addEventListener("resize", refresh);
 
   const sizes = frames.map((frame) => frame.plans[0]?.count ?? 0);
   slider.max = frames.length - 1;
   slider.value = sizes.indexOf(Math.max(...sizes));
   slider.disabled = play.disabled = frames.length < 2;
   await show();
-  await series.draw();
+  if (!single) await series.draw();
   series.point(frames[slider.value].time);
 }
 

@@ -33,9 +33,28 @@ function chartsOf(data) {
     { ...line(own, "qubits_reduced", `${solvers[index]}, reduced`, style(index)), mode: "markers", marker: { size: 5, color: style(index).color } },
   ] : []));
 
+  const scaled = (trace) => ({ ...trace, y: trace.y.map((value) => (value === null ? null : value / 1e3)) });
+  const traffic = series.some((own) => own.delivered_mbps) && [
+    first.demand_mbps && line(first, "demand_mbps", "demand", { color: "#c3cad2", width: 6 }),
+    ...series.flatMap((own, index) => (own.delivered_mbps ? [
+      line(own, "delivered_mbps", solvers[index], style(index)),
+      { ...line(own, "delivered_bound_mbps", `${solvers[index]}, bound`, { ...style(index), dash: "solid", width: 0.7 }), mode: "lines" },
+    ] : [])),
+  ].filter(Boolean).map(scaled);
+  const unmet = series.map((own, index) => own.demand_mbps && own.delivered_mbps && {
+    title: `Demand that ${solvers[index]} leaves unmet, by cause (Gbit/s)`, legend: true,
+    traces: [
+      ...CAUSES.map((cause, at) => line(own, `unmet_by_${cause}_mbps`, cause, { color: CAUSE_COLOURS[at] })),
+      { ...line(own, "demand_mbps", "no beam", { color: colours.alert, dash: "dot" }), y: own.demand_mbps.map((demand, at) => (demand === null ? null : demand - own.served_mbps[at])) },
+    ].map(scaled),
+  });
+
   return [
+    traffic && { title: "Demand, delivered traffic and its bound (Gbit/s)", main: true, legend: true, traces: traffic },
     { title: "Beams, over the lower bound", main: true, legend: true, traces: [line(first, "lower_bound", "lower bound", { color: "#c3cad2", width: 6 }), ...each("beams"), ...failures] },
-    { title: "Users in view", main: true, traces: [line(first, "users", "users", grey)] },
+    ...unmet,
+    !traffic && first.demand_mbps && { title: "Demand (Gbit/s), and what has a beam", legend: true, traces: [line(first, "demand_mbps", "demand", { color: "#c3cad2", width: 6 }), ...each("served_mbps")].map(scaled) },
+    { title: "Users in view", main: !traffic, traces: [line(first, "users", "users", grey)] },
     { title: "Elevation among the users (°)", legend: true, traces: [line(first, "highest", "highest", grey), line(first, "lowest", "lowest", { ...grey, dash: "dot" })] },
     { title: "Feasible (●) or not (✕)", traces: strips, yaxis: { type: "category", range: [solvers.length - 0.5, -0.5] } },
     any("unserved") && { title: "Unserved users", traces: each("unserved") },
@@ -60,15 +79,12 @@ class TimeSeries {
     const [start, end] = [Math.min(...times), Math.max(...times)];
     const pad = Math.max((end - start) / 60, this.data.slotSeconds * 500);
     for (const chart of chartsOf(this.data)) {
-      const box = document.createElement("div");
-      box.className = "chart";
-      box.innerHTML = '<h3></h3><div class="plot"></div><div class="cursor"></div>';
-      box.firstChild.textContent = chart.title;
-      document.getElementById(chart.main ? "main-series" : "series").append(box);
+      const box = chartBox(chart.main ? "main-series" : "series", chart.title);
+      box.append(Object.assign(document.createElement("div"), { className: "cursor" }));
       this.charts.push({ ...chart, plot: box.querySelector(".plot"), cursor: box.querySelector(".cursor") });
     }
     for (const chart of this.charts) {
-      const silent = chart.traces.every((trace) => trace.y.every((value) => !value));
+      const silent = chart.traces.every((trace) => (trace.y ?? []).every((value) => !value));
       await Plotly.newPlot(chart.plot, chart.traces, {
         margin: { l: 42, r: 8, t: 6, b: 36 }, font: FONT, hovermode: "x", showlegend: Boolean(chart.legend),
         legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
