@@ -241,3 +241,27 @@ def test_types_and_the_stream_do_not_depend_on_the_system_or_a_proxy(tmp_path, m
     assert http.get("/static/page.js").headers["content-type"].startswith("text/javascript")
     headers = http.get("/runs/a/events").headers
     assert (headers["x-accel-buffering"], "no-transform" in headers["cache-control"]) == ("no", True)
+
+
+def test_the_page_keeps_an_edit_and_downloads_pages_and_deletes(server, tab):
+    page, text = tab.page, SMALL % "gulf_tracks_2020-06-30.csv.gz" + "\nradio: {hops: 2}"
+    page.route(
+        "**/page.js",
+        lambda route: route.fulfill(response=(got := route.fetch()), body=got.text().replace("PAGE = 20", "PAGE = 1")),
+    )
+    older = server.http.post("/runs", content=text).json()["id"]
+    page.goto(server.url)
+    page.locator("#scenario:visible").fill(text)
+    page.reload()
+    assert page.locator("#scenario:visible").input_value() == text
+    page.click("#start")
+    with page.expect_download() as download:
+        page.click("#downloads a:text('links.parquet')")
+    assert download.value.path().read_bytes().startswith(b"PAR1")
+    page.click("#older")
+    page.wait_for_selector(f"#runs a[href='#{older}']")
+    newer = page.url.partition("#")[2]
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.click("#delete")
+    page.wait_for_selector("#title:text('No run chosen')")
+    assert (server.http.get(f"/runs/{newer}").status_code, server.state(older)["status"]) == (404, "done")

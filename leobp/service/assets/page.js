@@ -4,7 +4,18 @@ const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const element = (id) => document.getElementById(id);
 const chosen = () => encodeURIComponent(location.hash.slice(1));
+const PAGE = 20;
 let source = null;
+let offset = 0;
+
+// A browser may refuse to store anything; the page then works without.
+function draft(text) {
+  try {
+    if (text === undefined) return localStorage.getItem("scenario");
+    text === null ? localStorage.removeItem("scenario") : localStorage.setItem("scenario", text);
+  } catch { /* nothing is kept */ }
+  return null;
+}
 
 async function call(path, options) {
   const response = await fetch(path, options).catch(() => { throw new Error("The service does not answer."); });
@@ -43,18 +54,41 @@ function drawChart(slots) {
 
 async function showRun(run) {
   const active = run.status === "queued" || run.status === "running";
-  const starting = run.status === "running" && !run.slots_done ? " The very first run compiles for about a minute." : "";
+  const starting = run.status === "running" && !run.slots_done ? " The very first run compiles for up to a minute." : "";
   element("title").textContent = run.name;
   element("status").textContent = `${run.status}: ${run.slots_done} of ${run.slots_total} slots. ${run.error ?? ""}${starting}`;
   element("progress").value = run.progress;
   element("cancel").hidden = !active;
   element("report").href = `/runs/${run.id}/files/report.html`;
-  element("report").hidden = !(run.status === "done" || (run.status === "failed" && (await call(`/runs/${run.id}/files`)).includes("report.html")));
+  element("delete").hidden = active;
+  const downloads = element("downloads");
+  if (downloads.dataset.of === `${run.id} ${run.status}`) return;
+  const names = active ? [] : await call(`/runs/${run.id}/files`);
+  if (run.id !== chosen()) return;
+  downloads.dataset.of = `${run.id} ${run.status}`;
+  element("report").hidden = !names.includes("report.html");
+  downloads.replaceChildren(names.length ? "Download:" : "", ...names.flatMap((name) => [" ", Object.assign(document.createElement("a"), {
+    href: `/runs/${run.id}/files/${name}`, download: name.split("/").at(-1), textContent: name,
+  })]));
+}
+
+function showNoRun() {
+  element("title").textContent = "No run chosen";
+  element("status").textContent = "Start a run, and its beam count is drawn here slot by slot.";
+  element("progress").value = 0;
+  for (const id of ["cancel", "delete", "report"]) element(id).hidden = true;
+  element("downloads").replaceChildren();
+  element("downloads").dataset.of = "";
 }
 
 let listed = "";
 async function listRuns() {
-  const runs = await call("/runs?limit=50");
+  const from = offset;
+  const runs = await call(`/runs?limit=${PAGE + 1}&offset=${from}`);
+  if (from !== offset) return;
+  if (!runs.length && offset) return turnPage(-1);
+  element("newer").disabled = !offset;
+  element("older").disabled = !runs.splice(PAGE).length;
   const current = runs.find((run) => run.id === chosen());
   if (current) await showRun(current);
   if (listed === (listed = chosen() + JSON.stringify(runs))) return;
@@ -68,12 +102,17 @@ async function listRuns() {
   }));
 }
 
+function turnPage(by) {
+  offset = Math.max(offset + by * PAGE, 0);
+  return listRuns();
+}
+
 async function follow() {
   source?.close();
   const slots = [];
   drawChart(slots);
   await listRuns();
-  if (!chosen()) return;
+  if (!chosen()) return showNoRun();
   await showRun(await call(`/runs/${chosen()}`));
   let due = false;
   const own = (source = new EventSource(`/runs/${chosen()}/events`));
@@ -91,8 +130,16 @@ async function follow() {
 async function open() {
   const examples = await call("/examples");
   element("example").replaceChildren(...Object.keys(examples).map((name) => new Option(name, name, false, name === "gulf_pass")));
-  element("example").onchange = () => { element("scenario").value = examples[element("example").value]; };
-  element("example").onchange();
+  element("example").onchange = () => {
+    element("scenario").value = examples[element("example").value];
+    draft(null);
+  };
+  element("scenario").oninput = () => {
+    element("example").selectedIndex = -1;
+    draft(element("scenario").value);
+  };
+  element("scenario").value = draft() || examples[element("example").value];
+  if (draft()) element("example").selectedIndex = -1;
   element("login").hidden = true;
   element("app").hidden = false;
   // While the service restarts, the list is simply tried again.
@@ -110,11 +157,19 @@ element("submission").addEventListener("submit", shown(async () => {
   for (const file of element("files").files) body.append("files", file);
   element("start").disabled = true;
   try {
+    offset = 0;
     location.hash = (await call("/runs", { method: "POST", body })).id;
   } finally {
     element("start").disabled = false;
   }
 }));
 element("cancel").addEventListener("click", shown(async () => showRun(await call(`/runs/${chosen()}/cancel`, { method: "POST" }))));
+element("delete").addEventListener("click", shown(async () => {
+  if (!confirm(`Delete the run "${element("title").textContent}" with all its files?`)) return;
+  await call(`/runs/${chosen()}`, { method: "DELETE" });
+  location.hash = "";
+}));
+element("newer").addEventListener("click", shown(() => turnPage(-1)));
+element("older").addEventListener("click", shown(() => turnPage(1)));
 addEventListener("hashchange", shown(follow));
 shown(open)();
