@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 
-.PHONY: demo serve test lowest record
+.PHONY: demo serve test lowest record docs
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/leobp run scenarios/gulf_pass.yaml --out runs/demo --overwrite
@@ -17,6 +17,10 @@ lowest: $(VENV)/bin/tox
 
 record: $(VENV)/bin/tox
 	$(VENV)/bin/tox run -e record
+
+docs: $(VENV)/.installed
+	$(VENV)/bin/python docs/source/reference.py
+	$(VENV)/bin/python docs/source/pictures.py
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,8 +1,12 @@
+import doctest
 import re
+import runpy
 import shlex
 
+import networkx as nx
 import pytest
 
+import leobp
 from leobp.placement.solvers.interface import SOLVERS
 from leobp.radio.settings import Radio
 from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, stored_columns
@@ -30,7 +34,15 @@ def test_the_tutorial_runs(cli, tmp_path, monkeypatch):
     assert (tmp_path / "beams.pdf").exists()
 
 
-@pytest.mark.parametrize(("page", "written"), [("solvers.md", "model.bqm"), ("analysis.md", "beams.geojson")])
+@pytest.mark.parametrize(
+    ("page", "written"),
+    [
+        ("solvers.md", "model.bqm"),
+        ("analysis.md", "beams.geojson"),
+        ("questions.md", "payload.html"),
+        ("radio.md", "scenarios"),
+    ],
+)
 def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
     monkeypatch.chdir(tmp_path)
     cli("init")
@@ -60,3 +72,23 @@ def test_links_lead_somewhere():
                 page,
                 anchor,
             )
+
+
+def test_the_reference_is_current_and_its_examples_run(cli, tmp_path, monkeypatch):
+    text = (DOCS / "api.md").read_text(encoding="utf-8")
+    assert text == runpy.run_path(str(DOCS / "source" / "reference.py"))["page"](), "run make docs"
+    monkeypatch.chdir(tmp_path)
+    cli("init")
+    examples = doctest.DocTestParser().get_doctest(
+        text.replace("\n```", "\n\n"), {"leobp": leobp, "nx": nx}, "api", None, 0
+    )
+    failed, tried = doctest.DocTestRunner().run(examples)
+    assert (failed, tried > 15) == (0, True)
+
+
+def test_the_glossary_has_every_column_on_the_screen(cli, tmp_path):
+    changes = ["--set", "radio.hops=2", "--set", "users.demand_mbps=1", "--set", "time.duration_s=15", "--no-report"]
+    lines = cli("run", ROOT / "scenarios" / "constellation.yaml", "--out", tmp_path, *changes).out.splitlines()
+    shown = {title for line in lines if line.startswith("solver") for title in re.split(r"  +", line.strip())}
+    assert len(shown) > 15
+    assert shown <= set(re.findall("`(.+?)`", (DOCS / "concepts.md").read_text()))
