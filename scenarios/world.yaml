@@ -5,7 +5,7 @@ satellites:
   file: ../tle/starlink.tle
 users:
   file: data/geonames_cities500.csv.gz
-  draw: {count: 100000, by: population, radius_km: 25}
+  draw: {count: 200000, by: population, radius_km: 25}
 time:
   start: 2025-12-11T09:10:00Z
   duration_s: 120

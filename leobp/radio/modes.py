@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -71,12 +72,18 @@ def _places(header: list[str], path: Path) -> dict[str, int]:
     return {role: places[0] for role, places in found.items() if places}
 
 
+def _number(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).replace("−", "-").replace(",", ".")
+
+
 def read_modes(path: Path) -> list[dict[str, Any]]:
     """A user's own table, as the values of `radio.modcods`."""
     if not path.exists() and (near := suggestion(path.name, FAMILIES)):
         raise InputError(f"modcods is {path.name!r}, which is no file and none of {', '.join(FAMILIES)}.{near}")
     lines = re.split(r"\r\n?|\n", read_text(path, limits.SCENARIO_BYTES))
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;") and line[0] != "#"]
+    titles = next((at for at, (_, line) in enumerate(filled) if re.search(r"(?i)symbol|efficiency", line)), 0)
+    filled = [(number, line) for number, line in filled[titles:] if not line.startswith("```")]
     if len(filled) < 2:
         raise InputError(f"{path} has no modes; give a header with bits_per_symbol and esn0_db, and a row for each.")
     separator, modes = max(",;\t", key=filled[0][1].count), []
@@ -88,9 +95,11 @@ def read_modes(path: Path) -> list[dict[str, Any]]:
         if not at:
             places, width = _places(cells, path), len(cells)
             continue
+        if re.fullmatch(r"(?i)(?:grand )?(?:total|sum|mean|average):?", cells[0]):
+            raise InputError(f"{path}, line {number}: {cells[0]!r} is no mode; remove that row.")
         if len(cells) != width:
             raise InputError(f"{path}, line {number}: it has {len(cells)} fields, and the header {width}; mend it.")
-        values = {role: cells[at] if role == "name" else cells[at].replace(",", ".") for role, at in places.items()}
+        values = {role: cells[at] if role == "name" else _number(cells[at]) for role, at in places.items()}
         try:
             modes.append(Mode.model_validate(values).model_dump())
         except ValidationError as error:

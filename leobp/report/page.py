@@ -85,7 +85,7 @@ def _page(folder: Folder) -> str:
         alerts="".join(f'<p class="alert">{escape(alert)}</p>' for alert in _alerts(folder)),
         cards=cards,
         solvers=solvers,
-        notes=escape(" ".join(service_notes(folder))),
+        notes="".join(f"<li>{escape(note)}</li>" for note in service_notes(folder)),
         users=headline.user_table(folder, users),
         map_notes=escape(" ".join([*map_notes, f"{CREDIT}."])),
         series_notes=escape(" ".join(series_notes)),

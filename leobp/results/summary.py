@@ -58,7 +58,10 @@ def _of_traffic(rows: pd.DataFrame, keys: list[Any], length_s: Any) -> pd.DataFr
         .mul(length_s, axis=0)
         .assign(time=length_s, users=rows["users"] * length_s)
     )
-    total, table = pd.concat([rows[keys], amounts], axis=1).groupby(keys).sum(min_count=1), dict[Any, Any]()
+    total, table = (
+        pd.concat([rows[keys], amounts], axis=1).groupby(keys).sum(min_count=1).astype(float),
+        dict[Any, Any](),
+    )
     demand = total["demand_mbps"].where(total["demand_mbps"] > 0)
     if rows["demand_mbps"].notna().any():
         table |= {

@@ -22,7 +22,6 @@ from leobp.common.model import Count, Files, Instant, Model, Number, Positive, W
 from leobp.orbits.walker import Altitude, Walker
 from leobp.placement.problem import Rule
 from leobp.placement.solvers.interface import Anneal, Solver, validate_solver
-from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG
 from leobp.radio.settings import NARROWEST_DEG, Radio, colours_of
 from leobp.scenario.document import Origin
 from leobp.users.settings import UserSettings
@@ -154,8 +153,6 @@ class Scenario(Model):
             self._check_scheduler(solver, f"solvers.{index}.scheduler" if solver.scheduler else "radio.scheduler")
         if self.radio and (self.radio.beamwidth_deg or self.beams.cone_angle_deg) < NARROWEST_DEG:
             raise SettingError("radio", f"The antenna models hold from {NARROWEST_DEG}°; set radio.beamwidth_deg.")
-        if self.radio and self.radio.availability and self.beams.min_elevation_deg < LOWEST_ELEVATION_DEG:
-            raise SettingError("radio.availability", "ITU-R P.618 holds from 5°; raise beams.min_elevation_deg.")
         return self
 
     def _check_scheduler(self, solver: Solver, key: str) -> None:

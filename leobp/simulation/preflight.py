@@ -11,7 +11,7 @@ from leobp.common.memory import free_memory_bytes, without_memory_errors
 from leobp.geometry.earth import geodetic
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
-from leobp.radio.atmosphere import require_itur
+from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, require_itur
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.scenario.schema import Scenario
 from leobp.simulation.association.policies import associate
@@ -50,6 +50,10 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
         warnings.append(
             f"The beamwidth is {radio.width_deg:g}°, but beams.cone_angle_deg is {cone_deg:g}°, so users at a beam's "
             "edge get little signal. Set both alike."
+        )
+    if radio and radio.availability and setup.scenario.beams.min_elevation_deg < LOWEST_ELEVATION_DEG:
+        warnings.append(
+            "ITU-R P.618 holds from 5° of elevation. A user below that gets the weather loss of 5°, too little."
         )
     demand, capacity = setup.user_table.get("demand_mbps"), setup.scenario.beams.capacity_mbps
     if capacity and demand is not None and len(over := setup.user_table["user"][demand > capacity].unique()):

@@ -6,7 +6,7 @@ import pandas as pd
 
 from leobp.results.figures import line_style, panels, saved
 
-_MEASURES = {
+_MEASURES: dict[str, tuple[str, float]] = {
     "beams_mean": ("Mean beams", 1),
     "feasible_share": ("Feasible slots (%)", 100),
     "reassigned_share": ("Users reassigned per slot (%)", 100),
@@ -21,10 +21,13 @@ def trade_off(table: pd.DataFrame, keys: list[str], path: Path) -> None:
     numbers = pd.to_numeric(table[along], errors="coerce")
     table = table.assign(x=numbers if numbers.notna().all() else table[along].str.replace("$", r"\$"))
     figure, axes = panels(2, 2, (10, 7), sharex=True)
+    measures = _MEASURES
+    if "delivered_mbps" in table:
+        measures = {"delivered_mbps": ("Delivered (Gbit/s)", 1e-3), **dict(list(_MEASURES.items())[:3])}
     lines = table.groupby(["solver", *others], sort=False)
     for index, (names, own) in enumerate(lines):
         label = ", ".join([str(names[0]), *(f"{key}={name}" for key, name in zip(others, names[1:], strict=True))])
-        for each, (column, (title, scale)) in zip(axes, _MEASURES.items(), strict=True):
+        for each, (column, (title, scale)) in zip(axes, measures.items(), strict=True):
             values = (scale * own[column].astype(float)).groupby(own["x"], sort=bool(numbers.notna().all()))
             each.plot(values.mean(), marker="o", label=label.replace("$", r"\$"), **line_style(index))
             each.fill_between(

@@ -108,13 +108,17 @@ class Collector:
             tally.took("not used", column)
         for doubt in layout.doubts:
             tally.warn(f"{source}: {doubt}")
-        if {"lat", "height"} <= layout.index.keys():
-            first = {role: list(map(str, chunk.columns[role][:100].to_pylist())) for role in ("lat", "height")}
-            grouped = [text for text in first["height"] if re.fullmatch(r"[1-9]\d?\.\d{3}", text)]
+        for role in ("height", "demand") if "lat" in layout.index else ():
+            first = {
+                key: list(map(str, chunk.columns[key][:100].to_pylist()))
+                for key in ("lat", role)
+                if key in layout.index
+            }
+            grouped = [text for text in first.get(role, ()) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text)]
             if grouped and any("," in text for text in first["lat"]):
                 raise InputError(
-                    f"{source}: its decimals have commas, so the point in the height {grouped[0]!r} may mark "
-                    "thousands. Write heights without thousands separators."
+                    f"{source}: its decimals have commas, so the point in the {role} {grouped[0]!r} may mark "
+                    f"thousands. Write {role}s without thousands separators."
                 )
         if "point" in layout.index and not (order := positions.pair_order(chunk))[1]:
             tally.warn(

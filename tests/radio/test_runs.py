@@ -178,3 +178,19 @@ def test_the_angle_to_the_arc_against_a_search_along_it(lat, lon, north, east):
 def test_users_near_the_arc_lose_coverage():
     free, run = (leobp.simulate(gulf({"time.slot_s": 30, "beams.gso_avoidance_deg": deg})) for deg in (0, 18))
     assert (run.verify(), run.summary()["coverage"].iloc[0] < 0.95 * free.summary()["coverage"].iloc[0]) == ([], True)
+
+
+@pytest.mark.parametrize("demand", [None, 0])
+def test_a_share_of_no_demand_is_not_a_number(demand):
+    run = leobp.simulate(payload({"users.demand_mbps": demand, "radio.hops": 2}))
+    assert (np.isnan(run.summary()["delivered_share"].to_numpy()).all(), run.verify()) == (True, [])
+
+
+def test_a_table_of_modes_may_have_a_title_but_no_total(tmp_path):
+    (path := tmp_path / "modes.csv").write_text(
+        text := "Our modem\nname,bits_per_symbol,esn0_db\nslow,0.5,−3\n", encoding="utf-8"
+    )
+    assert payload({"radio.modcods": str(path)}).radio.modcods[0].esn0_db == -3
+    path.write_text(text + "Total,0.5,-3\n", encoding="utf-8")
+    with pytest.raises(leobp.InputError, match="line 4: 'Total' is no mode"):
+        payload({"radio.modcods": str(path)})

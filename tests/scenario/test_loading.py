@@ -24,6 +24,8 @@ def test_defaults_and_paths_beside_the_file(load, tmp_path):
     assert scenario.users.file == tmp_path / "users.csv"
     assert (scenario.name, scenario.time.slot_s, scenario.solvers[0].name) == ("s", 10, "anneal")
     assert scenario.beams.model_dump() == {
+        "capacity_mbps": None,
+        "gso_avoidance_deg": 0,
         "cone_angle_deg": 4.6,
         "capacity": 20,
         "max_beams": None,

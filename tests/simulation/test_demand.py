@@ -95,3 +95,8 @@ def test_joint_serves_more_with_few_beams_on_any_number_of_workers(changes):
     sticky, run = fly(changes), fly(joint := changes | {"planning.association": "joint"})
     assert (run.verify(), run.totals["served_users"].sum() > sticky.totals["served_users"].sum()) == ([], True)
     assert_same_tables(run, fly(joint, workers=2))
+
+
+def test_a_point_among_decimal_commas_is_not_guessed(tmp_path):
+    with pytest.raises(leobp.InputError, match=r"the demand '1\.500' may mark thousands"):
+        read(tmp_path, "lat;lon;demand_mbps\n1,5;2,5;1.500\n")

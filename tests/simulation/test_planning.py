@@ -49,7 +49,9 @@ def test_a_held_plan_is_valid_where_the_angle_peaks_between_instants(rule):
     world = set_up(over(users, probe | {"beams.rule": rule})).world
     every = np.arange(len(users))
     held = world.problem(0, every, 0, 30)
-    fine, ends = (world.pose(world.track(0, every, np.linspace(0, 30, count)).directions) for count in (601, 2))
+    fine, ends = (
+        world.pose(world.track(0, every, np.linspace(0, 30, count)).directions, every, 0, 30) for count in (601, 2)
+    )
     assert held.edges <= fine.edges < ends.edges
     assert set(held.to_networkx()[0]) <= set(fine.to_networkx()[0])
     assert fine.to_networkx().degree[0] - held.to_networkx().degree[0] < 10
