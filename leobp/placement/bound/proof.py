@@ -18,7 +18,7 @@ from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.problem import Problem
 
 _WIDE_GAP = 0.08  # past it, a sample of the users is tried too
-_EXCHANGES = 7
+_EXCHANGES = 8
 
 # Ever coarser groupings, tried until the cliques fit the budget: users above the degree are merged
 # by cells of the side, given as a share of the angle limit. A crowd is bound by the capacity, so
@@ -73,6 +73,7 @@ class _Component:
         cover, self._exact = _cover(problem, vertices, left, effort)
         self._state = cover and (cover, first_weights(cover))
         self._sample: Sample | None = None
+        self._spent = 0.0
 
     def _by_cover(self, share: float, beams: int) -> int:
         if self._state is None:
@@ -84,7 +85,9 @@ class _Component:
 
     def advance(self, share: float, beams: int, bound: int) -> int:
         bound = max(bound, self._by_cover(share, beams))
-        if self._exact or (self._sample is None and bound >= (1 - _WIDE_GAP) * beams):
+        self._spent += share  # at first, plan and bound are both still far from their best
+        is_wide = self._spent > 0.25 and beams - bound > max(_WIDE_GAP * beams, 2)
+        if self._exact or not (self._sample or is_wide or self._state is None):
             return bound
         most_members = int((150_000 + 300 * beams) * math.sqrt(max(self._effort, 1)))
         self._sample = self._sample or Sample(self._problem, self._vertices, beams, most_members)
