@@ -51,7 +51,9 @@ def dense(users: Path, out: Path) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    file = parser(__doc__).parse_args().users
+    options = parser(__doc__)
+    options.add_argument("--day", action="store_true", help="also all of OneWeb for 3 and for 24 hours")
+    file, day = (arguments := options.parse_args()).users, arguments.day
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         process(gulf_run(file, folder, _HELD, _STABLE, "time.slot_s=120"))  # compile before timing
@@ -59,12 +61,12 @@ if __name__ == "__main__":
         plain_s = measure("OneWeb 45131", file, folder, repeats=3)
         beams, (dense_s, dense_beams) = leobp.open_run(folder).totals["beams"].mean(), dense(file, folder)
         for title, changes in (("hold", [_HELD]), ("hold and stable", [_HELD, _STABLE])):
-            measure(title, file, folder, *changes, repeats=3)
+            measure(title, file, folder, *changes)
             process([*LEOBP, "verify", folder])
-        for policy in ("sticky", "highest", "fewest-beams"):
+        for policy in ("sticky", "highest", "fewest-beams", "joint"):
             measure(f"Starlink, {policy}", file, folder, *_STARLINK, f"planning.association={policy}")
             process([*LEOBP, "verify", folder])
-        for hours in (3, 24):
+        for hours in (3, 24) if day else ():
             oneweb = ("satellites.select=null", f"time.duration_s={hours * 3600}", "time.slot_s=60", _STABLE)
             measure(f"all OneWeb, {hours} h, 60 s slots, stable", file, folder, *oneweb)
     print(f"\nDense graph and Best Fit: {dense_s:.1f} s, {dense_beams:.1f} beams.", end=" ")

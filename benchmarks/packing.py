@@ -18,7 +18,7 @@ from leobp.geometry.earth import directions, elevation_deg, sites
 from leobp.placement.bound.proof import exact_cliques
 from leobp.placement.core.graph import everyone, user_pairs
 
-LEAST_RIVAL_S = 10.0
+LEAST_RIVAL_S = 5.0
 
 
 def published(path: Path) -> leobp.Problem:

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import atexit
 import gc
 import os
 import signal
@@ -208,6 +209,7 @@ def main() -> None:
         complain(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
+        atexit.register(gc.freeze)  # or Python would spend half a second on collecting at its exit
         if work_left_running():
             sys.stdout.flush()
             os._exit(130)

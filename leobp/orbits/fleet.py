@@ -1,6 +1,7 @@
 """Where the satellites are, in Earth-fixed kilometres, at seconds after a start."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -110,11 +111,15 @@ class Orbits:
         return self._credible(self._earth_fixed(teme, times_s), satellites[:, None], times_s)
 
     def positions_each(self, satellites: Ints, times_s: Floats) -> Floats:
-        teme = np.empty((len(satellites), 3))
-        order = np.argsort(satellites, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(satellites[order])) + 1):
-            if len(rows):
-                teme[rows] = self._teme(int(satellites[rows[0]]), times_s[rows])
+        teme, order = np.empty((len(satellites), 3)), np.argsort(satellites, kind="stable")
+        edges = [*np.flatnonzero(np.diff(satellites[order], prepend=-1)).tolist(), len(order)]
+        (day, fraction), error = self._julian(times_s[order]), np.zeros(len(order), np.int64)
+        for satellite, (low, high) in zip(satellites[order[edges[:-1]]].tolist(), pairwise(edges), strict=True):
+            if len(models := self._models[satellite]) == 1:
+                error[low:high], teme[low:high], _ = models[0].sgp4_array(day[low:high], fraction[low:high])
+            else:
+                teme[low:high] = self._teme(satellite, times_s[order[low:high]])
+        teme[order] = _or_nan(error, teme, teme).copy()
         return self._credible(self._earth_fixed(teme, times_s), satellites, times_s)
 
 

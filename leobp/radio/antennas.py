@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import j1
 
 from leobp.common.arrays import Floats
 from leobp.common.compiled import inner
@@ -16,6 +15,8 @@ _STEPS_PER_BEAMWIDTH = 400
 
 
 def _bessel(x: Any) -> Floats:
+    from scipy.special import j1  # slow to import, and most runs have no radio
+
     x = np.maximum(np.abs(x), 1e-9)
     return 10 * np.log10(np.maximum(4 * (j1(x) / x) ** 2, 1e-30))  # type: ignore[no-any-return]
 

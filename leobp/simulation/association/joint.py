@@ -6,7 +6,6 @@ Its beams only show what an association is worth. Each solver then places its ow
 import math
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.core.loads import loads_of, worth_of
@@ -61,6 +60,8 @@ def _layout(beam: Ints, row: Ints, terms: Terms) -> Layout:
 
 def joint(sky: Sky, before: Ints, start: Ints, handovers_per_beam: float) -> Ints:
     """Improve the association `start`. `before` is the one that handovers are counted from."""
+    from scipy.spatial import KDTree  # slow to import
+
     terms, beam = _terms(sky, before, handovers_per_beam), _greedy_beams(sky, start)
     layout, random = _layout(beam, sky.rows(start), terms), np.random.default_rng(round(sky.start_s * 1e3))
     for _ in range(int(np.clip(_MOVES // len(layout.head), _LEAST_SWEEPS, _MOST_SWEEPS))):
