@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
-from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.errors import InputError
+from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, unit_directions
 from leobp.placement.core.graph import (
     Graph,
     count_edges,
@@ -25,14 +25,6 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Rule = Literal["pairwise", "cone"]
-
-
-def _is_count(value: object) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool) and int(value) >= 1
-
-
-def _is_rate(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,14 +63,14 @@ class Problem:
     def __post_init__(self) -> None:
         if not 0 < self.cone_angle_deg < 180:
             raise InputError(f"cone_angle_deg is {self.cone_angle_deg}; give 0 < angle < 180.")
-        if not _is_count(self.capacity):
+        if not is_count(self.capacity):
             raise InputError(f"capacity is {self.capacity!r}; give a whole number from 1.")
-        if self.max_beams is not None and not _is_count(self.max_beams):
+        if self.max_beams is not None and not is_count(self.max_beams):
             raise InputError(f"max_beams is {self.max_beams!r}; give a whole number from 1.")
         if self.rule not in ("pairwise", "cone"):
             raise InputError(f"rule is {self.rule!r}; give 'pairwise' or 'cone'.")
         if self.directions is not None:
-            object.__setattr__(self, "directions", _unit_directions(self.directions))
+            object.__setattr__(self, "directions", unit_directions(self.directions))
             if self.labels is not None and len(self.labels) != self.size:
                 raise InputError(f"{len(self.labels)} labels for {self.size} users; give one each.")
             margins = self.user_margins_deg
@@ -89,10 +81,10 @@ class Problem:
         elif self.rule == "cone":
             raise InputError("rule 'cone' needs directions: a graph does not say where users are.")
         else:
-            object.__setattr__(self, "pairs", _index_pairs(self.pairs, self.size))
+            object.__setattr__(self, "pairs", index_pairs(self.pairs, self.size))
         if self.demand_mbps is not None:
-            object.__setattr__(self, "demand_mbps", _demands(self.demand_mbps, self.size, self.labels))
-        if self.capacity_mbps is not None and not _is_rate(self.capacity_mbps):
+            object.__setattr__(self, "demand_mbps", demands(self.demand_mbps, self.size, self.labels))
+        if self.capacity_mbps is not None and not is_rate(self.capacity_mbps):
             raise InputError(f"capacity_mbps is {self.capacity_mbps!r}; give a number above 0.")
 
     @classmethod
@@ -195,47 +187,6 @@ class Problem:
             return graph_of_directions(self.directions, self.pair_limit_deg, self.user_margins_deg)
         assert self.pairs is not None
         return graph_of_pairs(self.size, self.pairs)
-
-
-def _demands(given: Any, size: int, labels: tuple[Any, ...] | None) -> Floats:
-    try:
-        if hasattr(given, "keys"):  # a mapping or a pandas Series goes by label, if the users have labels
-            given = [given[label] for label in labels] if labels or isinstance(given, dict) else given  # type: ignore[union-attr]
-        demand = np.asarray(given, dtype=float)
-    except (TypeError, ValueError, KeyError) as error:
-        raise InputError(f"demand_mbps needs a number for each user: {error!r}") from None
-    if demand.shape not in ((), (size,)):
-        raise InputError(f"demand_mbps has shape {demand.shape}; give one number, or one for each of {size} users.")
-    demand = np.broadcast_to(demand, size)
-    if (wrong := (demand < 0) | np.isinf(demand)).any():
-        raise InputError(f"demand_mbps of user {wrong.argmax()} is {demand[wrong.argmax()]}; give a number from 0.")
-    return demand
-
-
-def _index_pairs(given: Any, size: int) -> Ints:
-    pairs = np.asarray(given)
-    if pairs.size and (
-        pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= size
-    ):
-        raise InputError(f"pairs must have the shape (edges, 2), and hold places in labels: from 0 to {size - 1}.")
-    return pairs.astype(np.int64).reshape(-1, 2)
-
-
-def _unit_directions(given: Any) -> Floats:
-    try:
-        vectors = np.asarray(given, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"directions must be an array of numbers: {error}") from None
-    if vectors.ndim not in (2, 3) or vectors.shape[-1] != 3:
-        raise InputError(f"directions has shape {vectors.shape}; give (users, 3) vectors from the satellite.")
-    vectors = vectors[None] if vectors.ndim == 2 else vectors
-    length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
-    wrong = ~((length > 0) & (length < math.inf))
-    if wrong.any():
-        user = np.argwhere(wrong)[0, 1]
-        raise InputError(f"The direction of user {user} is zero or not finite; leave it out.")
-    result: Floats = vectors / length[..., None]
-    return result
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ _ROUNDS = ((0.04, 1.0, 0.1), (0.12, 1.0, 0.2), (0.24, 0.8, 0.3), (0.3, 0.5, 0.4)
 _STABLE_ROUNDS = ((0.15, 0.25, 0.3), (0.2, 0.5, 0.3), (0.35, 1.0, 0.4))
 _STEPS_PER_USER = 40
 _FULL_EFFORT_USERS = 3_000
-# A small problem that is still open is searched once more, and then branched on.
+# From half the default effort, a small problem that is still open is searched once more, and then branched on.
 _OVERTIME = 1.0
 _MOST_TO_FINISH, _MOST_MEMBERS, _BRANCHING_WORK = 600, 600, 1_200_000
 # Below this size, starting a thread costs more than it saves.
@@ -102,7 +102,10 @@ def anneal_afresh(problem: Problem, seed: int, effort: float) -> Annealed:
             partial(proof.advance, bound_share, beams),
             users if bound_share else 0,
         )
-    small, surplus = problem.size <= _MOST_TO_FINISH, presolved.beams_per_component(search.beams) - proof.bounds
+    small, surplus = (
+        problem.size <= _MOST_TO_FINISH and effort >= 0.5,
+        presolved.beams_per_component(search.beams) - proof.bounds,
+    )
     if small and (users := int(sizes[surplus > 0].sum())):
         anneal(search, presolved.component, surplus, math.ceil(_OVERTIME * _steps(users, effort)), 1.0)
     result = Annealed(presolved, search.beams.of, proof.bounds, searched=True)

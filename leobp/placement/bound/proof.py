@@ -18,7 +18,7 @@ from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.problem import Problem
 
 _WIDE_GAP = 0.08  # past it, a sample of the users is tried too
-_EXCHANGES = 8
+_EXCHANGES = 9
 
 # Ever coarser groupings, tried until the cliques fit the budget: users above the degree are merged
 # by cells of the side, given as a share of the angle limit. A crowd is bound by the capacity, so
@@ -87,11 +87,12 @@ class _Component:
         bound = max(bound, self._by_cover(share, beams))
         self._spent += share  # at first, plan and bound are both still far from their best
         is_wide = self._spent > 0.25 and beams - bound > max(_WIDE_GAP * beams, 2)
-        if self._exact or not (self._sample or is_wide or self._state is None):
+        exchanges = round(share * _EXCHANGES * min(self._effort, math.sqrt(self._effort)))
+        if self._exact or not exchanges or not (self._sample or is_wide or self._state is None):
             return bound
         most_members = int((150_000 + 300 * beams) * math.sqrt(max(self._effort, 1)))
         self._sample = self._sample or Sample(self._problem, self._vertices, beams, most_members)
-        for _ in range(math.ceil(share * _EXCHANGES * math.sqrt(self._effort))):
+        for _ in range(exchanges):
             if bound < beams and (sampled := self._sample.advance(beams)) > bound:
                 bound, self._state = sampled, None
         return bound
