@@ -22,7 +22,10 @@ if __name__ == "__main__":
         (directions, {}),
         (directions, {"start": "best-fit"}),
         (directions, {"presolve": "paper"}),
-        (directions[:200], {"sampler": "dwave-mock", "max_qubits": 40, "start": "best-fit", "max_qpu_calls": 20}),
+        (
+            directions[:200],
+            {"sampler": "dwave-mock", "max_qubits": 40, "presolve": "none", "start": "best-fit", "max_qpu_calls": 20},
+        ),
     ):
         plan, seconds = timed(partial(leobp.solve, part, {"name": "qubo"} | settings))
         assert plan.feasible
