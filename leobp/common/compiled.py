@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.core.compiler
 import platformdirs
 
 from leobp.common.machine import PACKAGE, sources
+from leobp.common.thrift import HelperCompiler, once_for_all_constants
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -70,7 +70,7 @@ def compiling_notice() -> str | None:
     if is_compiled("construction"):
         return None
     if folder and folder.parent == _usual_root():
-        return "Compiling the solvers. This happens once, and takes about half a minute."
+        return "Compiling the solvers. This happens once, and takes about a quarter of a minute."
     kept = f"goes to the temporary folder {folder.parent}" if folder else "is not kept"
     return (
         f"Compiling the solvers, which takes up to a minute. {_usual_root()} cannot be written, so the result {kept}. "
@@ -78,24 +78,12 @@ def compiling_notice() -> str | None:
     )
 
 
-class _Lightly(numba.core.compiler.Compiler):  # type: ignore[misc]
-    """Each kernel optimises its helpers again once they are part of it, so little is spent on them alone."""
-
-    def compile_extra(self, function: Any) -> Any:
-        config: Any = numba.config
-        before, config.OPT = config.OPT, type(config.OPT)(1)
-        try:
-            return super().compile_extra(function)
-        finally:
-            config.OPT = before
-
-
 def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder() or "")
     jit: Any = numba.njit
     try:
-        return cast(F, jit(nogil=True, error_model="numpy", **options)(function))
+        return cast(F, once_for_all_constants(jit(nogil=True, error_model="numpy", **options)(function)))
     finally:
         config.CACHE_DIR = before
 
@@ -112,10 +100,15 @@ def inner(function: F) -> F:
     Inlined, it is not passed at all, where a call would copy seven words for each array.
     """
     return _compile(
-        function, pipeline_class=_Lightly, _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+        function,
+        pipeline_class=HelperCompiler,
+        _nrt=False,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
     )
 
 
 def shared(function: F) -> F:
     """As `inner`, but not inlined: for a long function with many callers, whose copies would be slow to compile."""
-    return _compile(function, pipeline_class=_Lightly, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, pipeline_class=HelperCompiler, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
