@@ -37,10 +37,19 @@ class Job(Protocol[T_co]):
         """Load the code that it needs, so that no `solve_s` includes that."""
 
 
+def _scatter(max_beams: int | None = None) -> Problem:
+    scatter = np.random.default_rng(0).uniform(-0.06, 0.06, (150, 2))
+    return Problem(directions=np.column_stack([scatter, np.ones(len(scatter))]), max_beams=max_beams)
+
+
+@cache
+def _warm_up_bound() -> None:
+    strong_bound(_scatter())
+
+
 @cache
 def _warm_up(name: str, short: bool, stable: bool) -> None:
-    scatter = np.random.default_rng(0).uniform(-0.06, 0.06, (150, 2))
-    problem = Problem(directions=np.column_stack([scatter, np.ones(len(scatter))]), max_beams=10 if short else None)
+    problem = _scatter(10 if short else None)
     solver = Anneal(effort=0.01) if name == "anneal" else Baseline.model_validate({"name": name})
     plan = solver.solve(problem, 0)
     if stable:
@@ -118,7 +127,7 @@ class BoundJob:
 
     def warm_up(self) -> None:
         if self.prove:
-            _warm_up("anneal", False, False)
+            _warm_up_bound()
 
     def run(self) -> Measured:
         problem = copy(self.problem)
