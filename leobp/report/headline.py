@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from leobp.placement.solvers.baselines import best_fit_count
-from leobp.radio.evaluator import CAUSES
 from leobp.report.packing import evenly
 from leobp.results import analysis
 from leobp.results.folder import Folder
+from leobp.results.notes import unmet_shares
 from leobp.results.summary import formatted
 
 _BASELINE = "best-fit"
@@ -59,11 +59,8 @@ def _traffic_cards(row: dict[Any, Any]) -> Any:
     if pd.isna(row.get("delivered_mbps")):
         return ()
     scale, unit = (1e3, "Gbit/s") if row["delivered_bound_mbps"] >= 1e3 else (1, "Mbit/s")
-    unmet = {"beams": 1 - row.get("served_demand_share", np.nan)} | {c: row[f"unmet_by_{c}"] for c in CAUSES}
-    cause = max(unmet, key=lambda name: np.nan_to_num(unmet[name]))
-    limit = (
-        (cause, f"it costs {unmet[cause]:.1%} of the demand") if unmet[cause] > 5e-5 else ("–", "no demand is unmet")
-    )
+    costs = [(cause, f"it costs {formatted(share, '.1%')} of the demand") for cause, share in unmet_shares(row).items()]
+    limit = costs[0] if costs else ("–", "no demand is unmet")
     bound = f"mean; no schedule of these beams exceeds {row['delivered_bound_mbps'] / scale:,.1f}"
     return (
         ("Delivered", f"{row['delivered_mbps'] / scale:,.1f} {unit}", bound),
@@ -99,7 +96,9 @@ def answer(folder: Folder) -> tuple[str, str]:
             ("Saving", _figure(saved.get(solver), ".1%"), basis),
         )
         cards = _traffic_cards(row) + cards
-        inner = "".join(f"<div><h3>{a}</h3><strong>{b}</strong><span>{escape(c)}</span></div>" for a, b, c in cards)
+        inner = "".join(
+            f"<div><h3>{a}</h3><strong>{escape(b)}</strong><span>{escape(c)}</span></div>" for a, b, c in cards
+        )
         sets.append(f'<div class="cards" data-solver="{index}"{" hidden" * (index > 0)}>{inner}</div>')
     return "\n".join(sets), _solver_table(summary, saved)
 

@@ -20,13 +20,17 @@ _REMEDIES = {
 }
 
 
+def unmet_shares(row: dict[Any, Any]) -> dict[str, float]:
+    """The share of the demand that each cause costs, greatest first, from a solver's row of the summary."""
+    unmet = {"beams": 1 - row.get("served_demand_share", 1)} | {cause: row[f"unmet_by_{cause}"] for cause in CAUSES}
+    return dict(sorted((each for each in unmet.items() if each[1] > 1e-7), key=lambda each: -each[1]))
+
+
 def _advice(solver: str, row: dict[Any, Any]) -> str:
-    unmet = {"beams": 1 - row["served_demand_share"]} | {cause: row[f"unmet_by_{cause}"] for cause in CAUSES}
-    ranked = [cause for cause in sorted(unmet, key=lambda cause: -unmet[cause]) if unmet[cause] > 5e-5]
-    if not ranked:
+    if not (unmet := unmet_shares(row)):
         return f"{solver} meets the demand of all who see a satellite."
-    shares = ", ".join(f"{unmet[cause]:.2%} by {cause}" for cause in ranked)
-    return f"Demand that {solver} leaves unmet: {shares}. The greatest cause is {_REMEDIES[ranked[0]]}."
+    shares = ", ".join(f"{formatted(share, '.2%')} by {cause}" for cause, share in unmet.items())
+    return f"Demand that {solver} leaves unmet: {shares}. The greatest cause is {_REMEDIES[next(iter(unmet))]}."
 
 
 def _flux_note(folder: Folder, summary: pd.DataFrame) -> str:

@@ -107,6 +107,7 @@ def formatted(value: Any, form: str, missing: str = "-") -> str:
     """One of these figures as text; a solver without feasible slots, for one, has no gap."""
     if pd.isna(value):
         return missing
-    if form.endswith("%") and value < 1 - 1e-9:  # a loss must not be rounded up to 100 %
-        value = min(value, 1 - 10.0 ** -(int(form[-2]) + 2))
+    if form.endswith("%") and 1e-9 < value < 1 - 1e-9:  # a loss must be rounded neither to 100 % nor to 0 %
+        least = 10.0 ** -(int(form[-2]) + 2)
+        return f"<{least:{form}}" if value <= least / 2 else format(min(value, 1 - least), form)
     return format(value, form)
