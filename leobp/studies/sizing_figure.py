@@ -10,7 +10,7 @@ from leobp.studies.goals import Goal
 
 
 def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None, path: Path) -> None:
-    figure, axes = panels(len(goals), 1, (7.5, 1 + 3.4 * len(goals)), sharex=True)
+    figure, axes = panels(len(goals), 1, (9.5, 1 + 3.4 * len(goals)), sharex=True)
     for each, goal in zip(axes, goals, strict=True):
         figures = table.reindex(columns=[goal.column])[goal.column]
         each.plot(table[key], figures, marker="o", label="runs", **line_style(0))
@@ -20,7 +20,7 @@ def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None,
         if value is not None:
             each.axvline(value, label=f"least value: {value:g}", **line_style(2))
         each.set_ylabel(goal.column)
-        each.legend(frameon=False)
+        each.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     axes[-1].set_xlabel(key)
     axes[0].set_title(f"The goal is {'out of reach' if value is None else f'reached at {key} = {value:g}'}")
     saved(figure, path)
