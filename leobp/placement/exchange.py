@@ -19,7 +19,7 @@ from leobp.placement.solvers.baselines import strong_bound
 from leobp.placement.solvers.leaders import LeaderModel, leader_model
 
 _MOST_ENTRIES = 40_000_000
-_VALUE = re.compile(r"""\b(x_\d+_\d+)\b["']?(?:[^<>\n]*?\bvalue="|[ \t:=,*]+)([^\s,"}]+)""")
+_VALUE = re.compile(r"""\b(x_\d+_\d+)\b["']?(?:[^<>\n]*?\bvalue=|[ \t*]*(?::?=|[:,;])?[ \t]*)["']?([^\s,;"'}]*)""")
 
 
 def _read_solution(path: Path) -> dict[str, Any]:
@@ -27,6 +27,8 @@ def _read_solution(path: Path) -> dict[str, Any]:
     found = dict(reversed(_VALUE.findall(read_text(path, limits.DOCUMENT_BYTES))))
     if not found:
         raise InputError(f"{path} names no variable of the model; give lines such as 'x_3_7 1'.")
+    if bare := [name for name, value in found.items() if not value]:
+        raise InputError(f"{path}: {bare[0]} has no value after it; give lines such as 'x_3_7 1'.")
     return found
 
 

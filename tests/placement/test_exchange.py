@@ -32,7 +32,18 @@ def test_the_constrained_model_has_the_optimum(tmp_path, problem):
 
 
 @pytest.mark.parametrize(
-    "line", ["{} 1", "  7 {}    1    0", "{}   1 \t(obj:1)", '<variable name="{}" index="0" value="1"/>', '"{}": 1.0,']
+    "line",
+    [
+        "{} 1",
+        "{};1,0",
+        '"{}","1"',
+        '"{}": "1",',
+        "3 {} * 1 0 1",
+        "  7 {}    1    0",
+        "{}   1 \t(obj:1)",
+        '<variable name="{}" index="0" value="1"/>',
+        '"{}": 1.0,',
+    ],
 )
 def test_solution_files_are_read_and_checked(tmp_path, line):
     formulation, path = leobp.export(nx.empty_graph("ab")), tmp_path / "solution"
@@ -48,3 +59,10 @@ def test_solution_files_are_read_and_checked(tmp_path, line):
 def test_a_wrong_solution_is_refused(solution, message):
     with pytest.raises(leobp.InputError, match=message):
         leobp.export(nx.empty_graph(2)).decode(solution)
+
+
+@pytest.mark.parametrize("line", ["x_1_1,", "x_1_1,,1", "1 Integer x_1_1"])
+def test_a_name_without_a_value_is_not_taken_for_zero(tmp_path, line):
+    (tmp_path / "solution").write_text(f"x_0_0,1\n{line}\n")
+    with pytest.raises(leobp.InputError, match="x_1_1 has no value"):
+        leobp.export(nx.empty_graph(2)).decode(tmp_path / "solution")
