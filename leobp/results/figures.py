@@ -56,7 +56,7 @@ def _traffic(axes: Axes, rows: pd.DataFrame, style: dict[str, Any], first: bool)
     thin: dict[str, Any] = style | {"linewidth": 0.6, "marker": None}
     axes.plot(rows.index, rows["delivered_bound_mbps"] / 1e3, **thin, label="its bound" if first else None)
     axes.set_ylabel("Gbit/s")
-    axes.legend(frameon=False)
+    axes.legend(edgecolor="none", framealpha=0.9)
 
 
 def series(folder: Folder) -> Figure:
@@ -100,6 +100,6 @@ def series(folder: Folder) -> Figure:
     dates: Any = matplotlib.dates
     moved.xaxis.set_major_formatter(dates.ConciseDateFormatter(moved.xaxis.get_major_locator()))
     moved.set_xlabel("Time (UTC)")
-    beams.legend(frameon=False)
+    beams.legend(edgecolor="none", framealpha=0.9)
     figure.suptitle(folder.manifest["scenario"]["name"], parse_math=False)
     return figure
