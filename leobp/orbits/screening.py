@@ -6,12 +6,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from leobp.common.arrays import Bools, Floats
 from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import DAY_S, Orbits
 from leobp.orbits.identity import Orbit
 
 WARN_AGE_DAYS = 7.0
-_PROBES = 48
+_LEAST_PROBES, _PROBES, _PROBE_S = 6, 48, 7_200
 STALE, FAILED = "stale elements", "decayed, or no credible position"
 LOST, UNCOVERED = "decays during the run", "the ephemeris does not cover the run"
 
@@ -39,18 +40,22 @@ def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
     return max(abs(history[0].epoch - start), abs(history[-1].epoch - end), *gaps) / timedelta(1)
 
 
+def _fails_on_the_way(orbits: Orbits, epochs_s: Floats) -> Bools:
+    """A decayed satellite can come back in SGP4, so the whole way from its epoch to the start is probed."""
+    counts = np.clip(np.abs(epochs_s) // _PROBE_S + 2, _LEAST_PROBES, _PROBES).astype(np.int64)
+    satellite = np.repeat(np.arange(len(counts)), counts)
+    share = (np.arange(len(satellite)) - (np.cumsum(counts) - counts)[satellite]) / (counts[satellite] - 1)
+    gone = np.isnan(orbits.positions_each(satellite, share * epochs_s[satellite])[:, 0])
+    return np.bincount(satellite[gone], minlength=len(counts)) > 0
+
+
 def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_days: float) -> Screened:
     end = start + timedelta(seconds=duration_s)
     sets = [_in_use(history, start, end) for history in sets]
     orbits, every = Orbits(sets, start), np.arange(len(sets))
     ages = np.array([_age_days(history, start, end) for history in sets])
-    # A decayed satellite can come back in SGP4, so the whole way from the epoch is probed.
-    share = np.linspace(0, 1, _PROBES)
-    way_s = np.outer([epochs[0] for epochs in orbits.epochs_s], share)
     covered_s = np.array([h[0].covered_s(start) if isinstance(h[0], Ephemeris) else np.inf for h in sets])
-    way_s[np.isfinite(covered_s)] = 0
-    way = orbits.positions_each(np.repeat(every, _PROBES), way_s.ravel())
-    failed = np.isnan(way[:, 0]).reshape(-1, _PROBES).any(axis=1)
+    failed = _fails_on_the_way(orbits, np.where(np.isfinite(covered_s), 0, [epochs[0] for epochs in orbits.epochs_s]))
     window_s = np.linspace(0, duration_s, int(min(max(duration_s / DAY_S * _PROBES, 4), 400)))
     gone = np.isnan(orbits.positions(every, window_s)[..., 0])
     lost_s = np.where(gone.any(axis=1), window_s[gone.argmax(axis=1)], np.inf)
