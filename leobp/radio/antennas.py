@@ -85,13 +85,18 @@ class Pattern(NamedTuple):
 
     steps: float  # in a unit of distance
     gain: Floats
-    beyond: Floats  # the greatest gain from each entry on
+    beyond: Floats  # the greatest gain that is at least so far from the axis, and from its opposite
 
 
 def _tabulated(width_deg: float, gain_db: Any) -> Pattern:
     steps = math.ceil(_STEPS_PER_BEAMWIDTH / math.radians(min(width_deg, 20)))
-    gain = 10 ** (gain_db(np.arange(2 * steps + 3) / steps) / 10)
-    return Pattern(float(steps), gain, np.maximum.accumulate(gain[::-1])[::-1].copy())
+    distance = np.arange(2 * steps + 3) / steps
+    gain = 10 ** (gain_db(distance) / 10)
+    # An aperture's formula mirrors the main lobe behind it, so the back is folded onto the front.
+    folded = np.minimum(distance, np.sqrt(np.maximum(4 - (distance - 1 / steps) ** 2, 0)))
+    greatest = np.zeros(len(gain))
+    np.maximum.at(greatest, np.ceil(folded * steps - 1e-6).astype(np.int64), gain)
+    return Pattern(float(steps), gain, np.maximum.accumulate(greatest[::-1])[::-1].copy())
 
 
 @lru_cache(maxsize=4)

@@ -63,7 +63,7 @@ def _gain(air: Air, beam: int, x: float, y: float, z: float) -> float:
 
 @inner
 def _reach2(pattern: Pattern, least: float) -> float:
-    """The squared distance beyond which the gain stays below `least`, at most a quarter too far."""
+    """The squared distance from which `beyond` is below `least`, at most a quarter too far."""
     entry = 128
     while entry < len(pattern.beyond) and pattern.beyond[entry] >= least:
         entry += entry >> 2
@@ -74,9 +74,10 @@ def _reach2(pattern: Pattern, least: float) -> float:
 def _add_satellite(
     air: Air, other: int, power: float, least: float, x: float, y: float, z: float, total: Floats
 ) -> None:
-    reach2 = _reach2(air.beam_pattern, least / power)
+    aside = 2 - _reach2(air.beam_pattern, least / power)  # the squared distance is 2 at a right angle
     for beam in range(air.first_beam[other], air.first_beam[other + 1]):
-        if (air.axes[0, beam] - x) ** 2 + (air.axes[1, beam] - y) ** 2 + (air.axes[2, beam] - z) ** 2 <= reach2:
+        distance2 = (air.axes[0, beam] - x) ** 2 + (air.axes[1, beam] - y) ** 2 + (air.axes[2, beam] - z) ** 2
+        if abs(distance2 - 2) >= aside:
             arriving = power * _gain(air, beam, x, y, z)
             if arriving >= least:
                 for entry in range(air.slots.start[beam], air.slots.start[beam + 1]):
