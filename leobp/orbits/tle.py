@@ -39,6 +39,7 @@ _COLUMNS = {
     ),
 }
 _WIDTH = 68  # without the checksum
+_CHECKSUM_WORTH = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
 _LAST_NEEDED = {"1": 61, "2": 63}  # the column in which the last field that SGP4 needs ends
 _DRAG = re.compile(rf" *([+-]?) *(\d{{1,5}})({_POWER})| *[+-]?0*\.?0*")
 # A name may begin with a digit, but has neither this length nor a number after it.
@@ -72,7 +73,7 @@ def _fields(line: _Line) -> dict[str, str]:
             f"{line.place}: this is not a whole line {text[0]} of an element set (it has {len(text)} of "
             "69 characters, or a damaged field). Copy it again from its source."
         )
-    expected = (sum(int(c) for c in text[:-1] if c in "0123456789") + text[:-1].count("-")) % 10
+    expected = sum(text[:-1].encode(errors="replace").translate(_CHECKSUM_WORTH)) % 10
     if expected != int(text[-1]):
         raise ValueError(
             f"{line.place}: the checksum is {text[-1]} but the line adds up to {expected}, so a "

@@ -107,7 +107,7 @@ def chunks_of_rows(layout: Layout, rows: Iterable[tuple[int, Sequence[str]]], wo
 
 def _is_cut_short(cells: list[str], layout: Layout, at_the_end: bool) -> bool:
     """A row that lacks its position; or a last one that ends in a cell that is used, which may have lost digits."""
-    if not "".join(cells).strip(_BLANK) or len(cells) >= len(layout.header):
+    if len(cells) >= len(layout.header) or not "".join(cells).strip(_BLANK):
         return False
     lacks_position = len(cells) <= layout.last_of_position
     return lacks_position or (at_the_end and len(cells) - 1 <= max(layout.index.values()))
@@ -131,7 +131,9 @@ def _careful_rows(path: Path, dialect: _Dialect, tally: Tally) -> Iterator[tuple
                     cell.count(dialect.separator) >= len(header) - 1 and "\n" in cell for cell in cells
                 ):
                     raise csv.Error("a quotation mark is not closed, and swallows the next rows")
-                if len(cells) > len(header) and "".join(cells[len(header) :]).strip():
+                if len(cells) == len(header) > 1 and cells[-1] != header[-1]:  # nearly every row
+                    yield number, cells
+                elif len(cells) > len(header) and "".join(cells[len(header) :]).strip():
                     tally.skip(_TOO_LONG, f"line {number}")
                 elif _is_cut_short(cells, dialect.layout, at_the_end=not last[0].endswith(("\n", "\r"))):
                     tally.skip(_TOO_SHORT, f"line {number}")
