@@ -27,8 +27,9 @@ _COLUMNS = (
 )
 
 
-def measure(name: str, users: Path, out: Path, *settings: str, repeats: int = 1) -> float:
-    seconds, megabytes = zip(*(process(gulf_run(users, out, *settings)) for _ in range(repeats)), strict=True)
+def measure(name: str, users: Path, out: Path, *settings: str, repeats: int = 1, workers: int | None = None) -> float:
+    words = gulf_run(users, out, *settings) + (["--workers", workers] if workers else [])
+    seconds, megabytes = zip(*(process(words) for _ in range(repeats)), strict=True)
     run = leobp.open_run(out)
     own, totals = run.summary().iloc[0], run.totals
     served = (
@@ -52,7 +53,7 @@ def dense(users: Path, out: Path) -> tuple[float, float]:
 
 if __name__ == "__main__":
     options = parser(__doc__)
-    options.add_argument("--day", action="store_true", help="also all of OneWeb for 3 and for 24 hours")
+    options.add_argument("--day", action="store_true", help="also all of OneWeb for 3 and for 24 hours, on one worker")
     file, day = (arguments := options.parse_args()).users, arguments.day
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
@@ -68,7 +69,7 @@ if __name__ == "__main__":
             process([*LEOBP, "verify", folder])
         for hours in (3, 24) if day else ():
             oneweb = ("satellites.select=null", f"time.duration_s={hours * 3600}", "time.slot_s=60", _STABLE)
-            measure(f"all OneWeb, {hours} h, 60 s slots, stable", file, folder, *oneweb)
+            measure(f"all OneWeb, {hours} h, 60 s slots, stable", file, folder, *oneweb, workers=1)
     print(f"\nDense graph and Best Fit: {dense_s:.1f} s, {dense_beams:.1f} beams.", end=" ")
     print(
         f"The plain pass takes {plain_s / dense_s:.1f} times as long, with {1 - beams / dense_beams:.1%} fewer beams."

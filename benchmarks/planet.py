@@ -14,6 +14,7 @@ from common import LEOBP, ROOT, header, options_of, process, row
 import leobp
 
 TOWNS = ROOT / "scenarios" / "data" / "geonames_cities500.csv.gz"
+_ROUNDS = 3  # beside the older release, since a short run's time varies much
 FAST = "solvers=[{name: anneal, effort: 0.1}]"
 
 
@@ -71,7 +72,7 @@ def beside(scratch: Path, release: Path, vessels: Path) -> None:
         "20,000 towns": command(scratch, scratch / "towns.csv", "time.duration_s=45"),
     }
     for name, words in runs.items():
-        for code, folder in (("old", release), ("new", ROOT)):
+        for code, folder in (("old", release), ("new", ROOT)) * _ROUNDS:
             seconds, megabytes = process([*words, "--no-report"], folder)
             result = leobp.open_run(scratch / "run").summary().iloc[0]
             row(name, code, f"{seconds:.1f}", f"{megabytes:.0f}", f"{result['beams_mean']:.2f}", f"{result['gap']:.3%}")
