@@ -14,8 +14,8 @@ from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import angle_deg
 from leobp.placement.bound.groups import cell_keys
-from leobp.placement.core.graph import spatial_order
 from leobp.placement.core.loads import worth_of
+from leobp.placement.core.proximity import spatial_order
 from leobp.placement.problem import Plan, Problem, Statistics, renumbered
 
 # Solves a part of the crowd, given the last beams of its users if there are any.

@@ -11,15 +11,9 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.common.errors import InputError
 from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, unit_directions
-from leobp.placement.core.graph import (
-    Graph,
-    count_edges,
-    fits_in_memory,
-    graph_of_directions,
-    graph_of_pairs,
-    user_pairs,
-)
+from leobp.placement.core.graph import Graph, user_pairs
 from leobp.placement.core.loads import ROOM, loads_of
+from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of_directions, graph_of_pairs
 
 if TYPE_CHECKING:
     import networkx as nx

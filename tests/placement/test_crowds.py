@@ -4,7 +4,7 @@ import pytest
 import leobp
 from leobp.placement import crowds
 from leobp.placement.checker import check
-from leobp.placement.core import graph
+from leobp.placement.core import proximity
 from leobp.placement.solvers.interface import Anneal, Start
 from tests.helpers import sky
 
@@ -18,7 +18,7 @@ def shrink(monkeypatch):
     """Once it is called, a few thousand users are a crowd."""
 
     def call():
-        monkeypatch.setattr(graph, "MOST_ENTRIES", 60_000)
+        monkeypatch.setattr(proximity, "MOST_ENTRIES", 60_000)
         monkeypatch.setattr(crowds, "_LEFT_FOR_THE_SOLVER", 1_000)
 
     return call

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 
 import leobp
 from leobp.placement.checker import check
-from leobp.placement.core import graph
+from leobp.placement.core import proximity
 from leobp.placement.core.presolve import presolve
 from leobp.placement.solvers.interface import Anneal, Start
 from tests.helpers import graph_problems, optimum, scatter, sky, sky_problems, with_demands
@@ -90,7 +90,7 @@ def test_a_crowd_with_demands(monkeypatch):
 
     limits = {"demand_mbps": np.random.default_rng(0).uniform(1, 30, 3000), "capacity_mbps": 200}
     known = leobp.solve(scatter(3000, 2), {"name": "anneal", "effort": 0.1}, **limits)
-    monkeypatch.setattr(graph, "MOST_ENTRIES", 60_000)
+    monkeypatch.setattr(proximity, "MOST_ENTRIES", 60_000)
     monkeypatch.setattr(crowds, "_LEFT_FOR_THE_SOLVER", 1_000)
     plan = leobp.solve(scatter(3000, 2), {"name": "anneal", "effort": 0.1}, **limits)
     assert (plan.feasible, "4 parts" in plan.statistics.note) == (True, True)

@@ -9,8 +9,8 @@ from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.groups import cell_keys, totals
 from leobp.placement.bound.simple import by_capacity
 from leobp.placement.bound.weights import certify, cover_of, first_weights, improve
-from leobp.placement.core.graph import fits_in_memory, graph_of_directions
 from leobp.placement.core.loads import ROOM
+from leobp.placement.core.proximity import fits_in_memory, graph_of_directions
 from leobp.placement.problem import Problem
 
 _SIDES = (0.03, 0.06, 0.12, 0.2, 0.35, 0.6, 1.0)  # of a cell, as shares of the angle limit

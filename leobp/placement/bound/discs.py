@@ -14,7 +14,8 @@ from leobp.common.compiled import inner, kernel
 from leobp.common.dice import scramble
 from leobp.common.sets import Sets
 from leobp.placement.core.bits import empty_set, has
-from leobp.placement.core.graph import Graph, everyone, graph_of_directions, neighbours
+from leobp.placement.core.graph import Graph, everyone, neighbours
+from leobp.placement.core.proximity import graph_of_directions
 
 _WIDER_DEG, _LONGER_RAD = 1e-6, 1e-6
 

@@ -16,7 +16,8 @@ from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.weights import Cover, Pool, Weights, carried_over, certify, cover_of, first_weights, improve
 from leobp.placement.core.bits import empty_set
-from leobp.placement.core.graph import Graph, clear_row, graph_of_directions, neighbours, spread_row
+from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
+from leobp.placement.core.proximity import graph_of_directions
 from leobp.placement.problem import Problem
 
 _USERS_PER_BEAM, _NEWCOMERS = 5, 0.3  # at first, and as a share of that at each exchange
