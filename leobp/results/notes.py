@@ -9,7 +9,7 @@ from leobp.radio.flux import flux_limit_db
 from leobp.results import analysis
 from leobp.results.folder import Folder
 from leobp.results.service import true_totals
-from leobp.results.summary import ASSOCIATION_NOTE, formatted
+from leobp.results.summary import ASSOCIATION_NOTE, by_solver, formatted
 
 _REMEDIES = {
     "beams": "users without a beam: raise beams.max_beams, or shorten what a held plan must last",
@@ -44,8 +44,8 @@ def _flux_note(folder: Folder, summary: pd.DataFrame) -> str:
     return f"{highest}; {limit}. This is no regulatory filing."
 
 
-def radio_notes(folder: Folder) -> list[str]:
-    if "delivered_mbps" not in (summary := analysis.summary(folder)):
+def _radio_notes(folder: Folder, summary: pd.DataFrame) -> list[str]:
+    if "delivered_mbps" not in summary:
         return []
     rows = summary.dropna(subset="delivered_share").to_dict("index")
     notes = [_advice(str(solver), row) for solver, row in rows.items()]
@@ -55,7 +55,9 @@ def radio_notes(folder: Folder) -> list[str]:
 
 
 def service_notes(folder: Folder) -> list[str]:
-    totals, coverage = true_totals(folder), formatted(analysis.summary(folder)["coverage"].iloc[0], ".1%")
+    totals = true_totals(folder)
+    summary = by_solver(totals, folder.solvers, analysis.window(folder))
+    coverage = formatted(summary["coverage"].iloc[0], ".1%")
     notes = [
         f"Coverage: a satellite is in view for {coverage} of all user-seconds in the window. "
         "Served is a share of those; available is a share of all."
@@ -70,4 +72,4 @@ def service_notes(folder: Folder) -> list[str]:
             "a held plan lasts. They count as unserved."
         )
     notes += [f"Infeasible plans of {name}: {text}." for name, text in analysis.failed_constraints(folder).items()]
-    return notes + radio_notes(folder) + [ASSOCIATION_NOTE] * folder.constellation
+    return notes + _radio_notes(folder, summary) + [ASSOCIATION_NOTE] * folder.constellation
