@@ -63,7 +63,7 @@ class _Totals:
         np.maximum.at(self.gap_s, user[own], gap_s)
 
     def add(self, service: Service) -> None:
-        start_s, end_s = (self._world.slot_us(slot) / 1e6 for slot in (service.slot, service.slot + 1))
+        start_s, end_s = self._world.span_s(service.slot)
         before, (handed_over, reassigned) = self._before, service.moves(self._before)
         already_out = before.in_view & ~before.served & (before.slot == service.slot - 1)
         self.outages += service.in_view & ~service.served & ~already_out
@@ -76,7 +76,7 @@ class _Totals:
         self._served_until_s[service.served], self._before = end_s, service
 
     def add_angles(self, plan: Recorded, service: Service) -> None:
-        start_s, end_s = (self._world.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
+        start_s, end_s = self._world.span_s(plan.slot)
         beams, rows = Beams(self._world, plan.rows, start_s), service.served[plan.rows.user] & ~plan.rows.second
         users, off_deg = plan.rows.user[rows], angle_deg(beams.directions[rows], beams.axes[beams.of_row[rows]])
         self._off_axis_sum[users] += off_deg * (end_s - start_s)

@@ -26,6 +26,10 @@ class Window:
         _, begin_s, end_s = world.presence(slots)
         return cls(world.slot_s, world.duration_s, float(np.sum(end_s - begin_s)))
 
+    def lengths_s(self, rows: pd.DataFrame) -> Any:
+        """Of each row's slot. The last may be short."""
+        return np.minimum(self.slot_s, self.duration_s - rows["slot"] * self.slot_s)
+
 
 def _of_plans(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
     rows = rows[rows["users"] > 0].astype({"feasible": bool})
@@ -84,7 +88,7 @@ def _of_traffic(rows: pd.DataFrame, keys: list[Any], length_s: Any) -> pd.DataFr
 
 def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", window: Window) -> pd.DataFrame:
     """A row for each of `groups`, whose levels are named after columns."""
-    keys, length_s = list(groups.names), np.minimum(window.slot_s, window.duration_s - rows["slot"] * window.slot_s)
+    keys, length_s = list(groups.names), window.lengths_s(rows)
     in_view = rows["users"] + rows.get("dropped_users", 0)
     seconds = rows[keys].assign(in_view=in_view * length_s, served=rows["served_users"] * length_s)
     user_s = seconds.groupby(keys).sum().reindex(groups).astype(float).fillna(0)

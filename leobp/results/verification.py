@@ -148,7 +148,7 @@ class _Verifier:
         if rows["satellite"].tolist() != names:
             yield f"{where}: slots.csv and the assignments list different satellites"
             return
-        start_s, end_s = (world.slot_us(slot) / 1e6 for slot in (plan.slot, plan.slot + 1))
+        start_s, end_s = world.span_s(plan.slot)
         end_s = (
             float(np.clip(start_s + np.nan_to_num(rows["checked_s"][0]), start_s, end_s))
             if self._late and names

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leobp.common.errors import InputError
+from leobp.results import analysis
 from leobp.results.run import Run
 
 # For these, "=" means at most.
@@ -62,9 +63,7 @@ def _most_served_share(run: Run, solver: str) -> float:
     rows, totals = (table[table["solver"] == solver] for table in (folder.slots, folder.totals))
     lacking = (rows["lower_bound"] - limits["max_beams"]).clip(lower=0)
     most = np.minimum(rows["users"] - lacking, limits["max_beams"] * limits["capacity"])
-    mine, all_s = (
-        np.minimum(folder.slot_s, run.info["duration_s"] - t["slot"] * folder.slot_s) for t in (rows, totals)
-    )
+    mine, all_s = map(analysis.window(folder).lengths_s, (rows, totals))
     return float((most * mine).sum() / max(((totals["users"] + totals["dropped_users"]) * all_s).sum(), 1e-300))
 
 

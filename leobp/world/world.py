@@ -65,6 +65,10 @@ class World:
         """When a slot begins; the one after the last begins when the run ends."""
         return min(slot * microseconds(self.slot_s), microseconds(self.duration_s))
 
+    def span_s(self, slot: int) -> tuple[float, float]:
+        """When a slot begins and ends."""
+        return self.slot_us(slot) / 1e6, self.slot_us(slot + 1) / 1e6
+
     def presence(self, slots: int) -> Spells:
         """When users are present within the first so many slots. A slot counts whole, by its first instant."""
         user, begin_s, end_s = self.users.spells()
