@@ -1,5 +1,6 @@
 """The WGS84 ellipsoid: geodetic and Earth-fixed coordinates, and what a satellite sees."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,11 @@ def elevation_deg(satellite_km: Floats, users: Sites) -> Floats:
     sine = np.einsum("...i,...i->...", unit(satellite_km - users.xyz_km), users.up)
     result: Floats = np.degrees(np.arcsin(np.clip(sine, -1, 1)))
     return result
+
+
+def chord_of(apart_deg: float) -> float:
+    """The distance between two unit vectors that are so far apart."""
+    return 2 * math.sin(math.radians(apart_deg) / 2)
 
 
 def angle_deg(first: Floats, second: Floats) -> Floats:

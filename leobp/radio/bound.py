@@ -12,6 +12,7 @@ import numpy as np
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.sets import Sets
+from leobp.geometry.earth import chord_of
 from leobp.radio.problem import ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 
@@ -127,7 +128,7 @@ def traffic_bound_mbps(problem: ScheduleProblem, known_mbps: float = 0.0) -> flo
     order, slots = np.lexsort((-rate, beam)), radio.hops * radio.channels
     wanted = np.divide(problem.demand_mbps, rate, out=np.zeros(len(rate)), where=rate > 0)
     need = np.ceil(np.minimum(np.bincount(beam, wanted, beams), slots))
-    chord, room = 2 * math.sin(math.radians(max((radio.reuse_deg or 0) - 1e-6, 0)) / 2), min(2 * beams, _MOST_CLIQUES)
+    chord, room = chord_of(max((radio.reuse_deg or 0) - 1e-6, 0)), min(2 * beams, _MOST_CLIQUES)
     sets = Sets(np.zeros(room + 1, np.int64), np.empty(min(room, 60) * beams + 20_000, np.int64))
     by_need, inside = np.argsort(-need, kind="stable"), np.zeros((room, beams), bool)
     count = _cliques(np.ascontiguousarray(problem.axes), chord, need, by_need, slots, sets, inside)

@@ -1,6 +1,5 @@
 """What each user gets from a schedule. Every recorded rate comes from here, and none from a scheduler."""
 
-import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
 from leobp.common.machine import usable_cores
 from leobp.common.sets import by_row
-from leobp.geometry.earth import elevation_deg, geodetic, ground_hit, sites
+from leobp.geometry.earth import chord_of, elevation_deg, geodetic, ground_hit, sites
 from leobp.radio.antennas import as_seen, beam_pattern, scan_gain, terminal_pattern
 from leobp.radio.flux import axis_flux_db, flux_limit_db
 from leobp.radio.interference import Air, Terminals, on_the_axes, receive
@@ -102,7 +101,7 @@ def _causes(scene: Scene, air: Air, bits: Floats) -> Ints:
     """docs/radio.md gives the order."""
     radio, lack = scene.radio, np.empty(len(scene.host), np.int64)
     in_hop = np.diff(air.lit.start[:: radio.channels]).reshape(-1, radio.hops)
-    chord, colours = 2 * math.sin(math.radians(radio.reuse_deg or 0) / 2), colours_of(radio.scheduler) or 1
+    chord, colours = chord_of(radio.reuse_deg or 0), colours_of(radio.scheduler) or 1
     has_room = (in_hop < radio.carriers).astype(np.int64)
     _lack(air, np.ascontiguousarray(scene.axes), scene.colour, colours, chord, has_room, radio.channels, lack)
     clean = radio.ladder.bits_at(scene.snr_db - radio.margin_db)

@@ -4,14 +4,13 @@ What holds for some users holds for all. The sample starts evenly spread. Then u
 give way to those whom the sample's fractional plan covers least.
 """
 
-import math
-
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
 from leobp.common.sets import Sets
 from leobp.geometry.cones import smallest_cones
+from leobp.geometry.earth import chord_of
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.weights import Cover, Pool, Weights, carried_over, certify, cover_of, first_weights, improve
@@ -94,7 +93,7 @@ class Sample:
             axes = smallest_cones(
                 points, vertex[pool.group[: pool.start[pool.used[0]]]], pool.start[: pool.used[0] + 1]
             )[0]
-        chord = 2 * math.sin(math.radians(problem.half_angle_deg) / 2)
+        chord = chord_of(problem.half_angle_deg)
         lack = np.maximum(_COVERED - _coverage(problem.graph, vertex, pool, points, axes, chord)[self._vertices], 0)
         kept = self._users[weights.raw > 0]
         lack[kept] = 0

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
+from leobp.geometry.earth import chord_of
 from leobp.placement.core.bits import count_ones, lowest_one
 from leobp.placement.core.graph import Graph
 
@@ -119,7 +120,7 @@ def _tighten(graph: Graph, points: Floats, limit_rad: float, margin_rad: Floats)
 
 
 def _chord(angle_deg: float) -> float:
-    return 2 * math.sin(min(math.radians(angle_deg), math.pi) / 2) + _TIE_RAD
+    return chord_of(min(angle_deg, 180)) + _TIE_RAD
 
 
 class _Blocks:

@@ -11,6 +11,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
+from leobp.geometry.earth import chord_of
 from leobp.radio.antennas import Pattern, as_seen, beam_pattern, gain_at, scan_gain
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
@@ -124,7 +125,7 @@ def model_of(problem: ScheduleProblem) -> tuple[Model, Ints]:
         radio.channels, colours, floor, problem.colour[beams], start, stands_for, signal, demand, leak, coupling, rate
     )
     seen, peak = as_seen(radio, problem.directions[users], problem.nadir), scan_gain(radio, axes, problem.nadir)
-    power, chord = 10 ** (problem.axis_snr_db[users] / 10), 2 * math.sin(math.radians(radio.reuse_deg or 0) / 2)
+    power, chord = 10 ** (problem.axis_snr_db[users] / 10), chord_of(radio.reuse_deg or 0)
     _couple(
         model,
         seen,
