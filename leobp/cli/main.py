@@ -149,9 +149,9 @@ def sweep(
 ) -> None:
     """Run a scenario for every combination of some values."""
     from leobp.cli import studying
+    from leobp.results.writer import check_not_both
 
-    if resume and overwrite:
-        raise InputError("Give --resume or --overwrite, not both.")
+    check_not_both(resume, overwrite)
     studying.sweep(scenario, vary, out, overrides or [], scheduler, workers, overwrite, not no_report)
 
 
@@ -172,9 +172,9 @@ def size(
 ) -> None:
     """Find the least value of a key that reaches a goal; exit 1 if none does."""
     from leobp.cli import studying
+    from leobp.results.writer import check_not_both
 
-    if resume and overwrite:
-        raise InputError("Give --resume or --overwrite, not both.")
+    check_not_both(resume, overwrite)
     options = {"step": step, "solver": solver, "overrides": overrides or [], "overwrite": overwrite}
     studying.size(scenario, key, between, reach, out, **options, workers=workers, scheduler=scheduler)
 

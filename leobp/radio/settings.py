@@ -11,7 +11,6 @@ from leobp.radio.modes import MOST_MODES, Ladder, Mode, ladder
 from leobp.radio.presets import PRESETS
 
 LIGHT_M_GHZ = 0.299792458
-SCHEDULERS = ("anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4")
 NARROWEST_DEG = 0.05
 _MOST_CARRIER_HOPS, _MOST_CHANNEL_HOPS = 100_000, 8_192
 

@@ -40,10 +40,14 @@ _GROUP_ROWS = 100_000
 _QUICKLY_COPIED_BYTES = 10_000_000
 
 
-def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
-    """Refuse a folder in which a new run would replace something."""
+def check_not_both(resume: bool, overwrite: bool) -> None:
     if resume and overwrite:
         raise InputError("Give --resume or --overwrite, not both.")
+
+
+def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
+    """Refuse a folder in which a new run would replace something."""
+    check_not_both(resume, overwrite)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; give --out a folder.")
     if (folder / names.MANIFEST).exists():

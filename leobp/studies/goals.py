@@ -32,26 +32,21 @@ class Goal:
 def _goal(text: str) -> Goal:
     match = re.fullmatch(r"\s*(\w+)\s*([<>]?)=\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*(%?)\s*", text)
     try:
-        column, side, value = (
-            (match[1], match[2], float(match[3]) / (100 if match[4] else 1)) if match else ("", "", math.nan)
-        )
+        value = float(match[3]) / (100 if match[4] else 1) if match else math.nan
     except ValueError:
         value = math.nan
-    if not math.isfinite(value):
+    if not match or not math.isfinite(value):
         raise InputError(f"--reach {text}: write COLUMN=VALUE, as in delivered_share=0.99.")
+    column, side = match[1], match[2]
     if re.fullmatch(_SHARES, column) and not 0 <= value <= 1:
         raise InputError(f"--reach {text}: {column} is a share, from 0 to 1; write 0.99 or 99%.")
     return Goal(column, value, -1 if side == "<" or (not side and re.fullmatch(_COSTS, column)) else 1)
 
 
 def goals_of(given: Mapping[str, float] | str | Sequence[str]) -> list[Goal]:
-    texts = (
-        [f"{k}={v}" for k, v in given.items()]
-        if isinstance(given, Mapping)
-        else [given]
-        if isinstance(given, str)
-        else given
-    )
+    if isinstance(given, Mapping):
+        given = [f"{column}={value}" for column, value in given.items()]
+    texts = [given] if isinstance(given, str) else given
     if not texts:
         raise InputError("Give a goal, as in --reach delivered_share=0.99.")
     return list(map(_goal, texts))
