@@ -18,6 +18,7 @@ from leobp.common.durable import replace_text
 from leobp.common.errors import InputError, LeobpError, NoServiceError, suggestion
 from leobp.common.memory import without_memory_errors
 from leobp.results.run import Run
+from leobp.results.summary import formatted
 from leobp.results.tables import csv_text
 from leobp.results.writer import disk_errors, locked
 from leobp.scenario.loading import Overrides, as_pairs, load_scenario
@@ -195,9 +196,8 @@ def _notes(
         notes.append("No bound proves a smaller value too small; a better plan might do with less.")
     coverage = points[max(points) if value is None else value].figures.get("coverage", 1)
     if coverage < 1 - 1e-9 and not {"coverage", "availability"} & {goal.column for goal in goals}:
-        notes.append(
-            f"Only {coverage:.1%} of all user-seconds have a satellite in view, and {first} leaves out the rest."
-        )
+        share = formatted(coverage, ".1%")
+        notes.append(f"Only {share} of all user-seconds have a satellite in view, and {first} leaves out the rest.")
     return notes
 
 
