@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 
-.PHONY: demo serve test lowest record docs
+.PHONY: demo serve test outages lowest record docs
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/leobp run scenarios/gulf_pass.yaml --out runs/demo --overwrite
@@ -11,6 +11,9 @@ serve: $(VENV)/.installed
 
 test: $(VENV)/bin/tox
 	$(VENV)/bin/tox run
+
+outages: $(VENV)/bin/tox
+	$(VENV)/bin/tox run -e outages
 
 lowest: $(VENV)/bin/tox
 	$(VENV)/bin/tox run -e lowest

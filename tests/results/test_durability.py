@@ -33,6 +33,7 @@ def stop_at(slot):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.outage
 def test_a_killed_process_resumes_to_the_same_tables(tmp_path, cli, blow):
     changes = ["time.slot_s=3", "users.sample=150"]
     whole = leobp.simulate(leobp.load_scenario(SCENARIOS / "operations.yaml", changes))

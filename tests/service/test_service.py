@@ -130,6 +130,7 @@ def test_cancel_stops_a_running_run_and_a_queued_one(server):
     assert stream(server, queued)[0][2]["slots_done"] == 0
 
 
+@pytest.mark.outage
 def test_an_accepted_run_survives_killed_workers_and_a_killed_server(server, tmp_path):
     run_id, behind = submit(server, content=LONG), submit(server, content=SMALL % TRACKS.name)
     wait_for(lambda: server.state(run_id)["slots_done"] > 20)

@@ -37,6 +37,7 @@ def test_threads_change_nothing(serial, monkeypatch):
 
 
 @pytest.mark.usefixtures("processes")
+@pytest.mark.outage
 def test_a_lost_process_costs_nothing(serial):
     killed = []
 

@@ -17,6 +17,7 @@ from tests.helpers import LEOBP, SCENARIOS, TRACKS, assert_same_tables, wait_for
 EXAMPLE = SCENARIOS / "operations.yaml"
 
 
+@pytest.mark.outage
 def test_a_sweep_survives_a_killed_worker_and_equals_serial_runs(cluster, tmp_path, monkeypatch):
     (address, (_, *workers)), users = cluster, shutil.copy(TRACKS, tmp_path / "users.csv.gz")
     changes = ["time.slot_s=30", "planning.stable=false"]
@@ -94,6 +95,7 @@ def test_an_order_holds_no_path_and_is_refused_by_other_code():
     assert "other code" in run_point(replace(order, code="other"), {}).fault
 
 
+@pytest.mark.outage
 def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tmp_path, monkeypatch):
     address, (scheduler, *_) = cluster
     words = ["sweep", EXAMPLE, "--vary", "seed=" + ",".join(map(str, range(20))), "--out", tmp_path / "out"]
