@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
 import numpy as np
@@ -15,6 +16,7 @@ from leobp.placement.bound.sample import Sample
 from leobp.placement.checker import check
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.graph import everyone
+from leobp.placement.core.highs import Rows, run
 from tests.helpers import cone_radius_deg, graph_problems, optimum, scatter, sky, sky_problems
 
 
@@ -52,3 +54,17 @@ def test_branching_finds_and_proves_the_optimum(problem):
 def test_an_even_crowd_has_a_narrow_gap(rule):
     plan = leobp.solve(scatter(1500, 9), rule=rule, capacity=1500)
     assert 0.84 * plan.beams <= plan.lower_bound <= plan.beams
+
+
+def test_highs_takes_one_thread_even_where_its_caller_took_more():
+    def smallest(threads):
+        rows = Rows()
+        rows.add(1, 3, np.inf, (0, 0, 1))
+        model = rows.minimise(np.ones(1), np.zeros(1), np.full(1, 9.0))
+        assert model.getOptions().threads == 1
+        model.setOptionValue("threads", threads)
+        run(model)
+        return model.getSolution().col_value[0]
+
+    with ThreadPoolExecutor(1) as thread:
+        assert list(thread.map(smallest, [4, 1])) == [3, 3]

@@ -52,12 +52,22 @@ class Rows:
         highs = api.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("parallel", "off")
+        highs.setOptionValue("threads", 1)
         highs.passModel(model)
         return highs
+
+
+def _solve(highs: Any) -> None:
+    api: Any = highspy
+    failed = highs.run() == api.HighsStatus.kError
+    if failed and highs.getModelStatus() == api.HighsModelStatus.kNotset:
+        # The caller has used HiGHS in this thread before, with a pool of another size.
+        api.Highs.resetGlobalScheduler(True)
+        highs.run()
 
 
 def run(highs: Any) -> None:
     """Solve a model, in such a way that Ctrl-C ends the wait at once and the solver soon after."""
     highs.HandleUserInterrupt = True
-    interruptibly(highs.run, highs.cancelSolve)
+    interruptibly(lambda: _solve(highs), highs.cancelSolve)
     highs.HandleUserInterrupt = False  # its callbacks would keep the model alive
