@@ -235,3 +235,36 @@ def test_with_stable_qubo_moves_fewer_users():
     fresh, stable = (leobp.simulate(gulf(changes | {"planning.stable": flag})) for flag in (False, True))
     assert stable.slots["reassigned_users"].sum() < fresh.slots["reassigned_users"].sum()
     assert (stable.slots["feasible"].all(), "the last plan" in stable.slots["note"].iloc[-1]) == (True, True)
+
+
+class CloudSolver:
+    """Stands for the solver behind a `DWaveSampler`, with a readout of 100 µs for each read."""
+
+    def __init__(self):
+        self.cancelled = threading.Event()
+
+    def estimate_qpu_access_time(self, num_qubits, num_reads, annealing_time):
+        return 15_000 + num_reads * ((annealing_time or 20) + 100)
+
+    def sample_bqm(self, bqm):
+        return type("Future", (), {"cancel": self.cancelled.set})
+
+
+def test_the_run_duration_includes_the_readout(patched_qpu):
+    patched_qpu.solver = CloudSolver()
+    solver = {"name": "paper", "sampler": "dwave", "reads": 10_000, "annealing_time_us": 950}
+    with pytest.raises(leobp.InputError, match=r"run duration of 10\.5 s"):
+        leobp.solve(RING, solver)
+
+
+def test_a_call_that_times_out_is_cancelled_and_charged(patched_qpu, monkeypatch):
+    patched_qpu.solver = cloud = CloudSolver()
+
+    def wait_in_the_queue(bqm, **_):
+        cloud.sample_bqm(bqm)
+        cloud.cancelled.wait(60)
+
+    monkeypatch.setattr(patched_qpu, "sample", wait_in_the_queue)
+    statistics = leobp.solve(RING, {"name": "paper", "sampler": "dwave", "reads": 1_000, "timeout_s": 3}).statistics
+    assert cloud.cancelled.is_set()
+    assert (statistics.qpu_calls, statistics.qpu_s) == (1, pytest.approx(0.135))

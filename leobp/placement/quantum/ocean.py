@@ -9,6 +9,7 @@ import numpy as np
 from leobp.common.errors import InputError
 from leobp.common.interrupts import within
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
+from leobp.placement.quantum.submissions import watch_submissions
 
 # The graphs of an Advantage and of an Advantage2.
 MOCK_SHAPES = {"pegasus": [16], "zephyr": [12, 4]}
@@ -58,19 +59,42 @@ def _cloud(settings: SamplerSettings) -> Any:
     )
 
 
-def _check_limits(settings: SamplerSettings, properties: dict[str, Any]) -> None:
+def call_duration_s(settings: SamplerSettings, machine: Any, qubits: int) -> float:
+    """How long a call occupies a QPU: its programming, and each read's anneal, readout and delay."""
+    try:
+        duration_us = machine.solver.estimate_qpu_access_time(
+            qubits, num_reads=settings.reads, annealing_time=settings.annealing_time_us
+        )
+    except (AttributeError, KeyError, TypeError, ValueError):
+        # Ocean has no timing model of this machine, as of a mock. Readout and delay are then unknown.
+        properties = machine.properties
+        anneal_us = settings.annealing_time_us or properties.get("default_annealing_time", 0)
+        read_us = anneal_us + properties.get("default_readout_thermalization", 0)
+        duration_us = properties.get("default_programming_thermalization", 0) + settings.reads * read_us
+    return float(duration_us) / 1e6
+
+
+def too_long(settings: SamplerSettings, machine: Any, qubits: int) -> str | None:
+    """Why the QPU would refuse a call of so many qubits, if it would."""
+    duration_s = call_duration_s(settings, machine, qubits)
+    most_s = machine.properties.get("problem_run_duration_range", (0, np.inf))[1] / 1e6
+    if duration_s <= most_s:
+        return None
+    return (
+        f"{settings.reads:,} reads make a run duration of {duration_s:.3g} s, but this QPU takes "
+        f"at most {most_s:g} s in a call. Lower reads or annealing_time_us."
+    )
+
+
+def _check_limits(settings: SamplerSettings, machine: Any) -> None:
     for key, name in (("reads", "num_reads_range"), ("annealing_time_us", "annealing_time_range")):
-        value, (low, high) = getattr(settings, key), properties.get(name, (0, np.inf))
+        value = getattr(settings, key)
+        low, high = machine.properties.get(name, (0, np.inf))
         if value is not None and not low <= value <= high:
             raise InputError(f"{key} is {value}, but this QPU takes {low} to {high}.")
-    each_us = settings.annealing_time_us or properties.get("default_annealing_time", 0)
-    each_us += properties.get("default_readout_thermalization", 0)
-    run_us = settings.reads * each_us + properties.get("default_programming_thermalization", 0)
-    if run_us > (most_us := properties.get("problem_run_duration_range", (0, np.inf))[1]):
-        raise InputError(
-            f"{settings.reads:,} reads of {each_us:g} µs make a run duration of {run_us / 1e6:g} s, but this QPU takes "
-            f"at most {most_us / 1e6:g} s in a call. Lower reads or annealing_time_us."
-        )
+
+    if reason := too_long(settings, machine, qubits=1):
+        raise InputError(reason)
 
 
 def disconnect(machine: Any) -> None:
@@ -82,8 +106,9 @@ def disconnect(machine: Any) -> None:
 def connect(settings: SamplerSettings) -> Any:
     machine = _mock(settings) if settings.sampler in MOCK_SAMPLERS else _cloud(settings)
     try:
-        _check_limits(settings, machine.properties)
+        _check_limits(settings, machine)
     except InputError:
         disconnect(machine)
         raise
+    watch_submissions(machine)
     return machine

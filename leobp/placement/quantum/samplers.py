@@ -10,8 +10,9 @@ import numpy as np
 from leobp.common.errors import LeobpError
 from leobp.common.interrupts import interruptibly, within
 from leobp.placement.problem import Statistics
-from leobp.placement.quantum.ocean import connect, disconnect, token_of, without_token
+from leobp.placement.quantum.ocean import call_duration_s, connect, disconnect, token_of, too_long, without_token
 from leobp.placement.quantum.settings import CLOUD_SAMPLERS, MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
+from leobp.placement.quantum.submissions import Submissions
 
 _KERBEROS = {"max_iter": 3, "convergence": 2, "tabu_timeout": 100, "max_subproblem_size": 40}
 _EMBEDDING_TRIES = 2
@@ -118,27 +119,41 @@ class Sampling:
             Hd_field=2.0 * (1 - progress),
         )
 
-    def _call(self, work: Callable[[], Any], usage: Usage) -> Any:
-        """One call within the caps and the timeout. One that fails may have been billed, so it counts."""
-        settings, failure = self._settings, None
+    def _bill(self, usage: Usage, spent_s: float) -> None:
+        usage.qpu_calls = (usage.qpu_calls or 0) + 1
+        if self._mock:  # a mock reports a made-up time
+            self.charge(1, 0.0)
+        else:
+            self.charge(1, spent_s)
+            usage.qpu_s = (usage.qpu_s or 0.0) + spent_s
+
+    def _call(self, work: Callable[[], Any], usage: Usage, longest_s: float) -> Any:
+        """One call within the caps and the timeout. One that fails may have been billed, so it counts.
+
+        `longest_s` is what the call may cost, which is charged if its answer never comes.
+        """
+        settings = self._settings
         if self._calls >= settings.max_qpu_calls:
             raise QuotaError(f"max_qpu_calls ({settings.max_qpu_calls}) is used up")
         if self._qpu_s >= settings.max_qpu_s:
             raise QuotaError(f"max_qpu_s ({settings.max_qpu_s:g}) is used up")
+
+        submissions = Submissions()
         try:
-            result = within(settings.timeout_s, lambda: _resolved(work()))
+            result = within(settings.timeout_s, lambda: _resolved(submissions.during(work)))
+        except KeyboardInterrupt:
+            submissions.cancel()
+            raise
         except Exception as error:
             if "no embedding found" in str(error):
                 raise SamplingError("the model does not embed") from None
-            failure = without_token(token_of(self._machine), error)
-        self.charge(1, 0.0)
-        usage.qpu_calls = (usage.qpu_calls or 0) + 1
-        if failure:
-            raise SamplingError(f"the call failed ({failure})")
-        if not self._mock:  # a mock reports a made-up time
-            spent_s = result.info.get("charge_time", result.info.get("timing", {}).get("qpu_access_time", 0)) / 1e6
-            self.charge(0, spent_s)
-            usage.qpu_s = (usage.qpu_s or 0.0) + spent_s
+            submissions.cancel()
+            timed_out = isinstance(error, TimeoutError) or "Timeout" in type(error).__name__
+            self._bill(usage, longest_s if timed_out else 0.0)
+            raise SamplingError(f"the call failed ({without_token(token_of(self._machine), error)})") from None
+
+        access_us = result.info.get("timing", {}).get("qpu_access_time", 0)
+        self._bill(usage, result.info.get("charge_time", access_us) / 1e6)
         return result
 
     def _on_qpu(self, model: Any, seed: int, usage: Usage) -> Any:
@@ -148,6 +163,8 @@ class Sampling:
         settings, machine = self._settings, self.open()
         if model.num_variables > len(machine.nodelist) or model.num_interactions > len(machine.edgelist):
             raise SamplingError(f"the model of {model.num_variables} qubits does not embed")
+        if reason := too_long(settings, machine, model.num_variables):
+            raise SamplingError(reason)
         given = {"annealing_time": settings.annealing_time_us, "chain_strength": settings.chain_strength}
         options = {"num_reads": settings.reads, "return_embedding": True} | {k: v for k, v in given.items() if v}
         if self._mock:
@@ -159,14 +176,15 @@ class Sampling:
             "timeout": settings.timeout_s / 2,
             **_EMBEDDING_ROUNDS,
         }
-        result = self._call(
-            lambda: EmbeddingComposite(machine, embedding_parameters=search).sample(model, **options), usage
-        )
+        embedded = EmbeddingComposite(machine, embedding_parameters=search)
+        longest_s = call_duration_s(settings, machine, len(machine.nodelist))
+        result = self._call(partial(embedded.sample, model, **options), usage, longest_s)
         _note_chains(usage, result)
         return result
 
     def _by_leap(self, model: Any, seed: int, usage: Usage) -> Any:
-        return self._call(partial(self.open().sample, model), usage)
+        machine = self.open()
+        return self._call(partial(machine.sample, model), usage, machine.min_time_limit(model))
 
     def _by_kerberos(self, model: Any, seed: int, usage: Usage) -> Any:
         """Tabu search and annealing race the QPU. Its branch goes through `_on_qpu`, and so under the caps."""

@@ -1,0 +1,49 @@
+"""The problems that one call sends to D-Wave's cloud, so that a call which is given up can take them back."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+_thread = threading.local()  # has `submissions` while it works on a call
+
+
+class Submissions:
+    """Ocean's samplers hide the futures of their problems, so these are caught where the solver makes them."""
+
+    def __init__(self) -> None:
+        self._futures: list[Any] = []
+        self._given_up = False
+        self._lock = threading.Lock()
+
+    def during(self, work: Callable[[], Any]) -> Any:
+        """Do the work in this thread, and note what it submits."""
+        _thread.submissions = self
+        return work()
+
+    def submit(self, send: Callable[[], Any]) -> Any:
+        with self._lock:
+            if self._given_up:  # the search for an embedding outlasted the call
+                raise TimeoutError("the call was given up before its problem was sent")
+            self._futures.append(send())
+            return self._futures[-1]
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._given_up = True
+        for future in self._futures:
+            with suppress(Exception):  # the network may be the reason for giving up
+                future.cancel()
+
+
+def watch_submissions(machine: Any) -> None:
+    """From now on, what the machine's solver sends is noted in the `Submissions` of the calling thread."""
+    send = getattr(getattr(machine, "solver", None), "sample_bqm", None)
+    if send is None:  # a mock without a solver
+        return
+
+    def noted(*arguments: Any, **options: Any) -> Any:
+        submissions = getattr(_thread, "submissions", Submissions())
+        return submissions.submit(lambda: send(*arguments, **options))
+
+    machine.solver.sample_bqm = noted
