@@ -118,9 +118,12 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
         return _known(store, id)
 
     @router.get("/{id}/events", response_class=StreamingResponse)
-    async def follow_run(id: str, last_event_id: Annotated[int, Header()] = -1) -> Response:
+    def follow_run(id: str, last_event_id: Annotated[int, Header()] = -1) -> Response:
         """Server-sent events: `status`, a `slot` for each slot with its number as id, and `end`."""
-        events = stream.events(store, _known(store, id).id, last_event_id, closing)
+        state = _known(store, id)
+        if stream.has_seen_the_end(store, state, last_event_id):
+            return Response(status_code=204)  # the only answer after which a browser does not connect again
+        events = stream.events(store, state.id, last_event_id, closing)
         return StreamingResponse(events, media_type="text/event-stream", headers=_UNBUFFERED)
 
     @router.get("/{id}/files")

@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
-from leobp.service.store import ENDED, Store
+from leobp.service.store import ENDED, RunState, Store
 
 _POLL_S, _KEEP_ALIVE_POLLS = 0.2, 75
 _BYTES_AT_ONCE = 64_000
@@ -45,8 +45,21 @@ class _Tail:
         return slots
 
 
+def has_seen_the_end(store: Store, state: RunState, last_event_id: int) -> bool:
+    """The id of `end` is one more than that of the last slot."""
+    if state.status not in ENDED or last_event_id < 0:
+        return False
+
+    tail = _Tail(store.output(state.id) / "totals.csv", store.solvers(state.id))
+    last_slot = -1
+    while slots := tail.read():
+        last_slot = slots[-1][0]["slot"]
+    return last_event_id == last_slot + 1
+
+
 async def events(store: Store, run_id: str, after_slot: int, closing: Callable[[], bool]) -> AsyncIterator[str]:
     tail, status, idle = _Tail(store.output(run_id) / "totals.csv", store.solvers(run_id)), None, 0
+    slot = -1  # the last one read
     # The status is read before the table, so the end is never sent ahead of the last slot.
     while not closing() and (state := store.get(run_id)):
         slots = tail.read()
@@ -58,7 +71,7 @@ async def events(store: Store, run_id: str, after_slot: int, closing: Callable[[
                 data = json.dumps({"slot": slot, "time": rows[0]["time"], "totals": rows})
                 yield f"id: {slot}\nevent: slot\ndata: {data}\n\n"
         if state.status in ENDED and not slots:
-            yield f"event: end\ndata: {state.model_dump_json()}\n\n"
+            yield f"id: {slot + 1}\nevent: end\ndata: {state.model_dump_json()}\n\n"
             return
         idle = 0 if slots else idle + 1
         if idle and idle % _KEEP_ALIVE_POLLS == 0:

@@ -52,6 +52,8 @@ def test_a_run_streams_its_slots_and_gives_the_command_lines_tables(server, tmp_
     )
     assert (events[-1][1], events[-1][2]["status"], events[-1][2]["progress"]) == ("end", "done", 1)
     assert stream(server, run_id, **{"last-event-id": events[9][0]}) == events[10:]
+    assert stream(server, run_id, **{"last-event-id": events[-2][0]}) == events[-1:]
+    assert server.http.get(f"/runs/{run_id}/events", headers={"last-event-id": events[-1][0]}).status_code == 204
     assert_same_tables(downloaded(server, run_id, tmp_path), local)
     assert str(ROOT) not in (tmp_path / "run.json").read_text()
     assert server.http.post(f"/runs/{run_id}/cancel").status_code == 409
