@@ -8,19 +8,20 @@ import sys
 import threading
 from pathlib import Path
 
+import loky
 import pytest
 
 import leobp
 from leobp.common import durable
-from leobp.common.compiled import kernel_digest
 from leobp.common.interrupts import interruptibly, work_left_running
-from leobp.common.machine import PACKAGE, code_digest
+from leobp.common.kernel_cache import kernel_digest
+from leobp.common.machine import PACKAGE, code_digest, cores
 from tests.helpers import gulf, wait_for
 
 PROBE = """
 import tempfile, sys
 tempfile.tempdir = sys.argv[1]
-from leobp.common.compiled import compiling_notice
+from leobp.common.kernel_cache import compiling_notice
 from leobp.placement.core.bits import empty_set
 print(compiling_notice(), len(empty_set(65)))
 """
@@ -91,3 +92,48 @@ def test_ctrl_c_does_not_wait_for_a_call_that_is_deaf_to_it():
     release.set()
     wait_for(lambda: not work_left_running())
     assert interruptibly(lambda: 5) == 5
+
+
+def test_the_digest_sees_a_constant_that_a_kernel_takes_from_a_plain_file(tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "leobp", ignore=shutil.ignore_patterns("__pycache__"))
+    with (copy / "cli" / "main.py").open("a") as source:
+        source.write("# changed")
+    assert kernel_digest(copy) == kernel_digest()
+    with (copy / "placement" / "core" / "loads.py").open("a") as source:
+        source.write("ROOM += 1")
+    assert kernel_digest(copy) != kernel_digest()
+
+
+def run_a_kernel(cache, before="", **env):
+    """What a new process prints that looks into the cache and then uses one small kernel."""
+    code = f"""{before}
+from leobp.common.kernel_cache import is_compiled
+from leobp.common.sets import by_row
+import numpy as np
+print(is_compiled("sets"), by_row(np.array([1, 0]), np.array([7, 8]), 2).members)
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | env
+    return subprocess.check_output([sys.executable, "-c", code], env=env, text=True, stderr=subprocess.STDOUT)
+
+
+def test_a_damaged_cache_or_another_compiler_is_as_a_first_run(tmp_path):
+    assert run_a_kernel(tmp_path) == "False [8 7]\n"
+    for ending, kept_bytes in (("nbi", 0), ("nbc", 100)):
+        os.truncate(next(tmp_path.rglob(f"*.{ending}")), kept_bytes)
+        assert run_a_kernel(tmp_path).endswith("1. Their kernels are compiled again.\nFalse [8 7]\n")
+    assert run_a_kernel(tmp_path) == "True [8 7]\n"
+    assert run_a_kernel(tmp_path, NUMBA_CPU_NAME="generic") == "False [8 7]\n"
+
+
+def test_an_untested_numba_runs_without_its_internals(tmp_path):
+    newer = "import numba, sys; numba.__version__ = '9.0.0'; sys.modules['leobp.common.numba_shortcuts'] = object()"
+    use_helpers = """
+from leobp.geometry.cones import smallest_cones
+import numpy as np
+print(smallest_cones(np.eye(3)[:2], np.arange(2), np.array([0, 2]))[1].round())"""
+    assert run_a_kernel(tmp_path, newer + use_helpers) == "[45.]\nFalse [8 7]\n"
+
+
+def test_a_cpu_quota_counts(monkeypatch):
+    monkeypatch.setattr(loky.backend.context, "_cpu_count_cgroup", lambda _: 1)
+    assert cores.__wrapped__() == 1

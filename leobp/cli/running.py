@@ -6,7 +6,7 @@ import typer
 
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, say, show_table
-from leobp.common.compiled import compiling_notice
+from leobp.common.kernel_cache import compiling_notice
 from leobp.common.errors import LeobpError
 from leobp.common.times import iso
 from leobp.orbits.fleet import DAY_S

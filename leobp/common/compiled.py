@@ -1,96 +1,64 @@
-"""Decorators for Numba kernels, cached on disk and free of the interpreter lock."""
+"""Decorators for Numba kernels, which are cached on disk and free of the interpreter lock."""
 
-import hashlib
-import os
-import tempfile
+import logging
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 
-from leobp.common.machine import PACKAGE, sources
-from leobp.common.thrift import HelperCompiler, once_for_all_constants
+from leobp.common.kernel_cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-
-def kernel_digest(package: Path = PACKAGE) -> str:
-    """Numba notices a change to a kernel's own file but not to the kernels that it calls, so all of them count."""
-    compiled = (source for source in sources(package) if b"\n@kernel\n" in source or b"\n@inner\n" in source)
-    return hashlib.sha256(b"".join(compiled)).hexdigest()
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
-def _temporary_root() -> Path | None:
-    """A folder of this user's alone: a cache holds machine code, which nobody else may replace."""
-    owner = os.getuid() if hasattr(os, "getuid") else None
-    try:
-        folder = Path(tempfile.gettempdir(), f"leobp-cache-{owner}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-    except OSError:
-        return None
-    return folder if owner is None or (status.st_uid == owner and not status.st_mode & 0o077) else None
+# A newer Numba gets its documented options alone. That costs time, and changes no result.
+_NEWEST_TESTED_NUMBA = (0, 68)
+_HELPER_OPTIONS = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """Every state of the kernels gets a folder of its own, as does every installation."""
-    name = hashlib.sha256(os.fsencode(PACKAGE) + kernel_digest().encode()).hexdigest()[:16]
-    if _usual_root().is_absolute() and _is_writable(_usual_root() / name):
-        return _usual_root() / name
-    root = _temporary_root()
-    return root / name if root and _is_writable(root / name) else None
-
-
-def _usual_root() -> Path:
-    given = os.environ.get("NUMBA_CACHE_DIR")
-    return Path(given).absolute() if given else Path(platformdirs.user_cache_dir("leobp"))
-
-
-def is_compiled(module: str) -> bool | None:
-    """Whether the cache has a kernel of the module of that name; None if there is no cache."""
-    return any(folder.glob(f"*/{module}.*.nbi")) if (folder := _cache_folder()) else None
-
-
-def compiling_notice() -> str | None:
-    """What to tell a user who is about to wait for the compiler."""
-    folder = _cache_folder()
-    if is_compiled("construction"):
+def _shortcuts() -> ModuleType | None:
+    """The module that knows Numba's internals, if they are as it expects."""
+    version = tuple(int(part) for part in numba.__version__.split(".")[:2])
+    if version > _NEWEST_TESTED_NUMBA:
         return None
-    if folder and folder.parent == _usual_root():
-        return "Compiling the solvers. This happens once, and takes about a quarter of a minute."
-    kept = f"goes to the temporary folder {folder.parent}" if folder else "is not kept"
-    return (
-        f"Compiling the solvers, which takes up to a minute. {_usual_root()} cannot be written, so the result {kept}. "
-        "To keep it, set NUMBA_CACHE_DIR to a writable folder that lasts, such as a volume."
-    )
+    try:
+        from leobp.common import numba_shortcuts
+    except (ImportError, AttributeError) as error:
+        logging.getLogger("leobp").info("Compiling without shortcuts: %s", error)
+        return None
+    return numba_shortcuts
 
 
-def _compile(function: F, **options: Any) -> F:
+def _compile(function: F, undocumented: dict[str, Any], **options: Any) -> F:
+    shortcuts = _shortcuts()
+    if shortcuts:
+        options |= undocumented
+
+    # Numba takes the cache's folder from its configuration, which the user's own kernels share.
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(_cache_folder() or "")
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder() or "")
     jit: Any = numba.njit
     try:
-        return cast(F, once_for_all_constants(jit(nogil=True, error_model="numpy", **options)(function)))
+        dispatcher = jit(nogil=True, error_model="numpy", **options)(function)
     finally:
-        config.CACHE_DIR = before
+        config.CACHE_DIR = users_folder
+
+    if shortcuts:
+        shortcuts.compile_once_for_all_constants(dispatcher)
+    return cast(F, dispatcher)
+
+
+def _helper_options() -> dict[str, Any]:
+    shortcuts = _shortcuts()
+    return {**_HELPER_OPTIONS, "pipeline_class": shortcuts.HelperCompiler} if shortcuts else {}
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python may call."""
-    return _compile(function, cache=_cache_folder() is not None, _nrt=True, no_cfunc_wrapper=True)
+    return _compile(function, {"_nrt": True, "no_cfunc_wrapper": True}, cache=cache_folder() is not None)
 
 
 def inner(function: F) -> F:
@@ -99,16 +67,14 @@ def inner(function: F) -> F:
     Without reference counting, passing it a named tuple of arrays costs no atomic operations.
     Inlined, it is not passed at all, where a call would copy seven words for each array.
     """
-    return _compile(
-        function,
-        pipeline_class=HelperCompiler,
-        _nrt=False,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-    )
+    return _compile(function, _helper_options(), forceinline=True)
 
 
 def shared(function: F) -> F:
     """As `inner`, but not inlined: for a long function with many callers, whose copies would be slow to compile."""
-    return _compile(function, pipeline_class=HelperCompiler, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return _compile(function, _helper_options())
+
+
+def view(function: F) -> F:
+    """Compile a function that returns part of an array, which an `inner` one may not. It is pasted into its callers."""
+    return _compile(function, {}, inline="always")

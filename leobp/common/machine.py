@@ -3,7 +3,6 @@
 import hashlib
 import os
 import threading
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -11,9 +10,12 @@ PACKAGE = Path(__file__).parents[1]
 _thread = threading.local()
 
 
+@cache
 def cores() -> int:
-    """Those that this process may use, which in a container can be few of the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use. A container's affinity or CPU quota can leave it few of the machine's."""
+    import loky  # slow to import, and `leobp --help` has no need of it
+
+    return int(loky.cpu_count())
 
 
 def keep_to_one_core() -> None:
@@ -23,16 +25,18 @@ def keep_to_one_core() -> None:
 
 def usable_cores() -> int:
     """Those over which this thread may spread its work."""
-    return 1 if os.environ.get("LEOBP_THREADS") == "1" or hasattr(_thread, "confined") else cores()
+    if os.environ.get("LEOBP_THREADS") == "1" or hasattr(_thread, "confined"):
+        return 1
+    return cores()
 
 
-def sources(package: Path = PACKAGE) -> Iterator[bytes]:
-    """The package's Python files, in the same order and with the same line ends on every system."""
-    for path in sorted(package.rglob("*.py"), key=lambda path: path.relative_to(package).parts):
-        yield path.read_bytes().replace(b"\r\n", b"\n")
+def source_of(path: Path) -> bytes:
+    """A Python file, with the same line ends on every system."""
+    return path.read_bytes().replace(b"\r\n", b"\n")
 
 
 @cache
 def code_digest(package: Path = PACKAGE) -> str:
     """Tells two states of the code apart, where the version number may not."""
-    return hashlib.sha256(b"\0".join(sources(package))).hexdigest()[:16]
+    paths = sorted(package.rglob("*.py"), key=lambda path: path.relative_to(package).parts)
+    return hashlib.sha256(b"\0".join(map(source_of, paths))).hexdigest()[:16]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from leobp.common.compiled import is_compiled
+from leobp.common.kernel_cache import is_compiled
 from leobp.common.machine import PACKAGE, usable_cores
 from leobp.placement.solvers.interface import Anneal, Exact
 from leobp.scenario.schema import Scenario

@@ -1,0 +1,46 @@
+"""Work that Numba's compiler can be spared. Each of the two saves a tenth or more of the time of compiling.
+
+This file alone relies on Numba's internals. `compiled.py` imports it only for the versions that it was tested with.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+from numba.core import codegen, compiler, types
+
+
+def compile_once_for_all_constants(dispatcher: Any) -> None:
+    """Numba compiles a function anew for each constant that a caller passes, though inlining folds them anyway."""
+    if not hasattr(dispatcher, "get_call_template"):  # as under NUMBA_DISABLE_JIT
+        return
+    template_for = dispatcher.get_call_template
+
+    def without_constants(given: Any, named: Any) -> Any:
+        kinds = tuple(kind.literal_type if isinstance(kind, types.Literal) else kind for kind in given)
+        return template_for(kinds, named)
+
+    dispatcher.get_call_template = without_constants
+
+
+class _LibraryForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A kernel links a copy of each helper and optimises the whole, so a helper needs neither that nor machine code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+        # Numba stores a pointer in each function's environment variable, so those must exist.
+        variables = self._get_module_for_linking().global_variables
+        kept = "\n".join(str(variable) for variable in variables if "NumbaEnv" in variable.name)
+        self._final_module = llvmlite.binding.parse_assembly(kept)
+        super()._finalize_final_module()
+
+
+class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
+    """Compiles a helper only as far as a kernel needs to link it."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LibraryForLinking(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
