@@ -56,7 +56,7 @@ def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
         ("scenario.md", {key.rpartition(".")[2] for key in _keys(Scenario) if not key.startswith("radio.")}),
         ("radio.md", {key.rpartition(".")[2] for key in _keys(Radio)}),
         ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
-        ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in stored_columns(table, 2)}),
+        ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in stored_columns(table, 3)}),
     ],
 )
 def test_every_key_and_column_is_described(page, names):

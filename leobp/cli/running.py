@@ -6,8 +6,8 @@ import typer
 
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, say, show_table
-from leobp.common.kernel_cache import compiling_notice
 from leobp.common.errors import LeobpError
+from leobp.common.kernel_cache import compiling_notice
 from leobp.common.times import iso
 from leobp.orbits.fleet import DAY_S
 from leobp.results.notes import service_notes
@@ -40,6 +40,7 @@ def _show_summary(run: Run) -> None:
         "time s": ("solve_s", ".2f"),
     }
     if run.info["inputs"]["satellites"] > 1:
+        columns["on one"] = ("beams_per_satellite_max", "d")
         columns["handovers"] = ("handovers", "d")
     traffic = {
         "demand Mbit/s": ("demand_mbps", ",.1f"),
@@ -48,6 +49,8 @@ def _show_summary(run: Run) -> None:
         "bound Mbit/s": ("delivered_bound_mbps", ",.1f"),
         "delivered": ("delivered_share", ".1%"),
         "starved": ("starved_share", ".1%"),
+        "linked": ("link_availability", ".1%"),
+        "RF W": ("rf_power_w", ",.1f"),
     }
     summary = run.summary()
     for shown in filter(None, [columns, {title: entry for title, entry in traffic.items() if entry[0] in summary}]):
@@ -102,7 +105,7 @@ def run(
     except KeyboardInterrupt:
         complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
         raise typer.Exit(130) from None
-    for warning in result.info["warnings"]:
+    for warning in result._folder.warnings:
         if warning not in setup.notes.warnings:
             complain(f"Warning: {warning}")
     _show_summary(result)

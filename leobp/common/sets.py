@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.common.arrays import Ints
-from leobp.common.compiled import kernel
+from leobp.common.compiled import kernel, view
 
 
 class Sets(NamedTuple):
@@ -14,16 +14,32 @@ class Sets(NamedTuple):
     start: Ints
     members: Ints
 
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.start)
+
+
+@view
+def members_of(sets: Sets, index: int) -> Ints:
+    """One of the sets, inside a kernel."""
+    return sets.members[sets.start[index] : sets.start[index + 1]]
+
+
+def starts_of(sizes: Ints) -> Ints:
+    """Where each of some runs begins when they are laid end to end, and then where the last one ends."""
+    return np.append(0, np.cumsum(sizes))
+
 
 @kernel
-def _scatter(row: Ints, value: Ints, at: Ints, members: Ints) -> None:
+def _scatter(row: Ints, value: Ints, next_free: Ints, members: Ints) -> None:
     for index in range(len(value)):
-        members[at[row[index]]] = value[index]
-        at[row[index]] += 1
+        members[next_free[row[index]]] = value[index]
+        next_free[row[index]] += 1
 
 
 def by_row(row: Ints, value: Ints, rows: int) -> Sets:
     """The values of each row, in their order."""
-    sets = Sets(np.append(0, np.cumsum(np.bincount(row, minlength=rows))), np.empty(len(value), np.int64))
-    _scatter(row, value, sets.start.copy(), sets.members)
-    return sets
+    start = starts_of(np.bincount(row, minlength=rows))
+    members = np.empty(len(value), np.int64)
+    _scatter(row, value, start.copy(), members)
+    return Sets(start, members)

@@ -54,6 +54,13 @@ def geodetic(xyz_km: Floats) -> tuple[Floats, Floats, Floats]:
     return np.degrees(lat), np.degrees(np.arctan2(y, x)), alt
 
 
+def curvature_radii_km(lat_deg: Floats) -> tuple[Floats, Floats]:
+    """The ellipsoid's radii of curvature, towards the north and towards the east."""
+    flatness = 1 - _E2 * np.sin(np.radians(lat_deg)) ** 2
+    east_km: Floats = EQUATOR_KM / np.sqrt(flatness)
+    return east_km * (1 - _E2) / flatness, east_km
+
+
 def directions(satellite_km: Floats, users_km: Floats) -> Floats:
     """Unit vectors from the satellite to the users."""
     return unit(users_km - satellite_km)

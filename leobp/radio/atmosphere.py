@@ -1,10 +1,10 @@
-"""Gas, cloud, rain and scintillation by ITU-R P.618, through the package `itur`."""
+"""Gas, cloud, rain and scintillation by ITU-R P.618, through the package `itur`, and the noise that they radiate."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,33 @@ from leobp.common.examples import install_line
 
 LOWEST_ELEVATION_DEG = 5.0
 _HIGHEST_LAT_DEG = 86.0  # the maps end a little beyond
-_EFFICIENCY, _CIRCULAR_TILT_DEG = 0.65, 45.0
+_DISH_EFFICIENCY = 0.65
+_CIRCULAR_TILT_DEG = 45.0
+_MEDIUM_K = 275.0  # the temperature at which gas, cloud and rain radiate
+_CLOUD_TOP_KM = 6.0
+# A moving user has the climate of the nearest point of this grid, about 5 km wide. The ITU's maps are coarser.
+_GRID = np.array([0.05, 0.05, 0.1])  # in degrees of latitude and longitude, and in kilometres of height
+
+
+class Fade(NamedTuple):
+    """What the weather does to each path."""
+
+    loss_db: Floats
+    sky_noise_k: Floats  # beyond that of the clear sky
+
+    def noise_rise_db(self, noise_k: float) -> Floats:
+        """For a terminal with this system noise in clear sky."""
+        return 10 * np.log10(1 + self.sky_noise_k / noise_k)
+
+
+class Climate(NamedTuple):
+    """What each site has at any elevation."""
+
+    zenith_gas_db: Floats
+    zenith_cloud_db: Floats
+    height_km: Floats
+    rain_mm_h: Floats  # exceeded for 0.01 % of the time
+    exposure: Floats  # the share of the cloud and turbulence that lies above the terminal
 
 
 def require_itur(key: str = "radio.availability") -> None:
@@ -31,12 +57,14 @@ def _itur() -> Iterator[Any]:
         yield itur
 
 
-def _plain(quantity: Any) -> Floats:
-    return np.nan_to_num(np.atleast_1d(np.asarray(getattr(quantity, "value", quantity), float)))  # type: ignore[no-any-return]
+def plain_numbers(quantity: Any) -> Floats:
+    """One of itur's results, without its unit. It gives NaN for the rain above the rain's height."""
+    numbers: Floats = np.atleast_1d(np.asarray(getattr(quantity, "value", quantity), float))
+    return np.nan_to_num(numbers)
 
 
 class Atmosphere:
-    """The loss that is exceeded for the rest of the time. What a site has at any elevation is computed once."""
+    """The weather that is exceeded for the rest of the time. It keeps the climate of each user's last site."""
 
     def __init__(
         self,
@@ -44,35 +72,72 @@ class Atmosphere:
         availability: float,
         dish_m: float | None,
         users: int,
+        moving: bool = False,
         tilt_deg: float = _CIRCULAR_TILT_DEG,
     ) -> None:
-        self._frequency_ghz, self._percent, self._tilt_deg = frequency_ghz, round(100 * (1 - availability), 9), tilt_deg
+        self._frequency_ghz = frequency_ghz
+        self._percent = round(100 * (1 - availability), 9)
         self._dish_m = dish_m or 0.1
-        self._sites = np.full((users, 3), np.nan)  # where each user was when its constants were found
-        self._constants = np.empty((users, 4))  # gas and cloud at the zenith, the height, and the rain rate
+        self._moving = moving
+        self._tilt_deg = tilt_deg
+        self._sites = np.full((users, 3), np.nan)
+        self._climates = np.empty((users, len(Climate._fields)))
 
-    def _of_sites(self, itur: Any, lat: Floats, lon: Floats, alt_km: Floats) -> Floats:
-        """A user at height 0 stands on the ground, however high that is."""
-        height_km = np.where(np.abs(alt_km) < 1e-6, _plain(itur.topographic_altitude(lat, lon)), alt_km)
-        zenith = (lat, lon, self._frequency_ghz, np.full(len(lat), 90.0), self._percent, self._dish_m)
-        gas, cloud, *_ = itur.atmospheric_attenuation_slant_path(
-            *zenith, hs=height_km, include_rain=False, include_scintillation=False, return_contributions=True
+    def _height_and_exposure(self, itur: Any, lat: Floats, lon: Floats, alt_km: Floats) -> tuple[Floats, Floats]:
+        """A terminal is never below the terrain. Cloud and turbulence thin out evenly above the height of the rain."""
+        terrain_km = plain_numbers(itur.topographic_altitude(lat, lon))
+        height_km = np.maximum(alt_km, terrain_km)
+
+        base_km = np.maximum(plain_numbers(itur.models.itu839.rain_height(lat, lon)), terrain_km)
+        top_km = np.maximum(base_km + 1, _CLOUD_TOP_KM)
+        return height_km, np.clip((top_km - height_km) / (top_km - base_km), 0, 1)
+
+    def _climate_at(self, itur: Any, sites: Floats) -> Climate:
+        lat, lon, alt_km = sites.T
+        height_km, exposure = self._height_and_exposure(itur, lat, lon, alt_km)
+        gas_db, cloud_db, *_ = itur.atmospheric_attenuation_slant_path(
+            lat,
+            lon,
+            self._frequency_ghz,
+            np.full(len(lat), 90.0),
+            self._percent,
+            self._dish_m,
+            hs=height_km,
+            include_rain=False,
+            include_scintillation=False,
+            return_contributions=True,
         )
-        rain_mm_h = itur.models.itu837.rainfall_rate(lat, lon, 0.01)
-        return np.column_stack([_plain(gas), _plain(cloud), height_km, _plain(rain_mm_h) + 1e-9])
+        rain_mm_h = plain_numbers(itur.models.itu837.rainfall_rate(lat, lon, 0.01)) + 1e-9
+        return Climate(plain_numbers(gas_db), plain_numbers(cloud_db), height_km, rain_mm_h, exposure)
 
-    def loss_db(self, users: Ints, lat_deg: Floats, lon_deg: Floats, alt_km: Floats, elevation_deg: Floats) -> Floats:
+    def _climate_of(self, itur: Any, users: Ints, sites: Floats) -> Climate:
+        """It depends on the site alone, and not on the way there, so a resumed run finds the same."""
+        if self._moving:
+            sites = np.round(sites / _GRID) * _GRID
+
+        moved = np.any(self._sites[users] != sites, axis=1)
+        if moved.any():
+            self._climates[users[moved]] = np.column_stack(self._climate_at(itur, sites[moved]))
+            self._sites[users[moved]] = sites[moved]
+        return Climate(*self._climates[users].T)
+
+    def fade(self, users: Ints, lat_deg: Floats, lon_deg: Floats, alt_km: Floats, elevation_deg: Floats) -> Fade:
         if not len(users):
-            return np.empty(0)
-        lat, sites = np.clip(lat_deg, -_HIGHEST_LAT_DEG, _HIGHEST_LAT_DEG), np.column_stack([lat_deg, lon_deg, alt_km])
+            return Fade(np.empty(0), np.empty(0))
+
+        lat_deg = np.clip(lat_deg, -_HIGHEST_LAT_DEG, _HIGHEST_LAT_DEG)
         elevation_deg = np.clip(elevation_deg, LOWEST_ELEVATION_DEG, 90)
+        path = (lat_deg, lon_deg, self._frequency_ghz, elevation_deg)
         with _itur() as itur:
-            if (new := np.any(self._sites[users] != sites, axis=1)).any():
-                self._constants[users[new]] = self._of_sites(itur, lat[new], lon_deg[new], alt_km[new])
-                self._sites[users[new]] = sites[new]
-            gas, cloud, height_km, rain_mm_h = self._constants[users].T
-            path = (lat, lon_deg, self._frequency_ghz, elevation_deg)
-            rain = _plain(itur.rain_attenuation(*path, height_km, self._percent, rain_mm_h, self._tilt_deg))
-            flicker = _plain(itur.scintillation_attenuation(*path, self._percent, self._dish_m, _EFFICIENCY))
+            climate = self._climate_of(itur, users, np.column_stack([lat_deg, lon_deg, alt_km]))
+            rain = itur.rain_attenuation(*path, climate.height_km, self._percent, climate.rain_mm_h, self._tilt_deg)
+            scintillation = itur.scintillation_attenuation(*path, self._percent, self._dish_m, _DISH_EFFICIENCY)
+
         sine = np.sin(np.radians(elevation_deg))
-        return gas / sine + np.hypot(rain + cloud / sine, flicker)  # type: ignore[no-any-return]
+        gas_db = climate.zenith_gas_db / sine
+        water_db = plain_numbers(rain) + climate.exposure * climate.zenith_cloud_db / sine
+        scintillation_db = climate.exposure * plain_numbers(scintillation)
+
+        # What absorbs also radiates. Scintillation absorbs nothing, and the gas is part of the clear sky's noise.
+        sky_noise_k = _MEDIUM_K * (10 ** (-gas_db / 10) - 10 ** (-(gas_db + water_db) / 10))
+        return Fade(gas_db + np.hypot(water_db, scintillation_db), sky_noise_k)

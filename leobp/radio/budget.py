@@ -14,14 +14,14 @@ from pydantic import ValidationError
 from leobp.common.errors import InputError, suggestion
 from leobp.radio import propagation
 from leobp.radio.antennas import beam_gain_db
-from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, Atmosphere, require_itur
-from leobp.radio.flux import axis_flux_db, flux_limit_db
+from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, Atmosphere, Fade, require_itur
+from leobp.radio.flux_limits import flux_limit
 from leobp.radio.modes import FAMILIES, read_modes
 from leobp.radio.settings import Radio
 
 
-def _line(title: str, unit: str) -> Any:
-    return field(metadata={"title": title, "unit": unit})
+def _line(title: str, unit: str, **options: Any) -> Any:
+    return field(**options, metadata={"title": title, "unit": unit})
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,11 +33,13 @@ class LinkBudget:
     elevation_deg: float = _line("Elevation", "deg")
     range_km: float = _line("Slant range", "km")
     eirp_dbw: float = _line("EIRP on the axis", "dBW")
+    rf_power_w: float = _line("RF power of one carrier", "W", kw_only=True, default=math.nan)
     antenna_loss_db: float = _line("Off-axis and scan loss", "dB")
     free_space_loss_db: float = _line("Free-space loss", "dB")
     atmosphere_db: float = _line("Rain, cloud, gas, scintillation", "dB")
     losses_db: float = _line("Other losses", "dB")
     g_over_t_db_k: float = _line("Terminal G/T", "dB/K")
+    sky_noise_db: float = _line("Noise added by the weather", "dB", kw_only=True, default=0.0)
     c_over_n0_db_hz: float = _line("C/N0", "dBHz")
     snr_db: float = _line("C/N", "dB")
     sinr_db: float = _line("C/(N+I)", "dB")
@@ -82,15 +84,15 @@ def _check(name: str, value: Any, low: float, high: float) -> None:
         raise InputError(f"{name} is {value!r}; give a number from {low:g} to {high:,g}.")
 
 
-def _weather_db(radio: Radio, lat_deg: float | None, lon_deg: float | None, elevation_deg: float) -> float:
+def _fade(radio: Radio, lat_deg: float | None, lon_deg: float | None, elevation_deg: float) -> Fade:
     if radio.availability is None:
-        return 0.0
+        return Fade(np.zeros(1), np.zeros(1))
     require_itur()
     _check("With an availability, lat_deg", lat_deg, -90, 90)
     _check("With an availability, lon_deg", lon_deg, -180, 360)
     _check("With an availability, elevation_deg", elevation_deg, LOWEST_ELEVATION_DEG, 90)
     atmosphere = Atmosphere(radio.frequency_ghz, radio.availability, radio.terminal.dish_m, 1)
-    return float(atmosphere.loss_db(np.arange(1), *np.array([[lat_deg], [lon_deg], [0], [elevation_deg]], float))[0])
+    return atmosphere.fade(np.arange(1), *np.array([[lat_deg], [lon_deg], [0], [elevation_deg]], float))
 
 
 def link_budget(
@@ -133,11 +135,13 @@ def link_budget(
     scan = math.asin(math.cos(math.radians(elevation_deg)) / (1 + altitude_km / propagation.SPHERE_KM))
     user, axis, nadir = (np.array([math.sin(a), 0, math.cos(a)]) for a in (scan, scan - math.radians(off_axis_deg), 0))
     gain_db = float(beam_gain_db(settings, user, axis, nadir))
-    weather_db = _weather_db(settings, lat_deg, lon_deg, elevation_deg)
-    snr_db = float(propagation.axis_snr_db(settings, range_km, weather_db)) + gain_db
+    fade = _fade(settings, lat_deg, lon_deg, elevation_deg)
+    weather_db = float(fade.loss_db[0])
+    sky_noise_db = float(fade.noise_rise_db(settings.terminal.noise_k)[0])
+    snr_db = float(propagation.axis_snr_db(settings, range_km, weather_db + sky_noise_db)) + gain_db
     sinr_db = snr_db if sir_db is None else -10 * math.log10(10 ** (-snr_db / 10) + 10 ** (-sir_db / 10))
     band_db, rate_mbps = 10 * math.log10(settings.bandwidth_mhz), float(propagation.carrier_mbps(settings, sinr_db))
-    limit_db = float(flux_limit_db(settings.frequency_ghz, elevation_deg, 1))
+    limit = flux_limit(settings.frequency_ghz)
     return LinkBudget(
         frequency_ghz=settings.frequency_ghz,
         bandwidth_mhz=settings.bandwidth_mhz,
@@ -156,6 +160,8 @@ def link_budget(
         mode=settings.ladder.name_at(sinr_db - settings.margin_db),
         bits_per_symbol=rate_mbps / settings.symbols_mbaud,
         rate_mbps=rate_mbps,
-        pfd_dbw_m2_mhz=float(axis_flux_db(settings, range_km)) + gain_db,
-        pfd_limit_dbw_m2_mhz=None if math.isnan(limit_db) else limit_db,
+        pfd_dbw_m2_mhz=float(propagation.axis_flux_db(settings, range_km)) + gain_db,
+        pfd_limit_dbw_m2_mhz=None if limit is None else float(limit.at(elevation_deg)),
+        rf_power_w=settings.carrier_power_w,
+        sky_noise_db=sky_noise_db,
     )

@@ -6,128 +6,96 @@ from dataclasses import dataclass
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import kernel
 from leobp.common.machine import usable_cores
-from leobp.common.sets import by_row
-from leobp.geometry.earth import chord_of, elevation_deg, geodetic, ground_hit, sites
-from leobp.radio.antennas import as_seen, beam_pattern, scan_gain, terminal_pattern
-from leobp.radio.flux import axis_flux_db, flux_limit_db
-from leobp.radio.interference import Air, Terminals, on_the_axes, receive
+from leobp.radio.causes import CAUSES, MET, TERMINAL, Symptoms, cause_of, symptoms_of
+from leobp.radio.interference import Modem, Terminals, receive
 from leobp.radio.problem import Scene, Schedule
-from leobp.radio.settings import colours_of
+from leobp.radio.transmissions import Transmissions, transmissions_of
 
-CAUSES = ("signal", "interference", "spectrum", "carriers")
-SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, MET = range(5)
 _BEAMS_AT_ONCE = 500
+_NEARLY = 1 - 1e-9
 
 
 @dataclass(frozen=True)
 class Links:
-    """For each user of a scene, and the flux on the axis of each beam. NaN where a beam is never lit."""
+    """What each user of a scene gets."""
 
-    sinr_db: Floats
+    sinr_db: Floats  # NaN where the beam is never lit
     peak_mbps: Floats
     airtime: Floats
     delivered_mbps: Floats
-    cause: Ints
-    flux_db: Floats
-    flux_limit_db: Floats
+    cause: Ints  # a place in CAUSES, or MET
 
 
-def _air(scene: Scene, schedule: Schedule) -> Air:
-    radio, satellites, nadirs = scene.radio, len(scene.satellites_km), scene.nadirs[scene.host]
-    slots, slot = radio.hops * radio.channels, schedule.hop * radio.channels + schedule.channel
-    lit = by_row(scene.host[schedule.beam] * slots + slot, schedule.beam, satellites * slots)
-    return Air(
-        np.ascontiguousarray(scene.satellites_km),
-        scene.nadirs * (radio.antenna == "phased-array"),
-        scene.first_beam,
-        scene.host,
-        np.ascontiguousarray(as_seen(radio, scene.axes, nadirs).T),
-        scan_gain(radio, scene.axes, nadirs),
-        by_row(schedule.beam, slot, len(scene.host)),
-        lit,
-        np.diff(lit.start).reshape(satellites, slots).max(axis=1),
-        beam_pattern(radio.antenna, radio.width_deg),
-        terminal_pattern(radio.dish_wavelengths),
+def _received(scene: Scene, lit: Transmissions) -> Terminals:
+    radio = scene.radio
+    places = scene.users.compact()
+    users = Terminals(
+        first_user=scene.first_user,
+        xyz_km=places.xyz_km,
+        up=places.up,
+        power_at_one_km=10 ** (scene.axis_snr_db / 10) * scene.range_km**2,
+        signal=10 ** (scene.snr_db / 10),
+        least_sinr=np.full(len(scene.beam), np.inf),
+        bits=np.zeros(len(scene.beam)),
     )
+    modem = Modem(10 ** (radio.ladder.least_db / 10), radio.ladder.bits, 10 ** (radio.margin_db / 10))
 
-
-def _received(scene: Scene, air: Air) -> Terminals:
-    radio, size, lit = scene.radio, len(scene.beam), np.diff(air.slots.start) > 0
-    powers = (10 ** (scene.axis_snr_db / 10) * scene.range_km**2, 10 ** (scene.snr_db / 10))
-    users = Terminals(scene.first_user, *scene.users.compact(), *powers, np.full(size, np.inf), np.zeros(size))
-    modes = (10 ** (radio.ladder.least_db / 10), radio.ladder.bits, 10 ** (radio.margin_db / 10))
-    beams = np.flatnonzero(lit & (np.diff(scene.first_user) > 0))
+    in_use = np.flatnonzero((lit.cells.sizes > 0) & (np.diff(scene.first_user) > 0))
+    parts = np.array_split(in_use, 1 + len(in_use) // _BEAMS_AT_ONCE)
     with ThreadPoolExecutor(usable_cores()) as pool:
-        parts = np.array_split(beams, 1 + len(beams) // _BEAMS_AT_ONCE)
-        list(pool.map(lambda part: receive(air, users, part, *modes), parts))
+        list(pool.map(lambda beams: receive(lit, users, beams, modem), parts))
     return users
 
 
-def _airtime(beam: Ints, need: Floats, beams: int) -> Floats:
-    """Equal shares, of which a user takes only what it needs: raise each beam's level until it stands."""
+def equal_shares(group: Ints, need: Floats, supply: Floats) -> Floats:
+    """Share each group's supply equally among its members. One that needs less leaves the rest to the others."""
     content = np.zeros(len(need), bool)
     while True:
-        left, hungry = 1 - np.bincount(beam, np.where(content, need, 0), beams), np.bincount(beam, ~content, beams)
-        level = (left / np.maximum(hungry, 1))[beam]
-        if not (now := ~content & (need <= level)).any():
-            return np.where(content, need, level)
-        content |= now
+        left = supply - np.bincount(group, np.where(content, need, 0), len(supply))
+        wanting = np.bincount(group, ~content, len(supply))
+        share = (left / np.maximum(wanting, 1))[group]
+
+        newly_content = ~content & (need <= share)
+        if not newly_content.any():
+            return np.where(content, need, share)
+        content |= newly_content
 
 
-@kernel
-def _lack(
-    air: Air, axes: Floats, colour: Ints, colours: int, chord: float, has_room: Ints, channels: int, out: Ints
-) -> None:
-    """What keeps each beam from one more carrier. `has_room` is of each satellite and hop."""
-    taken_for = np.full(has_room.shape[1] * channels, -1)
-    for beam in range(len(out)):
-        own, out[beam] = air.host[beam], SPECTRUM
-        for other in range(air.first_beam[own], air.first_beam[own + 1]):
-            gap2 = 0.0
-            for axis in range(3):
-                gap2 += (axes[beam, axis] - axes[other, axis]) ** 2
-            if other == beam or gap2 < chord * chord:
-                for slot in air.slots.members[air.slots.start[other] : air.slots.start[other + 1]]:
-                    taken_for[slot] = beam
-        for hop in range(has_room.shape[1]):
-            for channel in range(colour[beam], channels, colours):
-                if taken_for[hop * channels + channel] != beam and out[beam] != INTERFERENCE:
-                    out[beam] = INTERFERENCE if has_room[own, hop] else CARRIERS
-
-
-def _causes(scene: Scene, air: Air, bits: Floats) -> Ints:
-    """docs/radio.md gives the order."""
-    radio, lack = scene.radio, np.empty(len(scene.host), np.int64)
-    in_hop = np.diff(air.lit.start[:: radio.channels]).reshape(-1, radio.hops)
-    chord, colours = chord_of(radio.reuse_deg or 0), colours_of(radio.scheduler) or 1
-    has_room = (in_hop < radio.carriers).astype(np.int64)
-    _lack(air, np.ascontiguousarray(scene.axes), scene.colour, colours, chord, has_room, radio.channels, lack)
-    clean = radio.ladder.bits_at(scene.snr_db - radio.margin_db)
-    halved = bits < 0.5 * clean * np.diff(air.slots.start)[scene.beam]
-    return np.select([clean == 0, halved, clean < 1], [SIGNAL, INTERFERENCE, SIGNAL], lack[scene.beam])
-
-
-def _flux(scene: Scene, air: Air, satellites: int) -> tuple[Floats, Floats]:
-    gain, above_km = np.zeros(len(scene.host)), scene.satellites_km[scene.host]
-    on_the_axes(air, gain)
-    ground = sites(*geodetic(ground_hit(above_km, scene.axes))[:2])
-    flux_db = axis_flux_db(scene.radio, np.linalg.norm(above_km - ground.xyz_km, axis=1))
-    limit_db = flux_limit_db(scene.radio.frequency_ghz, elevation_deg(above_km, ground), satellites)
-    return flux_db + 10 * np.log10(np.where(gain > 0, gain, np.nan)), limit_db
-
-
-def evaluate(scene: Scene, schedule: Schedule, satellites: int = 1) -> Links:
-    """The schedule names beams by their places in the scene. The flux limit depends on the system's `satellites`."""
-    if not len(scene.host):
-        return Links(*np.empty((4, 0)), np.empty(0, np.int64), *np.empty((2, 0)))  # type: ignore[call-arg]
-    radio, air = scene.radio, _air(scene, schedule)
-    users = _received(scene, air)
+def links_under(scene: Scene, lit: Transmissions) -> tuple[Links, Symptoms]:
+    """The links, and the symptoms from which their causes were told."""
+    radio = scene.radio
+    users = _received(scene, lit)
     peak_mbps = users.bits * radio.symbols_mbaud / radio.hops
-    need = np.divide(scene.demand_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
-    airtime = _airtime(scene.beam, need, len(scene.host))
+
+    need = np.divide(scene.usable_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
+    airtime = equal_shares(scene.beam, need, supply=np.ones(len(scene.host)))
     delivered_mbps = airtime * peak_mbps
-    cause = np.where(delivered_mbps >= scene.demand_mbps * (1 - 1e-9), MET, _causes(scene, air, users.bits))
-    sinr_db = 10 * np.log10(np.where(np.isinf(users.worst), np.nan, users.worst))
-    return Links(sinr_db, peak_mbps, airtime, delivered_mbps, cause, *_flux(scene, air, satellites))
+
+    symptoms = symptoms_of(scene, lit, users.bits)
+    is_met = delivered_mbps >= scene.demand_mbps * _NEARLY
+    at_top_rate = delivered_mbps >= scene.usable_mbps * _NEARLY
+    cause = np.select([is_met, at_top_rate], [MET, TERMINAL], cause_of(symptoms))
+
+    sinr_db = 10 * np.log10(np.where(np.isinf(users.least_sinr), np.nan, users.least_sinr))
+    return Links(sinr_db, peak_mbps, airtime, delivered_mbps, cause), symptoms
+
+
+def evaluate(scene: Scene, schedule: Schedule) -> Links:
+    """The schedule names beams by their places in the scene."""
+    if not len(scene.host):
+        nothing = np.empty(0)
+        return Links(nothing, nothing, nothing, nothing, np.empty(0, np.int64))
+    return links_under(scene, transmissions_of(scene, schedule))[0]
+
+
+def unmet_by_cause_mbps(scene: Scene, links: Links) -> Floats:
+    """For each of CAUSES. What a user asks beyond its modem's top rate is always the terminal's doing."""
+    has_demand = np.isfinite(scene.demand_mbps)
+    demand_mbps = scene.demand_mbps[has_demand]
+    usable_mbps = scene.usable_mbps[has_demand]
+
+    short_mbps = usable_mbps - links.delivered_mbps[has_demand]
+    unmet_mbps: Floats = np.bincount(links.cause[has_demand], short_mbps, MET + 1).astype(float)
+    unmet_mbps[TERMINAL] += np.sum(demand_mbps - usable_mbps)
+    return unmet_mbps[: len(CAUSES)]

@@ -1,26 +1,254 @@
-"""Power flux density on the ground, and its limit in Article 21 of the Radio Regulations (Table 21-4)."""
+"""Each satellite's highest power flux density on the ground, and its least margin to the limit.
+
+Neither need lie on a beam's axis. The range grows across a slanted beam, beams on one channel add up, and the limit
+falls so fast towards the horizon that a skirt or a side lobe can break it. So the ground is searched, by climbing
+from the loudest axes and from the loudest places near the horizon.
+"""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats
-from leobp.radio.settings import Radio
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner, kernel, shared
+from leobp.geometry.earth import curvature_radii_km, geodetic, sites
+from leobp.geometry.vectors import Vector
+from leobp.radio.flux_limits import HIGH_DEG, LOW_DEG, FluxLimit
+from leobp.radio.problem import Scene
+from leobp.radio.propagation import axis_flux_db
+from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, beams_in_cell, gain_towards, gains_on_the_axes
 
-# From and to, in GHz; the limit up to 5° of elevation, in dB(W/m²) in 1 MHz; whether a large system gets less there.
-_BANDS = ((10.7, 11.7, -126, False), (11.7, 12.5, -124, False), (17.7, 19.3, -115, True), (19.3, 19.7, -115, False))
+_CLIMBS = 4  # for each satellite: from so many axes, and from so many places near the horizon
+_FINEST_STEP = 1e-3  # in beamwidths
+_RINGS = 3
+_MOST_IN_A_RING = 1_024
+_LOW_COSINE = math.cos(math.radians(LOW_DEG))
 
 
-def axis_flux_db(radio: Radio, range_km: Any) -> Floats:
-    """In free space, as the limits are."""
-    return radio.eirp_density_dbw_mhz - 10 * np.log10(4e6 * math.pi * np.square(range_km))  # type: ignore[no-any-return]
+class Flux(NamedTuple):
+    """Of each satellite. NaN where it is dark, and for the margin in a band without a limit."""
+
+    highest_db: Floats
+    margin_db: Floats
 
 
-def flux_limit_db(frequency_ghz: float, elevation_deg: Any, satellites: int) -> Floats:
-    """NaN in a band whose limit we do not have."""
-    for low_ghz, high_ghz, limit_db, by_size in _BANDS:
-        if low_ghz <= frequency_ghz <= high_ghz:
-            less_db = max(5 / 119 * (satellites - 50), 0) if satellites <= 288 else (satellites + 402) / 69
-            return np.interp(elevation_deg, [5, 25], [limit_db - by_size * less_db, limit_db + 10])  # type: ignore[no-any-return]
-    return np.full(np.shape(elevation_deg), np.nan)
+class _Ground(NamedTuple):
+    """The Earth below each satellite, which curves less to the east than to the north."""
+
+    frame: Floats  # (satellites, 3, 3): the unit vectors north, east and down
+    height_km: Floats
+    north_radius_km: Floats
+    east_radius_km: Floats
+
+
+class _Search(NamedTuple):
+    """A place is given by its azimuth and its reach: its angle from the nadir, as a share of that at 5° of elevation.
+
+    The limit has a corner at that elevation, where the worst place often is. A search can follow a line of equal reach.
+    """
+
+    lit: Transmissions
+    ground: _Ground
+    beamwidth_rad: float
+    low_weight_db: float  # by how much the limit is lower near the horizon; 0 to search for the highest flux
+
+
+@inner
+def _radius_km(ground: _Ground, satellite: int, azimuth: float) -> float:
+    """Of the Earth's curvature along an azimuth, by Euler's formula."""
+    northward = math.cos(azimuth) ** 2
+    curvature: float = (
+        northward / ground.north_radius_km[satellite] + (1 - northward) / ground.east_radius_km[satellite]
+    )
+    return 1 / curvature
+
+
+@inner
+def _low_angle_rad(radius_km: float, height_km: float) -> float:
+    """The angle from the nadir at which the satellite is seen 5° high."""
+    return math.asin(_LOW_COSINE * radius_km / (radius_km + height_km))
+
+
+@shared
+def _place(search: _Search, satellite: int, azimuth: float, reach: float) -> tuple[Vector, float]:
+    """A place in antenna coordinates, and the weight of a gain there, by range and limit; 0 beyond the horizon."""
+    height_km = search.ground.height_km[satellite]
+    radius_km = _radius_km(search.ground, satellite, azimuth)
+    off_nadir = reach * _low_angle_rad(radius_km, height_km)
+
+    north = math.sin(off_nadir) * math.cos(azimuth)
+    east = math.sin(off_nadir) * math.sin(azimuth)
+    down = math.cos(off_nadir)
+    frame = search.ground.frame[satellite]
+    direction = (
+        north * frame[0, 0] + east * frame[1, 0] + down * frame[2, 0],
+        north * frame[0, 1] + east * frame[1, 1] + down * frame[2, 1],
+        north * frame[0, 2] + east * frame[1, 2] + down * frame[2, 2],
+    )
+    point = as_the_antenna_sees(search.lit, satellite, direction)
+
+    elevation_cosine = abs(math.sin(off_nadir)) * (radius_km + height_km) / radius_km
+    if elevation_cosine > 1 or down <= 0:
+        return point, 0.0
+    elevation = math.acos(elevation_cosine)
+    range_km = (radius_km + height_km) * down - radius_km * math.sin(elevation)
+    lowness = min(max((HIGH_DEG - math.degrees(elevation)) / (HIGH_DEG - LOW_DEG), 0.0), 1.0)
+    return point, 10 ** (search.low_weight_db * lowness / 10) / range_km**2
+
+
+@inner
+def _score(search: _Search, satellite: int, cell: int, azimuth: float, reach: float) -> float:
+    """The weighted gain of the beams that are lit in one cell."""
+    point, weight = _place(search, satellite, azimuth, reach)
+    total = 0.0
+    for beam in beams_in_cell(search.lit, satellite, cell):
+        total += gain_towards(search.lit, beam, point)
+    return weight * total
+
+
+@shared
+def _loudest_cell(search: _Search, satellite: int, azimuth: float, reach: float, gain: Floats) -> tuple[int, float]:
+    """The cell with the highest score at a place, and that score. `gain` is room for a number for each beam."""
+    lit = search.lit
+    point, weight = _place(search, satellite, azimuth, reach)
+    for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
+        gain[beam] = gain_towards(lit, beam, point)
+
+    loudest = 0
+    greatest = 0.0
+    for cell in range(lit.cell_count):
+        total = 0.0
+        for beam in beams_in_cell(lit, satellite, cell):
+            total += gain[beam]
+        if total > greatest:
+            loudest = cell
+            greatest = total
+    return loudest, weight * greatest
+
+
+@kernel
+def _scores(search: _Search, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
+    """Of many places, each in its loudest cell."""
+    gain = np.empty(len(search.lit.host))
+    scores = np.empty(len(satellite))
+    for index in range(len(satellite)):
+        scores[index] = _loudest_cell(search, satellite[index], azimuth[index], reach[index], gain)[1]
+    return scores
+
+
+@inner
+def _climb(search: _Search, satellite: int, cell: int, azimuth: float, reach: float) -> tuple[float, float]:
+    """Step outward, inward or to a side while that raises the score; then halve the step. Return the summit."""
+    ground = search.ground
+    low_angle = _low_angle_rad(_radius_km(ground, satellite, azimuth), ground.height_km[satellite])
+    best = _score(search, satellite, cell, azimuth, reach)
+
+    step = search.beamwidth_rad / 4
+    while step > _FINEST_STEP * search.beamwidth_rad:
+        before = best
+        turn = step / max(abs(math.sin(reach * low_angle)), step)
+        for sideways, outward in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+            next_azimuth = azimuth + sideways * turn
+            next_reach = reach + outward * step / low_angle
+            score = _score(search, satellite, cell, next_azimuth, next_reach)
+            if score > best * (1 + 1e-6):
+                best = score
+                azimuth = next_azimuth
+                reach = next_reach
+        if best == before:
+            step /= 2
+    return azimuth, reach
+
+
+@kernel
+def _summits(search: _Search, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
+    """The score that a climb from each of these places ends with."""
+    gain = np.empty(len(search.lit.host))
+    scores = np.empty(len(satellite))
+    for index in range(len(satellite)):
+        place = (azimuth[index], reach[index])
+        cell, _ = _loudest_cell(search, satellite[index], place[0], place[1], gain)
+        # Another cell may be louder at the summit, and then the climb goes on in that one.
+        while True:
+            place = _climb(search, satellite[index], cell, place[0], place[1])
+            loudest, scores[index] = _loudest_cell(search, satellite[index], place[0], place[1], gain)
+            if loudest == cell:
+                break
+            cell = loudest
+    return scores
+
+
+class _Places(NamedTuple):
+    satellite: Ints
+    azimuth: Floats
+    reach: Floats
+
+    def best(self, scores: Floats) -> "_Places":
+        """The few of each satellite with the highest scores. The places must be in the order of their satellites."""
+        order = np.lexsort((-scores, self.satellite))
+        rank = np.arange(len(order)) - np.searchsorted(self.satellite, self.satellite)
+        kept = order[rank < _CLIMBS]
+        return _Places(self.satellite[kept], self.azimuth[kept], self.reach[kept])
+
+
+def _ground_below(satellites_km: Floats) -> _Ground:
+    lat_deg, lon_deg, height_km = geodetic(satellites_km)
+    up = sites(lat_deg, lon_deg).up
+    east = sites(0 * lat_deg, lon_deg + 90).up
+    frame = np.stack([np.cross(up, east), east, -up], axis=1)
+    return _Ground(frame, height_km, *curvature_radii_km(lat_deg))
+
+
+def _loudest_axes(search: _Search, scene: Scene, axis_gain: Floats) -> _Places:
+    ground = search.ground
+    beams = np.flatnonzero(axis_gain > 0)
+    satellite = scene.host[beams]
+    north, east, down = np.einsum("bij,bj->ib", ground.frame[satellite], scene.axes[beams])
+
+    # A sphere is near enough for choosing where to begin.
+    orbit_radii = 1 + ground.height_km[satellite] / ground.east_radius_km[satellite]
+    off_nadir = np.minimum(np.arccos(np.minimum(down, 1)), 0.999 * np.arcsin(1 / orbit_radii))
+    elevation = np.arccos(np.sin(off_nadir) * orbit_radii)
+    range_radii = orbit_radii * np.cos(off_nadir) - np.sin(elevation)
+    weight_db = np.interp(np.degrees(elevation), [LOW_DEG, HIGH_DEG], [search.low_weight_db, 0])
+
+    axes = _Places(satellite, np.arctan2(east, north), off_nadir / np.arcsin(_LOW_COSINE / orbit_radii))
+    return axes.best(axis_gain[beams] * 10 ** (weight_db / 10) / range_radii**2)
+
+
+def _loudest_near_the_horizon(search: _Search, satellite: int) -> _Places:
+    """Among places a third of a beamwidth apart, on rings from 5° of elevation inward."""
+    spacing = search.beamwidth_rad / 3
+    count = min(math.ceil(2 * math.pi / spacing), _MOST_IN_A_RING)
+    azimuth = np.repeat(np.linspace(0, 2 * math.pi, count, endpoint=False), _RINGS)
+    reach = np.tile(1 - spacing * np.arange(_RINGS), count)
+
+    rings = _Places(np.full(len(azimuth), satellite), azimuth, reach)
+    return rings.best(_scores(search, *rings))
+
+
+def _highest_flux_db(search: _Search, scene: Scene, starts: list[_Places]) -> Floats:
+    """Of each satellite, with the search's weight added."""
+    highest = np.full(len(scene.satellites_km), np.nan)
+    for places in starts:
+        np.fmax.at(highest, places.satellite, _summits(search, *places))
+    flux_db: Floats = axis_flux_db(scene.radio, 1.0) + 10 * np.log10(highest)
+    return flux_db
+
+
+def flux_on_the_ground(scene: Scene, lit: Transmissions, limit: FluxLimit | None) -> Flux:
+    """In free space, as the limits are, and summed over a satellite's beams on one channel in one hop."""
+    axis_gain = gains_on_the_axes(lit)
+    search = _Search(lit, _ground_below(scene.satellites_km), math.radians(scene.radio.width_deg), 0.0)
+    highest_db = _highest_flux_db(search, scene, [_loudest_axes(search, scene, axis_gain)])
+    if limit is None:
+        return Flux(highest_db, np.full(len(highest_db), np.nan))
+
+    search = search._replace(low_weight_db=float(limit.high_db - limit.low_db))
+    starts = [_loudest_axes(search, scene, axis_gain)]
+    starts += [
+        _loudest_near_the_horizon(search, satellite) for satellite in np.flatnonzero(lit.most_in_a_cell).tolist()
+    ]
+    weighted_db = np.fmax(_highest_flux_db(search, scene, starts), highest_db)
+    return Flux(highest_db, limit.high_db - weighted_db)

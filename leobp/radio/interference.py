@@ -1,6 +1,6 @@
 """The kernel of the evaluator: each user's interference on each of its carriers, from every satellite in its sky.
 
-Powers are in units of the user's noise. A slot here is one channel in one hop.
+Powers are in units of the user's noise. A cell is one channel in one hop.
 """
 
 import math
@@ -10,174 +10,168 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets
-from leobp.radio.antennas import Pattern, gain_at
+from leobp.common.sets import members_of
+from leobp.geometry.vectors import Vector, between, dot, normalised, scaled, squared_distance
+from leobp.radio.patterns import Pattern, gain_at
+from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, axis_of, beams_in_cell, gain_towards
 
 # Faint beams of other satellites are left out, but never more than this share of the noise together: 0.05 dB.
 LEFT_OUT = 0.0115
 
 
-class Air(NamedTuple):
-    """Everything that is lit."""
-
-    satellites_km: Floats
-    flat: Floats  # of each satellite: the nadir of a phased array, and else 0
-    first_beam: Ints
-    host: Ints
-    axes: Floats  # (3, beams), as the antenna sees them
-    peak: Floats  # of each beam, after the scan loss
-    slots: Sets  # of each beam
-    lit: Sets  # the beams of each satellite and slot
-    busiest: Ints  # of each satellite: the most beams in one slot
-    beam_pattern: Pattern
-    terminal_pattern: Pattern
-
-
 class Terminals(NamedTuple):
+    """The users, in the order of their beams."""
+
     first_user: Ints  # of each beam
     xyz_km: Floats
     up: Floats
-    at_one_km: Floats  # the signal on a beam's axis, times the square of the range
+    power_at_one_km: Floats  # the signal on a beam's axis, times the square of the range
     signal: Floats
-    worst: Floats  # out: the least SINR of its carriers
-    bits: Floats  # out: per symbol, summed over its carriers
+    least_sinr: Floats  # filled in: that of the user's worst carrier
+    bits: Floats  # filled in: per symbol, summed over the user's carriers
+
+
+class Modem(NamedTuple):
+    """The modes, from the most robust. Without any, Shannon's formula holds."""
+
+    thresholds: Floats  # the SINR that each needs, as a factor
+    bits: Floats
+    margin: float
 
 
 @inner
-def _look(air: Air, satellite: int, x: float, y: float, z: float) -> tuple[float, float, float]:
-    along = x * air.flat[satellite, 0] + y * air.flat[satellite, 1] + z * air.flat[satellite, 2]
-    return x - along * air.flat[satellite, 0], y - along * air.flat[satellite, 1], z - along * air.flat[satellite, 2]
-
-
-@inner
-def _way(air: Air, satellite: int, users: Terminals, user: int) -> tuple[float, float, float]:
-    there, here = air.satellites_km[satellite], users.xyz_km[user]
-    return here[0] - there[0], here[1] - there[1], here[2] - there[2]
-
-
-@inner
-def _gain(air: Air, beam: int, x: float, y: float, z: float) -> float:
-    distance2 = (air.axes[0, beam] - x) ** 2 + (air.axes[1, beam] - y) ** 2 + (air.axes[2, beam] - z) ** 2
-    return air.peak[beam] * gain_at(air.beam_pattern, distance2)  # type: ignore[no-any-return]
-
-
-@inner
-def _reach2(pattern: Pattern, least: float) -> float:
-    """The squared distance from which `beyond` is below `least`, at most a quarter too far."""
+def _squared_reach(pattern: Pattern, least_gain: float) -> float:
+    """The squared distance from which the gain stays below the least, at most a quarter too far."""
     entry = 128
-    while entry < len(pattern.beyond) and pattern.beyond[entry] >= least:
-        entry += entry >> 2
-    return (entry / pattern.steps) ** 2
+    while entry < len(pattern.envelope) and pattern.envelope[entry] >= least_gain:
+        entry += entry // 4
+    return (entry / pattern.entries_per_unit) ** 2
 
 
 @inner
-def _add_satellite(
-    air: Air, other: int, power: float, least: float, x: float, y: float, z: float, total: Floats
+def _add_satellite(lit: Transmissions, satellite: int, user: Vector, power: float, least: float, total: Floats) -> None:
+    """Add to the `total` of each cell what arrives from a satellite's beams, unless that is below `least`.
+
+    `user` is in antenna coordinates, and `power` is what would arrive on a beam's axis.
+    """
+    # The squared distance is 2 at a right angle. A beam that points within this band about it is too faint.
+    faint_band = 2 - _squared_reach(lit.beam_pattern, least / power)
+
+    for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
+        if abs(squared_distance(axis_of(lit, beam), user) - 2) < faint_band:
+            continue
+        arriving = power * gain_towards(lit, beam, user)
+        if arriving >= least:
+            for cell in members_of(lit.cells, beam):
+                total[cell] += arriving
+
+
+@inner
+def _from_other_satellites(
+    lit: Transmissions, users: Terminals, user: int, own: int, others: Ints, power: Floats, total: Floats
 ) -> None:
-    aside = 2 - _reach2(air.beam_pattern, least / power)  # the squared distance is 2 at a right angle
-    for beam in range(air.first_beam[other], air.first_beam[other + 1]):
-        distance2 = (air.axes[0, beam] - x) ** 2 + (air.axes[1, beam] - y) ** 2 + (air.axes[2, beam] - z) ** 2
-        if abs(distance2 - 2) >= aside:
-            arriving = power * _gain(air, beam, x, y, z)
-            if arriving >= least:
-                for entry in range(air.slots.start[beam], air.slots.start[beam + 1]):
-                    total[air.slots.members[entry]] += arriving
+    """Fill `total` with the interference in each cell. `power` is room for a number for each of the `others`."""
+    here_km = users.xyz_km[user]
+    from_own = between(lit.satellites_km[own], here_km)
+    per_own_range = 1 / math.sqrt(dot(from_own, from_own))
+
+    # What would arrive on the axis of each satellite's beams, through a terminal that points at its own satellite.
+    above_horizon = 0
+    for index in range(len(others)):
+        power[index] = 0.0
+        path = between(lit.satellites_km[others[index]], here_km)
+        if dot(path, users.up[user]) < 0:
+            squared_range = dot(path, path)
+            squared_chord = max(2 - 2 * dot(path, from_own) * per_own_range / math.sqrt(squared_range), 0.0)
+            power[index] = users.power_at_one_km[user] / squared_range * gain_at(lit.terminal_pattern, squared_chord)
+            above_horizon += 1
+
+    # Each satellite gets an equal part of what may be left out. What a faint one does not use goes to the rest.
+    total[:] = 0.0
+    allowance = LEFT_OUT
+    for index in range(len(others)):
+        if power[index] > 0:
+            satellite = others[index]
+            least = allowance / above_horizon / lit.most_in_a_cell[satellite]
+            allowance -= min(least, power[index]) * lit.most_in_a_cell[satellite]
+            above_horizon -= 1
+            if power[index] >= least:
+                path = between(lit.satellites_km[satellite], here_km)
+                direction = scaled(path, 1 / math.sqrt(dot(path, path)))
+                _add_satellite(
+                    lit, satellite, as_the_antenna_sees(lit, satellite, direction), power[index], least, total
+                )
 
 
 @inner
-def _from_others(air: Air, users: Terminals, user: int, own: int, others: Ints, power: Floats, total: Floats) -> None:
-    """Fill `total` for every slot. The allowance that a faint satellite leaves unused goes to the others."""
-    total[:], allowance, left = 0.0, LEFT_OUT, 0
-    ox, oy, oz = _way(air, own, users, user)
-    scale = 1 / math.sqrt(ox * ox + oy * oy + oz * oz)
-    for at in range(len(others)):
-        x, y, z = _way(air, others[at], users, user)
-        power[at] = 0.0
-        if x * users.up[user, 0] + y * users.up[user, 1] + z * users.up[user, 2] < 0:
-            range2 = x * x + y * y + z * z
-            apart2 = max(2 - 2 * (x * ox + y * oy + z * oz) * scale / math.sqrt(range2), 0.0)
-            power[at] = users.at_one_km[user] / range2 * gain_at(air.terminal_pattern, apart2)
-            left += 1
-    for at in range(len(others)):
-        if power[at] > 0:
-            least = allowance / left / air.busiest[others[at]]
-            allowance, left = allowance - min(least, power[at]) * air.busiest[others[at]], left - 1
-            if power[at] >= least:
-                x, y, z = _way(air, others[at], users, user)
-                scale = 1 / math.sqrt(x * x + y * y + z * z)
-                x, y, z = _look(air, others[at], x * scale, y * scale, z * scale)
-                _add_satellite(air, others[at], power[at], least, x, y, z, total)
-
-
-@inner
-def _in_the_sky(air: Air, users: Terminals, beam: int, out: Ints) -> int:
-    """The other satellites with a lit beam that some user of this beam may see."""
-    first, spread_km, tilt, count = users.first_user[beam], 0.0, 0.0, 0
+def _list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, listed: Ints) -> int:
+    """List the other satellites with a lit beam that some user of this beam may see; return their number."""
+    # The first user stands for all, with its horizon lowered by as much as the others' can differ.
+    first = users.first_user[beam]
+    spread_km = 0.0
+    tilt = 0.0
     for user in range(first, users.first_user[beam + 1]):
-        gap2 = turn2 = 0.0
-        for axis in range(3):
-            gap2 += (users.xyz_km[user, axis] - users.xyz_km[first, axis]) ** 2
-            turn2 += (users.up[user, axis] - users.up[first, axis]) ** 2
-        spread_km, tilt = max(spread_km, math.sqrt(gap2)), max(tilt, math.sqrt(turn2))
-    for other in range(len(air.busiest)):
-        x, y, z = _way(air, other, users, first)
-        below_km = x * users.up[first, 0] + y * users.up[first, 1] + z * users.up[first, 2] - spread_km
-        if other != air.host[beam] and air.busiest[other] and below_km < tilt * (abs(x) + abs(y) + abs(z)):
-            out[count], count = other, count + 1
+        spread_km = max(spread_km, math.sqrt(squared_distance(users.xyz_km[user], users.xyz_km[first])))
+        tilt = max(tilt, math.sqrt(squared_distance(users.up[user], users.up[first])))
+
+    count = 0
+    for satellite in range(len(lit.satellites_km)):
+        path = between(lit.satellites_km[satellite], users.xyz_km[first])
+        below_horizon_km = dot(path, users.up[first]) - spread_km
+        may_be_seen = below_horizon_km < tilt * (abs(path[0]) + abs(path[1]) + abs(path[2]))
+        if satellite != lit.host[beam] and lit.most_in_a_cell[satellite] and may_be_seen:
+            listed[count] = satellite
+            count += 1
     return count
 
 
 @inner
-def _bits(sinr: float, thresholds: Floats, bits: Floats, margin: float, mode: int) -> tuple[float, int]:
-    """`mode` is where the search begins: a user's carriers are much alike."""
-    if not len(thresholds):
-        return math.log2(1 + sinr / margin), 0
-    while mode < len(thresholds) and sinr >= thresholds[mode] * margin:
-        mode += 1
-    while mode and sinr < thresholds[mode - 1] * margin:
-        mode -= 1
-    return bits[mode - 1] if mode else 0.0, mode
+def _modes_that_close(modem: Modem, sinr: float, guess: int) -> int:
+    """Their number. The search begins at a guess, since a user's carriers are much alike."""
+    count = guess
+    while count < len(modem.thresholds) and sinr >= modem.thresholds[count] * modem.margin:
+        count += 1
+    while count and sinr < modem.thresholds[count - 1] * modem.margin:
+        count -= 1
+    return count
 
 
 @kernel
-def receive(air: Air, users: Terminals, beams: Ints, thresholds: Floats, bits: Floats, margin: float) -> None:
-    """Fill in `worst` and `bits` for the users of these beams."""
-    slots = (len(air.lit.start) - 1) // len(air.busiest)
-    others, power, total = np.empty(len(air.busiest), np.int64), np.empty(len(air.busiest)), np.zeros(slots)
-    gain, known_for = np.empty(len(air.host)), np.full(len(air.host), -1)
+def receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem) -> None:
+    """Fill in `least_sinr` and `bits` for the users of these beams."""
+    others = np.empty(len(lit.satellites_km), np.int64)
+    power = np.empty(len(lit.satellites_km))
+    from_others = np.zeros(lit.cell_count)
+    gain = np.empty(len(lit.host))
+    known_for = np.full(len(lit.host), -1)  # the user towards which each entry of `gain` holds
+
     for beam in beams:
-        own, mode = air.host[beam], 0
-        count = _in_the_sky(air, users, beam, others)
+        own = lit.host[beam]
+        other_count = _list_satellites_in_view(lit, users, beam, others)
+        modes = 0
+
         for user in range(users.first_user[beam], users.first_user[beam + 1]):
-            _from_others(air, users, user, own, others[:count], power, total)
-            x, y, z = _way(air, own, users, user)
-            range2 = x * x + y * y + z * z
-            x, y, z = _look(air, own, x / math.sqrt(range2), y / math.sqrt(range2), z / math.sqrt(range2))
-            gain[beam], known_for[beam] = 0.0, user
-            for slot in air.slots.members[air.slots.start[beam] : air.slots.start[beam + 1]]:
-                leaking = 0.0
-                for entry in range(air.lit.start[own * slots + slot], air.lit.start[own * slots + slot + 1]):
-                    other = air.lit.members[entry]
+            _from_other_satellites(lit, users, user, own, others[:other_count], power, from_others)
+            path = between(lit.satellites_km[own], users.xyz_km[user])
+            squared_range = dot(path, path)
+            point = as_the_antenna_sees(lit, own, normalised(path))
+            gain[beam] = 0.0  # a user's own beam is no interference
+            known_for[beam] = user
+
+            for cell in members_of(lit.cells, beam):
+                leaking_gain = 0.0
+                for other in beams_in_cell(lit, own, cell):
                     if known_for[other] != user:
-                        gain[other], known_for[other] = _gain(air, other, x, y, z), user
-                    leaking += gain[other]
-                sinr = users.signal[user] / (1 + total[slot] + leaking * users.at_one_km[user] / range2)
-                carried, mode = _bits(sinr, thresholds, bits, margin, mode)
-                users.worst[user] = min(users.worst[user], sinr)
-                users.bits[user] += carried
+                        gain[other] = gain_towards(lit, other, point)
+                        known_for[other] = user
+                    leaking_gain += gain[other]
 
+                from_own = leaking_gain * users.power_at_one_km[user] / squared_range
+                sinr = users.signal[user] / (1 + from_others[cell] + from_own)
+                users.least_sinr[user] = min(users.least_sinr[user], sinr)
 
-@kernel
-def on_the_axes(air: Air, out: Floats) -> None:
-    """The greatest total gain of a satellite's beams in one slot, on the axis of each."""
-    slots = (len(air.lit.start) - 1) // len(air.busiest)
-    gain, known_for = np.empty(len(air.host)), np.full(len(air.host), -1)
-    for beam in range(len(air.host)):
-        for slot in air.slots.members[air.slots.start[beam] : air.slots.start[beam + 1]]:
-            total, at = 0.0, air.host[beam] * slots + slot
-            for other in air.lit.members[air.lit.start[at] : air.lit.start[at + 1]]:
-                if known_for[other] != beam:
-                    gain[other] = _gain(air, other, air.axes[0, beam], air.axes[1, beam], air.axes[2, beam])
-                    known_for[other] = beam
-                total += gain[other]
-            out[beam] = max(out[beam], total)
+                if len(modem.thresholds):
+                    modes = _modes_that_close(modem, sinr, modes)
+                    users.bits[user] += modem.bits[modes - 1] if modes else 0.0
+                else:
+                    users.bits[user] += math.log2(1 + sinr / modem.margin)

@@ -1,18 +1,45 @@
 """The satellites and terminals of 3GPP TR 38.821, Tables 6.1.1.1-1 to 6.1.1.1-3."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-# G/T follows from the gain and the noise of the VSAT and the handheld; the report rounds it to a tenth.
+# The noise follows from the antenna's temperature and the noise figure, and G/T from that and the gain.
+_VSAT = {"g_over_t_db_k": 15.86, "dish_m": 0.6, "noise_k": 242}
+_HANDHELD = {"g_over_t_db_k": -31.62, "dish_m": None, "noise_k": 1_453}
 _BANDS: dict[str, dict[str, Any]] = {
-    "ka": {"frequency_ghz": 20, "bandwidth_mhz": 400, "terminal": {"g_over_t_db_k": 15.86, "dish_m": 0.6}},
-    "s": {"frequency_ghz": 2, "bandwidth_mhz": 30, "terminal": {"g_over_t_db_k": -31.62, "dish_m": None}},
+    "ka": {"frequency_ghz": 20, "bandwidth_mhz": 400, "terminal": _VSAT},
+    "s": {"frequency_ghz": 2, "bandwidth_mhz": 30, "terminal": _HANDHELD},
 }
-# The EIRP density from 600 km, and the beamwidth. From 1,200 km the density is 6 dB higher.
-_SETS = {(1, "ka"): (4, 1.7647), (1, "s"): (34, 4.4127), (2, "ka"): (-4, 4.4127), (2, "s"): (28, 8.832)}
+
+
+class _Payload(NamedTuple):
+    number: int  # of its set
+    band: str
+    eirp_density_dbw_mhz: float  # from 600 km
+    beamwidth_deg: float
+    antenna_gain_dbi: float
+
+
+_PAYLOADS = (
+    _Payload(1, "ka", 4, 1.7647, 38.5),
+    _Payload(1, "s", 34, 4.4127, 30),
+    _Payload(2, "ka", -4, 4.4127, 30.5),
+    _Payload(2, "s", 28, 8.832, 24),
+)
+_MORE_EIRP_DB = {600: 0, 1200: 6}  # by the altitude in kilometres
 
 PRESETS: dict[str, dict[str, Any]] = {
-    f"3gpp-set{number}-leo{height_km}-{band}": _BANDS[band]
-    | {"eirp_density_dbw_mhz": density + more_db, "beamwidth_deg": beamwidth_deg, "channels": 1}
-    for (number, band), (density, beamwidth_deg) in _SETS.items()
-    for height_km, more_db in ((600, 0), (1200, 6))
+    f"3gpp-set{payload.number}-leo{altitude_km}-{payload.band}": {
+        **_BANDS[payload.band],
+        "eirp_density_dbw_mhz": payload.eirp_density_dbw_mhz + more_db,
+        "beamwidth_deg": payload.beamwidth_deg,
+        "antenna_gain_dbi": payload.antenna_gain_dbi,
+        "channels": 1,
+    }
+    for payload in _PAYLOADS
+    for altitude_km, more_db in _MORE_EIRP_DB.items()
 }
+
+
+def preset_altitude_km(name: str) -> int:
+    """The orbit that a preset's EIRP is meant for."""
+    return next(altitude_km for altitude_km in _MORE_EIRP_DB if f"-leo{altitude_km}-" in name)

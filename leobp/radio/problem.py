@@ -1,6 +1,6 @@
 """What goes into a scheduler and the evaluator, and what a schedule is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -60,6 +60,11 @@ class Scene:
     weather_db: Floats
 
     @cached_property
+    def usable_mbps(self) -> Floats:
+        """Each user's demand, as far as its modem can take it."""
+        return np.minimum(self.demand_mbps, self.radio.terminal.max_mbps or np.inf)
+
+    @cached_property
     def nadirs(self) -> Floats:
         return -sites(*geodetic(self.satellites_km)[:2]).up
 
@@ -98,6 +103,13 @@ class Scene:
         for host, nadir in enumerate(self.nadirs):
             low, high = self.first_beam[host : host + 2].tolist()
             start = self.first_user[low : high + 1]
-            of_users = (self.directions, self.axis_snr_db, self.snr_db, self.demand_mbps)
+            of_users = (self.directions, self.axis_snr_db, self.snr_db, self.usable_mbps)
             own = (column[start[0] : start[-1]] for column in of_users)
             yield ScheduleProblem(self.radio, nadir, self.axes[low:high], self.colour[low:high], start - start[0], *own)
+
+
+def joined_schedule(scene: Scene, of_each_satellite: Sequence[Schedule]) -> Schedule:
+    """One schedule for the scene, from those in which each satellite counts its own beams from 0."""
+    firsts = scene.first_beam[:-1]
+    parts = [own._replace(beam=own.beam + first) for own, first in zip(of_each_satellite, firsts, strict=True)]
+    return Schedule(*map(np.concatenate, zip(Schedule.dark(), *parts, strict=True)))

@@ -28,6 +28,13 @@ def axis_snr_db(radio: Radio, range_km: Any, weather_db: Any = 0.0) -> Floats:
     return sent_db - free_space_loss_db(range_km, radio.frequency_ghz) - weather_db  # type: ignore[no-any-return]
 
 
+def axis_flux_db(radio: Radio, range_km: Any) -> Floats:
+    """The power flux density on a beam's axis in free space, in dB(W/m²) in 1 MHz."""
+    sphere_m2 = 4e6 * math.pi * np.square(range_km)
+    flux_db: Floats = radio.eirp_density_dbw_mhz - 10 * np.log10(sphere_m2)
+    return flux_db
+
+
 def carrier_mbps(radio: Radio, sinr_db: Any) -> Floats:
     """While it is lit."""
     return radio.symbols_mbaud * radio.ladder.bits_at(np.asarray(sinr_db) - radio.margin_db)

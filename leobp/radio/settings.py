@@ -1,5 +1,6 @@
 """The `radio` block of a scenario. docs/radio.md describes each key."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -29,6 +30,8 @@ def colours_of(scheduler: str) -> int:
 class Terminal(Model):
     g_over_t_db_k: Annotated[Number, Field(ge=-60, le=60)] = 15.9
     dish_m: Annotated[Positive, Field(le=100)] | None = 0.6
+    noise_k: Annotated[Number, Field(ge=1, le=1e6)] = 242
+    max_mbps: Annotated[Positive, Field(le=1e9)] | None = None
 
 
 class Radio(Model):
@@ -41,6 +44,7 @@ class Radio(Model):
     eirp_density_dbw_mhz: Annotated[Number, Field(ge=-80, le=80)] = 10
     antenna: Literal["bessel", "s1528", "phased-array"] = "bessel"
     beamwidth_deg: Annotated[Number, Field(ge=NARROWEST_DEG, le=120)] | None = None
+    antenna_gain_dbi: Annotated[Number, Field(ge=-10, le=90)] | None = None
     terminal: Terminal = Terminal()
     modcods: Modes = "dvb-s2x"
     roll_off: Annotated[Number, Field(ge=0, le=1)] = 0.2
@@ -60,9 +64,14 @@ class Radio(Model):
         if not isinstance(name, str) or name not in PRESETS:
             hint = suggestion(str(name), PRESETS) or f" Choose from {', '.join(PRESETS)}."
             raise SettingError("preset", f"There is no preset {name!r}.{hint}")
+
+        preset = dict(PRESETS[name])
+        if values.get("beamwidth_deg", preset["beamwidth_deg"]) != preset["beamwidth_deg"]:
+            del preset["antenna_gain_dbi"]  # another beamwidth is another antenna
         terminal = values.get("terminal", {})
-        terminal = {**PRESETS[name]["terminal"], **terminal} if isinstance(terminal, Mapping) else terminal
-        return {**PRESETS[name], **values, "terminal": terminal}
+        if isinstance(terminal, Mapping):
+            terminal = {**preset["terminal"], **terminal}
+        return {**preset, **values, "terminal": terminal}
 
     @model_validator(mode="after")
     def _is_within_the_models(self) -> Self:
@@ -84,9 +93,14 @@ class Radio(Model):
 
     def own_keys(self) -> dict[str, Any]:
         """Those that differ from what its preset gives, so that another preset can take that one's place."""
-        mine, given = self.model_dump(), Radio(preset=self.preset).model_dump()
-        mine["terminal"] = {key: value for key, value in mine["terminal"].items() if value != given["terminal"][key]}
-        return {"preset": self.preset} | {key: value for key, value in mine.items() if value != given[key]}
+        mine = self.model_dump()
+        of_preset = Radio(preset=self.preset).model_dump()
+        # Without a gain of the user's own, it follows the beamwidth.
+        of_preset["antenna_gain_dbi"] = Radio(preset=self.preset, beamwidth_deg=self.beamwidth_deg).antenna_gain_dbi
+
+        own = {key: value for key, value in mine.items() if value != of_preset[key]}
+        own["terminal"] = {key: value for key, value in mine["terminal"].items() if value != of_preset["terminal"][key]}
+        return {"preset": self.preset} | own
 
     def for_beams(self, cone_angle_deg: float) -> "Radio":
         """With the keys filled in that default to the beams' angle."""
@@ -103,6 +117,18 @@ class Radio(Model):
     def width_deg(self) -> float:
         assert self.beamwidth_deg is not None
         return self.beamwidth_deg
+
+    @property
+    def gain_dbi(self) -> float:
+        """On a beam's axis. Unless it is given, it is that of a usual antenna of this beamwidth."""
+        if self.antenna_gain_dbi is not None:
+            return self.antenna_gain_dbi
+        return 10 * math.log10(31_000 / self.width_deg**2)
+
+    @property
+    def carrier_power_w(self) -> float:
+        """The RF power that goes into the antenna for one lit carrier."""
+        return self.bandwidth_mhz * 10 ** ((self.eirp_density_dbw_mhz - self.gain_dbi) / 10)
 
     @property
     def dish_wavelengths(self) -> float:

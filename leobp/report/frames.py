@@ -13,6 +13,7 @@ from leobp.report.links import MOST_CARRIERS, add_links
 from leobp.report.packing import evenly, packed
 from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import Beams
+from leobp.results.migration.totals import current_totals
 
 _BUDGET_BYTES = 4_200_000
 _MOST_FRAMES, _MOST_USERS, _MOST_BEAMS = 600, 5_000, 5_000
@@ -74,6 +75,12 @@ def _plans(folder: Folder, slots: Ints, users: Ints) -> dict[tuple[int, str], di
     for plan in folder.plans(wanted):
         key = (plan.slot, plan.solver)
         plans[key] = _plan(folder, plan, rows[key], beams.get(key, every.iloc[:0]), users)
+    totals = current_totals(folder)
+    for row in totals[totals["slot"].isin(wanted)].to_dict("records"):
+        if shown := plans.get((row["slot"], row["solver"])):
+            shown["dropped"] = int(row["dropped_users"])
+            shown["unseen"] = int(row["present_users"] - row["users"] - row["dropped_users"])
+            shown["linked"] = int(row["linked_users"]) if folder.has_radio else None
     if folder.has_radio:
         add_links(folder, plans, users)
     return plans

@@ -12,8 +12,9 @@ import pandas as pd
 from leobp.placement.solvers.baselines import best_fit_count
 from leobp.report.packing import evenly
 from leobp.results import analysis
+from leobp.results.advice import unmet_shares
 from leobp.results.folder import Folder
-from leobp.results.notes import unmet_shares
+from leobp.results.notes import bound_assumption, power_text
 from leobp.results.summary import formatted
 
 _BASELINE = "best-fit"
@@ -55,37 +56,49 @@ def savings(folder: Folder) -> tuple[dict[str, float], str]:
     return {solver: 1 - own.sum() / other.sum() for solver, (own, other) in pairs.items() if len(own)}, basis
 
 
-def _traffic_cards(row: dict[Any, Any]) -> Any:
-    if pd.isna(row.get("delivered_mbps")):
+def _traffic_cards(folder: Folder, row: dict[Any, Any]) -> Any:
+    if folder.world.radio is None or pd.isna(row.get("delivered_mbps")):
         return ()
     scale, unit = (1e3, "Gbit/s") if row["delivered_bound_mbps"] >= 1e3 else (1, "Mbit/s")
     costs = [(cause, f"it costs {formatted(share, '.1%')} of the demand") for cause, share in unmet_shares(row).items()]
     limit = costs[0] if costs else ("–", "no demand is unmet")
-    bound = f"mean; no schedule of these beams exceeds {row['delivered_bound_mbps'] / scale:,.1f}"
+    bound = (
+        f"mean while some user sees a satellite. No {bound_assumption(folder.world.radio)} "
+        f"exceeds {row['delivered_bound_mbps'] / scale:,.1f}"
+    )
     return (
         ("Delivered", f"{row['delivered_mbps'] / scale:,.1f} {unit}", bound),
         ("Demand met", _figure(row["delivered_share"], ".1%"), "of the demand of users with a satellite in view"),
         ("Limited most by", *limit),
-        ("Starved", _figure(row["starved_share"], ".1%"), "of the satellites' users get nothing"),
+        ("Starved", _figure(row["starved_share"], ".1%"), "of user-seconds in view ask and get nothing"),
+        (
+            "Link availability",
+            _figure(row["link_availability"], ".1%"),
+            "of all user-seconds have a link that delivers",
+        ),
+        ("RF power", power_text(row["rf_power_w"]), "the most of any satellite in any hop"),
     )
 
 
 def answer(folder: Folder) -> tuple[str, str]:
     """A set of cards for each solver, of which the page shows the chosen one's, and a table of all."""
     summary, (saved, basis), sets = analysis.summary(folder).to_dict("index"), savings(folder), []
-    across = " over all satellites" if folder.manifest["inputs"]["satellites"] > 1 else ""
-    within = " for this association" * folder.constellation
+    across = ", on all satellites together" * folder.constellation
+    within = f" under the {folder.world.beams.rule} rule" + ", for this association," * folder.constellation
     for index, solver in enumerate(folder.solvers):
         row = summary[solver]
+        peak = f"{solver}, busiest slot"
+        if folder.constellation:
+            peak = f"{solver}, the most on one satellite; {_figure(row['beams_max'], ',d')} on all together"
         cards = (
-            ("Peak beams", _figure(row["beams_max"], ",d"), f"{solver}, busiest slot{across}"),
+            ("Peak beams", _figure(row["beams_per_satellite_max"], ",d"), peak),
             ("Availability", _figure(row["availability"], ".1%"), "of all user-seconds in the window have a beam"),
             ("Coverage", _figure(row["coverage"], ".1%"), "of them have a satellite in view"),
             ("Served", _figure(row["served_share"], ".1%"), "of user-seconds in view have a beam"),
             (
                 "Mean beams",
                 _figure(row["beams_mean"], ",.1f"),
-                f"over {row['slots']:,} slot{'s' * (row['slots'] != 1)}",
+                f"over the {row['slots']:,} slot{'s' * (row['slots'] != 1)} with users{across}",
             ),
             (
                 "Feasible",
@@ -95,7 +108,7 @@ def answer(folder: Folder) -> tuple[str, str]:
             ("Gap to the bound", _figure(row["gap"], ".1%"), f"mean; the optimum{within} lies within it"),
             ("Saving", _figure(saved.get(solver), ".1%"), basis),
         )
-        cards = _traffic_cards(row) + cards
+        cards = _traffic_cards(folder, row) + cards
         inner = "".join(
             f"<div><h3>{a}</h3><strong>{escape(b)}</strong><span>{escape(c)}</span></div>" for a, b, c in cards
         )
@@ -109,7 +122,7 @@ def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
         "Served": ("served_share", ".1%"),
         "Feasible": ("feasible_share", ".1%"),
         "Mean beams": ("beams_mean", ",.1f"),
-        "Peak": ("beams_max", ",d"),
+        "Peak on one satellite": ("beams_per_satellite_max", ",d"),
         "Gap": ("gap", ".1%"),
         "Saving": ("saving", ".1%"),
         "Broken beams": ("broken_share", ".1%"),
@@ -118,7 +131,12 @@ def _solver_table(summary: dict[Any, Any], saved: dict[str, float]) -> str:
         "Solve time (s)": ("solve_s", ".2f"),
     }
     if any("delivered_mbps" in row for row in summary.values()):
-        columns = {"Delivered (Mbit/s)": ("delivered_mbps", ",.1f"), "Demand met": ("delivered_share", ".1%")} | columns
+        columns = {
+            "Delivered (Mbit/s)": ("delivered_mbps", ",.1f"),
+            "Demand met": ("delivered_share", ".1%"),
+            "Link availability": ("link_availability", ".1%"),
+            **columns,
+        }
     rows = ((solver, row | {"saving": saved.get(solver)}) for solver, row in summary.items())
     return _table(
         ["Solver", *columns], ([name, *(_figure(row[k], f) for k, f in columns.values())] for name, row in rows), 1
@@ -138,7 +156,7 @@ def user_table(folder: Folder, each: dict[str, pd.DataFrame]) -> str:
         for user, row in zip(last.index.tolist(), last.to_dict("records"), strict=True):
             figures = (_figure(row[key], ".1%") for key in columns.values())
             worst.append([solver, ids[user][:60], *figures, _figure(row["longest_gap_s"], ",.0f")])
-    header = ["Solver", "Users", "Never served", "Lowest availability", "5th percentile", "Median"]
+    header = ["Solver", "Users", "Never with a beam", "Least time with a beam", "5th percentile", "Median"]
     return _table([*header, "Longest gap, median user (s)", "Worst (s)"], spread, 1) + (
         "<details><summary>The users who fare worst</summary>"
         f"{_table(['Solver', 'User', *columns, 'Longest gap (s)'], worst, 2)}</details>"

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from leobp.common.arrays import Ints
-from leobp.radio.evaluator import CAUSES
+from leobp.radio.causes import CAUSES
 from leobp.report.packing import packed
 from leobp.results.folder import Folder
 

@@ -41,7 +41,7 @@ def _without_nulls(values: Any) -> Any:
 
 
 def _alerts(folder: Folder) -> list[str]:
-    manifest, alerts = folder.manifest, []
+    alerts = []
     if not folder.complete:
         alerts.append("This run is incomplete: the page shows its finished slots. Finish it with --resume.")
     if errors := sum(int((part["event"] == "error").sum()) for part in folder.parts("events")):
@@ -50,7 +50,7 @@ def _alerts(folder: Folder) -> list[str]:
     # Any other name may be a QPU, or a user's own sampler that calls one.
     denial = " No result here comes from quantum hardware." * (samplers <= {*MOCK_SAMPLERS, *SOFTWARE_SAMPLERS})
     alerts += [f"The sampler {name} is a software mock.{denial}" for name in MOCK_SAMPLERS if name in samplers]
-    return [*alerts, *manifest["warnings"]]
+    return [*alerts, *folder.warnings]
 
 
 def _subtitle(folder: Folder) -> str:
@@ -116,7 +116,9 @@ def write_report(run: Run, path: str | Path | None = None) -> Path:
         >>> leobp.write_report(run).name
         'report.html'
     """
-    target, page = Path(path or run.folder / REPORT), _page(Folder(run.folder))
+    target = Path(path or run.folder / REPORT)
+    # A run that was incomplete when it was opened may have gone on since.
+    page = _page(run._folder if run.complete else Folder(run.folder))
     try:
         replace_text(target, page)
     except OSError as error:

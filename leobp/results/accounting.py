@@ -124,6 +124,7 @@ class Account:
         """Of totals.csv."""
         service = self.service
         return {name: int(self.slots[name].sum()) for name in SUMMED} | {
+            "beams_per_satellite_max": int(self.slots["beams"].max(initial=0)),
             "satellites": len(self._beams.satellites),
             "feasible": bool(self.slots["feasible"].all()),
             "present_users": int(service.present.sum()),

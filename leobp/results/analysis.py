@@ -7,7 +7,7 @@ import pandas as pd
 
 from leobp.common.errors import InputError
 from leobp.results.folder import Folder
-from leobp.results.service import true_totals
+from leobp.results.migration.totals import current_totals
 from leobp.results.summary import Window, by_solver, summarise
 from leobp.world.pass_table import cut_by_window
 from leobp.world.passes import RESOLUTION_S
@@ -15,7 +15,7 @@ from leobp.world.passes import RESOLUTION_S
 _OF_A_PASS = (
     "solver", "satellite", "slot", "users", "served_users", "beams", "lower_bound", "feasible", "broken_beams",
     "reassigned_users", "handovers", "solve_s", "max_elevation_deg", "demand_mbps", "delivered_mbps",
-    "delivered_bound_mbps", "starved_users", "pfd_dbw_m2_mhz", "pfd_margin_db",
+    "delivered_bound_mbps", "starved_users", "pfd_dbw_m2_mhz", "pfd_margin_db", "linked_users", "rf_power_w",
 )  # fmt: skip
 
 
@@ -28,7 +28,7 @@ def window(folder: Folder) -> Window:
 
 
 def summary(folder: Folder) -> pd.DataFrame:
-    return by_solver(true_totals(folder), folder.solvers, window(folder))
+    return by_solver(current_totals(folder), folder.solvers, window(folder))
 
 
 def failed_constraints(folder: Folder) -> dict[str, str]:
@@ -66,8 +66,9 @@ def _with_passes(rows: pd.DataFrame, times: pd.DataFrame, by: str | None) -> pd.
 def passes(folder: Folder) -> pd.DataFrame:
     times = pass_times(folder)
     rows = _with_passes(pd.concat(part[list(_OF_A_PASS)] for part in folder.parts("slots")), times, "satellite")
+    rows["beams_per_satellite_max"] = rows["beams"]
     # A dropped user belongs to no satellite, so only the pass of a lone one can answer for it.
-    counted = rows if folder.constellation else _with_passes(true_totals(folder), times, None)
+    counted = rows if folder.constellation else _with_passes(current_totals(folder), times, None)
     index = pd.MultiIndex.from_product([times.index, folder.solvers], names=["pass", "solver"])
     table = times.reindex(index, level="pass").join(summarise(counted, index, window(folder)))
     peaks = rows.groupby(["pass", "solver"]).agg(

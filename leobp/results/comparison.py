@@ -43,7 +43,7 @@ def differences(first: Folder, second: Folder, tolerances: Mapping[str, float | 
     allowed = {column: _tolerance(column, given) for column, given in {**DEFAULT_TOLERANCES, **tolerances}.items()}
     of_slots = {column: room for column, room in allowed.items() if column not in _OF_TOTALS}
     # Format 1 counted dropped users as unseen.
-    comparable = _OF_TOTALS if first.version == second.version or not first.world.hold else ()
+    comparable = _OF_TOTALS if (first.version == 1) == (second.version == 1) or not first.world.hold else ()
     totals = [folder.totals.assign(satellite="all") for folder in (first, second)]
     of_totals = _changes(totals, {column: allowed[column] for column in comparable}) if comparable else []
     # A slot that has rows in slots.csv is reported as missing there.

@@ -16,9 +16,12 @@ import pyarrow.parquet
 from leobp.common.arrays import NONE, Bools, Ints
 from leobp.common.errors import InputError, suggestion
 from leobp.placement.problem import Problem
+from leobp.radio.flux_limits import SystemSize
+from leobp.radio.physics import Physics
 from leobp.results.journal import Stored, read_journal
 from leobp.results.judgement import Assignments
 from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_world
+from leobp.results.migration.first_physics import OUTDATED, FirstPhysics
 from leobp.results.tables import PARQUET_TABLES, RADIO_TABLES, csv_header, read_parts, stored_columns
 from leobp.world.world import World, microseconds
 
@@ -55,6 +58,7 @@ class Folder:
         self.slot_s: float = self.manifest["scenario"]["time"]["slot_s"]
         self.constellation: bool = self.manifest["inputs"]["satellites"] > 1
         self.has_radio = bool(self.manifest["scenario"].get("radio"))
+        self.advice: list[str] | None = None  # kept here by advice.py, since it takes trials
         if not self.complete and not (path / JOURNAL).is_file():
             raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
         # A run that is still going keeps appending; all tables here end at the same slot.
@@ -98,6 +102,23 @@ class Folder:
     @cached_property
     def world(self) -> World:
         return saved_world(self.path, self.manifest)
+
+    @property
+    def _has_first_physics(self) -> bool:
+        return self.has_radio and self.manifest.get("radio_physics", 1) == 1
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that the run recorded, and one if its physics has been corrected since."""
+        return [*self.manifest["warnings"], *([OUTDATED] if self._has_first_physics else [])]
+
+    def physics(self) -> Physics:
+        """That with which the run's radio was computed."""
+        assert self.world.radio is not None
+        inputs = self.manifest["inputs"]
+        size = SystemSize(inputs["satellites"], inputs.get("most_satellites_in_view"))
+        revision = FirstPhysics if self._has_first_physics else Physics
+        return revision(self.world.radio, size, len(self.world.users.ids), self.world.users.moving)
 
     @cached_property
     def satellite_index(self) -> dict[str, int]:

@@ -16,7 +16,7 @@ from leobp.results.reception import Receiver, Reception, by_satellite, placed_sc
 class LinkCheck:
     def __init__(self, folder: Folder, differing: Callable[[str, Any, Any], Bools]) -> None:
         self._folder, self._world, self._differing = folder, folder.world, differing
-        self._receiver = Receiver(folder.world, folder.manifest["inputs"]["satellites"])
+        self._receiver = Receiver(folder.world, folder.physics())
 
     def _link_faults(self, found: Reception, rows: dict[str, Any]) -> Iterator[str]:
         assigned, ids = found.beams.rows, self._world.users.ids
@@ -30,7 +30,9 @@ class LinkCheck:
                 at = int(wrong.argmax())
                 yield f"{name} of user {users[at]} in links.parquet is given as {rows[name][at]}, but is {values[at]}"
 
-    def check(self, solver: str, judgement: Judgement, tables: dict[str, Any]) -> tuple[Reception | None, list[str]]:
+    def check(
+        self, solver: str, judgement: Judgement, dropped: Bools, tables: dict[str, Any]
+    ) -> tuple[Reception | None, list[str]]:
         """The reception is None if the schedule is not valid."""
         scene, rows = self._receiver.scene(judgement, self._folder.settings(solver).get("scheduler"))
         lit = tables["schedule.parquet"]
@@ -42,7 +44,7 @@ class LinkCheck:
             faults += [f"the schedule has {fault}" for fault in schedule_faults(problem, own)]
         if faults:
             return None, faults
-        found = self._receiver.reception(judgement.beams, scene, rows, schedule)
+        found = self._receiver.reception(judgement.beams, scene, rows, schedule, dropped)
         if np.any(found.slots["delivered_mbps"] > tables["slots.csv"]["delivered_bound_mbps"] + 1e-5):
             faults.append("delivered_bound_mbps is below what this schedule delivers")
         return found, [*faults, *self._link_faults(found, tables["links.parquet"])]

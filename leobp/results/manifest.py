@@ -20,15 +20,16 @@ from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits
 from leobp.orbits.identity import Orbit, histories
 from leobp.orbits.oem import oem_text
+from leobp.radio.physics import REVISION
 from leobp.radio.settings import Radio
 from leobp.results.summary import ASSOCIATION_NOTE
+from leobp.results.tables import FORMAT_VERSION
 from leobp.scenario.loading import default_of
 from leobp.scenario.schema import Beams
 from leobp.users.motion import users_of
 from leobp.world.setup import Setup
 from leobp.world.world import World
 
-FORMAT_VERSION = 2
 MANIFEST, JOURNAL, REPORT = "run.json", "journal.bin", "report.html"
 USERS, ELEMENTS, EPHEMERIDES = "inputs/users.parquet", "inputs/elements.json", "inputs/ephemerides.oem"
 COMPLETE, INCOMPLETE = "complete", "incomplete"
@@ -45,6 +46,7 @@ def new_manifest(setup: Setup) -> dict[str, Any]:
         "duration_s": world.duration_s,
         "solvers": [solver.title for solver in setup.scenario.solvers],
         "bound_assumes": ASSOCIATION_NOTE if setup.notes.satellites > 1 else None,
+        "radio_physics": REVISION if world.radio else None,
         "warnings": notes.pop("warnings"),
         "inputs": notes,
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
@@ -131,9 +133,16 @@ def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
     return (first | second)[key] not in (None, default_of(key))
 
 
+def _comparable(scenario: dict[str, Any]) -> dict[str, Any]:
+    """A preset fills the keys of the radio that an older leobp did not have."""
+    if not scenario.get("radio"):
+        return _flat(scenario)
+    return _flat(scenario | {"radio": Radio.model_validate(scenario["radio"]).model_dump(mode="json")})
+
+
 def input_changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """How the inputs of two runs differ. A file may move; its content counts."""
-    first, second = _flat(old["scenario"]), _flat(new["scenario"])
+    first, second = _comparable(old["scenario"]), _comparable(new["scenario"])
     keys = [key for key in first | second if not re.fullmatch(r"name|\w+\.file(\.\d+)?", key)]
     changes = [f"{key} was {first.get(key)} and is {second.get(key)}" for key in keys if _differs(key, first, second)]
     before, after = old["inputs"]["hashes"], new["inputs"]["hashes"]

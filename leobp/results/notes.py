@@ -1,75 +1,100 @@
 """The sentences that keep a run's headline figures honest, for the screen and the report."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
-from leobp.radio.evaluator import CAUSES
-from leobp.radio.flux import flux_limit_db
+from leobp.radio.flux_limits import flux_limit
+from leobp.radio.settings import Radio
 from leobp.results import analysis
+from leobp.results.advice import advice_for_each_solver
 from leobp.results.folder import Folder
-from leobp.results.service import true_totals
+from leobp.results.migration.totals import current_totals
 from leobp.results.summary import ASSOCIATION_NOTE, by_solver, formatted
 
-_REMEDIES = {
-    "beams": "users without a beam: raise beams.max_beams, or shorten what a held plan must last",
-    "signal": "a weak signal: raise radio.eirp_density_dbw_mhz or the terminals' G/T, or widen the beam",
-    "interference": "interference: add radio.channels, or narrow radio.beamwidth_deg",
-    "spectrum": "a lack of spectrum where users crowd: add radio.channels or bandwidth, or spread them over satellites",
-    "carriers": "a lack of carriers: raise radio.carriers, or radio.hops if many beams need less than one hop",
-}
+
+def power_text(watts: float) -> str:
+    return f"{watts / 1e3:,.1f} kW" if watts >= 1e3 else f"{watts:.3g} W"
 
 
-def unmet_shares(row: dict[Any, Any]) -> dict[str, float]:
-    """The share of the demand that each cause costs, greatest first, from a solver's row of the summary."""
-    unmet = {"beams": 1 - row.get("served_demand_share", 1)} | {cause: row[f"unmet_by_{cause}"] for cause in CAUSES}
-    return dict(sorted((each for each in unmet.items() if each[1] > 1e-7), key=lambda each: -each[1]))
+def bound_assumption(radio: Radio) -> str:
+    """The schedules for which `delivered_bound_mbps` holds."""
+    apart = (
+        f" that keeps those within radio.reuse_deg ({radio.reuse_deg:g}°) off one channel" if radio.reuse_deg else ""
+    )
+    return f"schedule of these beams{apart}"
 
 
-def _advice(solver: str, row: dict[Any, Any]) -> str:
-    if not (unmet := unmet_shares(row)):
-        return f"{solver} meets the demand of all who see a satellite."
-    shares = ", ".join(f"{formatted(share, '.2%')} by {cause}" for cause, share in unmet.items())
-    return f"Demand that {solver} leaves unmet: {shares}. The greatest cause is {_REMEDIES[next(iter(unmet))]}."
+def _mean_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
+    """Means leave out the time in which nobody sees a satellite."""
+    window = analysis.window(folder)
+    in_view_s = window.lengths_s(totals.drop_duplicates("slot")).sum()
+    share = in_view_s / max(min(folder.slots_done * window.slot_s, window.duration_s), 1e-9)
+    if not 0 < share < 1 - 1e-9:
+        return
+
+    note = (
+        f"Means are over the time while some user sees a satellite, which is {formatted(share, '.1%')} of the window."
+    )
+    if "delivered_mbps" in summary:
+        rates = (f"{solver} delivers {share * mbps:,.1f} Mbit/s" for solver, mbps in summary["delivered_mbps"].items())
+        note += f" Over the whole window, {', and '.join(rates)}."
+    yield note
 
 
-def _flux_note(folder: Folder, summary: pd.DataFrame) -> str:
-    frequency_ghz, margin_db = folder.manifest["scenario"]["radio"]["frequency_ghz"], summary["pfd_margin_db"].min()
-    limit = f"leobp has no limit of Article 21 for {frequency_ghz:g} GHz"
-    if not pd.isna(margin_db):
-        side = "under" if margin_db >= 0 else "OVER"
-        limit = f"the limit of Article 21 is {flux_limit_db(frequency_ghz, 90, 1):g} from 25° of elevation, "
-        limit += f"and the worst beam is {abs(margin_db):.1f} dB {side} its limit"
-    highest = f"The highest power flux density is {summary['pfd_dbw_m2_mhz'].max():.1f} dBW/m² in 1 MHz"
-    return f"{highest}; {limit}. This is no regulatory filing."
-
-
-def _radio_notes(folder: Folder, summary: pd.DataFrame) -> list[str]:
-    if "delivered_mbps" not in summary:
-        return []
-    rows = summary.dropna(subset="delivered_share").to_dict("index")
-    notes = [_advice(str(solver), row) for solver, row in rows.items()]
-    notes += ["Delivered is a share of the demand of users who see a satellite."] * bool(rows)
-    notes += ["The bound on traffic holds for any schedule of these beams; other beams may deliver more."]
-    return notes + ([_flux_note(folder, summary)] if summary["pfd_dbw_m2_mhz"].notna().any() else [])
-
-
-def service_notes(folder: Folder) -> list[str]:
-    totals = true_totals(folder)
-    summary = by_solver(totals, folder.solvers, analysis.window(folder))
-    coverage = formatted(summary["coverage"].iloc[0], ".1%")
-    notes = [
-        f"Coverage: a satellite is in view for {coverage} of all user-seconds in the window. "
-        "Served is a share of those; available is a share of all."
-    ]
+def _user_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
+    yield (
+        f"Coverage: a satellite is in view for {formatted(summary['coverage'].iloc[0], '.1%')} of all user-seconds "
+        "in the window. Served is a share of those; available is a share of all."
+    )
     if folder.constellation and totals["unseen_users"].any():
-        notes.append(
-            f"Users that saw no satellite: up to {totals['unseen_users'].max():,.0f} in a slot; see totals.csv."
-        )
+        yield f"Users that saw no satellite: up to {totals['unseen_users'].max():,.0f} in a slot; see totals.csv."
     if totals["dropped_users"].any():
-        notes.append(
+        yield (
             f"Dropped users: up to {totals['dropped_users'].max():,} in a slot see a satellite, but not for as long as "
             "a held plan lasts. They count as unserved."
         )
-    notes += [f"Infeasible plans of {name}: {text}." for name, text in analysis.failed_constraints(folder).items()]
-    return notes + _radio_notes(folder, summary) + [ASSOCIATION_NOTE] * folder.constellation
+    for solver, constraints in analysis.failed_constraints(folder).items():
+        yield f"Infeasible plans of {solver}: {constraints}."
+
+
+def _flux_note(radio: Radio, summary: pd.DataFrame) -> str:
+    highest = f"The highest power flux density is {summary['pfd_dbw_m2_mhz'].max():.1f} dBW/m² in 1 MHz"
+    margin_db = summary["pfd_margin_db"].min()
+    if limit := flux_limit(radio.frequency_ghz):
+        side = "under" if margin_db >= 0 else "OVER"
+        verdict = (
+            f"the limit of Article 21 is {limit.high_db:g} from 25° of elevation and lower below, "
+            f"and the worst place on the ground is {abs(margin_db):.1f} dB {side} its limit"
+        )
+    else:
+        verdict = f"leobp has no limit of Article 21 for {radio.frequency_ghz:g} GHz"
+    return f"{highest}; {verdict}. This is no regulatory filing."
+
+
+def _radio_notes(folder: Folder, radio: Radio, summary: pd.DataFrame) -> Iterator[str]:
+    if "delivered_mbps" not in summary:  # nobody was in view
+        return
+    yield from advice_for_each_solver(folder, summary)
+    yield "Available counts users with a beam; linked counts only those whose link delivers something."
+    if summary["delivered_share"].notna().any():
+        yield "Delivered is a share of the demand of users who see a satellite."
+    yield f"The bound on traffic holds for any {bound_assumption(radio)}. Other beams or schedules may deliver more."
+    yield (
+        f"RF power: up to {power_text(summary['rf_power_w'].max())} on one satellite, at "
+        f"{power_text(radio.carrier_power_w)} for each lit carrier and {radio.gain_dbi:.1f} dBi."
+    )
+    if summary["pfd_dbw_m2_mhz"].notna().any():
+        yield _flux_note(radio, summary)
+
+
+def service_notes(folder: Folder) -> list[str]:
+    totals = current_totals(folder)
+    summary = by_solver(totals, folder.solvers, analysis.window(folder))
+
+    notes = [*_user_notes(folder, totals, summary), *_mean_notes(folder, totals, summary)]
+    if folder.has_radio and (radio := folder.world.radio):
+        notes += _radio_notes(folder, radio, summary)
+    if folder.constellation:
+        notes.append(ASSOCIATION_NOTE)
+    return notes

@@ -6,23 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.earth import geodetic
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.lattice import colours
-from leobp.radio.atmosphere import Atmosphere
-from leobp.radio.evaluator import CAUSES, Links, evaluate
+from leobp.radio.causes import CAUSES, TERMINAL
+from leobp.radio.evaluator import Links, unmet_by_cause_mbps
+from leobp.radio.physics import Downlink, Physics
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.settings import colours_of
 from leobp.results.accounting import Columns
 from leobp.results.judgement import Beams, Judgement
 from leobp.results.tables import UNMET
 from leobp.world.world import World
-
-
-def _greatest(values: Floats, group: Ints, groups: int) -> Floats:
-    result = np.full(groups, np.nan)
-    np.fmax.at(result, group, values)
-    return result
 
 
 @dataclass(frozen=True)
@@ -33,30 +27,42 @@ class Reception:
     rows: Ints
     scene: Scene
     schedule: Schedule
-    links: Links
+    downlink: Downlink
     wanting: Ints  # of each satellite: its users that ask for anything, with a beam or without
+    dropped_wanting: int  # those that ask for anything, and that no plan takes
+
+    @property
+    def links(self) -> Links:
+        return self.downlink.links
 
     @cached_property
     def slots(self) -> Columns:
         """Of slots.csv."""
         links, host, count = self.links, self.scene.host[self.scene.beam], len(self.wanting)
+        linked = np.bincount(host[links.delivered_mbps > 0], minlength=count)
         return {
             "delivered_mbps": np.bincount(host, links.delivered_mbps, count).astype(float).round(6),
-            "starved_users": self.wanting - np.bincount(host[links.delivered_mbps > 0], minlength=count),
-            "pfd_dbw_m2_mhz": _greatest(links.flux_db, self.scene.host, count).round(3),
-            "pfd_margin_db": -_greatest(links.flux_db - links.flux_limit_db, self.scene.host, count).round(3),
+            "starved_users": self.wanting - linked,
+            "pfd_dbw_m2_mhz": self.downlink.flux.highest_db.round(3),
+            "pfd_margin_db": self.downlink.flux.margin_db.round(3),
+            "linked_users": linked,
+            "rf_power_w": self.downlink.rf_power_w.round(6),
         }
 
     @cached_property
     def total(self) -> dict[str, Any]:
         """Of totals.csv."""
-        slots, asked = self.slots, np.isfinite(self.scene.demand_mbps)
-        unmet = np.bincount(self.links.cause[asked], (self.scene.demand_mbps - self.links.delivered_mbps)[asked], 5)
-        return dict(zip(UNMET, unmet.astype(float).round(6).tolist(), strict=False)) | {
+        slots = self.slots
+        unmet_mbps = unmet_by_cause_mbps(self.scene, self.links).round(6)
+        if self.scene.radio.terminal.max_mbps is None:
+            unmet_mbps[TERMINAL] = np.nan
+        return dict(zip(UNMET, unmet_mbps.tolist(), strict=True)) | {
             "delivered_mbps": round(float(slots["delivered_mbps"].sum()), 6),
-            "starved_users": int(slots["starved_users"].sum()),
+            "starved_users": int(slots["starved_users"].sum()) + self.dropped_wanting,
             "pfd_dbw_m2_mhz": float(np.fmax.reduce(slots["pfd_dbw_m2_mhz"], initial=np.nan)),
             "pfd_margin_db": float(np.fmin.reduce(slots["pfd_margin_db"], initial=np.nan)),
+            "linked_users": int(slots["linked_users"].sum()),
+            "rf_power_w": float(slots["rf_power_w"].max(initial=0)),
         }
 
     @cached_property
@@ -81,36 +87,28 @@ class Reception:
 
 
 class Receiver:
-    """For the whole run, since it keeps what it knows of each site's weather."""
-
-    def __init__(self, world: World, satellites: int) -> None:
-        assert world.radio is not None
-        self._world, self._radio, self._satellites = world, (radio := world.radio), satellites
-        sky = (radio.frequency_ghz, radio.availability or 0, radio.terminal.dish_m, len(world.users.ids))
-        self._atmosphere = Atmosphere(*sky) if radio.availability else None
+    def __init__(self, world: World, physics: Physics) -> None:
+        self._world, self._physics, self._radio = world, physics, physics.radio
 
     def _demands(self, beams: Beams) -> Floats:
-        demand = self._world.users.demand_mbps(beams.time_s)
-        known = np.full(len(beams.rows.user), np.nan) if demand is None else demand[beams.rows.user]
-        return np.where(np.isnan(known), np.inf, known)
+        return self._world.asked_mbps(beams.time_s)[beams.rows.user]
 
     def scene(self, judgement: Judgement, scheduler: str | None) -> tuple[Scene, Ints]:
         """With its users' rows in the assignments. A user in an invalid beam has no link."""
         beams, radio = judgement.beams, self._radio.scheduled_by(scheduler)
         rows = beams.members[judgement.served[beams.members]]
         users, count = beams.rows.user[rows], colours_of(radio.scheduler)
-        places, weather_db = self._world.users.at(beams.time_s).take(users), np.zeros(len(rows))
-        if self._atmosphere:
-            elevation_deg = np.degrees(np.arcsin(np.minimum(beams.sines[rows], 1)))
-            lat, lon, alt_km = geodetic(places.xyz_km)
-            weather_db = self._atmosphere.loss_db(users, lat, lon, alt_km, elevation_deg)
+        places = self._world.users.at(beams.time_s).take(users)
+        weather_db = self._physics.weather_db(users, places, beams.sines[rows])
         colour = colours(beams.cells, count) if count and len(beams.host) else np.zeros(len(beams.host), np.int64)
         of_users = (beams.of_row[rows], places, self._demands(beams)[rows], weather_db)
         return Scene(radio, beams.satellite_km, beams.host, beams.axes, colour, *of_users), rows
 
-    def reception(self, beams: Beams, scene: Scene, rows: Ints, schedule: Schedule) -> Reception:
+    def reception(self, beams: Beams, scene: Scene, rows: Ints, schedule: Schedule, dropped: Bools) -> Reception:
         wanting = beams.rows_per_satellite((self._demands(beams) > 0) & ~beams.rows.second)
-        return Reception(beams, rows, scene, schedule, evaluate(scene, schedule, self._satellites), wanting)
+        dropped_wanting = int(np.sum(self._world.asked_mbps(beams.time_s)[dropped] > 0))
+        downlink = self._physics.downlink(scene, schedule)
+        return Reception(beams, rows, scene, schedule, downlink, wanting, dropped_wanting)
 
 
 def placed_schedule(beams: Beams, satellite: Ints, number: Ints, hop: Ints, channel: Ints) -> Schedule:

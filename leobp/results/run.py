@@ -35,7 +35,7 @@ class Run:
         heading = (
             f"<b>{escape(self.info['scenario']['name'])}</b>: {self.info['status']} run in {escape(str(self.folder))}"
         )
-        notes = "".join(f"<li>{escape(note)}</li>" for note in (*service_notes(self._folder), *self.info["warnings"]))
+        notes = "".join(f"<li>{escape(note)}</li>" for note in (*service_notes(self._folder), *self._folder.warnings))
         table = self.summary().astype(object).T.map(lambda value: formatted(value, ",.6g", "")).to_html()
         return f"<div><p>{heading}</p>{table}<ul>{notes}</ul></div>"
 

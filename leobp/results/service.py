@@ -123,14 +123,3 @@ def each_solvers_users(folder: Folder, angles: bool = True) -> dict[str, pd.Data
 def user_service(folder: Folder) -> pd.DataFrame:
     frames = {solver: frame.set_axis(folder.world.users.ids) for solver, frame in each_solvers_users(folder).items()}
     return pd.concat(frames, names=["solver", "user"])
-
-
-def true_totals(folder: Folder) -> pd.DataFrame:
-    """The totals, with the dropped users and those in broken beams that format 1 did not count."""
-    totals, hold = folder.totals, folder.manifest["scenario"]["planning"]["hold"]
-    if folder.version > 1 or (not hold and totals["feasible"].all()):
-        return totals
-    counts = [(p.solver, p.slot, s.served.sum(), s.dropped.sum()) for p, s in services(folder) if s.in_view.any()]
-    found = pd.DataFrame(counts, columns=["solver", "slot", "served_users", "dropped_users"])
-    rows = found.merge(totals.drop(columns=["served_users", "dropped_users"]), "left").fillna({"users": 0})
-    return rows.set_index(folder.times(rows["slot"].to_numpy(np.int64)))

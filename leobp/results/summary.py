@@ -50,6 +50,7 @@ def _of_plans(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
         reassigned_share=("reassigned", "mean"),
         handovers=("handovers", "sum"),
         solve_s=("solve_s", "sum"),
+        beams_per_satellite_max=("beams_per_satellite_max", "max"),
     )
 
 
@@ -60,7 +61,7 @@ def _of_traffic(rows: pd.DataFrame, keys: list[Any], length_s: Any) -> pd.DataFr
         rows.reindex(columns=names)
         .astype(float)
         .mul(length_s, axis=0)
-        .assign(time=length_s, users=rows["users"] * length_s)
+        .assign(time=length_s, users=(rows["users"] + rows.get("dropped_users", 0)) * length_s)
     )
     total, table = (
         pd.concat([rows[keys], amounts], axis=1).groupby(keys).sum(min_count=1).astype(float),
@@ -83,6 +84,7 @@ def _of_traffic(rows: pd.DataFrame, keys: list[Any], length_s: Any) -> pd.DataFr
         table |= {name.removesuffix("_mbps"): total[name] / demand for name in UNMET}
         flux = rows.groupby(keys).agg(pfd_dbw_m2_mhz=("pfd_dbw_m2_mhz", "max"), pfd_margin_db=("pfd_margin_db", "min"))
         table |= dict(flux.items())
+        table["rf_power_w"] = rows.groupby(keys)["rf_power_w"].max()
     return pd.DataFrame(table, total.index)
 
 
@@ -96,7 +98,12 @@ def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", windo
     table.insert(6, "served_share", user_s["served"] / user_s["in_view"])
     table["coverage"], table["availability"] = (user_s[name] / window.present_user_s for name in ("in_view", "served"))
     table = table.join(_of_traffic(rows, keys, length_s))
-    return table.astype({"slots": int, "handovers": int, "beams_min": "Int64", "beams_max": "Int64"})
+    if "delivered_mbps" in table:
+        linked_s = rows[keys].assign(linked=rows["linked_users"].astype(float) * length_s).groupby(keys)["linked"]
+        table["link_availability"] = linked_s.sum(min_count=1).reindex(groups, fill_value=0) / window.present_user_s
+    table["beams_per_satellite_max"] = table.pop("beams_per_satellite_max")  # earlier columns keep their places
+    counts = dict.fromkeys(["beams_min", "beams_max", "beams_per_satellite_max"], "Int64")
+    return table.astype({"slots": int, "handovers": int, **counts})
 
 
 def by_solver(totals: pd.DataFrame, solvers: list[str], window: Window) -> pd.DataFrame:

@@ -14,6 +14,9 @@ import pandas as pd
 import pyarrow as pa
 
 from leobp.common.errors import InputError
+from leobp.radio.causes import CAUSES
+
+FORMAT_VERSION = 3
 
 
 def _columns(*groups: tuple[str, str]) -> dict[str, str]:
@@ -53,23 +56,29 @@ _FORMAT_1 = {
     ),
     "events": _columns(("str", "time event satellite solver detail")),
 }
-UNMET = [f"unmet_by_{cause}_mbps" for cause in ("signal", "interference", "spectrum", "carriers")]
+UNMET = [f"unmet_by_{cause}_mbps" for cause in CAUSES]
 _RADIO = (
     ("float64", "delivered_mbps delivered_bound_mbps"),
     ("Int64", "starved_users"),
     ("float64", "pfd_dbw_m2_mhz pfd_margin_db"),
 )
-RADIO_COLUMNS = [*_columns(*_RADIO), *UNMET]
-_ADDED = {
+_LINKS_AND_POWER = (("Int64", "linked_users"), ("float64", "rf_power_w"))
+RADIO_COLUMNS = [*_columns(*_RADIO, *_LINKS_AND_POWER), *UNMET]
+_ADDED_IN_2 = {
     "slots": _columns(("str", "failed_constraints"), ("float64", "demand_mbps"), *_RADIO),
     "totals": _columns(
         ("int64", "present_users dropped_users"),
         ("float64", "demand_mbps served_mbps"),
         *_RADIO,
-        ("float64", " ".join(UNMET)),
+        ("float64", " ".join(UNMET[:4])),
     ),
 }
-CSV_TABLES = {table: columns | _ADDED.get(table, {}) for table, columns in _FORMAT_1.items()}
+_ADDED_IN_3 = {
+    "slots": _columns(*_LINKS_AND_POWER),
+    "totals": _columns(("float64", "unmet_by_terminal_mbps"), *_LINKS_AND_POWER, ("int64", "beams_per_satellite_max")),
+}
+_FORMAT_2 = {table: columns | _ADDED_IN_2.get(table, {}) for table, columns in _FORMAT_1.items()}
+CSV_TABLES = {table: columns | _ADDED_IN_3.get(table, {}) for table, columns in _FORMAT_2.items()}
 _KEYS = [("solver", pa.string()), ("satellite", pa.string()), ("slot", pa.int64())]
 PARQUET_TABLES = {
     "assignments": pa.schema([*_KEYS, ("user", pa.string()), ("beam", pa.int64()), ("served", pa.bool_())]),
@@ -101,7 +110,7 @@ _ROWS_AT_ONCE = 50_000
 def stored_columns(table: str, version: int) -> list[str]:
     """The columns that a folder of that format has on disk."""
     if table in CSV_TABLES:
-        return list((_FORMAT_1 if version == 1 else CSV_TABLES)[table])
+        return list((_FORMAT_1, _FORMAT_2, CSV_TABLES)[version - 1][table])
     return [name for name in PARQUET_TABLES[table].names if version > 1 or name not in _ADDED_TO_PARQUET.get(table, [])]
 
 
@@ -134,7 +143,7 @@ def csv_rows(table: str, columns: Mapping[str, Any], count: int) -> str:
     return _lines(zip(*map(cells, CSV_TABLES[table]), strict=True))
 
 
-def csv_header(table: str, version: int = 2) -> str:
+def csv_header(table: str, version: int = FORMAT_VERSION) -> str:
     return csv_text([stored_columns(table, version)])
 
 
@@ -159,7 +168,7 @@ def _typed(frame: pd.DataFrame, table: str, version: int) -> pd.DataFrame:
     return frame.set_index("time")
 
 
-def read_parts(table: str, source: Path | IO[str], version: int = 2) -> Iterator[pd.DataFrame]:
+def read_parts(table: str, source: Path | IO[str], version: int = FORMAT_VERSION) -> Iterator[pd.DataFrame]:
     """A CSV table with its types, indexed by time, in at least one part. Columns of a later format are empty."""
     dtypes: Any = CSV_TABLES[table]
     try:
@@ -169,5 +178,5 @@ def read_parts(table: str, source: Path | IO[str], version: int = 2) -> Iterator
         raise InputError(f"{source} is missing or damaged ({error}); copy the run folder again.") from None
 
 
-def read_table(table: str, source: Path | IO[str], version: int = 2) -> pd.DataFrame:
+def read_table(table: str, source: Path | IO[str], version: int = FORMAT_VERSION) -> pd.DataFrame:
     return pd.concat(read_parts(table, source, version))

@@ -17,6 +17,7 @@ from leobp.results.event_checks import EventCheck
 from leobp.results.folder import Folder, Recorded
 from leobp.results.judgement import judge
 from leobp.results.link_checks import LinkCheck
+from leobp.results.migration.totals import NOT_IN_SUMMARY, starved_share_of_format_2
 from leobp.results.service import plans_by_slot
 from leobp.results.tables import PARQUET_TABLES, RADIO_COLUMNS, RADIO_TABLES, stored_columns
 from leobp.world.passes import find_passes
@@ -165,11 +166,13 @@ class _Verifier:
         yield from (f"{where}: {fault}" for fault in self._beam_faults(account, tables["beams.parquet"]))
         radio: Columns = {} if self._links else dict.fromkeys(RADIO_COLUMNS, np.nan)
         if self._links:
-            reception, faults = self._links.check(plan.solver, judgement, tables)
+            reception, faults = self._links.check(plan.solver, judgement, service.dropped, tables)
             yield from (f"{where}: {fault}" for fault in faults)
             if reception:
                 radio = reception.total | {"delivered_bound_mbps": rows["delivered_bound_mbps"].sum()}
-                for row, fault in _differences(rows, reception.slots):
+                if self._folder.version < 3:  # dropped users did not count as starved
+                    radio["starved_users"] -= reception.dropped_wanting
+                for row, fault in _differences(rows, self._stored("slots", reception.slots)):
                     yield f"{where}, satellite {names[row]}: {fault}"
         yield from (f"{where}: {fault}" for fault in self._total_faults(account, radio, rows, tables["totals.csv"]))
         self._events.expect(plan.solver, account, rows if self._every_slot else None)
@@ -180,10 +183,9 @@ class _Verifier:
             yield "run.json: the number of users is not that of inputs/users.parquet"
         for solver, found in analysis.summary(folder).to_dict("index").items() if folder.complete else ():
             own = recorded.get(solver) if isinstance(recorded, dict) else None
-            # Format 1 has no coverage, and took the share served over slots and not over user-seconds.
-            for name in (
-                n for n in found if folder.version > 1 or n not in ("served_share", "coverage", "availability")
-            ):
+            if folder.version == 2 and "starved_share" in found:
+                found["starved_share"] = starved_share_of_format_2(folder, str(solver))
+            for name in (n for n in found if n not in NOT_IN_SUMMARY.get(folder.version, ())):
                 value, true = (
                     own.get(name) if isinstance(own, dict) else "nothing",
                     None if pd.isna(found[name]) else found[name],

@@ -19,9 +19,17 @@ from leobp.common.errors import BusyError, InputError, LeobpError
 from leobp.results import manifest as names
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
-from leobp.results.migration import BEGUN_ANEW, keep_decisions
+from leobp.results.migration.resuming import BEGUN_ANEW, RESCHEDULED, keep_decisions
 from leobp.results.summary import Window, by_solver, summary_json
-from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, RADIO_TABLES, csv_digest, csv_header, read_table
+from leobp.results.tables import (
+    CSV_TABLES,
+    FORMAT_VERSION,
+    PARQUET_TABLES,
+    RADIO_TABLES,
+    csv_digest,
+    csv_header,
+    read_table,
+)
 from leobp.world.setup import Setup
 
 # run.json comes first, so that a folder which is half cleared is no run.
@@ -137,11 +145,13 @@ class Writer:
                     f"{folder} cannot be resumed, because its inputs changed: {'; '.join(changes[:5])}. "
                     "Restore them, or choose another --out."
                 )
-            if before["format_version"] == names.FORMAT_VERSION or before["status"] == names.COMPLETE:
+            if before["format_version"] == FORMAT_VERSION or before["status"] == names.COMPLETE:
                 self.manifest = before
                 return
             if not keep_decisions(folder, before, setup):
                 self.manifest["warnings"].append(BEGUN_ANEW)
+            elif setup.world.radio:
+                self.manifest["warnings"].append(RESCHEDULED)
             save_inputs(folder, setup)
             write_manifest(folder, self.manifest)
             return

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.common.arrays import NONE
+from leobp.common.arrays import NONE, Floats
 from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.memory import free_memory_bytes, without_memory_errors
 from leobp.geometry.earth import geodetic
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
-from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, require_itur
+from leobp.radio.atmosphere import require_itur
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.scenario.schema import Scenario
 from leobp.simulation.association.policies import associate
 from leobp.simulation.processes import stretches
+from leobp.simulation.radio_warnings import radio_warnings
 from leobp.world.setup import Setup, SizeCheck, set_up
 from leobp.world.visibility import Skies
 
@@ -38,6 +39,13 @@ def _sample_problems(setup: Setup) -> list[Problem]:
     return sorted(problems, key=lambda problem: -problem.size)
 
 
+def _altitudes_km(setup: Setup) -> Floats:
+    """At five instants of each pass."""
+    passes = setup.passes
+    times_s = np.linspace(passes.rise_s, np.minimum(passes.set_s, setup.world.duration_s), 5).ravel()
+    return geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))[2]
+
+
 def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
     warnings = []
     afresh = [solver.title for solver in solvers if not solver.takes_start]
@@ -45,16 +53,8 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
         warnings.append(
             f"planning.stable applies to anneal and qubo alone; these solve each slot afresh: {', '.join(afresh)}."
         )
-    radio, cone_deg = setup.world.radio, setup.scenario.beams.cone_angle_deg
-    if radio and radio.width_deg < (0.8 if setup.scenario.beams.rule == "cone" else 0.45) * cone_deg:
-        warnings.append(
-            f"The beamwidth is {radio.width_deg:g}°, but beams.cone_angle_deg is {cone_deg:g}°, so users at a beam's "
-            "edge get little signal. Set both alike."
-        )
-    if radio and radio.availability and setup.scenario.beams.min_elevation_deg < LOWEST_ELEVATION_DEG:
-        warnings.append(
-            "ITU-R P.618 holds from 5° of elevation. A user below that gets the weather loss of 5°, too little."
-        )
+    if radio := setup.world.radio:
+        warnings += radio_warnings(radio, setup.scenario.beams, float(np.nanmedian(_altitudes_km(setup))))
     demand, capacity = setup.user_table.get("demand_mbps"), setup.scenario.beams.capacity_mbps
     if capacity and demand is not None and len(over := setup.user_table["user"][demand > capacity].unique()):
         warnings.append(
@@ -84,9 +84,7 @@ def _check_radio(setup: Setup) -> None:
         return
     if radio.availability:
         require_itur()
-    passes = setup.passes
-    times_s = np.linspace(passes.rise_s, np.minimum(passes.set_s, setup.world.duration_s), 5).ravel()
-    height_km = np.nanmin(geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))[2])
+    height_km = np.nanmin(_altitudes_km(setup))
     best_db = float(axis_snr_db(radio, max(height_km - setup.user_table["alt_km"].max(), 1)))
     if not carrier_mbps(radio, best_db):
         raise NoServiceSettingError(

@@ -83,7 +83,9 @@ class Simulation:
     def _with_radio(self, slot: int, planner: Planner, judged: Judged) -> Judged:
         if self._scheduling is None:
             return judged
-        reception, bounds = self._scheduling.slot(slot, planner.solver, judged.account.judgement)
+        reception, bounds = self._scheduling.slot(
+            slot, planner.solver, judged.account.judgement, judged.account.service.dropped
+        )
         return replace(judged, plans=judged.plans | {"delivered_bound_mbps": bounds}, reception=reception)
 
     def _record(self, slot: int, stretch: range) -> Process:

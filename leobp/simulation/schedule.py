@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.errors import LeobpError
 from leobp.placement.solvers.interface import Solver
 from leobp.radio.checker import schedule_faults
-from leobp.radio.problem import Schedule, ScheduleProblem
+from leobp.radio.problem import Schedule, ScheduleProblem, joined_schedule
 from leobp.radio.schedulers.interface import Scheduled, schedule
 from leobp.radio.settings import Radio
 from leobp.results.judgement import Judgement
@@ -50,7 +50,7 @@ class ScheduleJob:
 class Scheduling:
     def __init__(self, setup: Setup, workers: Workers) -> None:
         self._world, self._workers, self._seed = setup.world, workers, setup.scenario.seed
-        self._receiver, self._stable = Receiver(setup.world, setup.notes.satellites), setup.scenario.planning.stable
+        self._receiver, self._stable = Receiver(setup.world, setup.physics()), setup.scenario.planning.stable
         self._last: dict[
             str, tuple[int, list[Ints]]
         ] = {}  # each solver's slot, and its carriers by satellite and number
@@ -61,7 +61,7 @@ class Scheduling:
             satellite = pd.Index(self._world.fleet.ids).get_indexer(own["satellite"]).astype(np.int64)
             self._last[solver] = (slot, [satellite, *(np.array(own[name]) for name in ("beam", "hop", "channel"))])
 
-    def slot(self, slot: int, solver: Solver, judgement: Judgement) -> tuple[Reception, Floats]:
+    def slot(self, slot: int, solver: Solver, judgement: Judgement, dropped: Bools) -> tuple[Reception, Floats]:
         """With each satellite's bound."""
         beams, (scene, rows) = judgement.beams, self._receiver.scene(judgement, solver.scheduler)
         before, carriers = self._last.get(solver.title, (None, []))
@@ -77,12 +77,11 @@ class Scheduling:
         order = sorted(range(len(jobs)), key=lambda host: -jobs[host].problem.size)
         tasks = dict(zip(order, self._workers.submit([jobs[host] for host in order]), strict=True))
         done = [tasks.pop(host)() for host in range(len(jobs))]
-        parts = [own._replace(beam=own.beam + first) for (own, _), first in zip(done, scene.first_beam, strict=False)]
-        lit = Schedule(*map(np.concatenate, zip(Schedule.dark(), *parts, strict=True)))
+        lit = joined_schedule(scene, [result.schedule for result in done])
         if self._stable:
             self._last[solver.title] = (
                 slot,
                 [beams.satellites[beams.host[lit.beam]], beams.number[lit.beam], *lit[1:]],
             )
         bounds = np.ceil(np.array([result.bound_mbps for result in done]) * 1e3 - 1e-4).clip(0) / 1e3
-        return self._receiver.reception(beams, scene, rows, lit), bounds
+        return self._receiver.reception(beams, scene, rows, lit, dropped), bounds

@@ -17,8 +17,9 @@ from leobp.common.machine import cores
 from leobp.results import analysis
 from leobp.results.folder import Folder
 from leobp.results.manifest import COMPLETE, MANIFEST, input_changes, read_manifest
+from leobp.results.migration.first_physics import OUTDATED
 from leobp.results.summary import summary_json
-from leobp.results.tables import csv_text
+from leobp.results.tables import FORMAT_VERSION, csv_text
 from leobp.results.writer import FILES, locked
 from leobp.scenario.sources import input_files
 from leobp.studies.grid import Point
@@ -53,7 +54,9 @@ class Sweep:
     def _summary(self, point: Point) -> dict[str, Any]:
         folder = Folder(self._out / point.name)
         recorded: dict[str, Any] = folder.manifest["summary"]
-        return recorded if folder.version > 1 else summary_json(analysis.summary(folder))
+        if OUTDATED in folder.warnings:
+            self._say(f"Warning: {point.name}: {OUTDATED}")
+        return recorded if folder.version == FORMAT_VERSION else summary_json(analysis.summary(folder))
 
     def _keep(self, point: Point, outcome: Outcome) -> None:
         if outcome.fault is None:

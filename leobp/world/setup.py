@@ -16,6 +16,8 @@ from leobp.geometry.earth import geodetic, sites
 from leobp.geometry.index import clearances_km, index_of
 from leobp.orbits.fleet import DAY_S, Orbits
 from leobp.orbits.identity import Orbit
+from leobp.radio.flux_limits import SystemSize
+from leobp.radio.physics import Physics
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files, with_names
 from leobp.users.loading import load_users
@@ -23,6 +25,7 @@ from leobp.users.motion import Users, users_of
 from leobp.users.tally import Tally
 from leobp.world.passes import Passes, find_passes
 from leobp.world.satellites import Constellation
+from leobp.world.system_size import system_size
 from leobp.world.world import World
 
 _LOOK_AHEAD_DAYS = (1, 7)
@@ -42,6 +45,7 @@ class Notes:
     satellites: int
     satellites_left_out: dict[str, list[str]]
     columns: dict[str, list[str]]  # of the users' file, by the role that each was taken for
+    most_satellites_in_view: int | None  # where the limit of power flux density depends on it
     warnings: list[str] = field(default_factory=list)
 
 
@@ -52,6 +56,11 @@ class Setup:
     passes: Passes
     user_table: pd.DataFrame
     notes: Notes
+
+    def physics(self) -> Physics:
+        assert self.world.radio is not None
+        size = SystemSize(self.notes.satellites, self.notes.most_satellites_in_view)
+        return Physics(self.world.radio, size, self.notes.users, self.world.users.moving)
 
     def renamed(self, scenario: Scenario, names: dict[str, str]) -> "Setup":
         """For files that were read from copies: the run is recorded under the names that its user knows."""
@@ -150,8 +159,18 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
     world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold, radio)
     if faulty := tally.reasons(asked_for=False):
         warnings.append(f"Of {tally.rows:,} rows of users, these were left out: {'; '.join(faulty)}.")
-    counts = (tally.rows, dict(tally.left_out), len(users.ids), len(fleet.ids), left_out, tally.columns)
-    return Setup(scenario, world, passes, table, Notes(_hashes(scenario, table), *counts, warnings + tally.warnings))
+    notes = Notes(
+        hashes=_hashes(scenario, table),
+        rows_read=tally.rows,
+        rows_left_out=dict(tally.left_out),
+        users=len(users.ids),
+        satellites=len(fleet.ids),
+        satellites_left_out=left_out,
+        columns=tally.columns,
+        most_satellites_in_view=system_size(fleet, radio, duration_s).most_in_view,
+        warnings=warnings + tally.warnings,
+    )
+    return Setup(scenario, world, passes, table, notes)
 
 
 def set_up(scenario: Scenario, open_window_s: float | None = None, check_size: SizeCheck | None = None) -> Setup:

@@ -77,6 +77,13 @@ class World:
         after = np.clip(np.floor((end_s * 1e6 + 0.5) / step_us) + 1, first, slots)
         return Spells(user, *(np.minimum(slot * step_us, self.slot_us(slots)) / 1e6 for slot in (first, after)))
 
+    def asked_mbps(self, time_s: float) -> Floats:
+        """What each user would take from a radio: its demand or, without one, all that it can get."""
+        demand_mbps = self.users.demand_mbps(time_s)
+        if demand_mbps is None:
+            return np.full(len(self.users.ids), np.inf)
+        return np.where(np.isnan(demand_mbps), np.inf, demand_mbps)
+
     def instant(self, time_us: int) -> datetime:
         return self.start + timedelta(microseconds=time_us)
 

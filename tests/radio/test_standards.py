@@ -13,7 +13,7 @@ from leobp.geometry.lattice import axes_of, colours
 from leobp.radio.antennas import bessel_db, s1428_dbi, s1528_db
 from leobp.radio.atmosphere import Atmosphere
 from leobp.radio.evaluator import evaluate
-from leobp.radio.flux import flux_limit_db
+from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
 from leobp.radio.modes import ladder
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.settings import Radio
@@ -67,18 +67,19 @@ def test_the_examples_of_p618():
     before = np.geterr()
     table = pd.read_csv(FIGURES / "p618.csv")
     for (ghz, dish_m, tilt_deg, percent), own in table.groupby(["freq_ghz", "dish_m", "tilt_deg", "percent_exceeded"]):
-        atmosphere = Atmosphere(ghz, 1 - percent / 100, dish_m, len(own), tilt_deg)
+        atmosphere = Atmosphere(ghz, 1 - percent / 100, dish_m, len(own), tilt_deg=tilt_deg)
         place = (np.arange(len(own)), *own[["lat_deg", "lon_deg", "height_km"]].to_numpy().T)
-        atmosphere.loss_db(*place, np.full(len(own), 60.0))  # what is kept of a site must serve any elevation
-        assert atmosphere.loss_db(*place, own["elevation_deg"].to_numpy()) == pytest.approx(own["total_db"], abs=0.05)
+        atmosphere.fade(*place, np.full(len(own), 60.0))  # what is kept of a site must serve any elevation
+        assert atmosphere.fade(*place, own["elevation_deg"].to_numpy()).loss_db == pytest.approx(
+            own["total_db"], abs=0.05
+        )
     assert np.geterr() == before
 
 
 def test_the_weather_at_the_pole_and_above_the_rain():
     atmosphere = Atmosphere(20, 0.999, 0.6, 3)
-    pole, ship, aircraft = atmosphere.loss_db(
-        np.arange(3), *np.array([[90, 25, 25], [0, -85, -85], [0, 0, 11], [40, 40, 40.0]])
-    )
+    places = np.array([[90, 25, 25], [0, -85, -85], [0, 0, 11], [40, 40, 40.0]])
+    pole, ship, aircraft = atmosphere.fade(np.arange(3), *places).loss_db
     assert 0 < pole < 3 < 10 < ship
     assert 0 <= aircraft < ship / 4
 
@@ -144,9 +145,9 @@ def test_the_calibration_through_a_run_with_the_grid(case):
 def test_the_modes_and_the_flux_limits():
     assert len(ladder("dvb-s2x").names) == 67 - 21
     assert ladder("dvb-s2").bits_at([-2.36, -2.35, 1, 30]).tolist() == [0, 0.490243, 0.988858, 4.453027]
-    assert flux_limit_db(11, [0, 5, 15, 25, 90], 1).tolist() == [-126, -126, -121, -116, -116]
-    assert flux_limit_db(18, [5, 25], 288).tolist() == [-125, -105]
-    assert np.isnan(flux_limit_db(20, 45, 1))
+    assert flux_limit(11).at([0, 5, 15, 25, 90]).tolist() == [-126, -126, -121, -116, -116]
+    assert flux_limit(18, reduction_db(SystemSize(288))).at([5, 25]).tolist() == [-125, -105]
+    assert flux_limit(20) is None
 
 
 def test_a_phased_array_loses_gain_and_widens_as_it_scans():

@@ -49,3 +49,29 @@ def test_an_old_run_whose_users_are_now_read_differently_begins_anew(tmp_path):
     pd.read_parquet(folder / "inputs/users.parquet").iloc[1:].to_parquet(folder / "inputs/users.parquet")
     run = leobp.simulate(FOLDER / "held.yaml", folder, resume=True)
     assert (run.verify(), "begun anew" in run.info["warnings"][0]) == ([], True)
+
+
+@pytest.mark.filterwarnings("ignore:.*incomplete")
+@pytest.mark.parametrize("name", ["rain", "rain_complete"])
+def test_a_run_verifies_with_the_physics_that_it_was_computed_with(name, tmp_path):
+    run = leobp.open_run(shutil.copytree(FOLDER / "format_2" / name, tmp_path / "run"))
+    assert run.verify() == []
+    assert "An earlier leobp computed" in leobp.write_report(run).read_text(encoding="utf-8")
+
+    # What its format did not record is found from its tables.
+    figures, totals = run.summary().iloc[0], run.totals
+    linked = (run.links["delivered_mbps"] > 0).sum()
+    assert figures["link_availability"] == pytest.approx(linked / totals["present_users"].sum())
+    assert figures["rf_power_w"] == pytest.approx(400 * 10 ** ((-4 - 30.5) / 10))
+    assert figures["beams_per_satellite_max"] == run.slots["beams"].max()
+    starved = (totals["starved_users"] + totals["dropped_users"]).sum()
+    assert figures["starved_share"] == pytest.approx(starved / (totals["users"] + totals["dropped_users"]).sum())
+
+
+def test_a_run_with_the_first_physics_resumes_with_the_present_one(tmp_path):
+    folder = shutil.copytree(FOLDER / "format_2" / "rain", tmp_path / "run")
+    resumed = leobp.simulate(FOLDER / "rain.yaml", folder, resume=True)
+    assert (resumed.verify(), resumed.info["radio_physics"]) == ([], 2)
+    assert "computed again with today's physics" in resumed.info["warnings"][-1]
+    assert resumed.links.equals(leobp.simulate(FOLDER / "rain.yaml").links)
+    assert not resumed.links.equals(leobp.open_run(FOLDER / "format_2" / "rain_complete").links)

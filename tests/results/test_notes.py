@@ -2,8 +2,8 @@
 
 import pytest
 
-from leobp.radio.evaluator import CAUSES
-from leobp.results.notes import unmet_shares
+from leobp.radio.causes import CAUSES
+from leobp.results.advice import unmet_shares
 from leobp.results.summary import formatted
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.geometry.earth import chord_of
-from leobp.radio.antennas import Pattern, as_seen, beam_pattern, gain_at, scan_gain
+from leobp.radio.antennas import antenna_coordinates, scan_gain
+from leobp.radio.patterns import Pattern, beam_pattern, gain_at
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.settings import Radio, colours_of
@@ -124,12 +125,15 @@ def model_of(problem: ScheduleProblem) -> tuple[Model, Ints]:
     model = Model(
         radio.channels, colours, floor, problem.colour[beams], start, stands_for, signal, demand, leak, coupling, rate
     )
-    seen, peak = as_seen(radio, problem.directions[users], problem.nadir), scan_gain(radio, axes, problem.nadir)
+    seen, peak = (
+        antenna_coordinates(radio, problem.directions[users], problem.nadir),
+        scan_gain(radio, axes, problem.nadir),
+    )
     power, chord = 10 ** (problem.axis_snr_db[users] / 10), chord_of(radio.reuse_deg or 0)
     _couple(
         model,
         seen,
-        as_seen(radio, axes, problem.nadir),
+        antenna_coordinates(radio, axes, problem.nadir),
         axes,
         peak,
         power,

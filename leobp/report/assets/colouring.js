@@ -1,8 +1,8 @@
 // The ways to colour users. Each gives a user's colour, and a legend.
 const NO_VALUE = 255;
 const GREY = "#b4bcc4";
-const CAUSES = ["signal", "interference", "spectrum", "carriers"];
-const CAUSE_COLOURS = ["#d55e00", "#cc79a7", "#e69f00", "#0072b2", "#009e73"];
+const CAUSES = ["signal", "interference", "spectrum", "carriers", "terminal"];
+const CAUSE_COLOURS = ["#d55e00", "#cc79a7", "#e69f00", "#0072b2", "#56b4e9", "#009e73"];
 // Viridis, from poor to good.
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"];
 const shade = (share) => RAMP[Math.max(0, Math.min(RAMP.length - 1, Math.floor(share * (RAMP.length - 1) + 1e-9)))];

@@ -32,10 +32,13 @@ async function start() {
     const count = (number) => number.toLocaleString("en");
     state.textContent = !plan ? "No users in this slot" : [
       `${count(plan.count)} beams (lower bound ${count(plan.bound)})`,
-      `${count(plan.served)} of ${count(plan.users)} users served`,
+      `${count(plan.served)} of ${count(plan.users + plan.dropped + plan.unseen)} users served`,
+      plan.linked !== null && `${count(plan.linked)} get traffic`,
+      plan.unseen && `${count(plan.unseen)} see no satellite`,
+      plan.dropped && `${count(plan.dropped)} dropped`,
       `${count(plan.broken)} broken`,
       plan.feasible ? "feasible" : "infeasible",
-    ].join(" · ");
+    ].filter(Boolean).join(" · ");
     clock.textContent = `${utc(frame.time).replace("T", " ").replace(".000", "")} UTC · slot ${frame.slot}`;
     for (const cards of document.querySelectorAll(".cards")) cards.hidden = cards.dataset.solver !== solver.value;
     series.point(frame.time);

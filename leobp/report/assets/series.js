@@ -44,7 +44,7 @@ function chartsOf(data) {
   const unmet = series.map((own, index) => own.demand_mbps && own.delivered_mbps && {
     title: `Demand that ${solvers[index]} leaves unmet, by cause (Gbit/s)`, legend: true,
     traces: [
-      ...CAUSES.map((cause, at) => line(own, `unmet_by_${cause}_mbps`, cause, { color: CAUSE_COLOURS[at] })),
+      ...CAUSES.map((cause, at) => line(own, `unmet_by_${cause}_mbps`, cause, { color: CAUSE_COLOURS[at] })).filter((trace) => trace.y),
       { ...line(own, "demand_mbps", "no beam", { color: colours.alert, dash: "dot" }), y: own.demand_mbps.map((demand, at) => (demand === null ? null : demand - own.served_mbps[at])) },
     ].map(scaled),
   });

@@ -57,9 +57,9 @@ async function drawSlot(plan, { map, colours }) {
       title: `Users by SINR (dB)${plan.sinr.dark ? `; ${plan.sinr.dark.toLocaleString("en")} more are in dark beams` : ""}`,
       traces: [{ type: "bar", x: plan.sinr.counts.map((_, at) => plan.sinr.from + at + 0.5), y: plan.sinr.counts, marker: { color: "#0072b2" } }],
     },
-    plan.causes && (plan.causes.some(Boolean) || plan.served < plan.users) && {
+    plan.causes && (plan.causes.some(Boolean) || plan.served < plan.users + plan.dropped) && {
       title: "Users who get less than they ask, by cause",
-      traces: [{ type: "bar", x: [...CAUSES, "no beam"], y: [...plan.causes, plan.users - plan.served], marker: { color: [...CAUSE_COLOURS.slice(0, 4), colours.alert] } }],
+      traces: [{ type: "bar", x: [...CAUSES, "no beam"], y: [...plan.causes, plan.users + plan.dropped - plan.served], marker: { color: [...CAUSE_COLOURS.slice(0, CAUSES.length), colours.alert] } }],
       layout: { yaxis: { rangemode: "nonnegative" } },
     },
     plan.schedule && scheduleChart(plan, map, colours),

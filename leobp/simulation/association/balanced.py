@@ -8,7 +8,7 @@ import numpy as np
 from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine
-from leobp.radio.antennas import Pattern, gain_at, terminal_pattern
+from leobp.radio.patterns import Pattern, gain_at, terminal_pattern
 from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import Radio
 from leobp.world.visibility import Sky

@@ -11,6 +11,10 @@ from leobp.results.manifest import JOURNAL, saved_users
 from leobp.world.setup import Setup
 
 BEGUN_ANEW = "This leobp reads the inputs differently from the one that began the run, so it was begun anew."
+RESCHEDULED = (
+    "An earlier leobp began this run. Its plans were kept, and all its schedules and links were computed "
+    "again with today's physics of the radio."
+)
 
 
 def _reads_the_same(folder: Path, manifest: dict[str, Any], setup: Setup) -> bool:

@@ -1,0 +1,78 @@
+"""Why a user gets less than it asks for. docs/radio.md gives the rules."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.compiled import kernel
+from leobp.common.sets import members_of
+from leobp.geometry.earth import chord_of
+from leobp.geometry.vectors import squared_distance
+from leobp.radio.problem import Scene
+from leobp.radio.settings import colours_of
+from leobp.radio.transmissions import Transmissions, carriers_in_each_hop
+
+CAUSES = ("signal", "interference", "spectrum", "carriers", "terminal")
+SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, MET = range(6)
+
+
+class Symptoms(NamedTuple):
+    """For each user."""
+
+    no_mode_closes: Bools  # even without interference
+    halved: Bools  # interference takes over half of the rate
+    weak: Bools  # without interference, the best mode carries under one bit per symbol
+    beam_lacks: Ints  # the cause that keeps its beam from one more carrier
+
+
+@kernel
+def _what_beams_lack(
+    lit: Transmissions, axes: Floats, colour: Ints, colours: int, reuse_chord: float, has_room: Bools
+) -> Ints:
+    """What keeps each beam from one more carrier. `has_room` is of each satellite and hop."""
+    hops = has_room.shape[1]
+    channels = lit.cell_count // hops
+    lacks = np.full(len(axes), SPECTRUM)
+    barred_for = np.full(lit.cell_count, -1)  # the beam that was last found to be barred from each cell
+
+    for beam in range(len(axes)):
+        satellite = lit.host[beam]
+        for other in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
+            if other == beam or squared_distance(axes[beam], axes[other]) < reuse_chord * reuse_chord:
+                for cell in members_of(lit.cells, other):
+                    barred_for[cell] = beam
+
+        for hop in range(hops):
+            for channel in range(colour[beam], channels, colours):
+                if barred_for[hop * channels + channel] != beam and lacks[beam] != INTERFERENCE:
+                    # A scheduler leaves a free carrier dark only if lighting it would do harm.
+                    lacks[beam] = INTERFERENCE if has_room[satellite, hop] else CARRIERS
+    return lacks
+
+
+def symptoms_of(scene: Scene, lit: Transmissions, bits: Floats) -> Symptoms:
+    """`bits` is what each user gets per symbol, summed over its carriers."""
+    radio = scene.radio
+    lacks = _what_beams_lack(
+        lit,
+        np.ascontiguousarray(scene.axes),
+        scene.colour,
+        colours_of(radio.scheduler) or 1,
+        chord_of(radio.reuse_deg or 0),
+        carriers_in_each_hop(lit, radio.hops) < radio.carriers,
+    )
+    clean_bits = radio.ladder.bits_at(scene.snr_db - radio.margin_db)
+    carriers = lit.cells.sizes[scene.beam]
+    return Symptoms(
+        no_mode_closes=clean_bits == 0,
+        halved=bits < 0.5 * clean_bits * carriers,
+        weak=clean_bits < 1,
+        beam_lacks=lacks[scene.beam],
+    )
+
+
+def cause_of(symptoms: Symptoms) -> Ints:
+    """The first rule that holds decides. A link that closes is not blamed while the carriers are exhausted."""
+    rules = [symptoms.no_mode_closes, symptoms.halved, symptoms.weak & (symptoms.beam_lacks != CARRIERS)]
+    return np.select(rules, [SIGNAL, INTERFERENCE, SIGNAL], symptoms.beam_lacks)

@@ -1,0 +1,63 @@
+"""The physics that turns a scene and its schedule into a run's figures. Each run records the revision that it used."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Floats, Ints
+from leobp.geometry.earth import Sites, geodetic
+from leobp.radio.atmosphere import Atmosphere
+from leobp.radio.evaluator import Links, evaluate, links_under
+from leobp.radio.flux import Flux, flux_on_the_ground
+from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
+from leobp.radio.problem import Scene, Schedule
+from leobp.radio.settings import Radio
+from leobp.radio.transmissions import Transmissions, carriers_in_each_hop, transmissions_of
+
+REVISION = 2
+
+
+class Downlink(NamedTuple):
+    links: Links
+    flux: Flux
+    rf_power_w: Floats  # of each satellite, in its busiest hop
+
+
+class Physics:
+    """One serves a whole run, since it keeps what it knows of each user's climate."""
+
+    atmosphere_type = Atmosphere
+
+    def __init__(self, radio: Radio, size: SystemSize, users: int, moving: bool) -> None:
+        self.radio = radio
+        self.size = size
+        self._atmosphere = None
+        if radio.availability:
+            self._atmosphere = self.atmosphere_type(
+                radio.frequency_ghz, radio.availability, radio.terminal.dish_m, users, moving
+            )
+
+    def weather_db(self, users: Ints, places: Sites, elevation_sines: Floats) -> Floats:
+        """By how much the weather lowers each user's signal and interference against its noise."""
+        if self._atmosphere is None:
+            return np.zeros(len(users))
+
+        elevation_deg = np.degrees(np.arcsin(np.minimum(elevation_sines, 1)))
+        fade = self._atmosphere.fade(users, *geodetic(places.xyz_km), elevation_deg)
+        return fade.loss_db + fade.noise_rise_db(self.radio.terminal.noise_k)
+
+    def links(self, scene: Scene, lit: Transmissions) -> Links:
+        return links_under(scene, lit)[0]
+
+    def flux(self, scene: Scene, lit: Transmissions) -> Flux:
+        return flux_on_the_ground(scene, lit, flux_limit(self.radio.frequency_ghz, reduction_db(self.size)))
+
+    def downlink(self, scene: Scene, schedule: Schedule) -> Downlink:
+        satellites = len(scene.satellites_km)
+        if not len(scene.host):
+            no_flux = np.full(satellites, np.nan)
+            return Downlink(evaluate(scene, schedule), Flux(no_flux, no_flux), np.zeros(satellites))
+
+        lit = transmissions_of(scene, schedule)
+        most_carriers = carriers_in_each_hop(lit, self.radio.hops).max(axis=1)
+        return Downlink(self.links(scene, lit), self.flux(scene, lit), most_carriers * self.radio.carrier_power_w)

@@ -1,0 +1,102 @@
+"""Everything that is lit at one instant, as kernels take it. A cell is one channel in one hop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Floats, Ints
+from leobp.common.compiled import inner, kernel, view
+from leobp.common.sets import Sets, by_row, members_of
+from leobp.geometry.vectors import Vector, between, dot, scaled, squared_distance
+from leobp.radio.antennas import antenna_coordinates, scan_gain
+from leobp.radio.patterns import Pattern, beam_pattern, gain_at, terminal_pattern
+from leobp.radio.problem import Scene, Schedule
+
+
+class Transmissions(NamedTuple):
+    satellites_km: Floats
+    array_normal: Floats  # of each satellite: the nadir if it has a phased array, and else 0
+    first_beam: Ints  # of each satellite
+    host: Ints  # the satellite of each beam
+    axes: Floats  # (3, beams), in antenna coordinates
+    peak_gain: Floats  # of each beam, after the scan loss
+    cell_count: int  # in a frame
+    cells: Sets  # those in which each beam is lit
+    beams: Sets  # those that are lit, for each satellite and then each cell
+    most_in_a_cell: Ints  # of each satellite
+    beam_pattern: Pattern
+    terminal_pattern: Pattern
+
+
+def transmissions_of(scene: Scene, schedule: Schedule) -> Transmissions:
+    radio = scene.radio
+    satellites = len(scene.satellites_km)
+    nadirs = scene.nadirs[scene.host]
+
+    cell_count = radio.hops * radio.channels
+    cell = schedule.hop * radio.channels + schedule.channel
+    beams = by_row(scene.host[schedule.beam] * cell_count + cell, schedule.beam, satellites * cell_count)
+
+    return Transmissions(
+        satellites_km=np.ascontiguousarray(scene.satellites_km),
+        array_normal=scene.nadirs * (radio.antenna == "phased-array"),
+        first_beam=scene.first_beam,
+        host=scene.host,
+        axes=np.ascontiguousarray(antenna_coordinates(radio, scene.axes, nadirs).T),
+        peak_gain=scan_gain(radio, scene.axes, nadirs),
+        cell_count=cell_count,
+        cells=by_row(schedule.beam, cell, len(scene.host)),
+        beams=beams,
+        most_in_a_cell=beams.sizes.reshape(satellites, cell_count).max(axis=1),
+        beam_pattern=beam_pattern(radio.antenna, radio.width_deg),
+        terminal_pattern=terminal_pattern(radio.dish_wavelengths),
+    )
+
+
+def carriers_in_each_hop(lit: Transmissions, hops: int) -> Ints:
+    """Of shape (satellites, hops)."""
+    carriers: Ints = lit.beams.sizes.reshape(len(lit.satellites_km), hops, -1).sum(axis=2)
+    return carriers
+
+
+@view
+def beams_in_cell(lit: Transmissions, satellite: int, cell: int) -> Ints:
+    return members_of(lit.beams, satellite * lit.cell_count + cell)
+
+
+@inner
+def as_the_antenna_sees(lit: Transmissions, satellite: int, direction: Vector) -> Vector:
+    """The antenna coordinates of a unit vector."""
+    normal = lit.array_normal[satellite]
+    return between(scaled(normal, dot(direction, normal)), direction)
+
+
+@inner
+def axis_of(lit: Transmissions, beam: int) -> Vector:
+    return lit.axes[0, beam], lit.axes[1, beam], lit.axes[2, beam]
+
+
+@inner
+def gain_towards(lit: Transmissions, beam: int, point: Vector) -> float:
+    """Of a beam, towards a point in antenna coordinates."""
+    peak: float = lit.peak_gain[beam]
+    return peak * gain_at(lit.beam_pattern, squared_distance(axis_of(lit, beam), point))
+
+
+@kernel
+def gains_on_the_axes(lit: Transmissions) -> Floats:
+    """On the axis of each beam: the total gain of its satellite's beams, in the loudest cell that it is lit in."""
+    loudest = np.zeros(len(lit.host))
+    gain = np.empty(len(lit.host))
+    known_for = np.full(len(lit.host), -1)  # the beam on whose axis each entry of `gain` holds
+
+    for beam in range(len(lit.host)):
+        for cell in members_of(lit.cells, beam):
+            total = 0.0
+            for other in beams_in_cell(lit, lit.host[beam], cell):
+                if known_for[other] != beam:
+                    gain[other] = gain_towards(lit, other, axis_of(lit, beam))
+                    known_for[other] = beam
+                total += gain[other]
+            loudest[beam] = max(loudest[beam], total)
+    return loudest
