@@ -10,6 +10,7 @@ from leobp.common.errors import LeobpError
 from leobp.common.kernel_cache import compiling_notice
 from leobp.common.times import iso
 from leobp.orbits.fleet import DAY_S
+from leobp.results.inputs_taken import inputs_taken
 from leobp.results.notes import service_notes
 from leobp.results.run import Run
 from leobp.results.summary import formatted
@@ -20,7 +21,6 @@ from leobp.simulation.api import play
 from leobp.simulation.compiling import compiling_ahead
 from leobp.simulation.preflight import prepare
 from leobp.simulation.workers import check_workers
-from leobp.users.tally import ASKED_FOR
 from leobp.world.pass_table import pass_table
 from leobp.world.setup import Setup, set_up
 
@@ -69,11 +69,8 @@ def _show_inputs(setup: Setup) -> None:
         f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(setup.passes):,}, "
         f"{world.duration_s:,g} s from {iso(world.start)}"
     )
-    say("Columns: " + "; ".join(f"{role} = {', '.join(found)}" for role, found in notes.columns.items()))
-    if draw := scenario.users.draw:
-        say(f"The users are synthetic, drawn within {draw.radius_km:g} km of the file's rows.")
-    if excluded := [f"{count:,} {reason}" for reason, count in notes.rows_left_out.items() if reason in ASKED_FOR]:
-        say(f"Left out as asked: {'; '.join(excluded)}.")
+    for line in inputs_taken(vars(notes), scenario.users.model_dump()["draw"]):
+        say(line)
     for warning in notes.warnings:
         complain(f"Warning: {warning}")
 

@@ -79,7 +79,10 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         and not member.filename.startswith("__MACOSX/")
         and not Path(member.filename).name.lower().startswith((".", "readme", "licen"))
     ]
-    members = [member for member in members if member.filename == "doc.kml"] or members  # a KMZ has icons too
+    # A KMZ has icons too. Its main file is the first KML at the top, whatever its name.
+    kml = [member for member in members if member.filename.lower().endswith(".kml")]
+    at_the_top = [member for member in kml if "/" not in member.filename]
+    members = [member for member in kml if member.filename == "doc.kml"] or at_the_top[:1] or kml or members
     if len(members) != 1:
         names = ", ".join(repr(member.filename) for member in members[:5]) or "none"
         raise InputError(f"{path} must hold one data file (it has {names}); unpack the one you want.")

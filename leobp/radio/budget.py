@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from leobp.radio import propagation
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, Atmosphere, Fade, require_itur
 from leobp.radio.flux_limits import flux_limit
-from leobp.radio.modes import FAMILIES, read_modes
+from leobp.radio.mode_tables import mode_file, names_a_file, read_modes
 from leobp.radio.settings import Radio
 
 
@@ -67,16 +66,18 @@ class LinkBudget:
 def _radio(given: Radio | Mapping[str, Any] | str | None, keys: dict[str, Any]) -> Radio:
     given = given.own_keys() if isinstance(given, Radio) else {"preset": given} if isinstance(given, str) else given
     values: dict[str, Any] = {**(given or {}), **keys}
-    if not isinstance(modes := values.get("modcods", ()), list | tuple) and modes not in FAMILIES:
-        values["modcods"] = read_modes(Path(str(modes)))
+    if names_a_file(values.get("modcods")):
+        values["modcods"] = read_modes(mode_file(values["modcods"])).modes
     try:
-        return Radio.model_validate(values).for_beams(4.6)
+        radio = Radio.model_validate(values).for_beams(4.6)
     except ValidationError as error:
         first = error.errors()[0]
         key, reason = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ").rstrip(".")
         if first["type"] == "extra_forbidden":
             raise InputError(f"radio has no key {key!r}.{suggestion(key, Radio.model_fields)}") from None
         raise InputError(f"{key} is {first['input']!r}: {reason}." if key else f"{reason}.") from None
+    radio.check_modes()
+    return radio
 
 
 def _check(name: str, value: Any, low: float, high: float) -> None:

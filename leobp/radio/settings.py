@@ -8,7 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from leobp.common.errors import SettingError, suggestion
 from leobp.common.model import Count, Model, Number, Positive
-from leobp.radio.modes import MOST_MODES, Ladder, Mode, ladder
+from leobp.radio.modes import MOST_MODES, Ladder, Mode, beyond_shannon, ladder
 from leobp.radio.presets import PRESETS
 
 LIGHT_M_GHZ = 0.299792458
@@ -90,6 +90,12 @@ class Radio(Model):
             if (product := getattr(self, key) * self.hops) > most:
                 raise SettingError(key, f"{key} times hops is {product:,}, over the limit of {most:,}; lower hops.")
         return self
+
+    def check_modes(self) -> None:
+        """No part of the validation, since a run folder with impossible modes must still open."""
+        for index, mode in enumerate(() if isinstance(self.modcods, str) else self.modcods):
+            if fault := beyond_shannon(mode):
+                raise SettingError(f"radio.modcods.{index}", fault)
 
     def own_keys(self) -> dict[str, Any]:
         """Those that differ from what its preset gives, so that another preset can take that one's place."""

@@ -17,6 +17,7 @@ from leobp.report import headline
 from leobp.report.frames import map_data
 from leobp.report.series import series_data
 from leobp.results.folder import Folder
+from leobp.results.inputs_taken import inputs_taken
 from leobp.results.manifest import REPORT
 from leobp.results.notes import service_notes
 from leobp.results.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
@@ -78,6 +79,7 @@ def _page(folder: Folder) -> str:
     series, series_notes = series_data(folder)
     colours = {"solvers": SOLVER_COLOURS, "beams": BEAM_COLOURS, "alert": ALERT}
     data = {"solvers": folder.solvers, "slotSeconds": folder.slot_s, "colours": colours, "map": chart, "series": series}
+    taken = inputs_taken(folder.manifest["inputs"], folder.manifest["scenario"]["users"].get("draw"))
     cards, solvers = headline.answer(folder)
     return Template(asset("report.html")).substitute(
         name=escape(folder.manifest["scenario"]["name"]),
@@ -90,6 +92,7 @@ def _page(folder: Folder) -> str:
         map_notes=escape(" ".join([*map_notes, f"{CREDIT}."])),
         series_notes=escape(" ".join(series_notes)),
         passes=headline.pass_table(folder),
+        inputs="".join(f"<li>{escape(line)}</li>" for line in taken),
         scenario=escape(
             yaml.safe_dump(_without_nulls(folder.manifest["scenario"]), sort_keys=False, allow_unicode=True)
         ),

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 from leobp.common import limits
 from leobp.common.errors import InputError, SettingError, suggestion
 from leobp.common.files import read_text
-from leobp.radio.modes import FAMILIES, read_modes
+from leobp.radio.mode_tables import mode_file, names_a_file, read_modes
 from leobp.radio.settings import Radio
 from leobp.scenario.document import Origin, parse_yaml
 from leobp.scenario.schema import Scenario
@@ -153,6 +153,17 @@ def _resolved(given: Any, place: str, resolve: Resolver) -> Any:
         raise InputError(f"{place}: {error}") from None
 
 
+def _take_in_modes(radio: dict[str, Any], origin: Origin, resolve: Resolver) -> None:
+    """A table of modes goes into the scenario, and travels with it."""
+    place = origin.place("radio.modcods")
+    given = radio["modcods"] if isinstance(radio["modcods"], dict) else {"file": radio["modcods"]}
+    given = {key: _resolved(value, place, resolve) if key == "file" else value for key, value in given.items()}
+    try:
+        radio["modcods"], origin.modes = read_modes(mode_file(given))
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
 def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Overrides = ()) -> Scenario:
     if not isinstance(values, Mapping):
         raise InputError(f"{origin.name} is not a scenario: it needs the keys satellites and users.")
@@ -164,6 +175,8 @@ def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Ove
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
     for key, value in pairs:
         _override(values, key, value, origin)
+        if key == "radio" or key.startswith("radio.modcods"):
+            origin.modes = None
     values = {key: {} if value is None and key in _BLOCKS else value for key, value in values.items()}
     for key, words in _DEFAULT_WORDS.items():
         block, _, name = key.partition(".")
@@ -172,13 +185,8 @@ def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Ove
     for block in ("satellites", "users"):
         if isinstance(values.get(block), dict) and "file" in values[block]:
             values[block]["file"] = _resolved(values[block]["file"], origin.place(f"{block}.file"), resolve)
-    modes = values["radio"].get("modcods") if isinstance(values.get("radio"), dict) else None
-    if isinstance(modes, str | Path) and modes not in FAMILIES:  # the table goes into the scenario, and travels with it
-        path = _resolved(modes, place := origin.place("radio.modcods"), resolve)
-        try:
-            values["radio"]["modcods"] = read_modes(path)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
+    if isinstance(values.get("radio"), dict) and names_a_file(values["radio"].get("modcods")):
+        _take_in_modes(values["radio"], origin, resolve)
     try:
         scenario = Scenario.model_validate(values)
     except ValidationError as error:
@@ -215,7 +223,7 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
         values = source.model_dump()
         values["users"]["frame"] = source.users.frame
         values["radio"] = source.radio and source.radio.own_keys()
-        origin = Origin(source._origin.name, dict(source._origin.places))
+        origin = Origin(source._origin.name, dict(source._origin.places), source._origin.modes)
         return scenario_from(values, origin, _beside(Path.cwd()), overrides)
     if isinstance(source, Mapping):
         return scenario_from(source, Origin(), _beside(Path.cwd()), overrides)

@@ -151,6 +151,8 @@ class Scenario(Model):
                     "Leave out planning.hold, latency_s and replan, or run it in a scenario of its own.",
                 )
             self._check_scheduler(solver, f"solvers.{index}.scheduler" if solver.scheduler else "radio.scheduler")
+        if self.radio:
+            self.radio.check_modes()
         if self.radio and (self.radio.beamwidth_deg or self.beams.cone_angle_deg) < NARROWEST_DEG:
             raise SettingError("radio", f"The antenna models hold from {NARROWEST_DEG}°; set radio.beamwidth_deg.")
         return self

@@ -1,6 +1,7 @@
 """The `users` block of a scenario."""
 
 import codecs
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from leobp.common import limits
 from leobp.common.arrays import Bools, Floats
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive
+from leobp.tables.units import RATE
 
 
 class Region(Model):
@@ -65,11 +67,13 @@ class UserSettings(Model):
     draw: Draw | None = None
     demand_mbps: Annotated[Number, Field(ge=0, le=1e9)] | None = None
     demand_scale: Annotated[Positive, Field(le=1e12)] = 1
+    demand_unit: str = "auto"
     replay_from: Instant | None = None
     max_gap_s: Annotated[Positive, Field(le=1e8)] = 900
     columns: Columns = Columns()
     time_format: Literal["auto", "day-first", "month-first", "epoch-s", "epoch-ms", "excel"] = "auto"
     height_unit: Literal["auto", "m", "km", "ft"] = "auto"
+    decimal_mark: Literal["auto", "point", "comma"] = "auto"
     encoding: str | None = None
 
     @model_validator(mode="after")
@@ -86,6 +90,14 @@ class UserSettings(Model):
         if frame is not None and not hasattr(frame, "iloc"):
             raise ValueError("Only Python can give a DataFrame here; use the key 'file'.")
         return frame
+
+    @field_validator("demand_unit")
+    @classmethod
+    def _is_rate(cls, text: str) -> str:
+        unit = RATE.unit_of(text)
+        if text != "auto" and (unit is None or math.isnan(unit.size)):
+            raise ValueError("Give a unit of rate, such as kbit/s, Mbps or GB/month.")
+        return text
 
     @field_validator("encoding")
     @classmethod

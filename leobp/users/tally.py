@@ -13,6 +13,7 @@ ASKED_FOR = OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE = (
 @dataclass
 class Tally:
     rows: int = 0
+    superseded: int = 0  # valid rows, each of a user that has a later one
     left_out: Counter[str] = field(default_factory=Counter)
     first: dict[str, str] = field(default_factory=dict)  # where each reason first applied
     warnings: list[str] = field(default_factory=list)
@@ -37,6 +38,10 @@ class Tally:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def note_centres(self, source: object, areas: int) -> None:
+        if areas:
+            self.warn(f"{source}: polygons are taken as users at their centres: {areas:,}.")
 
     def reasons(self, asked_for: bool = True) -> list[str]:
         """With `asked_for`, also the rows that the scenario itself excludes."""

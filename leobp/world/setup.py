@@ -40,11 +40,13 @@ class Notes:
 
     hashes: dict[str, str]
     rows_read: int
+    rows_superseded: int  # earlier reports of users who stand at their last
     rows_left_out: dict[str, int]
     users: int
     satellites: int
     satellites_left_out: dict[str, list[str]]
     columns: dict[str, list[str]]  # of the users' file, by the role that each was taken for
+    modes: str | None  # what was taken from a table of modes
     most_satellites_in_view: int | None  # where the limit of power flux density depends on it
     warnings: list[str] = field(default_factory=list)
 
@@ -162,10 +164,12 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
     notes = Notes(
         hashes=_hashes(scenario, table),
         rows_read=tally.rows,
+        rows_superseded=tally.superseded,
         rows_left_out=dict(tally.left_out),
         users=len(users.ids),
         satellites=len(fleet.ids),
         satellites_left_out=left_out,
+        modes=scenario._origin.modes,
         columns=tally.columns,
         most_satellites_in_view=system_size(fleet, radio, duration_s).most_in_view,
         warnings=warnings + tally.warnings,

@@ -15,7 +15,7 @@ NOON = pd.Timestamp("2024-01-01T12:01:00Z")
 )
 @pytest.mark.parametrize("time", ["t", "PositionTime", "recorded_at", "Time (UTC)", "TSTAMP"])
 def test_ids_and_times_by_their_words(read, name, time):
-    assert read(f"{name},{time},lat,lon\na,1704110460,2,2\na,1704110400,1,1") == [("a", 2, 2)]
+    assert read(f"{name},{time},lat,lon\na,1704110460,2,2\na,1704110400,1.99,1.99") == [("a", 2, 2)]
     assert (read.table["time"][0], read.tally.warnings) == (NOON, [])
     assert (read.tally.columns["id"], read.tally.columns["time"]) == ([name], [time])
 

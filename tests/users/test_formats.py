@@ -196,7 +196,7 @@ def test_regions_cross_the_antimeridian_and_hold_a_pole(read):
         ("mmsi,lat,lon\n3.66E+08,1,1", {}, "rounded by a spreadsheet"),
         ('id,lat,lon\n"a,1,1\nb,2,2\nc,3,3\n', {}, "line 2: a quotation mark"),
         ("lat,lon\n", {}, "no rows"),
-        ("lat;lon;alt_m\n1,5;2,5;11.600", {}, "may mark thousands"),
+        ("lat;lon;alt_m\n1;2;11,600", {}, "may mark thousands"),
         ('// note\n[{"lat": 1, "lon": 1}]', {}, "line 1, column 1: this is not valid JSON"),
     ],
 )

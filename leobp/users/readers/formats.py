@@ -10,8 +10,11 @@ from pathlib import Path
 from leobp.common import limits
 from leobp.common.errors import InputError
 from leobp.common.files import marked_encoding, require_file, unpacked
-from leobp.users.layout import Chunk, is_header
-from leobp.users.readers import delimited, markup, nmea, records, tables
+from leobp.tables.text import HEADER_ROWS
+from leobp.tables.workbooks import is_workbook
+from leobp.users.columns.header import is_header
+from leobp.users.columns.layout import Chunk
+from leobp.users.readers import delimited, json_files, markup, nmea, typed
 from leobp.users.settings import UserSettings
 from leobp.users.tally import Tally
 
@@ -56,7 +59,7 @@ def _refuse_archives(path: Path) -> None:
 
 
 def _has_header(text: str, settings: UserSettings) -> bool:
-    lines = text.splitlines()[: delimited.HEADER_ROWS]
+    lines = text.splitlines()[:HEADER_ROWS]
     cells = (re.split(r"[,;\t|]", line) for line in lines if not nmea.SENTENCE.search(line))
     return any(len(names) > 2 and is_header([name.strip('" ') for name in names], settings.columns) for names in cells)
 
@@ -68,7 +71,7 @@ def unpacked_size(path: Path, most_lines: int) -> int:
         while block := stream.read(4 * limits.MB):
             size, end = size + len(block), b"\n" if b"\n" in block else b"\r"
             lines += block.count(end) - block.count(end * 2)
-            if lines > most_lines + delimited.HEADER_ROWS:
+            if lines > most_lines + HEADER_ROWS:
                 raise InputError(
                     f"{path} has more than {limits.REPORTS:,} rows, with any files before it; cut it down."
                 )
@@ -78,19 +81,19 @@ def unpacked_size(path: Path, most_lines: int) -> int:
 def chunks_of(source: Source, settings: UserSettings, tally: Tally) -> Iterator[Chunk]:
     path = source.path
     require_file(path, limits.USER_FILE_BYTES)
-    if tables.is_workbook(path):
-        return tables.workbook_chunks(path, settings, tally)
+    if is_workbook(path):
+        return typed.workbook_chunks(path, settings, tally)
     _refuse_archives(path)
     with unpacked(path, limits.UNPACKED_BYTES) as stream:
         head = stream.read(8192)
     if head.startswith(b"PAR1"):
-        return tables.parquet_chunks(path, settings)
+        return typed.parquet_chunks(path, settings)
     for start, (what, way) in _UNREAD.items():
         if re.match(start, head):
             raise _refusal(path, what, way)
     text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
     if re.match(r'(?:(?:```|//|#).*\n)?[\s\x1e]*(?:\{\s*"|\[\s*[\[{])', text):
-        return records.json_chunks(path, settings, tally)
+        return json_files.json_chunks(path, settings, tally)
     if re.match(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b)", text):
         return markup.markup_chunks(path, settings, tally)
     size = unpacked_size(path, limits.REPORTS - tally.rows)

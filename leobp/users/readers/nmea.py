@@ -9,9 +9,9 @@ from pathlib import Path
 
 from leobp.common import limits
 from leobp.common.files import marked_encoding, unpacked
-from leobp.users.layout import Chunk, Layout
+from leobp.tables.cells import as_text
+from leobp.users.columns.layout import Chunk, Layout
 from leobp.users.readers.delimited import chunks_of_rows
-from leobp.users.readers.tables import as_text
 from leobp.users.tally import Tally
 
 SENTENCE = re.compile(r"!\w\wVD[MO],[^*]*\*[0-9A-Fa-f]{2}")

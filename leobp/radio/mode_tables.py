@@ -1,0 +1,267 @@
+"""A user's own table of modes, as a datasheet or a spreadsheet has it."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from pydantic import ValidationError
+
+from leobp.common.arrays import Floats
+from leobp.common.errors import InputError, suggestion
+from leobp.common.model import Model
+from leobp.radio.modes import FAMILIES, Mode, beyond_shannon
+from leobp.tables.cells import columns_named, listed, words
+from leobp.tables.numbers import number
+from leobp.tables.quantities import QuantityReader
+from leobp.tables.small import Row, Table, read_small_table
+from leobp.tables.units import DECIBEL, EFFICIENCY, LEVEL, Dimension, Unit, is_unit
+
+# For each role, patterns over the words of a column's name, the likeliest first.
+_NAMES = {
+    "bits_per_symbol": (
+        r"\bb(?:its?)? (?:per )?sym(?:bols?)?\b|^bitspersymbol$",
+        r"\b(?:efficiency|eff|se)\b|spectraleff|\b(?:bps|b s|bits? s(?:ec)?) (?:per )?hz\b",
+    ),
+    "esn0_db": (
+        r"^(?:ideal )?(?:es ?n 0|esn 0|threshold|snr|sinr)(?: d ?b)?$",
+        r"(?:\b|ideal|required)es ?n ?[0o]\b",
+        r"\b(?:c n|cn|cnr|s n|snr|sinr|threshold)\b(?! [0o]\b)",
+    ),
+    "ebn0_db": (r"\beb ?n ?[0o]\b",),
+    "code_rate": (r"^(?:(?:ldpc |inner )?(?:code|coding|fec)(?: ?rate)?|r)$",),
+    "name": (r"^(?:name|mod ?cod|mode|mcs)\b", r"\b(?:modulation|scheme|name)\b"),
+}
+_ORDERS = {"BPSK": 2, "QPSK": 4}
+_BITS = Unit("bit/symbol", 1.0)
+
+
+class ModeColumns(Model):
+    """Column names. One that is left out is recognised by its words."""
+
+    name: str = "auto"
+    bits_per_symbol: str = "auto"
+    code_rate: str | None = "auto"
+    esn0_db: str = "auto"
+
+
+class ModeFile(Model):
+    """The long form of `radio.modcods`, for a table that needs help."""
+
+    file: Path
+    columns: ModeColumns = ModeColumns()
+
+
+class ModeTable(NamedTuple):
+    modes: list[dict[str, Any]]  # as the values of `radio.modcods`
+    account: str  # of what was taken
+
+
+def _candidates(header: Sequence[str], role: str, columns: ModeColumns) -> list[int]:
+    given = getattr(columns, role, "auto")
+    if given != "auto":
+        return columns_named(header, given) if given else []
+    for pattern in _NAMES[role]:
+        if found := [at for at, name in enumerate(header) if re.search(pattern, words(name))]:
+            return found
+    return []
+
+
+def _is_header(cells: Sequence[str], loosely: bool, columns: ModeColumns) -> bool:
+    """Strictly, both figures have a column of their own. Loosely one will do, so that the message names the other."""
+    bits = set(_candidates(cells, "bits_per_symbol", columns))
+    levels = set(_candidates(cells, "esn0_db", columns) or _candidates(cells, "ebn0_db", columns))
+    return bool(bits or levels) if loosely else bool(bits and levels - bits)
+
+
+def _joined_at_spaces(row: Row, width: int, name_at: int | None) -> Row:
+    """Where single spaces part the columns, they also part "4.03 dB" and "QPSK 3/4"."""
+    cells = [cell for at, cell in enumerate(row.cells) if not (at and is_unit(cell))]
+    if name_at is not None and len(cells) > width:
+        end = name_at + len(cells) - width + 1
+        cells[name_at:end] = [" ".join(cells[name_at:end])]
+    return Row(row.place, cells)
+
+
+def _header_at_spaces(parts: list[str]) -> list[str]:
+    """Joins "Spectral efficiency" and "Required Es/N0 (dB)" again."""
+    header: list[str] = []
+    for part in parts:
+        continues = header and re.fullmatch(r"(?i)spectral|required|ideal|code|bits|bits per", header[-1])
+        if header and (continues or part.startswith(("(", "["))):
+            header[-1] += f" {part}"
+        else:
+            header.append(part)
+    return header
+
+
+def _fraction(text: str) -> float:
+    """A code rate such as 3/4 or 0.75; NaN for anything else."""
+    match = re.search(r"(\d+) ?/ ?([1-9]\d*)", text)
+    rate = int(match[1]) / int(match[2]) if match else number(text)
+    return rate if 0 < rate <= 1 else math.nan
+
+
+def _modulation_bits(name: str) -> float:
+    """Those of a symbol before coding, by a name such as 16APSK 3/4; NaN if it does not say."""
+    match = re.search(r"([BQ]PSK)|(\d+)[ -]?(?:A?PSK|QAM)", name.upper())
+    order = (_ORDERS.get(match[1]) or int(match[2])) if match else 0
+    return math.log2(order) if order else math.nan
+
+
+class _Reader:
+    def __init__(self, source: ModeFile, table: Table) -> None:
+        self._source = source
+        self._header = _header_at_spaces(table.header) if table.separator == " " else table.header
+        self._rows = self._rows_of_modes(table)
+        self._taken: dict[str, str] = {}
+
+    def _find(self, role: str) -> list[int]:
+        return _candidates(self._header, role, self._source.columns)
+
+    def _rows_of_modes(self, table: Table) -> list[Row]:
+        # A row without a digit holds units, or heads a group of modes.
+        rows = [row for row in table.rows if re.search(r"\d", "".join(row.cells)) and row.cells != table.header]
+        if table.separator == " ":
+            rows = [_joined_at_spaces(row, len(self._header), next(iter(self._find("name")), None)) for row in rows]
+
+        for row in rows:
+            if re.fullmatch(r"(?i)(?:grand )?(?:total|sum|mean|average):?", next(filter(None, row.cells))):
+                raise InputError(f"{row.place}: {next(filter(None, row.cells))!r} is no mode; remove that row.")
+            is_ragged = any(row.cells[len(self._header) :]) or any(self._header[len(row.cells) :])
+            if table.separator and is_ragged:
+                raise InputError(
+                    f"{row.place}: it has {len(row.cells)} fields, and the header {len(self._header)}; mend it."
+                )
+        if not rows:
+            raise InputError(
+                f"{self._source.file} has no modes; give a header with bits_per_symbol and esn0_db, and a row for each."
+            )
+        return rows
+
+    def _cells(self, at: int) -> list[str]:
+        return [row.cells[at] if at < len(row.cells) else "" for row in self._rows]
+
+    def _only(self, role: str, found: list[int]) -> int:
+        if len(found) == 1:
+            return found[0]
+        fault = f"the columns {listed(self._header[at] for at in found)} for" if found else "no column that is known as"
+        raise InputError(
+            f"{self._source.file} has {fault} {role!r}; its header has {listed(self._header)}. "
+            f"Name the right one with radio.modcods: {{file: FILE, columns: {{{role}: NAME}}}}."
+        )
+
+    def _figures(self, at: int, dimension: Dimension, unit: Unit) -> Floats:
+        reader = QuantityReader(dimension, unit, unit, "radio.modcods", "radio.modcods", has_thousands=False)
+        cells = self._cells(at)
+        figures = reader.read(pa.array(cells, pa.string()), lambda row: self._rows[row].place)
+        for row in np.flatnonzero(~np.isfinite(figures))[:1]:
+            raise InputError(
+                f"{self._rows[row].place}: {self._header[at]} is {cells[row]!r}, which is no number; mend it."
+            )
+        return figures
+
+    def _names(self) -> list[str]:
+        found = self._find("name")
+        return self._cells(found[0]) if found else [""] * len(self._rows)
+
+    def _code_rates(self) -> tuple[Floats, str] | None:
+        """From their column, or else from names such as QPSK 3/4."""
+        if found := self._find("code_rate"):
+            at = self._only("code_rate", found)
+            return np.array([_fraction(cell) for cell in self._cells(at)]), self._header[at]
+        if self._source.columns.code_rate is None:
+            return None
+        rates = np.array([_fraction(name) if "/" in name else math.nan for name in self._names()])
+        return None if np.isnan(rates).any() else (rates, "the code rate in the name")
+
+    def _bits(self) -> Floats:
+        """Of information in a symbol. Whole numbers may be those of the modulation, before its code."""
+        found = self._find("bits_per_symbol")
+        is_given = self._source.columns.bits_per_symbol != "auto"
+        efficiencies = [
+            at for at, name in enumerate(self._header) if re.search(_NAMES["bits_per_symbol"][1], words(name))
+        ]
+        if found and not is_given:
+            coded = [at for at in found if np.any(self._figures(at, EFFICIENCY, _BITS) % 1)]
+            found = coded or efficiencies or found
+
+        at = self._only("bits_per_symbol", found)
+        bits = self._figures(at, EFFICIENCY, _BITS)
+        self._taken["bits per symbol"] = self._header[at]
+
+        of_modulation = np.array([_modulation_bits(name) for name in self._names()])
+        may_be_uncoded = np.where(
+            np.isnan(of_modulation), (bits % 1 == 0) & (at not in efficiencies), bits == of_modulation
+        )
+        wants_rate = self._source.columns.code_rate not in ("auto", None)
+        code_rates = self._code_rates() if wants_rate or may_be_uncoded.all() else None
+        if code_rates is None:
+            return bits
+
+        rates, origin = code_rates
+        for row in np.flatnonzero(np.isnan(rates))[:1]:
+            raise InputError(f"{self._rows[row].place}: {origin} is no code rate such as 3/4 or 0.75; mend it.")
+        self._taken["bits per symbol"] += f" times {origin}"
+        return np.round(bits * rates, 9)
+
+    def _esn0_db(self, bits: Floats) -> Floats:
+        found = self._find("esn0_db")
+        per_bit = self._find("ebn0_db")
+        if self._source.columns.esn0_db == "auto":
+            found = [at for at in found if at not in per_bit] or per_bit
+
+        at = self._only("esn0_db", found)
+        self._taken["Es/N0"] = self._header[at] + (" plus 10 log(bits)" if at in per_bit else "")
+        level_db = self._figures(at, LEVEL, DECIBEL)
+        return level_db + 10 * np.log10(np.maximum(bits, 1e-9)) if at in per_bit else level_db
+
+    def read(self) -> ModeTable:
+        for role, given in self._source.columns.model_dump().items():
+            if given not in ("auto", None) and not self._find(role):
+                hint = suggestion(given, self._header) or f" It has {listed(self._header)}."
+                raise InputError(f"{self._source.file} has no column {given!r}.{hint}")
+
+        bits = self._bits()
+        esn0_db = self._esn0_db(bits)
+        modes = []
+        for row, name, own_bits, own_db in zip(self._rows, self._names(), bits.tolist(), esn0_db.tolist(), strict=True):
+            try:
+                mode = Mode(name=name, bits_per_symbol=own_bits, esn0_db=own_db)
+            except ValidationError as error:
+                first = error.errors()[0]
+                raise InputError(f"{row.place}: {first['loc'][0]} is {first['input']!r}. {first['msg']}.") from None
+            if fault := beyond_shannon(mode):
+                raise InputError(f"{row.place}: {fault}")
+            modes.append(mode.model_dump())
+
+        taken = "; ".join(f"{role} = {column}" for role, column in self._taken.items())
+        return ModeTable(modes, f"{len(modes)} from {self._source.file.name}; {taken}")
+
+
+def read_modes(source: ModeFile) -> ModeTable:
+    path = source.file
+    if not path.exists() and (near := suggestion(path.name, FAMILIES)):
+        raise InputError(f"modcods is {path.name!r}, which is no file and none of {', '.join(FAMILIES)}.{near}")
+
+    table = read_small_table(path, lambda cells, loosely: _is_header(cells, loosely, source.columns))
+    return _Reader(source, table).read()
+
+
+def names_a_file(modcods: Any) -> bool:
+    """Whether a value of `radio.modcods` is a path, or the long form with one."""
+    return isinstance(modcods, dict) or (isinstance(modcods, str | Path) and modcods not in FAMILIES)
+
+
+def mode_file(modcods: Any) -> ModeFile:
+    try:
+        return ModeFile.model_validate(modcods if isinstance(modcods, dict) else {"file": modcods})
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"radio.modcods.{'.'.join(map(str, first['loc']))}: {first['msg']}. It takes file, and "
+            f"columns with {', '.join(ModeColumns.model_fields)}."
+        ) from None

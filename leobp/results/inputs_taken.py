@@ -1,0 +1,28 @@
+"""What a run took from its files, in a few lines for the screen and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def _rows(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> str:
+    parts = [f"{inputs['rows_read']:,} read"]
+    if superseded := inputs.get("rows_superseded"):
+        parts.append(f"earlier reports of a user: {superseded:,}")
+    left_out = [f"{count:,} {reason}" for reason, count in inputs["rows_left_out"].items()]
+    parts.append(f"left out: {', '.join(left_out) or 'none'}")
+
+    users = f"{inputs['users']:,} user{'s' * (inputs['users'] != 1)}"
+    if draw:
+        users += f", who are synthetic and drawn within {draw['radius_km']:g} km of the rows"
+    return f"Rows: {'; '.join(parts)}. That makes {users}."
+
+
+def inputs_taken(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> list[str]:
+    """From the `inputs` of run.json, and the scenario's `users.draw`."""
+    lines = []
+    if columns := inputs.get("columns"):
+        lines.append("Columns: " + "; ".join(f"{role} = {', '.join(names)}" for role, names in columns.items()))
+    lines.append(_rows(inputs, draw))
+    if modes := inputs.get("modes"):
+        lines.append(f"Modes: {modes}")
+    return lines

@@ -1,0 +1,1 @@
+"""From the raw cells of a table to valid reports of positions."""
