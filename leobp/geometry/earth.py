@@ -11,6 +11,7 @@ from leobp.common.arrays import Bools, Floats, Ints
 EQUATOR_KM = 6378.137
 FLATTENING = 1 / 298.257223563
 POLE_KM = EQUATOR_KM * (1 - FLATTENING)
+ROTATION_RAD_S_ROUNDED_UP = 7.3e-5
 _E2 = FLATTENING * (2 - FLATTENING)
 
 

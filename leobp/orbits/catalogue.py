@@ -13,6 +13,7 @@ from leobp.common.files import plain, read_text
 from leobp.orbits import omm
 from leobp.orbits.elements import Damaged, Elements, catalogue_number
 from leobp.orbits.identity import Orbit, told_apart
+from leobp.orbits.itc import parse_itc
 from leobp.orbits.oem import parse_oem
 from leobp.orbits.tle import parse_tle
 
@@ -22,7 +23,6 @@ _UNREAD = (
     (r"#[a-d][PV]\d{4}", "an SP3 file", "Convert it to a CCSDS OEM, for example with Orekit"),
     (r"DAF/SPK", "a SPICE kernel", "Convert it to a CCSDS OEM with NAIF's spk2oem"),
     (r"(?s).{0,400}CCSDS_O[PC]M_VERS", "a CCSDS OPM or OCM", "Propagate it to an OEM, for example with GMAT or Orekit"),
-    (r"(?s)created:.{0,200}ephemeris_start", "an ITC ephemeris", "Fetch its supplemental elements from CelesTrak"),
     (r"(?s).{0,80}RINEX VERSION|\s*\*+ Week ", "a GNSS almanac or RINEX file", "Fetch its elements from CelesTrak"),
 )
 
@@ -40,6 +40,8 @@ def _parsed(text: str, source: object) -> Iterable[Orbit | Damaged]:
     for start, what, way in _UNREAD:
         if re.match(start, head):
             raise InputError(f"{source} is {what}, which leobp does not read. {way}.")
+    if re.match(r"(?is)created:.{0,200}ephemeris_start", head):
+        return [parse_itc(text, source)]
     if re.search(r"(?im)^\s*CCSDS_OEM_VERS|<(?:\w+:)?(?:oem|stateVector)\b", head):
         return parse_oem(text, source)
     if re.match(r'(?:(?:```|//|#).*\n)?(?:\{|\[\s*[\[{\]"\d])', head):

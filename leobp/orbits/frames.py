@@ -13,9 +13,12 @@ from leobp.common.arrays import Floats, Ints
 
 _AHEAD_OF_TAI_S = {"TAI": 0.0, "TT": 32.184, "TDB": 32.184, "GPS": -19.0}  # TDB is within 2 ms of TT
 _CELESTIAL = ("EME2000", "J2000", "MEME", "ICRF", "GCRF")  # a metre apart, at the height of a low orbit
-_OF_DATE = {"TOD": true_equator_and_equinox_of_date, "MOD": mean_equator_and_equinox_of_date}
+# These turn with the equinox, unless an epoch freezes them.
+_OF_DATE = {"TEME": TEME, "TOD": true_equator_and_equinox_of_date, "MOD": mean_equator_and_equinox_of_date}
 _EARTH_FIXED = re.compile(r"ITRF[-_ ]?\d*|ITRS|EFG|TDR|GRC|ECEF|WGS-?84")
 _EARTH_RAD_S = 7.292115e-5
+_JULIAN_1970 = 2_440_587.5
+_HOUR_US = 3_600 * 10**6
 
 
 @cache
@@ -24,7 +27,7 @@ def timescale() -> Any:
 
 
 def _times(times_us: Ints) -> Any:
-    days, rest_us = np.divmod(times_us, 86_400 * 10**6)
+    days, rest_us = np.divmod(times_us, 24 * _HOUR_US)
     return timescale().utc(1970, 1, 1 + days, 0, 0, rest_us / 1e6)
 
 
@@ -34,35 +37,43 @@ def utc_us(times_us: Ints, system: str) -> Ints:
         return times_us
     if system not in _AHEAD_OF_TAI_S:
         raise ValueError(f"TIME_SYSTEM is {system!r}; export the ephemeris in UTC, {', '.join(_AHEAD_OF_TAI_S)}")
+
     times = _times(times_us)
-    leap_s = np.round(((times.whole - 2_440_587.5) + times.tai_fraction) * 86_400 - times_us / 1e6)
-    result: Ints = times_us - np.round((leap_s + _AHEAD_OF_TAI_S[system]) * 1e6).astype(np.int64)
-    return result
+    tai_s = ((times.whole - _JULIAN_1970) + times.tai_fraction) * 86_400
+    leap_s = np.round(tai_s - times_us / 1e6)
+    ahead_us: Ints = np.round((leap_s + _AHEAD_OF_TAI_S[system]) * 1e6).astype(np.int64)
+    return times_us - ahead_us
 
 
 def _from_earth_fixed(states: Floats, times_us: Ints) -> Floats:
     times = _times(times_us)
-    angle, _ = theta_GMST1982(times.whole, times.ut1_fraction)
-    vectors = states.reshape(-1, 2, 3).copy()
+    sidereal_rad, _ = theta_GMST1982(times.whole, times.ut1_fraction)
+    cos, sin = np.cos(sidereal_rad), np.sin(sidereal_rad)
+
+    vectors = states.reshape(-1, 2, 3).copy()  # a position and a velocity for each time
     vectors[:, 1] += np.cross([0, 0, _EARTH_RAD_S], vectors[:, 0])
     x, y, z = vectors.T
-    cos, sin = np.cos(angle), np.sin(angle)
     return np.stack([cos * x - sin * y, sin * x + cos * y, z]).T.reshape(-1, 6)
 
 
-def in_teme(states: Floats, times_us: Ints, frame: str) -> Floats:
+def in_teme(states: Floats, times_us: Ints, frame: str, frame_epoch_us: int | None = None) -> Floats:
     """Positions and velocities, of shape (times, 6). Raises `ValueError` for a frame that is not known."""
-    if frame == "TEME":
+    if frame == "TEME" and frame_epoch_us is None:
         return states
     if _EARTH_FIXED.fullmatch(frame):
         return _from_earth_fixed(states, times_us)
     if frame not in (*_CELESTIAL, *_OF_DATE):
         raise ValueError(f"REF_FRAME is {frame!r}; export the ephemeris in EME2000, GCRF, ITRF, TEME, TOD or MOD")
-    # These frames turn against each other by less than a metre in an hour.
-    hours, which = np.unique(times_us // (3_600 * 10**6), return_inverse=True)
-    times = _times(hours * 3_600 * 10**6 + 1_800 * 10**6)
-    turn = TEME.rotation_at(times)
+    if frame == "MEME" and frame_epoch_us is not None:  # "mean equator and mean equinox", of that epoch
+        frame = "MOD"
+
+    # These frames turn against each other by less than a metre in an hour, so one rotation serves each hour.
+    hours, hour_of_state = np.unique(times_us // _HOUR_US, return_inverse=True)
+    middles_us = hours * _HOUR_US + _HOUR_US // 2
+    rotation = TEME.rotation_at(_times(middles_us))
     if frame in _OF_DATE:
-        turn = np.einsum("ijt,kjt->ikt", turn, _OF_DATE[frame].rotation_at(times))
-    result: Floats = np.einsum("ijt,tvj->tvi", turn[:, :, which], states.reshape(-1, 2, 3)).reshape(-1, 6)
-    return result
+        dates_us = middles_us if frame_epoch_us is None else np.full(len(hours), frame_epoch_us)
+        rotation = np.einsum("ijt,kjt->ikt", rotation, _OF_DATE[frame].rotation_at(_times(dates_us)))
+
+    turned: Floats = np.einsum("ijt,tvj->tvi", rotation[:, :, hour_of_state], states.reshape(-1, 2, 3))
+    return turned.reshape(-1, 6)

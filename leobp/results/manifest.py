@@ -11,15 +11,17 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from leobp.common import limits
 from leobp.common.durable import replace_text, replacing
 from leobp.common.errors import InputError
+from leobp.common.files import read_text
 from leobp.common.times import iso, parse_instant
 from leobp.orbits.catalogue import read_elements
 from leobp.orbits.elements import Elements
 from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits
 from leobp.orbits.identity import Orbit, histories
-from leobp.orbits.oem import oem_text
+from leobp.orbits.oem import oem_text, parse_oem
 from leobp.radio.physics import REVISION
 from leobp.radio.settings import Radio
 from leobp.results.summary import ASSOCIATION_NOTE
@@ -95,8 +97,13 @@ def save_inputs(folder: Path, setup: Setup) -> None:
 
 
 def _saved_orbits(folder: Path) -> list[list[Orbit]]:
-    files = [folder / name for name in (ELEMENTS, EPHEMERIDES) if (folder / name).exists()] or [folder / ELEMENTS]
-    return histories(orbit for path in files for orbit in read_elements(path))
+    """They fly as they did in the run, so nothing in them is mended or bridged."""
+    orbits: list[Orbit] = []
+    if (folder / EPHEMERIDES).exists():
+        orbits += parse_oem(read_text(folder / EPHEMERIDES, limits.ORBIT_BYTES), folder / EPHEMERIDES, as_written=True)
+    if (folder / ELEMENTS).exists() or not orbits:
+        orbits += read_elements(folder / ELEMENTS)
+    return histories(orbits, bridge_gaps=False)
 
 
 def saved_users(folder: Path) -> pd.DataFrame:

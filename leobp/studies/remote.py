@@ -3,7 +3,7 @@
 import os
 import tempfile
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from leobp.common.cluster import OTHER_CODE
@@ -45,8 +45,12 @@ def run_point(order: Order, contents: dict[str, bytes]) -> Outcome:
     os.environ.setdefault("LEOBP_THREADS", "1")  # the other cores have workers of their own
     scenario = scenario_from(order.values, order.origin, lambda text, _: Path(text))
     with tempfile.TemporaryDirectory(prefix="leobp-", ignore_cleanup_errors=True) as folder:
-        copies = {block: Path(folder, f"{block}-file") for block in contents}
+        # A copy keeps its name, which is all that names the satellite in SpaceX's ephemerides.
+        copies = {
+            block: Path(folder, block, PureWindowsPath(path).name) for block, path in input_files(scenario).items()
+        }
         for block, content in contents.items():
+            copies[block].parent.mkdir()
             copies[block].write_bytes(content)
         names = {str(copies[block]): str(path) for block, path in input_files(scenario).items()}
         try:

@@ -9,7 +9,7 @@ from skyfield.api import EarthSatellite
 from skyfield.sgp4lib import TEME
 
 import leobp
-from leobp.orbits.catalogue import parse_elements
+from leobp.orbits.catalogue import parse_elements, read_catalogue
 from leobp.orbits.fleet import Orbits
 from leobp.orbits.identity import histories
 from leobp.orbits.oem import oem_text
@@ -95,3 +95,88 @@ def test_an_ephemeris_flies_the_pass_of_its_elements_and_no_longer_than_it_lasts
 def test_a_fault_names_its_line(old, new, fault):
     with pytest.raises(leobp.InputError, match=fault):
         parse_elements(message(np.arange(0, 601, 60.0)).replace(old, new), "orbit")
+
+
+EVEN_S = np.arange(0, 1_801, 120.0)
+BETWEEN_S = np.linspace(0, 1_800, 451)
+
+
+def true_km(times_s):
+    return truth(times_s).frame_xyz(framelib.itrs).km.T
+
+
+@pytest.mark.parametrize(
+    "more_s", [[600], [600.001], [600.05], [599.9, 720.1], [603], [1_800.01], [0.01], np.arange(601, 640.0)]
+)
+def test_close_and_repeated_states_make_no_ringing(more_s):
+    text = message(np.sort(np.append(EVEN_S, more_s)))
+    assert flown(text, BETWEEN_S) == pytest.approx(true_km(BETWEEN_S), abs=0.01)
+
+
+def test_a_repeated_time_with_another_velocity_is_a_manoeuvre():
+    lines = message(EVEN_S).splitlines()
+    at = next(number for number, line in enumerate(lines) if "T06:40:00" in line)
+    *kept, speed_km_s = lines[at].split()
+    lines.insert(at + 1, " ".join([*kept, str(float(speed_km_s) + 0.01)]))
+
+    (ephemeris,) = parse_elements("\n".join(lines), "orbit")
+    before_s = BETWEEN_S[BETWEEN_S < 600]
+    assert len(ephemeris.segments) == 2
+    assert flown("\n".join(lines), before_s) == pytest.approx(true_km(before_s), abs=0.01)
+
+
+@pytest.mark.parametrize("gap_s", [0.001, 10, 120])
+def test_a_gap_of_up_to_one_step_is_bridged(gap_s):
+    text = message(EVEN_S[:6]) + message(600 + gap_s + EVEN_S)
+    times_s = np.append(BETWEEN_S, 600 + gap_s / 2)
+    assert flown(text, times_s) == pytest.approx(true_km(times_s), abs=0.01)
+
+
+def of_another_satellite(times_s):
+    """The same orbit half an hour on, under the same name and with the times of this one."""
+    lines = zip(message(times_s).splitlines(), message(times_s + 1_800).splitlines(), strict=True)
+    return "\n".join(own.split()[0] + other[26:] if own[0] == "2" else own for own, other in lines) + "\n"
+
+
+@pytest.mark.parametrize("gap_s", [-600, 0, 120])
+def test_namesakes_stay_apart_and_each_keeps_its_own_parts(tmp_path, gap_s):
+    early_s, late_s = EVEN_S[:6], 600 + gap_s + EVEN_S
+    texts = [message(early_s), of_another_satellite(early_s), of_another_satellite(late_s), message(late_s)]
+    (tmp_path / "orbits.oem").write_text("".join(texts))
+
+    catalogue = read_catalogue([tmp_path / "orbits.oem"])
+    fleet = Orbits(histories(catalogue.orbits), START)
+    assert (fleet.ids, "2 under 2020-008A" in catalogue.warnings[0]) == (["2020-008A", "2020-008A-2"], True)
+    assert fleet.positions(FIRST, BETWEEN_S[:300])[0] == pytest.approx(true_km(BETWEEN_S[:300]), abs=0.01)
+
+
+@pytest.mark.parametrize("frame", ["TOD", "MOD", "TEME"])
+def test_a_frame_that_is_frozen_at_an_epoch(monkeypatch, frame):
+    rotation = FRAMES[frame].rotation_at(TIMESCALE.utc(2020, 1, 1))
+    monkeypatch.setitem(FRAMES, frame, framelib.InertialFrame("frozen", rotation))
+    text = message(EVEN_S, frame).replace("TIME_SYSTEM", "REF_FRAME_EPOCH = 2020-01-01T00:00:00\nTIME_SYSTEM")
+    assert flown(text, BETWEEN_S) == pytest.approx(true_km(BETWEEN_S), abs=0.01)
+
+
+def test_the_format_of_spacex(tmp_path):
+    lines = [
+        "created:2025-12-11 06:00:00 UTC",
+        "ephemeris_start:2025-12-11 06:30:00 UTC",
+        "ephemeris_source:blend",
+        "UVW",
+    ]
+    position, velocity = truth(EVEN_S).frame_xyz_and_velocity(framelib.ICRS)
+    for time_s, state in zip(EVEN_S.tolist(), np.vstack([position.km, velocity.km_per_s]).T.tolist(), strict=True):
+        lines.append(" ".join([f"{START + timedelta(0, time_s):%Y%j%H%M%S}.000", *map(str, state)]))
+        lines += [" ".join(["1.0000000000e-07"] * 7)] * 3
+    (path := tmp_path / "MEME_45131_DEMO-1_3450630_Operational_0_UNCLASSIFIED.txt").write_text("\n".join(lines))
+
+    fleet = Orbits(histories(read_catalogue([path]).orbits), START)
+    assert (fleet.ids, fleet.names) == (["45131"], ["DEMO-1"])
+    assert fleet.positions(FIRST, BETWEEN_S)[0] == pytest.approx(true_km(BETWEEN_S), abs=3e-3)
+
+
+def test_a_saved_ephemeris_has_the_keys_that_the_standard_requires():
+    text = oem_text(parse_elements(message(EVEN_S), "orbit"))
+    keys = {line.split()[0] for line in text.splitlines()}
+    assert {"CCSDS_OEM_VERS", "CREATION_DATE", "ORIGINATOR", "START_TIME", "STOP_TIME", "OBJECT_ID"} <= keys
