@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from leobp.scenario.loading import load_scenario
     from leobp.scenario.schema import Scenario
     from leobp.simulation.api import simulate
-    from leobp.studies.sizing import Sizing, size
+    from leobp.studies.sizing.api import Sizing, size
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,7 +54,7 @@ _HOMES = {
     "scenario.loading": ("load_scenario",),
     "scenario.schema": ("Scenario",),
     "simulation.api": ("simulate",),
-    "studies.sizing": ("Sizing", "size"),
+    "studies.sizing.api": ("Sizing", "size"),
 }
 
 if not TYPE_CHECKING:

@@ -170,7 +170,7 @@ def size(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Find the least value of a key that reaches a goal; exit 1 if none does."""
+    """Find the least value of a key that reaches a goal; exit 1 if none is found."""
     from leobp.cli import studying
     from leobp.results.writer import check_not_both
 

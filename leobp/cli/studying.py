@@ -76,8 +76,8 @@ def sweep(
 
 def size(path: Path, key: str, between: tuple[float, float], reach: list[str], out: Path, **options: Any) -> None:
     from leobp.results.summary import formatted
-    from leobp.studies import sizing
-    from leobp.studies.goals import goals_of
+    from leobp.studies.sizing import api as sizing
+    from leobp.studies.sizing.goals import goals_of
 
     if options["scheduler"] is not None:
         require_extra("size --scheduler", "sweep", "distributed")
@@ -88,6 +88,8 @@ def size(path: Path, key: str, between: tuple[float, float], reach: list[str], o
     except KeyboardInterrupt:
         complain(f"Interrupted. {out} holds the runs so far; run the same command again to go on.")
         raise typer.Exit(130) from None
+    for warning in found.warnings:
+        complain(f"Warning: {warning}")
     columns = [goal.column for goal in goals_of(reach)]
     rows = (
         [

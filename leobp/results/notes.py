@@ -17,12 +17,11 @@ def power_text(watts: float) -> str:
     return f"{watts / 1e3:,.1f} kW" if watts >= 1e3 else f"{watts:.3g} W"
 
 
-def bound_assumption(radio: Radio) -> str:
+def bound_assumption(radio: Radio, run: str = "this run") -> str:
     """The schedules for which `delivered_bound_mbps` holds."""
-    apart = (
-        f" that keeps those within radio.reuse_deg ({radio.reuse_deg:g}°) off one channel" if radio.reuse_deg else ""
-    )
-    return f"schedule of these beams{apart}"
+    if not radio.reuse_deg:
+        return f"schedule of {run}'s beams"
+    return f"schedule of {run}'s beams that keeps those within radio.reuse_deg ({radio.reuse_deg:g}°) off one channel"
 
 
 def _mean_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:

@@ -1,8 +1,13 @@
 import json
 
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import leobp
+from leobp.studies.sizing.goals import goals_of
+from leobp.studies.sizing.search import Outcome, Search
 from tests.helpers import SCENARIOS, vessels
 
 SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"
@@ -51,7 +56,7 @@ def test_a_goal_out_of_reach_says_so(cli, tmp_path):
         tmp_path,
         *load,
     )
-    assert (result.status, "out of reach" in result.err, "any schedule of that run's beams: 1, 2, 3" in result.out) == (
+    assert (result.status, "out of reach" in result.err, "(4.6°) off one channel: 1, 2, 3" in result.out) == (
         1,
         True,
         True,
@@ -99,3 +104,43 @@ def test_wrong_arguments_name_the_fix(changes, message):
             **{"key": "beams.max_beams", "between": (1, 9), "reach": "served_share=1"} | changes,
             overrides=ANNEAL,
         )
+
+
+def searched(figure, last, more_is_better=False, goal=0.9):
+    goals = goals_of({"availability": goal})
+    search = Search(lambda place, _: Outcome({"availability": figure(place)}, figure(place) >= goal), last, goals)
+    search.run(more_is_better)
+    return search
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=40))
+def test_in_a_short_range_the_least_value_is_found_however_the_results_vary(figures):
+    search = searched(figures.__getitem__, len(figures) - 1)
+    assert (search.answer, search.not_run) == (next((at for at, each in enumerate(figures) if each >= 0.9), None), 0)
+
+
+@given(st.integers(1, 9_000), st.booleans())
+def test_a_narrow_peak_between_the_runs_of_a_long_range_is_found(peak, more_is_better):
+    search = searched(lambda place: 0.9 - abs(place - peak) / 20_000, 20_000, more_is_better)
+    assert (search.answer, peak - 1 in search.outcomes) == (peak, True)
+
+
+def test_a_key_of_which_more_is_better_is_bisected():
+    search = searched(lambda place: place / 1_000, 1_000, more_is_better=True)
+    assert (search.answer, len(search.outcomes) < 15) == (900, True)
+
+
+def test_a_smaller_walker_shell_than_one_that_falls_short_is_found():
+    shell = {"satellites": 60, "planes": 6, "phasing": 1, "inclination_deg": 53, "alt_km": 1_200}
+    users = pd.DataFrame({"lat": [30], "lon": [-90]})
+    scenario = {"satellites": {"walker": shell}, "users": users, "time": {"duration_s": 1_800, "slot_s": 60}}
+    found = leobp.size(scenario, "satellites.walker.satellites", (42, 186), {"availability": 0.9})
+    assert (found.value, found.proven_too_small, found.monotonic, found.not_run) == (48, [42], False, 0)
+
+
+def test_a_search_that_finds_nothing_says_so_and_prints_each_warning_once(cli, tmp_path):
+    changes = ["solvers=[greedy]", "users.demand_mbps=1000", "users.sample=20", "radio.preset=3gpp-set1-leo1200-ka"]
+    words = ["--key", "radio.carriers", "--between", 1, 9, "--reach", "delivered_share=0.99", "--out", tmp_path]
+    said = cli("size", SNAPSHOT, *words, *(word for change in changes for word in ("--set", change)))
+    assert ("No value that reaches" in said.err, "out of reach" in said.err) == (True, False)
+    assert ("Values that were not run: 4" in said.out, said.err.count("The beamwidth is 1.7647°")) == (True, 1)

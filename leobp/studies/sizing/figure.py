@@ -6,7 +6,7 @@ import pandas as pd
 
 from leobp.results.figures import line_style, panels, saved
 from leobp.results.palette import ALERT
-from leobp.studies.goals import Goal
+from leobp.studies.sizing.goals import Goal
 
 
 def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None, path: Path) -> None:
@@ -22,5 +22,5 @@ def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None,
         each.set_ylabel(goal.column)
         each.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     axes[-1].set_xlabel(key)
-    axes[0].set_title(f"The goal is {'out of reach' if value is None else f'reached at {key} = {value:g}'}")
+    axes[0].set_title("No run reaches the goal" if value is None else f"The goal is reached at {key} = {value:g}")
     saved(figure, path)

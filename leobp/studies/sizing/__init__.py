@@ -1,0 +1,1 @@
+"""The least value of a key at which a run reaches a goal."""

@@ -1,0 +1,65 @@
+"""What a sizing has to reach."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from leobp.common.errors import InputError
+
+# For these, "=" means at most.
+_COSTS = (
+    r"gap|beams_\w+|broken_share|reassigned_share|handovers|solve_s"
+    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w"
+)
+_SHARES = r"\w+_share|coverage|(?:link_)?availability|gap|unmet_by_\w+"
+_GOAL = re.compile(
+    r"\s*(?P<column>\w+)\s*(?P<side>[<>]?)=\s*(?P<number>[-+]?[\d.]+(?:e[-+]?\d+)?)\s*(?P<percent>%?)\s*"
+)
+
+
+@dataclass(frozen=True)
+class Goal:
+    column: str
+    value: float
+    sign: int  # 1 for at least, -1 for at most
+
+    def __str__(self) -> str:
+        return f"{self.column} {'>=' if self.sign > 0 else '<='} {self.value:g}"
+
+    def is_met(self, figure: float) -> bool:
+        return self.sign * (figure - self.value) >= -1e-9
+
+    def slack(self, figure: float) -> float:
+        """By how much a figure beats the goal, as a share of the goal. It is negative for a miss."""
+        if math.isnan(figure):
+            return -math.inf
+        return self.sign * (figure - self.value) / (abs(self.value) or 1)
+
+
+def _goal(text: str) -> Goal:
+    match = _GOAL.fullmatch(text)
+    try:
+        value = float(match["number"]) if match else math.nan
+    except ValueError:
+        value = math.nan
+    if match is None or not math.isfinite(value):
+        raise InputError(f"--reach {text}: write COLUMN=VALUE, as in delivered_share=0.99.")
+
+    column = match["column"]
+    if match["percent"]:
+        value /= 100
+    if re.fullmatch(_SHARES, column) and not 0 <= value <= 1:
+        raise InputError(f"--reach {text}: {column} is a share, from 0 to 1; write 0.99 or 99%.")
+
+    at_most = match["side"] == "<" or (not match["side"] and re.fullmatch(_COSTS, column))
+    return Goal(column, value, -1 if at_most else 1)
+
+
+def goals_of(given: Mapping[str, float] | str | Sequence[str]) -> list[Goal]:
+    if isinstance(given, Mapping):
+        given = [f"{column}={value}" for column, value in given.items()]
+    texts = [given] if isinstance(given, str) else given
+    if not texts:
+        raise InputError("Give a goal, as in --reach delivered_share=0.99.")
+    return list(map(_goal, texts))

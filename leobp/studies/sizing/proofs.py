@@ -1,0 +1,52 @@
+"""When a bound shows that no better plan or schedule would have reached a goal. A proof is about one run alone."""
+
+import numpy as np
+
+from leobp.results import analysis
+from leobp.results.folder import Folder
+from leobp.results.notes import bound_assumption
+from leobp.studies.sizing.goals import Goal
+
+Figures = dict[str, float]  # a solver's row of the summary
+
+_AT_MOST_THE_COVERAGE = ("coverage", "availability", "link_availability")
+
+
+def _most_served_share(folder: Folder, solver: str, max_beams: int) -> float:
+    """A satellite serves at most its seats, and each beam that it lacks leaves out at least one user."""
+    rows = folder.slots[folder.slots["solver"] == solver]
+    totals = folder.totals[folder.totals["solver"] == solver]
+    lengths_s = analysis.window(folder).lengths_s
+
+    lacking_beams = (rows["lower_bound"] - max_beams).clip(lower=0)
+    most_served = np.minimum(rows["users"] - lacking_beams, max_beams * folder.world.beams.capacity)
+    in_view_s = ((totals["users"] + totals["dropped_users"]) * lengths_s(totals)).sum()
+    return float((most_served * lengths_s(rows)).sum() / in_view_s) if in_view_s else 0.0
+
+
+def _most_under_the_cap(folder: Folder, solver: str, column: str, figures: Figures, max_beams: int) -> float:
+    if column == "feasible_share":
+        rows = folder.slots[folder.slots["solver"] == solver]
+        return float((rows.groupby("slot")["lower_bound"].max() <= max_beams).mean())
+    served_share = _most_served_share(folder, solver, max_beams)
+    return served_share if column == "served_share" else served_share * figures["coverage"]
+
+
+def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures) -> str | None:
+    """What the proof holds for, or None if there is none."""
+    if goal.sign < 0:
+        return None
+    if goal.column in _AT_MOST_THE_COVERAGE and not goal.is_met(figures["coverage"]):
+        return "for any plan, by the coverage"
+
+    max_beams = folder.manifest["scenario"]["beams"]["max_beams"]
+    if max_beams and goal.column in ("served_share", "availability", "link_availability", "feasible_share"):
+        if goal.is_met(_most_under_the_cap(folder, solver, goal.column, figures, max_beams)):
+            return None
+        return "for any plan with that run's choice of satellites" if folder.constellation else "for any plan"
+
+    if goal.column in ("delivered_mbps", "delivered_share") and folder.world.radio:
+        whole_mbps = figures.get("demand_mbps", np.nan) if goal.column == "delivered_share" else 1
+        if figures["delivered_bound_mbps"] < (goal.value - 1e-9) * whole_mbps:
+            return f"for any {bound_assumption(folder.world.radio, 'that run')}"
+    return None

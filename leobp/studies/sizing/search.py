@@ -1,0 +1,109 @@
+"""Which value to run next. It knows values by their places in the range, and a run by its outcome."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from leobp.studies.sizing.goals import Goal
+
+SURVEY_RUNS = 40
+_SETBACK = 0.005  # of the goal: less is taken for the noise of a heuristic
+
+
+@dataclass(frozen=True)
+class Outcome:
+    figures: dict[str, float]  # empty without a run
+    reached: bool = False
+    proof: str | None = None  # that no better plan would have reached the goal
+    fault: str | None = None  # why there is no run
+    warnings: list[str] = field(default_factory=list)
+
+    def figure(self, goal: Goal) -> float:
+        return self.figures.get(goal.column, float("nan"))
+
+
+# Runs the value at a place. The flag lets it skip one that makes no valid scenario.
+Runner = Callable[[int, bool], Outcome]
+
+
+class Search:
+    def __init__(self, run: Runner, last: int, goals: list[Goal]) -> None:
+        self.outcomes: dict[int, Outcome] = {}
+        self._run = run
+        self._last = last
+        self._goals = goals
+
+    @property
+    def answer(self) -> int | None:
+        """The least place that is known to reach the goals."""
+        return min((place for place, outcome in self.outcomes.items() if outcome.reached), default=None)
+
+    @property
+    def _end(self) -> int:
+        """Only the places before this one can improve on what is known."""
+        answer = self.answer
+        return self._last + 1 if answer is None else answer
+
+    @property
+    def not_run(self) -> int:
+        """How many of those have not been run."""
+        return self._end - sum(place < self._end for place in self.outcomes)
+
+    def slack(self, place: int) -> float:
+        """That of the goal which the run misses by most."""
+        return min(goal.slack(self.outcomes[place].figure(goal)) for goal in self._goals)
+
+    def _reaches(self, place: int, may_skip: bool = False) -> bool:
+        self.outcomes[place] = self._run(place, may_skip)
+        return self.outcomes[place].reached
+
+    def _stride_up(self) -> None:
+        """From the low end in growing strides, since small payloads run quickest."""
+        place = 0
+        stride = max(self._last // 8, 1)
+        while not self._reaches(place) and place < self._last:
+            place = min(place + stride, self._last)
+            stride *= 2
+
+    def _bisect(self, may_skip: bool = False) -> None:
+        """Until the place just below the answer has been run."""
+        while (answer := self.answer) and answer - 1 not in self.outcomes:
+            below = max(place for place in self.outcomes if place < answer)
+            self._reaches((answer + below) // 2, may_skip)
+
+    def _has_setback(self) -> bool:
+        """Whether some run that falls short did clearly worse than one with a smaller value."""
+        in_order = [self.outcomes[place] for place in sorted(self.outcomes) if self.outcomes[place].figures]
+        return any(
+            not later.reached and goal.slack(later.figure(goal)) < goal.slack(earlier.figure(goal)) - _SETBACK
+            for earlier, later in pairwise(in_order)
+            for goal in self._goals
+        )
+
+    def _most_promising(self) -> int:
+        """The middle of a gap beside the run that came nearest; or, once those are closed, of the widest gap."""
+        known = sorted(place for place in self.outcomes if place <= self._end)
+        gaps = [(low, high) for low, high in pairwise(known) if high - low > 1]
+        nearest = max((place for place in known if place < self._end), key=self.slack)
+
+        low, high = max([gap for gap in gaps if nearest in gap] or gaps, key=lambda gap: gap[1] - gap[0])
+        return (low + high) // 2
+
+    def _survey(self) -> None:
+        """Run the values that bisection passed over: all of them if they are few, and else the most promising."""
+        for runs_left in range(SURVEY_RUNS, 0, -1):
+            if not self.not_run:
+                return
+            if self.not_run <= runs_left:
+                place = next(place for place in range(self._end) if place not in self.outcomes)
+            else:
+                place = self._most_promising()
+            self._reaches(place, may_skip=True)
+
+    def run(self, more_is_better: bool) -> None:
+        """Bisection alone is trusted only for a key of which more is better, and only while the runs bear that out."""
+        self._stride_up()
+        self._bisect()
+        if not more_is_better or self._has_setback():
+            self._survey()
+            self._bisect(may_skip=True)
