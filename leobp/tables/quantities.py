@@ -69,13 +69,14 @@ class QuantityReader:
         size = np.array([self._size(text) for text in unit_texts])[text_of_row]
         if unit_column is not None:
             row_units, unit_of_row = distinct(unit_column)
-            size = np.where(np.isnan(size), np.array(list(map(self._size, row_units)))[unit_of_row], size)
+            row_sizes = np.array([MISSING if is_blank(text) else self._size(text) for text in row_units])
+            size = np.where(np.isnan(size), row_sizes[unit_of_row], size)
         size = np.where(np.isnan(size), self._size_without_own_unit(numbers, np.isnan(size), place), size)
         with np.errstate(invalid="ignore"):
             return np.where(np.isinf(size) & ~np.isnan(numbers), UNREADABLE, numbers * size)
 
     def _plain_numbers(self, column: pa.Array) -> Floats | None:
-        """The quick way, which takes each point for a decimal point. In a file with decimal commas that may be wrong."""
+        """The quick way, which takes each point for a decimal point. Among decimal commas that may be wrong."""
         may_group = "comma" in ({self.given_mark} if self.given_mark else self.file_marks | self._own_marks)
         return None if may_group and is_text(column) else as_floats(column)
 
@@ -109,7 +110,7 @@ class QuantityReader:
 
     def _size(self, unit_text: str) -> float:
         """NaN where there is no unit, and infinity for one that is not known."""
-        if is_blank(unit_text):
+        if not unit_text:
             return MISSING
         unit = self.dimension.unit_of(unit_text)
         if unit is None or np.isnan(unit.size):

@@ -72,3 +72,9 @@ def test_a_mode_above_shannons_limit_is_refused_wherever_it_is_given(read):
         read("bits_per_symbol,esn0_db\n1.0,0.988\n4.03,1.487")
     with pytest.raises(leobp.InputError, match="above Shannon's limit"):
         leobp.link_budget(altitude_km=600, modcods=[{"bits_per_symbol": 2, "esn0_db": 1}])
+
+
+@pytest.mark.parametrize("cell", ["2.35-", "(2.35)", "2.35 dBm", "n/a"])
+def test_a_cell_is_never_read_in_part(read, cell):
+    with pytest.raises(leobp.InputError, match="line 2: esn0_db is"):
+        read(f"bits_per_symbol,esn0_db\n0.5,{cell}")

@@ -116,7 +116,8 @@ def test_time_that_one_user_does_not_need_goes_to_the_others():
     [
         ("carriers", {"carriers": 1}),
         ("spectrum", {"spread_deg": 0.01}),
-        ("signal", {"eirp_density_dbw_mhz": -5}),
+        ("signal", {"eirp_density_dbw_mhz": -5, "carriers": 100}),
+        ("carriers", {"eirp_density_dbw_mhz": -5}),
         ("interference", {"scheduler": "reuse-1", "spread_deg": 0.5, "channels": 1, "eirp_density_dbw_mhz": 30}),
     ],
 )

@@ -97,6 +97,6 @@ def test_joint_serves_more_with_few_beams_on_any_number_of_workers(changes):
     assert_same_tables(run, fly(joint, workers=2))
 
 
-def test_a_point_among_decimal_commas_is_not_guessed(tmp_path):
-    with pytest.raises(leobp.InputError, match=r"the demand '1\.500' may mark thousands"):
-        read(tmp_path, "lat;lon;demand_mbps\n1,5;2,5;1.500\n")
+def test_a_point_among_decimal_commas_marks_thousands(tmp_path):
+    (tmp_path / "users.csv").write_text("lat;lon;demand_mbps\n1,5;2,5;1.500\n")
+    assert load_users(UserSettings(file=tmp_path / "users.csv"))[0]["demand_mbps"].tolist() == [1_500]
