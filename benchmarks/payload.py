@@ -11,6 +11,9 @@ from planet import TOWNS, command
 import leobp
 
 GRID = {"solvers": [{"name": "grid", "scheduler": "reuse-4"}], "beams.rule": "cone"}
+# These differ from the default in their beams alone.
+GRID_BEAMS = {"solvers": ["grid"], "beams.rule": "cone"}
+GREEDY_BEAMS = {"solvers": ["greedy"]}
 FIRST_FIT = {"solvers": [{"name": "best-fit", "scheduler": "first-fit"}]}
 
 
@@ -20,7 +23,8 @@ def delivered(scenario: dict[str, Any], changes: dict[str, Any]) -> tuple[float,
 
 
 def snapshots(vessels: Path) -> None:
-    header("Gbit/s in one slot", "problem", "anneal", "bound", "grid, reuse-4", "best-fit, first-fit", "at reuse_deg")
+    others = ("greedy, anneal", "grid, anneal", "grid, reuse-4", "best-fit, first-fit", "at reuse_deg")
+    header("Gbit/s in one slot, by solver and scheduler", "problem", "anneal, anneal", "bound", *others)
     towns = pd.read_csv(TOWNS).query("31 <= lat <= 40 and 130 <= lon <= 142").nlargest(800, "population")
     gulf, japan = (26.812309, -85.386382, 1110), (35, 135, 1200)
     for name, above, users in (
@@ -33,7 +37,8 @@ def snapshots(vessels: Path) -> None:
         fixed = dict(zip(("lat_deg", "lon_deg", "alt_km"), above, strict=True))
         scenario = {"satellites": {"fixed": fixed}, "users": users}
         tried = [(delivered(scenario, FIRST_FIT | {"radio.reuse_deg": deg})[0], deg) for deg in (4.6, 5.75, 6.9, 9.2)]
-        figures = (*delivered(scenario, {}), delivered(scenario, GRID)[0], *max(tried))
+        baselines = (delivered(scenario, changes)[0] for changes in (GREEDY_BEAMS, GRID_BEAMS, GRID))
+        figures = (*delivered(scenario, {}), *baselines, *max(tried))
         row(name, *(f"{figure:.2f}" for figure in figures))
 
 
