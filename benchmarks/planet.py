@@ -29,7 +29,7 @@ def command(scratch: Path, users: Path, *changes: str) -> list[object]:
 def bare_s(run: leobp.Run) -> float:
     """`leobp.solve` on one core for every satellite of the first slot."""
     folder, solver = run._folder, run.info["scenario"]["solvers"][0]
-    problems = list(folder.world.problems(dict(folder.plan(0, None).by_satellite()), 0, 0))
+    problems = list(folder.world.problems(dict(folder.plan(0, None).rows.users_by_satellite()), 0, 0))
     leobp.solve(max(problems, key=lambda problem: problem.size).directions, solver)  # loads the compiled code
     began = time.perf_counter()
     while problems:

@@ -9,8 +9,8 @@ import pytest
 import leobp
 from leobp.placement.solvers.interface import SOLVERS
 from leobp.radio.settings import Radio
-from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, stored_columns
-from leobp.scenario.loading import _keys
+from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, columns_of
+from leobp.scenario.keys import keys_of
 from leobp.scenario.schema import Scenario
 from tests.helpers import ROOT
 
@@ -53,10 +53,10 @@ def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("scenario.md", {key.rpartition(".")[2] for key in _keys(Scenario) if not key.startswith("radio.")}),
-        ("radio.md", {key.rpartition(".")[2] for key in _keys(Radio)}),
+        ("scenario.md", {key.rpartition(".")[2] for key in keys_of(Scenario) if not key.startswith("radio.")}),
+        ("radio.md", {key.rpartition(".")[2] for key in keys_of(Radio)}),
         ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
-        ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in stored_columns(table, 3)}),
+        ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in columns_of(table)}),
     ],
 )
 def test_every_key_and_column_is_described(page, names):

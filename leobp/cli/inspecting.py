@@ -2,22 +2,24 @@
 
 from pathlib import Path
 
-from leobp.cli.screen import complain, say, show_table
+import pandas as pd
+
+from leobp.analysis.comparison import differences
+from leobp.analysis.run import Run
+from leobp.cli.screen import say, show_table, warn
 from leobp.common.errors import InputError, LeobpError
-from leobp.results import comparison, verification
+from leobp.results.changes import input_changes
 from leobp.results.folder import Folder
-from leobp.results.manifest import input_changes
-from leobp.results.run import Run
+from leobp.results.opening import open_folder
+from leobp.verification import verify as verification
 
 _FAULTS_SHOWN = 20
 
 
 def _opened(path: Path) -> Folder:
-    folder = Folder(path)
+    folder = open_folder(path)
     if not folder.complete:
-        complain(
-            f"Warning: the run in {path} is incomplete; only its finished slots are read. Finish it with --resume."
-        )
+        warn(f"the run in {path} is incomplete; only its finished slots are read. Finish it with --resume.")
     return folder
 
 
@@ -29,6 +31,7 @@ def verify(path: Path) -> None:
         raise LeobpError(
             f"{path} does not match its inputs. Faults: {len(findings.faults):,} in {findings.plans:,} plans."
         )
+
     say(f"Verified: all {findings.plans:,} plans are as recorded, {findings.infeasible:,} of them infeasible.")
     say(f"Not recomputed: {verification.NOT_RECOMPUTED}.")
 
@@ -39,27 +42,43 @@ def report(path: Path) -> None:
     say(f"Report: {write_report(Run(_opened(path)))}")
 
 
-def compare(first: Path, second: Path, tolerances: list[str], top: int) -> None:
-    pairs = [item.partition("=") for text in tolerances for item in text.split(",")]
-    if wrong := [column for column, equals, _ in pairs if not equals]:
-        raise InputError(f"--tolerance {wrong[0]}: write COLUMN=AMOUNT, as in beams=1 or beams=2%.")
-    a, b = _opened(first), _opened(second)
-    found = comparison.differences(a, b, {column.strip(): amount for column, _, amount in pairs})
-    for change in input_changes(a.manifest, b.manifest)[:top]:
+def _tolerances(options: list[str]) -> dict[str, str]:
+    amounts = {}
+    for option in options:
+        for item in option.split(","):
+            column, equals, amount = item.partition("=")
+            if not equals:
+                raise InputError(f"--tolerance {column}: write COLUMN=AMOUNT, as in beams=1 or beams=2%.")
+            amounts[column.strip()] = amount
+    return amounts
+
+
+def _show_differences(found: pd.DataFrame, top: int) -> None:
+    shown = found.sort_values("beyond", ascending=False, kind="stable").head(top)
+    shown["beyond"] = shown["beyond"].map({True: "beyond", False: "within"})
+    rows = []
+    for row in shown.itertuples(index=False):
+        rows.append([f"{cell:.10g}" if isinstance(cell, float) else cell for cell in row])
+    show_table(["slot", "solver", "satellite", "column", "A", "B", "tolerance"], rows, text_columns=4)
+
+    counts = found.groupby("column", sort=False)["beyond"].agg(["size", "sum"])
+    changes = [f"{column} in {size:,} rows ({beyond:,} beyond)" for column, size, beyond in counts.itertuples()]
+    say(f"Changed: {', '.join(changes)}")
+
+
+def compare(first_path: Path, second_path: Path, tolerance_options: list[str], top: int) -> None:
+    tolerances = _tolerances(tolerance_options)
+    first = _opened(first_path)
+    second = _opened(second_path)
+    found = differences(first, second, tolerances)
+
+    for change in input_changes(first.manifest, second.manifest)[:top]:
         say(f"Inputs: {change}")
     if not len(found):
-        say(f"No difference in {len(a.slots):,} rows.")
+        say(f"No difference in {len(first.slots):,} rows.")
         return
-    shown = found.sort_values("beyond", ascending=False, kind="stable").head(top)
-    shown = shown.assign(beyond=shown["beyond"].map({True: "beyond", False: "within"}))
-    rows = (
-        [f"{cell:.10g}" if isinstance(cell, float) else cell for cell in row] for row in shown.itertuples(index=False)
-    )
-    show_table(["slot", "solver", "satellite", "column", "A", "B", "tolerance"], rows, text_columns=4)
-    counts = found.groupby("column", sort=False)["beyond"].agg(["size", "sum"])
-    say(
-        "Changed: "
-        + ", ".join(f"{name} in {size:,} rows ({over:,} beyond)" for name, size, over in counts.itertuples())
-    )
-    if beyond := int(found["beyond"].sum()):
+
+    _show_differences(found, top)
+    beyond = int(found["beyond"].sum())
+    if beyond:
         raise LeobpError(f"The runs differ. Values beyond the tolerances: {beyond:,}.")

@@ -149,7 +149,7 @@ def sweep(
 ) -> None:
     """Run a scenario for every combination of some values."""
     from leobp.cli import studying
-    from leobp.results.writer import check_not_both
+    from leobp.results.claiming import check_not_both
 
     check_not_both(resume, overwrite)
     studying.sweep(scenario, vary, out, overrides or [], scheduler, workers, overwrite, not no_report)
@@ -172,11 +172,22 @@ def size(
 ) -> None:
     """Find the least value of a key that reaches a goal; exit 1 if none is found."""
     from leobp.cli import studying
-    from leobp.results.writer import check_not_both
+    from leobp.results.claiming import check_not_both
 
     check_not_both(resume, overwrite)
-    options = {"step": step, "solver": solver, "overrides": overrides or [], "overwrite": overwrite}
-    studying.size(scenario, key, between, reach, out, **options, workers=workers, scheduler=scheduler)
+    studying.size(
+        scenario,
+        key,
+        between,
+        reach,
+        out,
+        step=step,
+        solver=solver,
+        overrides=overrides or [],
+        overwrite=overwrite,
+        workers=workers,
+        scheduler=scheduler,
+    )
 
 
 @app.command()
@@ -210,6 +221,6 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         atexit.register(gc.freeze)  # or Python would spend half a second on collecting at its exit
-        if work_left_running():
+        if work_left_running():  # an interrupted kernel, for which Python would wait
             sys.stdout.flush()
             os._exit(130)

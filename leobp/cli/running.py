@@ -2,77 +2,104 @@
 
 from pathlib import Path
 
-import typer
+import pandas as pd
 
+from leobp.analysis.inputs_taken import inputs_taken
+from leobp.analysis.notes import service_notes
+from leobp.analysis.run import Run
 from leobp.cli.extras import require_extra
-from leobp.cli.screen import complain, progress_bar, say, show_table
+from leobp.cli.screen import complain, progress_bar, resumable, say, show_table, warn
 from leobp.common.errors import LeobpError
 from leobp.common.kernel_cache import compiling_notice
 from leobp.common.times import iso
+from leobp.jobs.compiling import compiling_ahead
+from leobp.jobs.workers import check_workers
 from leobp.orbits.fleet import DAY_S
-from leobp.results.inputs_taken import inputs_taken
-from leobp.results.notes import service_notes
-from leobp.results.run import Run
-from leobp.results.summary import formatted
-from leobp.results.tables import csv_text
-from leobp.results.writer import check_free
+from leobp.results.claiming import check_free
+from leobp.results.csv_files import csv_text
+from leobp.results.summary import Figure, figures_of
 from leobp.scenario.loading import load_scenario
-from leobp.simulation.api import play
-from leobp.simulation.compiling import compiling_ahead
+from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
-from leobp.simulation.workers import check_workers
+from leobp.steps import warm_ups
 from leobp.world.pass_table import pass_table
 from leobp.world.setup import Setup, set_up
 
+_OF_BEAMS = [
+    Figure("slots", "slots", "d"),
+    Figure("served", "served_share", ".1%"),
+    Figure("available", "availability", ".1%"),
+    Figure("feasible", "feasible_share", ".0%"),
+    Figure("beams min", "beams_min", "d"),
+    Figure("mean", "beams_mean", ".1f"),
+    Figure("max", "beams_max", "d"),
+    Figure("gap", "gap", ".1%"),
+    Figure("broken", "broken_share", ".1%"),
+    Figure("moved", "reassigned_share", ".1%"),
+    Figure("time s", "solve_s", ".2f"),
+]
+_OF_A_CONSTELLATION = [
+    Figure("on one", "beams_per_satellite_max", "d"),
+    Figure("handovers", "handovers", "d"),
+]
+_OF_TRAFFIC = [
+    Figure("demand Mbit/s", "demand_mbps", ",.1f"),
+    Figure("with a beam", "served_demand_share", ".1%"),
+    Figure("delivered Mbit/s", "delivered_mbps", ",.1f"),
+    Figure("bound Mbit/s", "delivered_bound_mbps", ",.1f"),
+    Figure("delivered", "delivered_share", ".1%"),
+    Figure("starved", "starved_share", ".1%"),
+    Figure("linked", "link_availability", ".1%"),
+    Figure("RF W", "rf_power_w", ",.1f"),
+]
+_PASS_HEADER = (
+    "satellite",
+    "name",
+    "rise",
+    "peak",
+    "set",
+    "seconds",
+    "elevation",
+    "users",
+    "user-minutes",
+    "cut by the window",
+)
+
+
+def _show_figures(summary: pd.DataFrame, figures: list[Figure]) -> None:
+    rows = ([solver, *figures_of(row, figures)] for solver, row in summary.to_dict("index").items())
+    show_table(["solver", *(figure.title for figure in figures)], rows)
+
 
 def _show_summary(run: Run) -> None:
-    columns = {
-        "slots": ("slots", "d"),
-        "served": ("served_share", ".1%"),
-        "available": ("availability", ".1%"),
-        "feasible": ("feasible_share", ".0%"),
-        "beams min": ("beams_min", "d"),
-        "mean": ("beams_mean", ".1f"),
-        "max": ("beams_max", "d"),
-        "gap": ("gap", ".1%"),
-        "broken": ("broken_share", ".1%"),
-        "moved": ("reassigned_share", ".1%"),
-        "time s": ("solve_s", ".2f"),
-    }
-    if run.info["inputs"]["satellites"] > 1:
-        columns["on one"] = ("beams_per_satellite_max", "d")
-        columns["handovers"] = ("handovers", "d")
-    traffic = {
-        "demand Mbit/s": ("demand_mbps", ",.1f"),
-        "with a beam": ("served_demand_share", ".1%"),
-        "delivered Mbit/s": ("delivered_mbps", ",.1f"),
-        "bound Mbit/s": ("delivered_bound_mbps", ",.1f"),
-        "delivered": ("delivered_share", ".1%"),
-        "starved": ("starved_share", ".1%"),
-        "linked": ("link_availability", ".1%"),
-        "RF W": ("rf_power_w", ",.1f"),
-    }
     summary = run.summary()
-    for shown in filter(None, [columns, {title: entry for title, entry in traffic.items() if entry[0] in summary}]):
-        rows = summary.to_dict("index").items()
-        show_table(
-            ["solver", *shown], ([name, *(formatted(row[k], f) for k, f in shown.values())] for name, row in rows)
-        )
+    _show_figures(summary, _OF_BEAMS + _OF_A_CONSTELLATION if run._folder.constellation else _OF_BEAMS)
+
+    traffic = [figure for figure in _OF_TRAFFIC if figure.column in summary]
+    if traffic:
+        _show_figures(summary, traffic)
     for note in service_notes(run._folder):
         say(note)
 
 
 def _show_inputs(setup: Setup) -> None:
-    scenario = setup.scenario
-    world, notes = setup.world, setup.notes
-    say(
-        f"{scenario.name}: users {notes.users:,}, satellites {notes.satellites:,}, passes {len(setup.passes):,}, "
-        f"{world.duration_s:,g} s from {iso(world.start)}"
-    )
-    for line in inputs_taken(vars(notes), scenario.users.model_dump()["draw"]):
+    notes = setup.notes
+    counts = f"users {notes.users:,}, satellites {notes.satellites:,}, passes {len(setup.passes):,}"
+    say(f"{setup.scenario.name}: {counts}, {setup.world.duration_s:,g} s from {iso(setup.world.start)}")
+
+    for line in inputs_taken(vars(notes), setup.scenario.users.model_dump()["draw"]):
         say(line)
     for warning in notes.warnings:
-        complain(f"Warning: {warning}")
+        warn(warning)
+
+
+def _require_no_solver_errors(run: Run) -> None:
+    errors = run.info["solver_errors"]
+    if errors:
+        first = run.events[run.events["event"] == "error"].iloc[0]
+        raise LeobpError(
+            f"Failed plans: {errors}, listed in events.csv. The first is of {first['solver']}, {first['detail']}"
+        )
 
 
 def run(
@@ -90,56 +117,50 @@ def run(
         require_extra("run --scheduler", "sweep", "distributed")
     scenario = load_scenario(path, overrides)
     check_free(out, resume, overwrite)
+
     notice = compiling_notice()
-    with compiling_ahead(scenario):
+    with compiling_ahead(warm_ups.needed_by(scenario)):
         setup, solvers = prepare(scenario)
         _show_inputs(setup)
         if notice:
             complain(notice)
-    try:
-        with progress_bar("Slots") as update:
-            result = play(setup, solvers, out, resume, overwrite, update, workers, scheduler, complain)
-    except KeyboardInterrupt:
-        complain(f"Interrupted. {out} holds the finished slots; run the same command with --resume to go on.")
-        raise typer.Exit(130) from None
+
+    advice = f"{out} holds the finished slots; run the same command with --resume to go on."
+    with resumable(advice), progress_bar("Slots") as update:
+        result = run_prepared(setup, solvers, out, resume, overwrite, update, workers, scheduler, complain)
+
     for warning in result._folder.warnings:
-        if warning not in setup.notes.warnings:
-            complain(f"Warning: {warning}")
+        if warning not in setup.notes.warnings:  # those were shown with the inputs
+            warn(warning)
     _show_summary(result)
     say(f"Results: {out}")
+
     if report:
         from leobp.report.page import write_report
 
         say(f"Report:  {write_report(result)}")
-    if errors := result.info["solver_errors"]:
-        first = result.events[result.events["event"] == "error"].iloc[0]
-        raise LeobpError(
-            f"Failed plans: {errors}, listed in events.csv. The first is of {first['solver']}, {first['detail']}"
-        )
+    _require_no_solver_errors(result)
+
+
+def _print_passes_as_csv(table: pd.DataFrame) -> None:
+    for column in ("rise", "peak", "set"):
+        table[column] = [iso(time, "milliseconds") for time in table[column]]
+    say(csv_text([list(table.columns), *table.itertuples(index=False)]).rstrip("\n"))
 
 
 def passes(path: Path, overrides: list[str], top: int, as_csv: bool) -> None:
     setup = set_up(load_scenario(path, overrides), open_window_s=DAY_S)
     for warning in setup.notes.warnings:
-        complain(f"Warning: {warning}")
+        warn(warning)
+
     table = pass_table(setup)
-    for column in ("rise", "peak", "set"):
-        table[column] = [iso(time, "milliseconds") if as_csv else iso(time.round("s")) for time in table[column]]
     if as_csv:
-        say(csv_text([list(table.columns), *table.itertuples(index=False)]).rstrip("\n"))
+        _print_passes_as_csv(table)
         return
-    shown = table.head(top).assign(peak=table["peak"].str[11:-1], set=table["set"].str[11:-1])
-    header = [
-        "satellite",
-        "name",
-        "rise",
-        "peak",
-        "set",
-        "seconds",
-        "elevation",
-        "users",
-        "user-minutes",
-        "cut by the window",
-    ]
-    show_table(header, shown.itertuples(index=False), text_columns=2)
+
+    shown = table.head(top).copy()
+    shown["rise"] = [iso(time.round("s")) for time in shown["rise"]]
+    for column in ("peak", "set"):
+        shown[column] = [f"{time.round('s'):%H:%M:%S}" for time in shown[column]]
+    show_table(_PASS_HEADER, shown.itertuples(index=False), text_columns=2)
     say(f"Passes: {len(shown):,} of {len(table):,} in {setup.world.duration_s:,g} s from {iso(setup.world.start)}.")

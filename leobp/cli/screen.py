@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+import typer
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+INTERRUPTED = 130  # the exit code
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -27,12 +29,27 @@ def complain(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def warn(text: str) -> None:
+    complain(f"Warning: {text}")
+
+
+@contextmanager
+def resumable(advice: str) -> Iterator[None]:
+    """End with the advice and the usual exit code if the user interrupts."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        complain(f"Interrupted. {advice}")
+        raise typer.Exit(INTERRUPTED) from None
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
     for index, name in enumerate(header):
         table.add_column(Text(printable(name)), justify="left" if index < text_columns else "right", no_wrap=True)
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
+
     # A table that is too wide wraps in the terminal, where Rich would cut its figures short.
     Console(width=1_000).print(table)
 
@@ -43,12 +60,18 @@ def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     console = Console(stderr=True)
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
     with progress.Progress(what, *columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task, tenths = bar.add_task(what, total=None), [0]
+        task = bar.add_task(what, total=None)
+        tenths_shown = 0
 
         def update(done: int, total: int) -> None:
+            nonlocal tenths_shown
             bar.update(task, completed=done, total=total)
-            if not console.is_terminal and total > 1 and 10 * done // total > tenths[0]:
-                tenths[0] = 10 * done // total
+            if console.is_terminal or total <= 1:
+                return
+
+            tenths = 10 * done // total
+            if tenths > tenths_shown:
+                tenths_shown = tenths
                 complain(f"{what} {done}/{total}")
 
         yield update

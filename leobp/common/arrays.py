@@ -1,4 +1,4 @@
-"""The NumPy arrays that the package passes around."""
+"""The NumPy arrays that the package passes around, and a few ways to index them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,21 @@ def groups(label: Ints) -> dict[int, Ints]:
     """The ascending places of each label that is not negative, in the order of the labels."""
     places = np.flatnonzero(label >= 0)
     counts = np.bincount(label[places])
-    keys = label[places].astype(np.min_scalar_type(len(counts)))  # short keys are sorted by radix
-    places, ends = places[np.argsort(keys, kind="stable")], np.cumsum(counts).tolist()
+    keys = label[places].astype(np.min_scalar_type(len(counts)))  # short keys are sorted by radix, which is quick
+    places = places[np.argsort(keys, kind="stable")]
+
+    ends = np.cumsum(counts).tolist()
     return {key: places[ends[key] - counts[key] : ends[key]] for key in np.flatnonzero(counts).tolist()}
+
+
+def run_starts(values: Ints) -> Ints:
+    """Where each run of equal values begins, and then where the last one ends: [0, 2, 3] for [7, 7, 4]."""
+    if not len(values):
+        return np.zeros(1, np.int64)
+    return np.concatenate([[0], np.flatnonzero(np.diff(values)) + 1, [len(values)]])
+
+
+def rank_in_run(ascending: Ints) -> Ints:
+    """How many equal values come before each: [0, 1, 0] for [4, 4, 7]."""
+    ranks: Ints = np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
+    return ranks

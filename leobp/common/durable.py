@@ -1,6 +1,8 @@
 """Writing files so that neither a crash nor a power cut leaves half of one."""
 
+import io
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +10,7 @@ from pathlib import Path
 from typing import IO
 
 _PATIENCE_S = 10.0
+_SYNC_EVERY_S = 1.0
 # Windows' codes for "access denied" and "in use", which it gives while any program has the file open.
 _IN_USE = (5, 32)
 
@@ -54,3 +57,38 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def replace_text(path: Path, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
+
+
+def append_whole(stream: io.FileIO, content: bytes) -> None:
+    """All of it, or none."""
+    size = stream.seek(0, os.SEEK_END)
+    rest = memoryview(content)
+    try:
+        while rest:
+            rest = rest[stream.write(rest) :]
+    except BaseException:
+        stream.truncate(size)
+        raise
+
+
+@contextmanager
+def syncing(stream: io.FileIO) -> Iterator[Callable[[], None]]:
+    """Yields a function to call after each write. A thread then syncs the file, however busy the writer is."""
+    unsynced = threading.Event()
+    closing = threading.Event()
+
+    def sync() -> None:
+        while not closing.wait(_SYNC_EVERY_S):
+            if unsynced.is_set():
+                unsynced.clear()
+                with suppress(OSError):  # the last sync reports a failing disk
+                    os.fsync(stream.fileno())
+
+    thread = threading.Thread(target=sync, daemon=True)
+    thread.start()
+    try:
+        yield unsynced.set
+    finally:
+        closing.set()
+        thread.join()
+        os.fsync(stream.fileno())

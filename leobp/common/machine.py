@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
+RARE_COLLECTIONS = 100_000  # as a threshold of `gc`. At its default, collecting takes a tenth of a short run.
 _thread = threading.local()
 
 

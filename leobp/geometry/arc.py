@@ -5,33 +5,49 @@ import math
 import numpy as np
 
 from leobp.common.arrays import Floats
-from leobp.common.compiled import kernel, shared
+from leobp.common.compiled import inner, kernel, shared
+from leobp.geometry.vectors import between, dot
 
 ARC_KM = 42_164.17
+_ROUNDS = 5
+
+
+@inner
+def _above_horizon(x: float, y: float, up: Floats, least: float) -> tuple[float, float]:
+    """A bearing from the Earth's axis or, if the arc is hidden there, that at which it meets the horizon."""
+    if x * up[0] + y * up[1] >= least:
+        return x, y
+
+    level = math.sqrt(up[0] ** 2 + up[1] ** 2)
+    cosine = least / level
+    sine = math.copysign(math.sqrt(1 - cosine * cosine), up[0] * y - up[1] * x)
+    return (cosine * up[0] - sine * up[1]) / level, (cosine * up[1] + sine * up[0]) / level
 
 
 @shared
 def arc_cosine(user_km: Floats, up: Floats, satellite_km: Floats) -> float:
     """Of the angle to the nearest point of the arc above the horizon; -1 where none is."""
-    ux, uy, uz = user_km[0], user_km[1], user_km[2]
-    dx, dy, dz = satellite_km[0] - ux, satellite_km[1] - uy, satellite_km[2] - uz
-    range_km, across = math.sqrt(dx * dx + dy * dy + dz * dz), math.sqrt(up[0] ** 2 + up[1] ** 2)
-    least = (ux * up[0] + uy * up[1] + uz * up[2]) / ARC_KM  # of a point's bearing along the vertical
-    if across <= least:
+    way = between(user_km, satellite_km)
+    range_km = math.sqrt(dot(way, way))
+
+    # A point of the arc is above the horizon if its bearing has at least this much along the user's vertical.
+    least = dot(user_km, up) / ARC_KM
+    if math.sqrt(up[0] ** 2 + up[1] ** 2) <= least:
         return -1.0
-    cosine, pull = 1.0, range_km / ARC_KM
-    for _ in range(5):  # the angle is least where the point's bearing is that of d + pull × u
-        x, y = dx + pull * ux, dy + pull * uy
+
+    # The angle is least at the bearing of `way + pull × user_km`. The pull depends on the answer, but only weakly.
+    cosine = 1.0
+    pull = range_km / ARC_KM
+    for _ in range(_ROUNDS):
+        x = way[0] + pull * user_km[0]
+        y = way[1] + pull * user_km[1]
         length = max(math.sqrt(x * x + y * y), 1e-9)
-        x, y = x / length, y / length
-        if x * up[0] + y * up[1] < least:
-            c = least / across
-            s = math.copysign(math.sqrt(1 - c * c), up[0] * y - up[1] * x)
-            x, y = (c * up[0] - s * up[1]) / across, (c * up[1] + s * up[0]) / across
-        wx, wy = ARC_KM * x - ux, ARC_KM * y - uy
-        far_km = math.sqrt(wx * wx + wy * wy + uz * uz)
-        cosine = (wx * dx + wy * dy - uz * dz) / far_km / range_km
-        pull = cosine * range_km / far_km
+        x, y = _above_horizon(x / length, y / length, up, least)
+
+        to_arc = between(user_km, (ARC_KM * x, ARC_KM * y, 0.0))
+        arc_range_km = math.sqrt(dot(to_arc, to_arc))
+        cosine = dot(to_arc, way) / arc_range_km / range_km
+        pull = cosine * range_km / arc_range_km
     return cosine
 
 

@@ -12,7 +12,7 @@ EQUATOR_KM = 6378.137
 FLATTENING = 1 / 298.257223563
 POLE_KM = EQUATOR_KM * (1 - FLATTENING)
 ROTATION_RAD_S_ROUNDED_UP = 7.3e-5
-_E2 = FLATTENING * (2 - FLATTENING)
+_E2 = FLATTENING * (2 - FLATTENING)  # the square of the eccentricity
 
 
 class Sites(NamedTuple):
@@ -43,14 +43,23 @@ def sites(lat_deg: ArrayLike, lon_deg: ArrayLike, alt_km: ArrayLike = 0.0) -> Si
     return Sites(xyz, up)
 
 
+def lat_lon_deg(up: Floats) -> tuple[Floats, Floats]:
+    """Of the places that have these verticals."""
+    x, y, z = up.T
+    return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+
+
 def geodetic(xyz_km: Floats) -> tuple[Floats, Floats, Floats]:
     """Latitude and longitude in degrees, and altitude in kilometres."""
-    x, y, z = xyz_km[..., 0], xyz_km[..., 1], xyz_km[..., 2]
+    x, y, z = np.moveaxis(xyz_km, -1, 0)
     across = np.hypot(x, y)
+
+    # The first guess is exact on the ground. Each round gains more than two digits.
     lat = np.arctan2(z, across * (1 - _E2))
     for _ in range(4):
         normal_km = EQUATOR_KM / np.sqrt(1 - _E2 * np.sin(lat) ** 2)
         lat = np.arctan2(z + _E2 * normal_km * np.sin(lat), across)
+
     alt = across * np.cos(lat) + z * np.sin(lat) - EQUATOR_KM * np.sqrt(1 - _E2 * np.sin(lat) ** 2)
     return np.degrees(lat), np.degrees(np.arctan2(y, x)), alt
 
@@ -87,27 +96,36 @@ def angle_deg(first: Floats, second: Floats) -> Floats:
 
 def ground_hit(satellite_km: Floats, rays: Floats) -> Floats:
     """Where rays meet the ellipsoid. A ray that passes over the limb gives the horizon below it."""
+    # Scaled so that the ellipsoid is the unit sphere.
     scale = np.array([EQUATOR_KM, EQUATOR_KM, POLE_KM])
-    origin, ray = satellite_km / scale, unit(rays / scale)
-    height2 = np.sum(origin * origin, axis=-1, keepdims=True)
+    origin = satellite_km / scale
+    ray = unit(rays / scale)
+
+    squared_radius = np.sum(origin * origin, axis=-1, keepdims=True)
     along = np.sum(origin * ray, axis=-1, keepdims=True)
-    reach = along**2 - height2 + 1
-    hit = origin + ray * (-along - np.sqrt(np.maximum(reach, 0)))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        sideways = unit(ray - origin * along / height2)
-    horizon = origin / height2 + sideways * np.sqrt(1 - 1 / height2)
-    result: Floats = np.where((reach >= 0) & (along < 0), hit, horizon) * scale
+    discriminant = along**2 - squared_radius + 1
+    hits = (discriminant >= 0) & (along < 0)
+    hit = origin + ray * (-along - np.sqrt(np.maximum(discriminant, 0)))
+
+    with np.errstate(invalid="ignore", divide="ignore"):  # a ray to the nadir has no side, and needs none
+        sideways = unit(ray - origin * along / squared_radius)
+    horizon = origin / squared_radius + sideways * np.sqrt(1 - 1 / squared_radius)
+
+    result: Floats = np.where(hits, hit, horizon) * scale
     return result
 
 
 def footprints(satellite_km: Floats, axes: Floats, half_angle_deg: float, points: int) -> Floats:
     """The ground outlines of cones, as (beams, points, [lon, lat]) and anticlockwise from above."""
-    pole = np.where(np.abs(axes[:, 2:]) < 0.9, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
-    first = unit(np.cross(axes, pole))
+    # Two directions across each axis.
+    off_axis = np.where(np.abs(axes[:, 2:]) < 0.9, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
+    first = unit(np.cross(axes, off_axis))
     second = np.cross(first, axes)
+
     turn = np.linspace(0, 2 * np.pi, points, endpoint=False)[None, :, None]
-    half = np.radians(half_angle_deg)
-    rim = np.cos(turn) * first[:, None] + np.sin(turn) * second[:, None]
-    rays = np.cos(half) * axes[:, None] + np.sin(half) * rim
+    outwards = np.cos(turn) * first[:, None] + np.sin(turn) * second[:, None]
+    half_angle = np.radians(half_angle_deg)
+    rays = np.cos(half_angle) * axes[:, None] + np.sin(half_angle) * outwards
+
     lat, lon, _ = geodetic(ground_hit(np.reshape(satellite_km, (-1, 1, 3)), rays))
     return np.stack([lon, lat], axis=-1)

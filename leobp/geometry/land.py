@@ -12,15 +12,20 @@ from leobp.geometry.polygons import flattened, pieces_within
 CREDIT = "Coastlines: Natural Earth"
 
 
+def _ring(arcs: list[Floats], numbers: list[int]) -> Floats:
+    """In TopoJSON, the arc ~i is arc i backwards, and each arc begins where the last one ended."""
+    parts = [arcs[number] if number >= 0 else arcs[~number][::-1] for number in numbers]
+    return flattened(np.concatenate([part[1:] for part in parts]))
+
+
 @cache
 def _rings() -> list[Floats]:
     topology = json.loads(resources.files(__package__).joinpath("data/land-50m.json").read_bytes())
-    scale, shift = topology["transform"]["scale"], topology["transform"]["translate"]
-    arcs = [np.cumsum(arc, axis=0) * scale + shift for arc in topology["arcs"]]
-    polygons = (polygon for shape in topology["objects"]["land"]["geometries"] for polygon in shape["arcs"])
-    # In TopoJSON, the arc ~i is arc i backwards.
-    rings = ([arcs[i][1:] if i >= 0 else arcs[~i][-2::-1] for i in ring] for polygon in polygons for ring in polygon)
-    return [flattened(np.concatenate(ring)) for ring in rings]
+    transform = topology["transform"]
+    arcs = [np.cumsum(steps, axis=0) * transform["scale"] + transform["translate"] for steps in topology["arcs"]]
+
+    polygons = [polygon for shape in topology["objects"]["land"]["geometries"] for polygon in shape["arcs"]]
+    return [_ring(arcs, numbers) for polygon in polygons for numbers in polygon]
 
 
 def land_within(west: float, east: float, south: float, north: float) -> list[Floats]:

@@ -7,7 +7,10 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import unit
 
-_ROW = math.sqrt(3) / 2
+_ROW = math.sqrt(3) / 2  # from one row to the next, in spacings
+
+# From the corner of the rhombus that holds a point to the cells that may be nearest to it on the sphere.
+_STEPS = np.array([(0, 0), (1, 0), (0, 1), (1, 1), (-1, 1), (1, -1), (2, 0), (0, 2)])
 
 
 def _spacing_rad(cone_angle_deg: float) -> float:
@@ -15,27 +18,44 @@ def _spacing_rad(cone_angle_deg: float) -> float:
     return _ROW * math.radians(cone_angle_deg)
 
 
+def _frame(attitude: Floats) -> tuple[Floats, Floats, Floats]:
+    """`attitude` is (..., 2, 3): the nadir, and the direction of the first row. Returns ahead, aside and nadir."""
+    nadir = attitude[..., 0, :]
+    ahead = attitude[..., 1, :]
+    return ahead, np.cross(ahead, nadir), nadir
+
+
 def axes_of(cells: Ints, attitude: Floats, cone_angle_deg: float) -> Floats:
-    """`attitude` is (..., 2, 3): the nadir, and the direction of the first row."""
-    nadir, ahead, spacing = attitude[..., 0, :], attitude[..., 1, :], _spacing_rad(cone_angle_deg)
-    x, y = spacing * (cells[:, :1] + cells[:, 1:] / 2), spacing * _ROW * cells[:, 1:]
-    angle = np.hypot(x, y)
-    return unit(np.cos(angle) * nadir + np.sinc(angle / math.pi) * (x * ahead + y * np.cross(ahead, nadir)))
+    """A cell is its place in its row, and its row."""
+    place = cells[:, :1]
+    row = cells[:, 1:]
+    spacing = _spacing_rad(cone_angle_deg)
+    x = spacing * (place + row / 2)
+    y = spacing * _ROW * row
+
+    ahead, aside, nadir = _frame(attitude)
+    off_nadir = np.hypot(x, y)
+    return unit(np.cos(off_nadir) * nadir + np.sinc(off_nadir / math.pi) * (x * ahead + y * aside))
 
 
 def nearest_cells(directions: Floats, attitude: Floats, cone_angle_deg: float) -> Ints:
-    """The two lattice coordinates of the axis that is nearest to each direction."""
-    nadir, ahead = attitude[..., 0, :], attitude[..., 1, :]
-    x, y, z = (np.sum(directions * axis, axis=1) for axis in (ahead, np.cross(ahead, nadir), nadir))
-    scale = np.arctan2(np.hypot(x, y), z) / np.maximum(np.hypot(x, y), 1e-300) / _spacing_rad(cone_angle_deg)
-    corner = np.floor(np.column_stack([(x - y / _ROW / 2) * scale, y / _ROW * scale])).astype(np.int64)
-    steps = np.array([(0, 0), (1, 0), (0, 1), (1, 1), (-1, 1), (1, -1), (2, 0), (0, 2)])
-    gaps = [np.sum((axes_of(corner + step, attitude, cone_angle_deg) - directions) ** 2, axis=1) for step in steps]
-    return corner + steps[np.argmin(gaps, axis=0)]  # type: ignore[no-any-return]
+    """The cell whose axis is nearest to each direction."""
+    x, y, z = (np.sum(directions * axis, axis=1) for axis in _frame(attitude))
+    off_nadir = np.arctan2(np.hypot(x, y), z)
+    scale = off_nadir / np.maximum(np.hypot(x, y), 1e-300) / _spacing_rad(cone_angle_deg)
+    place = (x - y / _ROW / 2) * scale
+    row = y / _ROW * scale
+    corner = np.floor(np.column_stack([place, row])).astype(np.int64)
+
+    gaps = [np.sum((axes_of(corner + step, attitude, cone_angle_deg) - directions) ** 2, axis=1) for step in _STEPS]
+    cells: Ints = corner + _STEPS[np.argmin(gaps, axis=0)]
+    return cells
 
 
 def colours(cells: Ints, count: int) -> Ints:
     """Of a pattern of 1, 3 or 4, in which no neighbours are alike."""
+    place = cells[:, 0]
+    row = cells[:, 1]
     if count == 4:
-        return cells[:, 0] % 2 + 2 * (cells[:, 1] % 2)
-    return (cells[:, 0] - cells[:, 1]) % max(count, 1)
+        return place % 2 + 2 * (row % 2)
+    return (place - row) % max(count, 1)

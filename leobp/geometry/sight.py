@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
+from leobp.common.arrays import NONE, Bools, Floats, Ints
+from leobp.common.compiled import inner, kernel, view
+from leobp.common.sets import Sets, members_of, starts_of
 from leobp.geometry.arc import arc_cosine
 from leobp.geometry.earth import Sites
-from leobp.geometry.index import Index, Layout, leaves_in_view
+from leobp.geometry.index import Index, Leaves, leaves_in_view
+from leobp.geometry.vectors import between, dot, row_of
 
 UNSEEN = -1.0
 
@@ -21,11 +23,9 @@ class Sight(NamedTuple):
     users: Sites  # (instants, users, 3); users that stand still have one instant
     least_sine: float
     arc_cosine: float  # of the least angle from the geostationary arc; 1 for no limit
-    layout: Layout
-    first_row: Ints  # leaf `i` may see `rows[first_row[i]:first_row[i + 1]]`, which ascend
-    rows: Ints
-    first_leaf: Ints  # and the other way round
-    leaves: Ints
+    leaves: Leaves  # of the users' index
+    rows_of_leaf: Sets  # those that it may see, ascending
+    leaves_of_row: Sets  # and the other way round
 
 
 class Pairs(NamedTuple):
@@ -42,98 +42,103 @@ class Pairs(NamedTuple):
 
 def sight_of(satellites_km: Floats, users: Sites, index: Index, mask_deg: float, arc_deg: float = 0.0) -> Sight:
     """`index` is of the first instant."""
-    first_leaf, leaves = leaves_in_view(index, satellites_km[:, 0], mask_deg)
-    rows = np.repeat(np.arange(len(satellites_km)), np.diff(first_leaf))[np.argsort(leaves, kind="stable")]
-    first_row = np.append(0, np.cumsum(np.bincount(leaves, minlength=len(index.layout.start) - 1)))
-    where, least_sine = np.ascontiguousarray(satellites_km), math.sin(math.radians(mask_deg))
+    leaves_of_row = leaves_in_view(index, satellites_km[:, 0], mask_deg)
+
+    row = np.repeat(np.arange(len(satellites_km)), leaves_of_row.sizes)
+    leaf = leaves_of_row.members
+    rows_in_each = np.bincount(leaf, minlength=len(index.leaves.places.sizes))
+    rows_of_leaf = Sets(starts_of(rows_in_each), row[np.argsort(leaf, kind="stable")])
+
     return Sight(
-        where,
-        users.compact(),
-        least_sine,
-        math.cos(math.radians(arc_deg)),
-        index.layout,
-        first_row,
-        rows,
-        first_leaf,
-        leaves,
+        satellites_km=np.ascontiguousarray(satellites_km),
+        users=users.compact(),
+        least_sine=math.sin(math.radians(mask_deg)),
+        arc_cosine=math.cos(math.radians(arc_deg)),
+        leaves=index.leaves,
+        rows_of_leaf=rows_of_leaf,
+        leaves_of_row=leaves_of_row,
     )
 
 
 @inner
 def sine_of(satellites_km: Floats, row: int, instant: int, users: Sites, user_instant: int, user: int) -> float:
-    xyz, up = users.xyz_km, users.up
-    x = satellites_km[row, instant, 0] - xyz[user_instant, user, 0]
-    y = satellites_km[row, instant, 1] - xyz[user_instant, user, 1]
-    z = satellites_km[row, instant, 2] - xyz[user_instant, user, 2]
-    above = x * up[user_instant, user, 0] + y * up[user_instant, user, 1] + z * up[user_instant, user, 2]
-    return above / math.sqrt(x * x + y * y + z * z)  # type: ignore[no-any-return]
+    """Of the elevation."""
+    way = between(users.xyz_km[user_instant, user], satellites_km[row, instant])
+    return dot(way, users.up[user_instant, user]) / math.sqrt(dot(way, way))
 
 
 @inner
 def lowest_sine(sight: Sight, row: int, user: int) -> float:
     """Of the elevation at all instants; `UNSEEN` below the mask, near the arc, or where a position is NaN."""
-    lowest = 2.0
+    lowest = math.inf
     for instant in range(sight.satellites_km.shape[1]):
-        at = min(instant, len(sight.users.up) - 1)
-        sine = sine_of(sight.satellites_km, row, instant, sight.users, at, user)
+        user_instant = min(instant, len(sight.users.up) - 1)
+        sine = sine_of(sight.satellites_km, row, instant, sight.users, user_instant, user)
         if not sine >= sight.least_sine:
             return UNSEEN
+
         if sight.arc_cosine < 1:
-            here_km, up = sight.users.xyz_km[at, user], sight.users.up[at, user]
-            if arc_cosine(here_km, up, sight.satellites_km[row, instant]) > sight.arc_cosine:
+            user_km = sight.users.xyz_km[user_instant, user]
+            up = sight.users.up[user_instant, user]
+            if arc_cosine(user_km, up, sight.satellites_km[row, instant]) > sight.arc_cosine:
                 return UNSEEN
         lowest = min(lowest, sine)
     return lowest
 
 
-@inner
-def candidates(sight: Sight, user: int) -> slice:
-    """The part of `rows` that the user may see."""
-    leaf = sight.layout.leaf[user]
-    return slice(sight.first_row[leaf], sight.first_row[leaf + 1])
+@view
+def candidates(sight: Sight, user: int) -> Ints:
+    """The rows that the user may see."""
+    return members_of(sight.rows_of_leaf, sight.leaves.of_place[user])
 
 
 @kernel
-def _highest(sight: Sight, best: Ints, useful: Bools) -> None:
-    for user in sight.layout.order:
+def _highest(sight: Sight, best: Ints, is_seen: Bools) -> None:
+    for user in sight.leaves.places.members:  # neighbours read the same satellites, which stay in the cache
         top = UNSEEN
-        for row in sight.rows[candidates(sight, user)]:
+        for row in candidates(sight, user):
             sine = lowest_sine(sight, row, user)
-            useful[row] |= sine > UNSEEN
+            is_seen[row] |= sine > UNSEEN
             if sine > top:
-                top, best[user] = sine, row
+                top = sine
+                best[user] = row
 
 
 def highest_rows(sight: Sight) -> tuple[Ints, Bools]:
-    """Each user's highest satellite, or -1; and whether anybody sees each satellite."""
-    best, useful = np.full(len(sight.layout.leaf), -1), np.zeros(len(sight.satellites_km), bool)
-    _highest(sight, best, useful)
-    return best, useful
+    """Each user's highest satellite, or NONE; and whether anybody sees each satellite."""
+    best = np.full(len(sight.leaves.of_place), NONE)
+    is_seen = np.zeros(len(sight.satellites_km), bool)
+    _highest(sight, best, is_seen)
+    return best, is_seen
 
 
 @kernel
 def _pairs(sight: Sight, users: Ints, pairs: Pairs) -> None:
     used = 0
-    for index in range(len(users)):
-        for row in sight.rows[candidates(sight, users[index])]:
-            pairs.row[used], pairs.sine[used] = row, lowest_sine(sight, row, users[index])
-            used += pairs.sine[used] > UNSEEN
-        pairs.start[index + 1] = used
+    for place in range(len(users)):
+        for row in candidates(sight, users[place]):
+            sine = lowest_sine(sight, row, users[place])
+            if sine > UNSEEN:
+                pairs.row[used] = row
+                pairs.sine[used] = sine
+                used += 1
+        pairs.start[place + 1] = used
 
 
 def pairs_of(sight: Sight, users: Ints) -> Pairs:
-    leaf = sight.layout.leaf[users]
-    room = int(np.sum(sight.first_row[leaf + 1] - sight.first_row[leaf]))
-    pairs = Pairs(np.zeros(len(users) + 1, np.int64), np.empty(room, np.int64), np.empty(room))
+    room = int(sight.rows_of_leaf.sizes[sight.leaves.of_place[users]].sum())
+    pairs = Pairs(start=np.zeros(len(users) + 1, np.int64), row=np.empty(room, np.int64), sine=np.empty(room))
     _pairs(sight, np.ascontiguousarray(users), pairs)
-    return Pairs(pairs.start, pairs.row[: pairs.start[-1]], pairs.sine[: pairs.start[-1]])
+
+    used = pairs.start[-1]
+    return Pairs(pairs.start, pairs.row[:used], pairs.sine[:used])
 
 
 @kernel
 def _viewers(sight: Sight, top: Floats, count: Ints) -> None:
     for row in range(len(top)):
-        for leaf in sight.leaves[sight.first_leaf[row] : sight.first_leaf[row + 1]]:
-            for user in sight.layout.order[sight.layout.start[leaf] : sight.layout.start[leaf + 1]]:
+        for leaf in members_of(sight.leaves_of_row, row):
+            for user in members_of(sight.leaves.places, leaf):
                 sine = lowest_sine(sight, row, user)
                 top[row] = max(top[row], sine)
                 count[row] += sine > UNSEEN
@@ -141,25 +146,30 @@ def _viewers(sight: Sight, top: Floats, count: Ints) -> None:
 
 def viewers(sight: Sight) -> tuple[Floats, Ints]:
     """For each satellite, the sine of the highest elevation that any user has, and the users that see it."""
-    top, count = np.full(len(sight.satellites_km), UNSEEN), np.zeros(len(sight.satellites_km), np.int64)
+    top = np.full(len(sight.satellites_km), UNSEEN)
+    count = np.zeros(len(sight.satellites_km), np.int64)
     _viewers(sight, top, count)
     return top, count
 
 
 @kernel
-def _looks(satellites: Floats, satellite: Ints, users: Sites, user: Ints, directions: Floats, sines: Floats) -> None:
-    xyz, up = users.xyz_km, users.up
-    for row in range(len(user)):
-        s, u = satellite[row], user[row]
-        x, y, z = satellites[s, 0] - xyz[u, 0], satellites[s, 1] - xyz[u, 1], satellites[s, 2] - xyz[u, 2]
-        length = math.sqrt(x * x + y * y + z * z)
-        sines[row] = (x * up[u, 0] + y * up[u, 1] + z * up[u, 2]) / length
-        directions[row, 0], directions[row, 1], directions[row, 2] = -x / length, -y / length, -z / length
+def _looks(satellites_km: Floats, satellite: Ints, users: Sites, user: Ints, directions: Floats, sines: Floats) -> None:
+    for pair in range(len(user)):
+        way_up = between(row_of(users.xyz_km, user[pair]), row_of(satellites_km, satellite[pair]))
+        range_km = math.sqrt(dot(way_up, way_up))
+        sines[pair] = dot(way_up, row_of(users.up, user[pair])) / range_km
+        for axis in range(3):
+            directions[pair, axis] = -way_up[axis] / range_km
 
 
 def looks(satellites_km: Floats, satellite: Ints, users: Sites, user: Ints) -> tuple[Floats, Floats]:
     """For each pair of `satellite[i]` and `user[i]`: the direction to the user, and the sine of the elevation."""
-    satellite, user = (np.require(part, np.int64, ["C", "W"]) for part in (satellite, user))
-    directions, sines = np.empty((len(user), 3)), np.empty(len(user))
-    _looks(np.require(satellites_km, float, ["C", "W"]), satellite, users.compact(), user, directions, sines)
+    # Numba would compile the kernel again for arrays that are read-only or have gaps.
+    satellites_km = np.require(satellites_km, float, ["C", "W"])
+    satellite = np.require(satellite, np.int64, ["C", "W"])
+    user = np.require(user, np.int64, ["C", "W"])
+
+    directions = np.empty((len(user), 3))
+    sines = np.empty(len(user))
+    _looks(satellites_km, satellite, users.compact(), user, directions, sines)
     return directions, sines

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from leobp.common.arrays import Floats
 from leobp.common.compiled import inner
 
 Vector = tuple[float, float, float]
@@ -26,6 +27,21 @@ def dot(first: Any, second: Any) -> float:
 def between(start: Any, end: Any) -> Vector:
     """The vector that leads from one point to another."""
     return end[0] - start[0], end[1] - start[1], end[2] - start[2]
+
+
+@inner
+def cross(first: Any, second: Any) -> Vector:
+    return (
+        first[1] * second[2] - first[2] * second[1],
+        first[2] * second[0] - first[0] * second[2],
+        first[0] * second[1] - first[1] * second[0],
+    )
+
+
+@inner
+def row_of(points: Floats, index: int) -> Vector:
+    """As a tuple, which a variable can hold by turns with a computed vector."""
+    return points[index, 0], points[index, 1], points[index, 2]
 
 
 @inner

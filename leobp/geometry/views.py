@@ -1,6 +1,7 @@
 """The flat map that suits a set of places: degrees for a region or the world, and a view from above near a pole."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,17 @@ from leobp.common.arrays import Floats
 from leobp.geometry.land import land_around_pole, land_within
 from leobp.geometry.polygons import flattened, middle_longitude, near
 
-_POLAR_LAT_DEG, _WORLD_SPAN_DEG = 72, 200
+_WORLD_SPAN_DEG = 200
+# A polar view needs all places beyond the first latitude, and some beyond the second or all around the pole.
+_TEMPERATE_LAT_DEG = 35
+_POLAR_LAT_DEG = 72
+_PARALLELS_DEG = (89, 87, 85, 80, 70, 60, 50, 40, 30)
+
+
+class Label(NamedTuple):
+    x: float
+    y: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -21,18 +32,22 @@ class View:
 
     @classmethod
     def of(cls, lat_deg: Floats, lon_deg: Floats) -> "View":
-        middle, lat = middle_longitude(lon_deg), lat_deg[np.isfinite(lat_deg)]
-        wide = bool(np.ptp(near(lon_deg[np.isfinite(lon_deg)], middle)) > _WORLD_SPAN_DEG)
+        middle = middle_longitude(lon_deg)
+        is_wide = bool(np.ptp(near(lon_deg[np.isfinite(lon_deg)], middle)) > _WORLD_SPAN_DEG)
+
         for pole in (1, -1):
-            if (pole * lat).min() > 35 and (wide or (pole * lat).max() > _POLAR_LAT_DEG):
-                return cls(middle, pole, False)
-        return cls(0.0 if wide else middle, 0, wide)
+            towards_pole = pole * lat_deg[np.isfinite(lat_deg)]
+            if towards_pole.min() > _TEMPERATE_LAT_DEG and (is_wide or towards_pole.max() > _POLAR_LAT_DEG):
+                return cls(middle, pole, world=False)
+        return cls(0.0 if is_wide else middle, pole=0, world=is_wide)
 
     def points(self, lon_deg: Floats, lat_deg: Floats) -> Floats:
         if not self.pole:
             return np.column_stack([near(lon_deg, self.middle_deg), lat_deg])
-        away, turn = 90 - self.pole * lat_deg, np.radians(lon_deg - self.middle_deg)
-        return np.column_stack([away * np.sin(turn), -self.pole * away * np.cos(turn)])
+
+        from_pole = 90 - self.pole * lat_deg
+        turn = np.radians(lon_deg - self.middle_deg)
+        return np.column_stack([from_pole * np.sin(turn), -self.pole * from_pole * np.cos(turn)])
 
     def outline(self, ring: Floats) -> Floats:
         """Of a ring of [longitude, latitude]."""
@@ -46,13 +61,19 @@ class View:
             max(west, self.middle_deg - 180), min(east, self.middle_deg + 180), max(south, -90), min(north, 90)
         )
 
-    def graticule(self) -> tuple[list[Floats], list[tuple[float, float, str]]]:
+    def _label(self, lon_deg: float, towards_pole_deg: float, text: str) -> Label:
+        x, y = self.points(np.array([lon_deg]), np.array([self.pole * towards_pole_deg]))[0].tolist()
+        return Label(x, y, text)
+
+    def graticule(self) -> tuple[list[Floats], list[Label]]:
         """The parallels and meridians of a polar view, and their labels."""
-        turn, side = np.linspace(0, 360, 181), "NS"[self.pole < 0]
-        parallels = (89, 87, 85, 80, 70, 60, 50, 40, 30)
-        lines = [self.points(turn, np.full(len(turn), self.pole * lat)) for lat in parallels]
-        lines += [self.points(np.full(2, lon), self.pole * np.array([90.0, 20])) for lon in range(0, 360, 30)]
-        spots: list[tuple[float, float, str]] = [(self.middle_deg + 15, lat, f"{lat}°{side}") for lat in parallels[1:]]
-        spots += [(lon, lat, f"{abs(lon)}°{'EW'[lon < 0]}") for lon in range(-120, 181, 60) for lat in (82.5, 65)]
-        places = self.points(np.array([s[0] for s in spots]), self.pole * np.array([s[1] for s in spots], float))
-        return lines, [(x, y, spot[2]) for (x, y), spot in zip(places.tolist(), spots, strict=True)]
+        all_around = np.linspace(0, 360, 181)
+        parallels = [self.points(all_around, np.full(len(all_around), self.pole * lat)) for lat in _PARALLELS_DEG]
+        meridians = [self.points(np.full(2, lon), self.pole * np.array([90.0, 20])) for lon in range(0, 360, 30)]
+
+        hemisphere = "N" if self.pole > 0 else "S"
+        labels = [self._label(self.middle_deg + 15, lat, f"{lat}°{hemisphere}") for lat in _PARALLELS_DEG[1:]]
+        for lon in range(-120, 181, 60):
+            text = f"{-lon}°W" if lon < 0 else f"{lon}°E"
+            labels += [self._label(lon, 82.5, text), self._label(lon, 65, text)]
+        return parallels + meridians, labels

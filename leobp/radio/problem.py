@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
+from leobp.common.sets import by_row
 from leobp.geometry.earth import Sites, geodetic, sites
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.propagation import axis_snr_db
@@ -100,12 +102,22 @@ class Scene:
         return self.axis_snr_db + beam_gain_db(self.radio, self.directions, self.axes[self.beam], nadirs)
 
     def problems(self) -> Iterator[ScheduleProblem]:
+        """One for each satellite."""
         for host, nadir in enumerate(self.nadirs):
-            low, high = self.first_beam[host : host + 2].tolist()
-            start = self.first_user[low : high + 1]
-            of_users = (self.directions, self.axis_snr_db, self.snr_db, self.usable_mbps)
-            own = (column[start[0] : start[-1]] for column in of_users)
-            yield ScheduleProblem(self.radio, nadir, self.axes[low:high], self.colour[low:high], start - start[0], *own)
+            beams = slice(self.first_beam[host], self.first_beam[host + 1])
+            start = self.first_user[beams.start : beams.stop + 1]
+            users = slice(start[0], start[-1])
+            yield ScheduleProblem(
+                radio=self.radio,
+                nadir=nadir,
+                axes=self.axes[beams],
+                colour=self.colour[beams],
+                start=start - start[0],
+                directions=self.directions[users],
+                axis_snr_db=self.axis_snr_db[users],
+                snr_db=self.snr_db[users],
+                demand_mbps=self.usable_mbps[users],
+            )
 
 
 def joined_schedule(scene: Scene, of_each_satellite: Sequence[Schedule]) -> Schedule:
@@ -113,3 +125,15 @@ def joined_schedule(scene: Scene, of_each_satellite: Sequence[Schedule]) -> Sche
     firsts = scene.first_beam[:-1]
     parts = [own._replace(beam=own.beam + first) for own, first in zip(of_each_satellite, firsts, strict=True)]
     return Schedule(*map(np.concatenate, zip(Schedule.dark(), *parts, strict=True)))
+
+
+def split_schedule(scene: Scene, schedule: Schedule) -> list[Schedule]:
+    """The reverse. Carriers of a beam that is NONE are left out."""
+    carriers = np.flatnonzero(schedule.beam >= 0)
+    of_hosts = by_row(scene.host[schedule.beam[carriers]], carriers, len(scene.satellites_km))
+
+    parts = []
+    for first_beam, (begin, end) in zip(scene.first_beam[:-1].tolist(), pairwise(of_hosts.start), strict=True):
+        own = of_hosts.members[begin:end]
+        parts.append(Schedule(schedule.beam[own] - first_beam, schedule.hop[own], schedule.channel[own]))
+    return parts

@@ -13,38 +13,54 @@ _MOST_POINTS = 6_000  # for all solvers together
 
 
 def _merged(rows: pd.DataFrame) -> pd.DataFrame:
+    """Over the satellites of each slot."""
     groups = rows.groupby(["solver", "slot"])
-    ends = groups.agg(lowest=("lowest", "min"), highest=("highest", "max"))
-    return ends.join(groups[["qubits_full", "qubits_reduced"]].sum(min_count=1))
+    elevations = groups.agg(lowest=("lowest", "min"), highest=("highest", "max"))
+    return elevations.join(groups[["qubits_full", "qubits_reduced"]].sum(min_count=1))
 
 
 def _per_slot(folder: Folder) -> pd.DataFrame:
+    # A slot's rows may lie in two parts, so the parts are merged once more.
     names = {"min_elevation_deg": "lowest", "max_elevation_deg": "highest"}
-    more = _merged(pd.concat(_merged(part.rename(columns=names)) for part in folder.parts("slots")).reset_index())
-    rows = folder.totals.reset_index().join(more, on=["solver", "slot"])
+    parts = [_merged(part.rename(columns=names)) for part in folder.parts("slots")]
+    rows = folder.totals.reset_index().join(_merged(pd.concat(parts).reset_index()), on=["solver", "slot"])
+
     rows["time"] = rows["time"].astype("int64") / 1e3
     rows["users"] += rows["dropped_users"].fillna(0).astype(int)
     rows["unserved"] = rows["users"] - rows["served_users"]
     return rows
 
 
+def _columns(rows: pd.DataFrame) -> dict[str, Any]:
+    """Of one solver, with a null between stretches so that no line joins them."""
+    rows = rows.drop(columns="solver").astype(float)
+    ends_a_stretch = rows["stretch"].diff(-1) < 0
+    gaps = rows[ends_a_stretch][["time"]] + 1
+    rows = pd.concat([rows, gaps]).sort_values("time")
+
+    unused = [name for name in ("demand_mbps", "served_mbps", *RADIO_COLUMNS) if rows[name].isna().all()]
+    columns = {}
+    for name in rows.columns.drop(["stretch", *unused]):
+        columns[name] = [None if np.isnan(value) else round(value, 3) for value in rows[name].tolist()]
+    return columns
+
+
 def series_data(folder: Folder) -> tuple[list[dict[str, Any]], list[str]]:
-    """Columns for each solver, with a null between passes so that no line joins them."""
-    rows, notes = _per_slot(folder), []
-    slots = np.unique(rows["slot"].to_numpy())
-    rows["stretch"] = np.cumsum(np.diff(slots, prepend=-2) > 1)[np.searchsorted(slots, rows["slot"].to_numpy())]
-    if len(shown := evenly(slots, _MOST_POINTS // len(folder.solvers) // (1 + folder.has_radio))) < len(slots):
+    """Columns for each solver, and a sentence if they were thinned."""
+    rows = _per_slot(folder)
+    slots, place = np.unique(rows["slot"].to_numpy(), return_inverse=True)
+    begins_a_stretch = np.diff(slots, prepend=-2) > 1
+    rows["stretch"] = np.cumsum(begins_a_stretch)[place]
+
+    most_slots = _MOST_POINTS // len(folder.solvers)
+    if folder.has_radio:  # which doubles the columns
+        most_slots //= 2
+    shown = evenly(slots, most_slots)
+
+    notes = []
+    if len(shown) < len(slots):
+        rows = rows[rows["slot"].isin(shown)]
         notes.append(
             f"The time series are thinned to {len(shown):,} of the {len(slots):,} slots; the figures above count all."
         )
-        rows = rows[rows["slot"].isin(shown)]
-    series = []
-    for solver in folder.solvers:
-        own = rows[rows["solver"] == solver].drop(columns="solver").astype(float)
-        gaps = own[own["stretch"].diff(-1) < 0][["time"]] + 1
-        own = pd.concat([own, gaps]).sort_values("time").drop(columns="stretch")
-        own = own.drop(
-            columns=[name for name in ("demand_mbps", "served_mbps", *RADIO_COLUMNS) if own[name].isna().all()]
-        )
-        series.append({str(name): [None if np.isnan(v) else round(v, 3) for v in own[name].tolist()] for name in own})
-    return series, notes
+    return [_columns(rows[rows["solver"] == solver]) for solver in folder.solvers], notes

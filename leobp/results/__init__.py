@@ -1,1 +1,1 @@
-"""The run folder: written slot by slot, read back, verified, analysed and compared."""
+"""The run folder: its tables, written slot by slot, read back, and migrated from earlier formats."""

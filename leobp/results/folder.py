@@ -1,9 +1,11 @@
-"""Reading the tables of a run folder, from its journal while it is incomplete."""
+"""Reading a run folder, from its journal while it is incomplete. `opening.open_folder` makes one of these."""
 
 import io
+import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,74 +15,163 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.common.arrays import NONE, Bools, Ints
+from leobp.common.arrays import NONE, Bools, Ints, run_starts
 from leobp.common.errors import InputError, suggestion
-from leobp.placement.problem import Problem
+from leobp.judging.beams import Assignments
 from leobp.radio.flux_limits import SystemSize
 from leobp.radio.physics import Physics
-from leobp.results.journal import Stored, read_journal
-from leobp.results.judgement import Assignments
-from leobp.results.manifest import COMPLETE, JOURNAL, read_manifest, saved_world
-from leobp.results.migration.first_physics import OUTDATED, FirstPhysics
-from leobp.results.tables import PARQUET_TABLES, RADIO_TABLES, csv_header, read_parts, stored_columns
+from leobp.results.csv_files import csv_text, read_parts
+from leobp.results.journal import StoredRecord, read_journal
+from leobp.results.manifest import COMPLETE, Manifest
+from leobp.results.saved_inputs import saved_world
+from leobp.results.summary import Window, by_solver
+from leobp.results.tables import JOURNAL, PARQUET_TABLES, RADIO_TABLES, columns_of
 from leobp.world.world import World, microseconds
 
 _TEXT_AT_ONCE = 4_000_000
 
+Slots = Sequence[int] | None  # those that are wanted; None for all
+
 
 @dataclass(frozen=True)
-class Recorded:
+class RecordedPlan:
     """One solver's slot, as the folder has it. A satellite or user that the run does not have is NONE."""
 
     solver: str
     slot: int
     rows: Assignments
-    served: Bools | None  # format 1 does not say
-
-    def by_satellite(self) -> Iterator[tuple[int, Ints]]:
-        """Each satellite with its users, in ascending order."""
-        first = ~self.rows.second
-        order = np.lexsort((self.rows.user[first], self.rows.satellite[first]))
-        satellites, starts = np.unique(self.rows.satellite[first][order], return_index=True)
-        return zip(satellites.tolist(), np.split(self.rows.user[first][order], starts[1:]), strict=False)
+    served: Bools  # of each row
 
 
 def _places(column: pa.ChunkedArray, known: pa.Array) -> Ints:
-    return pc.fill_null(pc.index_in(column, known), NONE).to_numpy().astype(np.int64)  # type: ignore[no-any-return]
+    places: Ints = pc.fill_null(pc.index_in(column, known), NONE).to_numpy().astype(np.int64)
+    return places
+
+
+def _in_full(part: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With every column of the schema. One that it lacks is null."""
+    columns = [part[name] if name in part.column_names else pa.nulls(len(part)) for name in schema.names]
+    return pa.table(columns, schema.names).cast(schema)
+
+
+def _regrouped_by_slot(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """A part may hold several slots, and a slot may go on in the next part."""
+    pieces: list[pa.Table] = []  # of one slot
+    for part in parts:
+        for first, end in pairwise(run_starts(part["slot"].to_numpy()).tolist()):
+            piece = part.slice(first, end - first)
+            if pieces and pieces[0]["slot"][0] != piece["slot"][0]:
+                yield pa.concat_tables(pieces)
+                pieces = []
+            pieces.append(piece)
+    if pieces:
+        yield pa.concat_tables(pieces)
 
 
 class Folder:
-    def __init__(self, path: Path) -> None:
-        self.path, self.manifest = path, read_manifest(path)
-        self.complete: bool = self.manifest["status"] == COMPLETE
-        self.version: int = self.manifest["format_version"]
-        self.solvers: list[str] = self.manifest["solvers"]
-        self.slot_s: float = self.manifest["scenario"]["time"]["slot_s"]
-        self.constellation: bool = self.manifest["inputs"]["satellites"] > 1
-        self.has_radio = bool(self.manifest["scenario"].get("radio"))
-        self.advice: list[str] | None = None  # kept here by advice.py, since it takes trials
+    """One of the present format. Those of earlier formats are subclasses, in `migration`."""
+
+    record_type = StoredRecord
+    physics_type = Physics
+    checked_events = ("handover", "breach", "outage")  # the kinds that follow from the plans
+    has_events_digest = True
+    counts_dropped_users = True
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path = path
+        self.manifest = manifest
+        self.scenario: dict[str, Any] = manifest["scenario"]
+        self.complete: bool = manifest["status"] == COMPLETE
+        self.solvers: list[str] = manifest["solvers"]
+        self.slot_s: float = self.scenario["time"]["slot_s"]
+        self.constellation: bool = manifest["inputs"]["satellites"] > 1
+        self.has_radio = bool(self.scenario.get("radio"))
+
         if not self.complete and not (path / JOURNAL).is_file():
             raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
         # A run that is still going keeps appending; all tables here end at the same slot.
         self._journal_bytes = 0 if self.complete else (path / JOURNAL).stat().st_size
 
-    def _records(self) -> Iterator[Stored]:
+    # What the run was.
+
+    @cached_property
+    def world(self) -> World:
+        return saved_world(self.path, self.manifest)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.manifest["warnings"], *self.caveats]
+
+    @property
+    def caveats(self) -> list[str]:
+        """What a reader must know of figures that leobp would now compute differently."""
+        return []
+
+    def physics(self) -> Physics:
+        """That with which the run's radio was computed."""
+        world = self.world
+        assert world.radio is not None
+        inputs = self.manifest["inputs"]
+        size = SystemSize(inputs["satellites"], inputs.get("most_satellites_in_view"))
+        return self.physics_type(world.radio, size, len(world.users.ids), world.users.moving)
+
+    def solver(self, name: str | None) -> str:
+        """The one of that name, or by default the first."""
+        if name is not None and name not in self.solvers:
+            known = ", ".join(self.solvers)
+            raise InputError(f"This run has no solver {name!r}; it has {known}.{suggestion(name, self.solvers)}")
+        return name or self.solvers[0]
+
+    def settings(self, solver: str) -> dict[str, Any]:
+        """Of a solver, as the scenario has them."""
+        by_name: dict[str, dict[str, Any]] = dict(zip(self.solvers, self.scenario["solvers"], strict=False))
+        return by_name.get(solver, {})
+
+    @cached_property
+    def slots_done(self) -> int:
+        """The slots of the window, or those up to the last that an incomplete run recorded."""
+        if self.complete:
+            return math.ceil(microseconds(self.manifest["duration_s"]) / microseconds(self.slot_s))
+        return int(self.totals["slot"].to_numpy().max(initial=-1)) + 1
+
+    @cached_property
+    def window(self) -> Window:
+        if self.scenario["users"]["replay_from"]:
+            return Window.of(self.world, self.slots_done)
+        duration_s = self.manifest["duration_s"]
+        done_s = min(self.slots_done * self.slot_s, duration_s)
+        return Window(self.slot_s, duration_s, self.manifest["inputs"]["users"] * done_s)
+
+    def times(self, slots: Ints) -> pd.DatetimeIndex:
+        since_start = pd.to_timedelta(slots * microseconds(self.slot_s), unit="us")
+        return pd.DatetimeIndex(pd.Timestamp(str(self.manifest["start"])) + since_start, name="time").as_unit("us")
+
+    # The tables, as they are stored.
+
+    def stored_columns(self, table: str) -> list[str]:
+        return columns_of(table)
+
+    def _records(self) -> Iterator[StoredRecord]:
         if not (self.path / JOURNAL).exists():
             raise InputError(f"The run in {self.path} has finished since it was opened; open it again.")
-        return read_journal(self.path / JOURNAL, self._journal_bytes)
+        return read_journal(self.path / JOURNAL, self._journal_bytes, self.record_type)
 
     def parts(self, table: str) -> Iterator[pd.DataFrame]:
         """The rows of a CSV table, some at a time."""
+        columns = self.stored_columns(table)
         if self.complete:
-            yield from read_parts(table, self.path / f"{table}.csv", self.version)
+            yield from read_parts(table, self.path / f"{table}.csv", columns)
             return
-        text = header = csv_header(table, self.version)
+
+        header = csv_text([columns])
+        text = header
         for record in self._records():
-            if len(text) > _TEXT_AT_ONCE and record.text.get(table):
-                yield from read_parts(table, io.StringIO(text), self.version)
+            lines = record.text.get(table, "")
+            if lines and len(text) > _TEXT_AT_ONCE:
+                yield from read_parts(table, io.StringIO(text), columns)
                 text = header
-            text += record.text.get(table, "")
-        yield from read_parts(table, io.StringIO(text), self.version)
+            text += lines
+        yield from read_parts(table, io.StringIO(text), columns)
 
     @cached_property
     def slots(self) -> pd.DataFrame:
@@ -88,146 +179,108 @@ class Folder:
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        totals = pd.concat(self.parts("totals"))
-        if self.version == 1:  # it counts the users that `hold` dropped among the unseen
-            totals["present_users"] = totals["users"] + totals["unseen_users"]
-            if not self.manifest["scenario"]["planning"]["hold"]:
-                totals["dropped_users"] = 0
-        return totals
+        return pd.concat(self.parts("totals"))
 
     @cached_property
     def events(self) -> pd.DataFrame:
         return pd.concat(self.parts("events"))
 
-    @cached_property
-    def world(self) -> World:
-        return saved_world(self.path, self.manifest)
+    def _journal_parts(self, table: str, slots: Slots) -> Iterator[pa.Table]:
+        for record in self._records():
+            part = record.table(table) if slots is None or record.slot in slots else None
+            if part is not None:
+                yield part
 
-    @property
-    def _has_first_physics(self) -> bool:
-        return self.has_radio and self.manifest.get("radio_physics", 1) == 1
-
-    @property
-    def warnings(self) -> list[str]:
-        """Those that the run recorded, and one if its physics has been corrected since."""
-        return [*self.manifest["warnings"], *([OUTDATED] if self._has_first_physics else [])]
-
-    def physics(self) -> Physics:
-        """That with which the run's radio was computed."""
-        assert self.world.radio is not None
-        inputs = self.manifest["inputs"]
-        size = SystemSize(inputs["satellites"], inputs.get("most_satellites_in_view"))
-        revision = FirstPhysics if self._has_first_physics else Physics
-        return revision(self.world.radio, size, len(self.world.users.ids), self.world.users.moving)
-
-    @cached_property
-    def satellite_index(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.world.fleet.ids)}
-
-    @cached_property
-    def slots_done(self) -> int:
-        """The slots of the window, or those up to the last that an incomplete run recorded."""
-        if self.complete:
-            return -(-microseconds(self.manifest["duration_s"]) // microseconds(self.slot_s))
-        return int(self.totals["slot"].to_numpy().max(initial=-1)) + 1
-
-    def _stored(self, table: str, slots: Sequence[int] | None) -> Iterator[pa.Table]:
-        names = stored_columns(table, self.version)
-        if not self.complete:
-            parts = (record.table(table) for record in self._records() if slots is None or record.slot in slots)
-            yield from (part.select(names) for part in parts if part is not None)
-            return
+    def _file_parts(self, table: str, slots: Slots) -> Iterator[pa.Table]:
+        """The groups of rows that may hold these slots."""
         with pyarrow.parquet.ParquetFile(self.path / f"{table}.parquet") as file:  # Windows cannot replace an open file
-            at = file.schema_arrow.names.index("slot")
+            slot_column = file.schema_arrow.names.index("slot")
             for group in range(file.num_row_groups):
-                span = file.metadata.row_group(group).column(at).statistics
-                if slots is None or not (span and span.has_min_max) or any(span.min <= s <= span.max for s in slots):
-                    yield file.read_row_group(group, names, use_threads=False).select(names)
+                span = file.metadata.row_group(group).column(slot_column).statistics
+                is_known = span and span.has_min_max
+                if slots is None or not is_known or any(span.min <= slot <= span.max for slot in slots):
+                    yield file.read_row_group(group, self.stored_columns(table), use_threads=False)
 
-    def slot_by_slot(self, table: str, slots: Sequence[int] | None = None) -> Iterator[pa.Table]:
-        """The rows of a Parquet table, in a part for each slot. Columns of a later format are null."""
-        schema = PARQUET_TABLES[table]
+    def slot_by_slot(self, table: str, slots: Slots = None) -> Iterator[pa.Table]:
+        """The rows of a Parquet table, in a part for each slot."""
         if table in RADIO_TABLES and not self.has_radio:
             raise InputError(
                 f"This run has no {table}, since its scenario has no radio. Add 'radio: {{}}' and run it again."
             )
+
+        stored = self._file_parts(table, slots) if self.complete else self._journal_parts(table, slots)
+        parts = (_in_full(part.select(self.stored_columns(table)), PARQUET_TABLES[table]) for part in stored)
         try:
-            parts = (
-                pa.table(
-                    [part[n] if n in part.column_names else pa.nulls(len(part)) for n in schema.names], schema.names
-                )
-                for part in self._stored(table, slots)
-            )
-            for part in _by_slot(part.cast(schema) for part in parts):
+            for part in _regrouped_by_slot(parts):
                 if slots is None or part["slot"][0].as_py() in slots:
                     yield part
         except (OSError, pa.ArrowException, KeyError, ValueError) as error:
             path = self.path / f"{table}.parquet"
             raise InputError(f"{path} is missing or damaged ({error}); copy the run folder again.") from None
 
-    def frame(self, table: str, slots: Sequence[int] | None = None) -> pd.DataFrame:
+    def frame(self, table: str, slots: Slots = None) -> pd.DataFrame:
+        """A Parquet table, indexed by time."""
         whole = pa.concat_tables([PARQUET_TABLES[table].empty_table(), *self.slot_by_slot(table, slots)])
         frame: pd.DataFrame = whole.to_pandas()
         if table == "assignments":
-            frame = frame.astype({"beam": "Int64", "served": "boolean" if self.version == 1 else "bool"})
+            frame = frame.astype({"beam": "Int64", "served": "boolean" if whole["served"].null_count else "bool"})
         return frame.set_index(self.times(frame["slot"].to_numpy()))
 
-    def times(self, slots: Ints) -> pd.DatetimeIndex:
-        since = pd.to_timedelta(slots * microseconds(self.slot_s), unit="us")
-        return pd.DatetimeIndex(pd.Timestamp(self.manifest["start"]) + since, name="time").as_unit("us")
-
-    def plans(self, slots: Sequence[int] | None = None) -> Iterator[Recorded]:
+    def plans(self, slots: Slots = None) -> Iterator[RecordedPlan]:
         """Every solver's plans in the order of the slots, without holding them all in memory."""
-        users, satellites = (pa.array(ids, pa.string()) for ids in (self.world.users.ids, self.world.fleet.ids))
+        user_ids = pa.array(self.world.users.ids, pa.string())
+        satellite_ids = pa.array(self.world.fleet.ids, pa.string())
+
         for part in self.slot_by_slot("assignments", slots):
-            beams = pc.fill_null(part["beam"], NONE).to_numpy()
-            columns = (_places(part["satellite"], satellites), _places(part["user"], users), beams)
+            satellite = _places(part["satellite"], satellite_ids)
+            user = _places(part["user"], user_ids)
+            beam = pc.fill_null(part["beam"], NONE).to_numpy()
             served = pc.fill_null(part["served"], False).to_numpy()
+
             for solver in pc.unique(part["solver"]).to_pylist():
                 own = pc.fill_null(pc.equal(part["solver"], solver), True).to_numpy()
-                satellite, user, beam = (column[own] for column in columns)
-                rows = Assignments(satellite, user, beam, self.settings(solver).get("name") == "grid")
-                yield Recorded(solver, part["slot"][0].as_py(), rows, served[own] if self.version > 1 else None)
+                rows = Assignments(satellite[own], user[own], beam[own], self.settings(solver).get("name") == "grid")
+                yield RecordedPlan(solver, part["slot"][0].as_py(), rows, served[own])
 
-    def settings(self, solver: str) -> dict[str, Any]:
-        """Of a solver, as the scenario has them."""
-        return dict(zip(self.solvers, self.manifest["scenario"]["solvers"], strict=False)).get(solver, {})  # type: ignore[no-any-return]
+    def plan(self, slot: int, solver: str | None) -> RecordedPlan:
+        name = self.solver(solver)
+        planned = self.totals["slot"].to_numpy()[self.totals["users"] > 0]
+        if slot in planned:
+            for plan in self.plans([slot]):
+                if plan.solver == name:
+                    return plan
 
-    def solver(self, name: str | None) -> str:
-        if name is not None and name not in self.solvers:
-            raise InputError(
-                f"This run has no solver {name!r}; it has {', '.join(self.solvers)}.{suggestion(name, self.solvers)}"
-            )
-        return name or self.solvers[0]
+        hint = (
+            f"its slots with users lie between {planned.min()} and {planned.max()}" if len(planned) else "it has none"
+        )
+        raise InputError(f"This run has no users in slot {slot!r}; {hint}.")
 
-    def plan(self, slot: int, solver: str | None) -> Recorded:
-        name, known = self.solver(solver), self.totals["slot"].to_numpy()[self.totals["users"] > 0]
-        found = [plan for plan in self.plans([slot]) if plan.solver == name] if slot in known else []
-        if not found:
-            hint = f"its slots with users lie between {known.min()} and {known.max()}" if len(known) else "it has none"
-            raise InputError(f"This run has no users in slot {slot!r}; {hint}.")
-        return found[0]
+    # The figures, as the present format counts them.
 
-    def problem(self, slot: int, satellite: str | int | None, solver: str | None) -> Problem:
-        users = {self.world.fleet.ids[index]: own for index, own in self.plan(slot, solver).by_satellite()}
-        name = next(iter(users)) if satellite is None and len(users) == 1 else str(satellite)
-        if name not in users:
-            raise InputError(
-                f"Name one of the satellites of slot {slot} with satellite=: {', '.join(list(users)[:20])}."
-            )
-        posed = self.world.problem(self.satellite_index[name], users[name], *self.world.window_s(slot))
-        attitude = self.world.attitudes(np.array([self.satellite_index[name]]), self.world.window_s(slot)[0])[0]
-        return replace(posed, labels=tuple(self.world.users.ids[u] for u in users[name].tolist()), attitude=attitude)
+    @property
+    def current_totals(self) -> pd.DataFrame:
+        return self.totals
+
+    def slots_in_view(self) -> list[int]:
+        """Those in which some user sees a satellite."""
+        slots: list[int] = np.unique(self.totals["slot"].to_numpy()).tolist()
+        return slots
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return by_solver(self.current_totals, self.solvers, self.window)
+
+    # For `verify`: what this folder should hold, given what was computed afresh.
+
+    def expected_rows(self, plan: RecordedPlan, each: dict[str, Any], total: dict[str, Any]) -> "ExpectedRows":
+        has_total = total["users"] + total["dropped_users"] > 0
+        return ExpectedRows(each, total if has_total else None)
+
+    def expected_summary(self) -> pd.DataFrame:
+        return self.summary
 
 
-def _by_slot(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
-    waiting: list[pa.Table] = []
-    for part in filter(len, parts):
-        edges = [0, *(np.flatnonzero(np.diff(part["slot"].to_numpy())) + 1).tolist(), len(part)]
-        for piece in (part.slice(edges[at], edges[at + 1] - edges[at]) for at in range(len(edges) - 1)):
-            if waiting and waiting[0]["slot"][0] != piece["slot"][0]:
-                yield pa.concat_tables(waiting)
-                waiting = []
-            waiting.append(piece)
-    if waiting:
-        yield pa.concat_tables(waiting)
+@dataclass(frozen=True)
+class ExpectedRows:
+    each: dict[str, Any]  # of slots.csv
+    total: dict[str, Any] | None  # of totals.csv; None if it has no row

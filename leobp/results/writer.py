@@ -2,250 +2,187 @@
 
 import io
 import os
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.common.durable import patiently, replacing, sync_folder
-from leobp.common.errors import BusyError, InputError, LeobpError
-from leobp.results import manifest as names
+from leobp.common.durable import append_whole, patiently, replacing, sync_folder, syncing
+from leobp.common.errors import InputError
+from leobp.judging.scene import LitCarriers
+from leobp.results.changes import input_changes
+from leobp.results.csv_files import csv_digest, csv_text, read_parts
 from leobp.results.journal import Record, read_journal
-from leobp.results.manifest import input_changes, new_manifest, read_manifest, save_inputs, write_manifest
-from leobp.results.migration.resuming import BEGUN_ANEW, RESCHEDULED, keep_decisions
+from leobp.results.manifest import COMPLETE, Manifest, new_manifest, read_manifest, write_manifest
+from leobp.results.migration.resuming import must_migrate, take_up
+from leobp.results.saved_inputs import save_inputs
 from leobp.results.summary import Window, by_solver, summary_json
-from leobp.results.tables import (
-    CSV_TABLES,
-    FORMAT_VERSION,
-    PARQUET_TABLES,
-    RADIO_TABLES,
-    csv_digest,
-    csv_header,
-    read_table,
-)
+from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, RADIO_TABLES, columns_of
 from leobp.world.setup import Setup
 
-# run.json comes first, so that a folder which is half cleared is no run.
-FILES = (
-    names.MANIFEST,
-    *(f"{table}.csv" for table in CSV_TABLES),
-    *(f"{table}.parquet" for table in PARQUET_TABLES),
-    names.JOURNAL,
-    names.REPORT,
-    names.USERS,
-    names.ELEMENTS,
-    names.EPHEMERIDES,
-)
-_SYNC_EVERY_S = 1.0
-_GROUP_ROWS = 100_000
+_ROWS_IN_A_GROUP = 100_000  # of a Parquet file
 _QUICKLY_COPIED_BYTES = 10_000_000
 
 
-def check_not_both(resume: bool, overwrite: bool) -> None:
-    if resume and overwrite:
-        raise InputError("Give --resume or --overwrite, not both.")
-
-
-def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
-    """Refuse a folder in which a new run would replace something."""
-    check_not_both(resume, overwrite)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; give --out a folder.")
-    if (folder / names.MANIFEST).exists():
-        if not (resume or overwrite):
-            raise InputError(
-                f"{folder} already holds a run. Choose another --out, or add --resume to finish it "
-                "or --overwrite to replace it."
-            )
-    elif not overwrite:
-        # An empty journal without run.json is a run that died while it was laying out its folder.
-        taken = [name for name in FILES if (folder / name).exists()]
-        if taken and (names.JOURNAL not in taken or (folder / names.JOURNAL).stat().st_size):
-            raise InputError(f"{folder} already has a file {taken[0]}. Choose another --out, or add --overwrite.")
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    lock = filelock.FileLock(folder / ".lock", blocking=False)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise BusyError(f"Another run is writing to {folder}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another --out.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _append(stream: io.FileIO, content: bytes) -> None:
-    """All of it, or none."""
-    size, view = stream.seek(0, os.SEEK_END), memoryview(content)
-    try:
-        while view:
-            view = view[stream.write(view) :]
-    except BaseException:
-        stream.truncate(size)
-        raise
-
-
-@contextmanager
-def _syncing(stream: io.FileIO) -> Iterator[threading.Event]:
-    """Yields an event to set after each write. A thread then syncs, however long the next slot takes."""
-    unsynced, closing = threading.Event(), threading.Event()
-
-    def sync() -> None:
-        while not closing.wait(_SYNC_EVERY_S):
-            if unsynced.is_set():
-                unsynced.clear()
-                with suppress(OSError):  # the last sync reports a failing disk
-                    os.fsync(stream.fileno())
-
-    thread = threading.Thread(target=sync, daemon=True)
-    thread.start()
-    try:
-        yield unsynced
-    finally:
-        closing.set()
-        thread.join()
-        os.fsync(stream.fileno())
-
-
-def _why_nothing(totals: pd.DataFrame, planning: dict[str, Any]) -> str:
+def _why_nothing_was_planned(totals: pd.DataFrame, latency_s: float) -> str:
     if not len(totals):
         return "Nothing was planned: no user sees a satellite at the start of any slot; shorten time.slot_s."
-    fix = "shorten time.slot_s" + (" and planning.latency_s, or add planners" if planning["latency_s"] else "")
+
+    fix = "shorten time.slot_s and planning.latency_s, or add planners" if latency_s else "shorten time.slot_s"
     return (
         f"Nothing was planned: up to {totals['dropped_users'].max():,} users see a satellite, but with hold none "
         f"keeps it for as long as a plan must last; {fix}."
     )
 
 
+def _write_parquet(folder: Path, table: str) -> None:
+    """From the journal."""
+    with (
+        replacing(folder / f"{table}.parquet") as stream,
+        pyarrow.parquet.ParquetWriter(stream, PARQUET_TABLES[table], compression="zstd") as writer,
+    ):
+        waiting = []
+        rows = 0
+        for part in filter(None, (record.table(table) for record in read_journal(folder / JOURNAL))):
+            waiting.append(part)
+            rows += len(part)
+            if rows >= _ROWS_IN_A_GROUP:
+                writer.write_table(pa.concat_tables(waiting))
+                waiting = []
+                rows = 0
+        if rows:
+            writer.write_table(pa.concat_tables(waiting))
+
+
 class Writer:
-    """Call it with the folder locked."""
+    """Make it with the folder locked."""
 
     def __init__(self, folder: Path, setup: Setup, resume: bool) -> None:
-        self.folder, self.manifest, self._world = folder, new_manifest(setup), setup.world
-        self.last_slot = -1  # the last one on disk
-        self.ended = False  # the events after the last slot are on disk too
-        self._journal_path, self._replay_bytes = folder / names.JOURNAL, 0
-        if resume and (folder / names.MANIFEST).exists():
-            before = read_manifest(folder)
-            if changes := input_changes(before, self.manifest):
-                raise InputError(
-                    f"{folder} cannot be resumed, because its inputs changed: {'; '.join(changes[:5])}. "
-                    "Restore them, or choose another --out."
-                )
-            if before["format_version"] == FORMAT_VERSION or before["status"] == names.COMPLETE:
-                self.manifest = before
-                return
-            if not keep_decisions(folder, before, setup):
-                self.manifest["warnings"].append(BEGUN_ANEW)
-            elif setup.world.radio:
-                self.manifest["warnings"].append(RESCHEDULED)
-            save_inputs(folder, setup)
-            write_manifest(folder, self.manifest)
-            return
+        self.folder = folder
+        self.last_slot = -1  # the last one that was on disk when this writer began
+        self.ended = False  # the events after the last slot were on disk too
+        self._setup = setup
+        self._earlier_bytes = 0  # of the journal
+
+        self.manifest = new_manifest(setup)
+        if resume and (folder / MANIFEST).exists():
+            self._go_on_from(read_manifest(folder))
+        else:
+            self._begin()
+
+    def _begin(self) -> None:
         for name in FILES:
-            patiently(partial(Path.unlink, folder / name, missing_ok=True))
-        self._journal_path.touch()
-        save_inputs(folder, setup)
-        write_manifest(folder, self.manifest)
-        sync_folder(folder.absolute().parent)
+            patiently(partial(Path.unlink, self.folder / name, missing_ok=True))
+        (self.folder / JOURNAL).touch()
+        save_inputs(self.folder, self._setup)
+        write_manifest(self.folder, self.manifest)
+        sync_folder(self.folder.absolute().parent)
+
+    def _go_on_from(self, before: Manifest) -> None:
+        if changes := input_changes(before, self.manifest):
+            raise InputError(
+                f"{self.folder} cannot be resumed, because its inputs changed: {'; '.join(changes[:5])}. "
+                "Restore them, or choose another --out."
+            )
+        if not must_migrate(before):
+            self.manifest = before
+            return
+
+        self.manifest["warnings"] += take_up(self.folder, before, self._setup)
+        save_inputs(self.folder, self._setup)
+        write_manifest(self.folder, self.manifest)
 
     @property
     def complete(self) -> bool:
-        return bool(self.manifest["status"] == names.COMPLETE)
+        return bool(self.manifest["status"] == COMPLETE)
+
+    def _add_text(self, text: Mapping[str, str]) -> None:
+        for table, lines in text.items():
+            append_whole(self._csv_files[table], lines.encode(errors="replace"))
+
+    def _catch_up_with_the_journal(self) -> None:
+        """Write the CSV tables anew from its whole records, and cut off a broken one."""
+        self._add_text({table: csv_text([columns_of(table)]) for table in CSV_TABLES})
+        for record in read_journal(self.folder / JOURNAL):
+            self._add_text(record.text)
+            self._earlier_bytes = record.end
+            self.ended = record.slot is None
+            if record.slot is not None:
+                self.last_slot = record.slot
+        self._journal.truncate(self._earlier_bytes)
+
+    def _write_parquet_tables(self) -> None:
+        for table in PARQUET_TABLES:
+            if self._setup.world.radio or table not in RADIO_TABLES:
+                _write_parquet(self.folder, table)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Bring the CSV tables level with the journal, and keep the files open for `commit`."""
+        """Keep the files open for `commit`, and write the Parquet tables at the end."""
         with ExitStack() as stack:
-            self._journal = stack.enter_context(io.FileIO(self._journal_path, "a"))
-            self._unsynced = stack.enter_context(_syncing(self._journal))
-            self._tables = {t: stack.enter_context(io.FileIO(self.folder / f"{t}.csv", "w")) for t in CSV_TABLES}
-            self._add_text({table: csv_header(table) for table in CSV_TABLES})
-            for record in read_journal(self._journal_path):
-                self._add_text(record.text)
-                self._replay_bytes, self.ended = record.end, record.slot is None
-                self.last_slot = self.last_slot if record.slot is None else record.slot
-            self._journal.truncate(self._replay_bytes)
+            self._journal = stack.enter_context(io.FileIO(self.folder / JOURNAL, "a"))
+            self._note_a_write = stack.enter_context(syncing(self._journal))
+            self._csv_files = {
+                table: stack.enter_context(io.FileIO(self.folder / f"{table}.csv", "w")) for table in CSV_TABLES
+            }
+            self._catch_up_with_the_journal()
+
             try:
                 yield
             except BaseException:
                 with suppress(OSError):  # for other programs; leobp reads an incomplete run from its journal
                     if self._journal.tell() < _QUICKLY_COPIED_BYTES:
-                        self._write_parquet()
+                        self._write_parquet_tables()
                 raise
-            self._write_parquet()
-            for stream in self._tables.values():
+
+            self._write_parquet_tables()
+            for stream in self._csv_files.values():
                 os.fsync(stream.fileno())
 
-    def _add_text(self, text: Mapping[str, str]) -> None:
-        for table, lines in text.items():
-            _append(self._tables[table], lines.encode(errors="replace"))
-
     def logged_decisions(self) -> Iterator[Any]:
-        for record in read_journal(self._journal_path, self._replay_bytes):
+        """Those that were on disk when this writer began."""
+        for record in read_journal(self.folder / JOURNAL, self._earlier_bytes):
             yield from record.decisions()
 
-    def last_schedules(self) -> pa.Table | None:
-        """Of the last slot on disk."""
-        records = (
-            record for record in read_journal(self._journal_path, self._replay_bytes) if record.slot == self.last_slot
+    def last_carriers(self, solver: str) -> LitCarriers | None:
+        """A solver's schedule in `last_slot`; None without a radio."""
+        if self._setup.world.radio is None:
+            return None
+
+        records = read_journal(self.folder / JOURNAL, self._earlier_bytes)
+        schedules = next(record.table("schedule") for record in records if record.slot == self.last_slot)
+        assert schedules is not None
+        own = schedules.filter(pc.equal(schedules["solver"], solver))
+        return LitCarriers(
+            satellite=self._setup.world.satellites_named(own["satellite"].to_pylist()),
+            beam=own["beam"].to_numpy(),
+            hop=own["hop"].to_numpy(),
+            channel=own["channel"].to_numpy(),
         )
-        return next((record.table("schedule") for record in records), None)
 
     def commit(self, record: Record) -> None:
-        _append(self._journal, record.encoded())
+        append_whole(self._journal, record.encoded())
         self._add_text(record.text)
-        self._unsynced.set()
-
-    def _write_parquet(self) -> None:
-        for table, schema in PARQUET_TABLES.items():
-            if table in RADIO_TABLES and self._world.radio is None:
-                continue
-            waiting, rows = [], 0
-            with (
-                replacing(self.folder / f"{table}.parquet") as stream,
-                pyarrow.parquet.ParquetWriter(stream, schema, compression="zstd") as writer,
-            ):
-                for part in filter(None, (record.table(table) for record in read_journal(self._journal_path))):
-                    waiting.append(part)
-                    if (rows := rows + len(waiting[-1])) >= _GROUP_ROWS:
-                        writer.write_table(pa.concat_tables(waiting))
-                        waiting, rows = [], 0
-                if rows:
-                    writer.write_table(pa.concat_tables(waiting))
+        self._note_a_write()
 
     def finish(self, solver_errors: int) -> None:
-        totals = read_table("totals", self.folder / "totals.csv")
-        summary = by_solver(totals, self.manifest["solvers"], Window.of(self._world, self._world.slots))
+        world = self._setup.world
+        totals = pd.concat(read_parts("totals", self.folder / "totals.csv", columns_of("totals")))
         if not totals["users"].any():
-            self.manifest["warnings"].append(_why_nothing(totals, self.manifest["scenario"]["planning"]))
-        self.manifest["events_sha256"] = csv_digest(self.folder / "events.csv")
-        self.manifest["summary"] = summary_json(summary)
-        self.manifest |= {"status": names.COMPLETE, "solver_errors": solver_errors}
+            self.manifest["warnings"].append(_why_nothing_was_planned(totals, self._setup.scenario.planning.latency_s))
+
+        self.manifest |= {
+            "status": COMPLETE,
+            "solver_errors": solver_errors,
+            "summary": summary_json(by_solver(totals, self.manifest["solvers"], Window.of(world, world.slots))),
+            "events_sha256": csv_digest(self.folder / "events.csv"),
+        }
         write_manifest(self.folder, self.manifest)
         with suppress(PermissionError):  # a complete run ignores its journal
-            patiently(self._journal_path.unlink)
-
-
-@contextmanager
-def disk_errors(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise LeobpError(
-            f"Writing to {folder} failed: {error.strerror or error}. The finished slots are kept. "
-            "Make room, then run the same command with --resume."
-        ) from None
+            patiently((self.folder / JOURNAL).unlink)

@@ -2,21 +2,22 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
 from leobp.common import limits
-from leobp.common.errors import InputError, SettingError, suggestion
+from leobp.common.errors import InputError
 from leobp.common.files import read_text
 from leobp.radio.mode_tables import mode_file, names_a_file, read_modes
 from leobp.radio.settings import Radio
 from leobp.scenario.document import Origin, parse_yaml
+from leobp.scenario.messages import message_of
+from leobp.scenario.overrides import Overrides, copied, override, pairs_of
 from leobp.scenario.schema import Scenario
 
-Overrides = Mapping[str, Any] | Iterable[str]
 # Turns the text of a `file` key into a path. It is told whether an override gave it.
 Resolver = Callable[[str, bool], Path]
 
@@ -32,108 +33,8 @@ _DEFAULT_WORDS = {
     "beams.max_beams": ("none", "unlimited"),
 }
 _BLOCKS = ("satellites", "users", "time", "beams", "planning")
-
-
-def _models(kind: Any) -> list[type[BaseModel]]:
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        return [kind]
-    return list(dict.fromkeys(model for part in get_args(kind) for model in _models(part)))
-
-
-def _keys(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
-    """Every dotted key, with its default. Solvers have keys of their own, which are not among these."""
-    keys: dict[str, Any] = {}
-    for name, field in model.model_fields.items():
-        keys |= {} if field.exclude else {prefix + name: field.default}
-        for kind in _models(field.annotation) if name != "solvers" else ():
-            keys |= _keys(kind, f"{prefix}{name}.")
-    return keys
-
-
-def default_of(key: str) -> Any:
-    return _keys(Scenario).get(_without_places(key))
-
-
-def _without_places(key: str) -> str:
-    return re.sub(r"\.\d+\b", "", key)
-
-
-def _unknown_key(key: str) -> str:
-    block, _, name = _without_places(key).rpartition(".")
-    known = _keys(Scenario)
-    beside = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == block]
-    elsewhere = [k.rpartition(".")[0] for k in known if k.rpartition(".")[2] == name]
-    if elsewhere:
-        hint = f" It belongs under {elsewhere[0]!r}." if elsewhere[0] else " It belongs at the top."
-    else:
-        hint = suggestion(name, beside) or f" The keys here are {', '.join(beside)}."
-    return f"unknown key {key!r}.{hint}"
-
-
-def _message(error: ValidationError, origin: Origin) -> str:
-    # A misspelt key also shows up as a missing one, and the misspelling is the cause.
-    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    key = ".".join(str(part) for part in fault["loc"] if part not in ("<one>", "<many>"))
-    given = fault["input"]
-    cause = fault.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
-        key = ".".join(filter(None, [key, cause.key if isinstance(cause, SettingError) else ""]))
-        text = str(cause)
-    elif fault["type"] == "extra_forbidden":
-        text = _unknown_key(key)
-    elif fault["type"] == "missing":
-        text = f"the key {key!r} is missing; add it."
-    elif fault["type"] in ("model_type", "model_attributes_type"):
-        inside = [k.rpartition(".")[2] for k in _keys(Scenario) if k.rpartition(".")[0] == _without_places(key)]
-        text = f"{key} is {str(given)[:60]!r}, but it takes keys of its own: {', '.join(inside)}."
-    else:
-        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "It must")
-        shown = "" if isinstance(given, Mapping) else f" is {repr(given)[:60]}"
-        text = f"{key}{shown}: {reason.rstrip('.')}."
-    return f"{origin.place(key)}: {text}"
-
-
-def _copied(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _copied(item) for key, item in value.items()}
-    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def parse_override(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"--set {text}: write KEY=VALUE, as in beams.capacity=10.")
-    if value.startswith("*"):  # a glob, which YAML would take for an alias
-        return key.strip(), value
-    return key.strip(), parse_yaml(value, f"--set {text}")[0]
-
-
-def as_pairs(overrides: Overrides) -> dict[str, Any]:
-    return dict(overrides if isinstance(overrides, Mapping) else map(parse_override, overrides))
-
-
-def _override(values: dict[str, Any], key: str, value: Any, origin: Origin) -> None:
-    place, parts = f"--set {key}", key.split(".")
-    if parts[0] == "solvers" and len(parts) > 1:
-        solvers = values.get("solvers") or ["anneal"]
-        solvers = solvers if isinstance(solvers, list) else [solvers]
-        values["solvers"] = [s if isinstance(s, dict) else {"name": s} for s in solvers]
-    node: Any = values
-    for depth, part in enumerate(parts):
-        index: Any = part
-        if isinstance(node, list):
-            if not part.isdigit() or int(part) >= len(node):
-                raise InputError(f"{place}: count the entries from 0, as in {parts[0]}.0.{parts[-1]}.")
-            index = int(part)
-        elif not isinstance(node, dict):
-            raise InputError(f"{place}: {'.'.join(parts[:depth])} has no keys of its own.")
-        elif node.get(part) is None:
-            node[part], origin.places[".".join(parts[: depth + 1])] = {}, place
-        if depth == len(parts) - 1:
-            node[index] = _copied(value)
-        node = node[index]
-    origin.places = {k: at for k, at in origin.places.items() if not k.startswith(key + ".")}
-    origin.places[key] = place
+# What escapes such as \n and \t in double quotes turn into.
+_ESCAPED = re.compile("[\0-\x1f\x85\xa0\u2028\u2029]")
 
 
 def _resolved(given: Any, place: str, resolve: Resolver) -> Any:
@@ -142,7 +43,7 @@ def _resolved(given: Any, place: str, resolve: Resolver) -> Any:
         return [_resolved(item, place, resolve) for item in given]
     if not isinstance(given, str | int | Path):
         return given
-    if re.search("[\0-\x1f\x85\xa0\u2028\u2029]", str(given)) and not os.path.exists(str(given)):
+    if _ESCAPED.search(str(given)) and not os.path.exists(str(given)):
         raise InputError(
             f"{place}: the path reads as {str(given)!r}, because a backslash in double quotes is an escape. "
             "Put a Windows path in single quotes, or write it with /."
@@ -164,33 +65,45 @@ def _take_in_modes(radio: dict[str, Any], origin: Origin, resolve: Resolver) -> 
         raise InputError(f"{place}: {error}") from None
 
 
-def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Overrides = ()) -> Scenario:
-    if not isinstance(values, Mapping):
-        raise InputError(f"{origin.name} is not a scenario: it needs the keys satellites and users.")
-    values = _copied(values)
-    if isinstance(values.get("radio"), Radio):
-        values["radio"] = values["radio"].own_keys()
-    if hasattr(values.get("users"), "iloc"):
-        values["users"] = {"frame": values["users"]}
-    pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
-    for key, value in pairs:
-        _override(values, key, value, origin)
-        if key == "radio" or key.startswith("radio.modcods"):
-            origin.modes = None
-    values = {key: {} if value is None and key in _BLOCKS else value for key, value in values.items()}
+def _spell_out_defaults(values: dict[str, Any]) -> None:
+    """An empty block has its defaults, and a word such as "none" stands for null."""
+    for block in _BLOCKS:
+        if block in values and values[block] is None:
+            values[block] = {}
+
     for key, words in _DEFAULT_WORDS.items():
         block, _, name = key.partition(".")
         if isinstance(values.get(block), dict) and str(values[block].get(name)).lower() in words:
             values[block][name] = None
+
+
+def _find_files(values: dict[str, Any], origin: Origin, resolve: Resolver) -> None:
     for block in ("satellites", "users"):
         if isinstance(values.get(block), dict) and "file" in values[block]:
             values[block]["file"] = _resolved(values[block]["file"], origin.place(f"{block}.file"), resolve)
     if isinstance(values.get("radio"), dict) and names_a_file(values["radio"].get("modcods")):
         _take_in_modes(values["radio"], origin, resolve)
+
+
+def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Overrides = ()) -> Scenario:
+    if not isinstance(values, Mapping):
+        raise InputError(f"{origin.name} is not a scenario: it needs the keys satellites and users.")
+
+    values = copied(values)
+    if isinstance(values.get("radio"), Radio):
+        values["radio"] = values["radio"].own_keys()
+    if hasattr(values.get("users"), "iloc"):  # a DataFrame
+        values["users"] = {"frame": values["users"]}
+
+    for key, value in pairs_of(overrides):
+        override(values, key, value, origin)
+    _spell_out_defaults(values)
+    _find_files(values, origin, resolve)
+
     try:
         scenario = Scenario.model_validate(values)
     except ValidationError as error:
-        raise InputError(_message(error, origin)) from None
+        raise InputError(message_of(error, origin)) from None
     scenario._origin = origin
     return scenario
 
@@ -198,7 +111,8 @@ def scenario_from(values: Any, origin: Origin, resolve: Resolver, overrides: Ove
 def _beside(folder: Path) -> Resolver:
     def resolve(text: str, overridden: bool) -> Path:
         choices = [folder / os.path.expanduser(text), folder / text.replace("\\", "/")]
-        choices += [Path(text)] if overridden else []
+        if overridden:  # it was typed in the working folder
+            choices.append(Path(text))
         return next((path for path in choices if path.exists()), choices[0]).resolve()
 
     return resolve

@@ -84,7 +84,7 @@ class Time(Model):
         return self
 
 
-class Beams(Model):
+class BeamSettings(Model):
     cone_angle_deg: Annotated[Number, Field(ge=0.001, le=120)] = 4.6
     capacity: Count = 20
     capacity_mbps: Annotated[Positive, Field(le=1e12)] | None = None
@@ -113,7 +113,7 @@ class Scenario(Model):
     satellites: Satellites
     users: UserSettings
     time: Time = Time()
-    beams: Beams = Beams()
+    beams: BeamSettings = BeamSettings()
     planning: Planning = Planning()
     radio: Radio | None = None
     solvers: Annotated[
@@ -131,38 +131,45 @@ class Scenario(Model):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        titles = [solver.title for solver in self.solvers]
         for index, solver in enumerate(self.solvers):
-            if solver.title in titles[:index]:
-                raise SettingError(
-                    f"solvers.{index}",
-                    f"Two solvers are called {solver.title!r}; give one a label, as in "
-                    f"{{name: {solver.name}, label: second}}.",
-                )
-            try:
-                solver.check_rule(self.beams.rule)
-            except InputError as error:
-                raise SettingError(f"solvers.{index}", str(error)) from None
-            planning = self.planning
-            if solver.on_grid and (planning.hold or planning.latency_s or planning.replan == "on-change"):
-                raise SettingError(
-                    f"solvers.{index}",
-                    "Solver 'grid' has beams that sweep the ground with the satellite, so it cannot hold a plan. "
-                    "Leave out planning.hold, latency_s and replan, or run it in a scenario of its own.",
-                )
+            self._check_solver(solver, index)
             self._check_scheduler(solver, f"solvers.{index}.scheduler" if solver.scheduler else "radio.scheduler")
+
         if self.radio:
             self.radio.check_modes()
-        if self.radio and (self.radio.beamwidth_deg or self.beams.cone_angle_deg) < NARROWEST_DEG:
-            raise SettingError("radio", f"The antenna models hold from {NARROWEST_DEG}°; set radio.beamwidth_deg.")
+            if (self.radio.beamwidth_deg or self.beams.cone_angle_deg) < NARROWEST_DEG:
+                raise SettingError("radio", f"The antenna models hold from {NARROWEST_DEG}°; set radio.beamwidth_deg.")
         return self
+
+    def _check_solver(self, solver: Solver, index: int) -> None:
+        key = f"solvers.{index}"
+        if solver.title in (earlier.title for earlier in self.solvers[:index]):
+            raise SettingError(
+                key,
+                f"Two solvers are called {solver.title!r}; give one a label, as in "
+                f"{{name: {solver.name}, label: second}}.",
+            )
+        try:
+            solver.check_rule(self.beams.rule)
+        except InputError as error:
+            raise SettingError(key, str(error)) from None
+
+        plans_must_last = self.planning.hold or self.planning.latency_s or self.planning.replan == "on-change"
+        if solver.on_grid and plans_must_last:
+            raise SettingError(
+                key,
+                "Solver 'grid' has beams that sweep the ground with the satellite, so it cannot hold a plan. "
+                "Leave out planning.hold, latency_s and replan, or run it in a scenario of its own.",
+            )
 
     def _check_scheduler(self, solver: Solver, key: str) -> None:
         if self.radio is None:
             if solver.scheduler:
                 raise SettingError(key, "A scheduler needs a radio. Add 'radio: {}' for the default one.")
             return
-        colours = colours_of(name := solver.scheduler or self.radio.scheduler)
+
+        name = solver.scheduler or self.radio.scheduler
+        colours = colours_of(name)
         if colours and not solver.on_grid:
             raise SettingError(
                 key,

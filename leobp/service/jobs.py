@@ -20,9 +20,8 @@ from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files, with_files, with_names
 from leobp.service import limits
 from leobp.service.submission import SCENARIO, UPLOADS, upload_name
-from leobp.simulation.api import play
+from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
-from leobp.simulation.processes import stretches
 from leobp.world.setup import Setup
 
 _WAIT_FOR_FOLDER_S = 120
@@ -83,7 +82,7 @@ def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
     setup, solvers = prepare(scenario, check_size)
     with scenario.blaming():
         _within("users", "users", setup.notes.users, limits.USERS)
-        rows = setup.notes.users * sum(map(len, stretches(setup))) * len(solvers)
+        rows = setup.notes.users * sum(map(len, setup.stretches())) * len(solvers)
         _within("users", "users times slots for all solvers", rows, limits.USER_SLOTS)
         if radio:
             passes, slot_s = setup.passes, scenario.time.slot_s
@@ -104,7 +103,7 @@ def short_names(folder: Path) -> dict[str, str]:
 def validate(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> tuple[str, int, int]:
     """The run's name, and its numbers of solvers and of slots."""
     setup, solvers = _prepared(folder, allow_qpu)
-    return setup.scenario.name, len(solvers), sum(map(len, stretches(setup)))
+    return setup.scenario.name, len(solvers), sum(map(len, setup.stretches()))
 
 
 def execute(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> None:
@@ -114,7 +113,7 @@ def execute(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> None:
     setup, patience = setup.renamed(with_files(scenario, short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
     while True:
         try:
-            run = play(setup, solvers, folder / "run", resume=True, progress=lambda done, _: tell(done))
+            run = run_prepared(setup, solvers, folder / "run", resume=True, progress=lambda done, _: tell(done))
             break
         except BusyError:  # the worker of a killed server takes a moment to notice and go
             if time.monotonic() > patience:

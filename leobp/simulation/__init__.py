@@ -1,1 +1,1 @@
-"""The SimPy processes: satellites, slot clock, planner and recorder."""
+"""The SimPy processes, which say when things happen, and the way of a slot."""

@@ -9,20 +9,23 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from leobp.analysis.run import Run, open_run
 from leobp.common.memory import without_memory_errors
+from leobp.jobs.compiling import compiling_ahead
+from leobp.jobs.workers import check_workers, running_workers
 from leobp.placement.solvers.interface import Solver
-from leobp.results.run import Run, open_run
-from leobp.results.writer import Writer, check_free, disk_errors, locked
+from leobp.results.claiming import check_free, disk_errors, locked
+from leobp.results.writer import Writer
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
-from leobp.simulation.compiling import compiling_ahead
 from leobp.simulation.preflight import prepare
-from leobp.simulation.processes import Progress, Simulation
-from leobp.simulation.workers import check_workers, hired
+from leobp.simulation.processes import run_to_the_end
+from leobp.simulation.state import Progress, Simulation
+from leobp.steps import warm_ups
 from leobp.world.setup import Setup
 
 
-def play(
+def run_prepared(
     setup: Setup,
     solvers: list[Solver],
     folder: Path,
@@ -33,15 +36,17 @@ def play(
     scheduler: str | None = None,
     say: Callable[[str], None] = warnings.warn,
 ) -> Run:
-    with hired(workers, scheduler, say) as pool, locked(folder), disk_errors(folder), without_memory_errors():
+    """Simulate what `prepare` gave, into a folder."""
+    with running_workers(workers, scheduler, say) as pool, locked(folder), disk_errors(folder), without_memory_errors():
         check_free(folder, resume, overwrite)
         writer = Writer(folder, setup, resume)
         if not writer.complete:
             with writer.writing(), ExitStack() as connections:
                 for solver in solvers:
                     connections.callback(solver.close)
-                solver_errors = Simulation(setup, solvers, writer, pool, progress or (lambda *_: None)).run()
-            writer.finish(solver_errors)
+                simulation = Simulation(setup, solvers, writer, pool, progress or (lambda *_: None))
+                run_to_the_end(simulation)
+            writer.finish(simulation.events.errors)
     return open_run(folder)
 
 
@@ -75,16 +80,19 @@ def simulate(
         (True, [])
     """
     check_workers(workers, scheduler)
-    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
     if out is not None:
         check_free(Path(out), resume, overwrite)
-    with compiling_ahead(scenario):
+
+    with compiling_ahead(warm_ups.needed_by(scenario)):
         setup, solvers = prepare(scenario)
     if out is not None:
-        return play(setup, solvers, Path(out), resume, overwrite, progress, workers, scheduler)
+        return run_prepared(setup, solvers, Path(out), resume, overwrite, progress, workers, scheduler)
+
     folder = Path(tempfile.mkdtemp(prefix="leobp-"))
     try:
-        run = play(setup, solvers, folder, progress=progress, workers=workers, scheduler=scheduler)
+        run = run_prepared(setup, solvers, folder, progress=progress, workers=workers, scheduler=scheduler)
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise

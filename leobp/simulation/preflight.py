@@ -1,10 +1,12 @@
 """What can be refused, or warned of, before the first slot."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
+from leobp.association.policies import associate
 from leobp.common.arrays import NONE, Floats
 from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.memory import free_memory_bytes, without_memory_errors
@@ -13,29 +15,35 @@ from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
 from leobp.radio.atmosphere import require_itur
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
+from leobp.radio.settings import Radio
 from leobp.scenario.schema import Scenario
-from leobp.simulation.association.policies import associate
-from leobp.simulation.processes import stretches
 from leobp.simulation.radio_warnings import radio_warnings
 from leobp.world.setup import Setup, SizeCheck, set_up
 from leobp.world.visibility import Skies
 
 _SAMPLE_SLOTS = 24
 # What a run takes beyond its inputs, measured on the whole planet and rounded up.
-_BASE_BYTES, _BYTES_PER_USER, _BYTES_PER_USER_AND_SOLVER = 100e6, 400, 400
-_BYTES_PER_LINK, _BYTES_PER_CARRIER, _MOST_IN_USE = 400, 150, 4_000
+_BASE_BYTES = 100e6
+_BYTES_PER_USER = 400
+_BYTES_PER_USER_AND_SOLVER = 400
+_BYTES_PER_LINK = 400
+_BYTES_PER_CARRIER = 150
+_MOST_SATELLITES_IN_USE = 4_000
 
 
 def _sample_problems(setup: Setup) -> list[Problem]:
     """The busiest satellite's problem in slots spread over the run, the largest first."""
-    world, skies, problems = setup.world, Skies(setup.world, setup.passes), []
-    slots = [slot for stretch in stretches(setup) for slot in stretch]
+    world = setup.world
+    skies = Skies(world, setup.passes)
+    slots = [slot for stretch in setup.stretches() for slot in stretch]
+
+    problems = []
     for slot in slots[:: 1 + len(slots) // _SAMPLE_SLOTS]:
-        sky = skies.between(*world.window_s(slot))
-        chosen = associate(sky, setup.scenario.planning, np.full(len(world.users.ids), NONE))
-        if chosen.max() >= 0:
-            busiest = int(np.bincount(chosen[chosen >= 0]).argmax())
-            problems.append(world.problem(busiest, np.flatnonzero(chosen == busiest), sky.start_s, sky.end_s))
+        sky = skies.of_slots(range(slot, slot + 1))
+        satellite = associate(sky, setup.scenario.planning, before=np.full(len(world.users.ids), NONE))
+        if satellite.max() >= 0:
+            busiest = int(np.bincount(satellite[satellite >= 0]).argmax())
+            problems.append(world.problem(busiest, np.flatnonzero(satellite == busiest), sky.start_s, sky.end_s))
     return sorted(problems, key=lambda problem: -problem.size)
 
 
@@ -43,49 +51,62 @@ def _altitudes_km(setup: Setup) -> Floats:
     """At five instants of each pass."""
     passes = setup.passes
     times_s = np.linspace(passes.rise_s, np.minimum(passes.set_s, setup.world.duration_s), 5).ravel()
-    return geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))[2]
+    _, _, alt_km = geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))
+    return alt_km
 
 
-def _warnings(setup: Setup, solvers: list[Solver]) -> list[str]:
-    warnings = []
+def _warnings(setup: Setup, solvers: list[Solver]) -> Iterator[str]:
+    scenario = setup.scenario
     afresh = [solver.title for solver in solvers if not solver.takes_start]
-    if setup.scenario.planning.stable and afresh:
-        warnings.append(
-            f"planning.stable applies to anneal and qubo alone; these solve each slot afresh: {', '.join(afresh)}."
-        )
+    if scenario.planning.stable and afresh:
+        yield f"planning.stable applies to anneal and qubo alone; these solve each slot afresh: {', '.join(afresh)}."
+
     if radio := setup.world.radio:
-        warnings += radio_warnings(radio, setup.scenario.beams, float(np.nanmedian(_altitudes_km(setup))))
-    demand, capacity = setup.user_table.get("demand_mbps"), setup.scenario.beams.capacity_mbps
-    if capacity and demand is not None and len(over := setup.user_table["user"][demand > capacity].unique()):
-        warnings.append(
-            f"Users whose demand alone exceeds beams.capacity_mbps get a beam to themselves: {len(over):,}, "
-            f"among them {', '.join(over[:5])}."
-        )
-    return warnings
+        yield from radio_warnings(radio, scenario.beams, float(np.nanmedian(_altitudes_km(setup))))
+
+    if capacity_mbps := scenario.beams.capacity_mbps:
+        users = setup.user_table
+        oversized = users["user"][users["demand_mbps"] > capacity_mbps].unique()
+        if len(oversized):
+            yield (
+                f"Users whose demand alone exceeds beams.capacity_mbps get a beam to themselves: {len(oversized):,}, "
+                f"among them {', '.join(oversized[:5])}."
+            )
+
+
+def _needed_bytes(setup: Setup) -> float:
+    users = len(setup.world.users.ids)
+    for_each_solver = users * _BYTES_PER_USER_AND_SOLVER
+    if radio := setup.world.radio:
+        satellites = min(len(np.unique(setup.passes.satellite)), _MOST_SATELLITES_IN_USE)
+        carriers = min(satellites * radio.carriers, users * radio.channels) * radio.hops
+        for_each_solver += users * _BYTES_PER_LINK + carriers * _BYTES_PER_CARRIER
+    return _BASE_BYTES + users * _BYTES_PER_USER + len(setup.scenario.solvers) * for_each_solver
 
 
 def _check_memory(setup: Setup) -> None:
-    users, solvers, free = len(setup.world.users.ids), len(setup.scenario.solvers), free_memory_bytes()
-    needed = _BASE_BYTES + users * (_BYTES_PER_USER + solvers * _BYTES_PER_USER_AND_SOLVER)
-    if radio := setup.world.radio:
-        lit = min(min(len(np.unique(setup.passes.satellite)), _MOST_IN_USE) * radio.carriers, users * radio.channels)
-        needed += solvers * (users * _BYTES_PER_LINK + lit * radio.hops * _BYTES_PER_CARRIER)
-    if needed > free:
-        key = "users.draw.count" if setup.scenario.users.draw else "users.sample"
-        raise SettingError(
-            key,
-            f"{users:,} users and {solvers} solver{'s' * (solvers > 1)} need about {needed / 1e9:.1f} GB more memory, "
-            f"and {free / 1e9:.1f} GB are free; lower {key}{', or run fewer solvers' * (solvers > 1)}.",
-        )
-
-
-def _check_radio(setup: Setup) -> None:
-    if (radio := setup.world.radio) is None:
+    needed = _needed_bytes(setup)
+    free = free_memory_bytes()
+    if needed <= free:
         return
+
+    key = "users.draw.count" if setup.scenario.users.draw else "users.sample"
+    solvers = len(setup.scenario.solvers)
+    counted = "1 solver" if solvers == 1 else f"{solvers} solvers"
+    fix = f"lower {key}" if solvers == 1 else f"lower {key}, or run fewer solvers"
+    raise SettingError(
+        key,
+        f"{len(setup.world.users.ids):,} users and {counted} need about {needed / 1e9:.1f} GB more memory, "
+        f"and {free / 1e9:.1f} GB are free; {fix}.",
+    )
+
+
+def _check_radio(setup: Setup, radio: Radio) -> None:
     if radio.availability:
         require_itur()
-    height_km = np.nanmin(_altitudes_km(setup))
-    best_db = float(axis_snr_db(radio, max(height_km - setup.user_table["alt_km"].max(), 1)))
+
+    shortest_km = max(np.nanmin(_altitudes_km(setup)) - setup.user_table["alt_km"].max(), 1)
+    best_db = float(axis_snr_db(radio, shortest_km))
     if not carrier_mbps(radio, best_db):
         raise NoServiceSettingError(
             "radio",
@@ -95,29 +116,40 @@ def _check_radio(setup: Setup) -> None:
         )
 
 
-@without_memory_errors()
-def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Setup, list[Solver]]:
-    """The setup scenario and its solvers, each with fresh state; or the input error that stops the run."""
-    setup, solvers = (
-        set_up(scenario, None, check_size),
-        [validate_solver(solver) for solver in scenario.solvers],
-    )
-    with scenario.blaming():
-        _check_memory(setup)
-        _check_radio(setup)
-        if scenario.beams.capacity_mbps and "demand_mbps" not in setup.user_table:
-            raise SettingError(
-                "beams.capacity_mbps",
-                "No user has a demand, so this would limit nothing. Set users.demand_mbps, or name a column "
-                "with users.columns.demand.",
-            )
+def _check_demands(setup: Setup) -> None:
+    if setup.scenario.beams.capacity_mbps and "demand_mbps" not in setup.user_table:
+        raise SettingError(
+            "beams.capacity_mbps",
+            "No user has a demand, so this would limit nothing. Set users.demand_mbps, or name a column "
+            "with users.columns.demand.",
+        )
+
+
+def _check_solvers(setup: Setup, solvers: list[Solver]) -> None:
+    # A problem without users shows whether a solver can follow the rules. Only `paper` also has a limit of size.
     problems = [setup.world.pose(np.empty((0, 3)), np.empty(0, np.int64), 0, 0)]
     if any(isinstance(solver, Paper) for solver in solvers):
         problems += _sample_problems(setup)
+
     for index, solver in enumerate(solvers):
-        with scenario.blaming(f"solvers.{index}"), closing(solver):
+        with setup.scenario.blaming(f"solvers.{index}"), closing(solver):
             solver.connect()
             for problem in problems:
                 solver.check(problem)
-    notes = replace(setup.notes, warnings=setup.notes.warnings + _warnings(setup, solvers))
+
+
+@without_memory_errors()
+def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Setup, list[Solver]]:
+    """The scenario made concrete, and its solvers with fresh state; or the input error that stops the run."""
+    setup = set_up(scenario, check_size=check_size)
+    solvers = [validate_solver(solver) for solver in scenario.solvers]
+
+    with scenario.blaming():
+        _check_memory(setup)
+        if setup.world.radio:
+            _check_radio(setup, setup.world.radio)
+        _check_demands(setup)
+    _check_solvers(setup, solvers)
+
+    notes = replace(setup.notes, warnings=[*setup.notes.warnings, *_warnings(setup, solvers)])
     return replace(setup, notes=notes), solvers

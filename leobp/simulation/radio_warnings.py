@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG
 from leobp.radio.presets import PRESETS, preset_altitude_km
 from leobp.radio.settings import Radio
-from leobp.scenario.schema import Beams
+from leobp.scenario.schema import BeamSettings
 
 _ALTITUDE_RATIO = 1.3  # 2.3 dB of path loss
 _HIGH_POWER_W = 1_000
@@ -29,7 +29,7 @@ def _preset_warnings(radio: Radio, preset: str, altitude_km: float) -> Iterator[
         )
 
 
-def radio_warnings(radio: Radio, beams: Beams, altitude_km: float) -> Iterator[str]:
+def radio_warnings(radio: Radio, beams: BeamSettings, altitude_km: float) -> Iterator[str]:
     # Under the pairwise rule, a beam's users lie much nearer to its axis than the cone's edge.
     narrowest_deg = (0.8 if beams.rule == "cone" else 0.45) * beams.cone_angle_deg
     if radio.width_deg < narrowest_deg:

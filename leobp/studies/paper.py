@@ -26,7 +26,7 @@ from leobp.placement.quantum.hamiltonian import full_qubits, qubo_1
 from leobp.placement.quantum.paper import VARIANTS, algorithm_2
 from leobp.placement.quantum.relaxation import relax
 from leobp.placement.solvers.interface import Paper
-from leobp.results.writer import locked
+from leobp.results.claiming import locked
 from leobp.studies import paper_figures
 from leobp.users.loading import load_users
 from leobp.users.settings import UserSettings

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from leobp.analysis.figures.canvas import line_style, panels, saved
+from leobp.analysis.figures.maps import beam_map
+from leobp.analysis.figures.palette import SOLVER_COLOURS
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import footprints
-from leobp.results.figures import line_style, panels, saved
-from leobp.results.maps import beam_map
-from leobp.results.palette import SOLVER_COLOURS
-from leobp.results.tables import csv_text
+from leobp.results.csv_files import csv_text
 
 _NAMES = ("figure2_vessels", "figure3_reduction", "figure4_feasibility", "figure5_beams")
 FILES = tuple(f"{name}.{suffix}" for name in _NAMES for suffix in ("csv", "png", "pdf"))

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from leobp.common.arrays import Floats, Ints
-from leobp.geometry.earth import Sites, sites, unit
-from leobp.geometry.index import Index, Layout, index_of, lay_out
+from leobp.geometry.earth import Sites, lat_lon_deg, sites, unit
+from leobp.geometry.index import Index, Leaves, index_of, split_into_leaves
 
 _CELL_KM = 10.0
 _CACHED_PLACES = 2_000_000
-_LAYOUT_LASTS_S = 600
+_LEAVES_LAST_S = 600  # users that have moved only slow an index down
+_ROUNDING_S = 1e-6
 
 
 class Spells(NamedTuple):
@@ -22,6 +23,10 @@ class Spells(NamedTuple):
     user: Ints
     begin_s: Floats
     end_s: Floats
+
+
+def _sites(table: pd.DataFrame) -> Sites:
+    return sites(table["lat_deg"].to_numpy(), table["lon_deg"].to_numpy(), table["alt_km"].to_numpy())
 
 
 def _demands(table: pd.DataFrame) -> Floats | None:
@@ -35,8 +40,9 @@ class StaticUsers:
 
     def __init__(self, table: pd.DataFrame) -> None:
         self.ids: list[str] = table["user"].tolist()
-        self._sites = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
-        self._alt_km, self._demand_mbps = table["alt_km"].to_numpy(), _demands(table)
+        self._sites = _sites(table)
+        self._alt_km = table["alt_km"].to_numpy()
+        self._demand_mbps = _demands(table)
 
     def demand_mbps(self, time_s: float, until_s: float = 0.0) -> Floats | None:
         return self._demand_mbps
@@ -80,93 +86,117 @@ class MovingUsers:
     moving = True
 
     def __init__(self, table: pd.DataFrame, replay_from: datetime, max_gap_s: float) -> None:
-        user, ids = pd.factorize(table["user"])
+        """`table` holds the reports by user, and then by time."""
+        self._user, ids = pd.factorize(table["user"])
         self.ids: list[str] = ids.tolist()
+        self._everyone = np.arange(len(ids))
+
+        # Of each report.
         self._time_s: Floats = np.asarray((table["time"] - replay_from).dt.total_seconds(), float)
         self._alt_km = table["alt_km"].to_numpy()
-        places = sites(table["lat_deg"].to_numpy(), table["lon_deg"].to_numpy(), self._alt_km)
-        self._places, self._up = places, places.up
-        self._first = np.flatnonzero(np.diff(user, prepend=-1))  # each user's first report
-        self._heights_km = np.stack([pick.reduceat(self._alt_km, self._first) for pick in (np.minimum, np.maximum)])
-        self._length_s = np.diff(self._time_s, append=np.inf)
-        self._joined = (np.diff(user, append=-1) == 0) & (self._length_s <= max_gap_s)
-        self._length_s[~self._joined] = np.inf
-        step_km = np.diff(places.xyz_km, axis=0, append=places.xyz_km[-1:])
-        velocity = step_km / self._length_s[:, None]
+        self._places = _sites(table)
+        self._demand_mbps = _demands(table)
+
+        # Of each user.
+        self._first_report = np.flatnonzero(np.diff(self._user, prepend=-1))
+        self._lowest_km = np.minimum.reduceat(self._alt_km, self._first_report)
+        self._highest_km = np.maximum.reduceat(self._alt_km, self._first_report)
+
+        # Of the leg from each report to the next. One that is not travelled lasts for ever, at no speed.
+        self._leg_s = np.diff(self._time_s, append=np.inf)
+        self._is_travelled = (np.diff(self._user, append=-1) == 0) & (self._leg_s <= max_gap_s)
+        self._leg_s[~self._is_travelled] = np.inf
+        leg_km = np.diff(self._places.xyz_km, axis=0, append=self._places.xyz_km[-1:])
+        velocity = leg_km / self._leg_s[:, None]
         self._speed_km_s = np.linalg.norm(velocity, axis=1)
         self._turn_km_s = np.linalg.norm(np.diff(velocity, axis=0, prepend=0), axis=1)
+
         # One sorted key for all tracks lets a single search find every user's last report.
         self._span_ms = int(np.abs(self._time_s).max() * 1e3 + 2) * 2
-        self._keys = user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
-        self._user = user
+        self._keys = self._user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
+
         # The steps of a slot ask for the same instants.
-        self.at = lru_cache(maxsize=min(max(_CACHED_PLACES // len(ids), 2), 64))(self._at)
-        self._demand_mbps, self.demand_mbps = _demands(table), lru_cache(maxsize=4)(self._demand_at)
-        self._layout = lru_cache(maxsize=2)(self._lay_out)
-        self.speeds_km_s, self._turning = lru_cache(maxsize=2)(self._speeds_km_s), lru_cache(maxsize=2)(self._turns)
+        instants_kept = min(max(_CACHED_PLACES // len(ids), 2), 64)
+        self.at = lru_cache(instants_kept)(self._at)
+        self.demand_mbps = lru_cache(4)(self._demand_at)
+        self.speeds_km_s = lru_cache(2)(self._speeds_km_s)
+        self._leaves = lru_cache(2)(self._leaves_in)
+        self._corners = lru_cache(2)(self._corners_between)
+
+    def _last_reports(self, time_s: float, users: Ints) -> Ints:
+        """The first report of a user that has none yet."""
+        time_ms = int(np.floor(time_s * 1e3 + 1e-6))
+        half_span_ms = self._span_ms // 2
+        keys = users * self._span_ms + min(max(time_ms, -half_span_ms), half_span_ms)
+
+        last = np.searchsorted(self._keys, keys, side="right") - 1
+        reports: Ints = np.maximum(last, self._first_report[users])
+        return reports
 
     def _demand_at(self, time_s: float, until_s: float = 0.0) -> Floats | None:
         """That of each user's last report; or the greatest from then until just before a later time."""
         if self._demand_mbps is None:
             return None
-        demand: Floats = self._demand_mbps[self._last_reports(time_s, np.arange(len(self.ids)))]
+
+        demand: Floats = self._demand_mbps[self._last_reports(time_s, self._everyone)]
         later = np.flatnonzero((self._time_s > time_s) & (self._time_s < until_s))
         np.fmax.at(demand, self._user[later], self._demand_mbps[later])
         return demand
 
     def _at(self, time_s: float) -> Sites:
-        return self.some_at(time_s, np.arange(len(self.ids)))
-
-    def _lay_out(self, period: float) -> Layout:
-        return lay_out(self._places.xyz_km[self._last_reports(period * _LAYOUT_LASTS_S, np.arange(len(self.ids)))])
-
-    def index(self, time_s: float) -> Index:
-        return index_of(self.at(time_s), self._layout(time_s // _LAYOUT_LASTS_S))
-
-    def _last_reports(self, time_s: float, users: Ints) -> Ints:
-        """The first report of a user that has none yet."""
-        half = self._span_ms // 2
-        keys = users * self._span_ms + min(max(int(np.floor(time_s * 1e3 + 1e-6)), -half), half)
-        result: Ints = np.maximum(np.searchsorted(self._keys, keys, side="right") - 1, self._first[users])
-        return result
+        return self.some_at(time_s, self._everyone)
 
     def some_at(self, time_s: float, users: Ints) -> Sites:
-        """NaN for a user that is absent. Unit vectors know no antimeridian."""
+        """NaN for a user that is absent."""
         last = self._last_reports(time_s, users)
-        since_s = time_s - self._time_s[last]
-        present = (since_s > -1e-6) & (self._joined[last] | (since_s < 1e-6))
-        share = np.where(present, since_s / self._length_s[last], np.nan)
         following = np.minimum(last + 1, len(self._keys) - 1)
-        up = unit(self._up[last] + share[:, None] * (self._up[following] - self._up[last]))
+
+        since_s = time_s - self._time_s[last]
+        is_present = (since_s > -_ROUNDING_S) & (self._is_travelled[last] | (since_s < _ROUNDING_S))
+        share = np.where(is_present, since_s / self._leg_s[last], np.nan)
+
+        # Unit vectors know no antimeridian.
+        ups = self._places.up
+        lat_deg, lon_deg = lat_lon_deg(unit(ups[last] + share[:, None] * (ups[following] - ups[last])))
         alt_km = self._alt_km[last] + share * (self._alt_km[following] - self._alt_km[last])
-        lat = np.degrees(np.arctan2(up[:, 2], np.hypot(up[:, 0], up[:, 1])))
-        return sites(lat, np.degrees(np.arctan2(up[:, 1], up[:, 0])), alt_km)
+        return sites(lat_deg, lon_deg, alt_km)
+
+    def _leaves_in(self, period: float) -> Leaves:
+        reports = self._last_reports(period * _LEAVES_LAST_S, self._everyone)
+        return split_into_leaves(self._places.xyz_km[reports])
+
+    def index(self, time_s: float) -> Index:
+        return index_of(self.at(time_s), self._leaves(time_s // _LEAVES_LAST_S))
 
     def envelope(self) -> tuple[Sites, float]:
-        _, first = np.unique(np.floor(self._places.xyz_km / _CELL_KM), axis=0, return_index=True)
-        longest_km = np.max(self._speed_km_s[self._joined] * self._length_s[self._joined], initial=0)
-        return self._places.take(first), 2 * _CELL_KM + float(longest_km) / 2
+        """One report in each cube stands for the others. Between two reports, a user is near one of them."""
+        _, one_in_each = np.unique(np.floor(self._places.xyz_km / _CELL_KM), axis=0, return_index=True)
+        legs_km = self._speed_km_s[self._is_travelled] * self._leg_s[self._is_travelled]
+        return self._places.take(one_in_each), 2 * _CELL_KM + float(legs_km.max(initial=0)) / 2
 
     def spells(self) -> Spells:
-        begins = ~np.roll(self._joined, 1)
-        return Spells(self._user[begins], self._time_s[begins], self._time_s[~self._joined])
+        ends = ~self._is_travelled
+        begins = np.roll(ends, 1)
+        return Spells(self._user[begins], self._time_s[begins], self._time_s[ends])
 
     def height_spread_km(self, users: Ints) -> float:
-        return float(np.ptp(self._heights_km[:, users])) if len(users) else 0.0
+        if not len(users):
+            return 0.0
+        return float(self._highest_km[users].max() - self._lowest_km[users].min())
 
     def _speeds_km_s(self, start_s: float, end_s: float) -> Floats:
         """Each user's greatest in that time."""
-        during = (self._time_s < end_s) & (self._time_s + self._length_s > start_s)
-        return np.maximum.reduceat(np.where(during, self._speed_km_s, 0.0), self._first)
+        during = (self._time_s < end_s) & (self._time_s + self._leg_s > start_s)
+        return np.maximum.reduceat(np.where(during, self._speed_km_s, 0.0), self._first_report)
 
-    def _turns(self, start_s: float, end_s: float) -> Ints:
-        return np.flatnonzero(
-            (self._time_s > start_s) & (self._time_s < end_s) & self._joined & np.roll(self._joined, 1)
-        )
+    def _corners_between(self, start_s: float, end_s: float) -> Ints:
+        """The reports that join two legs."""
+        is_corner = self._is_travelled & np.roll(self._is_travelled, 1)
+        return np.flatnonzero(is_corner & (self._time_s > start_s) & (self._time_s < end_s))
 
     def turns(self, users: Ints, start_s: float, end_s: float, least_km_s: float) -> Floats:
         """The times at which the velocity of one of these users changes by at least this much."""
-        reports = self._turning(start_s, end_s)
+        reports = self._corners(start_s, end_s)
         reports = reports[self._turn_km_s[reports] >= least_km_s]
         return np.unique(self._time_s[reports[np.isin(self._user[reports], users)]])
 

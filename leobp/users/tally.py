@@ -3,11 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-ASKED_FOR = OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE = (
-    "outside the region",
-    "outside the replayed time",
-    "not in the sample",
-)
+# Reasons that the scenario itself gives for leaving a row out.
+OUTSIDE_REGION = "outside the region"
+OUTSIDE_REPLAY = "outside the replayed time"
+OUTSIDE_SAMPLE = "not in the sample"
+ASKED_FOR = (OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE)
 
 
 @dataclass
@@ -45,8 +45,9 @@ class Tally:
 
     def reasons(self, asked_for: bool = True) -> list[str]:
         """With `asked_for`, also the rows that the scenario itself excludes."""
-        return [
-            f"{count:,} {reason}" + (f" (first at {self.first[reason]})" if reason in self.first else "")
-            for reason, count in self.left_out.most_common()
-            if asked_for or reason not in ASKED_FOR
-        ]
+        reasons = []
+        for reason, count in self.left_out.most_common():
+            if asked_for or reason not in ASKED_FOR:
+                where = f" (first at {self.first[reason]})" if reason in self.first else ""
+                reasons.append(f"{count:,} {reason}{where}")
+        return reasons

@@ -41,35 +41,54 @@ class Encounter:
         """A bound on the distance between two users of one beam."""
         across_km = self.range_km * self.pair_limit_rad + height_spread_km
         slanted_km = across_km / np.maximum(np.sin(np.radians(self.elevation_deg)), 1e-3)
-        return float(np.nanmax(np.minimum(slanted_km, np.sqrt(2 * EQUATOR_KM * across_km) + across_km)))
+        curved_km = np.sqrt(2 * EQUATOR_KM * across_km) + across_km  # near the horizon the ground falls away
+        return float(np.nanmax(np.minimum(slanted_km, curved_km)))
 
     def chord_acceleration(self, user_km_s: Floats, height_spread_km: float) -> Floats:
         """A bound on the second derivative of the chord between two users' directions, in 1/s²."""
-        near_km, speed_km_s = self.near_km, self.satellite_km_s + user_km_s
-        pull_km_s2 = _GRAVITY_KM_S2 * (speed_km_s > 0)
+        near_km = self.near_km
+        speed_km_s = self.satellite_km_s + user_km_s
+        pull_km_s2 = np.where(speed_km_s > 0, _GRAVITY_KM_S2, 0.0)
+
         parallax = 6 * speed_km_s**2 / near_km**3 + 2 * pull_km_s2 / near_km**2
-        result: Floats = self.widest_pair_km(height_spread_km) * parallax + 8 * speed_km_s * user_km_s / near_km**2
+        own_motion = 8 * speed_km_s * user_km_s / near_km**2
+        result: Floats = self.widest_pair_km(height_spread_km) * parallax + own_motion
         return result
 
 
 def held_margins(encounter: Encounter, everyone: Users, users: Ints, start_s: float, end_s: float) -> Margins:
     speeds_km_s = everyone.speeds_km_s(start_s, end_s)[users]
-    fast = speeds_km_s > _SLOW_KM_S
-    # The first entry stands for all slow users, and the others for a fast one each.
-    own_km_s = np.append(speeds_km_s[~fast].max(initial=0), speeds_km_s[fast])
-    bend = encounter.chord_acceleration(own_km_s[:1], everyone.height_spread_km(users[~fast]))
-    if fast.any():
-        bend = np.append(bend, encounter.chord_acceleration(own_km_s[1:], everyone.height_spread_km(users)))
-    allowed_rad, near_km = _MARGIN_SHARE * encounter.half_angle_rad, encounter.near_km
+    is_fast = speeds_km_s > _SLOW_KM_S
+
+    # In the arrays below, the first entry stands for all slow users, and the others for a fast one each.
+    slow = slice(0, 1)
+    fast = slice(1, None)
+    speed_km_s = np.append(speeds_km_s[~is_fast].max(initial=0), speeds_km_s[is_fast])
+    bend = encounter.chord_acceleration(speed_km_s[slow], everyone.height_spread_km(users[~is_fast]))
+    if is_fast.any():
+        bend = np.append(bend, encounter.chord_acceleration(speed_km_s[fast], everyone.height_spread_km(users)))
+
+    # Between two instants, a curve strays from its chord by at most bend × step² / 8.
+    allowed_rad = _MARGIN_SHARE * encounter.half_angle_rad
     steps = math.ceil((end_s - start_s) * math.sqrt(bend.max() / (8 * allowed_rad)))
     times_s = np.linspace(start_s, end_s, 1 + min(max(steps, 1), MOST_INSTANTS))
     step_s = times_s[1] - start_s
+
     # A user's sharp turn becomes an instant of its own, while there are few; the margin covers the other turns.
-    sharp_km_s, turn_km_s, turns_s = allowed_rad * near_km / step_s, 2 * own_km_s, np.empty(0)
-    for group, entries in ((users[~fast], slice(1)), (users[fast], slice(1, None))):
-        if len(more_s := np.union1d(turns_s, everyone.turns(group, start_s, end_s, sharp_km_s))) <= MOST_INSTANTS:
-            turns_s, turn_km_s[entries] = more_s, np.minimum(turn_km_s[entries], sharp_km_s)
-    margin_deg = np.degrees(bend * step_s**2 / 8 + np.maximum(turn_km_s, turn_km_s[0]) * step_s / (2 * near_km))
-    own_deg = np.zeros(len(users))
-    own_deg[fast] = margin_deg[1:] - margin_deg[0]
-    return Margins(np.union1d(times_s, turns_s), float(margin_deg[0]), own_deg if fast.any() else None)
+    near_km = encounter.near_km
+    sharp_km_s = allowed_rad * near_km / step_s
+    turn_km_s = 2 * speed_km_s
+    turns_s = np.empty(0)
+    for group, entries in ((users[~is_fast], slow), (users[is_fast], fast)):
+        with_these_s = np.union1d(turns_s, everyone.turns(group, start_s, end_s, sharp_km_s))
+        if len(with_these_s) <= MOST_INSTANTS:
+            turns_s = with_these_s
+            turn_km_s[entries] = np.minimum(turn_km_s[entries], sharp_km_s)
+
+    for_turns_rad = np.maximum(turn_km_s, turn_km_s[0]) * step_s / (2 * near_km)
+    margin_deg = np.degrees(bend * step_s**2 / 8 + for_turns_rad)
+    own_deg = None
+    if is_fast.any():
+        own_deg = np.zeros(len(users))
+        own_deg[is_fast] = margin_deg[fast] - margin_deg[0]
+    return Margins(np.union1d(times_s, turns_s), float(margin_deg[0]), own_deg)

@@ -1,6 +1,7 @@
 """The table of `leobp passes`."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,55 +11,77 @@ from leobp.world.setup import Setup
 from leobp.world.visibility import view_along
 from leobp.world.world import World
 
-_SAMPLES, _MOST_SAMPLES = 25, 3_000
+_LEAST_SAMPLES = 25
+_MOST_SAMPLES = 3_000
 _LONGEST_STEP_S = 60.0  # an elliptical orbit can spend hours in view, and minutes at its peak
 _PEAKS_TRIED = 3
+_PEAK_WITHIN_S = 0.05
 
 
-def _peak(
-    world: World, satellite: int, times_s: Floats, sines: Floats, rise_s: float, set_s: float
-) -> tuple[float, float]:
-    """The sine of the highest elevation and its time, found by closing in on the best of the sampled peaks."""
-    padded, found = np.pad(sines, 1, constant_values=-2), []
+class _Pass(NamedTuple):
+    satellite: int
+    rise_s: float
+    set_s: float
+
+
+class _Peak(NamedTuple):
+    sine: float  # of the elevation
+    time_s: float
+
+
+def _closed_in(world: World, one: _Pass, peak: _Peak, step_s: float) -> _Peak:
+    while step_s > _PEAK_WITHIN_S:
+        around_s = np.clip(peak.time_s + np.linspace(-step_s, step_s, 13), one.rise_s, one.set_s)
+        sines, _ = view_along(world, one.satellite, around_s)
+        peak = _Peak(float(sines.max()), float(around_s[sines.argmax()]))
+        step_s /= 6
+    return peak
+
+
+def _highest_peak(world: World, one: _Pass, times_s: Floats, sines: Floats) -> _Peak:
+    """Over many users a pass has many peaks, so the best few of the sampled ones are looked at closely."""
+    padded = np.pad(sines, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((sines >= padded[:-2]) & (sines >= padded[2:]))
-    for at in peaks[np.argsort(-sines[peaks])][:_PEAKS_TRIED]:
-        best, step_s = (float(sines[at]), float(times_s[at])), (set_s - rise_s) / len(times_s)
-        while step_s > 0.05:
-            around_s = np.clip(best[1] + np.linspace(-step_s, step_s, 13), rise_s, set_s)
-            highest, _ = view_along(world, satellite, around_s)
-            best, step_s = (float(highest.max()), float(around_s[highest.argmax()])), step_s / 6
-        found.append(best)
-    return max(found)
+    best = peaks[np.argsort(-sines[peaks])][:_PEAKS_TRIED]
+
+    step_s = (one.set_s - one.rise_s) / len(times_s)
+    return max(_closed_in(world, one, _Peak(float(sines[at]), float(times_s[at])), step_s) for at in best)
 
 
 def cut_by_window(at_start: bool, at_end: bool) -> str:
     """Where the window cuts a pass short, so that its rise or set is not the true one."""
-    return ("", "start", "end", "both")[bool(at_start) + 2 * bool(at_end)]
+    if at_start:
+        return "both" if at_end else "start"
+    return "end" if at_end else ""
+
+
+def _row(world: World, one: _Pass) -> dict[str, Any]:
+    duration_s = one.set_s - one.rise_s
+    samples = min(max(math.ceil(duration_s / _LONGEST_STEP_S), _LEAST_SAMPLES), _MOST_SAMPLES)
+    times_s = one.rise_s + (np.arange(samples) + 0.5) / samples * duration_s
+    sines, users_in_view = view_along(world, one.satellite, times_s)
+
+    peak = _highest_peak(world, one, times_s, sines)
+    top_deg = max(math.degrees(math.asin(min(peak.sine, 1))), world.beams.min_elevation_deg)
+    rise, peak_time, end = (
+        world.instant(round(each_s * 1e3) * 1000) for each_s in (one.rise_s, peak.time_s, one.set_s)
+    )
+    return {
+        "satellite": world.fleet.ids[one.satellite],
+        "name": world.fleet.names[one.satellite],
+        "rise": rise,
+        "peak": peak_time,
+        "set": end,
+        "duration_s": round(duration_s, 1),
+        "max_elevation_deg": round(top_deg, 1),
+        "peak_users": int(users_in_view.max()),
+        "user_minutes": round(users_in_view.mean() * duration_s / 60, 1),
+        "cut": cut_by_window(one.rise_s <= 0, one.set_s >= world.duration_s),
+    }
 
 
 def pass_table(setup: Setup) -> pd.DataFrame:
     """A row for each pass, the one with the most user-minutes first."""
-    world, passes, rows = setup.world, setup.passes, []
-    for satellite, rise_s, set_s in zip(passes.satellite.tolist(), passes.rise_s, passes.set_s, strict=True):
-        samples = min(max(math.ceil((set_s - rise_s) / _LONGEST_STEP_S), _SAMPLES), _MOST_SAMPLES)
-        times_s = rise_s + (np.arange(samples) + 0.5) / samples * (set_s - rise_s)
-        sines, seen = view_along(world, satellite, times_s)
-        sine, peak_s = _peak(world, satellite, times_s, sines, rise_s, set_s)
-        rise, peak, end = (world.instant(round(t * 1e3) * 1000) for t in (rise_s, peak_s, set_s))
-        rows.append(
-            {
-                "satellite": world.fleet.ids[satellite],
-                "name": world.fleet.names[satellite],
-                "rise": rise,
-                "peak": peak,
-                "set": end,
-                "duration_s": round(set_s - rise_s, 1),
-                "max_elevation_deg": round(
-                    max(math.degrees(math.asin(min(sine, 1))), world.beams.min_elevation_deg), 1
-                ),
-                "peak_users": int(seen.max()),
-                "user_minutes": round(seen.mean() * (set_s - rise_s) / 60, 1),
-                "cut": cut_by_window(rise_s <= 0, set_s >= world.duration_s),
-            }
-        )
-    return pd.DataFrame(rows).sort_values("user_minutes", ascending=False, kind="stable", ignore_index=True)
+    passes = map(_Pass, setup.passes.satellite.tolist(), setup.passes.rise_s, setup.passes.set_s)
+    table = pd.DataFrame([_row(setup.world, one) for one in passes])
+    return table.sort_values("user_minutes", ascending=False, kind="stable", ignore_index=True)

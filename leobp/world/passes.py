@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.earth import elevation_deg
 from leobp.geometry.index import Index, clearances_km, index_of, places_near
 from leobp.orbits.fleet import Fleet
@@ -49,87 +50,174 @@ class Passes:
         return found
 
 
-def _paired(changes: list[tuple[Ints, Floats]]) -> Passes:
-    """Passes from each satellite's times of change, which alternate between rise and set."""
-    satellite = np.concatenate([np.empty(0, np.int64), *(part for part, _ in changes)])
-    time_s = np.concatenate([np.empty(0), *(part for _, part in changes)])
+class _Changes(NamedTuple):
+    """Rises and sets, in any order."""
+
+    satellite: Ints
+    time_s: Floats
+
+    @classmethod
+    def all_at(cls, satellites: Ints, time_s: float) -> "_Changes":
+        return cls(satellites, np.full(len(satellites), time_s, float))
+
+
+def _paired(changes: list[_Changes]) -> Passes:
+    """Each satellite's changes alternate between rise and set."""
+    satellite = np.concatenate([np.empty(0, np.int64), *(part.satellite for part in changes)])
+    time_s = np.concatenate([np.empty(0), *(part.time_s for part in changes)])
     order = np.lexsort((time_s, satellite))
-    satellite, rise_s, set_s = satellite[order][::2], time_s[order][::2], time_s[order][1::2]
-    order = np.argsort(rise_s, kind="stable")
-    return Passes(satellite[order], rise_s[order], set_s[order])
+    rises = order[::2]
+    sets = order[1::2]
+
+    by_rise = np.argsort(time_s[rises], kind="stable")
+    return Passes(satellite[rises][by_rise], time_s[rises][by_rise], time_s[sets][by_rise])
 
 
-class _Search:
+class _Intervals(NamedTuple):
+    """Of one length, each with its satellite's clearance at both ends."""
+
+    length_s: float
+    satellite: Ints
+    start_s: Floats
+    before_km: Floats
+    after_km: Floats
+
+    @property
+    def is_crossed(self) -> Bools:
+        crossed: Bools = (self.before_km >= 0) != (self.after_km >= 0)
+        return crossed
+
+    def take(self, kept: Bools) -> "_Intervals":
+        return _Intervals(
+            self.length_s, self.satellite[kept], self.start_s[kept], self.before_km[kept], self.after_km[kept]
+        )
+
+    def crossings(self) -> _Changes:
+        crossed = self.take(self.is_crossed)
+        share = crossed.before_km / (crossed.before_km - crossed.after_km)
+        return _Changes(crossed.satellite, crossed.start_s + self.length_s * share)
+
+
+@dataclass(frozen=True)
+class _Bisection:
     """Halve every interval in which the satellite could have reached the edge of the users' sky."""
 
-    def __init__(self, fleet: Fleet, users: Index, mask_deg: float, user_slack_km: float) -> None:
-        self._fleet, self._users, self._mask_deg, self._user_slack_km = fleet, users, mask_deg, user_slack_km
+    fleet: Fleet
+    users: Index
+    mask_deg: float
+    user_slack_km: float
 
     def _clearance(self, satellite: Ints, time_s: Floats) -> Floats:
-        xyz_km = self._fleet.positions_each(satellite, time_s)
+        xyz_km = self.fleet.positions_each(satellite, time_s)
         # Moving a user shifts its sky, and tilts it by that distance over the Earth's radius.
-        slack_km = self._user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
-        return np.maximum(clearances_km(xyz_km, self._users, self._mask_deg, slack_km), _NOWHERE_KM)
+        slack_km = self.user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
+        return np.maximum(clearances_km(xyz_km, self.users, self.mask_deg, slack_km), _NOWHERE_KM)
 
-    def changes(self, satellites: Ints, duration_s: float) -> list[tuple[Ints, Floats]]:
+    def _is_unsure(self, intervals: _Intervals) -> Bools:
+        """Whether a rise or a set may lie within each."""
+        is_lost = (intervals.before_km <= _NOWHERE_KM) != (intervals.after_km <= _NOWHERE_KM)
+        reach_km = self.fleet.top_speed_km_s[intervals.satellite] * intervals.length_s
+        may_touch = np.abs(intervals.before_km) + np.abs(intervals.after_km) < reach_km
+        unsure: Bools = intervals.is_crossed | is_lost | may_touch
+        return unsure
+
+    def _halved(self, intervals: _Intervals) -> _Intervals:
+        length_s = intervals.length_s / 2
+        middle_s = intervals.start_s + length_s
+        middle_km = self._clearance(intervals.satellite, middle_s)
+        return _Intervals(
+            length_s,
+            satellite=np.tile(intervals.satellite, 2),
+            start_s=np.concatenate([intervals.start_s, middle_s]),
+            before_km=np.concatenate([intervals.before_km, middle_km]),
+            after_km=np.concatenate([middle_km, intervals.after_km]),
+        )
+
+    def changes(self, satellites: Ints, duration_s: float) -> list[_Changes]:
         grid_s = np.linspace(0, duration_s, int(duration_s // _FIRST_STEP_S) + 2)
-        values = self._clearance(np.repeat(satellites, len(grid_s)), np.tile(grid_s, len(satellites)))
-        values = values.reshape(len(satellites), -1)
-        ends = [(satellites[values[:, at] >= 0], grid_s[at]) for at in (0, -1)]
-        found = [(seen, np.full(len(seen), time_s)) for seen, time_s in ends]
-        satellite, start_s = np.repeat(satellites, len(grid_s) - 1), np.tile(grid_s[:-1], len(satellites))
-        before, after, width_s = values[:, :-1].ravel(), values[:, 1:].ravel(), grid_s[1]
+        clearance_km = self._clearance(np.repeat(satellites, len(grid_s)), np.tile(grid_s, len(satellites)))
+        clearance_km = clearance_km.reshape(len(satellites), -1)
+
+        intervals = _Intervals(
+            length_s=grid_s[1],
+            satellite=np.repeat(satellites, len(grid_s) - 1),
+            start_s=np.tile(grid_s[:-1], len(satellites)),
+            before_km=clearance_km[:, :-1].ravel(),
+            after_km=clearance_km[:, 1:].ravel(),
+        )
+        while intervals.length_s > RESOLUTION_S and len(intervals.satellite):
+            intervals = self._halved(intervals.take(self._is_unsure(intervals)))
+
+        # The ends of the window cut the passes that are under way.
+        up_at_start = _Changes.all_at(satellites[clearance_km[:, 0] >= 0], 0.0)
+        up_at_end = _Changes.all_at(satellites[clearance_km[:, -1] >= 0], duration_s)
+        return [up_at_start, up_at_end, intervals.crossings()]
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """Moving users come and go without warning, so the possible passes are walked in small steps."""
+
+    fleet: Fleet
+    users: Users
+    mask_deg: float
+
+    def _position_km(self, satellite: int, time_s: float) -> Floats:
+        xyz_km: Floats = self.fleet.positions_each(np.array([satellite]), np.array([time_s]))[0]
+        return xyz_km
+
+    def _change(self, satellite: int, up_s: float, down_s: float, index_while_up: Index) -> _Changes:
+        """Its rise or set, between a time when it is up and one when it is not."""
+        watchers = places_near(index_while_up, self._position_km(satellite, up_s), self.mask_deg - _NEARLY_DEG)
+        while abs(down_s - up_s) > RESOLUTION_S / 8:
+            middle_s = (up_s + down_s) / 2
+            elevations = elevation_deg(self._position_km(satellite, middle_s), self.users.some_at(middle_s, watchers))
+            if np.any(elevations >= self.mask_deg):
+                up_s = middle_s
+            else:
+                down_s = middle_s
+        return _Changes.all_at(np.array([satellite]), (up_s + down_s) / 2)
+
+    def passes(self, possible: Passes, duration_s: float) -> Passes:
+        changes = []
+        was_up = np.empty(0, np.int64)
+        index_before = self.users.index(0)
+        before_s = 0.0
+        time_s = 0.0
         while True:
-            crossed = (before >= 0) != (after >= 0)
-            if width_s <= RESOLUTION_S or not len(satellite):
-                share = before[crossed] / (before[crossed] - after[crossed])
-                return [*found, (satellite[crossed], start_s[crossed] + width_s * share)]
-            reach_km = self._fleet.top_speed_km_s[satellite] * width_s
-            lost = (before <= _NOWHERE_KM) != (after <= _NOWHERE_KM)
-            unsure = crossed | lost | (np.abs(before) + np.abs(after) < reach_km)
-            satellite, start_s, before, after = (part[unsure] for part in (satellite, start_s, before, after))
-            width_s /= 2
-            middle = self._clearance(satellite, start_s + width_s)
-            satellite, start_s = np.tile(satellite, 2), np.concatenate([start_s, start_s + width_s])
-            before, after = np.concatenate([before, middle]), np.concatenate([middle, after])
+            near = possible.during(time_s, time_s)
+            index = self.users.index(time_s)
+            near_km = self.fleet.positions(near, np.array([time_s]))[:, 0]
+            is_up = near[clearances_km(near_km, index, self.mask_deg) >= 0]
 
+            for risen in np.setdiff1d(is_up, was_up).tolist():
+                changes.append(self._change(risen, up_s=time_s, down_s=before_s, index_while_up=index))
+            for gone in np.setdiff1d(was_up, is_up).tolist():
+                changes.append(self._change(gone, up_s=before_s, down_s=time_s, index_while_up=index_before))
+            if time_s >= duration_s:
+                return _paired([*changes, _Changes.all_at(is_up, duration_s)])
 
-def _change_s(
-    fleet: Fleet, users: Users, mask_deg: float, satellite: int, watchers: Ints, up_s: float, down_s: float
-) -> float:
-    """When a satellite rises or sets for the watchers, between a time when it is up and one when it is not."""
-    while abs(down_s - up_s) > RESOLUTION_S / 8:
-        middle_s = (up_s + down_s) / 2
-        xyz_km = fleet.positions_each(np.array([satellite]), np.array([middle_s]))
-        seen = np.any(elevation_deg(xyz_km, users.some_at(middle_s, watchers)) >= mask_deg)
-        up_s, down_s = (middle_s, down_s) if seen else (up_s, middle_s)
-    return (up_s + down_s) / 2
-
-
-def _over_moving(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, possible: Passes) -> Passes:
-    """Users come and go without warning, so the possible passes are walked in small steps."""
-    changes: list[tuple[Ints, Floats]] = []
-    up, before_s, time_s, index = np.empty(0, np.int64), 0.0, 0.0, users.index(0)
-    while True:
-        near, earlier, index = possible.during(time_s, time_s), index, users.index(time_s)
-        now = near[clearances_km(fleet.positions(near, np.array([time_s]))[:, 0], index, mask_deg) >= 0]
-        for satellite in np.setxor1d(up, now).reshape(-1, 1):
-            up_s, down_s, then = (time_s, before_s, index) if satellite[0] in now else (before_s, time_s, earlier)
-            watchers = places_near(then, fleet.positions_each(satellite, np.array([up_s]))[0], mask_deg - _NEARLY_DEG)
-            change_s = _change_s(fleet, users, mask_deg, satellite[0], watchers, up_s, down_s)
-            changes.append((satellite, np.array([change_s])))
-        if time_s >= duration_s:
-            return _paired([*changes, (now, np.full(len(now), duration_s))])
-        next_s = time_s if len(near) else possible.rise_s[possible.rise_s > time_s].min(initial=duration_s)
-        up, before_s, time_s = now, next_s, min(next_s + _MOVING_STEP_S, duration_s)
+            was_up = is_up
+            index_before = index
+            before_s = time_s
+            if not len(near):  # skip to the next possible pass
+                before_s = possible.rise_s[possible.rise_s > time_s].min(initial=duration_s)
+            time_s = min(before_s + _MOVING_STEP_S, duration_s)
 
 
 def find_passes(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
     """The passes up to `duration_s`, cut at both ends. `roughly` takes moving users at all their places at once."""
     places, slack_km = users.envelope()
     index = index_of(places) if users.moving else users.index(0)
-    search, every = _Search(fleet, index, mask_deg, slack_km), np.arange(len(fleet.ids))
+    bisection = _Bisection(fleet, index, mask_deg, slack_km)
+
+    satellites = np.arange(len(fleet.ids))
     at_once = max(1, int(_INTERVALS_AT_ONCE / (duration_s / _FIRST_STEP_S + 10)))
-    batches = (every[first : first + at_once] for first in range(0, len(every), at_once))
-    passes = _paired([change for batch in batches for change in search.changes(batch, duration_s)])
-    return _over_moving(fleet, users, mask_deg, duration_s, passes) if users.moving and not roughly else passes
+    changes = []
+    for first in range(0, len(satellites), at_once):
+        changes += bisection.changes(satellites[first : first + at_once], duration_s)
+
+    passes = _paired(changes)
+    if users.moving and not roughly:
+        return _Walk(fleet, users, mask_deg).passes(passes, duration_s)
+    return passes

@@ -20,6 +20,7 @@ from leobp.scenario.schema import Scenario
 # The start of a scenario that has neither a time nor elements with an epoch.
 TIMELESS_START = datetime(2025, 1, 1, tzinfo=UTC)
 _DAMAGED = "damaged elements"
+_NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ def _catalogue(scenario: Scenario) -> Catalogue:
     if satellites.fixed:
         return Catalogue([])
     with scenario.blaming("satellites.file"):
-        if shells := satellites.shells:
+        shells = satellites.shells
+        if shells:
             elements = walker.walker_elements(shells, scenario.time.start or TIMELESS_START)
             catalogue = Catalogue(list(elements), warnings=walker.hints(shells))
         else:
@@ -48,23 +50,30 @@ class Constellation:
     """The orbits that a scenario names, and the start that follows from them. A fixed satellite has none."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._catalogue = scenario, _catalogue(scenario)
+        self._scenario = scenario
+        self._catalogue = _catalogue(scenario)
         self.sets: list[list[Orbit]] = histories(self._catalogue.orbits)
         if len(self.sets) > limits.SATELLITES:
             raise SettingError(
                 "satellites", f"{len(self.sets):,} satellites are over the limit of {limits.SATELLITES:,}; use select."
             )
+
         epochs = [history[-1].epoch for history in self.sets] or [TIMELESS_START]
         self.start = scenario.time.start or statistics.median_high(epochs).replace(microsecond=0)
 
     def within_ephemerides_s(self, duration_s: float) -> float:
         """A duration that nobody asked for ends where the last ephemeris does."""
-        known = [orbit.covered_s(self.start) if isinstance(orbit, Ephemeris) else math.inf for orbit, *_ in self.sets]
-        return min(duration_s, max(known)) if known and max(known) > 0 else duration_s
+        firsts = [history[0] for history in self.sets]
+        ends_s = [orbit.covered_s(self.start) if isinstance(orbit, Ephemeris) else math.inf for orbit in firsts]
+        last_end_s = max(ends_s, default=0)
+        return min(duration_s, last_end_s) if last_end_s > 0 else duration_s
 
     def _refusal(self, screened: Screened, duration_s: float) -> SettingError:
-        first, source = self.sets[0][-1], listing(self._scenario.satellites.file)
+        """Why no satellite is left, told of the first."""
+        first = self.sets[0][-1]
+        source = listing(self._scenario.satellites.file)
         key = "time.start" if self._scenario.time.start else "time.duration_s"
+
         if UNCOVERED in screened.left_out and isinstance(first, Ephemeris):
             spans = " and ".join(f"{iso(begin)} to {iso(end)}" for begin, end in first.spans()[:3])
             return SettingError(
@@ -85,20 +94,28 @@ class Constellation:
             "Choose another satellite, or a time nearer to its epoch.",
         )
 
+    def _warning(self, reason: str, names: list[str]) -> str:
+        shown = ", ".join(names[:_NAMES_SHOWN])
+        if len(names) > _NAMES_SHOWN:
+            shown += ", and more in run.json"
+        cause = f" The first is in {self._catalogue.damaged[0].message}" if reason == _DAMAGED else ""
+        return f"Satellites left out ({reason}): {len(names):,}. They are {shown}.{cause}"
+
     def trusted(self, duration_s: float) -> Trusted:
         satellites = self._scenario.satellites
         if satellites.fixed:
-            return Trusted(FixedSatellite(**satellites.fixed.model_dump()), {}, [])
-        screened = screen(self.sets, self.start, duration_s, math.inf if satellites.walker else satellites.max_age_days)
+            return Trusted(FixedSatellite(**satellites.fixed.model_dump()), left_out={}, warnings=[])
+
+        max_age_days = math.inf if satellites.walker else satellites.max_age_days
+        screened = screen(self.sets, self.start, duration_s, max_age_days)
         if not screened.orbits.ids:
             raise self._refusal(screened, duration_s)
-        warnings, left_out = list(self._catalogue.warnings), dict(screened.left_out)
-        if damaged := self._catalogue.damaged:
-            left_out[_DAMAGED] = [each.label for each in damaged]
-        for reason, names in left_out.items():
-            shown = ", ".join(names[:5]) + (", and more in run.json" if len(names) > 5 else "")
-            cause = f" The first is in {damaged[0].message}" if reason == _DAMAGED else ""
-            warnings.append(f"Satellites left out ({reason}): {len(names):,}. They are {shown}.{cause}")
+
+        left_out = dict(screened.left_out)
+        if self._catalogue.damaged:
+            left_out[_DAMAGED] = [each.label for each in self._catalogue.damaged]
+
+        warnings = [*self._catalogue.warnings, *(self._warning(reason, names) for reason, names in left_out.items())]
         if screened.aged and not satellites.walker:
             warnings.append(
                 f"Satellites with elements more than {WARN_AGE_DAYS:g} days from the simulated time: "

@@ -59,6 +59,10 @@ class Setup:
     user_table: pd.DataFrame
     notes: Notes
 
+    def stretches(self) -> list[range]:
+        """The runs of slots in which some satellite may be up."""
+        return self.passes.stretches(self.world.slot_s, self.world.slots)
+
     def physics(self) -> Physics:
         assert self.world.radio is not None
         size = SystemSize(self.notes.satellites, self.notes.most_satellites_in_view)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -12,58 +13,64 @@ from leobp.world.passes import Passes
 from leobp.world.world import World
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sky:
-    """The satellites that users can count on between two times."""
+    """The satellites that users can count on between two times. A row is a place in `satellites`."""
 
     world: World
     start_s: float
     end_s: float
-    satellites: Ints  # ascending: those that may be up, one for each row of `sight`
+    satellites: Ints  # ascending: those that may be up
     sight: Sight
 
-    def named(self, rows: Ints) -> Ints:
-        """The satellites in these rows of `sight`; NONE stays NONE."""
+    def satellites_in(self, rows: Ints) -> Ints:
+        """NONE stays NONE."""
         return np.append(self.satellites, NONE)[rows]
 
-    def rows(self, satellites: Ints) -> Ints:
-        """The reverse; NONE for a satellite that is not up."""
+    def rows_of(self, satellites: Ints) -> Ints:
+        """NONE for a satellite that is not up, and for NONE, which picks the last entry."""
         row = np.full(len(self.world.fleet.ids) + 1, NONE)
         row[self.satellites] = np.arange(len(self.satellites))
         return row[satellites]
 
     @cached_property
-    def _highest(self) -> tuple[Ints, Bools]:
+    def _highest_row_and_seen(self) -> tuple[Ints, Bools]:
         return highest_rows(self.sight)
 
     @property
     def seen(self) -> Bools:
         """Whether anybody sees the satellite of each row."""
-        return self._highest[1]
+        return self._highest_row_and_seen[1]
 
     @property
     def in_view(self) -> Bools:
         """Whether each user sees a satellite."""
-        return self._highest[0] >= 0
+        return self._highest_row_and_seen[0] >= 0
 
     def highest(self) -> Ints:
         """Each user's highest satellite, or NONE."""
-        return self.named(self._highest[0])
+        return self.satellites_in(self._highest_row_and_seen[0])
 
     def still_seen(self, satellite: Ints) -> Ints:
         """Each user's given satellite if it is in view, or NONE."""
-        result, row = np.full(len(satellite), NONE), self.rows(satellite)
-        users = np.flatnonzero(row >= 0)
+        users = np.flatnonzero(self.rows_of(satellite) >= 0)
         users = users[self.world.stay_in_view(satellite[users], users, self.start_s, self.end_s)]
+
+        result = np.full(len(satellite), NONE)
         result[users] = satellite[users]
         return result
 
 
 def _sight(world: World, satellites_km: Floats, times_s: Floats) -> Sight:
-    each = [world.users.at(time_s) for time_s in times_s[: None if world.users.moving else 1].tolist()]
-    places = Sites(*(np.stack(part) if len(part) > 1 else part[0][None] for part in zip(*each, strict=True)))
-    index, limits = world.users.index(float(times_s[0])), world.beams
-    return sight_of(satellites_km, places, index, limits.min_elevation_deg, limits.gso_avoidance_deg)
+    if world.users.moving:
+        at_each_time = [world.users.at(time_s) for time_s in times_s.tolist()]
+        places = Sites(np.stack([own.xyz_km for own in at_each_time]), np.stack([own.up for own in at_each_time]))
+    else:  # one instant serves for all, and a million places are not copied
+        standing = world.users.at(0.0)
+        places = Sites(standing.xyz_km[None], standing.up[None])
+
+    index = world.users.index(float(times_s[0]))
+    return sight_of(satellites_km, places, index, world.beams.min_elevation_deg, world.beams.gso_avoidance_deg)
 
 
 def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Sky:
@@ -73,21 +80,34 @@ def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Sky:
 
 def view_along(world: World, satellite: int, times_s: Floats) -> tuple[Floats, Ints]:
     """At each time, the sine of the highest elevation that any user has, and the users in view."""
+    # The satellite's places along its track stand in for so many satellites at one instant.
     track_km = world.fleet.positions(np.array([satellite]), times_s)[0, :, None]
-    parts = range(len(times_s)) if world.users.moving else [0]
-    size = len(times_s) // len(parts)
-    top, count = zip(
-        *(viewers(_sight(world, track_km[at : at + size], times_s[at : at + 1])) for at in parts), strict=True
-    )
-    return np.concatenate(top), np.concatenate(count)
+    if not world.users.moving:
+        return viewers(_sight(world, track_km, times_s[:1]))
+
+    views = [viewers(_sight(world, track_km[[instant]], times_s[[instant]])) for instant in range(len(times_s))]
+    return np.concatenate([sine for sine, _ in views]), np.concatenate([count for _, count in views])
 
 
 class Skies:
-    """The last few skies, which all solvers of a run share."""
+    """All steps and solvers of a run share its skies: the last few, and any that is still in use."""
 
     def __init__(self, world: World, passes: Passes) -> None:
-        self.world, self._passes = world, passes
+        self.world = world
+        self._passes = passes
+        self._in_use: WeakValueDictionary[tuple[float, float], Sky] = WeakValueDictionary()
         self.between = lru_cache(maxsize=4)(self._between)
 
     def _between(self, start_s: float, end_s: float) -> Sky:
-        return see(self.world, self._passes.during(start_s, start_s), start_s, end_s)
+        sky = self._in_use.get((start_s, end_s))
+        if sky is None:
+            sky = see(self.world, self._passes.during(start_s, start_s), start_s, end_s)
+            self._in_use[start_s, end_s] = sky
+        return sky
+
+    def of_slots(self, slots: range) -> Sky:
+        """For the time that a plan for these slots must be valid."""
+        return self.between(*self.world.window_s(slots.start, len(slots)))
+
+    def at_start_of(self, slot: int) -> Sky:
+        return self.between(self.world.start_s(slot), self.world.start_s(slot))

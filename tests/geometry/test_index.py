@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from leobp.geometry.earth import Sites, elevation_deg, sites
-from leobp.geometry.index import clearances_km, index_of, lay_out
+from leobp.geometry.index import clearances_km, index_of, split_into_leaves
 from leobp.geometry.sight import highest_rows, pairs_of, sight_of, viewers
 
 PLACES = {
@@ -31,7 +31,7 @@ def skies(draw):
 def test_the_index_finds_what_brute_force_does(sky, stale):
     users, satellites, mask_deg = sky
     elevation = elevation_deg(satellites[:, None], users)
-    seen, index = elevation >= mask_deg, index_of(users, lay_out(users.xyz_km[::-1]) if stale else None)
+    seen, index = elevation >= mask_deg, index_of(users, split_into_leaves(users.xyz_km[::-1]) if stale else None)
     sight = sight_of(satellites[:, None], Sites(users.xyz_km[None], users.up[None]), index, mask_deg)
     pairs = pairs_of(sight, np.arange(seen.shape[1]))
     assert np.array_equal([pairs.user, pairs.row], np.nonzero(seen.T))

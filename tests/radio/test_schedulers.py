@@ -14,7 +14,7 @@ from leobp.radio.checker import schedule_faults
 from leobp.radio.evaluator import CAUSES, MET, evaluate
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
-from leobp.radio.schedulers.interface import schedule
+from leobp.radio.schedulers.interface import schedule_satellite
 from leobp.radio.settings import Radio
 
 every_scheduler = pytest.mark.parametrize("scheduler", ["anneal", "first-fit", "reuse-1"])
@@ -34,7 +34,7 @@ def scene_of(seed=0, beams=12, users=3, spread_deg=3.0, demand=100.0, satellites
 
 def solved(scene, seed=0):
     problem = next(scene.problems())
-    result = schedule(problem, seed)
+    result = schedule_satellite(problem, seed)
     assert schedule_faults(problem, result.schedule) == []
     return evaluate(scene, result.schedule), result
 
@@ -91,7 +91,7 @@ def plain_sinr_db(scene, lit, user, hop, channel):
 def test_the_evaluator_leaves_out_at_most_a_twentieth_of_a_decibel(antenna, dish_m):
     keys = {"antenna": antenna, "terminal": {"dish_m": dish_m}, "modcods": "shannon", "channels": 2, "hops": 2}
     scene = scene_of(1, 5, 2, satellites=6, demand=500, **keys)
-    parts = [schedule(problem).schedule for problem in scene.problems()]
+    parts = [schedule_satellite(problem).schedule for problem in scene.problems()]
     lit = Schedule(*np.hstack([own._replace(beam=own.beam + 5 * host) for host, own in enumerate(parts)]))
     links = evaluate(scene, lit)
     for user, beam in enumerate(scene.beam):
@@ -144,7 +144,7 @@ def test_anneal_beats_first_fit_and_keeps_most_of_its_last_schedule():
         links.delivered_mbps.sum()
         > solved(scene_of(beams=60, demand=200, scheduler="first-fit"))[0].delivered_mbps.sum()
     )
-    warm, cold = (schedule(next(scene.problems()), 7, last).schedule for last in (first.schedule, None))
+    warm, cold = (schedule_satellite(next(scene.problems()), 7, last).schedule for last in (first.schedule, None))
     kept = [len(set(zip(*each, strict=True)) & set(zip(*first.schedule, strict=True))) for each in (warm, cold)]
     assert kept[0] > 0.5 * len(first.schedule.beam) > kept[1]
 

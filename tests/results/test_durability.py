@@ -8,7 +8,7 @@ import pytest
 
 import leobp
 from leobp.placement.solvers.interface import Baseline
-from leobp.results import writer
+from leobp.results.claiming import locked
 from leobp.simulation.planner import Planner
 from tests.helpers import LEOBP, SCENARIOS, assert_same_tables, gulf, line_count, over, vessels, wait_for
 
@@ -113,7 +113,7 @@ def test_nothing_is_replaced_unasked(copied, tmp_path):
         leobp.simulate(gulf(QUICK), copied)
     with pytest.raises(leobp.InputError, match=r"already has a file slots\.csv"):
         leobp.simulate(gulf(QUICK), tmp_path, resume=True)
-    with writer.locked(copied), pytest.raises(leobp.InputError, match="Another run is writing"):
+    with locked(copied), pytest.raises(leobp.InputError, match="Another run is writing"):
         leobp.simulate(gulf(QUICK), copied, overwrite=True)
     assert leobp.simulate(gulf(QUICK), copied, overwrite=True).solvers == ["anneal"]
     assert (copied / "notes.txt").read_text() == (tmp_path / "slots.csv").read_text() == "mine"

@@ -7,8 +7,8 @@ from scipy.optimize import linear_sum_assignment
 from skyfield.api import EarthSatellite, wgs84
 
 import leobp
-from leobp.simulation.decision import Decision
-from leobp.simulation.numbering import carried_numbers
+from leobp.steps.decision import Decision
+from leobp.steps.placing.numbering import carried_numbers
 from tests.helpers import assert_same_tables, gulf, over, vessels
 from tests.orbits.test_positions import TIMESCALE, oneweb_0013
 

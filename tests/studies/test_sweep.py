@@ -81,7 +81,7 @@ def test_values_may_hold_commas_and_each_gets_its_own_folder():
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("leobp.common.cluster.CONNECT_S", 0.3)
+    monkeypatch.setattr("leobp.jobs.cluster.CONNECT_S", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -100,7 +100,7 @@ def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tm
     address, (scheduler, *_) = cluster
     words = ["sweep", EXAMPLE, "--vary", "seed=" + ",".join(map(str, range(20))), "--out", tmp_path / "out"]
     words += ["--scheduler", address, "--no-report", "--set", "time.slot_s=30"]
-    monkeypatch.setattr("leobp.common.cluster.code_digest", lambda: "other")
+    monkeypatch.setattr("leobp.jobs.cluster.code_digest", lambda: "other")
     result = cli(*words)
     assert (result.status, "runs other code" in result.err) == (2, True)
     with subprocess.Popen([*LEOBP, *words], stderr=subprocess.PIPE, text=True) as process:

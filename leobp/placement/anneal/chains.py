@@ -10,7 +10,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, shared
-from leobp.common.dice import below, uniform
+from leobp.common.random_stream import below, uniform
 from leobp.placement.core.admission import admit, fits, leavers, price
 from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
 from leobp.placement.core.bits import empty_set

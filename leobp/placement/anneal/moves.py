@@ -8,7 +8,7 @@ import math
 
 from leobp.common.arrays import Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.dice import below
+from leobp.common.random_stream import below
 from leobp.placement.anneal.chains import (
     STEPS,
     WAITING,

@@ -11,7 +11,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.dice import scramble
+from leobp.common.random_stream import scramble
 from leobp.common.sets import Sets
 from leobp.placement.core.bits import empty_set, has
 from leobp.placement.core.graph import Graph, everyone, neighbours

@@ -10,7 +10,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
-from leobp.common.dice import scramble
+from leobp.common.random_stream import scramble
 from leobp.placement.core.bits import add, count_ones, empty_set, lowest_one
 from leobp.placement.core.graph import Graph
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.dice import scramble
+from leobp.common.random_stream import scramble
 from leobp.common.sets import Sets, by_row
 from leobp.placement.core.loads import ROOM
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel, shared
-from leobp.common.dice import below, uniform
+from leobp.common.random_stream import below, uniform
 from leobp.radio.schedulers.frame import CONFLICT, Frame, Model, disturb, enter, leave, listen, rerate, worth
 
 _MOST_SWITCHES, _SLOTS_TRIED, _DRAWS = 8, 48, 5

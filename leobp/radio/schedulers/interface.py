@@ -31,7 +31,7 @@ def _continued(
     return frame, *topped_up(model, frame, seed, True)
 
 
-def schedule(problem: ScheduleProblem, seed: int = 0, last: Schedule | None = None) -> Scheduled:
+def schedule_satellite(problem: ScheduleProblem, seed: int = 0, last: Schedule | None = None) -> Scheduled:
     """By the scheduler that the problem's radio names. `anneal` starts from `last`, if that is given."""
     radio, (model, beams) = problem.radio, model_of(problem)
     if not len(beams):

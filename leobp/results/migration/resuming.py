@@ -1,39 +1,51 @@
-"""Taking up a run that an older leobp left unfinished."""
+"""Taking up a run that an earlier leobp left unfinished."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from leobp.common.durable import replacing
 from leobp.results.journal import Record, read_journal
-from leobp.results.manifest import JOURNAL, saved_users
+from leobp.results.manifest import COMPLETE, Manifest
+from leobp.results.migration.journals import EarlierRecord
+from leobp.results.saved_inputs import saved_users
+from leobp.results.tables import FORMAT_VERSION, JOURNAL
 from leobp.world.setup import Setup
 
-BEGUN_ANEW = "This leobp reads the inputs differently from the one that began the run, so it was begun anew."
-RESCHEDULED = (
+_BEFORE_ANY_SLOT = -1
+_BEGUN_ANEW = "This leobp reads the inputs differently from the one that began the run, so it was begun anew."
+_RESCHEDULED = (
     "An earlier leobp began this run. Its plans were kept, and all its schedules and links were computed "
     "again with today's physics of the radio."
 )
 
 
-def _reads_the_same(folder: Path, manifest: dict[str, Any], setup: Setup) -> bool:
+def must_migrate(manifest: Manifest) -> bool:
+    return bool(manifest["format_version"] < FORMAT_VERSION and manifest["status"] != COMPLETE)
+
+
+def _reads_the_same(folder: Path, manifest: Manifest, setup: Setup) -> bool:
     """Decisions name users and satellites by their places, and a mended reader may find others in the same files."""
-    before, now = saved_users(folder), setup.user_table
-    return bool(
-        (manifest["inputs"]["satellites"], manifest["duration_s"]) == (setup.notes.satellites, setup.world.duration_s)
-        and before["user"].tolist() == now["user"].tolist()
-        and all(np.allclose(before[name], now[name], rtol=0, atol=1e-9) for name in ("lat_deg", "lon_deg", "alt_km"))
-    )
+    if manifest["inputs"]["satellites"] != setup.notes.satellites or manifest["duration_s"] != setup.world.duration_s:
+        return False
+
+    before = saved_users(folder)
+    now = setup.user_table
+    if before["user"].tolist() != now["user"].tolist():
+        return False
+    return all(np.allclose(before[name], now[name], rtol=0, atol=1e-9) for name in ("lat_deg", "lon_deg", "alt_km"))
 
 
-def keep_decisions(folder: Path, manifest: dict[str, Any], setup: Setup) -> bool:
+def take_up(folder: Path, manifest: Manifest, setup: Setup) -> list[str]:
     """Cut the journal down to what the planners decided. The run then replays that, and records every slot anew.
 
-    False if the decisions do not fit the inputs as they are read now; the journal is then empty.
+    If the decisions do not fit the inputs as they are read now, the journal is emptied. Return what to warn of.
     """
-    fits = _reads_the_same(folder, manifest, setup)
+    if not _reads_the_same(folder, manifest, setup):
+        with replacing(folder / JOURNAL):
+            return [_BEGUN_ANEW]
+
     with replacing(folder / JOURNAL) as stream:
-        for record in read_journal(folder / JOURNAL) if fits else ():
-            stream.write(Record(-1, {}, {}, list(record.decisions())).encoded())
-    return fits
+        for record in read_journal(folder / JOURNAL, record_type=EarlierRecord):
+            stream.write(Record(_BEFORE_ANY_SLOT, {}, {}, list(record.decisions())).encoded())
+    return [_RESCHEDULED] if setup.world.radio else []

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from leobp.results.summary import formatted
 from leobp.studies.sizing.goals import Goal
-from leobp.studies.sizing.search import Outcome, Search
+from leobp.studies.sizing.search import Outcome, Sizer
 from leobp.studies.sizing.values import Values
 
 _OF_ALL_USERS = {"coverage", "availability", "link_availability"}
@@ -18,7 +18,7 @@ class Answer:
     key: str
     goals: list[Goal]
     values: Values
-    search: Search
+    search: Sizer
 
     @property
     def outcomes(self) -> dict[float, Outcome]:

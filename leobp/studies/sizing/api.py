@@ -11,20 +11,21 @@ from typing import Any
 
 import pandas as pd
 
+from leobp.analysis.run import Run
 from leobp.common.durable import replace_text
 from leobp.common.errors import InputError, LeobpError, NoServiceError, suggestion
 from leobp.common.memory import without_memory_errors
-from leobp.results.run import Run
-from leobp.results.tables import csv_text
-from leobp.results.writer import disk_errors, locked
-from leobp.scenario.loading import Overrides, as_pairs, load_scenario
+from leobp.results.claiming import disk_errors, locked
+from leobp.results.csv_files import csv_text
+from leobp.scenario.loading import load_scenario
+from leobp.scenario.overrides import Overrides, pairs_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.api import simulate
 from leobp.studies.sizing.answer import Answer
 from leobp.studies.sizing.figure import curve
 from leobp.studies.sizing.goals import Goal, goals_of
 from leobp.studies.sizing.proofs import proof_of_shortfall
-from leobp.studies.sizing.search import Outcome, Search
+from leobp.studies.sizing.search import Outcome, Sizer
 from leobp.studies.sizing.values import values_of, whole_if_possible
 
 ANSWER = "size.json"
@@ -164,7 +165,7 @@ def size(
     if len(between) != 2:
         raise InputError("between needs two values, the lowest and the highest.")
     goals = goals_of(reach)
-    changes = as_pairs(overrides)
+    changes = dict(pairs_of(overrides))
 
     def scenario_with(value: float) -> Scenario:
         try:
@@ -196,7 +197,7 @@ def size(
         stack.enter_context(locked(folder))
         stack.enter_context(disk_errors(folder))
 
-        search = Search(run_at, values.last, goals)
+        search = Sizer(run_at, values.last, goals)
         search.run(more_is_better=bool(_MORE_IS_BETTER.fullmatch(key)))
         answer = Answer(key, goals, values, search)
         sizing = _sizing(answer)

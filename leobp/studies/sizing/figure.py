@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from leobp.results.figures import line_style, panels, saved
-from leobp.results.palette import ALERT
+from leobp.analysis.figures.canvas import line_style, panels, saved
+from leobp.analysis.figures.palette import ALERT
 from leobp.studies.sizing.goals import Goal
 
 

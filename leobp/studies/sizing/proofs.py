@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from leobp.results import analysis
+from leobp.analysis.notes import bound_assumption
 from leobp.results.folder import Folder
-from leobp.results.notes import bound_assumption
 from leobp.studies.sizing.goals import Goal
 
 Figures = dict[str, float]  # a solver's row of the summary
@@ -16,7 +15,7 @@ def _most_served_share(folder: Folder, solver: str, max_beams: int) -> float:
     """A satellite serves at most its seats, and each beam that it lacks leaves out at least one user."""
     rows = folder.slots[folder.slots["solver"] == solver]
     totals = folder.totals[folder.totals["solver"] == solver]
-    lengths_s = analysis.window(folder).lengths_s
+    lengths_s = folder.window.lengths_s
 
     lacking_beams = (rows["lower_bound"] - max_beams).clip(lower=0)
     most_served = np.minimum(rows["users"] - lacking_beams, max_beams * folder.world.beams.capacity)

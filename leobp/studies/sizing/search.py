@@ -26,7 +26,7 @@ class Outcome:
 Runner = Callable[[int, bool], Outcome]
 
 
-class Search:
+class Sizer:
     def __init__(self, run: Runner, last: int, goals: list[Goal]) -> None:
         self.outcomes: dict[int, Outcome] = {}
         self._run = run

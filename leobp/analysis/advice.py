@@ -1,0 +1,106 @@
+"""What keeps a run from delivering its demand, and what to change first."""
+
+import math
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from leobp.analysis.trials import Trial, helpful_changes
+from leobp.radio.causes import CAUSES
+from leobp.results.folder import Folder
+from leobp.results.summary import formatted
+
+_NEGLIGIBLE = 1e-7
+_SHOWN = 3
+_given: WeakKeyDictionary[Folder, list[str]] = WeakKeyDictionary()
+
+
+class _Remedy(NamedTuple):
+    gain: float  # the share of the demand that it may add
+    text: str
+
+
+def unmet_shares(figures: dict[Any, Any]) -> dict[str, float]:
+    """The share of the demand that each cause costs, greatest first, from a solver's row of the summary."""
+    unmet = {"beams": 1 - figures.get("served_demand_share", 1)}
+    unmet |= {cause: figures[f"unmet_by_{cause}"] for cause in CAUSES}
+    ranked = sorted(unmet.items(), key=lambda entry: -entry[1] if entry[1] > 0 else 0)
+    return {cause: share for cause, share in ranked if share > _NEGLIGIBLE}
+
+
+def _radio_remedy(trial: Trial, figures: dict[Any, Any], unmet: float) -> _Remedy:
+    keys = " and ".join(f"radio.{key} to {value:g}" for key, value in trial.change.items())
+    if math.isinf(trial.gain):
+        return _Remedy(unmet, f"set {keys} (in a trial, traffic where there was none)")
+    gain = min(trial.gain * figures["delivered_share"], unmet)
+    return _Remedy(gain, f"set {keys} ({formatted(trial.gain, '.0%')} more traffic in a trial)")
+
+
+def _demand_without_a_beam(folder: Folder, solver: str) -> dict[str, float]:
+    """In Mbit, by its cause. Each satellite's unserved users are taken to have the mean demand of its users."""
+    scenario = folder.scenario
+    lengths_s = folder.window.lengths_s
+    rows = folder.slots[folder.slots["solver"] == solver]
+    totals = folder.totals[folder.totals["solver"] == solver]
+
+    asked = rows["demand_mbps"] * lengths_s(rows)
+    unserved = asked * (1 - rows["served_users"] / rows["users"])
+    at_the_cap = rows["beams"] >= (scenario["beams"]["max_beams"] or math.inf)
+    is_late = scenario["planning"]["latency_s"] > 0 and not scenario["planning"]["hold"]
+    return {
+        "dropped": float((totals["demand_mbps"] * lengths_s(totals)).sum() - asked.sum()),
+        "capped": float(unserved[at_the_cap].sum()),
+        "late" if is_late else "invalid": float(unserved[~at_the_cap].sum()),
+    }
+
+
+def _beam_remedy(folder: Folder, solver: str, figures: dict[Any, Any]) -> _Remedy:
+    shorter = "shorten time.slot_s" + (" and planning.latency_s" if folder.scenario["planning"]["latency_s"] else "")
+    texts = {
+        "dropped": f"{shorter}, since a held plan drops the users who lose their satellite before it ends",
+        "capped": "raise beams.max_beams, which leaves users without a beam",
+        "late": "set planning.hold, or lower planning.latency_s, since plans come too late for some users",
+        "invalid": f"choose another solver than {solver}, whose plans leave users without a valid beam",
+    }
+    demand = _demand_without_a_beam(folder, solver)
+    cause = max(demand, key=lambda name: demand[name])
+
+    # More users with a beam add no traffic where the payload is full. So expect of them what the others get, and
+    # nothing once the carriers fall short by a twentieth.
+    with_a_beam = figures["served_demand_share"]
+    delivered = figures["delivered_share"]
+    gain = 1 - with_a_beam
+    if delivered > 0:
+        room = max(1 - 20 * figures["unmet_by_carriers"] / delivered, 0)
+        gain *= room * delivered / with_a_beam
+    return _Remedy(gain, texts[cause])
+
+
+def advice(folder: Folder, solver: str, figures: dict[Any, Any]) -> str:
+    """`figures` is the solver's row of the summary."""
+    unmet = unmet_shares(figures)
+    if not unmet:
+        return f"{solver} meets the demand of all who see a satellite."
+
+    remedies = [_beam_remedy(folder, solver, figures)] if "beams" in unmet else []
+    if causes := [cause for cause in unmet if cause != "beams"]:
+        by_the_radio = sum(unmet[cause] for cause in causes)
+        remedies += [_radio_remedy(trial, figures, by_the_radio) for trial in helpful_changes(folder, solver, causes)]
+    texts = [remedy.text for remedy in sorted(remedies, key=lambda remedy: -remedy.gain)]
+
+    shares = ", ".join(f"{formatted(share, '.2%')} by {cause}" for cause, share in unmet.items())
+    sentences = [f"Demand that {solver} leaves unmet: {shares}."]
+    if texts:
+        sentences.append(f"What helps most: {texts[0]}.")
+    else:
+        sentences.append("In a trial, no change of the radio raised the traffic.")
+    if others := texts[1:_SHOWN]:
+        sentences.append(f"Or: {'; or '.join(others)}.")
+    return " ".join(sentences)
+
+
+def advice_for_each_solver(folder: Folder) -> list[str]:
+    """Nothing for a run without demands. The trials are made once for an opened folder."""
+    if folder not in _given:
+        rows = folder.summary.dropna(subset="delivered_share").to_dict("index")
+        _given[folder] = [advice(folder, str(solver), figures) for solver, figures in rows.items()]
+    return _given[folder]

@@ -1,0 +1,51 @@
+"""Where a slot's beams meet the ground, and the same as GeoJSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from leobp.common.arrays import Floats
+from leobp.common.errors import InputError
+from leobp.geometry.earth import footprints
+from leobp.geometry.polygons import split_at_antimeridian
+from leobp.judging.beams import SlotBeams
+from leobp.results.folder import Folder
+
+_POINTS = 48  # of an outline
+
+
+def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floats]:
+    """A slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
+    world = folder.world
+    beams = SlotBeams(world, folder.plan(slot, solver).rows, world.start_s(slot))
+    rings = footprints(beams.satellite_km[beams.host], beams.axes, world.beams.cone_angle_deg / 2, _POINTS)
+
+    table = folder.frame("beams", [slot])
+    return table[table["solver"] == solver], rings
+
+
+def _geometry(ring: Floats) -> dict[str, Any]:
+    polygons = [[np.round(part, 5).tolist()] for part in split_at_antimeridian(ring)]
+    if len(polygons) == 1:
+        return {"type": "Polygon", "coordinates": polygons[0]}
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def export(folder: Folder, slot: int, solver: str | None, path: str | Path | None) -> dict[str, Any]:
+    beams, rings = outlines(folder, slot, folder.solver(solver))
+    rows = json.loads(beams.reset_index().to_json(orient="records", date_format="iso"))
+    features = [
+        {"type": "Feature", "geometry": _geometry(ring), "properties": row}
+        for row, ring in zip(rows, rings, strict=True)
+    ]
+    collection = {"type": "FeatureCollection", "features": features}
+
+    if path is not None:
+        try:
+            Path(path).write_text(json.dumps(collection), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{path} cannot be written: {error.strerror}.") from None
+    return collection

@@ -1,0 +1,108 @@
+"""`association: joint`: a search over satellites and beams together. docs/planning.md explains it.
+
+Its beams only show what an association is worth. Each solver then places its own.
+"""
+
+import math
+
+import numpy as np
+
+from leobp.association.regrouping import Grouping, Terms, beams_of_users, regroup
+from leobp.common.arrays import NONE, Ints, groups, rank_in_run
+from leobp.placement.core.loads import loads_of, worth_of
+from leobp.placement.solvers.baselines import greedy_plan
+from leobp.world.visibility import Sky
+
+_AHEAD_S = np.array([20.0, 45.0, 75.0, 110.0])
+_NEIGHBOURS = 5  # the most beams of one move
+_UNSERVED = 1e3  # the price of a user of the mean demand, in beams
+
+# A small plan gets the most sweeps, and a planet the fewest.
+_MOVES = 12_000
+_LEAST_SWEEPS = 2
+_MOST_SWEEPS = 10
+
+
+def _greedy_beams(sky: Sky, association: Ints) -> Ints:
+    """Each user's beam, numbered through all satellites."""
+    users = groups(association)
+    problems = sky.world.problems(users, sky.start_s, sky.end_s)
+
+    beam = np.full(len(association), NONE)
+    count = 0
+    for own, problem in zip(users.values(), problems, strict=True):
+        beam[own] = greedy_plan(problem) + count
+        count = int(beam[own].max()) + 1
+    return beam
+
+
+def _terms(sky: Sky, before: Ints, handovers_per_beam: float) -> Terms:
+    beams = sky.world.beams
+    size = len(before)
+
+    apart_rad = math.radians(beams.cone_angle_deg / 2)
+    if beams.rule == "cone":
+        apart_rad *= math.sqrt(3)  # by Jung's theorem, users that are this near each other fit into the cone
+
+    demand = sky.world.users.demand_mbps(sky.start_s)
+    worth = worth_of(demand, size)
+    load = np.zeros(size, np.int64)
+    if demand is not None and beams.capacity_mbps is not None:
+        load = loads_of(demand, beams.capacity_mbps)
+
+    return Terms(
+        seats=beams.capacity,
+        most_beams=beams.max_beams or size,
+        chord=2 * math.sin(apart_rad / 2),
+        handover=1 / handovers_per_beam,
+        load=load,
+        unserved=_UNSERVED * worth / worth.mean(),
+        before=sky.rows_of(before),
+        ahead_km=np.ascontiguousarray(sky.world.fleet.positions(sky.satellites, sky.end_s + _AHEAD_S)),
+    )
+
+
+def _grouping(beam: Ints, row: Ints, terms: Terms) -> Grouping:
+    # Link each user to the next of its beam.
+    users = np.flatnonzero(beam >= 0)
+    users = users[np.argsort(beam[users], kind="stable")]
+    goes_on = np.diff(beam[users]) == 0
+    following = np.full(len(beam), NONE)
+    following[users[:-1][goes_on]] = users[1:][goes_on]
+    head = users[np.append(True, ~goes_on)]
+    host = row[head]
+
+    # Each satellite lights its worthiest beams.
+    worth = np.bincount(beam[users], terms.unserved[users])
+    order = np.lexsort((-worth, host))
+    lit = np.empty(len(head), bool)
+    lit[order] = rank_in_run(host[order]) < terms.most_beams
+
+    lit_beams = np.bincount(host[lit], minlength=len(terms.ahead_km))
+    return Grouping(head, following, host, lit, lit_beams)
+
+
+def _neighbouring_beams(sky: Sky, grouping: Grouping, random: np.random.Generator) -> Ints:
+    """A row for each beam, in a random order: itself, and then the nearest others."""
+    from scipy.spatial import KDTree  # slow to import
+
+    beams = random.permutation(np.flatnonzero(grouping.head >= 0))
+    places_km = sky.sight.users.xyz_km[0, grouping.head[beams]]
+    ranks = range(1, min(_NEIGHBOURS, len(beams)) + 1)
+    _, nearest = KDTree(places_km).query(places_km, ranks)
+    return np.ascontiguousarray(beams[nearest])
+
+
+def joint(sky: Sky, before: Ints, start: Ints, handovers_per_beam: float) -> Ints:
+    """Improve the association `start`. `before` is the one that handovers are counted from."""
+    terms = _terms(sky, before, handovers_per_beam)
+    beam = _greedy_beams(sky, start)
+    grouping = _grouping(beam, sky.rows_of(start), terms)
+
+    random = np.random.default_rng(round(sky.start_s * 1e3))
+    sweeps = int(np.clip(_MOVES // len(grouping.head), _LEAST_SWEEPS, _MOST_SWEEPS))
+    for _ in range(sweeps):
+        regroup(sky.sight, terms, grouping, _neighbouring_beams(sky, grouping, random), random)
+
+    beams_of_users(grouping, beam)
+    return sky.satellites_in(np.where(beam < 0, NONE, grouping.host[beam]))

@@ -1,0 +1,126 @@
+"""The tables of the report: solvers, users and passes."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+import pandas as pd
+
+from leobp.analysis.passes import passes
+from leobp.report.packing import LONGEST_NAME
+from leobp.report.savings import Savings
+from leobp.results.folder import Folder
+from leobp.results.summary import Figure, figures_of, formatted
+
+MISSING = "–"
+_MOST_PASS_ROWS = 500
+_WORST_USERS = 10
+
+_OF_TRAFFIC = [
+    Figure("Delivered (Mbit/s)", "delivered_mbps", ",.1f"),
+    Figure("Demand met", "delivered_share", ".1%"),
+    Figure("Link availability", "link_availability", ".1%"),
+]
+_OF_BEAMS = [
+    Figure("Availability", "availability", ".1%"),
+    Figure("Served", "served_share", ".1%"),
+    Figure("Feasible", "feasible_share", ".1%"),
+    Figure("Mean beams", "beams_mean", ",.1f"),
+    Figure("Peak on one satellite", "beams_per_satellite_max", ",d"),
+    Figure("Gap", "gap", ".1%"),
+    Figure("Saving", "saving", ".1%"),
+    Figure("Broken beams", "broken_share", ".1%"),
+    Figure("Reassigned", "reassigned_share", ".1%"),
+    Figure("Handovers", "handovers", ",d"),
+    Figure("Solve time (s)", "solve_s", ".2f"),
+]
+_OF_A_USER = [
+    Figure("Coverage", "coverage", ".1%"),
+    Figure("Availability", "availability", ".1%"),
+    Figure("Longest gap (s)", "longest_gap_s", ",.0f"),
+]
+_OF_A_PASS = [
+    Figure("Rise (UTC)", "rise", "%Y-%m-%d %H:%M:%S"),
+    Figure("Set", "set", "%H:%M:%S"),
+    Figure("Cut by the window", "cut", ""),
+    Figure("Slots", "slots", "d"),
+    Figure("Peak users", "users_max", ",d"),
+    Figure("Top elevation (°)", "max_elevation_deg", ".0f"),
+    Figure("Mean beams", "beams_mean", ",.1f"),
+    Figure("Peak beams", "beams_max", ",d"),
+    Figure("Feasible", "feasible_share", ".0%"),
+]
+_SPREAD_HEADER = (
+    "Solver",
+    "Users",
+    "Never with a beam",
+    "Least time with a beam",
+    "5th percentile",
+    "Median",
+    "Longest gap, median user (s)",
+    "Worst (s)",
+)
+
+
+def _html_row(cells: Sequence[str], tag: str, text_columns: int) -> str:
+    text = [f'<{tag} class="text">{escape(cell)}</{tag}>' for cell in cells[:text_columns]]
+    numbers = [f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[text_columns:]]
+    return f"<tr>{''.join(text + numbers)}</tr>"
+
+
+def _html_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
+    head = _html_row(header, "th", text_columns)
+    body = "\n".join(_html_row(row, "td", text_columns) for row in rows)
+    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Figure]) -> str:
+    """`labels` are the titles and columns of text that begin each row."""
+    rows = []
+    for row in frame.to_dict("records"):
+        rows.append([row[column] for column in labels.values()] + figures_of(row, figures, MISSING))
+    return _html_table([*labels, *(figure.title for figure in figures)], rows, len(labels))
+
+
+def solver_table(folder: Folder, saved: Savings) -> str:
+    summary = folder.summary.assign(saving=pd.Series(saved.share, dtype=float), name=folder.summary.index)
+    figures = _OF_TRAFFIC + _OF_BEAMS if "delivered_mbps" in summary else _OF_BEAMS
+    return _table_of(summary, {"Solver": "name"}, figures)
+
+
+def _spread(solver: str, users: pd.DataFrame) -> list[str]:
+    never_served = (users["served_s"] == 0).sum()
+    shares = [formatted(users["availability"].quantile(level), ".1%", MISSING) for level in (0, 0.05, 0.5)]
+    gaps = [formatted(users["longest_gap_s"].quantile(level), ",.0f", MISSING) for level in (0.5, 1)]
+    return [solver, f"{len(users):,}", f"{never_served:,}", *shares, *gaps]
+
+
+def user_table(folder: Folder, each_solvers: dict[str, pd.DataFrame]) -> str:
+    """How availability is spread over the users, and those who fare worst."""
+    spread = []
+    worst = []
+    for solver, frame in each_solvers.items():
+        users = frame[frame["present_s"] > 0]
+        spread.append(_spread(solver, users))
+
+        last = users.sort_values(["availability", "longest_gap_s"], ascending=[True, False]).head(_WORST_USERS)
+        names = [folder.world.users.ids[user][:LONGEST_NAME] for user in last.index]
+        worst.append(last.assign(solver=solver, name=names))
+
+    of_worst = _table_of(pd.concat(worst), {"Solver": "solver", "User": "name"}, _OF_A_USER)
+    details = f"<details><summary>The users who fare worst</summary>{of_worst}</details>"
+    return _html_table(_SPREAD_HEADER, spread, text_columns=1) + details
+
+
+def pass_table(folder: Folder) -> str:
+    every = passes(folder).reset_index()
+    shown = every[every["slots"] > 0] if every["slots"].any() else every
+    if len(shown) > _MOST_PASS_ROWS:
+        shown = shown.nlargest(_MOST_PASS_ROWS, "users_max").sort_index()
+    table = _table_of(shown, {"Satellite": "name", "Number": "satellite", "Solver": "solver"}, _OF_A_PASS)
+
+    count = shown["pass"].nunique()
+    total = every["pass"].nunique()
+    if count == total:
+        return table
+    note = f"The {count:,} busiest of {total:,} passes; the others served fewer users, or none."
+    return f'{table}<p class="note">{note}</p>'

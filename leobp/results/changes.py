@@ -1,0 +1,56 @@
+"""How the inputs of two runs differ. A file may move; its content counts."""
+
+import re
+from typing import Any
+
+from leobp.radio.settings import Radio
+from leobp.results.manifest import Manifest
+from leobp.scenario.keys import default_of
+
+_NAME_OR_PATH = re.compile(r"name|\w+\.file(\.\d+)?")
+_OF_A_SOLVER = re.compile(r"solvers\.\d+\.(?P<setting>\w+)")
+
+
+def _flat(values: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested values by their dotted keys."""
+    if not isinstance(values, dict | list):
+        return {prefix.removesuffix("."): values}
+
+    flat: dict[str, Any] = {}
+    for name, value in values.items() if isinstance(values, dict) else enumerate(values):
+        flat |= _flat(value, f"{prefix}{name}.")
+    return flat
+
+
+def _settings(manifest: Manifest) -> dict[str, Any]:
+    scenario = manifest["scenario"]
+    if scenario.get("radio"):  # its preset fills the keys that it does not list
+        scenario = scenario | {"radio": Radio.model_validate(scenario["radio"]).model_dump(mode="json")}
+    return {key: value for key, value in _flat(scenario).items() if not _NAME_OR_PATH.fullmatch(key)}
+
+
+def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """A key that only one of them lists stands at its default in the other."""
+    if key in first and key in second:
+        return bool(first[key] != second[key])
+
+    value = first[key] if key in first else second[key]
+    of_a_solver = _OF_A_SOLVER.fullmatch(key)
+    if of_a_solver and of_a_solver["setting"] != "name":  # another solver shows by its name alone
+        return of_a_solver["setting"] == "scheduler" and value is not None
+    return value not in (None, default_of(key))
+
+
+def input_changes(old: Manifest, new: Manifest) -> list[str]:
+    first = _settings(old)
+    second = _settings(new)
+    changed_keys = [key for key in first | second if _differs(key, first, second)]
+
+    old_hashes = old["inputs"]["hashes"]
+    new_hashes = new["inputs"]["hashes"]
+    changed_files = [name for name in old_hashes | new_hashes if old_hashes.get(name) != new_hashes.get(name)]
+    blocks = dict.fromkeys(name.partition(".")[0] for name in changed_files)
+    return [
+        *(f"{key} was {first.get(key)} and is {second.get(key)}" for key in changed_keys),
+        *(f"the content of {block}.file differs" for block in blocks),
+    ]

@@ -1,0 +1,172 @@
+"""Folders of earlier formats. Each opens as it was written, and finds what it did not record from its other tables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from leobp.common.arrays import Ints
+from leobp.judging.verdict import check_plans
+from leobp.results.folder import ExpectedRows, Folder, RecordedPlan, Slots
+from leobp.results.manifest import Manifest
+from leobp.results.migration.first_physics import OUTDATED, FirstPhysics
+from leobp.results.migration.journals import EarlierRecord
+from leobp.results.replay import user_states
+from leobp.results.tables import RADIO_COLUMNS, columns_of
+from leobp.world.passes import find_passes
+
+_KEYS = ["solver", "slot"]
+_ADDED_IN_3 = {"linked_users", "rf_power_w", "unmet_by_terminal_mbps", "beams_per_satellite_max"}
+_ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
+_SUMMARY_OF_3 = ["beams_per_satellite_max", "link_availability", "rf_power_w", "unmet_by_terminal"]
+
+Counts = Mapping[Any, int]  # by solver and slot
+
+
+def _for_each_row(totals: pd.DataFrame, counts: Counts) -> Ints:
+    """In the order of the totals; 0 where there is none."""
+    return np.array([counts.get(row, 0) for row in zip(totals["solver"], totals["slot"], strict=True)], np.int64)
+
+
+class Format2(Folder):
+    """It lacks the links' count, the power and the busiest satellite's beams. Dropped users were not starved."""
+
+    record_type = EarlierRecord
+    physics_type = FirstPhysics
+
+    @property
+    def caveats(self) -> list[str]:
+        return [OUTDATED] if self.has_radio else []
+
+    def stored_columns(self, table: str) -> list[str]:
+        return [name for name in columns_of(table) if name not in _ADDED_IN_3]
+
+    def _most_beams(self) -> Counts:
+        of_parts = pd.concat(part.groupby(_KEYS)["beams"].max() for part in self.parts("slots"))
+        counts: Counts = of_parts.groupby(_KEYS).max().to_dict()
+        return counts
+
+    def _linked_users(self) -> Counts:
+        counts = {}
+        for links in self.slot_by_slot("links"):
+            linked = links.filter(pc.greater(links["delivered_mbps"], 0))
+            for entry in pc.value_counts(linked["solver"]).to_pylist():
+                counts[entry["values"], links["slot"][0].as_py()] = entry["counts"]
+        return counts
+
+    def _most_carriers(self) -> Counts:
+        """Of any satellite in any hop."""
+        most = {}
+        for schedule in self.slot_by_slot("schedule"):
+            in_each_hop = schedule.group_by([*_KEYS, "satellite", "hop"]).aggregate([([], "count_all")])
+            for entry in in_each_hop.group_by(_KEYS).aggregate([("count_all", "max")]).to_pylist():
+                most[entry["solver"], entry["slot"]] = entry["count_all_max"]
+        return most
+
+    def _starved_by_dropping(self) -> Counts:
+        counts = {}
+        for plan, users in user_states(self):
+            asks = self.world.asked_mbps(self.world.start_s(plan.slot)) > 0
+            counts[plan.solver, plan.slot] = int(np.sum(users.dropped & asks))
+        return counts
+
+    def _totals_of_format_2(self) -> pd.DataFrame:
+        return self.totals
+
+    @cached_property
+    def current_totals(self) -> pd.DataFrame:
+        totals = self._totals_of_format_2()
+        totals = totals.assign(beams_per_satellite_max=_for_each_row(totals, self._most_beams()))
+
+        if self.has_radio and (radio := self.world.radio):
+            totals["linked_users"] = _for_each_row(totals, self._linked_users())
+            totals["rf_power_w"] = _for_each_row(totals, self._most_carriers()) * radio.carrier_power_w
+            if totals["dropped_users"].any():
+                totals["starved_users"] += _for_each_row(totals, self._starved_by_dropping())
+        return totals
+
+    def expected_rows(self, plan: RecordedPlan, each: dict[str, Any], total: dict[str, Any]) -> ExpectedRows:
+        if "starved_users" in each:
+            total = total | {"starved_users": each["starved_users"].sum()}
+        return super().expected_rows(plan, each, total)
+
+    def expected_summary(self) -> pd.DataFrame:
+        summary = self.summary.drop(columns=_SUMMARY_OF_3, errors="ignore")
+        if "starved_share" in summary:
+            counts = self.totals[["starved_users", "users"]].astype(float)
+            user_s = counts.mul(self.window.lengths_s(self.totals), axis=0).groupby(self.totals["solver"]).sum()
+            summary["starved_share"] = user_s["starved_users"] / user_s["users"]
+        return summary
+
+
+class Format1(Format2):
+    """It has no radio and no demands. It counts dropped users as unseen, and those in broken beams as served."""
+
+    checked_events = ("handover", "breach")  # type: ignore[assignment]
+    has_events_digest = False
+
+    @property
+    def counts_dropped_users(self) -> bool:  # type: ignore[override]
+        return not self.scenario["planning"]["hold"]  # without hold, nobody is dropped
+
+    def stored_columns(self, table: str) -> list[str]:
+        return [name for name in super().stored_columns(table) if name not in {*_ADDED_IN_2, *RADIO_COLUMNS}]
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        totals = pd.concat(self.parts("totals"))
+        totals["present_users"] = totals["users"] + totals["unseen_users"]
+        if self.counts_dropped_users:
+            totals["dropped_users"] = 0
+        return totals
+
+    def plans(self, slots: Slots = None) -> Iterator[RecordedPlan]:
+        """Who is served is found from the geometry."""
+        for plan in super().plans(slots):
+            if plan.rows.are_known:
+                verdict = check_plans(self.world, plan.rows, *self.world.window_s(plan.slot))
+                plan = replace(plan, served=verdict.served)
+            yield plan
+
+    def slots_in_view(self) -> list[int]:
+        """A slot in which everyone was dropped has no row."""
+        world = self.world
+        if not world.hold:
+            return super().slots_in_view()
+        passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
+        return [slot for stretch in passes.stretches(world.slot_s, self.slots_done) for slot in stretch]
+
+    def _totals_of_format_2(self) -> pd.DataFrame:
+        totals = self.totals
+        if self.counts_dropped_users and totals["feasible"].all():
+            return totals
+
+        counts = [
+            (plan.solver, plan.slot, users.served.sum(), users.dropped.sum())
+            for plan, users in user_states(self)
+            if users.in_view.any()
+        ]
+        found = pd.DataFrame(counts, columns=[*_KEYS, "served_users", "dropped_users"])
+        rows = found.merge(totals.drop(columns=["served_users", "dropped_users"]), "left").fillna({"users": 0})
+        return rows.set_index(self.times(rows["slot"].to_numpy(np.int64)))
+
+    def expected_rows(self, plan: RecordedPlan, each: dict[str, Any], total: dict[str, Any]) -> ExpectedRows:
+        rows = plan.rows
+        _, host = np.unique(rows.satellite, return_inverse=True)
+        with_a_beam = np.bincount(host, (rows.beam >= 0) & rows.is_first).astype(np.int64)
+
+        total = total | {"unseen_users": total["present_users"] - total["users"], "served_users": with_a_beam.sum()}
+        return ExpectedRows(each | {"served_users": with_a_beam}, total if total["users"] else None)
+
+    def expected_summary(self) -> pd.DataFrame:
+        """It has no coverage, and took the share served over slots and not over user-seconds."""
+        return super().expected_summary().drop(columns=["served_share", "coverage", "availability"])
+
+
+def folder_type(manifest: Manifest) -> type[Folder]:
+    earlier: dict[int, type[Folder]] = {1: Format1, 2: Format2}
+    return earlier.get(manifest["format_version"], Folder)

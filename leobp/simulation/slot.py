@@ -1,0 +1,73 @@
+"""The way of a slot: see, associate, place; and when it has passed, bound, judge, schedule, evaluate links, record."""
+
+from functools import partial
+
+from leobp.judging.judge import JudgedSlot, judge
+from leobp.judging.reception import evaluate_links
+from leobp.judging.scene import scene_of
+from leobp.simulation.planner import Process
+from leobp.simulation.state import Lane, Simulation
+from leobp.steps.bound import bound
+from leobp.steps.decision import Decision, Request
+from leobp.steps.in_force import InForce, in_force
+from leobp.steps.outcome import Carried, Outcome
+from leobp.steps.schedule import schedule
+
+
+def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request | None) -> Process:
+    """It starts when the slot's plan is asked for. A slot that an earlier, held plan lasts through has no request."""
+
+    def plan(lane: Lane, request: Request, last: Decision) -> Decision | None:
+        sky = sim.skies.of_slots(request.slots)
+        association = lane.associator.associate(sky, before=last.server)
+        return lane.placer.place(request, sky, association, last)
+
+    # Each planner plans when it is free, and its latency decides when that plan takes effect.
+    if request is not None:
+        for lane in sim.lanes:
+            lane.planner.request(request, partial(plan, lane, request))
+    yield sim.until(sim.world.slot_us(slot + 1))
+
+    if slot <= sim.writer.last_slot:
+        _resume_through(sim, slot, stretch)
+        return
+
+    plans = [_in_force(sim, lane, slot, stretch) for lane in sim.lanes]
+    bounds = bound(sim.world, sim.workers, [lane.solver for lane in sim.lanes], [own.decision for own in plans])
+
+    outcomes = []
+    for lane, own_plans, own_bounds in zip(sim.lanes, plans, bounds, strict=True):
+        before = lane.carried.into(slot)
+        judged = _judge(sim, slot, own_plans, before)
+        lit = reception = None
+        if sim.physics:
+            scene = scene_of(sim.world, sim.physics, judged.verdict, lane.solver.scheduler)
+            lit = schedule(sim.workers, judged, scene, sim.scenario, before.carriers)
+            reception = evaluate_links(sim.physics, judged, scene, lit.schedule)
+
+        outcomes.append(Outcome(lane.solver.title, before, own_plans, own_bounds, judged, lit, reception))
+        lane.carried = outcomes[-1].carried
+
+    sim.commit(slot, sim.recorder.record(outcomes))
+
+
+def _in_force(sim: Simulation, lane: Lane, slot: int, stretch: range) -> InForce:
+    tenures = lane.planner.tenures(sim.world.slot_us(slot), sim.world.slot_us(slot + 1), stretch)
+    return in_force(sim.skies, slot, tenures, lane.solver.on_grid)
+
+
+def _judge(sim: Simulation, slot: int, plans: InForce, before: Carried) -> JudgedSlot:
+    in_view = sim.skies.at_start_of(slot).in_view
+    return judge(sim.world, slot, plans.rows, plans.until_s, in_view, before.users)
+
+
+def _resume_through(sim: Simulation, slot: int, stretch: range) -> None:
+    """For a slot that is on disk. The last of those is judged again, for what it hands to the next."""
+    for lane in sim.lanes:
+        if slot < sim.writer.last_slot:
+            lane.planner.forget_before(sim.world.slot_us(slot))
+        else:
+            plans = _in_force(sim, lane, slot, stretch)
+            users = _judge(sim, slot, plans, lane.carried).users
+            lane.carried = Carried(users, plans.decision.plans, sim.writer.last_carriers(lane.solver.title))
+    sim.pass_over()

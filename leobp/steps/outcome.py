@@ -1,0 +1,46 @@
+"""What the steps of a slot give for one solver, and the part of it that the next slot needs."""
+
+from dataclasses import dataclass
+
+from leobp.judging.judge import JudgedSlot
+from leobp.judging.reception import Reception
+from leobp.judging.scene import LitCarriers
+from leobp.judging.user_states import UserStates
+from leobp.steps.bound import Bounds
+from leobp.steps.decision import SatellitePlan
+from leobp.steps.in_force import InForce
+from leobp.steps.schedule import SlotSchedule
+
+
+@dataclass(frozen=True)
+class Carried:
+    """What one slot hands to the next. Resuming a run rebuilds this, beside replaying the planners' decisions."""
+
+    users: UserStates
+    plans: dict[int, SatellitePlan]  # that were in force, by satellite
+    carriers: LitCarriers | None = None
+
+    @classmethod
+    def into_the_first_slot(cls, users: int) -> "Carried":
+        return cls(UserStates.before_the_run(users), {})
+
+    def into(self, slot: int) -> "Carried":
+        """After slots without any satellite, no plan or schedule goes on."""
+        return self if self.users.slot == slot - 1 else Carried(self.users, {})
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Without a radio, it has no schedule and no reception."""
+
+    solver: str
+    before: Carried
+    plans: InForce
+    bounds: Bounds
+    judged: JudgedSlot
+    lit: SlotSchedule | None
+    reception: Reception | None
+
+    @property
+    def carried(self) -> Carried:
+        return Carried(self.judged.users, self.plans.decision.plans, self.lit.carriers if self.lit else None)

@@ -1,0 +1,1 @@
+"""The step "place": one solver's beams for every satellite."""

@@ -1,0 +1,103 @@
+"""A decision in the making. Satellites are planned from the busiest, and a full one passes users on to others."""
+
+import heapq
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.association.second_choices import second_choices
+from leobp.common.arrays import NONE, Ints, groups
+from leobp.jobs.workers import Task
+from leobp.steps.decision import Decision, SatellitePlan
+from leobp.steps.placing.job import Placed
+from leobp.world.visibility import Sky
+
+
+class _Turn(NamedTuple):
+    """An entry of the queue. It is out of date once its satellite is planned, or is given more users."""
+
+    minus_users: int
+    satellite: int
+
+
+class Draft:
+    def __init__(self, slots: range, sky: Sky, association: Ints) -> None:
+        self.slots = slots
+        self.sky = sky
+        self.association = association  # as it was before any user was passed on
+        self.decision = Decision(slots.start, association.copy(), np.full(len(association), NONE), {})
+
+        self.waiting = groups(association)  # the users of each satellite that has no plan for them yet
+        self.tasks: dict[int, Task[Placed | None]] = {}  # of the waiting satellites whose jobs are under way
+        self._planned: dict[int, Ints] = {}  # the users of each other satellite
+        self._is_full = np.zeros(len(sky.satellites), bool)  # for each row of the sky
+        self._queue = sorted(_Turn(-len(users), satellite) for satellite, users in self.waiting.items())
+
+    def _is_current(self, turn: _Turn) -> bool:
+        return len(self.waiting.get(turn.satellite, ())) == -turn.minus_users
+
+    def busiest(self, count: int) -> list[int]:
+        """So many of the waiting satellites, those with the most users first."""
+        while not self._is_current(self._queue[0]):
+            heapq.heappop(self._queue)
+        if count == 1:
+            return [self._queue[0].satellite]
+        return [turn.satellite for turn in heapq.nsmallest(count, filter(self._is_current, self._queue))]
+
+    def finish(self, satellite: int, last: Decision) -> None:
+        """Wait for a satellite's job, and enter its plan."""
+        users = self.waiting.pop(satellite)
+        self._planned[satellite] = users
+
+        placed = self.tasks.pop(satellite)()
+        if placed is None:
+            self.decision.beam[users] = last.beam[users]
+            self.decision.plans[satellite] = last.plans[satellite]
+        else:
+            self._enter(satellite, users, placed)
+
+        if self._has_run_out_of_beams(users):
+            self._pass_on(satellite, users[self.decision.beam[users] < 0])
+
+    def _enter(self, satellite: int, users: Ints, placed: Placed) -> None:
+        plan = placed.plan
+        solve_s = placed.solve_s
+        statistics = plan.statistics
+        if earlier := self.decision.plans.get(satellite):  # it was planned before others passed users on to it
+            solve_s += earlier.solve_s
+            statistics = statistics.after(earlier.statistics)
+
+        self.decision.beam[users] = plan.assignment
+        self.decision.plans[satellite] = SatellitePlan(
+            slot=self.decision.slot,
+            statistics=statistics,
+            solve_s=solve_s,
+            lower_bound=plan.lower_bound,
+            extra=tuple((int(users[user]), beam) for user, beam in plan.extra),
+            greedy_beams=placed.greedy_beams,
+            edges=placed.edges,
+        )
+
+    def _has_run_out_of_beams(self, users: Ints) -> bool:
+        max_beams = self.sky.world.beams.max_beams
+        beams = self.decision.beam[users]
+        if max_beams is None or beams.min() >= 0:
+            return False
+        return len(np.unique(beams[beams >= 0])) >= max_beams
+
+    def _pass_on(self, satellite: int, left_out: Ints) -> None:
+        """Give the users that a full satellite left out to others with room, which must then be planned anew."""
+        self._is_full[np.searchsorted(self.sky.satellites, satellite)] = True
+        takers = groups(second_choices(self.sky, left_out, self._is_full))
+
+        for other, places in takers.items():
+            newcomers = left_out[places]
+            self.decision.satellite[newcomers] = other
+            own = self.waiting.get(other, self._planned.get(other, np.empty(0, np.int64)))
+            self.waiting[other] = np.union1d(own, newcomers)
+            self.tasks.pop(other, None)
+            heapq.heappush(self._queue, _Turn(-len(self.waiting[other]), other))
+
+        if takers:  # its bound and its edges were those of more users than it keeps
+            self.decision.plans[satellite] = replace(self.decision.plans[satellite], lower_bound=None, edges=None)

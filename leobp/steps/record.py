@@ -1,0 +1,132 @@
+"""The step "record": the outcomes of a slot become rows of the tables."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from leobp.common.arrays import Ints
+from leobp.judging.events import Event, events_of
+from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
+from leobp.placement.problem import Statistics
+from leobp.results.csv_files import TimeFormat, csv_rows
+from leobp.results.tables import PARQUET_TABLES, RADIO_COLUMNS
+from leobp.steps.decision import SatellitePlan
+from leobp.steps.outcome import Outcome
+from leobp.world.visibility import Skies
+
+
+class Rows(NamedTuple):
+    """Of one slot, for all solvers."""
+
+    text: dict[str, str]  # the new lines of each CSV table but the events
+    tables: dict[str, pa.Table]  # the new rows of each Parquet table
+    events: list[tuple[str, Event]]  # each with its solver
+
+
+def _how_it_was_found(plan: SatellitePlan | None, shown_before: SatellitePlan | None) -> tuple[Statistics, float]:
+    """A plan's statistics and time stand only in the first row that shows it."""
+    if plan is None:
+        return Statistics("waiting"), 0.0
+    if shown_before and shown_before.slot == plan.slot:
+        return Statistics("kept", plan.statistics.variant, plan.statistics.sampler), 0.0
+    return plan.statistics, round(plan.solve_s, 6)
+
+
+def _plan_figures(outcome: Outcome) -> Columns:
+    """The columns of slots.csv that do not follow from the geometry."""
+    satellites = outcome.judged.beams.satellites.tolist()
+    plans = [outcome.plans.decision.plans.get(satellite) for satellite in satellites]
+    found = [
+        _how_it_was_found(plan, outcome.before.plans.get(satellite))
+        for satellite, plan in zip(satellites, plans, strict=True)
+    ]
+    return {
+        "satellite": [outcome.judged.world.fleet.ids[satellite] for satellite in satellites],
+        "edges": [outcome.bounds[satellite].edges for satellite in satellites],
+        "lower_bound": [outcome.bounds[satellite].lower_bound for satellite in satellites],
+        "plan_slot": [plan.slot if plan else None for plan in plans],
+        "checked_s": outcome.plans.length_s,
+        "solve_s": [solve_s for _, solve_s in found],
+        **{field.name: [getattr(statistics, field.name) for statistics, _ in found] for field in fields(Statistics)},
+    }
+
+
+class Recorder:
+    def __init__(self, skies: Skies) -> None:
+        self._skies = skies
+        self._world = skies.world
+        self._times = TimeFormat(self._world)
+        self._user_ids = pa.array(self._world.users.ids, pa.string())
+        self._satellite_ids = pa.array(self._world.fleet.ids, pa.string())
+
+    def _csv_lines(self, outcome: Outcome) -> dict[str, str]:
+        judged = outcome.judged
+        each = satellite_figures(judged) | _plan_figures(outcome)
+        total = total_figures(judged, each)
+        total["lower_bound"] = sum(each["lower_bound"])
+        total["solve_s"] = round(float(sum(each["solve_s"])), 6)
+
+        if outcome.lit and outcome.reception:
+            each |= outcome.reception.satellite_figures
+            each["delivered_bound_mbps"] = outcome.lit.bound_mbps
+            total |= outcome.reception.total_figures
+            total["delivered_bound_mbps"] = round(float(outcome.lit.bound_mbps.sum()), 3)
+
+        keys = {"solver": outcome.solver, "slot": judged.slot, "time": self._times.of_slot(judged.slot)}
+        empty = dict.fromkeys(RADIO_COLUMNS)
+        return {
+            "slots": csv_rows("slots", keys | empty | each, len(judged.beams.satellites)),
+            "totals": csv_rows("totals", keys | empty | total, 1 if judged.users.in_view.any() else 0),
+        }
+
+    def _table(self, name: str, outcome: Outcome, satellite: Ints, columns: Columns) -> pa.Table:
+        count = len(satellite)
+        keys = [
+            pa.repeat(outcome.solver, count),
+            self._satellite_ids.take(satellite),
+            pa.repeat(outcome.judged.slot, count),
+        ]
+        return pa.table([*keys, *columns.values()], schema=PARQUET_TABLES[name])
+
+    def _parquet_rows(self, outcome: Outcome) -> Iterator[tuple[str, Ints, Columns]]:
+        """For each table: its name, the satellite of each row, and the other columns."""
+        judged = outcome.judged
+        rows = judged.beams.rows
+        assigned = {
+            "user": self._user_ids.take(rows.user),
+            "beam": pa.array(rows.beam, mask=rows.beam < 0),
+            "served": judged.verdict.served,
+        }
+        yield "assignments", rows.satellite, assigned
+        yield "beams", judged.beams.satellite, beam_figures(judged)
+
+        if outcome.lit and outcome.reception:
+            carriers = outcome.lit.carriers
+            yield (
+                "schedule",
+                carriers.satellite,
+                {"beam": carriers.beam, "hop": carriers.hop, "channel": carriers.channel},
+            )
+
+            linked = outcome.reception.link_rows
+            links = {
+                name: pa.array(column, from_pandas=True) for name, column in outcome.reception.link_figures.items()
+            }
+            yield "links", rows.satellite[linked], {"user": self._user_ids.take(rows.user[linked]), **links}
+
+    def record(self, outcomes: list[Outcome]) -> Rows:
+        constellation = len(self._world.fleet.ids) > 1
+        text = {"slots": "", "totals": ""}
+        parts: dict[str, list[pa.Table]] = {}
+        events = []
+
+        for outcome in outcomes:
+            for name, lines in self._csv_lines(outcome).items():
+                text[name] += lines
+            for name, satellite, columns in self._parquet_rows(outcome):
+                parts.setdefault(name, []).append(self._table(name, outcome, satellite, columns))
+            for event in (*events_of(outcome.judged, constellation), *outcome.plans.later_breaches(self._skies)):
+                events.append((outcome.solver, event))
+        return Rows(text, {name: pa.concat_tables(own) for name, own in parts.items()}, events)

@@ -1,0 +1,72 @@
+"""The step "schedule": a job for each satellite decides which beams are lit, in which hop and on which channel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from leobp.common.arrays import Floats
+from leobp.common.errors import LeobpError
+from leobp.common.seeds import satellite_seed
+from leobp.jobs.job import Needs
+from leobp.jobs.workers import Workers
+from leobp.judging.judge import JudgedSlot
+from leobp.judging.scene import LitCarriers
+from leobp.radio.checker import schedule_faults
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedule, split_schedule
+from leobp.radio.schedulers.interface import Scheduled, schedule_satellite
+from leobp.scenario.schema import Scenario
+from leobp.steps import warm_ups
+
+
+@dataclass(frozen=True)
+class ScheduleJob:
+    problem: ScheduleProblem
+    seed: int
+    start: Schedule | None
+
+    @property
+    def needs(self) -> Needs:
+        anneals = self.problem.radio.scheduler == "anneal"
+        return Needs(self.problem.size, [warm_ups.annealing_scheduler if anneals else warm_ups.filling_scheduler])
+
+    def run(self) -> Scheduled:
+        result = schedule_satellite(self.problem, self.seed, self.start)
+        if faults := schedule_faults(self.problem, result.schedule):
+            raise LeobpError(f"The scheduler gave an invalid schedule, which is a fault of leobp: {'; '.join(faults)}.")
+        return result
+
+
+@dataclass(frozen=True)
+class SlotSchedule:
+    """Of all satellites."""
+
+    schedule: Schedule  # it names beams by their places in the scene
+    carriers: LitCarriers  # the same, by satellite and number
+    bound_mbps: Floats  # of each satellite
+
+
+def _rounded_up(bound_mbps: Floats) -> Floats:
+    """To the kbit/s that the tables show. The last digits of the arithmetic must not add one."""
+    rounded_mbps: Floats = np.ceil(bound_mbps * 1e3 - 1e-4).clip(0) / 1e3
+    return rounded_mbps
+
+
+def schedule(
+    workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, last: LitCarriers | None
+) -> SlotSchedule:
+    """`last` is the schedule of the slot before. Only a stable run starts from it."""
+    beams = judged.beams
+    starts = None
+    if last is not None and scenario.planning.stable:
+        starts = split_schedule(scene, last.schedule_for(beams))
+
+    jobs = []
+    for host, problem in enumerate(scene.problems()):
+        satellite_id = judged.world.fleet.ids[beams.satellites[host]]
+        seed = satellite_seed(scenario.seed, judged.slot, satellite_id, otherwise=host)
+        jobs.append(ScheduleJob(problem, seed, starts[host] if starts else None))
+
+    results = workers.results(jobs)
+    whole = joined_schedule(scene, [result.schedule for result in results])
+    bound_mbps = _rounded_up(np.array([result.bound_mbps for result in results]))
+    return SlotSchedule(whole, LitCarriers.of(beams, whole), bound_mbps)

@@ -1,0 +1,165 @@
+"""The warm-ups of all kernels. A first run shares them among the cores; each job does its own before it is timed."""
+
+from functools import cache
+
+import numpy as np
+
+from leobp.geometry.cones import smallest_cones
+from leobp.geometry.earth import sites
+from leobp.geometry.sight import looks
+from leobp.jobs.job import WarmUp
+from leobp.placement.anneal.chains import new_search
+from leobp.placement.anneal.compaction import compacted
+from leobp.placement.anneal.moves import anneal
+from leobp.placement.anneal.stable import economise, repaired
+from leobp.placement.bound.proof import exact_cliques
+from leobp.placement.bound.weights import certify, cover_of, first_weights, improve
+from leobp.placement.checker import check
+from leobp.placement.core.graph import everyone
+from leobp.placement.core.presolve import presolve
+from leobp.placement.problem import Problem
+from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound, strong_bound
+from leobp.placement.solvers.interface import Anneal, Baseline, Exact, Solver, Start
+from leobp.radio.flux_limits import SystemSize
+from leobp.radio.physics import Physics
+from leobp.radio.problem import Scene, Schedule
+from leobp.radio.schedulers.interface import schedule_satellite
+from leobp.radio.settings import Radio
+from leobp.scenario.schema import Scenario
+
+_RING_USERS = 5
+
+
+def _ring() -> Problem:
+    """Five users of whom only neighbours may share a beam, which no presolve settles."""
+    turn = np.arange(_RING_USERS) * 2 * np.pi / _RING_USERS
+    return Problem(directions=np.column_stack([np.cos(turn), np.sin(turn), np.full(_RING_USERS, 35.0)]))
+
+
+def _scatter(max_beams: int | None = None) -> Problem:
+    """Enough users to take a solver through all its stages."""
+    offsets = np.random.default_rng(0).uniform(-0.06, 0.06, (150, 2))
+    return Problem(directions=np.column_stack([offsets, np.ones(len(offsets))]), max_beams=max_beams)
+
+
+def _two_beams(scheduler: str) -> Scene:
+    """Under `goal: fair`, a scheduler never stops before it has searched."""
+    radio = Radio.model_validate({"scheduler": scheduler, "goal": "fair"}).for_beams(4.6)
+    above_km = sites([0.0], [0.0], 500).xyz_km
+    users = sites([0.0, 0.0], [0.0, 2.0])
+    axes, _ = looks(above_km, np.zeros(2, np.int64), users, np.arange(2))
+    zeros = np.zeros(2, np.int64)
+    return Scene(radio, above_km, zeros, axes, zeros, np.arange(2), users, np.full(2, np.inf), np.zeros(2))
+
+
+# These share few helpers, so processes can compile them side by side.
+
+
+@cache
+def construction() -> None:
+    greedy_assignment(_ring())
+    best_fit_assignment(_ring())
+
+
+@cache
+def annealing_moves() -> None:
+    construction()
+    anneal(new_search(_ring(), 0), np.zeros(_RING_USERS, np.int64), np.zeros(1, np.int64), 0, 1.0)
+
+
+@cache
+def stable_moves() -> None:
+    search = repaired(_ring(), np.arange(_RING_USERS), 1.0, 0)
+    economise(search, np.zeros(_RING_USERS, np.int64), np.zeros(1, np.int64), 0, 1.0)
+
+
+@cache
+def compaction() -> None:
+    compacted(_ring(), np.arange(_RING_USERS) // 2, np.ones(_RING_USERS, bool))
+
+
+@cache
+def bound_weights() -> None:
+    problem = _ring()
+    found = exact_cliques(problem, np.arange(_RING_USERS), everyone(problem.graph), 1_000)
+    assert found is not None
+    cover = cover_of(found[0].size, found[1], _RING_USERS)
+    weights = first_weights(cover)
+    improve(cover, weights, 1, 9)
+    certify(cover, weights.best)
+
+
+@cache
+def presolving() -> None:
+    presolve(_ring())
+    quick_bound(_ring())
+
+
+@cache
+def checking() -> None:
+    check(_ring(), np.arange(_RING_USERS))
+
+
+@cache
+def cones() -> None:
+    smallest_cones(_two_beams("first-fit").axes, np.arange(1), np.arange(2))
+
+
+@cache
+def filling_scheduler() -> None:
+    schedule_satellite(next(_two_beams("first-fit").problems()))
+
+
+@cache
+def annealing_scheduler() -> None:
+    schedule_satellite(next(_two_beams("anneal").problems()))
+
+
+@cache
+def links() -> None:
+    scene = _two_beams("first-fit")
+    lit = Schedule(beam=np.arange(2), hop=np.arange(2), channel=np.arange(2))
+    Physics(scene.radio, SystemSize(), users=2, moving=False).downlink(scene, lit)
+
+
+# These take a whole solver through its stages.
+
+
+@cache
+def bounding() -> None:
+    strong_bound(_scatter())
+
+
+@cache
+def solving(name: str, short_of_beams: bool, stable: bool) -> None:
+    problem = _scatter(10 if short_of_beams else None)
+    solver = Anneal(effort=0.01) if name == "anneal" else Baseline.model_validate({"name": name})
+    plan = solver.solve(problem, 0)
+    if stable:
+        solver.solve(problem, 0, Start(plan.assignment, 1.0))
+
+
+def searches(solver: Solver) -> bool:
+    """Whether it uses the kernels of `anneal`."""
+    return isinstance(solver, Anneal | Exact)
+
+
+def needed_by(scenario: Scenario) -> dict[str, WarmUp]:
+    """The longest first, each under a module whose kernels show that it has been done."""
+    any_searches = any(map(searches, scenario.solvers))
+    radio = scenario.radio
+    schedulers = {solver.scheduler or radio.scheduler for solver in scenario.solvers} if radio else set()
+
+    is_needed = {
+        ("moves", annealing_moves): any_searches,
+        ("stable", stable_moves): any_searches and scenario.planning.stable,
+        ("annealing", annealing_scheduler): "anneal" in schedulers,
+        ("interference", links): radio is not None,
+        ("weights", bound_weights): True,
+        ("construction", construction): not any_searches,  # or the search brings it along
+        ("compaction", compaction): any_searches and radio is not None,
+        ("presolve", presolving): True,
+        ("cones", cones): True,
+        ("checker", checking): True,
+    }
+    return {module: warm_up for (module, warm_up), needed in is_needed.items() if needed}
