@@ -1,11 +1,14 @@
 """The NumPy arrays that the package passes around, and a few ways to index them."""
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Whole = TypeVar("Whole", int, Ints)
 
 NONE = -1  # no satellite, or no beam
 
@@ -32,3 +35,8 @@ def rank_in_run(ascending: Ints) -> Ints:
     """How many equal values come before each: [0, 1, 0] for [4, 4, 7]."""
     ranks: Ints = np.arange(len(ascending)) - np.searchsorted(ascending, ascending)
     return ranks
+
+
+def ceil_div(amount: Whole, each: int) -> Whole:
+    """How many it takes to hold the amount, in whole numbers and so without rounding."""
+    return -(-amount // each)

@@ -18,6 +18,11 @@ class Sets(NamedTuple):
     def sizes(self) -> Ints:
         return np.diff(self.start)
 
+    @property
+    def owner(self) -> Ints:
+        """The set of each entry of `members`."""
+        return np.repeat(np.arange(len(self.start) - 1), self.sizes)
+
 
 @view
 def members_of(sets: Sets, index: int) -> Ints:

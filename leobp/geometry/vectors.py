@@ -53,3 +53,11 @@ def scaled(vector: Any, factor: float) -> Vector:
 def normalised(vector: Any) -> Vector:
     length = math.sqrt(dot(vector, vector))
     return vector[0] / length, vector[1] / length, vector[2] / length
+
+
+@inner
+def across(direction: Vector) -> tuple[Vector, Vector]:
+    """Two unit vectors at right angles to a unit vector, and to each other."""
+    x, y, z = direction
+    first = normalised((-y, x, 0.0) if abs(z) < 0.9 else (0.0, -z, y))
+    return first, cross(direction, first)

@@ -64,15 +64,24 @@ def solve(
         >>> plan.beams, plan.lower_bound, plan.feasible
         (3, 3, True)
     """
-    limits = {"cone_angle_deg": cone_angle_deg, "capacity": capacity, "max_beams": max_beams, "rule": rule}
-    limits |= {"demand_mbps": demand_mbps, "capacity_mbps": capacity_mbps}
+    limits = {
+        "cone_angle_deg": cone_angle_deg,
+        "capacity": capacity,
+        "max_beams": max_beams,
+        "rule": rule,
+        "demand_mbps": demand_mbps,
+        "capacity_mbps": capacity_mbps,
+    }
     changed: dict[str, Any] = {key: value for key, value in limits.items() if value is not None}
     posed = as_problem(problem)
-    posed = replace(posed, **changed) if changed else posed
+    if changed:  # an unchanged problem keeps its graph
+        posed = replace(posed, **changed)
+
     if capacity_mbps is not None and posed.demand_mbps is None:
         raise InputError("capacity_mbps limits the users' demand; give demand_mbps too.")
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number from 0.")
+
     with closing(validate_solver(solver)) as chosen:
         chosen.connect()
         return judged(posed, chosen.solve(posed, int(seed)))
@@ -120,9 +129,11 @@ def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published
     from leobp.placement.quantum.paper import reduce
     from leobp.placement.quantum.relaxation import relax
 
-    posed, solver = as_problem(problem), validate_solver({"name": "paper", "variant": variant})
+    posed = as_problem(problem)
+    solver = validate_solver({"name": "paper", "variant": variant})
     assert isinstance(solver, Paper)
     solver.check_rule(posed.rule)
+
     if not reduced:
         return Hamiltonian(posed, qubo_1(posed, solver.choices.penalty), np.full(posed.size, -1))
     relaxed = relax(posed)

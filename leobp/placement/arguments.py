@@ -18,26 +18,32 @@ def is_rate(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
 
 
+def _in_order(given: Any, labels: tuple[Any, ...] | None) -> Any:
+    """A mapping goes by label. So does a pandas Series, if the users have labels."""
+    if isinstance(given, dict) or (labels and hasattr(given, "keys")):
+        return [given[label] for label in labels]  # type: ignore[union-attr]
+    return given
+
+
 def demands(given: Any, size: int, labels: tuple[Any, ...] | None) -> Floats:
     try:
-        if hasattr(given, "keys"):  # a mapping or a pandas Series goes by label, if the users have labels
-            given = [given[label] for label in labels] if labels or isinstance(given, dict) else given  # type: ignore[union-attr]
-        demand = np.asarray(given, dtype=float)
+        demand = np.asarray(_in_order(given, labels), dtype=float)
     except (TypeError, ValueError, KeyError) as error:
         raise InputError(f"demand_mbps needs a number for each user: {error!r}") from None
     if demand.shape not in ((), (size,)):
         raise InputError(f"demand_mbps has shape {demand.shape}; give one number, or one for each of {size} users.")
+
     demand = np.broadcast_to(demand, size)
-    if (wrong := (demand < 0) | np.isinf(demand)).any():
+    wrong = (demand < 0) | np.isinf(demand)
+    if wrong.any():
         raise InputError(f"demand_mbps of user {wrong.argmax()} is {demand[wrong.argmax()]}; give a number from 0.")
     return demand
 
 
 def index_pairs(given: Any, size: int) -> Ints:
     pairs = np.asarray(given)
-    if pairs.size and (
-        pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= size
-    ):
+    are_pairs = pairs.shape[1:] == (2,) and pairs.dtype.kind in "iu"
+    if pairs.size and not (are_pairs and pairs.min() >= 0 and pairs.max() < size):
         raise InputError(f"pairs must have the shape (edges, 2), and hold places in labels: from 0 to {size - 1}.")
     return pairs.astype(np.int64).reshape(-1, 2)
 
@@ -49,7 +55,9 @@ def unit_directions(given: Any) -> Floats:
         raise InputError(f"directions must be an array of numbers: {error}") from None
     if vectors.ndim not in (2, 3) or vectors.shape[-1] != 3:
         raise InputError(f"directions has shape {vectors.shape}; give (users, 3) vectors from the satellite.")
-    vectors = vectors[None] if vectors.ndim == 2 else vectors
+    if vectors.ndim == 2:  # one instant
+        vectors = vectors[None]
+
     length = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
     wrong = ~((length > 0) & (length < math.inf))
     if wrong.any():

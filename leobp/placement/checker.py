@@ -2,13 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.errors import InputError
 from leobp.geometry.cones import group_members, smallest_cones
+from leobp.geometry.earth import chord_of
+from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.problem import Problem, Rule
 
 # About a millimetre at 600 km: room for rounding, and nothing else.
@@ -16,8 +19,8 @@ TOLERANCE_DEG = 1e-7
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """The breaches of each constraint."""
+class Breaches:
+    """Of each constraint."""
 
     unserved: int  # C1: users without a beam
     doubled: int  # C1: places that users take in a second beam
@@ -35,26 +38,29 @@ class Verdict:
 
 
 @inner
-def _gap2(points: Floats, user: int, x: float, y: float, z: float) -> float:
-    return (points[user, 0] - x) ** 2 + (points[user, 1] - y) ** 2 + (points[user, 2] - z) ** 2  # type: ignore[no-any-return]
-
-
-@inner
 def _has_long_chord(points: Floats, members: Ints, chord: float, outer: Ints) -> bool:
     """Both ends of such a chord lie far from the middle, so only those users are paired."""
-    x = y = z = radius2 = 0.0
+    x = y = z = 0.0
     for user in members:
-        x, y, z = x + points[user, 0], y + points[user, 1], z + points[user, 2]
-    x, y, z, count = x / len(members), y / len(members), z / len(members), 0
+        x += points[user, 0]
+        y += points[user, 1]
+        z += points[user, 2]
+    middle = x / len(members), y / len(members), z / len(members)
+
+    squared_radius = 0.0
     for user in members:
-        radius2 = max(radius2, _gap2(points, user, x, y, z))
-    near2 = max(chord - math.sqrt(radius2) - 1e-12, 0.0) ** 2
+        squared_radius = max(squared_radius, squared_distance(row_of(points, user), middle))
+    inner_radius = max(chord - math.sqrt(squared_radius) - 1e-12, 0.0)
+
+    count = 0
     for user in members:
-        if _gap2(points, user, x, y, z) >= near2:
-            for other in outer[:count]:
-                if _gap2(points, other, points[user, 0], points[user, 1], points[user, 2]) > chord * chord:
-                    return True
-            outer[count], count = user, count + 1
+        if squared_distance(row_of(points, user), middle) < inner_radius**2:
+            continue
+        for other in outer[:count]:
+            if squared_distance(row_of(points, other), row_of(points, user)) > chord * chord:
+                return True
+        outer[count] = user
+        count += 1
     return False
 
 
@@ -66,49 +72,63 @@ def _long_chords(points: Floats, members: Ints, start: Ints, chord: float, outer
 
 def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Ints, start: Ints) -> Bools:
     """Whether each beam, `members[start[i]:start[i + 1]]`, breaks the angle rule."""
-    limit_deg, wide = cone_angle_deg / 2 + TOLERANCE_DEG, np.empty(len(start) - 1, bool)
+    limit_deg = cone_angle_deg / 2 + TOLERANCE_DEG
     if rule == "cone":
-        return smallest_cones(directions, members, start)[1] > limit_deg
-    chord = 2 * math.sin(math.radians(limit_deg) / 2)
-    _long_chords(np.ascontiguousarray(directions), members, start, chord, np.empty(len(members), np.int64), wide)
+        _, radius_deg = smallest_cones(directions, members, start)
+        return radius_deg > limit_deg
+
+    wide = np.empty(len(start) - 1, bool)
+    scratch = np.empty(len(members), np.int64)
+    _long_chords(np.ascontiguousarray(directions), members, start, chord_of(limit_deg), scratch, wide)
     return wide
 
 
 def overloaded(demand_mbps: Floats, capacity_mbps: float, members: Ints, start: Ints) -> Bools:
     """Whether each beam holds too much demand. A user that is alone may exceed the capacity."""
     sizes = np.diff(start)
-    total = np.bincount(np.repeat(np.arange(len(sizes)), sizes), np.nan_to_num(demand_mbps[members]), len(sizes))
-    return (sizes > 1) & (total > capacity_mbps * (1 + 1e-9 + 1e-12 * sizes))
+    beam = np.repeat(np.arange(len(sizes)), sizes)
+    total_mbps = np.bincount(beam, np.nan_to_num(demand_mbps[members]), len(sizes))
+    rounding = 1e-9 + 1e-12 * sizes
+    return (sizes > 1) & (total_mbps > capacity_mbps * (1 + rounding))
 
 
 def _not_cliques(pairs: Ints, members: Ints, start: Ints) -> Bools:
-    allowed = {(a, b) for a, b in np.sort(pairs, axis=1).tolist()}
-    beams = [sorted(part.tolist()) for part in np.split(members, start[1:-1])][: len(start) - 1]
-    return np.array([any((a, b) not in allowed for i, b in enumerate(u) for a in u[:i]) for u in beams], bool)
+    allowed = set(map(tuple, np.sort(pairs, axis=1).tolist()))
+    beams = (sorted(members[first:end].tolist()) for first, end in pairwise(start))
+    return np.array([not allowed.issuperset(combinations(users, 2)) for users in beams], bool)
 
 
-def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...] = ()) -> Verdict:
+def _breaks_the_angle_rule(problem: Problem, members: Ints, start: Ints) -> Bools:
+    if problem.directions is None:
+        assert problem.pairs is not None
+        return _not_cliques(problem.pairs, members, start)
+
+    wide = np.zeros(len(start) - 1, bool)
+    for at_one_instant in problem.directions:
+        wide |= too_wide(problem.rule, problem.cone_angle_deg, at_one_instant, members, start)
+    return wide
+
+
+def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...] = ()) -> Breaches:
     """Count what is wrong with giving user `i` the beam `assignment[i]`; -1 is no beam."""
     assignment = np.asarray(assignment)
     if assignment.shape != (problem.size,) or (problem.size and assignment.dtype.kind not in "iu"):
         raise InputError(f"An assignment needs a whole beam number for each of {problem.size} users.")
-    more = np.array(extra, np.int64).reshape(-1, 2)
-    user = np.concatenate([np.arange(problem.size), more[:, 0]])
-    numbers, places, start = group_members(np.concatenate([assignment.astype(np.int64), more[:, 1]]))
+
+    extra_user, extra_beam = np.array(extra, np.int64).reshape(-1, 2).T
+    user = np.concatenate([np.arange(problem.size), extra_user])
+    beam = np.concatenate([assignment.astype(np.int64), extra_beam])
+    numbers, places, start = group_members(beam)
     members = user[places]
-    if problem.directions is None:
-        assert problem.pairs is not None
-        wide = _not_cliques(problem.pairs, members, start)
-    else:
-        wide = np.any(
-            [too_wide(problem.rule, problem.cone_angle_deg, d, members, start) for d in problem.directions], axis=0
-        )
+
+    wide = _breaks_the_angle_rule(problem, members, start)
     overfull = np.diff(start) > problem.capacity
     if problem.demand_mbps is not None and problem.capacity_mbps is not None:
         overfull |= overloaded(problem.demand_mbps, problem.capacity_mbps, members, start)
-    return Verdict(
+
+    return Breaches(
         unserved=int(np.sum(assignment < 0)),
-        doubled=len(more),
+        doubled=len(extra),
         too_wide=int(np.sum(wide)),
         overfull=int(np.sum(overfull)),
         excess=0 if problem.max_beams is None else max(0, len(numbers) - problem.max_beams),
@@ -124,7 +144,9 @@ def keeps_margins(problem: Problem, assignment: Ints) -> bool:
 
     if assignment.min() < 0 or not holds(problem.half_angle_deg, assignment):
         return False
-    if (own_deg := problem.user_margins_deg) is None:
+
+    own_deg = problem.user_margins_deg
+    if own_deg is None:
         return True
-    with_fast_users = np.where(np.isin(assignment, assignment[own_deg > 0]), assignment, -1)
+    with_fast_users = np.where(np.isin(assignment, assignment[own_deg > 0]), assignment, NONE)
     return holds(problem.half_angle_deg - own_deg.max(), with_fast_users)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.errors import InputError
 from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, unit_directions
 from leobp.placement.core.graph import Graph, user_pairs
@@ -55,6 +55,21 @@ class Problem:
     attitude: Floats | None = None  # (2, 3), for `grid`: unit vectors to the nadir, and along the track
 
     def __post_init__(self) -> None:
+        self._check_limits()
+        if self.directions is not None:
+            object.__setattr__(self, "directions", unit_directions(self.directions))
+            self._check_one_for_each_user()
+        elif self.pairs is None or self.labels is None:
+            raise InputError("A problem needs directions, or pairs and labels.")
+        elif self.rule == "cone":
+            raise InputError("rule 'cone' needs directions: a graph does not say where users are.")
+        else:
+            object.__setattr__(self, "pairs", index_pairs(self.pairs, self.size))
+
+        if self.demand_mbps is not None:
+            object.__setattr__(self, "demand_mbps", demands(self.demand_mbps, self.size, self.labels))
+
+    def _check_limits(self) -> None:
         if not 0 < self.cone_angle_deg < 180:
             raise InputError(f"cone_angle_deg is {self.cone_angle_deg}; give 0 < angle < 180.")
         if not is_count(self.capacity):
@@ -63,31 +78,26 @@ class Problem:
             raise InputError(f"max_beams is {self.max_beams!r}; give a whole number from 1.")
         if self.rule not in ("pairwise", "cone"):
             raise InputError(f"rule is {self.rule!r}; give 'pairwise' or 'cone'.")
-        if self.directions is not None:
-            object.__setattr__(self, "directions", unit_directions(self.directions))
-            if self.labels is not None and len(self.labels) != self.size:
-                raise InputError(f"{len(self.labels)} labels for {self.size} users; give one each.")
-            margins = self.user_margins_deg
-            if margins is not None and not (np.shape(margins) == (self.size,) and np.all(np.asarray(margins) >= 0)):
-                raise InputError(f"user_margins_deg needs an angle from 0 for each of {self.size} users.")
-        elif self.pairs is None or self.labels is None:
-            raise InputError("A problem needs directions, or pairs and labels.")
-        elif self.rule == "cone":
-            raise InputError("rule 'cone' needs directions: a graph does not say where users are.")
-        else:
-            object.__setattr__(self, "pairs", index_pairs(self.pairs, self.size))
-        if self.demand_mbps is not None:
-            object.__setattr__(self, "demand_mbps", demands(self.demand_mbps, self.size, self.labels))
         if self.capacity_mbps is not None and not is_rate(self.capacity_mbps):
             raise InputError(f"capacity_mbps is {self.capacity_mbps!r}; give a number above 0.")
+
+    def _check_one_for_each_user(self) -> None:
+        if self.labels is not None and len(self.labels) != self.size:
+            raise InputError(f"{len(self.labels)} labels for {self.size} users; give one each.")
+        if self.user_margins_deg is not None:
+            margins = own_margins_deg(self)
+            if margins.shape != (self.size,) or not np.all(margins >= 0):
+                raise InputError(f"user_margins_deg needs an angle from 0 for each of {self.size} users.")
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]") -> "Problem":
         """Nodes are users, and an edge joins two that may share a beam. A node may have a `demand_mbps`."""
         if graph.is_directed():
             raise InputError("A proximity graph has no direction; pass graph.to_undirected().")
+
         index = {node: number for number, node in enumerate(graph)}
         pairs = np.array([(index[a], index[b]) for a, b in graph.edges()], np.int64)
+
         names: tuple[str, ...] = ("capacity", "max_beams", "capacity_mbps")
         limits = {name: graph.graph[name] for name in names if name in graph.graph}
         if any("demand_mbps" in values for values in graph.nodes.values()):
@@ -127,31 +137,34 @@ class Problem:
     def part(self, users: Ints) -> "Problem":
         """The same problem for some of the users. It needs directions."""
         assert self.directions is not None
-        margins_deg = None if self.user_margins_deg is None else np.asarray(self.user_margins_deg)[users]
+        margins_deg = None if self.user_margins_deg is None else own_margins_deg(self)[users]
         demand = None if self.demand_mbps is None else self.demand_mbps[users]
         return replace(
             self, directions=self.directions[:, users], user_margins_deg=margins_deg, demand_mbps=demand, labels=None
         )
 
     @cached_property
-    def _limits(self) -> tuple[int, Ints | None]:
-        seats = int(min(self.capacity, max(self.size, 1)))
+    def _all_loads(self) -> Ints | None:
         if self.demand_mbps is None or self.capacity_mbps is None or not self.size:
-            return seats, None
-        loads = loads_of(self.demand_mbps, self.capacity_mbps)
-        ascending = np.sort(loads)
-        seats = min(seats, max(int(np.searchsorted(np.cumsum(ascending), ROOM, "right")), 1))
-        return seats, loads if seats > 1 and ascending[-seats:].sum() > ROOM else None
+            return None
+        return loads_of(self.demand_mbps, self.capacity_mbps)
 
-    @property
+    @cached_property
     def seats(self) -> int:
         """The most users that a beam can hold under both capacities."""
-        return self._limits[0]
+        seats = int(min(self.capacity, max(self.size, 1)))
+        if self._all_loads is None:
+            return seats
+        lightest_that_fit = int(np.searchsorted(np.cumsum(np.sort(self._all_loads)), ROOM, "right"))
+        return min(seats, max(lightest_that_fit, 1))
 
-    @property
+    @cached_property
     def loads(self) -> Ints | None:
         """Each user's share of `capacity_mbps`. None if any `seats` users fit a beam, as equal demands do."""
-        return self._limits[1]
+        if self._all_loads is None or self.seats == 1:
+            return None
+        heaviest_beam = np.sort(self._all_loads)[-self.seats :].sum()
+        return self._all_loads if heaviest_beam > ROOM else None
 
     @cached_property
     def vertex_loads(self) -> Ints:
@@ -230,19 +243,17 @@ class Plan:
     feasible: bool | None = None
 
     def _repr_html_(self) -> str:
-        verdict = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}[
-            self.feasible
-        ]
+        verdicts = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}
+        is_optimal = self.feasible and self.beams == self.lower_bound
         rows = {
-            "Beams": f"{self.beams:,}" + " (proven optimal)" * bool(self.feasible and self.beams == self.lower_bound),
+            "Beams": f"{self.beams:,} (proven optimal)" if is_optimal else f"{self.beams:,}",
             "Lower bound": f"{self.lower_bound:,}",
             "Users": f"{len(self.assignment):,}, of them {int(np.sum(self.assignment < 0)):,} unserved",
-            "Checker": verdict,
+            "Checker": verdicts[self.feasible],
             **{name: value for name, value in vars(self.statistics).items() if value is not None},
         }
-        return (
-            "<table>" + "".join(f"<tr><th>{k}</th><td>{escape(str(v))}</td></tr>" for k, v in rows.items()) + "</table>"
-        )
+        lines = [f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows.items()]
+        return f"<table>{''.join(lines)}</table>"
 
     @property
     def beams(self) -> int:
@@ -271,3 +282,15 @@ def renumbered(assignment: Ints) -> Ints:
     served = assignment >= 0
     result[served] = np.unique(assignment[served], return_inverse=True)[1]
     return result
+
+
+def own_margins_deg(problem: Problem) -> Floats:
+    """What each user needs beyond the common margin."""
+    if problem.user_margins_deg is None:
+        return np.zeros(problem.size)
+    return np.asarray(problem.user_margins_deg)
+
+
+def placed_after(beams: Ints, first_number: int) -> Ints:
+    """The same plan, with its beams numbered from there."""
+    return np.where(beams < 0, NONE, beams + first_number)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner, shared
 from leobp.common.random_stream import below, uniform
 from leobp.placement.core.admission import admit, fits, leavers, price
@@ -29,25 +29,37 @@ _MOST_LOADED = 300
 _HEAVINESS = 8.0
 
 # The entries of `Search.counters`.
-WAITING, TOUCHED, AIMED, EPOCH, VISIT, MOVED, STEPS = range(7)
+WAITING = 0  # the lengths of the lists `waiting`, `touched` and `aimed`
+TOUCHED = 1
+AIMED = 2
+EPOCH = 3  # counts the calls of `begin`
+VISIT = 4  # counts the calls of `place`
+MOVED = 5  # the vertices that have left their homes in this epoch, less those that came back
+STEPS = 6  # the work so far
 
 
 class Search(NamedTuple):
     graph: Graph
     beams: Beams
     cones: Cones
+
     weight: Floats  # the price of ejecting a vertex; it grows each time the vertex is placed
     base: Floats  # what it starts from, and grows by
-    home: Ints  # each vertex's beam in the last plan, or -1
+    home: Ints  # each vertex's beam in the last plan, or NONE
     loyalty: float  # added to the weight of a vertex while it is at home
+
     random: Ints
     counters: Ints
-    waiting: Ints
+    waiting: Ints  # the vertices without a beam
+
+    # Scratch.
     near: Ints
     found: Ints
     visited: Ints  # of beams: the visit in which each was last priced
+
+    # The log.
     touched: Ints  # the vertices that moved in this epoch
-    touched_in: Ints
+    touched_in: Ints  # the epoch in which each vertex last moved
     beam_before: Ints
     aimed: Ints  # the beams whose axes changed in this epoch
     aimed_in: Ints
@@ -57,28 +69,33 @@ class Search(NamedTuple):
 def new_search(problem: Problem, seed: int, home: Ints | None = None, loyalty: float = 0) -> Search:
     size = problem.size
     beams, cones = no_beams(problem)
-    waiting, found, visited, touched, touched_in, before, aimed, aimed_in = np.zeros((8, size + 1), np.int64)
-    base = np.ones(size) if problem.loads is None else 1 + _HEAVINESS * beams.load / beams.load.mean()
+    base = np.ones(size)
+    if problem.loads is not None:
+        base += _HEAVINESS * beams.load / beams.load.mean()
+
+    def zeros() -> Ints:
+        return np.zeros(size + 1, np.int64)
+
     return Search(
-        problem.graph,
-        beams,
-        cones,
-        base.copy(),
-        base,
-        np.full(size, -1, np.int64) if home is None else home,
-        float(loyalty),
-        np.random.default_rng(seed).integers(2**62, size=1),
-        np.zeros(7, np.int64),
-        waiting,
-        empty_set(size),
-        found,
-        visited,
-        touched,
-        touched_in,
-        before,
-        aimed,
-        aimed_in,
-        np.zeros_like(cones.axis),
+        graph=problem.graph,
+        beams=beams,
+        cones=cones,
+        weight=base.copy(),
+        base=base,
+        home=np.full(size, NONE, np.int64) if home is None else home,
+        loyalty=float(loyalty),
+        random=np.random.default_rng(seed).integers(2**62, size=1),
+        counters=np.zeros(STEPS + 1, np.int64),
+        waiting=zeros(),
+        near=empty_set(size),
+        found=zeros(),
+        visited=zeros(),
+        touched=zeros(),
+        touched_in=zeros(),
+        beam_before=zeros(),
+        aimed=zeros(),
+        aimed_in=zeros(),
+        axis_before=np.zeros_like(cones.axis),
     )
 
 
@@ -108,6 +125,7 @@ def _copy_axes(source: Floats, target: Floats, beam: int) -> None:
 
 @inner
 def _note_home(search: Search, vertex: int, beam: int, arrives: int) -> None:
+    """`arrives` is 1 for a vertex that joins the beam, and -1 for one that leaves it."""
     if search.home[vertex] == beam:
         search.counters[MOVED] -= arrives
         search.weight[vertex] = max(1.0, search.weight[vertex] + arrives * search.loyalty)
@@ -160,11 +178,13 @@ def undo(search: Search) -> None:
         if beams.of[vertex] >= 0:
             _note_home(search, vertex, beams.of[vertex], -1)
             detach(beams, vertex)
+
     for index in range(search.counters[TOUCHED]):
         vertex = search.touched[index]
         if search.beam_before[vertex] >= 0:
             _note_home(search, vertex, search.beam_before[vertex], 1)
             attach(beams, vertex, search.beam_before[vertex])
+
     for index in range(search.counters[AIMED]):
         _copy_axes(search.axis_before, search.cones.axis, search.aimed[index])
 
@@ -174,7 +194,11 @@ def _cheapest_among(
     search: Search, vertex: int, among: Ints, most: int, temperature: float, limit: float
 ) -> tuple[int, float]:
     """The cheapest beam of the vertex's neighbours in `among`, each price raised by noise."""
-    beams, best, loaded = search.beams, -1, _MOST_LOADED
+    beams = search.beams
+    best = NONE
+    work_for_loaded = _MOST_LOADED
+
+    # Once around the neighbours, from a random one.
     count = neighbours(search.graph, vertex, among, search.found)
     index = below(search.random, count)
     for _ in range(count):
@@ -183,17 +207,21 @@ def _cheapest_among(
         if search.visited[beam] == search.counters[VISIT]:
             continue
         search.visited[beam] = search.counters[VISIT]
+
         if beams.carried[beam] + beams.load[vertex] > ROOM:
-            if loaded < 0:
+            if work_for_loaded < 0:
                 continue
-            loaded -= beams.size[beam] ** 2 // 8 + 1
+            work_for_loaded -= beams.size[beam] ** 2 // 8 + 1
+
         factor = 1 + temperature * uniform(search.random)
         bonus = search.loyalty if search.home[vertex] == beam else 0.0
         cost = price(beams, search.cones, search.near, search.weight, vertex, beam, limit / factor + bonus)
         if cost == 0:
             return beam, 0.0
         if cost < math.inf:
-            best, limit = beam, max(cost - bonus, 0.5) * factor
+            best = beam
+            limit = max(cost - bonus, 0.5) * factor  # even a way home costs something, if others must leave
+
         most -= 1
         if most == 0:
             break
@@ -203,16 +231,21 @@ def _cheapest_among(
 @inner
 def place(search: Search, vertex: int, temperature: float, limit: float) -> bool:
     """Put a vertex into the cheapest beam around it, if one costs less than `limit`."""
-    graph, beams = search.graph, search.beams
+    graph = search.graph
+    beams = search.beams
     search.counters[VISIT] += 1
     search.counters[STEPS] += 1
     spread_row(graph, vertex, search.near)
+
+    # First the beams with a free seat and then, unless one was free of cost, some of all.
     best, limit = _cheapest_among(search, vertex, beams.open_heads, len(beams.of), temperature, limit)
     if limit > 0:
         sparse = graph.degree[vertex] <= _FEW_NEIGHBOURS or search.counters[STEPS] % 16 == 0
         among = beams.served if sparse else beams.heads
         other, _ = _cheapest_among(search, vertex, among, _MOST_FULL_BEAMS, temperature, limit)
-        best = best if other < 0 else other
+        if other >= 0:
+            best = other
+
     if best >= 0:
         _log_axes(search, best)
         count = leavers(beams, search.cones, search.near, search.weight, vertex, best, search.found)
@@ -234,7 +267,8 @@ def take_waiting(search: Search, index: int) -> int:
 @inner
 def gather(search: Search) -> None:
     """Open a beam for as many of the waiting vertices as fit into it."""
-    beams, beam = search.beams, unused_beam(search.beams)
+    beams = search.beams
+    beam = unused_beam(beams)
     for index in range(search.counters[WAITING] - 1, -1, -1):
         vertex = search.waiting[index]
         spread_row(search.graph, vertex, search.near)
@@ -261,5 +295,7 @@ def forget(search: Search, kept: float) -> None:
     for index in range(search.counters[TOUCHED]):
         vertex = search.touched[index]
         beam = search.beams.of[vertex]
-        base = search.base[vertex] + (search.loyalty if beam >= 0 and search.home[vertex] == beam else 0.0)
+        base = search.base[vertex]
+        if beam >= 0 and search.home[vertex] == beam:
+            base += search.loyalty
         search.weight[vertex] = base + (search.weight[vertex] - base) * kept

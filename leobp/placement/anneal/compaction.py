@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
+from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.anneal.chains import WAITING, Search, begin, eject, new_search, seat, undo
 from leobp.placement.core.admission import fits
 from leobp.placement.core.beams import by_user
@@ -12,19 +13,18 @@ from leobp.placement.core.graph import clear_row, neighbours, spread_row
 from leobp.placement.problem import Problem, renumbered
 
 _PASSES = 8
+_RELUCTANCE = 0.98  # a user moves only to a centre that is clearly nearer, or the passes would never settle
 
 
 @inner
 def _away(points: Floats, vertex: int, centres: Floats, beam: int) -> float:
-    gap = 0.0
-    for axis in range(3):
-        gap += (points[vertex, axis] - centres[beam, axis]) ** 2
-    return gap
+    return squared_distance(row_of(points, vertex), row_of(centres, beam))
 
 
 @inner
 def _centre(search: Search, points: Floats, centres: Floats, beam: int) -> None:
-    centres[beam], member = 0.0, search.beams.head[beam]
+    centres[beam] = 0.0
+    member = search.beams.head[beam]
     while member >= 0:
         for axis in range(3):
             centres[beam, axis] += points[member, axis] / search.beams.size[beam]
@@ -43,12 +43,13 @@ def _joins(search: Search, vertex: int, beam: int) -> bool:
 
 @inner
 def _exchange(search: Search, vertex: int, beam: int, partner: int) -> bool:
-    """Move the vertex to the beam, and the partner, unless it is -1, the other way."""
+    """Move the vertex to the beam, and the partner, unless it is NONE, the other way."""
     own = search.beams.of[vertex]
     begin(search)
     eject(search, vertex)
     if partner >= 0:
         eject(search, partner)
+
     done = _joins(search, vertex, beam) and (partner < 0 or _joins(search, partner, own))
     if not done:
         undo(search)
@@ -59,11 +60,14 @@ def _exchange(search: Search, vertex: int, beam: int, partner: int) -> bool:
 @inner
 def _partner(search: Search, points: Floats, centres: Floats, free: Bools, own: int, beam: int, gain: float) -> int:
     """The free member of `beam` that loses least by going to `own`, if that is less than the gain."""
-    best, member = -1, search.beams.head[beam]
+    best = NONE
+    least_loss = gain
+    member = search.beams.head[beam]
     while member >= 0:
         loss = _away(points, member, centres, own) - _away(points, member, centres, beam)
-        if free[member] and loss < gain:
-            best, gain = member, loss
+        if free[member] and loss < least_loss:
+            best = member
+            least_loss = loss
         member = search.beams.following[member]
     return best
 
@@ -71,38 +75,50 @@ def _partner(search: Search, points: Floats, centres: Floats, free: Bools, own: 
 @kernel
 def _compact(search: Search, points: Floats, centres: Floats, free: Bools) -> int:
     """One pass of k-means among valid plans; returns the moves."""
-    beams, moves = search.beams, 0
+    beams = search.beams
     for beam in beams.ids[: beams.used[0]]:
         _centre(search, points, centres, beam)
+
+    moves = 0
     for vertex in range(len(free)):
+        if not free[vertex]:
+            continue
         own = beams.of[vertex]
-        for index in range(neighbours(search.graph, vertex, beams.heads, search.found) if free[vertex] else 0):
+        for index in range(neighbours(search.graph, vertex, beams.heads, search.found)):
             beam = beams.of[search.found[index]]
-            gain = _away(points, vertex, centres, own) * 0.98 - _away(points, vertex, centres, beam)
+            gain = _away(points, vertex, centres, own) * _RELUCTANCE - _away(points, vertex, centres, beam)
             if gain <= 0:
                 continue
-            partner = -1
-            if beams.size[beam] == beams.capacity or not _exchange(search, vertex, beam, -1):
+
+            # It goes alone if it can, and else in exchange.
+            has_moved = beams.size[beam] < beams.capacity and _exchange(search, vertex, beam, NONE)
+            if not has_moved:
                 partner = _partner(search, points, centres, free, own, beam, gain)
-                if partner < 0 or not _exchange(search, vertex, beam, partner):
-                    continue
-            _centre(search, points, centres, own)
-            _centre(search, points, centres, beam)
-            moves += 1
-            break
+                has_moved = partner >= 0 and _exchange(search, vertex, beam, partner)
+            if has_moved:
+                _centre(search, points, centres, own)
+                _centre(search, points, centres, beam)
+                moves += 1
+                break
     return moves
 
 
 def compacted(problem: Problem, assignment: Ints, free: Bools) -> Ints:
     """Exchange the `free` users among the beams of a valid plan."""
-    if problem.directions is None or not (free := free & (assignment >= 0)).any():
+    free = free & (assignment >= 0)
+    if problem.directions is None or not free.any():
         return assignment
-    user, search = problem.graph.user, new_search(problem, 0)
+
+    user = problem.graph.user
+    search = new_search(problem, seed=0)
     adopt(problem.graph, search.beams, search.cones, np.arange(problem.size), renumbered(assignment)[user])
     if np.sum(search.beams.of >= 0) < np.sum(assignment >= 0):  # a cone so tight that it was not found again
         return assignment
-    points, centres = np.ascontiguousarray(problem.directions[-1, user]), np.empty((problem.size + 1, 3))
+
+    points = np.ascontiguousarray(problem.directions[-1, user])
+    centres = np.empty((problem.size + 1, 3))
     for _ in range(_PASSES):
-        if _compact(search, points, centres, free[user]) <= free.sum() / 100:
+        moves = _compact(search, points, centres, free[user])
+        if moves <= free.sum() / 100:
             break
     return by_user(problem, search.beams.of)

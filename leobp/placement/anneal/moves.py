@@ -6,7 +6,7 @@ noise on the prices that steer the chain.
 
 import math
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import NONE, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.random_stream import below
 from leobp.placement.anneal.chains import (
@@ -22,15 +22,19 @@ from leobp.placement.anneal.chains import (
 )
 
 _DRAWS = 4
-_CHAIN, _CHAIN_PER_USER = 150, 20
+# The placements that a chain may take, and more for each user of the dissolved beam.
+_CHAIN = 150
+_CHAIN_PER_USER = 20
 _CLOSING_STEPS = 50
-_MEMORY = 0.9
+_MEMORY = 0.9  # the share of its gained weight that a vertex keeps after a move
 
 
 @inner
 def small_beam(search: Search, component: Ints, surplus: Ints) -> int:
     """The smallest of a few random beams, from components that are above their bounds."""
-    beams, best, draws = search.beams, -1, _DRAWS
+    beams = search.beams
+    best = NONE
+    draws = _DRAWS
     while draws:
         beam = beams.ids[below(search.random, beams.used[0])]
         if surplus[component[beams.head[beam]]] > 0:
@@ -54,20 +58,26 @@ def _reopen(search: Search, temperature: float) -> None:
 @kernel
 def anneal(search: Search, component: Ints, surplus: Ints, steps: int, temperature: float) -> None:
     """Search for `steps` placements, or until no component has a `surplus` over its bound."""
-    beams, end = search.beams, search.counters[STEPS] + steps
-    wanted = 0
+    beams = search.beams
+    end = search.counters[STEPS] + steps
+    to_save = 0
     for spare in surplus:
-        wanted += spare
-    while wanted and search.counters[STEPS] < end:
+        to_save += spare
+
+    while to_save and search.counters[STEPS] < end:
         beam = small_beam(search, component, surplus)
-        part, before = component[beams.head[beam]], beams.used[0]
+        part = component[beams.head[beam]]
+        beams_before = beams.used[0]
         length = min(_CHAIN + _CHAIN_PER_USER * beams.size[beam], steps + beams.size[beam])
+
         begin(search)
         dissolve(search, beam)
         run_chain(search, length, temperature, math.inf)
         _reopen(search, temperature)
         if search.counters[WAITING]:
             undo(search)
-        surplus[part] -= before - beams.used[0]
-        wanted -= before - beams.used[0]
+
+        saved = beams_before - beams.used[0]
+        surplus[part] -= saved
+        to_save -= saved
         forget(search, _MEMORY)

@@ -8,32 +8,58 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.common.machine import usable_cores
-from leobp.placement.anneal.chains import new_search
+from leobp.placement.anneal.chains import Search, new_search
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
 from leobp.placement.bound.branching import finish
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.proof import Proof, exact_cliques
-from leobp.placement.core.beams import by_user, no_beams
+from leobp.placement.bound.proof import Proof, exact_cliques, greedy_beams_per_component
+from leobp.placement.core.beams import by_user
 from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.problem import Problem
 
-# Each round's share of the search, its temperature, and its share of the work on the bound.
-_ROUNDS = ((0.04, 1.0, 0.1), (0.12, 1.0, 0.2), (0.24, 0.8, 0.3), (0.3, 0.5, 0.4), (0.3, 0.25, 0.0))
-# From the last plan, the savings that move few users come first: the middle figure is a share of `moves_per_beam`.
-_STABLE_ROUNDS = ((0.15, 0.25, 0.3), (0.2, 0.5, 0.3), (0.35, 1.0, 0.4))
+
+class _Round(NamedTuple):
+    of_search: float  # its share of the work on the plan
+    of_bound: float
+    temperature: float
+
+
+class _StableRound(NamedTuple):
+    of_search: float
+    of_bound: float
+    of_moves: float  # its share of `moves_per_beam`, so that the savings that move few users come first
+
+
+_ROUNDS = (
+    _Round(of_search=0.04, of_bound=0.1, temperature=1.0),
+    _Round(of_search=0.12, of_bound=0.2, temperature=1.0),
+    _Round(of_search=0.24, of_bound=0.3, temperature=0.8),
+    _Round(of_search=0.3, of_bound=0.4, temperature=0.5),
+    _Round(of_search=0.3, of_bound=0.0, temperature=0.25),
+)
+_STABLE_ROUNDS = (
+    _StableRound(of_search=0.15, of_bound=0.3, of_moves=0.25),
+    _StableRound(of_search=0.2, of_bound=0.3, of_moves=0.5),
+    _StableRound(of_search=0.35, of_bound=0.4, of_moves=1.0),
+)
 _STEPS_PER_USER = 40
 _FULL_EFFORT_USERS = 3_000
+
 # From half the default effort, a small problem that is still open is searched once more, and then branched on.
-_OVERTIME = 1.0
-_MOST_TO_FINISH, _MOST_MEMBERS, _BRANCHING_WORK = 600, 600, 1_200_000
+_LEAST_EFFORT_TO_FINISH = 0.5
+_MOST_USERS_TO_FINISH = 600
+_MOST_MEMBERS = 600  # of all cliques together
+_BRANCHING_WORK = 1_200_000
+
 # Below this size, starting a thread costs more than it saves.
 _LEAST_FOR_THREADS = 400
 
@@ -49,14 +75,18 @@ class Annealed:
         return by_user(problem, self.presolved.merge(self.beam_of_vertex))
 
     @property
+    def solved_by(self) -> str:
+        return "annealing" if self.searched else "presolve"
+
+    @property
     def lower_bound(self) -> int:
         return self.presolved.fixed_beams + int(self.bounds.sum())
 
 
 def _steps(users: int, effort: float) -> float:
-    # The second term lets small problems, where steps are cheap, be searched to the end.
     # Past a few thousand users, the greedy start is close to the bound and steps gain little.
     users = min(users, math.isqrt(users * _FULL_EFFORT_USERS))
+    # The second term lets small problems, where steps are cheap, be searched to the end.
     return effort * (_STEPS_PER_USER * users + min(200 * users, 30_000))
 
 
@@ -65,6 +95,7 @@ def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: 
         first()
         second()
         return
+
     with ThreadPoolExecutor(1) as pool:
         beside = pool.submit(second)
         first()
@@ -73,44 +104,64 @@ def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: 
 
 def _finish(problem: Problem, result: Annealed, part: int, effort: float) -> None:
     """Save a component's last beam, or prove that it is needed."""
-    vertices = np.flatnonzero(result.presolved.component == part)
-    if found := exact_cliques(problem, vertices, result.presolved.left, int(_MOST_MEMBERS * math.sqrt(effort))):
-        work = int(effort * _BRANCHING_WORK / max(len(found[1].members), 300))
-        plan, optimum = finish(CliqueModel(*found, problem.seats), int(result.bounds[part]) + 1, work)
-        result.bounds[part] = max(result.bounds[part], optimum)
-        if plan is not None:
-            result.beam_of_vertex[vertices] = np.unique(result.beam_of_vertex[vertices])[plan]
+    vertices = result.presolved.vertices_of(part)
+    found = exact_cliques(problem, vertices, result.presolved.left, int(_MOST_MEMBERS * math.sqrt(effort)))
+    if found is None:
+        return
+
+    model = CliqueModel(*found, problem.seats)
+    work = int(effort * _BRANCHING_WORK / max(len(model.cliques.members), 300))
+    plan, optimum = finish(model, int(result.bounds[part]) + 1, work)
+
+    result.bounds[part] = max(result.bounds[part], optimum)
+    if plan is not None:
+        numbers_in_use = np.unique(result.beam_of_vertex[vertices])
+        result.beam_of_vertex[vertices] = numbers_in_use[plan]
+
+
+def _open_users(presolved: Presolved, surplus: Ints) -> int:
+    """Those in components that have more beams than their bounds."""
+    component = presolved.component
+    return int(np.sum(surplus[component[component >= 0]] > 0))
+
+
+def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort: float) -> None:
+    for one in _ROUNDS:
+        beams = presolved.beams_per_component(search.beams)
+        surplus = beams - proof.bounds
+        users = _open_users(presolved, surplus)
+        if not users:
+            return
+
+        steps = math.ceil(one.of_search * _steps(users, effort))
+        improve_plan = partial(anneal, search, presolved.component, surplus, steps, one.temperature)
+        if one.of_bound:
+            _side_by_side(improve_plan, partial(proof.advance, one.of_bound, beams), users)
+        else:
+            improve_plan()
 
 
 def anneal_afresh(problem: Problem, seed: int, effort: float) -> Annealed:
     presolved = presolve(problem)
     if not presolved.left.any():
         return Annealed(presolved, presolved.component, np.empty(0, np.int64), searched=False)
-    proof, search = Proof(problem, presolved, effort), new_search(problem, seed)
-    order = presolved.by_degree(problem.graph)
-    lowest_degree_first(problem.graph, search.beams, search.cones, order)
-    sizes = np.bincount(presolved.component[order])
-    for search_share, temperature, bound_share in _ROUNDS:
-        beams = presolved.beams_per_component(search.beams)
-        surplus = beams - proof.bounds
-        users = int(sizes[surplus > 0].sum())
-        if not users:
-            break
-        steps = math.ceil(search_share * _steps(users, effort))
-        _side_by_side(
-            partial(anneal, search, presolved.component, surplus, steps, temperature),
-            partial(proof.advance, bound_share, beams),
-            users if bound_share else 0,
-        )
-    small, surplus = (
-        problem.size <= _MOST_TO_FINISH and effort >= 0.5,
-        presolved.beams_per_component(search.beams) - proof.bounds,
-    )
-    if small and (users := int(sizes[surplus > 0].sum())):
-        anneal(search, presolved.component, surplus, math.ceil(_OVERTIME * _steps(users, effort)), 1.0)
+
+    proof = Proof(problem, presolved, effort)
+    search = new_search(problem, seed)
+    lowest_degree_first(problem.graph, search.beams, search.cones, presolved.by_degree(problem.graph))
+    _search_in_rounds(presolved, search, proof, effort)
+
+    # It shares its arrays with the search and the proof.
     result = Annealed(presolved, search.beams.of, proof.bounds, searched=True)
-    if small and problem.rule == "pairwise" and problem.loads is None:
-        for part in np.flatnonzero(presolved.beams_per_component(search.beams) - proof.bounds == 1).tolist():
+    if problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
+        return result
+
+    surplus = presolved.beams_per_component(search.beams) - proof.bounds
+    users = _open_users(presolved, surplus)
+    if users:
+        anneal(search, presolved.component, surplus, math.ceil(_steps(users, effort)), 1.0)
+    if problem.rule == "pairwise" and problem.loads is None:
+        for part in np.flatnonzero(surplus == 1).tolist():
             _finish(problem, result, part, effort)
     return result
 
@@ -119,17 +170,16 @@ def anneal_from(problem: Problem, previous: Ints, moves_per_beam: float, seed: i
     """A plan near `previous`, and a bound. Presolve would move users, so only the bound uses it."""
     presolved = presolve(problem)
     proof = Proof(problem, presolved, effort)
-    greedy, cones = no_beams(problem)
-    lowest_degree_first(problem.graph, greedy, cones, presolved.by_degree(problem.graph))
+    enough = greedy_beams_per_component(problem, presolved)
+
     search = repaired(problem, previous, moves_per_beam, seed)
-    whole = np.zeros(problem.size, np.int64)
-    for share, allowed, bound_share in _STABLE_ROUNDS:
+    one_component = np.zeros(problem.size, np.int64)
+    for one in _STABLE_ROUNDS:
         surplus = search.beams.used - proof.total
-        steps = math.ceil(share * _steps(problem.size, effort))
-        _side_by_side(
-            partial(economise, search, whole, surplus, steps, allowed * moves_per_beam),
-            partial(proof.advance, bound_share, presolved.beams_per_component(greedy)),
-            problem.size,
-        )
-    moved = by_user(problem, (search.beams.of != search.home).astype(np.int64)) > 0
-    return compacted(problem, by_user(problem, search.beams.of), moved), proof.total
+        steps = math.ceil(one.of_search * _steps(problem.size, effort))
+        improve_plan = partial(economise, search, one_component, surplus, steps, one.of_moves * moves_per_beam)
+        _side_by_side(improve_plan, partial(proof.advance, one.of_bound, enough), problem.size)
+
+    assignment = by_user(problem, search.beams.of)
+    has_moved = assignment != by_user(problem, search.home)
+    return compacted(problem, assignment, has_moved), proof.total

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import NONE, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.random_stream import below
 from leobp.placement.anneal.chains import (
@@ -27,32 +27,42 @@ from leobp.placement.problem import Problem, renumbered
 
 # A user comes in for others that are worth less than this many times as much, noise included.
 _ONE_LEAVER = 1.5
+_NOBODY_LEAVES = 0.5  # less than any user is worth
+_TEMPERATURE = 0.4
+_RELOCATING_ONE_IN = 4
 
 
 @inner
 def _gain(search: Search) -> float:
+    """Of this epoch."""
     gain = 0.0
     for index in range(search.counters[TOUCHED]):
         vertex = search.touched[index]
-        gain += search.weight[vertex] * (int(search.beams.of[vertex] >= 0) - int(search.beam_before[vertex] >= 0))
+        if search.beams.of[vertex] >= 0:
+            gain += search.weight[vertex]
+        if search.beam_before[vertex] >= 0:
+            gain -= search.weight[vertex]
     return gain
 
 
 @inner
 def _worth(search: Search, beam: int) -> float:
-    total, member = 0.0, search.beams.head[beam]
+    total = 0.0
+    member = search.beams.head[beam]
     while member >= 0:
-        total, member = total + search.weight[member], search.beams.following[member]
+        total += search.weight[member]
+        member = search.beams.following[member]
     return total
 
 
 @inner
 def _relocate(search: Search, vertex: int, vertices: Ints, around: Ints) -> None:
-    """Move a small beam to an unserved vertex, unless that serves less."""
+    """Move the poorer of two random beams to an unserved vertex, and fill it with unserved neighbours."""
     beams = search.beams
     first = beams.ids[below(search.random, beams.used[0])]
     second = beams.ids[below(search.random, beams.used[0])]
     dissolve(search, first if _worth(search, first) < _worth(search, second) else second)
+
     beam = unused_beam(beams)
     seat(search, vertex, beam)
     count = neighbours(search.graph, vertex, vertices, around)
@@ -72,36 +82,49 @@ def _serve_more(search: Search, steps: int, missing: float, vertices: Ints, arou
     while search.counters[STEPS] < steps and missing > 0:
         search.counters[STEPS] += 1
         vertex = below(search.random, len(search.beams.of))
-        if search.beams.of[vertex] < 0:
-            begin(search)
-            if below(search.random, 4):
-                place(search, vertex, 0.4, _ONE_LEAVER * search.weight[vertex])
-            else:
-                _relocate(search, vertex, vertices, around)
-            for index in range(search.counters[TOUCHED]):
-                if search.beams.of[search.touched[index]] < 0:
-                    place(search, search.touched[index], 0.0, 0.5)
-            if _gain(search) < 0:
-                undo(search)
-            else:
-                missing -= _gain(search)
+        if search.beams.of[vertex] >= 0:
+            continue
+
+        begin(search)
+        if below(search.random, _RELOCATING_ONE_IN):
+            place(search, vertex, _TEMPERATURE, _ONE_LEAVER * search.weight[vertex])
+        else:
+            _relocate(search, vertex, vertices, around)
+
+        # Those who lost their beams may find free seats.
+        for index in range(search.counters[TOUCHED]):
+            if search.beams.of[search.touched[index]] < 0:
+                place(search, search.touched[index], 0.0, _NOBODY_LEAVES)
+
+        gain = _gain(search)
+        if gain < 0:
+            undo(search)
+        else:
+            missing -= gain
 
 
 def within_limit(problem: Problem, assignment: Ints, seed: int = 0, effort: float = 0) -> Ints:
-    """Cut a valid plan down to `max_beams`: keep the fullest beams, fill them, and search on."""
+    """Cut a valid plan down to `max_beams`: keep the worthiest beams, fill them, and search on."""
     assignment = renumbered(assignment)
-    limit, sizes = problem.max_beams, np.bincount(assignment[assignment >= 0])
-    if limit is None or len(sizes) <= limit:
+    limit = problem.max_beams
+    if limit is None or assignment.max(initial=NONE) < limit:
         return assignment
-    graph, search = problem.graph, new_search(problem, seed)
-    worth = search.weight[:] = worth_of(problem.demand_mbps, problem.size)[graph.user]
+
+    graph = problem.graph
+    worth = worth_of(problem.demand_mbps, problem.size)[graph.user]
+    search = new_search(problem, seed)
+    search.weight[:] = worth
+
     beam = assignment[graph.user]
-    rank = np.argsort(np.argsort(-np.bincount(beam, worth), kind="stable"))[beam]
+    by_worth = np.argsort(-np.bincount(beam, worth), kind="stable")
+    rank = np.argsort(by_worth)[beam]
     order = heaviest_first(by_degree(graph), worth)
-    adopt(graph, search.beams, search.cones, order, np.where(rank < limit, rank, -1))
+    adopt(graph, search.beams, search.cones, order, np.where(rank < limit, rank, NONE))
     best_fit(graph, search.beams, search.cones, order[search.beams.of[order] < 0], limit)
+
     if effort:
         steps = math.ceil(effort * 30 * (problem.size + 50))
-        missing = worth[order[: limit * problem.seats]].sum() - worth[search.beams.of >= 0].sum()
+        at_best = worth[order[: limit * problem.seats]].sum()
+        missing = at_best - worth[search.beams.of >= 0].sum()
         _serve_more(search, steps, missing, everyone(graph), np.empty(problem.size, np.int64))
     return renumbered(by_user(problem, search.beams.of))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import Ints, run_starts
 from leobp.common.compiled import kernel
 from leobp.placement.anneal.chains import (
     MOVED,
@@ -19,34 +19,36 @@ from leobp.placement.anneal.chains import (
     wait,
 )
 from leobp.placement.anneal.moves import small_beam
-from leobp.placement.core.bits import empty_set
+from leobp.placement.core.bits import add, discard, empty_set
 from leobp.placement.core.construction import adopt, by_degree
 from leobp.placement.core.graph import Graph, count_neighbours
 from leobp.placement.problem import Problem, renumbered
 
 _LOYALTY = 4.0
-_CHAIN, _CHAIN_PER_USER = 20, 4
-_MEMORY = 0.0
-_SAVING_CHAIN, _SAVING_MEMORY = 50, 0.7
 _TEMPERATURE = 1.0
+
+# The placements of a chain, and the share of its gained weight that a vertex keeps after it.
+_REPAIR_CHAIN = 20
+_REPAIR_MEMORY = 0.0
+_SAVING_CHAIN = 50
+_SAVING_CHAIN_PER_USER = 4
+_SAVING_MEMORY = 0.7
 
 
 @kernel
-def _conflicts(graph: Graph, home: Ints, order: Ints) -> Ints:
+def _conflicts(graph: Graph, by_home: Ints, start: Ints) -> Ints:
     """How many members of its last beam each vertex can no longer be with."""
-    result, inside = np.zeros(len(home), np.int64), empty_set(len(home))
-    low = 0
-    for high in range(1, len(home) + 1):
-        if high < len(home) and home[order[high]] == home[order[low]]:
-            continue
-        for vertex in order[low:high]:
-            inside[vertex >> 6] |= 1 << (vertex & 63)
-        for vertex in order[low:high]:
-            result[vertex] = high - low - count_neighbours(graph, vertex, inside)
-        for vertex in order[low:high]:
-            inside[vertex >> 6] = 0
-        low = high
-    return result
+    conflicts = np.zeros(len(by_home), np.int64)
+    inside = empty_set(len(by_home))
+    for beam in range(len(start) - 1):
+        members = by_home[start[beam] : start[beam + 1]]
+        for vertex in members:
+            add(inside, vertex)
+        for vertex in members:
+            conflicts[vertex] = len(members) - count_neighbours(graph, vertex, inside)
+        for vertex in members:
+            discard(inside, vertex)
+    return conflicts
 
 
 @kernel
@@ -55,14 +57,15 @@ def _repair(search: Search, order: Ints, moves_per_beam: float) -> None:
     for vertex in order:
         if search.beams.of[vertex] >= 0:
             continue
+
         for allowed in (0.0, min(moves_per_beam, 1.0)):
             begin(search)
             wait(search, vertex)
-            run_chain(search, _CHAIN, _TEMPERATURE, allowed)
+            run_chain(search, _REPAIR_CHAIN, _TEMPERATURE, allowed)
             placed = search.counters[WAITING] == 0 and search.counters[MOVED] <= allowed
             if not placed:
                 undo(search)
-            forget(search, _MEMORY)
+            forget(search, _REPAIR_MEMORY)
             if placed:
                 break
         else:
@@ -76,7 +79,10 @@ def repaired(problem: Problem, previous: Ints, moves_per_beam: float, seed: int)
     graph = problem.graph
     home = renumbered(previous)[graph.user]
     search = new_search(problem, seed, home, _LOYALTY)
-    order = np.argsort(_conflicts(graph, home, np.argsort(home)), kind="stable")
+
+    # Those with the fewest conflicts go home first, and so the fewest have to leave.
+    by_home = np.argsort(home)
+    order = np.argsort(_conflicts(graph, by_home, run_starts(home[by_home])), kind="stable")
     adopt(graph, search.beams, search.cones, order, home)
     search.weight[search.beams.of >= 0] += _LOYALTY
     _repair(search, by_degree(graph), moves_per_beam)
@@ -86,16 +92,20 @@ def repaired(problem: Problem, previous: Ints, moves_per_beam: float, seed: int)
 @kernel
 def economise(search: Search, whole: Ints, surplus: Ints, steps: int, moves_per_beam: float) -> None:
     """Dissolve beams where that lowers the energy; `whole` puts every vertex in component 0."""
-    beams, end = search.beams, search.counters[STEPS] + steps
+    beams = search.beams
+    end = search.counters[STEPS] + steps
     while surplus[0] > 0 and search.counters[STEPS] < end:
         beam = small_beam(search, whole, surplus)
-        before, length = beams.used[0], _SAVING_CHAIN + _CHAIN_PER_USER * beams.size[beam]
+        before = beams.used[0]
+        length = _SAVING_CHAIN + _SAVING_CHAIN_PER_USER * beams.size[beam]
         search.counters[STEPS] += 1
+
         begin(search)
         dissolve(search, beam)
         run_chain(search, length, _TEMPERATURE, moves_per_beam + 2)
         if search.counters[WAITING]:
             gather(search)
+
         saved = before - beams.used[0]
         if search.counters[WAITING] or search.counters[MOVED] > saved * moves_per_beam:
             undo(search)

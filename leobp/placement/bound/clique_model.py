@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.sets import Sets
+from leobp.common.arrays import Floats, Ints, rank_in_run
+from leobp.common.sets import Sets, starts_of
 from leobp.placement.bound.groups import Groups
 from leobp.placement.core.highs import Rows
 from leobp.placement.problem import renumbered
@@ -29,46 +29,66 @@ class CliqueModel:
     @cached_property
     def owner(self) -> Ints:
         """The clique of each flow."""
-        return np.repeat(np.arange(self.count), np.diff(self.cliques.start))
+        return self.cliques.owner
 
     def rows(self) -> Rows:
-        """The first say that each group is served."""
-        size, member, owner, count = self.groups.size, self.cliques.members, self.owner, self.count
-        rows, flows, every = Rows(), np.arange(len(member)), np.arange(count)
-        rows.add(len(size), size, size, (member, count + flows, 1))
-        rows.add(count, -np.inf, 0, (owner, count + flows, 1), (every, every, -self.capacity))
-        each = np.minimum(size[member], self.capacity)
-        rows.add(len(member), -np.inf, 0, (flows, count + flows, 1), (flows, owner, -each))
+        size = self.groups.size
+        member = self.cliques.members
+        cliques = np.arange(self.count)
+        flows = np.arange(len(member))
+        flow_column = self.count + flows
+        rows = Rows()
+
+        # Each group is served. These rows come first, since their duals are the groups' weights.
+        rows.add(len(size), size, size, (member, flow_column, 1))
+        # A clique takes no more users than its beams have seats,
+        rows.add(self.count, -np.inf, 0, (self.owner, flow_column, 1), (cliques, cliques, -self.capacity))
+        # and no more of one group than its beams could hold, which tightens the relaxation.
+        per_beam = np.minimum(size[member], self.capacity)
+        rows.add(len(member), -np.inf, 0, (flows, flow_column, 1), (flows, self.owner, -per_beam))
         return rows
 
     def encode(self, beam_of_user: Ints) -> Floats:
-        member, owner, count = self.cliques.members, self.owner, len(self.cliques.start) - 1
-        values = np.zeros(count + len(member))
+        member = self.cliques.members
+        values = np.zeros(self.count + len(member))
         for beam in np.unique(beam_of_user):
             taken = np.bincount(self.groups.of[beam_of_user == beam], minlength=len(self.groups.size))
-            clique = int(np.argmax(np.bincount(owner, taken[member])))
-            inside = np.arange(self.cliques.start[clique], self.cliques.start[clique + 1])
+            clique = int(np.argmax(np.bincount(self.owner, taken[member])))  # the first that holds the whole beam
+            flows = np.arange(self.cliques.start[clique], self.cliques.start[clique + 1])
             values[clique] += 1
-            values[count + inside] += taken[member[inside]]
+            values[self.count + flows] += taken[member[flows]]
         return values
+
+    def _route(self, beams: Ints, member: Ints, owner: Ints) -> Ints | None:
+        """The users that go from each of these members to its clique; None if some find no seat."""
+        size = self.groups.size
+        group_nodes = np.arange(len(size))
+        clique_nodes = len(size) + np.arange(self.count)
+        sink = len(size) + self.count
+        source = sink + 1
+
+        tails = np.concatenate([np.full(len(size), source), member, clique_nodes]).astype(np.int32)
+        heads = np.concatenate([group_nodes, clique_nodes[owner], np.full(self.count, sink)]).astype(np.int32)
+        room = np.concatenate([size, size[member], beams * self.capacity]).astype(np.int32)
+        result = maximum_flow(sparse.csr_array((room, (tails, heads)), shape=(source + 1, source + 1)), source, sink)
+        if result.flow_value < size.sum():
+            return None
+        return np.asarray(result.flow[member, clique_nodes[owner]]).ravel()
 
     def decode(self, beams: Ints) -> Ints | None:
         """Route whole users into the cliques that have beams, and cut each into its beams."""
-        size, used = self.groups.size, beams[self.owner] > 0
-        member, owner = self.cliques.members[used], self.owner[used]
-        groups, sink = len(size), len(size) + len(beams)
-        tails = np.concatenate([np.full(groups, sink + 1), member, groups + np.arange(len(beams))])
-        heads = np.concatenate([np.arange(groups), groups + owner, np.full(len(beams), sink)])
-        room = np.concatenate([size, size[member], beams * self.capacity]).astype(np.int32)
-        network = sparse.csr_array((room, (tails.astype(np.int32), heads.astype(np.int32))), shape=(sink + 2, sink + 2))
-        result = maximum_flow(network, sink + 1, sink)
-        if result.flow_value < size.sum():
+        has_beams = beams[self.owner] > 0
+        member = self.cliques.members[has_beams]
+        owner = self.owner[has_beams]
+        flow = self._route(beams, member, owner)
+        if flow is None:
             return None
-        flow = np.asarray(result.flow[member, groups + owner]).ravel()
-        clique = np.repeat(owner, flow)  # one entry per user, ascending
-        seat = np.arange(len(clique)) - np.searchsorted(clique, clique)
-        beam = (np.cumsum(beams) - beams)[clique] + seat // self.capacity
+
+        # One entry for each seat that is taken.
+        clique = np.repeat(owner, flow)
+        group = np.repeat(member, flow)
+        beam = starts_of(beams)[clique] + rank_in_run(clique) // self.capacity
+
         assignment = np.empty(len(clique), np.int64)
-        by_group = np.argsort(np.repeat(member, flow), kind="stable")
-        assignment[np.argsort(self.groups.of, kind="stable")] = beam[by_group]
+        assignment[np.argsort(self.groups.of, kind="stable")] = beam[np.argsort(group, kind="stable")]
         return renumbered(assignment)

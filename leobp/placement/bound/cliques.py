@@ -4,20 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import NONE, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.sets import Sets
-from leobp.placement.core.bits import count_ones, empty_set, lowest_one
+from leobp.placement.core.bits import add, count_ones, discard, empty_set, has, lowest_one
 from leobp.placement.core.graph import Graph, clear_row, spread_row
+
+_WORK_PER_MEMBER = 150
+_GAVE_UP = -1
 
 
 class _Stack(NamedTuple):
     """The search around one vertex, over the words of that vertex's row alone."""
 
     rows: Ints  # (local vertices, words)
-    candidates: Ints  # (depth, words)
-    excluded: Ints
-    branches: Ints
+    # Sets of local vertices, each of shape (depth, words).
+    candidates: Ints  # those that could extend the clique
+    excluded: Ints  # those that could too, but whose cliques have all been listed
+    branches: Ints  # the candidates that are still to be tried
     clique: Ints  # local vertices
     length: Ints  # of the clique at each depth
     work: Ints  # one entry: what is left of the budget
@@ -26,54 +30,57 @@ class _Stack(NamedTuple):
 @inner
 def _choose_branches(stack: _Stack, depth: int, words: int) -> bool:
     """Pick the pivot, and take in the candidates that fit all others. True at a maximal clique."""
-    candidates, excluded = stack.candidates[depth], stack.excluded[depth]
+    candidates = stack.candidates[depth]
+    excluded = stack.excluded[depth]
+    branches = stack.branches[depth]
     total = 0
     for word in range(words):
         total += count_ones(candidates[word])
-        stack.branches[depth, word] = 0
-    pivot, most, before = -1, -1, stack.length[depth]
+        branches[word] = 0
+
+    # The pivot is the vertex that fits most candidates, short of all.
+    pivot = NONE
+    most = -1
+    length_before = stack.length[depth]
     for word in range(words):
         bits = candidates[word] | excluded[word]
         while bits:
-            lane = lowest_one(bits)
+            vertex = (word << 6) + lowest_one(bits)
             bits &= bits - 1
-            vertex, shared = (word << 6) + lane, 0
+
+            fitting = 0
             for other in range(words):
-                shared += count_ones(stack.rows[vertex, other] & candidates[other])
+                fitting += count_ones(stack.rows[vertex, other] & candidates[other])
             stack.work[0] -= words + 2
-            if shared == total:
-                if (excluded[word] >> lane) & 1:
+
+            if fitting == total:
+                if has(excluded, vertex):  # every clique from here on was listed with it
                     return False
                 stack.clique[stack.length[depth]] = vertex
                 stack.length[depth] += 1
-            elif shared > most:
-                pivot, most = vertex, shared
-    if stack.length[depth] - before == total:
+            elif fitting > most:
+                pivot = vertex
+                most = fitting
+    if stack.length[depth] - length_before == total:
         return True
-    for index in range(before, stack.length[depth]):
+
+    for index in range(length_before, stack.length[depth]):
         vertex = stack.clique[index]
-        candidates[vertex >> 6] &= ~(1 << (vertex & 63))
+        discard(candidates, vertex)
         for word in range(words):
             excluded[word] &= stack.rows[vertex, word]
-    if not ((candidates[pivot >> 6] | excluded[pivot >> 6]) >> (pivot & 63)) & 1:
-        return _choose_again(stack, depth, words)
+
+    if not has(candidates, pivot) and not has(excluded, pivot):  # it has just dropped out: take the first candidate
+        word = 0
+        while candidates[word] == 0:
+            word += 1
+        pivot = (word << 6) + lowest_one(candidates[word])
+
+    # A maximal clique holds the pivot, or a vertex that does not fit it.
     for word in range(words):
-        stack.branches[depth, word] = candidates[word] & ~stack.rows[pivot, word]
-    stack.branches[depth, pivot >> 6] |= candidates[pivot >> 6] & (1 << (pivot & 63))
-    return False
-
-
-@inner
-def _choose_again(stack: _Stack, depth: int, words: int) -> bool:
-    """Branch around the first candidate, the best pivot having dropped out."""
-    candidates = stack.candidates[depth]
-    word = 0
-    while candidates[word] == 0:
-        word += 1
-    pivot = (word << 6) + lowest_one(candidates[word])
-    for other in range(words):
-        stack.branches[depth, other] = candidates[other] & ~stack.rows[pivot, other]
-    stack.branches[depth, word] |= 1 << (pivot & 63)
+        branches[word] = candidates[word] & ~stack.rows[pivot, word]
+    if has(candidates, pivot):
+        add(branches, pivot)
     return False
 
 
@@ -83,14 +90,16 @@ def _descend(stack: _Stack, depth: int, words: int) -> bool:
     for word in range(words):
         bits = stack.branches[depth, word]
         if bits:
-            bit = bits & -bits
+            bit = bits & -bits  # the lowest
             vertex = (word << 6) + lowest_one(bits)
             stack.branches[depth, word] ^= bit
             stack.candidates[depth, word] ^= bit
+
             for other in range(words):
                 row = stack.rows[vertex, other]
                 stack.candidates[depth + 1, other] = stack.candidates[depth, other] & row
                 stack.excluded[depth + 1, other] = stack.excluded[depth, other] & row
+
             stack.excluded[depth, word] |= bit
             stack.clique[stack.length[depth]] = vertex
             stack.length[depth + 1] = stack.length[depth] + 1
@@ -114,10 +123,12 @@ def _begin(graph: Graph, stack: _Stack, root: int, spread: Ints) -> None:
                 stack.candidates[0, word] |= 1 << lane
             else:
                 stack.excluded[0, word] |= 1 << lane
+
             spread_row(graph, vertex, spread)
             for other in range(words):
                 stack.rows[(word << 6) + lane, other] = spread[graph.word[first + other]]
             clear_row(graph, vertex, spread)
+
     stack.work[0] -= 3 * words * graph.degree[root]
     stack.length[0] = 0
 
@@ -130,12 +141,13 @@ def _enumerate(graph: Graph, stack: _Stack, start: Ints, members: Ints) -> int:
         first = graph.start[root]
         words = graph.start[root + 1] - first
         _begin(graph, stack, root, spread)
+
         depth = 0
         while depth >= 0:
             if _choose_branches(stack, depth, words):
                 end = start[count] + stack.length[depth]
                 if end > len(members):
-                    return -1
+                    return _GAVE_UP
                 for index in range(stack.length[depth]):
                     local = stack.clique[index]
                     vertex = (graph.word[first + (local >> 6)] << 6) + (local & 63)
@@ -143,7 +155,8 @@ def _enumerate(graph: Graph, stack: _Stack, start: Ints, members: Ints) -> int:
                 count += 1
                 start[count] = end
             if stack.work[0] < 0:
-                return -1
+                return _GAVE_UP
+
             while depth >= 0 and not _descend(stack, depth, words):
                 depth -= 1
             if depth >= 0:
@@ -153,16 +166,27 @@ def _enumerate(graph: Graph, stack: _Stack, start: Ints, members: Ints) -> int:
 
 def maximal_cliques(graph: Graph, most_members: int) -> Sets | None:
     """Every maximal clique, or None if they hold more than `most_members` together."""
-    work = 150 * most_members
-    lengths = np.diff(graph.start)
-    if 3 * int(lengths @ graph.degree) > work:
+    work = _WORK_PER_MEMBER * most_members
+    row_lengths = np.diff(graph.start)
+    if 3 * int(row_lengths @ graph.degree) > work:  # loading the neighbours alone would use it up
         return None
-    words, depth = int(lengths.max()), int(graph.degree.max()) + 3
-    candidates, excluded, branches = np.empty((3, depth, words), np.int64)
-    clique, length = np.empty((2, depth), np.int64)
-    rows = np.empty((words * 64, words), np.int64)
-    stack = _Stack(rows, candidates, excluded, branches, clique, length, np.array([work]))
-    start, members = np.empty(most_members + 1, np.int64), np.empty(most_members, np.int64)
+
+    words = int(row_lengths.max())
+    depth = int(graph.degree.max()) + 3
+    stack = _Stack(
+        rows=np.empty((words * 64, words), np.int64),
+        candidates=np.empty((depth, words), np.int64),
+        excluded=np.empty((depth, words), np.int64),
+        branches=np.empty((depth, words), np.int64),
+        clique=np.empty(depth, np.int64),
+        length=np.empty(depth, np.int64),
+        work=np.array([work]),
+    )
+    start = np.empty(most_members + 1, np.int64)
     start[0] = 0
+    members = np.empty(most_members, np.int64)
+
     count = _enumerate(graph, stack, start, members)
-    return None if count < 0 else Sets(start[: count + 1].copy(), members[: start[count]].copy())
+    if count == _GAVE_UP:
+        return None
+    return Sets(start[: count + 1].copy(), members[: start[count]].copy())

@@ -4,6 +4,7 @@ Whatever the grouping, a beam's users then lie in one clique of groups, so a bou
 holds for the users. Merging only equal neighbourhoods loses nothing.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,11 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import kernel
 from leobp.common.random_stream import scramble
+from leobp.common.sets import starts_of
 from leobp.placement.core.bits import add, count_ones, empty_set, lowest_one
 from leobp.placement.core.graph import Graph
+
+_MIXING = np.array([73856093_19349663, 83492791_2971215, 1])  # of a cube's three coordinates
 
 
 class Groups(NamedTuple):
@@ -39,45 +43,42 @@ def twin_keys(graph: Graph, vertices: Ints, among: Ints) -> Ints:
     return keys
 
 
-def cell_keys(points: Floats, side: float | Floats) -> Ints:
-    """Negative keys that are equal for unit vectors in one cube of a grid."""
-    cells = np.floor(points / side).astype(np.int64)
-    keys: Ints = ~((cells @ np.array([73856093_19349663, 83492791_2971215, 1])) & (2**62 - 1))
+def cell_keys(points: Floats, side: float, limit_deg: float) -> Ints:
+    """Keys that are equal for unit vectors in one cube, whose side is this share of the angle limit.
+
+    They are negative, and so differ from all twin keys.
+    """
+    cells = np.floor(points / (side * max(math.radians(limit_deg), 1e-9))).astype(np.int64)
+    keys: Ints = ~((cells @ _MIXING) & (2**62 - 1))
     return keys
 
 
 @kernel
-def _group_rows(
-    graph: Graph, vertices: Ints, among: Ints, members: Ints, first: Ints, group: Ints
-) -> tuple[Ints, Ints, Ints, Ints]:
-    count = len(first) - 1
-    group_of = np.empty(len(graph.degree), np.int64)
-    for index, vertex in enumerate(vertices):
-        group_of[vertex] = group[index]
-    seen, row = empty_set(len(graph.degree)), empty_set(count)
-    start, degree = np.zeros(count + 1, np.int64), np.full(count, -1, np.int64)
-    room = min(count * len(row), graph.degree[vertices].sum() + count)
-    word, bits = np.empty(room, np.int64), np.empty(room, np.int64)
+def _fill_group_rows(graph: Graph, among: Ints, members: Ints, first: Ints, group_of: Ints, merged: Graph) -> None:
+    """A group's row holds the group of each neighbour of each of its members."""
+    seen = empty_set(len(graph.degree))
+    row = empty_set(len(merged.degree))
     used = 0
-    for current in range(count):
-        inside = members[first[current] : first[current + 1]]
-        for vertex in inside:
+    for group in range(len(merged.degree)):
+        for vertex in members[first[group] : first[group + 1]]:
             for entry in range(graph.start[vertex], graph.start[vertex + 1]):
-                block = graph.word[entry]
-                fresh = graph.bits[entry] & among[block] & ~seen[block]
-                seen[block] |= fresh
+                word = graph.word[entry]
+                fresh = graph.bits[entry] & among[word] & ~seen[word]
+                seen[word] |= fresh
                 while fresh:
-                    add(row, group_of[(block << 6) + lowest_one(fresh)])
+                    add(row, group_of[(word << 6) + lowest_one(fresh)])
                     fresh &= fresh - 1
-        for block in range(len(seen)):
-            seen[block] = 0
-        for block in range(len(row)):
-            if row[block]:
-                word[used], bits[used] = block, row[block]
-                degree[current] += count_ones(row[block])
-                used, row[block] = used + 1, 0
-        start[current + 1] = used
-    return start, word[:used], bits[:used], degree
+        for word in range(len(seen)):
+            seen[word] = 0
+
+        for word in range(len(row)):
+            if row[word]:
+                merged.word[used] = word
+                merged.bits[used] = row[word]
+                merged.degree[group] += count_ones(row[word])
+                used += 1
+                row[word] = 0
+        merged.start[group + 1] = used
 
 
 def merge(graph: Graph, vertices: Ints, among: Ints, keys: Ints) -> Groups:
@@ -86,5 +87,19 @@ def merge(graph: Graph, vertices: Ints, among: Ints, keys: Ints) -> Groups:
     group = np.argsort(np.argsort(leader))[by_key]  # in vertex order, which keeps rows short
     size = np.bincount(group)
     members = vertices[np.argsort(group, kind="stable")]
-    rows = _group_rows(graph, vertices, among, members, np.append(0, np.cumsum(size)), group)
-    return Groups(Graph(*rows, np.arange(len(size))), size, group)
+    group_of = np.empty(len(graph.degree), np.int64)
+    group_of[vertices] = group
+
+    count = len(size)
+    room = min(count * ((count + 63) >> 6), graph.degree[vertices].sum() + count)
+    merged = Graph(
+        start=np.zeros(count + 1, np.int64),
+        word=np.empty(room, np.int64),
+        bits=np.empty(room, np.int64),
+        degree=np.full(count, -1),  # a group will count itself
+        user=np.arange(count),
+    )
+    _fill_group_rows(graph, among, members, starts_of(size), group_of, merged)
+
+    used = merged.start[-1]
+    return Groups(merged._replace(word=merged.word[:used], bits=merged.bits[:used]), size, group)

@@ -1,17 +1,18 @@
 """The bound of one component, strengthened a few rounds at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.common.sets import Sets
 from leobp.placement.bound.cliques import maximal_cliques
-from leobp.placement.bound.discs import maximal_cones
+from leobp.placement.bound.discs import are_few, maximal_cones
 from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
 from leobp.placement.bound.sample import Sample
 from leobp.placement.bound.simple import simple_bounds
-from leobp.placement.bound.weights import Cover, certify, cover_of, first_weights, improve
+from leobp.placement.bound.weights import Cover, Weights, certify, cover_of, first_weights, improve
 from leobp.placement.core.beams import no_beams
 from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
@@ -20,17 +21,34 @@ from leobp.placement.problem import Problem
 _WIDE_GAP = 0.08  # past it, a sample of the users is tried too
 _EXCHANGES = 9
 
-# Ever coarser groupings, tried until the cliques fit the budget: users above the degree are merged
-# by cells of the side, given as a share of the angle limit. A crowd is bound by the capacity, so
-# its exact shape matters little. Each is tried only on components with at most so many edge ends.
+
+class _Grouping(NamedTuple):
+    """A crowd is bound by the capacity, so its exact shape matters little."""
+
+    above_degree: float  # such users are merged by cells
+    side: float  # of a cell, as a share of the angle limit
+    most_edge_ends: float  # of a component on which it is tried
+
+
+# Ever coarser, and tried until the cliques fit the budget.
 _GROUPINGS = (
-    (math.inf, 1.0, 120_000),
-    (100, 0.06, 300_000),
-    (100, 0.12, math.inf),
-    (64, 0.2, math.inf),
-    (32, 0.35, math.inf),
-    (0, 0.6, math.inf),
+    _Grouping(above_degree=math.inf, side=1.0, most_edge_ends=120_000),
+    _Grouping(above_degree=100, side=0.06, most_edge_ends=300_000),
+    _Grouping(above_degree=100, side=0.12, most_edge_ends=math.inf),
+    _Grouping(above_degree=64, side=0.2, most_edge_ends=math.inf),
+    _Grouping(above_degree=32, side=0.35, most_edge_ends=math.inf),
+    _Grouping(above_degree=0, side=0.6, most_edge_ends=math.inf),
 )
+
+
+class _Weighing(NamedTuple):
+    cover: Cover
+    weights: Weights
+    is_exact: bool  # the cover holds only beams that are possible
+
+    @classmethod
+    def of(cls, cover: Cover, is_exact: bool) -> "_Weighing":
+        return cls(cover, first_weights(cover), is_exact)
 
 
 def exact_cliques(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> tuple[Groups, Sets] | None:
@@ -45,56 +63,80 @@ def _cover_of(problem: Problem, vertices: Ints, groups: Groups, cliques: Sets) -
     return cover_of(groups.size, cliques, problem.seats, load)
 
 
-def _cover(problem: Problem, vertices: Ints, left: Ints, effort: float) -> tuple[Cover | None, bool]:
-    """With whether it holds only beams that are possible."""
-    graph = problem.graph
+def _weighing(problem: Problem, vertices: Ints, left: Ints, effort: float) -> _Weighing | None:
+    """With the finest cover that fits the budget, if any does."""
     most_members = int((70_000 + 25 * len(vertices)) * math.sqrt(max(effort, 1)))
     if problem.directions is None:
         found = exact_cliques(problem, vertices, left, 5 * most_members)
-        return found and _cover_of(problem, vertices, *found), True
-    degree, points = graph.degree[vertices], problem.directions[0, graph.user[vertices]]
-    few_cones = problem.rule == "cone" and degree @ degree <= 30 * most_members
-    if few_cones and (cones := maximal_cones(points, problem.half_angle_deg, most_members)):
-        load = None if problem.loads is None else problem.vertex_loads[vertices]
-        return cover_of(np.ones(len(vertices), np.int64), cones, problem.seats, load), True
+        return found and _Weighing.of(_cover_of(problem, vertices, *found), is_exact=True)
+
+    graph = problem.graph
+    degree = graph.degree[vertices]
+    points = problem.directions[0, graph.user[vertices]]
+    if problem.rule == "cone" and are_few(degree, most_members):
+        cones = maximal_cones(points, problem.half_angle_deg, most_members)
+        if cones is not None:
+            load = None if problem.loads is None else problem.vertex_loads[vertices]
+            return _Weighing.of(cover_of(np.ones(len(vertices), np.int64), cones, problem.seats, load), is_exact=True)
+
     twins = twin_keys(graph, vertices, left)
-    for crowded, side, most_ends in _GROUPINGS:
-        if degree.sum() <= most_ends * effort:
-            cells = cell_keys(points, side * max(math.radians(problem.pair_limit_deg), 1e-9))
-            groups = merge(graph, vertices, left, np.where(degree > crowded, cells, twins))
-            if cliques := maximal_cliques(groups.graph, most_members):
-                return _cover_of(problem, vertices, groups, cliques), problem.rule != "cone" and degree.max() <= crowded
-    return None, False
+    for grouping in _GROUPINGS:
+        if degree.sum() > grouping.most_edge_ends * effort:
+            continue
+        is_crowded = degree > grouping.above_degree
+        keys = np.where(is_crowded, cell_keys(points, grouping.side, problem.pair_limit_deg), twins)
+        groups = merge(graph, vertices, left, keys)
+        cliques = maximal_cliques(groups.graph, most_members)
+        if cliques is not None:
+            is_exact = problem.rule == "pairwise" and not is_crowded.any()
+            return _Weighing.of(_cover_of(problem, vertices, groups, cliques), is_exact)
+    return None
 
 
 class _Component:
     def __init__(self, problem: Problem, vertices: Ints, left: Ints, effort: float) -> None:
-        self._problem, self._vertices, self._effort = problem, vertices, effort
-        cover, self._exact = _cover(problem, vertices, left, effort)
-        self._state = cover and (cover, first_weights(cover))
+        self._problem = problem
+        self._vertices = vertices
+        self._effort = effort
+        self._weighing = _weighing(problem, vertices, left, effort)
         self._sample: Sample | None = None
         self._spent = 0.0
 
     def _by_cover(self, share: float, beams: int) -> int:
-        if self._state is None:
+        if self._weighing is None:
             return 0
-        cover, weights = self._state
+        cover, weights, _ = self._weighing
         rounds = min(max(1e6 / len(cover.cliques.members), 36), 150) * self._effort
         improve(cover, weights, math.ceil(share * rounds), beams)
         return certify(cover, weights.best)
 
+    def _needs_a_sample(self, beams: int, bound: int) -> bool:
+        if self._weighing is None:
+            return self._problem.directions is not None
+        if self._weighing.is_exact:
+            return False
+        # At first, plan and bound are both still far from their best.
+        is_wide = self._spent > 0.25 and beams - bound > max(_WIDE_GAP * beams, 2)
+        return is_wide or self._sample is not None
+
     def advance(self, share: float, beams: int, bound: int) -> int:
         bound = max(bound, self._by_cover(share, beams))
-        self._spent += share  # at first, plan and bound are both still far from their best
-        is_wide = self._spent > 0.25 and beams - bound > max(_WIDE_GAP * beams, 2)
+        self._spent += share
+
         exchanges = round(share * _EXCHANGES * min(self._effort, math.sqrt(self._effort)))
-        if self._exact or not exchanges or not (self._sample or is_wide or self._state is None):
+        if not exchanges or not self._needs_a_sample(beams, bound):
             return bound
-        most_members = int((150_000 + 300 * beams) * math.sqrt(max(self._effort, 1)))
-        self._sample = self._sample or Sample(self._problem, self._vertices, beams, most_members)
+        if self._sample is None:
+            most_members = int((150_000 + 300 * beams) * math.sqrt(max(self._effort, 1)))
+            self._sample = Sample(self._problem, self._vertices, beams, most_members)
+
         for _ in range(exchanges):
-            if bound < beams and (sampled := self._sample.advance(beams)) > bound:
-                bound, self._state = sampled, None
+            if bound >= beams:
+                break
+            sampled = self._sample.advance(beams)
+            if sampled > bound:
+                bound = sampled
+                self._weighing = None  # it has been overtaken, and gets no more work
         return bound
 
 
@@ -102,8 +144,10 @@ class Proof:
     """Bounds for the components of a presolved problem."""
 
     def __init__(self, problem: Problem, presolved: Presolved, effort: float) -> None:
-        self._problem, self._presolved, self._effort = problem, presolved, effort
         self.bounds = simple_bounds(problem, presolved.component)
+        self._problem = problem
+        self._presolved = presolved
+        self._effort = effort
         self._components: dict[int, _Component] = {}
 
     @property
@@ -112,11 +156,18 @@ class Proof:
 
     def advance(self, share: float, beams: Ints) -> None:
         """Spend a share of the effort on each component whose bound is below its `beams`."""
-        for part in np.flatnonzero(self.bounds < beams).tolist() if share else ():
+        for part in np.flatnonzero(self.bounds < beams).tolist():
             if part not in self._components:
-                vertices = np.flatnonzero(self._presolved.component == part)
+                vertices = self._presolved.vertices_of(part)
                 self._components[part] = _Component(self._problem, vertices, self._presolved.left, self._effort)
             self.bounds[part] = self._components[part].advance(share, int(beams[part]), int(self.bounds[part]))
+
+
+def greedy_beams_per_component(problem: Problem, presolved: Presolved) -> Ints:
+    """No bound can rise above these, so work on one that reaches them can stop."""
+    beams, cones = no_beams(problem)
+    lowest_degree_first(problem.graph, beams, cones, presolved.by_degree(problem.graph))
+    return presolved.beams_per_component(beams)
 
 
 def lower_bound(problem: Problem) -> int:
@@ -124,8 +175,7 @@ def lower_bound(problem: Problem) -> int:
     presolved = presolve(problem)
     if not presolved.left.any():
         return presolved.fixed_beams
+
     proof = Proof(problem, presolved, effort=1.0)
-    beams, cones = no_beams(problem)
-    lowest_degree_first(problem.graph, beams, cones, presolved.by_degree(problem.graph))
-    proof.advance(0.6, presolved.beams_per_component(beams))
+    proof.advance(0.6, greedy_beams_per_component(problem, presolved))
     return proof.total

@@ -4,13 +4,16 @@ What holds for some users holds for all. The sample starts evenly spread. Then u
 give way to those whom the sample's fractional plan covers least.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import kernel
+from leobp.common.arrays import NONE, Floats, Ints
+from leobp.common.compiled import inner, kernel
 from leobp.common.sets import Sets
 from leobp.geometry.cones import smallest_cones
 from leobp.geometry.earth import chord_of
+from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.weights import Cover, Pool, Weights, carried_over, certify, cover_of, first_weights, improve
@@ -19,103 +22,143 @@ from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.proximity import graph_of_directions
 from leobp.placement.problem import Problem
 
-_USERS_PER_BEAM, _NEWCOMERS = 5, 0.3  # at first, and as a share of that at each exchange
-_COVERED, _ROUNDS = 0.97, 15
+_USERS_PER_BEAM = 5  # at first
+_NEWCOMERS = 0.3  # at each exchange, as a share of the first sample
+_COVERED = 0.97  # a user that could join this much of the fractional plan would add nothing
+_ROUNDS = 15
 
 
 @kernel
 def _spread(points: Floats, wanted: Floats, gap: Floats, count: int) -> Ints:
-    """Pick points one by one: the one with the greatest `wanted` times squared distance to those picked."""
-    picked, best = np.empty(count, np.int64), 0
+    """Pick from points of shape (3, n) one by one: that with the greatest `wanted` times `gap`.
+
+    `gap` becomes the squared distance to those picked, where that is less.
+    """
+    picked = np.empty(count, np.int64)
     for index in range(count):
+        best = 0
         top = 0.0
         for point in range(len(gap)):
             if gap[point] * wanted[point] > top:
-                best, top = point, gap[point] * wanted[point]
+                best = point
+                top = gap[point] * wanted[point]
         if top == 0:
             return picked[:index]
-        picked[index], x, y, z = best, points[0, best], points[1, best], points[2, best]
+
+        picked[index] = best
+        newest = points[0, best], points[1, best], points[2, best]
         for point in range(len(gap)):
-            gap[point] = min(
-                gap[point], (points[0, point] - x) ** 2 + (points[1, point] - y) ** 2 + (points[2, point] - z) ** 2
-            )
+            other = points[0, point], points[1, point], points[2, point]
+            gap[point] = min(gap[point], squared_distance(other, newest))
     return picked
+
+
+@inner
+def _keep_common(graph: Graph, first: int, other: int, common: Ints) -> None:
+    """Of a set within the row of `first`, keep the neighbours of `other`. Both rows ascend by word."""
+    at = graph.start[other]
+    last = graph.start[other + 1] - 1
+    for entry in range(graph.start[first], graph.start[first + 1]):
+        word = graph.word[entry]
+        while at < last and graph.word[at] < word:
+            at += 1
+        common[word] &= graph.bits[at] if graph.word[at] == word else 0
 
 
 @kernel
 def _coverage(graph: Graph, vertex: Ints, pool: Pool, points: Floats, axes: Floats, chord: float) -> Floats:
-    """How much of the fractional plan each vertex could join."""
+    """How much of the fractional plan each vertex could join. Under the pairwise rule there are no `axes`."""
     size = len(graph.degree)
-    covered, found, common = np.zeros(size), np.empty(size, np.int64), empty_set(size)
+    covered = np.zeros(size)
+    found = np.empty(size, np.int64)
+    common = empty_set(size)
+
     for beam in range(pool.used[0]):
         if pool.amount[beam] <= 0:
             continue
         first = vertex[pool.group[pool.start[beam]]]
         spread_row(graph, first, common)
-        for entry in range(pool.start[beam] + 1, pool.start[beam + 1] if not len(axes) else 0):
-            other = vertex[pool.group[entry]]
-            at = graph.start[other]
-            for own in range(graph.start[first], graph.start[first + 1]):
-                while at < graph.start[other + 1] - 1 and graph.word[at] < graph.word[own]:
-                    at += 1
-                common[graph.word[own]] &= graph.bits[at] if graph.word[at] == graph.word[own] else 0
+        if not len(axes):
+            for entry in range(pool.start[beam] + 1, pool.start[beam + 1]):
+                _keep_common(graph, first, vertex[pool.group[entry]], common)
+
         for index in range(neighbours(graph, first, common, found)):
-            gap = 0.0
-            for axis in range(3 if len(axes) else 0):
-                gap += (points[found[index], axis] - axes[beam, axis]) ** 2
-            covered[found[index]] += pool.amount[beam] * (gap <= chord * chord)
+            other = found[index]
+            if not len(axes) or squared_distance(row_of(points, other), row_of(axes, beam)) <= chord * chord:
+                covered[other] += pool.amount[beam]
         clear_row(graph, first, common)
     return covered
 
 
+class _Weighed(NamedTuple):
+    users: Ints
+    cover: Cover
+    weights: Weights
+
+
 class Sample:
+    """A user is a place in `vertices` here."""
+
     def __init__(self, problem: Problem, vertices: Ints, beams: int, most_members: int) -> None:
         assert problem.directions is not None
-        self._problem, self._vertices, self._most_members = problem, vertices, most_members
+        self._problem = problem
+        self._vertices = vertices
+        self._most_members = most_members
         self._directions = problem.directions[:, problem.graph.user]
         self._points = np.ascontiguousarray(self._directions[0, vertices].T)
-        self._size = _USERS_PER_BEAM * beams
-        self._users = _spread(self._points, np.ones(len(vertices)), np.full(len(vertices), 4.0), self._size)
-        self._last: tuple[Ints, Cover, Weights] | None = None
 
-    def _sets(self, users: Ints) -> Sets | None:
-        seen, problem = self._directions[:, self._vertices[users]], self._problem
-        if problem.rule == "cone":
-            return maximal_cones(seen[0], problem.half_angle_deg, self._most_members)
-        graph = graph_of_directions(seen, problem.pair_limit_deg)
+        self._first_size = _USERS_PER_BEAM * beams
+        far_apart = np.full(len(vertices), 4.0)
+        self._next_users = _spread(self._points, np.ones(len(vertices)), far_apart, self._first_size)
+        self._last: _Weighed | None = None
+
+    def _possible_beams(self, users: Ints) -> Sets | None:
+        directions = self._directions[:, self._vertices[users]]
+        if self._problem.rule == "cone":
+            return maximal_cones(directions[0], self._problem.half_angle_deg, self._most_members)
+
+        graph = graph_of_directions(directions, self._problem.pair_limit_deg)
         cliques = maximal_cliques(graph, self._most_members)
         return cliques and Sets(cliques.start, graph.user[cliques.members])
 
-    def _exchanged(self, weights: Weights) -> Ints:
-        problem, pool, vertex = self._problem, weights.pool, self._vertices[self._users]
-        axes, points = np.empty((0, 3)), np.ascontiguousarray(self._directions[0])
-        if problem.rule == "cone":
-            axes = smallest_cones(
-                points, vertex[pool.group[: pool.start[pool.used[0]]]], pool.start[: pool.used[0] + 1]
-            )[0]
-        chord = chord_of(problem.half_angle_deg)
-        lack = np.maximum(_COVERED - _coverage(problem.graph, vertex, pool, points, axes, chord)[self._vertices], 0)
-        kept = self._users[weights.raw > 0]
+    def _weighed(self, users: Ints, possible_beams: Sets) -> _Weighed:
+        cover = cover_of(np.ones(len(users), np.int64), possible_beams, self._problem.seats)
+        weights = first_weights(cover)
+        if self._last:
+            place = np.full(len(self._vertices), NONE)
+            place[users] = np.arange(len(users))
+            carried_over(self._last.weights, place[self._last.users], weights)
+        return _Weighed(users, cover, weights)
+
+    def _exchanged(self, last: _Weighed) -> Ints:
+        pool = last.weights.pool
+        vertex = self._vertices[last.users]
+        points = np.ascontiguousarray(self._directions[0])
+        axes = np.empty((0, 3))
+        if self._problem.rule == "cone":
+            start = pool.start[: pool.used[0] + 1]
+            axes, _ = smallest_cones(points, vertex[pool.group[: start[-1]]], start)
+
+        chord = chord_of(self._problem.half_angle_deg)
+        covered = _coverage(self._problem.graph, vertex, pool, points, axes, chord)[self._vertices]
+        kept = last.users[last.weights.raw > 0]
+        lack = np.maximum(_COVERED - covered, 0)
         lack[kept] = 0
-        gap = np.full(len(lack), chord**2)
-        return np.append(kept, _spread(self._points, lack, gap, int(self._size * _NEWCOMERS)))
+
+        newcomers = _spread(self._points, lack, np.full(len(lack), chord**2), int(self._first_size * _NEWCOMERS))
+        return np.append(kept, newcomers)
 
     def advance(self, enough: int) -> int:
-        """Renew the sample, and return the bound that it then proves. One that has outgrown its room stays."""
-        if len(self._users) and (sets := self._sets(self._users)):
-            cover = cover_of(np.ones(len(self._users), np.int64), sets, self._problem.seats)
-            weights = first_weights(cover)
-            if self._last:
-                place = np.full(len(self._vertices), -1)
-                place[self._users] = np.arange(len(self._users))
-                carried_over(self._last[2], place[self._last[0]], weights)
-            self._last = (self._users, cover, weights)
-        else:
-            self._users = self._users[: 0 if self._last else len(self._users) // 2]
-        if not self._last:
+        """Renew the sample, and return the bound that it then proves."""
+        users = self._next_users
+        possible_beams = self._possible_beams(users) if len(users) else None
+        if possible_beams is not None:
+            self._last = self._weighed(users, possible_beams)
+        elif self._last is None:  # even the first sample is too large
+            self._next_users = users[: len(users) // 2]
             return 0
-        _, cover, weights = self._last
-        improve(cover, weights, _ROUNDS, enough)
-        if len(self._users):
-            self._users = self._exchanged(weights)
-        return certify(cover, weights.best)
+
+        improve(self._last.cover, self._last.weights, _ROUNDS, enough)
+        # A sample that has outgrown its room stays as it last was.
+        self._next_users = users[:0] if possible_beams is None else self._exchanged(self._last)
+        return certify(self._last.cover, self._last.weights.best)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import Ints, ceil_div
 from leobp.common.compiled import kernel
 from leobp.placement.core.bits import has, set_of
 from leobp.placement.core.construction import by_degree
@@ -13,6 +13,7 @@ from leobp.placement.problem import Problem
 
 @kernel
 def _independent(graph: Graph, order: Ints, component: Ints, count: int) -> Ints:
+    """The size of a greedy set, in each component, of vertices of which no two can share a beam."""
     free = set_of(order, len(graph.degree))
     found = np.zeros(count, np.int64)
     for vertex in order:
@@ -30,12 +31,19 @@ def _by_load(load: Ints, component: Ints, count: int) -> Ints:
     def beams(amount: Ints, full: int) -> Ints:
         total = np.zeros(count, np.int64)
         np.add.at(total, component, amount)
-        return -(-total // full)
+        return ceil_div(total, full)
 
-    # With ROOM + 1 in the divisor, the shares of one beam add up to less than k + 1.
-    found = [beams(load, ROOM), *(beams(load * (k + 1) // (ROOM + 1), k) for k in range(1, 5))]
-    for small in (ROOM * tenths // 20 for tenths in range(2, 10)):
-        found.append(beams(np.where(load > ROOM - small, ROOM, np.where(load < small, 0, load)), ROOM))
+    found = [beams(load, ROOM)]
+
+    # In whole k-ths of a beam. With ROOM + 1 in the divisor, those of one beam add up to less than k + 1.
+    for k in range(1, 5):
+        found.append(beams(load * (k + 1) // (ROOM + 1), k))
+
+    # Small loads count for nothing, and one that leaves room only for those counts for a whole beam.
+    for twentieths in range(2, 10):
+        small = ROOM * twentieths // 20
+        found.append(beams(np.select([load > ROOM - small, load < small], [ROOM, 0], load), ROOM))
+
     result: Ints = np.max(found, axis=0)
     return result
 
@@ -43,15 +51,16 @@ def _by_load(load: Ints, component: Ints, count: int) -> Ints:
 def by_capacity(problem: Problem) -> int:
     """For all users at once, without a graph."""
     by_load = 0 if problem.loads is None else _by_load(problem.loads, np.zeros(problem.size, np.int64), 1)[0]
-    return max(-(-problem.size // problem.seats), int(by_load))
+    return max(ceil_div(problem.size, problem.seats), int(by_load))
 
 
 def simple_bounds(problem: Problem, component: Ints) -> Ints:
     """A bound for each component; vertices of component -1 are left out."""
-    graph, inside = problem.graph, component >= 0
-    sizes, order = np.bincount(component[inside]), by_degree(graph)
-    apart = _independent(graph, order[inside[order]], component, len(sizes))
-    result: Ints = np.maximum(apart, -(-sizes // problem.seats))
+    inside = component >= 0
+    sizes = np.bincount(component[inside])
+    order = by_degree(problem.graph)
+    apart = _independent(problem.graph, order[inside[order]], component, len(sizes))
+    result: Ints = np.maximum(apart, ceil_div(sizes, problem.seats))
     if problem.loads is not None:
         result = np.maximum(result, _by_load(problem.vertex_loads[inside], component[inside], len(sizes)))
     return result

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.common.compiled import inner, kernel
 from leobp.common.random_stream import scramble
 from leobp.common.sets import Sets, by_row
@@ -17,6 +17,11 @@ from leobp.placement.core.loads import ROOM
 
 _UNITS = 2**38
 _LOAD_SHIFT = 24  # a beam holds 65,536 units of load here
+
+# The kinds of a group, and of a capacity.
+_SEATS = 0
+_LOAD = 1
+
 # The proximal step, as a share of a user's first weight, and the work between two pricings.
 _STEP = 0.15
 _RECENTRINGS = 3
@@ -44,9 +49,10 @@ class Pool(NamedTuple):
     start: Ints
     group: Ints
     taken: Floats
-    amount: Floats
-    curvature: Floats
-    key: Ints
+    # Of each beam.
+    amount: Floats  # how much of it the fractional plan uses
+    curvature: Floats  # how fast its weight falls as that rises
+    key: Ints  # a hash of its entries
 
 
 class Weights(NamedTuple):
@@ -57,67 +63,111 @@ class Weights(NamedTuple):
     pool: Pool
 
 
+@inner
+def _append(pool: Pool, end: int, amount: float, curvature: float, key: int) -> None:
+    """A beam whose entries have been written up to `end`."""
+    beam = pool.used[0]
+    pool.amount[beam] = amount
+    pool.curvature[beam] = curvature
+    pool.key[beam] = key
+    pool.start[beam + 1] = end
+    pool.used[0] += 1
+
+
 def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
     """`load` is the total of each group."""
-    count, member = len(cliques.start) - 1, cliques.members
-    owner = np.repeat(np.arange(count), np.diff(cliques.start))
+    groups = len(size)
+    member = cliques.members
+    owner = cliques.owner
     if load is None:
-        return Cover(np.array([seats]), np.zeros(len(size), np.int64), size, cliques, by_row(member, owner, len(size)))
-    overloaded = np.add.reduceat(load[member], cliques.start[:-1]) > ROOM
-    matters = (np.bincount(member, overloaded[owner], len(size)) > 0) & (load >> _LOAD_SHIFT > 0)
-    again, kind = matters[member], np.repeat([0, 1], [len(size), matters.sum()])
-    member, owner = np.append(member, len(size) - 1 + np.cumsum(matters)[member[again]]), np.append(owner, owner[again])
-    size, capacity = np.append(size, load[matters] >> _LOAD_SHIFT), np.array([seats, (ROOM >> _LOAD_SHIFT) + 1])
-    return Cover(capacity, kind, size, by_row(owner, member, count), by_row(member, owner, len(size)))
+        return Cover(np.array([seats]), np.full(groups, _SEATS), size, cliques, by_row(member, owner, groups))
+
+    # A group's load matters only in a clique that one beam cannot carry.
+    is_overloaded = np.add.reduceat(load[member], cliques.start[:-1]) > ROOM
+    units = load >> _LOAD_SHIFT
+    matters = (np.bincount(member, is_overloaded[owner], groups) > 0) & (units > 0)
+
+    second_group = groups - 1 + np.cumsum(matters)
+    comes_again = matters[member]
+    owner = np.append(owner, owner[comes_again])
+    member = np.append(member, second_group[member[comes_again]])
+    size = np.append(size, units[matters])
+    return Cover(
+        capacity=np.array([seats, (ROOM >> _LOAD_SHIFT) + 1]),
+        kind=np.repeat([_SEATS, _LOAD], [groups, matters.sum()]),
+        size=size,
+        cliques=by_row(owner, member, len(cliques.sizes)),
+        containing=by_row(member, owner, len(size)),
+    )
+
+
+def _empty_pool(cover: Cover) -> Pool:
+    beams = 4 * len(cover.size) + len(cover.cliques.start) + 63
+    most_groups = int(cover.cliques.sizes.max())  # in one beam
+    if len(cover.capacity) == 1:
+        most_groups = min(most_groups, int(cover.capacity[_SEATS]))
+
+    entries = beams * most_groups + 1
+    return Pool(
+        used=np.zeros(1, np.int64),
+        start=np.zeros(beams + 1, np.int64),
+        group=np.empty(entries, np.int64),
+        taken=np.empty(entries),
+        amount=np.zeros(beams),
+        curvature=np.empty(beams),
+        key=np.empty(beams, np.int64),
+    )
 
 
 def first_weights(cover: Cover) -> Weights:
     """Start from an even share of the largest beam that each user can be in."""
-    members, containing, share = cover.cliques.members, cover.containing, np.zeros(len(cover.size))
+    share = np.zeros(len(cover.size))
     for kind, capacity in enumerate(cover.capacity.tolist()):
         own = cover.kind == kind
-        amount = np.add.reduceat((cover.size * own)[members], cover.cliques.start[:-1])
-        largest = np.maximum.reduceat(amount[containing.members], containing.start[:-1])
-        share[own] = 1.0 / np.minimum(largest[own], capacity) / len(cover.capacity)
-    beams, longest = 4 * len(cover.size) + len(cover.cliques.start) + 63, int(np.diff(cover.cliques.start).max())
-    entries = beams * (longest if len(cover.capacity) > 1 else min(int(cover.capacity[0]), longest)) + 1
-    pool = Pool(
-        np.zeros(1, np.int64),
-        np.zeros(beams + 1, np.int64),
-        np.empty(entries, np.int64),
-        np.empty(entries),
-        np.zeros(beams),
-        np.empty(beams),
-        np.empty(beams, np.int64),
-    )
+        in_clique = np.add.reduceat((cover.size * own)[cover.cliques.members], cover.cliques.start[:-1])
+        in_largest = np.maximum.reduceat(in_clique[cover.containing.members], cover.containing.start[:-1])
+        share[own] = 1.0 / np.minimum(in_largest[own], capacity) / len(cover.capacity)
+
     step = _STEP * share
-    return Weights(share + step, share.copy(), step / cover.size, share.copy(), pool)
+    return Weights(
+        raw=share + step, centre=share.copy(), step=step / cover.size, best=share.copy(), pool=_empty_pool(cover)
+    )
 
 
 @kernel
 def carried_over(old: Weights, place: Ints, new: Weights) -> None:
-    """Go on from `old`, whose single users now have these places, or -1. Newcomers start without weight."""
-    pool = new.pool
+    """Go on from `old`, whose single users now have these places, or NONE. Newcomers start without weight."""
     new.centre[:] = 0.0
     for group in range(len(place)):
         if place[group] >= 0:
             new.centre[place[group]] = old.centre[group]
     for group in range(len(new.raw)):
-        new.raw[group], new.best[group] = new.centre[group] + new.step[group], 0.0
-    for before in range(old.pool.used[0]):
-        beam, amount, curvature, key = pool.used[0], old.pool.amount[before], 0.0, 0
+        new.raw[group] = new.centre[group] + new.step[group]
+        new.best[group] = 0.0
+
+    # The beams in use come along, without the users who left, and fill at most half of the pool.
+    pool = new.pool
+    for old_beam in range(old.pool.used[0]):
+        amount = old.pool.amount[old_beam]
+        beam = pool.used[0]
         end = pool.start[beam]
-        if amount > 0 and beam < len(pool.key) // 2 and end < len(pool.group) // 2:
-            for entry in range(old.pool.start[before], old.pool.start[before + 1]):
-                group = place[old.pool.group[entry]]
-                if group >= 0:
-                    pool.group[end], pool.taken[end] = group, 1.0
-                    end += 1
-                    new.raw[group] -= amount * new.step[group]
-                    curvature, key = curvature + new.step[group], key ^ scramble((group << 32) + 1)
+        has_room = beam < len(pool.key) // 2 and end < len(pool.group) // 2
+        if not (amount > 0 and has_room):
+            continue
+
+        curvature = 0.0
+        key = 0
+        for entry in range(old.pool.start[old_beam], old.pool.start[old_beam + 1]):
+            group = place[old.pool.group[entry]]
+            if group >= 0:
+                pool.group[end] = group
+                pool.taken[end] = 1.0
+                end += 1
+                new.raw[group] -= amount * new.step[group]
+                curvature += new.step[group]
+                key ^= scramble((group << 32) + 1)
         if curvature:
-            pool.amount[beam], pool.curvature[beam], pool.key[beam] = amount, curvature, key
-            pool.start[beam + 1], pool.used[0] = end, beam + 1
+            _append(pool, end, amount, curvature, key)
 
 
 @inner
@@ -127,12 +177,14 @@ def _heaviest(cover: Cover, weight: Floats, order: Ints, room: Ints, value: Floa
     for kind in range(len(cover.capacity)):
         room[:] = cover.capacity[kind]
         for group in order:
-            each, size = weight[group], cover.size[group]
+            each = weight[group]
             if each <= 0:
                 break
-            for entry in range(
-                cover.containing.start[group], cover.containing.start[group + 1] * (cover.kind[group] == kind)
-            ):
+            if cover.kind[group] != kind:
+                continue
+
+            size = cover.size[group]
+            for entry in range(cover.containing.start[group], cover.containing.start[group + 1]):
                 clique = cover.containing.members[entry]
                 taken = min(size, room[clique])
                 room[clique] -= taken
@@ -156,27 +208,31 @@ def _make_valid(cover: Cover, weight: Floats, value: Floats, out: Floats) -> flo
 
 @inner
 def _drop_idle(pool: Pool) -> None:
-    kept = end = 0
-    for beam in range(pool.used[0]):
-        low, high = pool.start[beam], pool.start[beam + 1]
+    """Close up the beams that are in use."""
+    count = pool.used[0]
+    pool.used[0] = 0
+    end = 0
+    first = 0
+    for beam in range(count):
+        last = pool.start[beam + 1]  # read now, since `_append` may write over it
         if pool.amount[beam] > 0:
-            pool.start[kept] = end
-            for entry in range(low, high):
-                pool.group[end], pool.taken[end] = pool.group[entry], pool.taken[entry]
+            for entry in range(first, last):
+                pool.group[end] = pool.group[entry]
+                pool.taken[end] = pool.taken[entry]
                 end += 1
-            pool.amount[kept], pool.key[kept] = pool.amount[beam], pool.key[beam]
-            pool.curvature[kept] = pool.curvature[beam]
-            kept += 1
-    pool.start[kept], pool.used[0] = end, kept
+            _append(pool, end, pool.amount[beam], pool.curvature[beam], pool.key[beam])
+        first = last
 
 
 @inner
 def _update(weights: Weights, beam: int) -> None:
     """Use more of a beam that weighs over 1, which lightens its users, or less of a light one."""
-    pool, raw = weights.pool, weights.raw
+    pool = weights.pool
+    raw = weights.raw
     excess = -1.0
     for entry in range(pool.start[beam], pool.start[beam + 1]):
         excess += pool.taken[entry] * max(raw[pool.group[entry]], 0.0)
+
     change = max(excess / pool.curvature[beam], -pool.amount[beam])
     if change != 0:
         pool.amount[beam] += change
@@ -192,38 +248,53 @@ def _heaviest_groups(cover: Cover, raw: Floats, clique: int, kind: int, kept: In
     capacity = cover.capacity[kind]
     for entry in range(cover.cliques.start[clique], cover.cliques.start[clique + 1]):
         group = cover.cliques.members[entry]
-        if raw[group] <= 0 or cover.kind[group] != kind or (amount >= capacity and raw[group] <= raw[kept[count - 1]]):
+        if raw[group] <= 0 or cover.kind[group] != kind:
             continue
+        if amount >= capacity and raw[group] <= raw[kept[count - 1]]:
+            continue
+
+        # Insert it by its weight.
         at = count
         while at and raw[kept[at - 1]] < raw[group]:
             kept[at] = kept[at - 1]
             at -= 1
         kept[at] = group
-        count, amount = count + 1, amount + cover.size[group]
+        count += 1
+        amount += cover.size[group]
+
+        # Drop the lightest while the beam is full without it.
         while amount - cover.size[kept[count - 1]] >= capacity:
-            count, amount = count - 1, amount - cover.size[kept[count - 1]]
+            amount -= cover.size[kept[count - 1]]
+            count -= 1
     return count
 
 
 @inner
 def _add_heaviest(cover: Cover, weights: Weights, clique: int, table: Ints) -> None:
     """Put the clique's heaviest beam into the pool if it weighs over 1 and is new there."""
-    pool, raw = weights.pool, weights.raw
+    pool = weights.pool
+    raw = weights.raw
     beam = pool.used[0]
-    end, total, curvature, key = pool.start[beam], 0.0, 0.0, 0
+    end = pool.start[beam]
+
+    total = 0.0
+    curvature = 0.0
+    key = 0
     for kind in range(len(cover.capacity)):
         room = cover.capacity[kind]
         for _ in range(_heaviest_groups(cover, raw, clique, kind, pool.group[end:])):
             group = pool.group[end]
             taken = min(room, cover.size[group])
-            pool.taken[end], room, end = taken, room - taken, end + 1
+            pool.taken[end] = taken
+            room -= taken
+            end += 1
             total += taken * raw[group]
             curvature += taken * taken * weights.step[group]
             key ^= scramble((group << 32) + taken)
+
     if total > 1 + 1e-9 and table[key % len(table)] != key:
-        table[key % len(table)] = pool.key[beam] = key
-        pool.amount[beam], pool.curvature[beam] = 0.0, curvature
-        pool.start[beam + 1], pool.used[0] = end, beam + 1
+        table[key % len(table)] = key
+        _append(pool, end, 0.0, curvature, key)
         _update(weights, beam)
 
 
@@ -234,24 +305,34 @@ def _sort_by_falling(value: Floats, order: Ints) -> None:
     while gap > 1:
         gap = max(gap * 5 // 13, 1)
         for last in range(gap, len(order)):
-            item, at = order[last], last
+            item = order[last]
+            at = last
             while at >= gap and value[order[at - gap]] < value[item]:
-                order[at], at = order[at - gap], at - gap
+                order[at] = order[at - gap]
+                at -= gap
             order[at] = item
 
 
 @kernel
 def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
     """Raise `weights.best`, stopping early once its total rounds up to `enough`."""
-    pool, raw, centre = weights.pool, weights.raw, weights.centre
+    pool = weights.pool
+    raw = weights.raw
+    centre = weights.centre
+
     cliques = len(cover.cliques.start) - 1
-    room, value, valid = np.empty(cliques, np.int64), np.empty(cliques), np.empty(len(raw))
-    table = np.empty(8 * len(pool.key) + 1, np.int64)
-    best, order = 0.0, np.empty(len(raw), np.int64)
+    room = np.empty(cliques, np.int64)
+    value = np.empty(cliques)  # of each clique's heaviest beam
+    valid = np.empty(len(raw))
+    table = np.empty(8 * len(pool.key) + 1, np.int64)  # the pool's keys, by hash
+    order = np.empty(len(raw), np.int64)
+    best = 0.0
     for group in range(len(raw)):
         order[group] = group
         best += weights.best[group] * cover.size[group]
+
     for _ in range(rounds):
+        # Price every clique, and see what the weights prove as they are.
         _sort_by_falling(raw, order)
         _heaviest(cover, raw, order, room, value)
         total = _make_valid(cover, raw, value, valid)
@@ -261,6 +342,8 @@ def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
                 weights.best[group] = valid[group]
         if best > enough - 1 + 1e-4:
             return
+
+        # Renew the pool with the beams that weigh too much.
         _drop_idle(pool)
         table.fill(-1)
         for beam in range(pool.used[0]):
@@ -268,6 +351,8 @@ def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
         for clique in range(cliques):
             if value[clique] > 1 + 1e-9 and pool.used[0] < len(pool.key) - 2:
                 _add_heaviest(cover, weights, clique, table)
+
+        # Descend on the pool alone, moving the centre along.
         for _ in range(_RECENTRINGS):
             for group in range(len(raw)):
                 moved = max(raw[group], 0.0) - centre[group]
@@ -296,4 +381,4 @@ def certify(cover: Cover, weight: Floats) -> int:
     most = 1 / np.minimum(cover.size, cover.capacity[cover.kind])  # which keeps the sums within 64 bits
     units = np.floor(np.clip(np.nan_to_num(weight), 0, most) * _UNITS).astype(np.int64)
     heaviest = int(heaviest_units(cover, units).max())
-    return -(-int(units @ cover.size) // heaviest) if heaviest else 0
+    return ceil_div(int(units @ cover.size), heaviest) if heaviest else 0

@@ -5,51 +5,65 @@ Every function expects the vertex's graph row spread out in the set `near`.
 
 import math
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner, shared
-from leobp.placement.core.beams import Beams, Cones, attach
+from leobp.geometry.vectors import across, between, dot, row_of, squared_distance
+from leobp.placement.core.beams import COSINE, SINE, SQUARED_CHORD, Beams, Cones, attach
 from leobp.placement.core.bits import has
 from leobp.placement.core.loads import ROOM
 
 # Bounds the work on one very large beam.
 _MOST_AXES = 48
 
+# The rows of `Cones.plane`. A member stays in the beam if the axis is turned so that x × cosine + y × sine ≥ least.
+_X, _Y, _LEAST, _WEIGHT = range(4)
+
 
 @inner
 def _covers(cones: Cones, axes: Floats, instant: int, vertex: int) -> bool:
-    gap = 0.0
-    for axis in range(3):
-        gap += (cones.points[vertex, instant, axis] - axes[instant, axis]) ** 2
-    return gap <= cones.rim[vertex, 2]  # type: ignore[no-any-return]
+    gap = squared_distance(row_of(cones.points[vertex], instant), row_of(axes, instant))
+    return gap <= cones.rim[vertex, SQUARED_CHORD]  # type: ignore[no-any-return]
 
 
 @inner
 def _best_turn(plane: Floats, count: int) -> tuple[float, float]:
-    """The unit (c, s) that satisfies the heaviest set of conditions x c + y s >= h.
+    """The cosine and sine of the turn that keeps the heaviest set of members.
 
-    Each condition allows an arc of the circle, and some arc's start is always a best point.
+    Each member allows an arc of the circle, and some arc's start is always a best point.
     """
-    x, y, h, weight = plane[0], plane[1], plane[2], plane[3]
+    x = plane[_X]
+    y = plane[_Y]
+    least = plane[_LEAST]
+    weight = plane[_WEIGHT]
     total = 0.0
     for member in range(count):
         total += weight[member]
-    best, best_c, best_s = -1.0, 1.0, 0.0
+
+    most_kept = -1.0
+    best_cosine = 1.0
+    best_sine = 0.0
     for member in range(0, count, 1 + count // _MOST_AXES):
-        length2 = x[member] ** 2 + y[member] ** 2
-        if length2 < 1e-30:
+        squared_length = x[member] ** 2 + y[member] ** 2
+        if squared_length < 1e-30:  # it lies where the new vertex does
             continue
-        side = math.sqrt(max(length2 - h[member] ** 2, 0.0))
-        scale = math.sqrt(length2 * (h[member] ** 2 + side**2))
-        c = (x[member] * h[member] + y[member] * side) / scale
-        s = (y[member] * h[member] - x[member] * side) / scale
+
+        # Where its arc starts.
+        aside = math.sqrt(max(squared_length - least[member] ** 2, 0.0))
+        scale = math.sqrt(squared_length * (least[member] ** 2 + aside**2))
+        cosine = (x[member] * least[member] + y[member] * aside) / scale
+        sine = (y[member] * least[member] - x[member] * aside) / scale
+
         lost = 0.0
         for other in range(count):
-            lost += weight[other] * (x[other] * c + y[other] * s < h[other] - 1e-13)
-        if total - lost > best:
-            best, best_c, best_s = total - lost, c, s
+            is_outside = x[other] * cosine + y[other] * sine < least[other] - 1e-13
+            lost += weight[other] * is_outside  # without a branch, the loop runs on several members at once
+        if total - lost > most_kept:
+            most_kept = total - lost
+            best_cosine = cosine
+            best_sine = sine
         if lost == 0:
             break
-    return best_c, best_s
+    return best_cosine, best_sine
 
 
 @shared
@@ -59,29 +73,27 @@ def _aim(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, be
     If the present axis misses the vertex, some best new axis has it on the rim: slide any better
     one towards the present axis until it does.
     """
-    point = cones.points[vertex, instant]
-    ux, uy, uz = point[0], point[1], point[2]
-    ax, ay, az = (-uy, ux, 0.0) if abs(uz) < 0.9 else (0.0, -uz, uy)
-    length = math.sqrt(ax * ax + ay * ay + az * az)
-    ax, ay, az = ax / length, ay / length, az / length
-    bx, by, bz = uy * az - uz * ay, uz * ax - ux * az, ux * ay - uy * ax
-    cosine, sine = cones.rim[vertex, 0], cones.rim[vertex, 1]
-    count, member = 0, beams.head[beam]
+    pivot = row_of(cones.points[vertex], instant)
+    first, second = across(pivot)
+    rim_cosine = cones.rim[vertex, COSINE]
+    rim_sine = cones.rim[vertex, SINE]
+
+    count = 0
+    member = beams.head[beam]
     while member >= 0:
         if has(near, member):
-            other = cones.points[member, instant]
-            dx, dy, dz = other[0] - ux, other[1] - uy, other[2] - uz
-            cones.plane[0, count] = dx * ax + dy * ay + dz * az
-            cones.plane[1, count] = dx * bx + dy * by + dz * bz
-            needed = (dx * dx + dy * dy + dz * dz) / 2 * cosine + (cones.rim[member, 0] - cosine)
-            cones.plane[2, count] = needed / max(sine, 1e-30)
-            cones.plane[3, count] = weight[member]
+            offset = between(pivot, row_of(cones.points[member], instant))
+            needed = dot(offset, offset) / 2 * rim_cosine + (cones.rim[member, COSINE] - rim_cosine)
+            cones.plane[_X, count] = dot(offset, first)
+            cones.plane[_Y, count] = dot(offset, second)
+            cones.plane[_LEAST, count] = needed / max(rim_sine, 1e-30)
+            cones.plane[_WEIGHT, count] = weight[member]
             count += 1
         member = beams.following[member]
-    c, s = _best_turn(cones.plane, count)
-    cones.trial[instant, 0] = cosine * ux + sine * (c * ax + s * bx)
-    cones.trial[instant, 1] = cosine * uy + sine * (c * ay + s * by)
-    cones.trial[instant, 2] = cosine * uz + sine * (c * az + s * bz)
+
+    cosine, sine = _best_turn(cones.plane, count)
+    for axis in range(3):
+        cones.trial[instant, axis] = rim_cosine * pivot[axis] + rim_sine * (cosine * first[axis] + sine * second[axis])
 
 
 @inner
@@ -97,6 +109,7 @@ def _try_axes(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: in
 
 @inner
 def _stays(cones: Cones, near: Ints, member: int) -> bool:
+    """By the angle rule, with the axes of the latest trial."""
     if not has(near, member):
         return False
     for instant in range(len(cones.trial)):  # noqa: SIM110 (Numba compiles no generators)
@@ -108,19 +121,34 @@ def _stays(cones: Cones, near: Ints, member: int) -> bool:
 @inner
 def _shed(beams: Beams, weight: Floats, count: int, excess: int) -> tuple[int, float]:
     """Move light vertices that free this much load to the front of `staying`; return their number and weight."""
-    staying, alone, alone_weight = beams.staying, -1, math.inf
+    staying = beams.staying
+
+    # Either the lightest that frees enough alone,
+    alone = NONE
+    alone_weight = math.inf
     for index in range(count):
-        if beams.load[staying[index]] >= excess and weight[staying[index]] < alone_weight:
-            alone, alone_weight = staying[index], weight[staying[index]]
-    taken, total = 0, 0.0
+        vertex = staying[index]
+        if beams.load[vertex] >= excess and weight[vertex] < alone_weight:
+            alone = vertex
+            alone_weight = weight[vertex]
+
+    # or several, each of which frees the most for its weight.
+    taken = 0
+    total = 0.0
     while excess > 0 and taken < count and total < alone_weight:
-        best, best_yield = taken, -1.0
+        best = taken
+        best_yield = -1.0
         for index in range(taken, count):
             freed = min(beams.load[staying[index]], excess) / weight[staying[index]]
             if freed > best_yield:
-                best, best_yield = index, freed
+                best = index
+                best_yield = freed
+
         staying[taken], staying[best] = staying[best], staying[taken]
-        excess, total, taken = excess - beams.load[staying[taken]], total + weight[staying[taken]], taken + 1
+        excess -= beams.load[staying[taken]]
+        total += weight[staying[taken]]
+        taken += 1
+
     if alone >= 0 and alone_weight <= total:
         staying[0] = alone
         return 1, alone_weight
@@ -130,18 +158,28 @@ def _shed(beams: Beams, weight: Floats, count: int, excess: int) -> tuple[int, f
 @shared
 def _for_the_load(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> tuple[int, float]:
     """`_shed` among the members whom the angle rule lets stay."""
-    count, excess, member = 0, beams.load[vertex] - ROOM, beams.head[beam]
+    count = 0
+    excess = beams.load[vertex] - ROOM
+    member = beams.head[beam]
     while member >= 0:
         if _stays(cones, near, member):
-            beams.staying[count], count, excess = member, count + 1, excess + beams.load[member]
+            beams.staying[count] = member
+            count += 1
+            excess += beams.load[member]
         member = beams.following[member]
-    return _shed(beams, weight, count, excess) if excess > 0 else (0, 0.0)
+
+    if excess <= 0:
+        return 0, 0.0
+    return _shed(beams, weight, count, excess)
 
 
 @inner
 def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int, limit: float) -> float:
     """The weight of the members that must leave for `vertex`, or infinity from `limit` on."""
-    lost, lightest, member = 0.0, math.inf, beams.head[beam]
+    # Those who are not its neighbours must leave under either rule. Most beams fail this cheap test.
+    lost = 0.0
+    lightest = math.inf
+    member = beams.head[beam]
     while member >= 0:
         if not has(near, member):
             lost += weight[member]
@@ -149,20 +187,25 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
                 return math.inf
         lightest = min(lightest, weight[member])
         member = beams.following[member]
-    full = beams.size[beam] == beams.capacity
-    heavy = beams.carried[beam] + beams.load[vertex] > ROOM
-    if (full or heavy) and lightest >= limit:
+
+    lacks_a_seat = beams.size[beam] == beams.capacity
+    lacks_room = beams.carried[beam] + beams.load[vertex] > ROOM
+    if (lacks_a_seat or lacks_room) and lightest >= limit:
         return math.inf
-    if len(cones.trial):
+
+    if len(cones.trial):  # the cone rule
         _try_axes(beams, cones, near, weight, vertex, beam)
-        lost, member = 0.0, beams.head[beam]
+        lost = 0.0
+        member = beams.head[beam]
         while member >= 0:
             if not _stays(cones, near, member):
                 lost += weight[member]
             member = beams.following[member]
-    if heavy and lost < limit:
-        lost += _for_the_load(beams, cones, near, weight, vertex, beam)[1]
-    if full and lost == 0:
+
+    if lacks_room and lost < limit:
+        _, shed_weight = _for_the_load(beams, cones, near, weight, vertex, beam)
+        lost += shed_weight
+    if lacks_a_seat and lost == 0:
         lost = lightest
     return lost if lost < limit else math.inf
 
@@ -171,7 +214,8 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
 def leavers(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int, out: Ints) -> int:
     """Write the members that `price` counted; return how many they are."""
     _try_axes(beams, cones, near, weight, vertex, beam)
-    count, member = 0, beams.head[beam]
+    count = 0
+    member = beams.head[beam]
     lightest = member
     while member >= 0:
         if not _stays(cones, near, member):
@@ -180,9 +224,13 @@ def leavers(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int,
         if weight[member] <= weight[lightest]:
             lightest = member
         member = beams.following[member]
+
     if beams.carried[beam] + beams.load[vertex] > ROOM:
-        for index in range(_for_the_load(beams, cones, near, weight, vertex, beam)[0]):
-            out[count], count = beams.staying[index], count + 1
+        shed, _ = _for_the_load(beams, cones, near, weight, vertex, beam)
+        for index in range(shed):
+            out[count] = beams.staying[index]
+            count += 1
+
     if count == 0 and beams.size[beam] == beams.capacity:
         out[0] = lightest
         count = 1
@@ -200,21 +248,19 @@ def admit(beams: Beams, cones: Cones, vertex: int, beam: int) -> None:
 
 
 @inner
-def _all_stay(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> bool:
+def fits(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> bool:
+    """Whether nobody has to leave."""
+    if beams.size[beam] == beams.capacity or beams.carried[beam] + beams.load[vertex] > ROOM:
+        return False
+
+    # Each loop ends at the first member who would have to, or at NONE.
     member = beams.head[beam]
     while member >= 0 and has(near, member):
         member = beams.following[member]
-    if member < 0 and len(cones.trial):
+
+    if member < 0 and len(cones.trial):  # the cone rule
         _try_axes(beams, cones, near, weight, vertex, beam)
         member = beams.head[beam]
         while member >= 0 and _stays(cones, near, member):
             member = beams.following[member]
     return member < 0  # type: ignore[no-any-return]
-
-
-@inner
-def fits(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> bool:
-    """Whether nobody has to leave."""
-    if beams.size[beam] == beams.capacity or beams.carried[beam] + beams.load[vertex] > ROOM:
-        return False
-    return _all_stay(beams, cones, near, weight, vertex, beam)

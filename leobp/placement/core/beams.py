@@ -4,30 +4,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner
 from leobp.placement.core.bits import add, discard
-from leobp.placement.problem import Problem
+from leobp.placement.problem import Problem, own_margins_deg
 
 # An axis is computed from two users on the rim; this keeps them inside in spite of rounding.
 _RIM_SLACK = 1e-11
 
 
+# The columns of `Cones.rim`.
+COSINE, SINE, SQUARED_CHORD = range(3)
+
+
 class Beams(NamedTuple):
     capacity: int
-    of: Ints  # the beam of each vertex, or -1
-    following: Ints
+
+    # Of each vertex.
+    of: Ints  # its beam, or NONE
+    following: Ints  # the next in its beam, or NONE
     preceding: Ints
-    head: Ints  # the first vertex of each beam, or -1
+    load: Ints
+
+    # Of each beam.
+    head: Ints  # its first vertex, or NONE
     size: Ints
+    carried: Ints  # its load
+
     ids: Ints  # beam numbers, those in use first
     place: Ints  # the inverse of `ids`
     used: Ints  # one entry: the number of beams in use
-    served: Ints  # the set of vertices that have a beam
-    heads: Ints  # the set of first vertices: one bit finds a beam from a graph row
-    open_heads: Ints  # the same for beams with a free seat
-    load: Ints  # of each vertex
-    carried: Ints  # the load of each beam
+
+    # Sets of vertices. One bit for each beam lets a graph row find the beams around it.
+    served: Ints
+    heads: Ints
+    open_heads: Ints  # of the beams with a free seat
+
     staying: Ints  # scratch
 
 
@@ -38,48 +50,56 @@ class Cones(NamedTuple):
     axis: Floats  # (beams, instants, 3)
     trial: Floats  # (instants, 3): the axes found by the latest trial
     plane: Floats  # (4, vertices): scratch
-    rim: Floats  # (vertices, 3): the cosine, sine and squared chord of each one's greatest angle from an axis
+    rim: Floats  # (vertices, 3): each one's greatest angle from an axis
 
 
 def _rims(problem: Problem) -> Floats:
-    own_deg = np.zeros(problem.size) if problem.user_margins_deg is None else np.asarray(problem.user_margins_deg)
-    half = np.radians(np.maximum(problem.half_angle_deg - own_deg[problem.graph.user], 0))
-    return np.column_stack([np.cos(half), np.sin(half), (2 * np.sin(half / 2) + _RIM_SLACK) ** 2])
+    angle = np.radians(np.maximum(problem.half_angle_deg - own_margins_deg(problem)[problem.graph.user], 0))
+    return np.column_stack([np.cos(angle), np.sin(angle), (2 * np.sin(angle / 2) + _RIM_SLACK) ** 2])
+
+
+def _no_cones(problem: Problem) -> Cones:
+    points = np.empty((problem.size, 0, 3))
+    rim = np.empty((0, 3))
+    if problem.rule == "cone" and problem.directions is not None:
+        points = np.ascontiguousarray(problem.directions[:, problem.graph.user].transpose(1, 0, 2))
+        rim = _rims(problem)
+
+    instants = points.shape[1]
+    return Cones(
+        points=points,
+        axis=np.zeros((problem.size + 1, instants, 3)),
+        trial=np.zeros((instants, 3)),
+        plane=np.empty((4, problem.size)),
+        rim=rim,
+    )
 
 
 def no_beams(problem: Problem) -> tuple[Beams, Cones]:
-    size = problem.size
-    of, following, preceding, head = np.full((4, size + 1), -1, np.int64)
-    sizes, carried, staying = np.zeros((3, size + 1), np.int64)
-    served, heads, open_heads = np.zeros((3, (size + 63) >> 6), np.int64)
+    # One beam more than users, so that there is always an unused one. A few large arrays are quicker to make than many.
+    room = problem.size + 1
+    of, following, preceding, head = np.full((4, room), NONE, np.int64)
+    size, carried, staying = np.zeros((3, room), np.int64)
+    served, heads, open_heads = np.zeros((3, (problem.size + 63) >> 6), np.int64)
+
     beams = Beams(
-        problem.seats,
-        of[:size],
-        following,
-        preceding,
-        head,
-        sizes,
-        np.arange(size + 1),
-        np.arange(size + 1),
-        np.zeros(1, np.int64),
-        served,
-        heads,
-        open_heads,
-        problem.vertex_loads,
-        carried,
-        staying,
+        capacity=problem.seats,
+        of=of[: problem.size],
+        following=following,
+        preceding=preceding,
+        load=problem.vertex_loads,
+        head=head,
+        size=size,
+        carried=carried,
+        ids=np.arange(room),
+        place=np.arange(room),
+        used=np.zeros(1, np.int64),
+        served=served,
+        heads=heads,
+        open_heads=open_heads,
+        staying=staying,
     )
-    points = np.empty((size, 0, 3))
-    if problem.rule == "cone" and problem.directions is not None:
-        points = np.ascontiguousarray(problem.directions[:, problem.graph.user].transpose(1, 0, 2))
-    instants = points.shape[1]
-    return beams, Cones(
-        points,
-        np.zeros((size + 1, instants, 3)),
-        np.zeros((instants, 3)),
-        np.empty((4, size)),
-        _rims(problem) if instants else np.empty((0, 3)),
-    )
+    return beams, _no_cones(problem)
 
 
 def by_user(problem: Problem, beam_of_vertex: Ints) -> Ints:
@@ -90,9 +110,13 @@ def by_user(problem: Problem, beam_of_vertex: Ints) -> Ints:
 
 @inner
 def _move_id(beams: Beams, beam: int, place: int) -> None:
-    other, before = beams.ids[place], beams.place[beam]
-    beams.ids[place], beams.place[beam] = beam, place
-    beams.ids[before], beams.place[other] = other, before
+    """Swap a beam with the one that has this place in `ids`."""
+    other = beams.ids[place]
+    before = beams.place[beam]
+    beams.ids[place] = beam
+    beams.place[beam] = place
+    beams.ids[before] = other
+    beams.place[other] = before
 
 
 @inner
@@ -103,6 +127,7 @@ def unused_beam(beams: Beams) -> int:
 
 @inner
 def attach(beams: Beams, vertex: int, beam: int) -> None:
+    """As the beam's new head."""
     first = beams.head[beam]
     if first < 0:
         _move_id(beams, beam, beams.used[0])
@@ -111,10 +136,14 @@ def attach(beams: Beams, vertex: int, beam: int) -> None:
         beams.preceding[first] = vertex
         discard(beams.heads, first)
         discard(beams.open_heads, first)
-    beams.of[vertex], beams.head[beam] = beam, vertex
-    beams.following[vertex], beams.preceding[vertex] = first, -1
+
+    beams.of[vertex] = beam
+    beams.following[vertex] = first
+    beams.preceding[vertex] = NONE
+    beams.head[beam] = vertex
     beams.size[beam] += 1
     beams.carried[beam] += beams.load[vertex]
+
     add(beams.served, vertex)
     add(beams.heads, vertex)
     if beams.size[beam] < beams.capacity:
@@ -123,16 +152,20 @@ def attach(beams: Beams, vertex: int, beam: int) -> None:
 
 @inner
 def detach(beams: Beams, vertex: int) -> None:
-    beam, before, after = beams.of[vertex], beams.preceding[vertex], beams.following[vertex]
+    beam = beams.of[vertex]
+    before = beams.preceding[vertex]
+    after = beams.following[vertex]
     if before < 0:
         beams.head[beam] = after
     else:
         beams.following[before] = after
     if after >= 0:
         beams.preceding[after] = before
-    beams.of[vertex] = -1
+
+    beams.of[vertex] = NONE
     beams.size[beam] -= 1
     beams.carried[beam] -= beams.load[vertex]
+
     discard(beams.served, vertex)
     discard(beams.heads, vertex)
     discard(beams.open_heads, vertex)

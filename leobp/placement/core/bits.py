@@ -1,4 +1,8 @@
-"""Sets of vertices as 64-bit words, for use inside kernels."""
+"""Sets of vertices as 64-bit words, for use inside kernels.
+
+Vertex `v` is the bit `v & 63`, its lane, of the word `v >> 6`. A loop over the vertices of a word takes
+`lowest_one(bits)`, and then clears that bit with `bits &= bits - 1`.
+"""
 
 from typing import Any
 
@@ -26,6 +30,7 @@ def _lowest_one(_: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+# Each is one instruction of the processor.
 count_ones = _intrinsic(_count_ones)
 lowest_one = _intrinsic(_lowest_one)
 

@@ -47,6 +47,7 @@ def count_neighbours(graph: Graph, vertex: int, among: Ints) -> int:
 
 @inner
 def spread_row(graph: Graph, vertex: int, into: Ints) -> None:
+    """Into an empty set, where a neighbour is found in one step. `clear_row` empties it again."""
     for entry in range(graph.start[vertex], graph.start[vertex + 1]):
         into[graph.word[entry]] = graph.bits[entry]
 
@@ -62,19 +63,26 @@ def components(graph: Graph, among: Ints) -> Ints:
     """Number the connected components of the vertices in `among`; the others get -1."""
     size = len(graph.degree)
     label = np.full(size, -1, np.int64)
-    unseen, queue = among.copy(), np.empty(size + 1, np.int64)
+    unseen = among.copy()
+    queue = np.empty(size + 1, np.int64)
+
     count = 0
     for root in range(size):
         if not has(unseen, root):
             continue
+
+        # Breadth first.
         discard(unseen, root)
-        queue[0], done, end = root, 0, 1
+        queue[0] = root
+        done = 0
+        end = 1
         while done < end:
             label[queue[done]] = count
             found = neighbours(graph, queue[done], unseen, queue[end:])
             for index in range(end, end + found):
                 discard(unseen, queue[index])
-            done, end = done + 1, end + found
+            done += 1
+            end += found
         count += 1
     return label
 
@@ -104,9 +112,11 @@ def _pairs(graph: Graph, among: Ints) -> Ints:
     used = 0
     for vertex in range(len(graph.degree)):
         for index in range(neighbours(graph, vertex, among, near)):
-            first, second = graph.user[vertex], graph.user[near[index]]
+            first = graph.user[vertex]
+            second = graph.user[near[index]]
             if first < second:
-                pairs[used, 0], pairs[used, 1] = first, second
+                pairs[used, 0] = first
+                pairs[used, 1] = second
                 used += 1
     return pairs
 
@@ -119,7 +129,8 @@ def user_pairs(graph: Graph) -> Ints:
 @kernel
 def adjacency_among(graph: Graph, vertices: Ints) -> Bools:
     """The dense matrix of these vertices, each adjacent to itself."""
-    matrix, near = np.empty((len(vertices), len(vertices)), np.bool_), empty_set(len(graph.degree))
+    matrix = np.empty((len(vertices), len(vertices)), np.bool_)
+    near = empty_set(len(graph.degree))
     for row in range(len(vertices)):
         spread_row(graph, vertices[row], near)
         for column in range(len(vertices)):

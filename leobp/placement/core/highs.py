@@ -41,14 +41,19 @@ class Rows:
         matrix = self.matrix(len(cost))
         api: Any = highspy
         model = api.HighsLp()
-        model.num_col_, model.num_row_ = len(cost), self.count
-        model.col_cost_, model.col_lower_, model.col_upper_ = cost, lower, upper
+        model.num_col_ = len(cost)
+        model.col_cost_ = cost
+        model.col_lower_ = lower
+        model.col_upper_ = upper
+        model.num_row_ = self.count
         model.row_lower_, model.row_upper_ = self.limits
-        model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+        model.a_matrix_.start_ = matrix.indptr
+        model.a_matrix_.index_ = matrix.indices
         model.a_matrix_.value_ = matrix.data
         if whole is not None:
-            kinds = (api.HighsVarType.kContinuous, api.HighsVarType.kInteger)
-            model.integrality_ = [kinds[flag] for flag in whole.tolist()]
+            kinds = api.HighsVarType
+            model.integrality_ = [kinds.kInteger if is_whole else kinds.kContinuous for is_whole in whole.tolist()]
+
         highs = api.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("parallel", "off")

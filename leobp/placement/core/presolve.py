@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import Ints
+from leobp.common.arrays import NONE, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.placement.core.admission import admit, fits
 from leobp.placement.core.beams import Beams, Cones, detach, no_beams, unused_beam
@@ -45,7 +45,11 @@ class Presolved:
 
     def beams_per_component(self, beams: Beams) -> Ints:
         """How many beams each component takes in a plan for the vertices left."""
-        return np.bincount(self.component[beams.head[beams.ids[: beams.used[0]]]])
+        in_use = beams.ids[: beams.used[0]]
+        return np.bincount(self.component[beams.head[in_use]])
+
+    def vertices_of(self, component: int) -> Ints:
+        return np.flatnonzero(self.component == component)
 
     def merge(self, beam_of_vertex: Ints) -> Ints:
         """Extend a plan for the vertices left to all of them."""
@@ -56,7 +60,7 @@ class Presolved:
 
 
 @inner
-def _shared(graph: Graph, vertex: int, near: Ints, left: Ints) -> int:
+def _common_neighbours(graph: Graph, vertex: int, near: Ints, left: Ints) -> int:
     count = 0
     for entry in range(graph.start[vertex], graph.start[vertex + 1]):
         word = graph.word[entry]
@@ -68,23 +72,30 @@ def _shared(graph: Graph, vertex: int, near: Ints, left: Ints) -> int:
 def _drop_followers(graph: Graph, capacity: int, load: Ints, left: Ints, followers: Ints, count: int) -> int:
     """Remove each vertex that fits every beam its host can be in, and finds room there."""
     size = len(graph.degree)
-    near, found = empty_set(size), np.empty(size, np.int64)
+    near = empty_set(size)
+    found = np.empty(size, np.int64)
+
     for host in range(size):
         if not has(left, host):
             continue
         around = count_neighbours(graph, host, left)
         if around > min(capacity, _MOST_NEIGHBOURS):
             continue
+
         total = 0
         for index in range(neighbours(graph, host, left, found)):
             total += load[found[index]]
+        if total > ROOM:
+            continue
+
         spread_row(graph, host, near)
-        for index in range(around if total <= ROOM else 0):
-            vertex = found[index]
-            if vertex != host and _shared(graph, vertex, near, left) == around:
+        for vertex in found[:around]:
+            if vertex != host and _common_neighbours(graph, vertex, near, left) == around:
                 discard(left, vertex)
-                followers[count, 0], followers[count, 1] = vertex, host
-                count, around = count + 1, around - 1
+                around -= 1
+                followers[count, 0] = vertex
+                followers[count, 1] = host
+                count += 1
         clear_row(graph, host, near)
     return count
 
@@ -100,22 +111,28 @@ def _fix_alone(beams: Beams, cones: Cones, left: Ints, vertices: Ints) -> None:
 def _fix_neighbourhoods(graph: Graph, beams: Beams, cones: Cones, left: Ints) -> int:
     """Make a beam of each whole neighbourhood that fits into one."""
     size = len(graph.degree)
-    near, found, ones = empty_set(size), np.empty(size, np.int64), np.ones(size)
+    near = empty_set(size)
+    found = np.empty(size, np.int64)
+    equal_weights = np.ones(size)
+
     removed = 0
     for host in range(size):
         if not has(left, host):
             continue
         if count_neighbours(graph, host, left) > min(beams.capacity, _MOST_NEIGHBOURS):
             continue
-        count, beam = neighbours(graph, host, left, found), unused_beam(beams)
+
+        count = neighbours(graph, host, left, found)
+        beam = unused_beam(beams)
         for index in range(count):
             vertex = found[index]
             spread_row(graph, vertex, near)
-            welcome = index == 0 or fits(beams, cones, near, ones, vertex, beam)
+            welcome = index == 0 or fits(beams, cones, near, equal_weights, vertex, beam)
             clear_row(graph, vertex, near)
             if not welcome:
                 break
             admit(beams, cones, vertex, beam)
+
         if beams.size[beam] == count:
             for index in range(count):
                 discard(left, found[index])
@@ -130,16 +147,19 @@ def _fix_neighbourhoods(graph: Graph, beams: Beams, cones: Cones, left: Ints) ->
 def _fix_cliques(graph: Graph, beams: Beams, cones: Cones, left: Ints, component: Ints) -> None:
     """Cut each complete component into full beams and a remainder, if only the seats limit them."""
     size = len(graph.degree)
-    members, complete = np.zeros(size, np.int64), np.ones(size, np.bool_)
+    members = np.zeros(size, np.int64)
     for vertex in range(size):
         if component[vertex] >= 0:
             members[component[vertex]] += 1
+
+    complete = np.ones(size, np.bool_)
     for vertex in range(size):
         part = component[vertex]
-        heavy = beams.load[vertex] > ROOM // beams.capacity
-        if part >= 0 and (heavy or count_neighbours(graph, vertex, left) < members[part]):
+        is_heavy = beams.load[vertex] > ROOM // beams.capacity
+        if part >= 0 and (is_heavy or count_neighbours(graph, vertex, left) < members[part]):
             complete[part] = False
-    filling = np.full(size, -1, np.int64)
+
+    filling = np.full(size, NONE, np.int64)  # the beam that each component is filling
     for vertex in range(size):
         part = component[vertex]
         if part >= 0 and complete[part]:
@@ -153,18 +173,23 @@ def presolve(problem: Problem) -> Presolved:
     graph = problem.graph
     beams, cones = no_beams(problem)
     left = everyone(graph)
-    followers, count = np.empty((problem.size, 2), np.int64), 0
     if problem.loads is not None:
         _fix_alone(beams, cones, left, np.flatnonzero(beams.load > ROOM))
+
+    followers = np.empty((problem.size, 2), np.int64)
+    dropped = 0
     for _ in range(_MOST_ROUNDS):
-        before = count
         fixed = _fix_neighbourhoods(graph, beams, cones, left)
         if not left.any():
-            return Presolved(left, np.full(problem.size, -1), beams.of, int(beams.used[0]), followers[:count])
+            no_components = np.full(problem.size, NONE)
+            return Presolved(left, no_components, beams.of, int(beams.used[0]), followers[:dropped])
+
+        dropped_before = dropped
         if problem.rule == "pairwise":
-            count = _drop_followers(graph, beams.capacity, beams.load, left, followers, count)
-        if not fixed and count == before:
+            dropped = _drop_followers(graph, beams.capacity, beams.load, left, followers, dropped)
+        if not fixed and dropped == dropped_before:
             break
+
     if problem.rule == "pairwise":
         _fix_cliques(graph, beams, cones, left, components(graph, left))
-    return Presolved(left, components(graph, left), beams.of, int(beams.used[0]), followers[:count])
+    return Presolved(left, components(graph, left), beams.of, int(beams.used[0]), followers[:dropped])

@@ -1,6 +1,7 @@
 """Building the proximity graph, from directions or from given pairs."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.geometry.earth import chord_of
+from leobp.geometry.vectors import Vector, squared_distance
 from leobp.placement.core.bits import count_ones, lowest_one
 from leobp.placement.core.graph import Graph
 
@@ -26,79 +28,113 @@ def spatial_order(points: Floats) -> Ints:
         low, high = pending.pop()
         if high - low <= 64:
             continue
+
         part = points[order[low:high]].T.copy()
-        along = part[np.argmax(np.ptp(part, axis=1))]
-        order[low:high] = order[low:high][np.argsort(along, kind="stable")]
+        along_widest = part[np.argmax(np.ptp(part, axis=1))]
+        order[low:high] = order[low:high][np.argsort(along_widest, kind="stable")]
         middle = low + (high - low + 127) // 128 * 64
         pending += [(low, middle), (middle, high)]
     return order
 
 
-@inner
-def _distance(points: Floats, instant: int, index: int, other: Floats, block: int) -> float:
-    total = 0.0
-    for axis in range(3):
-        total += (points[instant, axis, index] - other[instant, axis, block]) ** 2
-    return math.sqrt(total)
+class _Blocks(NamedTuple):
+    """The vertices in runs of 64 that lie close together, each with a ball around it.
+
+    Each coordinate has a row of its own, so that the processor compares several vertices at once.
+    """
+
+    user: Ints  # of each vertex
+    points: Floats  # (instants, 3, vertices), with the last block filled up
+    centre: Floats  # (instants, 3, blocks)
+    radius: Floats  # (instants, blocks)
+    chord: float  # the longest of an edge
+    near: Ints  # scratch
 
 
 @inner
-def _close_bits(points: Floats, instant: int, vertex: int, block: int, limit2: float) -> int:
-    x, y, z = points[instant, 0], points[instant, 1], points[instant, 2]
-    px, py, pz = x[vertex], y[vertex], z[vertex]
-    xs, ys, zs = x[block << 6 :], y[block << 6 :], z[block << 6 :]
+def _column(points: Floats, instant: int, index: int) -> Vector:
+    return points[instant, 0, index], points[instant, 1, index], points[instant, 2, index]
+
+
+@inner
+def _distance(points: Floats, instant: int, index: int, others: Floats, other: int) -> float:
+    return math.sqrt(squared_distance(_column(points, instant, index), _column(others, instant, other)))
+
+
+@inner
+def _close_bits(blocks: _Blocks, instant: int, vertex: int, block: int) -> int:
+    point = _column(blocks.points, instant, vertex)
+    x = blocks.points[instant, 0][block << 6 :]
+    y = blocks.points[instant, 1][block << 6 :]
+    z = blocks.points[instant, 2][block << 6 :]
+
     bits = 0
     for lane in range(64):
-        close = (xs[lane] - px) ** 2 + (ys[lane] - py) ** 2 + (zs[lane] - pz) ** 2 <= limit2
-        bits |= np.int64(close) << lane  # type: ignore[assignment]
+        is_close = squared_distance((x[lane], y[lane], z[lane]), point) <= blocks.chord * blocks.chord
+        bits |= np.int64(is_close) << lane  # type: ignore[assignment]
     return bits
 
 
 @inner
-def _near_blocks(centre: Floats, radius: Floats, block: int, chord: float, out: Ints) -> int:
+def _near_blocks(blocks: _Blocks, block: int) -> int:
+    """Fill `near` with those that may hold a neighbour of this one's vertices; return their number."""
     found = 0
-    for other in range(radius.shape[1]):
-        reach = chord + radius[0, block] + radius[0, other]
-        if _distance(centre, 0, block, centre, other) <= reach:
-            out[found] = other
+    for other in range(len(blocks.near)):
+        reach = blocks.chord + blocks.radius[0, block] + blocks.radius[0, other]
+        if _distance(blocks.centre, 0, block, blocks.centre, other) <= reach:
+            blocks.near[found] = other
             found += 1
     return found
 
 
 @kernel
-def _room(centre: Floats, radius: Floats, chord: float, near: Ints) -> int:
-    room = 0
-    for block in range(len(near)):
-        room += 64 * _near_blocks(centre, radius, block, chord, near)
-    return room
+def _most_entries(blocks: _Blocks) -> int:
+    entries = 0
+    for block in range(len(blocks.near)):
+        entries += 64 * _near_blocks(blocks, block)
+    return entries
 
 
 @kernel
-def _rows(points: Floats, centre: Floats, radius: Floats, chord: float, near: Ints, graph: Graph) -> None:
-    """Fill the graph; only its degrees, if it has no room for more."""
-    start, word, bits, degree, _ = graph
-    size = len(degree)
-    used = found = 0
+def _fill_rows(blocks: _Blocks, graph: Graph) -> None:
+    """Only the degrees, if the graph has no room for more."""
+    size = len(graph.degree)
+    used = 0
+    found = 0
     for vertex in range(size):
         if vertex & 63 == 0:
-            found = _near_blocks(centre, radius, vertex >> 6, chord, near)
+            found = _near_blocks(blocks, vertex >> 6)
+
         for index in range(found):
-            other = near[index]
-            row = -1 if size - (other << 6) >= 64 else (1 << (size & 63)) - 1
-            for instant in range(len(points)):
-                distance = _distance(points, instant, vertex, centre, other)
-                if distance > chord + radius[instant, other]:
+            block = blocks.near[index]
+            is_whole = size - (block << 6) >= 64
+            row = -1 if is_whole else (1 << (size & 63)) - 1  # all its vertices
+
+            # Only a ball that is partly within reach needs a look at its vertices.
+            for instant in range(len(blocks.points)):
+                distance = _distance(blocks.points, instant, vertex, blocks.centre, block)
+                if distance > blocks.chord + blocks.radius[instant, block]:
                     row = 0
-                elif distance > chord - radius[instant, other]:
-                    row &= _close_bits(points, instant, vertex, other, chord * chord)
+                elif distance > blocks.chord - blocks.radius[instant, block]:
+                    row &= _close_bits(blocks, instant, vertex, block)
                 if row == 0:
                     break
-            if row:
-                degree[vertex] += count_ones(row)
-                if len(word):
-                    word[used], bits[used] = other, row
-                    used += 1
-        start[vertex + 1] = used
+
+            graph.degree[vertex] += count_ones(row)
+            if row and len(graph.word):
+                graph.word[used] = block
+                graph.bits[used] = row
+                used += 1
+        graph.start[vertex + 1] = used
+
+
+@inner
+def _ever_farther(points: Floats, vertex: int, other: int, angle_rad: float) -> bool:
+    chord = 2 * math.sin(angle_rad / 2)
+    for instant in range(len(points)):  # noqa: SIM110 (Numba compiles no generators)
+        if _distance(points, instant, vertex, points, other) > chord:
+            return True
+    return False
 
 
 @kernel
@@ -110,73 +146,78 @@ def _tighten(graph: Graph, points: Floats, limit_rad: float, margin_rad: Floats)
             while bits:
                 lane = lowest_one(bits)
                 bits &= bits - 1
+
                 other = (graph.word[entry] << 6) + lane
                 margin = margin_rad[vertex] + margin_rad[other]
-                for instant in range(len(points) if margin and other != vertex else 0):
-                    if _distance(points, instant, vertex, points, other) > 2 * math.sin((limit_rad - margin) / 2):
-                        graph.bits[entry] ^= 1 << lane
-                        graph.degree[vertex] -= 1
-                        break
+                if margin and other != vertex and _ever_farther(points, vertex, other, limit_rad - margin):
+                    graph.bits[entry] ^= 1 << lane
+                    graph.degree[vertex] -= 1
 
 
 def _chord(angle_deg: float) -> float:
     return chord_of(min(angle_deg, 180)) + _TIE_RAD
 
 
-class _Blocks:
-    """The users in runs of 64 that lie close together, each with a ball around it."""
-
-    def __init__(self, directions: Floats, limit_deg: float) -> None:
-        instants, size, _ = directions.shape
-        self.order = spatial_order(directions[0])
-        padded = np.concatenate([self.order, np.full(-size % 64, self.order[-1])])
-        self.points = np.ascontiguousarray(directions[:, padded].transpose(0, 2, 1))
-        blocks = self.points.reshape(instants, 3, -1, 64)
-        centre = (blocks.min(axis=3) + blocks.max(axis=3)) / 2
-        radius = np.sqrt(np.square(blocks - centre[..., None]).sum(axis=1).max(axis=2)) + _BLOCK_SLACK
-        self._balls = (centre, radius, _chord(limit_deg), np.empty(radius.shape[1], np.int64))
-
-    def entries(self) -> int:
-        """At most so many has the graph."""
-        return _room(*self._balls)
-
-    def graph(self, entries: int) -> Graph:
-        start, degree = np.zeros(len(self.order) + 1, np.int64), np.full(len(self.order), -1)
-        graph = Graph(start, np.empty(entries, np.int64), np.empty(entries, np.int64), degree, self.order)
-        _rows(self.points, *self._balls, graph)
-        return Graph(start, graph.word[: start[-1]], graph.bits[: start[-1]], degree, self.order)
-
-
-def _graph_of_one_word(directions: Floats, limit_deg: float) -> Graph:
-    """Most satellites of a constellation have few users, and need no sorting into blocks."""
+def _sorted_into_blocks(directions: Floats, limit_deg: float) -> _Blocks:
     instants, size, _ = directions.shape
-    points, start = np.zeros((instants, 3, 64)), np.zeros(size + 1, np.int64)
+    order = spatial_order(directions[0])
+    filled_up = np.concatenate([order, np.full(-size % 64, order[-1])])
+    points = np.ascontiguousarray(directions[:, filled_up].transpose(0, 2, 1))
+
+    by_block = points.reshape(instants, 3, -1, 64)
+    centre = (by_block.min(axis=3) + by_block.max(axis=3)) / 2
+    squared_offsets = np.square(by_block - centre[..., None]).sum(axis=1)
+    radius = np.sqrt(squared_offsets.max(axis=2)) + _BLOCK_SLACK
+    return _Blocks(order, points, centre, radius, _chord(limit_deg), near=np.empty(radius.shape[1], np.int64))
+
+
+def _one_block(directions: Floats, limit_deg: float) -> _Blocks:
+    """Most satellites of a constellation have few users, and need no sorting. The ball holds every direction."""
+    instants, size, _ = directions.shape
+    points = np.zeros((instants, 3, 64))
     points[:, :, :size] = directions.transpose(0, 2, 1)
-    graph = Graph(start, np.empty(size, np.int64), np.empty(size, np.int64), np.full(size, -1), np.arange(size))
-    _rows(
-        points, np.zeros((instants, 3, 1)), np.full((instants, 1), 4.0), _chord(limit_deg), np.empty(1, np.int64), graph
+    centre = np.zeros((instants, 3, 1))
+    radius = np.full((instants, 1), 4.0)
+    return _Blocks(np.arange(size), points, centre, radius, _chord(limit_deg), near=np.empty(1, np.int64))
+
+
+def _graph_of(blocks: _Blocks, entries: int) -> Graph:
+    size = len(blocks.user)
+    graph = Graph(
+        start=np.zeros(size + 1, np.int64),
+        word=np.empty(entries, np.int64),
+        bits=np.empty(entries, np.int64),
+        degree=np.full(size, -1),  # a vertex will count itself
+        user=blocks.user,
     )
-    return graph
+    _fill_rows(blocks, graph)
+
+    used = graph.start[-1]
+    return graph if used == entries else graph._replace(word=graph.word[:used], bits=graph.bits[:used])
 
 
 def fits_in_memory(directions: Floats, limit_deg: float) -> bool:
     size = directions.shape[1]
-    return size * (size + 64) // 64 <= MOST_ENTRIES or _Blocks(directions[:1], limit_deg).entries() <= MOST_ENTRIES
+    if size * (size + 64) // 64 <= MOST_ENTRIES:  # even if all were neighbours
+        return True
+    return _most_entries(_sorted_into_blocks(directions[:1], limit_deg)) <= MOST_ENTRIES
 
 
 def count_edges(directions: Floats, limit_deg: float) -> int:
     """Without storing them."""
-    return int(_Blocks(directions, limit_deg).graph(0).degree.sum()) // 2
+    return int(_graph_of(_sorted_into_blocks(directions, limit_deg), entries=0).degree.sum()) // 2
 
 
 def graph_of_directions(directions: Floats, limit_deg: float, margins_deg: Floats | None = None) -> Graph:
     """Join the users that are within the limit, less their margins, at every instant of (instants, users, 3)."""
-    if not directions.shape[1]:
+    size = directions.shape[1]
+    if not size:
         return graph_of_pairs(0, np.empty((0, 2), np.int64))
-    if directions.shape[1] <= 64 and margins_deg is None:
-        return _graph_of_one_word(directions, limit_deg)
-    blocks = _Blocks(directions, limit_deg)
-    graph = blocks.graph(blocks.entries())
+    if size <= 64 and margins_deg is None:
+        return _graph_of(_one_block(directions, limit_deg), entries=size)
+
+    blocks = _sorted_into_blocks(directions, limit_deg)
+    graph = _graph_of(blocks, _most_entries(blocks))
     if margins_deg is not None:
         _tighten(graph, blocks.points, math.radians(limit_deg), np.radians(margins_deg)[graph.user])
     return graph
@@ -184,16 +225,26 @@ def graph_of_directions(directions: Floats, limit_deg: float, margins_deg: Float
 
 def graph_of_pairs(size: int, pairs: Ints) -> Graph:
     """The graph on `size` users with the given edges, of shape (edges, 2)."""
-    loops = np.arange(size)
-    rows = np.concatenate([pairs[:, 0], pairs[:, 1], loops])
-    columns = np.concatenate([pairs[:, 1], pairs[:, 0], loops])
+    users = np.arange(size)
     if not size:
-        return Graph(np.zeros(1, np.int64), loops, loops, loops, loops)
-    matrix = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
-    order = reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.int64)
-    vertex = np.argsort(order)
-    rows, columns = np.divmod(np.unique(vertex[rows] * size + vertex[columns]), size)
-    first = np.flatnonzero(np.diff(rows * size + (columns >> 6), prepend=-1))
-    bits = np.bitwise_or.reduceat(np.left_shift(1, columns & 63), first)
-    start = np.searchsorted(rows[first], np.arange(size + 1))
-    return Graph(start, columns[first] >> 6, bits, np.bincount(rows) - 1, order)
+        return Graph(np.zeros(1, np.int64), users, users, users, users)
+
+    # Each edge both ways, and each user with itself.
+    first = np.concatenate([pairs[:, 0], pairs[:, 1], users])
+    second = np.concatenate([pairs[:, 1], pairs[:, 0], users])
+
+    # This order gives neighbours near numbers, so that rows have few words.
+    matrix = sparse.csr_array((np.ones(len(first), bool), (first, second)), shape=(size, size))
+    user = reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.int64)
+    vertex = np.argsort(user)
+    rows, columns = np.divmod(np.unique(vertex[first] * size + vertex[second]), size)
+
+    words = columns >> 6
+    begins_an_entry = np.flatnonzero(np.diff(rows * size + words, prepend=-1))
+    return Graph(
+        start=np.searchsorted(rows[begins_an_entry], np.arange(size + 1)),
+        word=words[begins_an_entry],
+        bits=np.bitwise_or.reduceat(np.left_shift(1, columns & 63), begins_an_entry),
+        degree=np.bincount(rows) - 1,
+        user=user,
+    )

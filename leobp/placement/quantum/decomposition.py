@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.placement.bound.proof import Proof, lower_bound
 from leobp.placement.problem import Plan, Problem, Statistics
+from leobp.placement.quantum.first_plan import FirstPlan, assignment_of
 from leobp.placement.quantum.hamiltonian import full_qubits
-from leobp.placement.quantum.samplers import QuotaError, Sampling, SamplingError, Usage
-from leobp.placement.quantum.start import Outset, assignment_of
+from leobp.placement.quantum.quota import QuotaError, SamplingError, Usage
+from leobp.placement.quantum.samplers import Sampling
 from leobp.placement.quantum.terms import Terms
-from leobp.placement.quantum.windows import Chooser, Window
+from leobp.placement.quantum.windows import LEAST_SHARE_OF_QUBITS, Chooser, Window
 
-_WINDOWS_PER_BEAM, _LEAST_WINDOWS = 12, 400
+# The windows that are tried at the default effort.
+_WINDOWS_PER_BEAM = 12
+_LEAST_WINDOWS = 400
 _SHARE_FROM_THE_LAST_PLAN = 0.4
+
 _MOST_FAILURES_IN_A_ROW = 3
 
 
@@ -24,88 +29,144 @@ class Budget:
     window_qubits: int
     call_qubits: int
     effort: float
-    thrifty: bool  # users should stay in their beams
+    is_stable: bool  # the first plan is the last slot's, and users should stay in their beams
+
+
+class _BeamsInUse(NamedTuple):
+    number: Ints
+    component: Ints
 
 
 class _Decomposition:
-    def __init__(self, problem: Problem, outset: Outset, budget: Budget, seed: int) -> None:
-        self._outset, self._budget, self.random = outset, budget, np.random.default_rng(seed)
-        self.chooser = Chooser(problem, outset, min(budget.window_qubits, budget.call_qubits), self.random)
-        self._proof, self.tried = Proof(problem, outset.presolved, 1.0), 0
-        self._proof.advance(1.0, np.bincount(self._beams()[2]))
-        # Only our presolve splits the problem so that its parts' bounds are the strongest.
-        self.bound = self._proof.total if outset.presolved.fixed_beams else max(self._proof.total, lower_bound(problem))
+    def __init__(self, problem: Problem, first_plan: FirstPlan, budget: Budget, seed: int) -> None:
+        self._presolved = first_plan.presolved
+        self._budget = budget
+        self._random = np.random.default_rng(seed)
+        self.beam = first_plan.beam.copy()  # of each vertex
+        self.windows_tried = 0
 
-    def _beams(self) -> tuple[Ints, Ints, Ints]:
-        """The beams in use, the size of each number, and the component of each beam."""
-        beam = self.chooser.beam
-        numbers, first = np.unique(beam, return_index=True)
+        most_qubits = min(budget.window_qubits, budget.call_qubits)
+        self._chooser = Chooser(problem, first_plan, self.beam, most_qubits, self._random)
+
+        self._proof = Proof(problem, self._presolved, effort=1.0)
+        self._proof.advance(1.0, np.bincount(self._in_use().component))
+        self.bound = self._proof.total
+        if not self._presolved.fixed_beams:  # only our presolve splits the problem so that the bound is strongest
+            self.bound = max(self.bound, lower_bound(problem))
+
+    def _in_use(self) -> _BeamsInUse:
+        numbers, first_vertex = np.unique(self.beam, return_index=True)
         used = numbers >= 0
-        return numbers[used], np.bincount(beam[beam >= 0]), self._outset.presolved.component[first[used]]
+        return _BeamsInUse(numbers[used], self._presolved.component[first_vertex[used]])
 
     @property
     def count(self) -> int:
-        return self._outset.presolved.fixed_beams + len(self._beams()[0])
+        """Of all beams."""
+        return self._presolved.fixed_beams + len(self._in_use().number)
 
     def hopeful(self) -> Ints:
         """The beams of the components that may have one too many."""
-        beams, _, component = self._beams()
-        return beams[(np.bincount(component) > self._proof.bounds)[component]]
+        beams = self._in_use()
+        is_above_bound = np.bincount(beams.component) > self._proof.bounds
+        hopeful: Ints = beams.number[is_above_bound[beams.component]]
+        return hopeful
 
     def windows(self) -> list[Window]:
-        """They share no beam, so that one sample can improve them all. Small beams come first."""
-        beams, sizes = self.hopeful(), self._beams()[1]
-        busy, room, found = np.zeros(len(sizes), bool), self._budget.call_qubits, list[Window]()
-        for first in beams[np.argsort(np.sqrt(sizes[beams]) * self.random.exponential(size=len(beams)))].tolist():
+        """For one call. They share no beam, so that one sample can improve them all."""
+        beams = self.hopeful()
+        sizes = np.bincount(self.beam[self.beam >= 0])
+        small_ones_first = np.argsort(np.sqrt(sizes[beams]) * self._random.exponential(size=len(beams)))
+
+        windows = []
+        busy = np.zeros(len(sizes), bool)
+        qubits_left = self._budget.call_qubits
+        for first in beams[small_ones_first].tolist():
             if busy[first]:
                 continue
-            window, self.tried = self.chooser.window(first, sizes, busy), self.tried + 1
-            if window and window.kept.qubits > room:
+            self.windows_tried += 1
+            window = self._chooser.window(first, sizes, busy)
+            if window is not None:
+                if window.kept.qubits > qubits_left:
+                    break
+                windows.append(window)
+                busy[window.beams] = True
+                qubits_left -= window.kept.qubits
+            if qubits_left < LEAST_SHARE_OF_QUBITS * self._budget.window_qubits:
                 break
-            if window:
-                busy[window.beams], room = True, room - window.kept.qubits
-                found.append(window)
-            if room < 0.3 * self._budget.window_qubits:
-                break
-        return found
+        return windows
 
     def sample(self, windows: list[Window], sampling: Sampling, usage: Usage) -> int:
-        """Returns the qubits."""
+        """Take over what the samples improve. Returns the qubits of the call."""
         terms = Terms()
-        variables = [window.add_to(terms, self.random) for window in windows]
-        result = sampling.sample(terms.model(labelled=False), int(self.random.integers(2**31)), usage)
+        variables = [window.add_to(terms, self._random) for window in windows]
+        result = sampling.sample(terms.model(labelled=False), int(self._random.integers(2**31)), usage)
         samples = result.record.sample[:, np.argsort(list(result.variables))]
+
         for window, own in zip(windows, variables, strict=True):
-            if (better := window.best(samples, own, self._budget.thrifty)) is not None:
-                self.chooser.beam[window.vertices] = better
+            better = window.best(samples, own, must_improve=self._budget.is_stable)
+            if better is not None:
+                self.beam[window.vertices] = better
         return len(terms.labels)
 
 
-def decompose(problem: Problem, outset: Outset, budget: Budget, sampling: Sampling, seed: int, start: str) -> Plan:
-    """`start` is what `solved_by` says if no sample saves a beam."""
-    if not outset.presolved.left.any():
-        statistics = Statistics("presolve", None, sampling.label, full_qubits(problem), 0, note=outset.note)
-        return Plan(assignment_of(problem, outset, outset.beam), outset.presolved.fixed_beams, statistics)
-    state, usage = _Decomposition(problem, outset, budget, seed), Usage()
-    first, largest, calls, sampled, failures, in_a_row, fault = state.count, 0, 0, 0, 0, 0, None
-    most = max(_WINDOWS_PER_BEAM * len(state.hopeful()), _LEAST_WINDOWS) * budget.effort
-    most = math.ceil(most * (_SHARE_FROM_THE_LAST_PLAN if budget.thrifty else 1))
-    while state.tried < most and state.count > state.bound and in_a_row < _MOST_FAILURES_IN_A_ROW:
-        if not (windows := state.windows()):
+@dataclass
+class _Calls:
+    count: int = 0
+    windows: int = 0
+    most_qubits: int = 0
+    failures: int = 0
+    fault: str | None = None
+
+
+def _improve(state: _Decomposition, budget: Budget, sampling: Sampling, usage: Usage) -> _Calls:
+    """Until the plan meets the bound, the effort is spent, or the sampler gives out."""
+    most_windows = max(_WINDOWS_PER_BEAM * len(state.hopeful()), _LEAST_WINDOWS) * budget.effort
+    if budget.is_stable:
+        most_windows *= _SHARE_FROM_THE_LAST_PLAN
+
+    calls = _Calls()
+    failures_in_a_row = 0
+    while state.windows_tried < math.ceil(most_windows) and state.count > state.bound:
+        windows = state.windows()
+        if not windows:
             continue
         try:
-            largest, in_a_row = max(largest, state.sample(windows, sampling, usage)), 0
-            calls, sampled = calls + 1, sampled + len(windows)
+            qubits = state.sample(windows, sampling, usage)
         except QuotaError as error:
-            fault = str(error)
+            calls.fault = str(error)
             break
         except SamplingError as error:
-            failures, in_a_row = failures + 1, in_a_row + 1
-            fault = f"{failures} calls failed, the last because {error}"
-    saved = f"samples saved {first - state.count} beams, in {calls} calls of {sampled} windows"
-    solved_by, note = (
-        "annealing" if state.count < first else start,
-        "; ".join(filter(None, [outset.note, saved, fault])),
-    )
-    statistics = Statistics(solved_by, None, sampling.label, full_qubits(problem), largest, note=note)
-    return Plan(assignment_of(problem, outset, state.chooser.beam), state.bound, usage.into(statistics))
+            calls.failures += 1
+            calls.fault = f"{calls.failures} calls failed, the last because {error}"
+            failures_in_a_row += 1
+            if failures_in_a_row == _MOST_FAILURES_IN_A_ROW:
+                break
+        else:
+            calls.count += 1
+            calls.windows += len(windows)
+            calls.most_qubits = max(calls.most_qubits, qubits)
+            failures_in_a_row = 0
+    return calls
+
+
+def decompose(problem: Problem, first_plan: FirstPlan, budget: Budget, sampling: Sampling, seed: int) -> Plan:
+    def statistics(solved_by: str, qubits: int, note: str) -> Statistics:
+        full = full_qubits(problem)
+        return Statistics(solved_by, sampler=sampling.label, qubits_full=full, qubits_reduced=qubits, note=note)
+
+    presolved = first_plan.presolved
+    if not presolved.left.any():
+        assignment = assignment_of(problem, first_plan, first_plan.beam)
+        return Plan(assignment, presolved.fixed_beams, statistics("presolve", 0, first_plan.note))
+
+    state = _Decomposition(problem, first_plan, budget, seed)
+    beams_before = state.count
+    usage = Usage()
+    calls = _improve(state, budget, sampling, usage)
+
+    saved = beams_before - state.count
+    note = f"{first_plan.note}; samples saved {saved} beams, in {calls.count} calls of {calls.windows} windows"
+    if calls.fault:
+        note += f"; {calls.fault}"
+    made = statistics("annealing" if saved else first_plan.made_by, calls.most_qubits, note)
+    return Plan(assignment_of(problem, first_plan, state.beam), state.bound, usage.into(made))

@@ -24,7 +24,9 @@ DEMAND_UNITS = 1_023  # which ten qubits of slack can count
 
 def merge(model: Any, fixed: Ints, sample: Mapping[Any, int]) -> tuple[Ints, tuple[tuple[int, int], ...]]:
     """Algorithm 2's last step: the assignment, and any second beams. Nothing is repaired."""
-    assignment, extra, values = fixed.copy(), [], dict(sample)
+    values = dict(sample)
+    assignment = fixed.copy()
+    extra = []
     for variable in model.variables:
         if variable not in values:
             raise InputError(f"The sample has no value for {variable}; sample this model.")
@@ -107,15 +109,19 @@ class Column(NamedTuple):
 
 
 def _add_beam(terms: Terms, adjacent: Bools, column: Column, penalty: float, softness: float = 1.0) -> Ints:
-    beam, users = column.beam, column.users
+    """Returns its variables a. `softness` scales the penalty for too much demand."""
+    beam = column.beam
+    users = column.users
     a = terms.variables([("a", user, beam) for user in users.tolist()])
     if column.new:
         z = terms.variables([("z", beam)])
         terms.linear(z, 1)  # the objective
         terms.linear(a, penalty)  # C2: a (1 - z)
         terms.quadratic(a, np.repeat(z, len(a)), -penalty)
+
     first, second = np.nonzero(~adjacent[users[:, None], users] & (users[:, None] < users))
     terms.quadratic(a[first], a[second], 2 * penalty)  # C3: the complement counts a pair twice
+
     for kind, limit, weight in (("s", column.seats, penalty), ("d", column.demand, penalty * softness)):  # C4
         if limit.total:
             slack = terms.variables([(kind, beam, w) for w in range(1, len(limit.slack) + 1)])
@@ -124,30 +130,38 @@ def _add_beam(terms: Terms, adjacent: Bools, column: Column, penalty: float, sof
     return a
 
 
-def _add_one_beam_each(terms: Terms, free: Ints, columns: list[tuple[Ints, Ints]], penalty: float) -> None:
-    """C1"""
-    user = np.concatenate([np.empty(0, np.int64), *(users for users, _ in columns)])
-    variable = np.concatenate([np.empty(0, np.int64), *(a for _, a in columns)])
+def _add_columns(
+    terms: Terms, adjacent: Bools, columns: list[Column], free: Ints, penalty: float, softness: float = 1.0
+) -> list[Ints]:
+    """Returns the variables a of each column."""
+    variables = [_add_beam(terms, adjacent, column, penalty, softness) for column in columns]
+
+    nothing = np.empty(0, np.int64)
+    user = np.concatenate([nothing, *(column.users for column in columns)])
+    a = np.concatenate([nothing, *variables])
     for one in free:
-        terms.equality(variable[user == one], 1, 1, penalty)
+        terms.equality(a[user == one], 1, 1, penalty)  # C1
+    return variables
 
 
 def qubo_1(problem: Problem, penalty: float | None = None) -> Any:
     """QUBO-1, on NB + B + WB qubits. The penalty is the paper's B + 1 unless given."""
-    size, beams = problem.size, beam_limit(problem)
+    size = problem.size
+    beams = beam_limit(problem)
     interactions = beams * (size + seat_limit(problem) + 1) ** 2 // 2 + size * beams**2 // 2
     if interactions > MOST_INTERACTIONS:
         raise InputError(
             f"QUBO-1 for {size} users and {beams} beams has {interactions:,} interactions, over the "
             f"limit of {MOST_INTERACTIONS:,}. Lower max_beams, or take the reduced Hamiltonian."
         )
-    penalty = beams + 1 if penalty is None else penalty
-    terms, adjacent, users = Terms(), adjacency(problem), np.arange(size)
-    limits = (_seats(seat_limit(problem)), _full_demand(problem))
-    columns = [
-        (users, _add_beam(terms, adjacent, Column(beam, users, True, *limits), penalty)) for beam in range(beams)
-    ]
-    _add_one_beam_each(terms, users, columns, penalty)
+
+    users = np.arange(size)
+    seats = _seats(seat_limit(problem))
+    demand = _full_demand(problem)
+    columns = [Column(beam, users, new=True, seats=seats, demand=demand) for beam in range(beams)]
+
+    terms = Terms()
+    _add_columns(terms, adjacency(problem), columns, users, beams + 1 if penalty is None else penalty)
     return terms.model()
 
 
@@ -172,42 +186,51 @@ class Room(NamedTuple):
     lean: bool = False  # the slack of the seats is binary, and new beams have some too
 
 
+def _active_column(beam: int, members: Ints, fitting: Ints, room: Room, all_slack: bool) -> Column:
+    """`fitting` are the free users that are adjacent to all its members."""
+    demand = NO_LIMIT
+    if room.loads is not None:
+        load_left = ROOM - int(room.loads[members].sum())
+        fitting = fitting[room.loads[fitting] <= load_left]
+        demand = _demand(room.loads[fitting], max(load_left, 0), room.units)
+
+    seats_left = room.seats - len(members)
+    seats = _seats(seats_left, room.lean) if all_slack or len(fitting) > seats_left else NO_LIMIT
+    return Column(beam, fitting, new=False, seats=seats, demand=demand)
+
+
 def reduction(adjacent: Bools, fixed: Ints, room: Room, spare_beams: int, all_slack: bool) -> Reduction:
     """Free users may join an active beam where they fit all its members and it has room.
 
     The paper keeps the slack of every active beam with room, and has none on new beams. Without
     `all_slack`, only a beam that more users could join than it has room for keeps it.
     """
-    free, columns, loads = np.flatnonzero(fixed < 0), [], room.loads
-    near, first_new = adjacent[free], int(fixed.max(initial=-1)) + 1
-    for beam, members in groups(fixed).items() if len(free) else ():
-        if seats := room.seats - len(members):
-            users, left = (
-                free[near[:, members].all(axis=1)],
-                ROOM if loads is None else ROOM - int(loads[members].sum()),
-            )
-            users = users if loads is None else users[loads[users] <= left]
-            demand = _demand(None if loads is None else loads[users], max(left, 0), room.units)
-            columns.append(
-                Column(beam, users, False, _seats(seats * (all_slack or len(users) > seats), room.lean), demand)
-            )
-    limits = (
-        _seats(room.seats * (room.lean and len(free) > room.seats), True),
-        _demand(None if loads is None else loads[free], ROOM, room.units),
-    )
-    return Reduction(
-        fixed, columns + [Column(first_new + at, free, True, *limits) for at in range(min(spare_beams, len(free)))]
-    )
+    free = np.flatnonzero(fixed < 0)
+    if not len(free):
+        return Reduction(fixed, [])
+
+    columns = []
+    near = adjacent[free]
+    for beam, members in groups(fixed).items():
+        if len(members) < room.seats:
+            fitting = free[near[:, members].all(axis=1)]
+            columns.append(_active_column(beam, members, fitting, room, all_slack))
+
+    seats = _seats(room.seats, binary=True) if room.lean and len(free) > room.seats else NO_LIMIT
+    demand = NO_LIMIT if room.loads is None else _demand(room.loads[free], ROOM, room.units)
+    first_new = int(fixed.max()) + 1
+    for beam in range(first_new, first_new + min(spare_beams, len(free))):
+        columns.append(Column(beam, free, new=True, seats=seats, demand=demand))
+    return Reduction(fixed, columns)
 
 
 def add_reduced(terms: Terms, adjacent: Bools, kept: Reduction, penalty: float, softness: float = 1.0) -> list[Ints]:
     """QUBO-1 with the fixed users' variables substituted. Returns the variables a of each column."""
     terms.offset += len(np.unique(kept.fixed[kept.fixed >= 0]))
-    columns = [(column.users, _add_beam(terms, adjacent, column, penalty, softness)) for column in kept.columns]
-    _add_one_beam_each(terms, np.flatnonzero(kept.fixed < 0), columns, penalty)
-    return [a for _, a in columns]
+    return _add_columns(terms, adjacent, kept.columns, np.flatnonzero(kept.fixed < 0), penalty, softness)
 
 
 def reduced_hamiltonian(adjacent: Bools, kept: Reduction, penalty: float) -> Any:
-    add_reduced(terms := Terms(), adjacent, kept, penalty)
+    terms = Terms()
+    add_reduced(terms, adjacent, kept, penalty)
     return terms.model()

@@ -24,7 +24,10 @@ def without_token(token: str | None, error: BaseException) -> str:
 
 
 def token_of(machine: Any) -> str | None:
-    token = getattr(getattr(getattr(machine, "client", None), "config", None), "token", None)
+    try:
+        token = machine.client.config.token
+    except AttributeError:  # a mock has none
+        return None
     return token if isinstance(token, str) else None
 
 
@@ -44,10 +47,12 @@ def _cloud(settings: SamplerSettings) -> Any:
     from dwave.cloud.config import load_config
     from dwave.system import DWaveSampler, LeapHybridSampler
 
-    name, token = settings.sampler, None
+    name = settings.sampler
+    token = None
     try:
         # Ocean may go online before it misses the token, so look for it first.
-        if token := load_config().get("token"):
+        token = load_config().get("token")
+        if token:
             kind = LeapHybridSampler if name == "leap-hybrid" else DWaveSampler
             return within(settings.timeout_s, lambda: kind(polling_timeout=settings.timeout_s))
     except Exception as error:
@@ -93,7 +98,8 @@ def _check_limits(settings: SamplerSettings, machine: Any) -> None:
         if value is not None and not low <= value <= high:
             raise InputError(f"{key} is {value}, but this QPU takes {low} to {high}.")
 
-    if reason := too_long(settings, machine, qubits=1):
+    reason = too_long(settings, machine, qubits=1)
+    if reason:
         raise InputError(reason)
 
 

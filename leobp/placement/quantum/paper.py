@@ -16,8 +16,9 @@ from leobp.placement.quantum.hamiltonian import (
     reduction,
     seat_limit,
 )
+from leobp.placement.quantum.quota import SamplingError, Usage
 from leobp.placement.quantum.relaxation import Relaxed, relax
-from leobp.placement.quantum.samplers import Sampling, SamplingError, Usage
+from leobp.placement.quantum.samplers import Sampling
 from leobp.placement.solvers.baselines import quick_bound
 
 
@@ -32,17 +33,20 @@ class Variant:
 
 
 VARIANTS = {
-    "published": Variant("published", None, None, all_slack=True),
-    "tuned": Variant("tuned", 2.0, 4, all_slack=False),
+    "published": Variant("published", penalty=None, spare_beams=None, all_slack=True),
+    "tuned": Variant("tuned", penalty=2.0, spare_beams=4, all_slack=False),
 }
 
 
 def reduce(problem: Problem, relaxed: Relaxed, variant: Variant) -> Any:
     """The reduced Hamiltonian for the users that P2' left."""
-    adjacent, limit = adjacency(problem), beam_limit(problem)
-    spare = max(limit - (int(relaxed.fixed.max(initial=-1)) + 1), 0)
+    limit = beam_limit(problem)
+    active = int(relaxed.fixed.max(initial=-1)) + 1
+    spare = max(limit - active, 0)
     if variant.spare_beams is not None:
         spare = min(spare, variant.spare_beams)
+
+    adjacent = adjacency(problem)
     room = Room(seat_limit(problem), problem.loads, lean=problem.capacity_mbps is not None)
     kept = reduction(adjacent, relaxed.fixed, room, spare, variant.all_slack)
     return reduced_hamiltonian(adjacent, kept, variant.penalty or limit + 1)
@@ -54,6 +58,7 @@ def algorithm_2(
     relaxed = relaxed or relax(problem)
     model = reduce(problem, relaxed, variant)
     statistics = Statistics("presolve", variant.name, sampling.label, full_qubits(problem), model.num_variables)
+
     assignment = relaxed.fixed
     extra: tuple[tuple[int, int], ...] = ()
     if model.num_variables:
@@ -65,9 +70,11 @@ def algorithm_2(
         except SamplingError as error:
             statistics = replace(statistics, solved_by="failed", note=str(error))
         statistics = usage.into(statistics)
+
     # An invalid sample stays as it is. Valid beams that are merely too many are cut to max_beams.
     verdict = check(problem, assignment, extra)
     if verdict.excess and verdict.violations == verdict.excess + verdict.unserved:
         assignment = within_limit(problem, assignment)
+
     bound = max(relaxed.lower_bound, quick_bound(problem))
     return Plan(assignment, bound, statistics, extra)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from leobp.common.arrays import Bools, Ints
+from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
 from leobp.common.errors import InputError, LeobpError
 from leobp.placement.core.highs import Rows, run
 from leobp.placement.core.loads import ROOM
-from leobp.placement.problem import Problem, renumbered
+from leobp.placement.problem import Problem, placed_after, renumbered
 from leobp.placement.quantum.hamiltonian import adjacency, seat_limit
 from leobp.placement.solvers.baselines import greedy_assignment
 
@@ -28,7 +28,9 @@ class Relaxed:
 
 def algorithm_1(adjacent: Bools) -> Ints:
     """A greedy independent set: take a vertex of lowest degree, drop its neighbours, repeat."""
-    left, degree, chosen = np.ones(len(adjacent), bool), adjacent.sum(axis=1), []
+    left = np.ones(len(adjacent), bool)
+    degree = adjacent.sum(axis=1)
+    chosen = []
     while left.any():
         vertex = int(np.argmin(np.where(left, degree, len(adjacent) + 1)))
         chosen.append(vertex)
@@ -47,25 +49,32 @@ class _Component:
 
     @property
     def rows(self) -> int:
-        apart, allowed = (~self.adjacent).astype(float), self.allowed.astype(float)
-        return int(np.sum((apart @ allowed) * allowed) / 2 + allowed.sum())
+        allowed = self.allowed.astype(float)
+        clashes = np.sum(((~self.adjacent).astype(float) @ allowed) * allowed) / 2
+        return int(clashes + allowed.sum())
+
+
+def _component(users: Ints, adjacent: Bools, greedy_beams: int) -> _Component:
+    anchors = algorithm_1(adjacent)
+    beams = min(greedy_beams + 1, len(users))  # the greedy plan shows that these suffice, so the optimum is kept
+
+    allowed = np.ones((len(users), beams), bool)
+    allowed[:, : len(anchors)] = adjacent[:, anchors]
+    allowed[anchors] = np.eye(len(anchors), beams, dtype=bool)
+    return _Component(users, adjacent, anchors, allowed)
 
 
 def _components(problem: Problem) -> list[_Component]:
     if problem.size > MOST_USERS:
         raise _too_large(f"{problem.size:,} users, and its limit is {MOST_USERS:,}")
-    adjacent, greedy = adjacency(problem), greedy_assignment(problem)
-    count, label = connected_components(adjacent, directed=False)
-    parts = []
-    for users in (np.flatnonzero(label == part) for part in range(count)):
-        local = adjacent[np.ix_(users, users)]
-        anchors = algorithm_1(local)
-        # The greedy plan shows that this many beams suffice, so the optimum is kept.
-        allowed = np.ones((len(users), min(len(set(greedy[users])) + 1, len(users))), bool)
-        allowed[:, : len(anchors)] = local[:, anchors]
-        allowed[anchors] = np.eye(len(anchors), allowed.shape[1], dtype=bool)
-        parts.append(_Component(users, local, anchors, allowed))
-    if (rows := sum(part.rows for part in parts)) > MOST_ROWS:
+
+    adjacent = adjacency(problem)
+    greedy = greedy_assignment(problem)
+    _, label = connected_components(adjacent, directed=False)
+    parts = [_component(own, adjacent[np.ix_(own, own)], len(set(greedy[own]))) for own in groups(label).values()]
+
+    rows = sum(part.rows for part in parts)
+    if rows > MOST_ROWS:
         raise _too_large(f"{rows:,} rows for {problem.size} users, and its limit is {MOST_ROWS:,}")
     return parts
 
@@ -81,46 +90,65 @@ def check_size(problem: Problem) -> None:
     _components(problem)
 
 
-def _p2_prime(part: _Component, capacity: int, loads: Ints | None) -> tuple[Ints, float]:
-    """Solve one component's P2' by simplex; return each user's beam, or -1, and the objective."""
+def _constraints(part: _Component, capacity: int, shares: Floats | None) -> Rows:
+    """The columns are z for each beam, and then each a that is allowed."""
     size, beams = part.allowed.shape
-    shares = np.zeros(size) if loads is None else np.minimum(loads[part.users], ROOM) / ROOM
-    if size <= capacity and shares.sum() <= 1 and part.adjacent.all():
-        return np.zeros(size, np.int64), 1.0
     user, beam = np.nonzero(part.allowed)
-    column = np.full((size, beams), -1)
-    column[user, beam] = a = beams + np.arange(len(user))
+    each = np.arange(len(user))
+    a = beams + each
+    column = np.full((size, beams), NONE)
+    column[user, beam] = a
+
+    first, second = np.nonzero(np.triu(~part.adjacent))
+    pair, common = np.nonzero(part.allowed[first] & part.allowed[second])
+    clash = np.arange(len(pair))
+    one_end = column[first[pair], common]
+    other_end = column[second[pair], common]
+
     rows = Rows()
     rows.add(size, 1, 1, (user, a, 1))  # C1
-    rows.add(len(a), -np.inf, 0, (a - beams, a, 1), (a - beams, beam, -1))  # C2
-    first, second = np.nonzero(np.triu(~part.adjacent))
-    pair, shared = np.nonzero(part.allowed[first] & part.allowed[second])
-    row = np.arange(len(pair))
-    ends = (column[first[pair], shared], column[second[pair], shared])
-    rows.add(len(pair), -np.inf, 1, (row, ends[0], 1), (row, ends[1], 1))  # C3
+    rows.add(len(a), -np.inf, 0, (each, a, 1), (each, beam, -1))  # C2
+    rows.add(len(clash), -np.inf, 1, (clash, one_end, 1), (clash, other_end, 1))  # C3
     rows.add(beams, -np.inf, capacity, (beam, a, 1))  # C4
-    if loads is not None:
+    if shares is not None:
         rows.add(beams, -np.inf, 1, (beam, a, shares[user]))
-    cost = (np.arange(beams + len(a)) < beams).astype(float)
-    highs = rows.minimise(cost, np.zeros(len(cost)), np.ones(len(cost)))
+    return rows
+
+
+def _p2_prime(part: _Component, capacity: int, all_loads: Ints | None) -> tuple[Ints, float]:
+    """Solve one component's P2' by simplex; return each user's beam, or NONE, and the objective."""
+    size, beams = part.allowed.shape
+    loads = None if all_loads is None else np.minimum(all_loads[part.users], ROOM)
+    shares = None if loads is None else loads / ROOM
+    if size <= capacity and part.adjacent.all() and (shares is None or shares.sum() <= 1):
+        return np.zeros(size, np.int64), 1.0
+
+    user, beam = np.nonzero(part.allowed)
+    cost = np.append(np.ones(beams), np.zeros(len(user)))
+    highs = _constraints(part, capacity, shares).minimise(cost, np.zeros(len(cost)), np.ones(len(cost)))
     highs.setOptionValue("solver", "simplex")
     run(highs)
-    if (status := highs.modelStatusToString(highs.getModelStatus())) != "Optimal":
+    status = highs.modelStatusToString(highs.getModelStatus())
+    if status != "Optimal":
         raise LeobpError(f"HiGHS ended the LP P2' with the status {status!r}.")
-    chosen = np.asarray(highs.getSolution().col_value)[beams:] >= _ONE
-    fixed = np.full(size, -1, np.int64)
-    fixed[user[chosen]] = beam[chosen]
+
+    is_one = np.asarray(highs.getSolution().col_value)[beams:] >= _ONE
+    fixed = np.full(size, NONE, np.int64)
+    fixed[user[is_one]] = beam[is_one]
     if loads is not None:  # the LP's tolerance must not overload a beam
-        load = np.bincount(fixed + 1, np.minimum(loads[part.users], ROOM))
-        fixed[load[fixed + 1] > ROOM] = -1
+        load_of_own_beam = np.bincount(fixed + 1, loads)[fixed + 1]
+        fixed[load_of_own_beam > ROOM] = NONE
     return fixed, float(highs.getObjectiveValue())
 
 
 def relax(problem: Problem) -> Relaxed:
     """Fix every user with a_ib = 1 in P2', which is solved for each connected component."""
-    fixed, objective, bound = np.full(problem.size, -1, np.int64), 0.0, 0
+    fixed = np.full(problem.size, NONE, np.int64)
+    objective = 0.0
+    bound = 0
     for part in _components(problem):
         beams, value = _p2_prime(part, seat_limit(problem), problem.loads)
-        fixed[part.users] = np.where(beams >= 0, beams + fixed.max() + 1, -1)
-        objective, bound = objective + value, bound + math.ceil(value - 1e-4)
+        fixed[part.users] = placed_after(beams, fixed.max() + 1)
+        objective += value
+        bound += math.ceil(value - 1e-4)
     return Relaxed(renumbered(fixed), objective, bound)

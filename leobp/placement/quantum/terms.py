@@ -8,10 +8,18 @@ from typing import Any
 import dimod
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.placement.core.loads import FULL
 
-_pairs = lru_cache(maxsize=256)(lambda size: np.triu_indices(size, 1))
+_MOST_DENOMINATOR = 100_000
+_MOST_CACHED_VARIABLES = 200
+
+
+def _pairs(size: int) -> tuple[Any, ...]:
+    return np.triu_indices(size, 1)
+
+
+_cached_pairs = lru_cache(maxsize=256)(_pairs)
 
 
 @lru_cache(maxsize=256)
@@ -21,16 +29,29 @@ def binary_slack(room: int) -> Ints:
     return np.append(powers, room - powers.sum())[: room.bit_length()]
 
 
+def _common_denominator(shares: Floats) -> int | None:
+    """Of fractions of a beam, if they have a small one. A few of them propose it, and all must agree."""
+    fractions = [Fraction(share).limit_denominator(_MOST_DENOMINATOR) for share in shares[:64].tolist()]
+    denominator = math.lcm(*(fraction.denominator for fraction in fractions))
+    if denominator > _MOST_DENOMINATOR:
+        return None
+    numerators = shares * denominator
+    return denominator if np.all(np.abs(numerators - np.rint(numerators)) < 1e-6) else None
+
+
 def in_units(loads: Ints, room: int, most: int) -> tuple[Ints, int]:
     """Loads and room in at most so many whole units: exactly if they have a common unit, and else rounded safely."""
-    shares = np.unique(loads[loads <= room]) / FULL
-    fractions = [Fraction(share).limit_denominator(100_000) for share in shares[:64].tolist()]
-    scale = math.lcm(*(fraction.denominator for fraction in fractions))
-    if scale <= 100_000 and np.all(np.abs(shares * scale - np.rint(shares * scale)) < 1e-6):
-        unit = max(math.gcd(*np.rint(shares * scale).astype(int).tolist()), 1)
-        if (units := int(room / FULL * scale + 1e-4) // unit) <= most:
-            return np.where(loads <= room, np.rint(loads / FULL * scale).astype(np.int64) // unit, units + 1), units
-    return np.minimum(-(-loads * most // max(room, 1)), most + 1), most
+    fits = loads <= room
+    denominator = _common_denominator(np.unique(loads[fits]) / FULL)
+    if denominator is not None:
+        numerators = np.rint(loads / FULL * denominator).astype(np.int64)
+        unit = max(math.gcd(*numerators[fits].tolist()), 1)
+        units = int(room / FULL * denominator + 1e-4) // unit
+        if units <= most:
+            return np.where(fits, numerators // unit, units + 1), units
+
+    rounded_up = ceil_div(loads * most, max(room, 1))
+    return np.minimum(rounded_up, most + 1), most
 
 
 class Terms:
@@ -55,7 +76,7 @@ class Terms:
     def equality(self, index: Ints, factor: Any, total: float, penalty: float) -> None:
         """penalty * (sum of factor * x - total) ** 2"""
         factor = np.full(len(index), factor, float)
-        first, second = _pairs(len(index)) if len(index) < 200 else np.triu_indices(len(index), 1)
+        first, second = _cached_pairs(len(index)) if len(index) < _MOST_CACHED_VARIABLES else _pairs(len(index))
         self.linear(index, penalty * factor * (factor - 2 * total))
         self.quadratic(index[first], index[second], 2 * penalty * factor[first] * factor[second])
         self.offset += penalty * total**2
@@ -64,9 +85,11 @@ class Terms:
         linear = np.zeros(len(self.labels))
         for index, bias in self._linear:
             linear[index] += bias
+
         nothing = (np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
         parts = zip(nothing, *self._quadratic, strict=True)
         first, second, bias = (np.concatenate(part) for part in parts)
+        # dimod keeps each variable's neighbours sorted, and is quickest when they arrive in order.
         order = np.lexsort((np.minimum(first, second), np.maximum(first, second)))
         return dimod.BinaryQuadraticModel.from_numpy_vectors(
             linear,

@@ -1,6 +1,7 @@
 """A window of `qubo`: a few neighbouring beams, some of whose users are set free."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,20 +9,35 @@ from numpy.typing import NDArray
 from leobp.common.arrays import NONE, Bools, Ints
 from leobp.placement.core.graph import adjacency_among, neighbouring_users
 from leobp.placement.core.loads import ROOM
-from leobp.placement.problem import Problem
+from leobp.placement.problem import Problem, renumbered
+from leobp.placement.quantum.first_plan import FirstPlan
 from leobp.placement.quantum.hamiltonian import Reduction, Room, add_reduced, light_enough, reduction
-from leobp.placement.quantum.start import Outset
 from leobp.placement.quantum.terms import Terms
 
-_PENALTY, _DRAIN, _MOST_BEAMS, _MOST_USERS = 2.0, (0.1, 0.9), 12, 2_000
+_PENALTY = 2.0
+_DRAIN = (0.1, 0.9)  # the range of the charge for each user of the spare beam
+
+# The size of a window.
+_MOST_BEAMS = 12
+_MOST_USERS = 2_000
+_LEAST_QUBITS = 30
+LEAST_SHARE_OF_QUBITS = 0.3  # of the limit
+
 # Samples are checked against the true demands, so a window counts them coarsely, and punishes an overflow mildly.
-_DEMAND_UNITS, _SOFTNESS = 31, 0.1
+_DEMAND_UNITS = 31
+_SOFTNESS = 0.1
 
 
-def _score(assignment: Ints) -> tuple[int, float]:
-    """Fewer beams are better, and then less even ones."""
-    sizes = np.unique(assignment, return_counts=True)[1]
-    return len(sizes), float(np.sum(np.sqrt(np.sort(sizes))))
+class _Score(NamedTuple):
+    """Fewer beams are better, and then less even ones, since a small beam is the next to go."""
+
+    beams: int
+    evenness: float
+
+    @classmethod
+    def of(cls, assignment: Ints) -> "_Score":
+        _, sizes = np.unique(assignment, return_counts=True)
+        return cls(len(sizes), float(np.sum(np.sqrt(np.sort(sizes)))))
 
 
 @dataclass(frozen=True)
@@ -44,81 +60,134 @@ class Window:
         return variables
 
     def _is_valid(self, local: Ints) -> bool:
-        sizes, loads = np.bincount(local), self.room.loads
-        if sizes.max() > self.room.seats or (
-            loads is not None and np.any((np.bincount(local, loads) > ROOM) & (sizes > 1))
-        ):
+        sizes = np.bincount(local)
+        if sizes.max() > self.room.seats:
             return False
-        return bool(np.all(self.adjacent | (local[:, None] != local)))
+        if self.room.loads is not None and np.any((np.bincount(local, self.room.loads) > ROOM) & (sizes > 1)):
+            return False
+        in_different_beams = local[:, None] != local
+        return bool(np.all(self.adjacent | in_different_beams))
 
-    def best(self, samples: NDArray[np.int8], variables: list[Ints], thrifty: bool) -> Ints | None:
-        """New beams for its vertices, from the best valid sample that has no more. If `thrifty`, it must be better."""
+    def best(self, samples: NDArray[np.int8], variables: list[Ints], must_improve: bool) -> Ints | None:
+        """New beams for its vertices, from the best valid sample that has no more beams than before."""
+        # The user and the beam of each variable.
         user = np.concatenate([column.users for column in self.kept.columns])
         beam = np.concatenate([np.full(len(column.users), column.beam) for column in self.kept.columns])
-        taken, count, evenness = samples[:, np.concatenate(variables)] > 0, *_score(self.before)
-        best, best_score = None, (count, evenness - 1e-9 if thrifty else np.inf)
-        for sample in taken[taken.sum(axis=1) == np.sum(self.kept.fixed < 0)]:
+        taken = samples[:, np.concatenate(variables)] > 0
+        free_users = np.sum(self.kept.fixed < 0)
+
+        before = _Score.of(self.before)
+        to_beat = before._replace(evenness=before.evenness - 1e-9 if must_improve else np.inf)
+        best = None
+        for sample in taken[taken.sum(axis=1) == free_users]:
             local = self.kept.fixed.copy()
             local[user[sample]] = beam[sample]
-            if local.min() >= 0 and (score := _score(local)) <= best_score and self._is_valid(local):
-                best, best_score = local, score
-        return None if best is None else self.beams[np.unique(best, return_inverse=True)[1]]
+            if local.min() < 0:
+                continue
+            score = _Score.of(local)
+            if score <= to_beat and self._is_valid(local):
+                best = local
+                to_beat = score
+        return None if best is None else self.beams[renumbered(best)]
+
+
+def _largest_reduction(adjacent: Bools, local: Ints, order: Ints, room: Room, qubits: float) -> Reduction | None:
+    """Free as many of the vertices in this order as the qubits allow, to within an eighth, by bisection."""
+    best = None
+    low = 1
+    high = min(len(order), int(qubits) // 2)
+    while low <= high:
+        count = (low + high) // 2
+        fixed = local.copy()
+        fixed[order[:count]] = NONE
+        spare_beams = 0 if np.any(fixed == 0) else 1  # in place of the first beam, once that is empty
+        kept = reduction(adjacent, fixed, room, spare_beams, all_slack=False)
+
+        if kept.qubits <= qubits:
+            best = kept
+            low = count + 1
+        else:
+            high = count - 1
+        if best is not None and high - low < low // 8:
+            break
+    return best
 
 
 class Chooser:
     """Draws windows from a plan, `beam`, which its owner changes."""
 
-    def __init__(self, problem: Problem, outset: Outset, max_qubits: int, random: np.random.Generator) -> None:
-        self._problem, self._outset, self._max_qubits, self._random = problem, outset, max_qubits, random
-        self._vertex, self.beam = np.argsort(problem.graph.user), outset.beam.copy()
+    def __init__(
+        self, problem: Problem, first_plan: FirstPlan, beam: Ints, max_qubits: int, random: np.random.Generator
+    ) -> None:
+        self._problem = problem
+        self._first_plan = first_plan
+        self._beam = beam
+        self._max_qubits = max_qubits
+        self._random = random
+        self._vertex_of_user = np.argsort(problem.graph.user)
+
+    def _beams_around(self, vertex: int) -> Ints:
+        """That of each of its neighbours."""
+        users = neighbouring_users(self._problem.graph, vertex, self._first_plan.presolved.left)
+        return self._beam[self._vertex_of_user[users]]
 
     def _nearby_beams(self, first: int, sizes: Ints, busy: Bools) -> Ints:
         """`first`, and a random chain of beams that each touch one before them."""
-        beams, touch = [first], np.zeros(len(sizes))
+        # Small beams with free seats are liked best.
         liking = ~busy / np.maximum(sizes, 1) * np.where(sizes < self._problem.seats, 1.0, 0.3)
+        touches = np.zeros(len(sizes))
+
+        beams = [first]
         while len(beams) < _MOST_BEAMS and (len(beams) < 2 or sizes[beams].sum() < _MOST_USERS):
-            for vertex in self._random.permutation(np.flatnonzero(self.beam == beams[-1]))[:2]:
-                around = self._vertex[neighbouring_users(self._problem.graph, vertex, self._outset.presolved.left)]
-                touch += np.bincount(self.beam[around], minlength=len(touch))
             liking[beams[-1]] = 0
-            if not (odds := np.cumsum(touch * liking))[-1]:
+            members = np.flatnonzero(self._beam == beams[-1])
+            for vertex in self._random.permutation(members)[:2]:
+                touches += np.bincount(self._beams_around(vertex), minlength=len(touches))
+
+            odds = np.cumsum(touches * liking)
+            if not odds[-1]:
                 break
             beams.append(int(np.searchsorted(odds, self._random.random() * odds[-1], "right")))
         return np.array(beams)
 
-    def window(self, first: int, sizes: Ints, busy: Bools) -> Window | None:
-        """Free the beam `first` whole, and as many users of the beams near it as the qubits allow.
+    def _order_of_freeing(self, vertices: Ints, local: Ints, adjacent: Bools) -> Ints:
+        """The first beam's members, and then mostly those with many neighbours in other beams."""
+        neighbours_outside = np.sum(adjacent & (local[:, None] != local), axis=1)
+        key = self._random.random(len(local)) * (2 + local) / (1 + neighbours_outside)
+        order = np.argsort(np.where(local == 0, -1.0, key), kind="stable")
 
-        Most windows are well under the limit, since small ones save the most beams in a second of sampling.
-        """
-        if len(beams := self._nearby_beams(first, sizes, busy)) == 1:
-            return None
-        place = np.full(len(sizes) + 1, NONE)
-        place[beams] = np.arange(len(beams))
-        vertices = np.flatnonzero(place[self.beam] >= 0)
-        local, adjacent = place[self.beam[vertices]], adjacency_among(self._problem.graph, vertices)
-        loads = None if self._problem.loads is None else self._problem.vertex_loads[vertices]
-        adjacent, room = (
-            adjacent if loads is None else light_enough(adjacent, loads),
-            Room(self._problem.seats, loads, _DEMAND_UNITS, True),
-        )
-        # Each other beam keeps an anchor, as in the paper. Members with many neighbours in
-        # other beams are freed first, so an anchor tends to be one that could go nowhere else.
-        outside = np.sum(adjacent & (local[:, None] != local), axis=1)
-        key = np.where(local == 0, -1.0, self._random.random(len(local)) * (2 + local) / (1 + outside))
-        order, stays = np.argsort(key, kind="stable"), self._outset.pinned[vertices]
-        anchor = np.empty(len(beams), np.int64)
+        # Each other beam keeps an anchor, as in the paper: its last in this order, who could go nowhere else.
+        anchor = np.empty(local.max() + 1, np.int64)
         anchor[local[order]] = order
+        stays = self._first_plan.pinned[vertices]
         stays[anchor[1:]] = True
-        order, best = order[~stays[order]], None
-        qubits = min(self._max_qubits, max(self._max_qubits * (0.3 + 0.7 * self._random.random() ** 3), 30))
-        low, high = 1, min(len(order), int(qubits) // 2)
-        while low <= high - (best is not None) * (low // 8):
-            count, fixed = (low + high) // 2, local.copy()
-            fixed[order[:count]] = NONE
-            kept = reduction(adjacent, fixed, room, int(not np.any(fixed == 0)), all_slack=False)
-            if kept.qubits <= qubits:
-                low, best = count + 1, kept
-            else:
-                high = count - 1
-        return Window(vertices, beams, local, adjacent, room, best) if best and best.qubits else None
+        return order[~stays[order]]
+
+    def _random_qubits(self) -> float:
+        """Most windows are well under the limit, since small ones save the most beams in a second of sampling."""
+        share = LEAST_SHARE_OF_QUBITS + (1 - LEAST_SHARE_OF_QUBITS) * self._random.random() ** 3
+        return min(self._max_qubits, max(self._max_qubits * share, _LEAST_QUBITS))
+
+    def window(self, first: int, sizes: Ints, busy: Bools) -> Window | None:
+        """Free the beam `first` whole, and as many users of the beams near it as the qubits allow."""
+        beams = self._nearby_beams(first, sizes, busy)
+        if len(beams) == 1:
+            return None
+
+        place = np.full(len(sizes) + 1, NONE)  # the last entry is for the vertices without a beam
+        place[beams] = np.arange(len(beams))
+        vertices = np.flatnonzero(place[self._beam] >= 0)
+        local = place[self._beam[vertices]]
+
+        adjacent = adjacency_among(self._problem.graph, vertices)
+        loads = None
+        if self._problem.loads is not None:
+            loads = self._problem.vertex_loads[vertices]
+            adjacent = light_enough(adjacent, loads)
+        room = Room(self._problem.seats, loads, _DEMAND_UNITS, lean=True)
+
+        order = self._order_of_freeing(vertices, local, adjacent)
+        kept = _largest_reduction(adjacent, local, order, room, self._random_qubits())
+        if kept is None or not kept.qubits:
+            return None
+        return Window(vertices, beams, local, adjacent, room, kept)

@@ -19,7 +19,8 @@ from leobp.placement.problem import Plan, Problem, Statistics
 def best_fit_assignment(problem: Problem) -> Ints:
     """In the users' order or, where their demands matter, by falling demand."""
     beams, cones = no_beams(problem)
-    best_fit(problem.graph, beams, cones, heaviest_first(np.argsort(problem.graph.user), beams.load), problem.size)
+    order = heaviest_first(np.argsort(problem.graph.user), beams.load)
+    best_fit(problem.graph, beams, cones, order, problem.size)
     return by_user(problem, beams.of)
 
 
@@ -32,9 +33,11 @@ def greedy_assignment(problem: Problem) -> Ints:
 def _at_any_size(problem: Problem, construct: Callable[[Problem], Ints]) -> Ints:
     if not problem.crowded:
         return construct(problem)
-    return crowd_plan(
-        replace(problem, max_beams=None), lambda part, _: Plan(construct(part), 0, Statistics(""))
-    ).assignment
+
+    def solve(part: Problem, before: Ints | None) -> Plan:
+        return Plan(construct(part), 0, Statistics(""))
+
+    return crowd_plan(replace(problem, max_beams=None), solve).assignment
 
 
 def greedy_plan(problem: Problem) -> Ints:

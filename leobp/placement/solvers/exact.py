@@ -18,7 +18,9 @@ from leobp.placement.solvers.leaders import LeaderModel, leader_model
 
 # Flow variables of one model. Past the first figure the root node alone can take many minutes,
 # which no node limit stops, so such a component is tried only under a time limit.
-_MOST_FLOWS_UNTIMED, _MOST_FLOWS = 20_000, 2_000_000
+_MOST_FLOWS_UNTIMED = 20_000
+_MOST_FLOWS = 2_000_000
+
 # Far above HiGHS's own tolerances, so that its rounding cannot lift a bound by a beam.
 _BOUND_SLACK = 1e-4
 
@@ -39,8 +41,10 @@ def _minimise(highs: Any, start: Floats | None, bound: int, limits: Limits) -> t
         highs.setOptionValue("time_limit", max(limits.time_s, 1e-3))
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+
     run(highs)
-    if math.isfinite(proved := highs.getInfo().mip_dual_bound):
+    proved = highs.getInfo().mip_dual_bound
+    if math.isfinite(proved):
         bound = max(bound, math.ceil(proved - _BOUND_SLACK))
     solution = highs.getSolution()
     return np.array(solution.col_value) if solution.value_valid else None, bound
@@ -49,8 +53,9 @@ def _minimise(highs: Any, start: Floats | None, bound: int, limits: Limits) -> t
 def by_cliques(model: CliqueModel, start: Ints | None, bound: int, limits: Limits) -> tuple[Ints | None, int]:
     """The best beam for each user that was found, and a bound."""
     sizes = model.groups.size[model.cliques.members]
-    upper = np.concatenate([np.ceil(np.bincount(model.owner, sizes) / model.capacity), sizes])
-    whole = np.arange(len(upper)) < model.count
+    most_beams = np.ceil(np.bincount(model.owner, sizes) / model.capacity)
+    upper = np.concatenate([most_beams, sizes])
+    whole = np.arange(len(upper)) < model.count  # the counts, which are also the cost
     highs = model.rows().minimise(whole.astype(float), np.zeros(len(whole)), upper, whole)
     values, bound = _minimise(highs, None if start is None else model.encode(start), bound, limits)
     return None if values is None else model.decode(np.rint(values[whole]).astype(np.int64)), bound
@@ -72,33 +77,45 @@ def _solver_of(
     return found and partial(by_cliques, CliqueModel(*found, problem.seats))
 
 
+def _beams_of(result: Annealed, part: int) -> int:
+    return len(np.unique(result.beam_of_vertex[result.presolved.vertices_of(part)]))
+
+
+def _improve(problem: Problem, result: Annealed, part: int, limits: Limits) -> str | None:
+    """One component's plan and bound. Returns why they still differ, if they do."""
+    vertices = result.presolved.vertices_of(part)
+    is_timed = limits.time_s is not None
+    solve = _solver_of(problem, vertices, result.presolved.left, _MOST_FLOWS if is_timed else _MOST_FLOWS_UNTIMED)
+    if solve is None:
+        fault = "has too many cliques" if problem.loads is None else "is too large"
+        hint = "" if is_timed else "; set time_limit_s to try it"
+        return f"a component of {len(vertices)} users {fault}{hint}"
+
+    beam_of = result.beam_of_vertex
+    better, result.bounds[part] = solve(beam_of[vertices], int(result.bounds[part]), limits)
+    if better is not None and better.max() + 1 < _beams_of(result, part):
+        beam_of[vertices] = beam_of.max() + 1 + better
+    return "stopped at its node or time limit" if _beams_of(result, part) > result.bounds[part] else None
+
+
 def solve_exactly(problem: Problem, seed: int, max_nodes: int | None, time_limit_s: float | None) -> Plan:
     began = time.monotonic()
-    start = anneal_afresh(problem, seed, effort=1.0)
-    presolved, beam_of, bounds = start.presolved, start.beam_of_vertex.copy(), start.bounds.copy()
-    parts = [np.flatnonzero(presolved.component == part) for part in range(len(bounds))]
-    pending = [p for p, inside in enumerate(parts) if len(set(beam_of[inside])) > bounds[p]]
-    pending.sort(key=lambda part: len(parts[part]))
-    notes = []
+    result = anneal_afresh(problem, seed, effort=1.0)
+
+    # The smallest first, so that the time that they leave goes to the larger ones.
+    pending = [part for part, bound in enumerate(result.bounds) if _beams_of(result, part) > bound]
+    pending.sort(key=lambda part: len(result.presolved.vertices_of(part)))
+
+    notes: list[str | None] = []
     for done, part in enumerate(pending):
-        vertices, time_s = parts[part], None
+        time_s = None
         if time_limit_s is not None:
             time_s = (time_limit_s - (time.monotonic() - began)) / (len(pending) - done)
             if time_s <= 0:
                 notes.append("stopped at time_limit_s")
                 break
-        most = _MOST_FLOWS_UNTIMED if time_s is None else _MOST_FLOWS
-        if (solve := _solver_of(problem, vertices, presolved.left, most)) is None:
-            hint = "; set time_limit_s to try it" if time_s is None else ""
-            fault = "has too many cliques" if problem.loads is None else "is too large"
-            notes.append(f"a component of {len(vertices)} users {fault}{hint}")
-            continue
-        better, bounds[part] = solve(beam_of[vertices], int(bounds[part]), Limits(max_nodes, time_s))
-        if better is not None and better.max() + 1 < len(set(beam_of[vertices])):
-            beam_of[vertices] = beam_of.max() + 1 + better
-        if len(set(beam_of[vertices])) > bounds[part]:
-            notes.append("stopped at its node or time limit")
-    result = Annealed(presolved, beam_of, bounds, start.searched)
-    solved_by = "highs" if pending else "annealing" if start.searched else "presolve"
-    statistics = Statistics(solved_by, note="; ".join(dict.fromkeys(notes)) or None)
-    return Plan(result.assignment(problem), result.lower_bound, statistics)
+        notes.append(_improve(problem, result, part, Limits(max_nodes, time_s)))
+
+    solved_by = "highs" if pending else result.solved_by
+    note = "; ".join(dict.fromkeys(filter(None, notes)))
+    return Plan(result.assignment(problem), result.lower_bound, Statistics(solved_by, note=note or None))

@@ -2,43 +2,53 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints, groups
+from leobp.common.arrays import Ints, groups
 from leobp.geometry.lattice import nearest_cells
-from leobp.placement.core.loads import ROOM, worth_of
+from leobp.placement.core.loads import ROOM, worth_of, worthiest_beams
 from leobp.placement.problem import Problem, renumbered
 
-_OPEN_TWINS = 50
+_OPEN_TWINS = 50  # only the latest are tried, which keeps a crowd quick
 
 
-def _first_fit(loads: list[int], seats: int) -> list[int]:
+def _first_fit(loads: list[int], seats: int) -> Ints:
     carried: list[int] = []
     seated: list[int] = []
     twins = []
     for load in loads:
         recent = range(max(len(carried) - _OPEN_TWINS, 0), len(carried))
-        twin = next((at for at in recent if seated[at] < seats and carried[at] + load <= ROOM), len(carried))
+        with_room = (twin for twin in recent if seated[twin] < seats and carried[twin] + load <= ROOM)
+        twin = next(with_room, len(carried))
         if twin == len(carried):
             carried.append(0)
             seated.append(0)
-        carried[twin], seated[twin] = carried[twin] + load, seated[twin] + 1
+
+        carried[twin] += load
+        seated[twin] += 1
         twins.append(twin)
-    return twins
+    return np.array(twins)
+
+
+def _twins(problem: Problem, users: Ints) -> Ints:
+    """Which of their cell's beams these users take."""
+    if problem.loads is None:
+        return np.arange(len(users)) // problem.seats
+    return _first_fit(problem.loads[users].tolist(), problem.seats)
 
 
 def grid_assignment(problem: Problem) -> Ints:
     assert problem.directions is not None
     assert problem.attitude is not None
-    cells = nearest_cells(problem.directions[0], problem.attitude, problem.cone_angle_deg)
-    worth, beam, count = worth_of(problem.demand_mbps, problem.size), np.empty(problem.size, np.int64), 0
-    for users in groups(np.unique((cells[:, 0] << 32) + cells[:, 1], return_inverse=True)[1]).values():
-        users = users[np.argsort(-worth[users], kind="stable")]
-        loads = problem.loads
-        twins = (
-            np.arange(len(users)) // problem.seats
-            if loads is None
-            else np.array(_first_fit(loads[users].tolist(), problem.seats))
-        )
-        beam[users], count = count + twins, count + int(twins.max()) + 1
+    place, row = nearest_cells(problem.directions[0], problem.attitude, problem.cone_angle_deg).T
+    _, cell = np.unique((place << 32) + row, return_inverse=True)
+    worth = worth_of(problem.demand_mbps, problem.size)
+
+    beam = np.empty(problem.size, np.int64)
+    count = 0
+    for users in groups(cell).values():
+        worthiest_first = users[np.argsort(-worth[users], kind="stable")]
+        beam[worthiest_first] = count + _twins(problem, worthiest_first)
+        count = int(beam[users].max()) + 1
+
     if problem.max_beams is not None:
-        beam[np.isin(beam, np.argsort(-np.bincount(beam, worth), kind="stable")[problem.max_beams :])] = NONE
+        beam = worthiest_beams(beam, worth, problem.max_beams)
     return renumbered(beam)

@@ -35,6 +35,10 @@ class Start:
     assignment: Ints  # -1 for a user that had no beam
     moves_per_beam: float
 
+    @property
+    def has_beams(self) -> bool:
+        return bool(self.assignment.max() >= 0)
+
 
 class Solver(Model):
     name: str
@@ -86,9 +90,9 @@ class Solver(Model):
             return self._solve(problem, seed, start)
 
         def solve_part(part: Problem, before: Ints | None) -> Plan:
-            return self._solve(
-                part, seed, None if start is None or before is None else replace(start, assignment=before)
-            )
+            if start is None or before is None:
+                return self._solve(part, seed, None)
+            return self._solve(part, seed, replace(start, assignment=before))
 
         plan = crowd_plan(problem, solve_part, start.assignment if start and self.takes_start else None)
         return replace(plan, lower_bound=crowd_bound(problem))
@@ -105,17 +109,18 @@ class Anneal(Solver):
     compiled: ClassVar[bool] = True
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        if start is None or start.assignment.max() < 0:
-            result = anneal_afresh(problem, seed, self.effort)
-            assignment, bound = result.assignment(problem), result.lower_bound
-            if start is not None:  # the next slots will start from this plan
-                assignment = compacted(problem, assignment, assignment >= 0)
-            solved_by = "annealing" if result.searched else "presolve"
-        else:
+        if start is not None and start.has_beams:
             assignment, bound = anneal_from(problem, start.assignment, start.moves_per_beam, seed, self.effort)
             solved_by = "repair"
-        assignment = within_limit(problem, assignment, seed, self.effort)
-        return Plan(assignment, bound, Statistics(solved_by))
+        else:
+            result = anneal_afresh(problem, seed, self.effort)
+            assignment = result.assignment(problem)
+            bound = result.lower_bound
+            solved_by = result.solved_by
+            if start is not None:  # the next slots will start from this plan
+                assignment = compacted(problem, assignment, assignment >= 0)
+
+        return Plan(within_limit(problem, assignment, seed, self.effort), bound, Statistics(solved_by))
 
 
 class Baseline(Solver):
@@ -189,7 +194,7 @@ class SamplingSolver(Solver, SamplerSettings):
         self.sampling.close()
 
     def charge(self, statistics: Statistics) -> None:
-        self.sampling.charge(statistics.qpu_calls or 0, statistics.qpu_s or 0.0)
+        self.sampling.quota.charge(statistics.qpu_calls or 0, statistics.qpu_s or 0.0)
 
 
 class Paper(SamplingSolver):
@@ -240,14 +245,18 @@ class Qubo(SamplingSolver):
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         from leobp.placement.quantum.decomposition import Budget, decompose
-        from leobp.placement.quantum.start import continued, fresh
+        from leobp.placement.quantum.first_plan import continued, fresh
 
-        outset, warm = fresh(problem, self.presolve, self.start), False
-        if start is not None and start.assignment.max() >= 0:
-            outset, warm = continued(problem, start.assignment, start.moves_per_beam, seed, outset), True
-        embedded = self.sampler in ("dwave", "dwave-mock")
-        budget = Budget(self.max_qubits, self.call_qubits or (450 if embedded else 3_000), self.effort, warm)
-        plan = decompose(problem, outset, budget, self.sampling, seed, "repair" if warm else self.start)
+        first_plan = fresh(problem, self.presolve, self.start)
+        is_warm = False
+        if start is not None and start.has_beams:
+            first_plan = continued(problem, start.assignment, start.moves_per_beam, seed, first_plan)
+            is_warm = True
+
+        is_embedded = self.sampler in ("dwave", "dwave-mock")
+        call_qubits = self.call_qubits or (450 if is_embedded else 3_000)
+        budget = Budget(self.max_qubits, call_qubits, self.effort, is_warm)
+        plan = decompose(problem, first_plan, budget, self.sampling, seed)
         return replace(plan, assignment=within_limit(problem, plan.assignment))
 
 
@@ -271,6 +280,7 @@ def validate_solver(given: object) -> Solver:
     if not isinstance(name, str) or name not in SOLVERS:
         fault = f"There is no solver {name!r}" if name is not None else "A solver needs a 'name'"
         raise InputError(f"{fault}; choose from {', '.join(SOLVERS)}.{suggestion(str(name), SOLVERS)}")
+
     try:
         return SOLVERS[name].model_validate(settings)
     except ValidationError as error:

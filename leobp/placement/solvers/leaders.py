@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.sets import starts_of
 from leobp.placement.core.bits import set_of
 from leobp.placement.core.graph import neighbouring_users
 from leobp.placement.core.highs import Rows
@@ -33,8 +34,7 @@ class LeaderModel:
 
     def highs(self) -> Any:
         size = len(self.user)
-        highs = self.rows.minimise(self.cost, np.zeros(size), np.ones(size), np.ones(size, bool))
-        return highs
+        return self.rows.minimise(self.cost, np.zeros(size), np.ones(size), np.ones(size, bool))
 
     def encode(self, beam: Ints) -> Floats:
         first = np.full(beam.max() + 1, len(beam))
@@ -50,36 +50,64 @@ class LeaderModel:
 
 
 def _adjacency(problem: Problem, vertices: Ints) -> Any:
-    graph, place = problem.graph, np.empty(problem.size, np.int64)
-    place[graph.user[vertices]], among = np.arange(len(vertices)), set_of(vertices, problem.size)
+    graph = problem.graph
+    place = np.empty(problem.size, np.int64)
+    place[graph.user[vertices]] = np.arange(len(vertices))
+    among = set_of(vertices, problem.size)
+
     near = [np.sort(place[neighbouring_users(graph, vertex, among)]) for vertex in vertices.tolist()]
-    start = np.append(0, np.cumsum(list(map(len, near))))
+    start = starts_of(np.array([len(row) for row in near]))
     return sparse.csr_array((np.ones(start[-1], bool), np.concatenate(near), start), shape=(len(near), len(near)))
+
+
+def _add_beam(rows: Rows, leader_column: int, clash: Bools, load: Ints, seats: int) -> int:
+    """The limits of one leader's beam; returns the number of clashes.
+
+    `clash` says which of its followers cannot be together. `load` is the leader's, and then theirs.
+    """
+    followers = np.arange(len(clash))
+    columns = leader_column + 1 + followers
+
+    # Whoever joins shuts out all that it clashes with. Without a clash, the row says that the leader is there.
+    most = np.clip(clash.sum(axis=1), 1, seats)
+    row, other = np.nonzero(np.triu(clash))
+    terms = (followers, columns, most), (followers, leader_column, -most), (row, columns[other], 1)
+    rows.add(len(followers), -np.inf, 0, *terms)
+
+    if len(load) > seats:
+        rows.add(1, -np.inf, 0, (0, columns, 1), (0, leader_column, 1 - seats))
+    if len(followers) and load.sum() > ROOM:
+        rows.add(1, -np.inf, 0, (0, columns, load[1:] / ROOM), (0, leader_column, load[0] / ROOM - 1))
+    return len(row)
 
 
 def leader_model(problem: Problem, vertices: Ints, most_entries: int) -> LeaderModel | None:
     """None if it would have more entries. The pairwise rule only."""
-    load, degree = problem.vertex_loads[vertices], problem.graph.degree[vertices]
+    load = problem.vertex_loads[vertices]
+    degree = problem.graph.degree[vertices]
     if degree.sum() > most_entries:
         return None
-    rank, adjacent = np.argsort(np.lexsort((-load, degree))), _adjacency(problem, vertices)
-    rows, led, count, entries = Rows(), [], 0, 0
+    rank = np.argsort(np.lexsort((-load, degree)))
+    adjacent = _adjacency(problem, vertices)
+
+    rows = Rows()
+    candidates = []  # for each leader's beam, with the leader first
+    columns = 0
+    entries = 0
     for leader in range(len(vertices)):
         near = adjacent.indices[adjacent.indptr[leader] : adjacent.indptr[leader + 1]]
-        near = np.append(leader, near[(rank[near] > rank[leader]) & (load[near] + load[leader] <= ROOM)])
-        columns, others = count + np.arange(1, len(near)), np.arange(len(near) - 1)
-        clash = ~adjacent[near[1:]][:, near[1:]].toarray()
-        # Whoever joins shuts out all that it clashes with. Without a clash, the row says that the leader is there.
-        most, (row, other) = np.clip(clash.sum(axis=1), 1, problem.seats), np.nonzero(np.triu(clash))
-        rows.add(len(others), -np.inf, 0, (others, columns, most), (others, count, -most), (row, columns[other], 1))
-        if len(near) > problem.seats:
-            rows.add(1, -np.inf, 0, (0, columns, 1), (0, count, 1 - problem.seats))
-        if len(near) > 1 and load[near].sum() > ROOM:
-            rows.add(1, -np.inf, 0, (0, columns, load[near[1:]] / ROOM), (0, count, load[leader] / ROOM - 1))
-        led.append(near)
-        count, entries = count + len(near), entries + 5 * len(near) + len(row)
+        followers = near[(rank[near] > rank[leader]) & (load[near] + load[leader] <= ROOM)]
+        users = np.append(leader, followers)
+        clash = ~adjacent[followers][:, followers].toarray()
+
+        entries += 5 * len(users) + _add_beam(rows, columns, clash, load[users], problem.seats)
         if entries > most_entries:
             return None
-    user = np.concatenate(led).astype(np.int64)
-    rows.add(len(vertices), 1, 1, (user, np.arange(count), 1))
-    return LeaderModel(rank, user, np.repeat(np.arange(len(led)), list(map(len, led))), load, rows)
+        candidates.append(users)
+        columns += len(users)
+
+    # Each user is in one beam.
+    user = np.concatenate(candidates).astype(np.int64)
+    rows.add(len(vertices), 1, 1, (user, np.arange(columns), 1))
+    leader_of_column = np.repeat(np.arange(len(vertices)), [len(users) for users in candidates])
+    return LeaderModel(rank, user, leader_of_column, load, rows)
