@@ -6,133 +6,201 @@ the price of all that is on offer, plus each beam's greatest profit, is a bound,
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets
+from leobp.common.sets import Sets, members_of
 from leobp.geometry.earth import chord_of
+from leobp.geometry.vectors import row_of, squared_distance
 from leobp.radio.problem import ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 
-_ROUNDS, _PATIENCE, _MOST_CLIQUES = 300, 12, 400
-_ROUNDING_DB, _ROUNDING = 1e-9, 1e-9
+_ROUNDS = 300
+_PATIENCE = 12  # rounds without progress, after which the steps are halved
+_LEAST_PACE = 0.004
+_MOST_CLIQUES = 400
+
+# The bound is raised by these, so that rounding cannot put it below a true rate.
+_ROUNDING_DB = 1e-9
+_ROUNDING = 1e-9
+
+
+class _Market(NamedTuple):
+    """The users of each beam, in the order of falling rate, and what is on offer."""
+
+    start: Ints
+    rate: Floats  # of one carrier
+    demand: Floats
+    cells: int  # hops times channels, which the beams of a clique must share
+    carriers: int  # of the satellite, in all hops
 
 
 @inner
-def _worth(start: Ints, rate: Floats, demand: Floats, beam: int, carriers: float) -> float:
-    """f(n). The users are in the order of their rates."""
+def _worth(market: _Market, beam: int, carriers: float) -> float:
+    """f(n)"""
     total = 0.0
-    for user in range(start[beam], start[beam + 1]):
-        if rate[user] > 0 and carriers > 0:
-            used = min(demand[user] / rate[user], carriers)
-            total, carriers = total + used * rate[user], carriers - used
+    for user in range(market.start[beam], market.start[beam + 1]):
+        if market.rate[user] > 0 and carriers > 0:
+            used = min(market.demand[user] / market.rate[user], carriers)
+            total += used * market.rate[user]
+            carriers -= used
     return total
 
 
 @inner
-def _best_response(start: Ints, rate: Floats, demand: Floats, beam: int, price: float, most: int) -> tuple[int, float]:
-    """f is concave, so the best whole n is next to where its slope falls below the price."""
+def _best_response(market: _Market, beam: int, price: float) -> tuple[int, float]:
+    """The carriers that a beam buys, and its profit. f is concave, so they end where its slope falls below the price."""
     wanted = 0.0
-    for user in range(start[beam], start[beam + 1]):
-        if rate[user] <= price:
+    for user in range(market.start[beam], market.start[beam + 1]):
+        if market.rate[user] <= price:
             break
-        wanted += demand[user] / rate[user]
-    low = int(min(wanted, most))
-    high = min(low + 1, most)
-    lower, higher = (
-        _worth(start, rate, demand, beam, low) - price * low,
-        _worth(start, rate, demand, beam, high) - price * high,
-    )
-    return (high, higher) if higher > lower else (low, lower)
+        wanted += market.demand[user] / market.rate[user]
+
+    most = min(market.cells, market.carriers)
+    fewer = int(min(wanted, most))
+    more = min(fewer + 1, most)
+    with_fewer = _worth(market, beam, fewer) - price * fewer
+    with_more = _worth(market, beam, more) - price * more
+    return (more, with_more) if with_more > with_fewer else (fewer, with_fewer)
 
 
 @inner
-def _gap2(axes: Floats, first: int, second: int) -> float:
-    total = 0.0
-    for axis in range(3):
-        total += (axes[first, axis] - axes[second, axis]) ** 2
-    return total
+def _grow_clique(axes: Floats, chord: float, by_need: Ints, seed: int, reach: float, members: Ints) -> int:
+    """First with the beams within reach of the seed, and then with the others; return its size."""
+    members[0] = seed
+    size = 1
+    for nearest, farthest in ((-1.0, reach**2), (reach**2, chord**2)):
+        for beam in by_need:
+            axis = row_of(axes, beam)
+            if beam == seed or not nearest <= squared_distance(row_of(axes, seed), axis) < farthest:
+                continue
+
+            conflicts = 0
+            while conflicts < size and squared_distance(row_of(axes, members[conflicts]), axis) < chord**2:
+                conflicts += 1
+            if conflicts == size:
+                members[size] = beam
+                size += 1
+    return size
+
+
+@inner
+def _lies_within(members: Ints, inside: Bools, earlier: int) -> bool:
+    for clique in range(earlier):
+        common = 0
+        while common < len(members) and inside[clique, members[common]]:
+            common += 1
+        if common == len(members):
+            return True
+    return False
 
 
 @kernel
-def _cliques(axes: Floats, chord: float, need: Floats, by_need: Ints, slots: int, sets: Sets, inside: Bools) -> int:
-    """Grow a clique from each beam, by need and by nearness. Keep those that are new and short of slots."""
-    count, members = 0, sets.members
+def _find_cliques(
+    axes: Floats, chord: float, need: Floats, by_need: Ints, cells: int, sets: Sets, inside: Bools
+) -> int:
+    """Grow two cliques from each beam. Keep those that are new and short of cells, and return their number."""
+    count = 0
     for seed in by_need:
         for reach in (0.6 * chord, chord):
-            first = end = sets.start[count]
-            if count == len(sets.start) - 1 or first + len(need) > len(members):
+            first = sets.start[count]
+            if count == len(sets.start) - 1 or first + len(need) > len(sets.members):
                 return count
-            members[end], end, total = seed, end + 1, need[seed]
-            for low, high in ((-1.0, reach**2), (reach**2, chord**2)):
-                for beam in by_need:
-                    if beam != seed and low <= _gap2(axes, seed, beam) < high:
-                        at = first
-                        while at < end and _gap2(axes, members[at], beam) < chord**2:
-                            at += 1
-                        if at == end:
-                            members[end], end, total = beam, end + 1, total + need[beam]
-            is_new = total > slots and end > first + 1
-            for earlier in range(count if is_new else 0):
-                at = first
-                while at < end and inside[earlier, members[at]]:
-                    at += 1
-                is_new &= at < end
-            if is_new:
-                for at in range(first, end):
-                    inside[count, members[at]] = True
+
+            size = _grow_clique(axes, chord, by_need, seed, reach, sets.members[first:])
+            members = sets.members[first : first + size]
+            total_need = 0.0
+            for beam in members:
+                total_need += need[beam]
+
+            if size > 1 and total_need > cells and not _lies_within(members, inside, count):
+                for beam in members:
+                    inside[count, beam] = True
                 count += 1
-                sets.start[count] = end
+                sets.start[count] = first + size
     return count
 
 
 @kernel
-def _least(start: Ints, rate: Floats, demand: Floats, sets: Sets, slots: int, carriers: int, known: float) -> float:
-    """Subgradient steps towards `known`, a rate that is reached. The last price is the satellite's."""
-    beams, cliques, most = len(start) - 1, len(sets.start) - 1, min(slots, carriers)
-    price, over, own, taken = np.zeros(cliques + 1), np.zeros(cliques + 1), np.empty(beams), np.empty(beams)
-    best, pace, idle = math.inf, 1.0, 0
+def _least(market: _Market, cliques: Sets, known: float) -> float:
+    """Subgradient steps towards `known`, a rate that is reached."""
+    beams = len(market.start) - 1
+    satellite = len(cliques.start) - 1  # its price follows those of the cliques
+    price = np.zeros(satellite + 1)
+    direction = np.zeros(satellite + 1)
+    own_price = np.empty(beams)
+    bought = np.empty(beams)
+
+    best = math.inf
+    pace = 1.0
+    idle = 0
     for _ in range(_ROUNDS):
-        own[:], bound, excess = price[cliques], price[cliques] * carriers, -1.0 * carriers
-        for clique in range(cliques):
-            bound += price[clique] * slots
-            for entry in range(sets.start[clique], sets.start[clique + 1] if price[clique] else 0):
-                own[sets.members[entry]] += price[clique]
+        # The bound at these prices.
+        own_price[:] = price[satellite]
+        bound = price[satellite] * market.carriers
+        for clique in range(satellite):
+            if price[clique]:
+                bound += price[clique] * market.cells
+                for beam in members_of(cliques, clique):
+                    own_price[beam] += price[clique]
+        all_bought = 0.0
         for beam in range(beams):
-            taken[beam], profit = _best_response(start, rate, demand, beam, own[beam], most)
-            bound, excess = bound + profit, excess + taken[beam]
+            bought[beam], profit = _best_response(market, beam, own_price[beam])
+            bound += profit
+            all_bought += bought[beam]
+
         idle = 0 if bound < best * (1 - 1e-4) else idle + 1
-        best, length2 = min(best, bound), 0.0
+        best = min(best, bound)
         if idle == _PATIENCE:
-            pace, idle = pace / 2, 0
-        for clique in range(cliques + 1):
-            total = excess if clique == cliques else -1.0 * slots
-            for entry in range(sets.start[clique], sets.start[min(clique + 1, cliques)]):
-                total += taken[sets.members[entry]]
-            over[clique] = 0.5 * over[clique] + total if price[clique] or total > 0 else 0.0
-            length2 += over[clique] ** 2
-        if length2 == 0 or best <= known * (1 + 1e-4) or pace < 0.004:
+            pace /= 2
+            idle = 0
+
+        # A price rises where more is bought than there is. Half of the last direction damps the zigzag.
+        squared_length = 0.0
+        for clique in range(satellite + 1):
+            excess = all_bought - market.carriers
+            if clique < satellite:
+                excess = -float(market.cells)
+                for beam in members_of(cliques, clique):
+                    excess += bought[beam]
+            direction[clique] = 0.5 * direction[clique] + excess if price[clique] or excess > 0 else 0.0
+            squared_length += direction[clique] ** 2
+        if squared_length == 0 or best <= known * (1 + 1e-4) or pace < _LEAST_PACE:
             break
-        for clique in range(cliques + 1):
-            price[clique] = max(price[clique] + pace * (bound - known) * over[clique] / length2, 0.0)
+
+        for clique in range(satellite + 1):
+            price[clique] = max(price[clique] + pace * (bound - known) * direction[clique] / squared_length, 0.0)
     return best
+
+
+def _cliques(problem: ScheduleProblem, rate: Floats, cells: int) -> Sets:
+    """Of beams that may not share a cell."""
+    beams = len(problem.axes)
+    wanted = np.divide(problem.demand_mbps, rate, out=np.zeros(len(rate)), where=rate > 0)
+    need = np.ceil(np.minimum(np.bincount(problem.beam_of_user, wanted, beams), cells))
+    by_need = np.argsort(-need, kind="stable")
+    chord = chord_of(max((problem.radio.reuse_deg or 0) - 1e-6, 0))
+
+    room = min(2 * beams, _MOST_CLIQUES)
+    sets = Sets(np.zeros(room + 1, np.int64), np.empty(min(room, 60) * beams + 20_000, np.int64))
+    inside = np.zeros((room, beams), bool)
+    count = _find_cliques(np.ascontiguousarray(problem.axes), chord, need, by_need, cells, sets, inside)
+    return Sets(sets.start[: count + 1], sets.members)
 
 
 def traffic_bound_mbps(problem: ScheduleProblem, known_mbps: float = 0.0) -> float:
     """`known_mbps` is what some schedule delivers. It guides the search, and cannot falsify the result."""
-    radio, beams = problem.radio, len(problem.axes)
+    radio = problem.radio
     rate = carrier_mbps(radio, problem.snr_db + _ROUNDING_DB) / radio.hops
-    beam = np.repeat(np.arange(beams), np.diff(problem.start))
-    order, slots = np.lexsort((-rate, beam)), radio.hops * radio.channels
-    wanted = np.divide(problem.demand_mbps, rate, out=np.zeros(len(rate)), where=rate > 0)
-    need = np.ceil(np.minimum(np.bincount(beam, wanted, beams), slots))
-    chord, room = chord_of(max((radio.reuse_deg or 0) - 1e-6, 0)), min(2 * beams, _MOST_CLIQUES)
-    sets = Sets(np.zeros(room + 1, np.int64), np.empty(min(room, 60) * beams + 20_000, np.int64))
-    by_need, inside = np.argsort(-need, kind="stable"), np.zeros((room, beams), bool)
-    count = _cliques(np.ascontiguousarray(problem.axes), chord, need, by_need, slots, sets, inside)
-    sets, carriers = Sets(sets.start[: count + 1], sets.members), radio.carriers * radio.hops
-    return (1 + _ROUNDING) * _least(
-        problem.start, rate[order], problem.demand_mbps[order], sets, slots, carriers, known_mbps
+    order = np.lexsort((-rate, problem.beam_of_user))
+    market = _Market(
+        start=problem.start,
+        rate=rate[order],
+        demand=problem.demand_mbps[order],
+        cells=radio.hops * radio.channels,
+        carriers=radio.carriers * radio.hops,
     )
+    return (1 + _ROUNDING) * _least(market, _cliques(problem, rate, market.cells), known_mbps)

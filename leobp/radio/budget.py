@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from leobp.common.arrays import Floats
 from leobp.common.errors import InputError, suggestion
 from leobp.radio import propagation
 from leobp.radio.antennas import beam_gain_db
@@ -64,15 +65,20 @@ class LinkBudget:
 
 
 def _radio(given: Radio | Mapping[str, Any] | str | None, keys: dict[str, Any]) -> Radio:
-    given = given.own_keys() if isinstance(given, Radio) else {"preset": given} if isinstance(given, str) else given
+    if isinstance(given, Radio):
+        given = given.own_keys()
+    elif isinstance(given, str):
+        given = {"preset": given}
     values: dict[str, Any] = {**(given or {}), **keys}
     if names_a_file(values.get("modcods")):
         values["modcods"] = read_modes(mode_file(values["modcods"])).modes
+
     try:
         radio = Radio.model_validate(values).for_beams(4.6)
     except ValidationError as error:
         first = error.errors()[0]
-        key, reason = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ").rstrip(".")
+        key = ".".join(map(str, first["loc"]))
+        reason = first["msg"].removeprefix("Value error, ").rstrip(".")
         if first["type"] == "extra_forbidden":
             raise InputError(f"radio has no key {key!r}.{suggestion(key, Radio.model_fields)}") from None
         raise InputError(f"{key} is {first['input']!r}: {reason}." if key else f"{reason}.") from None
@@ -94,6 +100,16 @@ def _fade(radio: Radio, lat_deg: float | None, lon_deg: float | None, elevation_
     _check("With an availability, elevation_deg", elevation_deg, LOWEST_ELEVATION_DEG, 90)
     atmosphere = Atmosphere(radio.frequency_ghz, radio.availability, radio.terminal.dish_m, 1)
     return atmosphere.fade(np.arange(1), *np.array([[lat_deg], [lon_deg], [0], [elevation_deg]], float))
+
+
+def _antenna_gain_db(radio: Radio, altitude_km: float, elevation_deg: float, off_axis_deg: float) -> float:
+    """Against the full gain. The beam's axis lies nearer to the nadir than the terminal does."""
+
+    def off_nadir(angle: float) -> Floats:
+        return np.array([math.sin(angle), 0, math.cos(angle)])
+
+    scan = math.asin(math.cos(math.radians(elevation_deg)) / (1 + altitude_km / propagation.SPHERE_KM))
+    return float(beam_gain_db(radio, off_nadir(scan), off_nadir(scan - math.radians(off_axis_deg)), off_nadir(0)))
 
 
 def link_budget(
@@ -132,16 +148,18 @@ def link_budget(
     _check("elevation_deg", elevation_deg, 0, 90)
     _check("off_axis_deg", off_axis_deg, 0, 90)
     _check("sir_db", 0 if sir_db is None else sir_db, -100, 300)
+
     range_km = propagation.slant_range_km(altitude_km, elevation_deg)
-    scan = math.asin(math.cos(math.radians(elevation_deg)) / (1 + altitude_km / propagation.SPHERE_KM))
-    user, axis, nadir = (np.array([math.sin(a), 0, math.cos(a)]) for a in (scan, scan - math.radians(off_axis_deg), 0))
-    gain_db = float(beam_gain_db(settings, user, axis, nadir))
+    gain_db = _antenna_gain_db(settings, altitude_km, elevation_deg, off_axis_deg)
     fade = _fade(settings, lat_deg, lon_deg, elevation_deg)
     weather_db = float(fade.loss_db[0])
     sky_noise_db = float(fade.noise_rise_db(settings.terminal.noise_k)[0])
+
     snr_db = float(propagation.axis_snr_db(settings, range_km, weather_db + sky_noise_db)) + gain_db
     sinr_db = snr_db if sir_db is None else -10 * math.log10(10 ** (-snr_db / 10) + 10 ** (-sir_db / 10))
-    band_db, rate_mbps = 10 * math.log10(settings.bandwidth_mhz), float(propagation.carrier_mbps(settings, sinr_db))
+    rate_mbps = float(propagation.carrier_mbps(settings, sinr_db))
+
+    band_db = 10 * math.log10(settings.bandwidth_mhz)
     limit = flux_limit(settings.frequency_ghz)
     return LinkBudget(
         frequency_ghz=settings.frequency_ghz,

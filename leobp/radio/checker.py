@@ -1,39 +1,56 @@
 """The one judge of schedules. It shares no logic with the schedulers."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
+from leobp.common.arrays import Ints
+from leobp.geometry.earth import chord_of
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.settings import colours_of
 
 _TOLERANCE_DEG = 1e-7
 
 
+def _pairs_in_a_cell(problem: ScheduleProblem, schedule: Schedule) -> Iterator[tuple[Ints, Ints]]:
+    """The beams of each two carriers that share a channel in a hop, some pairs at a time."""
+    beams = len(problem.axes)
+    keys = (schedule.hop * problem.radio.channels + schedule.channel) * beams + schedule.beam
+    cell, beam = np.divmod(np.sort(keys), beams)
+
+    first = np.arange(len(cell))
+    for step in range(1, len(cell)):
+        first = first[first + step < len(cell)]
+        first = first[cell[first] == cell[first + step]]
+        if not len(first):
+            return
+        yield beam[first], beam[first + step]
+
+
 def schedule_faults(problem: ScheduleProblem, schedule: Schedule) -> list[str]:
     """What is wrong with one satellite's schedule; nothing for a valid one."""
-    radio, (beam, hop, channel) = problem.radio, schedule
-    if not len(beam):
+    radio = problem.radio
+    if not len(schedule.beam):
         return []
     sizes = (len(problem.axes), radio.hops, radio.channels)
     if any(column.min() < 0 or column.max() >= size for column, size in zip(schedule, sizes, strict=True)):
         return ["a carrier has a beam, hop or channel that does not exist"]
-    slot, lit = np.divmod(np.sort((hop * radio.channels + channel) * sizes[0] + beam), sizes[0])
-    colours, twice, near = colours_of(radio.scheduler), 0, 0
-    chord2 = 4 * math.sin(math.radians(max((radio.reuse_deg or 0) - _TOLERANCE_DEG, 0)) / 2) ** 2
-    first = np.arange(len(slot) - 1)
-    for step in range(1, len(slot)):  # each pair of carriers that share a channel in a hop
-        first = first[first + step < len(slot)]
-        if not len(first := first[slot[first] == slot[first + step]]):
-            break
-        one, other = lit[first], lit[first + step]
+
+    least_chord = chord_of(max((radio.reuse_deg or 0) - _TOLERANCE_DEG, 0))
+    twice = 0
+    too_near = 0
+    for one, other in _pairs_in_a_cell(problem, schedule):
         gap = problem.axes[one] - problem.axes[other]
+        is_near = np.einsum("ij,ij->i", gap, gap) < least_chord**2
         twice += int(np.sum(one == other))
-        near += int(np.sum((np.einsum("ij,ij->i", gap, gap) < chord2) & (one != other)))
+        too_near += int(np.sum(is_near & (one != other)))
+
+    colours = colours_of(radio.scheduler)
+    miscoloured = int(np.sum(schedule.channel % colours != problem.colour[schedule.beam])) if colours else 0
     counts = {
-        "hops with too many carriers": int(np.sum(np.bincount(hop) > radio.carriers)),
+        "hops with too many carriers": int(np.sum(np.bincount(schedule.hop) > radio.carriers)),
         "carriers listed twice": twice,
-        "pairs of beams that share a channel within reuse_deg": near,
-        "carriers on a channel of another colour": colours and int(np.sum(channel % colours != problem.colour[beam])),
+        "pairs of beams that share a channel within reuse_deg": too_near,
+        "carriers on a channel of another colour": miscoloured,
     }
     return [f"{name}: {count}" for name, count in counts.items() if count]

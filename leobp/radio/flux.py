@@ -42,10 +42,10 @@ class _Ground(NamedTuple):
     east_radius_km: Floats
 
 
-class _Search(NamedTuple):
+class _Survey(NamedTuple):
     """A place is given by its azimuth and its reach: its angle from the nadir, as a share of that at 5° of elevation.
 
-    The limit has a corner at that elevation, where the worst place often is. A search can follow a line of equal reach.
+    The limit has a corner at that elevation, where the worst place often is. A survey can follow a line of equal reach.
     """
 
     lit: Transmissions
@@ -71,22 +71,22 @@ def _low_angle_rad(radius_km: float, height_km: float) -> float:
 
 
 @shared
-def _place(search: _Search, satellite: int, azimuth: float, reach: float) -> tuple[Vector, float]:
+def _place(survey: _Survey, satellite: int, azimuth: float, reach: float) -> tuple[Vector, float]:
     """A place in antenna coordinates, and the weight of a gain there, by range and limit; 0 beyond the horizon."""
-    height_km = search.ground.height_km[satellite]
-    radius_km = _radius_km(search.ground, satellite, azimuth)
+    height_km = survey.ground.height_km[satellite]
+    radius_km = _radius_km(survey.ground, satellite, azimuth)
     off_nadir = reach * _low_angle_rad(radius_km, height_km)
 
     north = math.sin(off_nadir) * math.cos(azimuth)
     east = math.sin(off_nadir) * math.sin(azimuth)
     down = math.cos(off_nadir)
-    frame = search.ground.frame[satellite]
+    frame = survey.ground.frame[satellite]
     direction = (
         north * frame[0, 0] + east * frame[1, 0] + down * frame[2, 0],
         north * frame[0, 1] + east * frame[1, 1] + down * frame[2, 1],
         north * frame[0, 2] + east * frame[1, 2] + down * frame[2, 2],
     )
-    point = as_the_antenna_sees(search.lit, satellite, direction)
+    point = as_the_antenna_sees(survey.lit, satellite, direction)
 
     elevation_cosine = abs(math.sin(off_nadir)) * (radius_km + height_km) / radius_km
     if elevation_cosine > 1 or down <= 0:
@@ -94,24 +94,24 @@ def _place(search: _Search, satellite: int, azimuth: float, reach: float) -> tup
     elevation = math.acos(elevation_cosine)
     range_km = (radius_km + height_km) * down - radius_km * math.sin(elevation)
     lowness = min(max((HIGH_DEG - math.degrees(elevation)) / (HIGH_DEG - LOW_DEG), 0.0), 1.0)
-    return point, 10 ** (search.low_weight_db * lowness / 10) / range_km**2
+    return point, 10 ** (survey.low_weight_db * lowness / 10) / range_km**2
 
 
 @inner
-def _score(search: _Search, satellite: int, cell: int, azimuth: float, reach: float) -> float:
+def _score(survey: _Survey, satellite: int, cell: int, azimuth: float, reach: float) -> float:
     """The weighted gain of the beams that are lit in one cell."""
-    point, weight = _place(search, satellite, azimuth, reach)
+    point, weight = _place(survey, satellite, azimuth, reach)
     total = 0.0
-    for beam in beams_in_cell(search.lit, satellite, cell):
-        total += gain_towards(search.lit, beam, point)
+    for beam in beams_in_cell(survey.lit, satellite, cell):
+        total += gain_towards(survey.lit, beam, point)
     return weight * total
 
 
 @shared
-def _loudest_cell(search: _Search, satellite: int, azimuth: float, reach: float, gain: Floats) -> tuple[int, float]:
+def _loudest_cell(survey: _Survey, satellite: int, azimuth: float, reach: float, gain: Floats) -> tuple[int, float]:
     """The cell with the highest score at a place, and that score. `gain` is room for a number for each beam."""
-    lit = search.lit
-    point, weight = _place(search, satellite, azimuth, reach)
+    lit = survey.lit
+    point, weight = _place(survey, satellite, azimuth, reach)
     for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
         gain[beam] = gain_towards(lit, beam, point)
 
@@ -128,30 +128,30 @@ def _loudest_cell(search: _Search, satellite: int, azimuth: float, reach: float,
 
 
 @kernel
-def _scores(search: _Search, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
+def _scores(survey: _Survey, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
     """Of many places, each in its loudest cell."""
-    gain = np.empty(len(search.lit.host))
+    gain = np.empty(len(survey.lit.host))
     scores = np.empty(len(satellite))
     for index in range(len(satellite)):
-        scores[index] = _loudest_cell(search, satellite[index], azimuth[index], reach[index], gain)[1]
+        scores[index] = _loudest_cell(survey, satellite[index], azimuth[index], reach[index], gain)[1]
     return scores
 
 
 @inner
-def _climb(search: _Search, satellite: int, cell: int, azimuth: float, reach: float) -> tuple[float, float]:
+def _climb(survey: _Survey, satellite: int, cell: int, azimuth: float, reach: float) -> tuple[float, float]:
     """Step outward, inward or to a side while that raises the score; then halve the step. Return the summit."""
-    ground = search.ground
+    ground = survey.ground
     low_angle = _low_angle_rad(_radius_km(ground, satellite, azimuth), ground.height_km[satellite])
-    best = _score(search, satellite, cell, azimuth, reach)
+    best = _score(survey, satellite, cell, azimuth, reach)
 
-    step = search.beamwidth_rad / 4
-    while step > _FINEST_STEP * search.beamwidth_rad:
+    step = survey.beamwidth_rad / 4
+    while step > _FINEST_STEP * survey.beamwidth_rad:
         before = best
         turn = step / max(abs(math.sin(reach * low_angle)), step)
         for sideways, outward in ((0, 1), (0, -1), (1, 0), (-1, 0)):
             next_azimuth = azimuth + sideways * turn
             next_reach = reach + outward * step / low_angle
-            score = _score(search, satellite, cell, next_azimuth, next_reach)
+            score = _score(survey, satellite, cell, next_azimuth, next_reach)
             if score > best * (1 + 1e-6):
                 best = score
                 azimuth = next_azimuth
@@ -162,17 +162,17 @@ def _climb(search: _Search, satellite: int, cell: int, azimuth: float, reach: fl
 
 
 @kernel
-def _summits(search: _Search, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
+def _summits(survey: _Survey, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
     """The score that a climb from each of these places ends with."""
-    gain = np.empty(len(search.lit.host))
+    gain = np.empty(len(survey.lit.host))
     scores = np.empty(len(satellite))
     for index in range(len(satellite)):
         place = (azimuth[index], reach[index])
-        cell, _ = _loudest_cell(search, satellite[index], place[0], place[1], gain)
+        cell, _ = _loudest_cell(survey, satellite[index], place[0], place[1], gain)
         # Another cell may be louder at the summit, and then the climb goes on in that one.
         while True:
-            place = _climb(search, satellite[index], cell, place[0], place[1])
-            loudest, scores[index] = _loudest_cell(search, satellite[index], place[0], place[1], gain)
+            place = _climb(survey, satellite[index], cell, place[0], place[1])
+            loudest, scores[index] = _loudest_cell(survey, satellite[index], place[0], place[1], gain)
             if loudest == cell:
                 break
             cell = loudest
@@ -200,8 +200,8 @@ def _ground_below(satellites_km: Floats) -> _Ground:
     return _Ground(frame, height_km, *curvature_radii_km(lat_deg))
 
 
-def _loudest_axes(search: _Search, scene: Scene, axis_gain: Floats) -> _Places:
-    ground = search.ground
+def _loudest_axes(survey: _Survey, scene: Scene, axis_gain: Floats) -> _Places:
+    ground = survey.ground
     beams = np.flatnonzero(axis_gain > 0)
     satellite = scene.host[beams]
     north, east, down = np.einsum("bij,bj->ib", ground.frame[satellite], scene.axes[beams])
@@ -211,28 +211,28 @@ def _loudest_axes(search: _Search, scene: Scene, axis_gain: Floats) -> _Places:
     off_nadir = np.minimum(np.arccos(np.minimum(down, 1)), 0.999 * np.arcsin(1 / orbit_radii))
     elevation = np.arccos(np.sin(off_nadir) * orbit_radii)
     range_radii = orbit_radii * np.cos(off_nadir) - np.sin(elevation)
-    weight_db = np.interp(np.degrees(elevation), [LOW_DEG, HIGH_DEG], [search.low_weight_db, 0])
+    weight_db = np.interp(np.degrees(elevation), [LOW_DEG, HIGH_DEG], [survey.low_weight_db, 0])
 
     axes = _Places(satellite, np.arctan2(east, north), off_nadir / np.arcsin(_LOW_COSINE / orbit_radii))
     return axes.best(axis_gain[beams] * 10 ** (weight_db / 10) / range_radii**2)
 
 
-def _loudest_near_the_horizon(search: _Search, satellite: int) -> _Places:
+def _loudest_near_the_horizon(survey: _Survey, satellite: int) -> _Places:
     """Among places a third of a beamwidth apart, on rings from 5° of elevation inward."""
-    spacing = search.beamwidth_rad / 3
+    spacing = survey.beamwidth_rad / 3
     count = min(math.ceil(2 * math.pi / spacing), _MOST_IN_A_RING)
     azimuth = np.repeat(np.linspace(0, 2 * math.pi, count, endpoint=False), _RINGS)
     reach = np.tile(1 - spacing * np.arange(_RINGS), count)
 
     rings = _Places(np.full(len(azimuth), satellite), azimuth, reach)
-    return rings.best(_scores(search, *rings))
+    return rings.best(_scores(survey, *rings))
 
 
-def _highest_flux_db(search: _Search, scene: Scene, starts: list[_Places]) -> Floats:
+def _highest_flux_db(survey: _Survey, scene: Scene, starts: list[_Places]) -> Floats:
     """Of each satellite, with the search's weight added."""
     highest = np.full(len(scene.satellites_km), np.nan)
     for places in starts:
-        np.fmax.at(highest, places.satellite, _summits(search, *places))
+        np.fmax.at(highest, places.satellite, _summits(survey, *places))
     flux_db: Floats = axis_flux_db(scene.radio, 1.0) + 10 * np.log10(highest)
     return flux_db
 
@@ -240,15 +240,15 @@ def _highest_flux_db(search: _Search, scene: Scene, starts: list[_Places]) -> Fl
 def flux_on_the_ground(scene: Scene, lit: Transmissions, limit: FluxLimit | None) -> Flux:
     """In free space, as the limits are, and summed over a satellite's beams on one channel in one hop."""
     axis_gain = gains_on_the_axes(lit)
-    search = _Search(lit, _ground_below(scene.satellites_km), math.radians(scene.radio.width_deg), 0.0)
-    highest_db = _highest_flux_db(search, scene, [_loudest_axes(search, scene, axis_gain)])
+    survey = _Survey(lit, _ground_below(scene.satellites_km), math.radians(scene.radio.width_deg), 0.0)
+    highest_db = _highest_flux_db(survey, scene, [_loudest_axes(survey, scene, axis_gain)])
     if limit is None:
         return Flux(highest_db, np.full(len(highest_db), np.nan))
 
-    search = search._replace(low_weight_db=float(limit.high_db - limit.low_db))
-    starts = [_loudest_axes(search, scene, axis_gain)]
+    survey = survey._replace(low_weight_db=float(limit.high_db - limit.low_db))
+    starts = [_loudest_axes(survey, scene, axis_gain)]
     starts += [
-        _loudest_near_the_horizon(search, satellite) for satellite in np.flatnonzero(lit.most_in_a_cell).tolist()
+        _loudest_near_the_horizon(survey, satellite) for satellite in np.flatnonzero(lit.most_in_a_cell).tolist()
     ]
-    weighted_db = np.fmax(_highest_flux_db(search, scene, starts), highest_db)
+    weighted_db = np.fmax(_highest_flux_db(survey, scene, starts), highest_db)
     return Flux(highest_db, limit.high_db - weighted_db)

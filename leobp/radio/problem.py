@@ -46,6 +46,10 @@ class ScheduleProblem:
     def size(self) -> int:
         return len(self.directions)
 
+    @cached_property
+    def beam_of_user(self) -> Ints:
+        return np.repeat(np.arange(len(self.axes)), np.diff(self.start))
+
 
 @dataclass(frozen=True, eq=False)
 class Scene:

@@ -13,7 +13,8 @@ from leobp.radio.presets import PRESETS
 
 LIGHT_M_GHZ = 0.299792458
 NARROWEST_DEG = 0.05
-_MOST_CARRIER_HOPS, _MOST_CHANNEL_HOPS = 100_000, 8_192
+_MOST_CARRIER_HOPS = 100_000
+_MOST_CHANNEL_HOPS = 8_192
 
 Modes = Annotated[
     Annotated[Literal["dvb-s2x", "dvb-s2", "shannon"], Tag("<one>")]
@@ -59,7 +60,8 @@ class Radio(Model):
     @model_validator(mode="before")
     @classmethod
     def _from_preset(cls, values: Any) -> Any:
-        if not isinstance(values, Mapping) or (name := values.get("preset")) is None:
+        name = values.get("preset") if isinstance(values, Mapping) else None
+        if name is None:
             return values
         if not isinstance(name, str) or name not in PRESETS:
             hint = suggestion(str(name), PRESETS) or f" Choose from {', '.join(PRESETS)}."
@@ -87,14 +89,18 @@ class Radio(Model):
         if self.bandwidth_mhz > 1e3 * self.frequency_ghz:
             raise SettingError("bandwidth_mhz", "This channel is wider than its frequency is high; give it in MHz.")
         for key, most in (("carriers", _MOST_CARRIER_HOPS), ("channels", _MOST_CHANNEL_HOPS)):
-            if (product := getattr(self, key) * self.hops) > most:
+            product = getattr(self, key) * self.hops
+            if product > most:
                 raise SettingError(key, f"{key} times hops is {product:,}, over the limit of {most:,}; lower hops.")
         return self
 
     def check_modes(self) -> None:
         """No part of the validation, since a run folder with impossible modes must still open."""
-        for index, mode in enumerate(() if isinstance(self.modcods, str) else self.modcods):
-            if fault := beyond_shannon(mode):
+        if isinstance(self.modcods, str):
+            return
+        for index, mode in enumerate(self.modcods):
+            fault = beyond_shannon(mode)
+            if fault:
                 raise SettingError(f"radio.modcods.{index}", fault)
 
     def own_keys(self) -> dict[str, Any]:
@@ -117,7 +123,8 @@ class Radio(Model):
     def scheduled_by(self, scheduler: str | None) -> "Radio":
         """A fixed pattern keeps beams apart by its colours, so only twins on one axis conflict."""
         name = scheduler or self.scheduler
-        return self.model_copy(update={"scheduler": name} | ({"reuse_deg": 1e-4} if colours_of(name) else {}))
+        reuse_deg = 1e-4 if colours_of(name) else self.reuse_deg
+        return self.model_copy(update={"scheduler": name, "reuse_deg": reuse_deg})
 
     @property
     def width_deg(self) -> float:

@@ -5,21 +5,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner, kernel, shared
 from leobp.common.random_stream import below, uniform
-from leobp.radio.schedulers.frame import CONFLICT, Frame, Model, disturb, enter, leave, listen, rerate, worth
+from leobp.radio.schedulers.frame import Frame, disturb, enter, leave, listen, rerate
+from leobp.radio.schedulers.model import CONFLICT, LinkModel, worth
 
-_MOST_SWITCHES, _SLOTS_TRIED, _DRAWS = 8, 48, 5
-_SWITCHES, _TOUCHED, _MOVE = range(3)
+_MOST_SWITCHES = 8
+_CELLS_TRIED = 48
+_DRAWS = 5
+
+# One random number from 0 to 1 chooses the kind of a move.
+_ADDING_AND_RELIGHTING_BELOW = 0.1
+_ADDING_BELOW = 0.4
+_MOVING_BELOW = 0.93  # above it, a carrier only goes out
+
+_SWITCHES, _TOUCHED, _MOVE = range(3)  # the entries of `_Move.counters`
+_BEAM, _HOP, _CHANNEL, _ON = range(4)  # the columns of `_Move.switched`
 
 
 class _Move(NamedTuple):
     random: Ints
     counters: Ints
-    switched: Ints  # (switches, 4): beam, hop, channel, and whether it was lit
+    switched: Ints  # the log, for undoing the move
     touched: Ints  # the beams whose rates changed
-    touched_in: Ints
+    touched_in: Ints  # the move in which each last did
     worth: Floats  # of each beam, before the move
     trial: Floats  # and after
 
@@ -27,12 +37,14 @@ class _Move(NamedTuple):
 @inner
 def _touch(move: _Move, beam: int) -> None:
     if move.touched_in[beam] != move.counters[_MOVE]:
-        move.touched_in[beam], move.touched[move.counters[_TOUCHED]] = move.counters[_MOVE], beam
+        move.touched_in[beam] = move.counters[_MOVE]
+        move.touched[move.counters[_TOUCHED]] = beam
         move.counters[_TOUCHED] += 1
 
 
 @shared
-def _switch(model: Model, frame: Frame, move: _Move, beam: int, hop: int, channel: int, on: int) -> None:
+def _switch(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: int, channel: int, on: int) -> None:
+    """Light a carrier or put it out, and bring the rates of all in its cell up to date."""
     for place in range(frame.beam.shape[1]):
         if frame.channel[hop, place] != channel:
             continue
@@ -41,123 +53,156 @@ def _switch(model: Model, frame: Frame, move: _Move, beam: int, hop: int, channe
                 frame.peak[model.start[beam] + seat] -= frame.carried[hop, place, seat]
             leave(model, frame, hop, place)
         else:
-            disturb(model, frame, hop, place, beam, 2.0 * on - 1)
+            disturb(model, frame, hop, place, beam, 1.0 if on else -1.0)
             rerate(model, frame, hop, place)
             _touch(move, frame.beam[hop, place])
+
     if on:
         listen(model, frame, hop, enter(model, frame, beam, hop, channel))
     _touch(move, beam)
 
 
 @inner
-def _do(model: Model, frame: Frame, move: _Move, beam: int, hop: int, channel: int, on: int) -> None:
+def _switch_logged(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: int, channel: int, on: int) -> None:
     log = move.switched[move.counters[_SWITCHES]]
-    log[0], log[1], log[2], log[3] = beam, hop, channel, on
+    log[_BEAM] = beam
+    log[_HOP] = hop
+    log[_CHANNEL] = channel
+    log[_ON] = on
     move.counters[_SWITCHES] += 1
     _switch(model, frame, move, beam, hop, channel, on)
 
 
 @inner
-def _put_out(model: Model, frame: Frame, move: _Move, hop: int, place: int) -> int:
+def _put_out(model: LinkModel, frame: Frame, move: _Move, hop: int, place: int) -> int:
+    """Returns the beam."""
     beam = frame.beam[hop, place]
-    _do(model, frame, move, beam, hop, frame.channel[hop, place], 0)
+    _switch_logged(model, frame, move, beam, hop, frame.channel[hop, place], 0)
     return beam  # type: ignore[no-any-return]
 
 
 @inner
-def _change(model: Model, frame: Frame, move: _Move, beam: int, by: int) -> float:
+def _change(model: LinkModel, frame: Frame, move: _Move, beam: int, by: int) -> float:
     """About what a beam gains by so many more carriers."""
-    if frame.lit[beam] == 0:
-        return math.inf if uniform(move.random) < 0.1 or model.floor > 0 else 0.0
-    return worth(model, beam, frame.peak, 1 + by / frame.lit[beam], model.floor > 0) - move.worth[beam]  # type: ignore[no-any-return]
+    fair = model.floor > 0
+    if frame.lit[beam] == 0:  # it has no rates to go by, and gets a chance now and then
+        return math.inf if uniform(move.random) < 0.1 or fair else 0.0
+    return worth(model, beam, frame.peak, 1 + by / frame.lit[beam], fair) - move.worth[beam]  # type: ignore[no-any-return]
 
 
 @inner
-def _quiet_slot(model: Model, frame: Frame, move: _Move, beam: int, first: int, count: int, limit: float) -> int:
-    """The quietest of some of the slots from `first` on, if it costs less than the limit."""
-    best, offset = -1, below(move.random, count)
-    for step in range(min(count, _SLOTS_TRIED)):
-        slot = first + ((offset + step) % count if count <= _SLOTS_TRIED else below(move.random, count))
-        if frame.cost[slot, beam] < limit:
-            best, limit = slot, frame.cost[slot, beam]
+def _quiet_cell(frame: Frame, move: _Move, beam: int, first: int, count: int, limit: float) -> int:
+    """The quietest of some of the cells from `first` on, if it costs less than the limit."""
+    best = NONE
+    offset = below(move.random, count)
+    for step in range(min(count, _CELLS_TRIED)):
+        cell = first + ((offset + step) % count if count <= _CELLS_TRIED else below(move.random, count))
+        if frame.cost[cell, beam] < limit:
+            best = cell
+            limit = frame.cost[cell, beam]
     return best
 
 
 @inner
-def _least_missed(model: Model, frame: Frame, move: _Move, hop: int) -> int:
+def _least_missed(model: LinkModel, frame: Frame, move: _Move, hop: int) -> int:
     """Of a few places in a full hop."""
-    best, least = 0, -math.inf
+    best = 0
+    best_change = -math.inf
     for _ in range(_DRAWS):
         place = below(move.random, frame.beam.shape[1])
         change = _change(model, frame, move, frame.beam[hop, place], -1)
-        if change > least:
-            best, least = place, change
+        if change > best_change:
+            best = place
+            best_change = change
     return best
 
 
 @inner
-def _light(model: Model, frame: Frame, move: _Move, beam: int, by_need: bool) -> int:
-    """Light a beam in a quiet slot. Return the beam that had to make room, or -1."""
-    slot = _quiet_slot(model, frame, move, beam, 0, len(frame.cost), 1.5 * CONFLICT)
-    if slot < 0:
-        return -1
-    hop, channel, ousted = slot // model.channels, slot % model.channels, -1
-    for place in range(frame.beam.shape[1] if frame.cost[slot, beam] > CONFLICT / 2 else 0):
-        if frame.channel[hop, place] == channel and model.coupling[beam, frame.beam[hop, place]] > CONFLICT / 2:
-            ousted = place
-    if ousted < 0 and frame.in_hop[hop] == frame.beam.shape[1]:
-        ousted = _least_missed(model, frame, move, hop) if by_need else below(move.random, frame.beam.shape[1])
-    ousted = -1 if ousted < 0 else _put_out(model, frame, move, hop, ousted)
-    _do(model, frame, move, beam, hop, channel, 1)
+def _light(model: LinkModel, frame: Frame, move: _Move, beam: int, by_need: bool) -> int:
+    """Light a beam in a quiet cell. Return the beam that had to make room, or NONE."""
+    cell = _quiet_cell(frame, move, beam, 0, len(frame.cost), 1.5 * CONFLICT)  # with one conflict at most
+    if cell < 0:
+        return NONE
+    hop = cell // model.channels
+    channel = cell % model.channels
+    places = frame.beam.shape[1]
+
+    in_the_way = NONE
+    if frame.cost[cell, beam] > CONFLICT / 2:
+        for place in range(places):
+            if frame.channel[hop, place] == channel and model.coupling[beam, frame.beam[hop, place]] > CONFLICT / 2:
+                in_the_way = place
+    if in_the_way < 0 and frame.in_hop[hop] == places:
+        in_the_way = _least_missed(model, frame, move, hop) if by_need else below(move.random, places)
+
+    ousted = NONE if in_the_way < 0 else _put_out(model, frame, move, hop, in_the_way)
+    _switch_logged(model, frame, move, beam, hop, channel, 1)
     return ousted
 
 
 @inner
-def _relight(model: Model, frame: Frame, move: _Move, beam: int, hop: int) -> None:
+def _relight(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: int) -> None:
+    """In this hop, if nothing is in the way."""
     if beam >= 0 and frame.in_hop[hop] < frame.beam.shape[1]:
-        slot = _quiet_slot(model, frame, move, beam, hop * model.channels, model.channels, CONFLICT / 2)
-        if slot >= 0:
-            _do(model, frame, move, beam, hop, slot % model.channels, 1)
+        cell = _quiet_cell(frame, move, beam, hop * model.channels, model.channels, CONFLICT / 2)
+        if cell >= 0:
+            _switch_logged(model, frame, move, beam, hop, cell % model.channels, 1)
 
 
 @inner
-def _propose(model: Model, frame: Frame, move: _Move) -> None:
+def _propose(model: LinkModel, frame: Frame, move: _Move) -> None:
     """One more carrier for a beam that lacks some; or a carrier goes out, and mostly comes back elsewhere."""
-    kind, beam = uniform(move.random), -1
-    hop, place = below(move.random, len(frame.beam)), below(move.random, frame.beam.shape[1])
-    if kind < 0.4 or frame.beam[hop, place] < 0:
+    kind = uniform(move.random)
+    hop = below(move.random, len(frame.beam))
+    place = below(move.random, frame.beam.shape[1])
+    is_dark = frame.beam[hop, place] < 0
+
+    beam = NONE
+    if kind < _ADDING_BELOW or is_dark:
         most = 1e-9
         for _ in range(_DRAWS):
             other = below(move.random, len(frame.lit))
             change = _change(model, frame, move, other, 1)
             if change > most:
-                beam, most = other, change
-        if beam < 0 and frame.beam[hop, place] < 0:
+                beam = other
+                most = change
+
+    is_adding = beam >= 0
+    if not is_adding:
+        if is_dark:
             return
-    more = beam >= 0
-    if not more:
         beam = _put_out(model, frame, move, hop, place)
-    if more or kind < 0.93:
-        ousted = _light(model, frame, move, beam, more)
-        if not more or kind < 0.1:
-            _relight(model, frame, move, ousted, hop)
+        if kind >= _MOVING_BELOW:
+            return
+
+    ousted = _light(model, frame, move, beam, is_adding)
+    if not is_adding or kind < _ADDING_AND_RELIGHTING_BELOW:
+        _relight(model, frame, move, ousted, hop)
 
 
 @kernel
-def _anneal(model: Model, frame: Frame, move: _Move, steps: int, hot: float, rent: float, missing: float) -> None:
-    """Each lit carrier costs `rent`, so that a useless one goes out. It stops once it has gained `missing`."""
+def _anneal(model: LinkModel, frame: Frame, move: _Move, steps: int, heat: float, rent: float, missing: float) -> None:
+    fair = model.floor > 0
     for beam in range(len(frame.lit)):
-        move.worth[beam] = worth(model, beam, frame.peak, 1.0, model.floor > 0)
+        move.worth[beam] = worth(model, beam, frame.peak, 1.0, fair)
+
     for step in range(steps):
-        move.counters[_SWITCHES], move.counters[_TOUCHED], move.counters[_MOVE] = 0, 0, step + 1
+        move.counters[_SWITCHES] = 0
+        move.counters[_TOUCHED] = 0
+        move.counters[_MOVE] = step + 1
         _propose(model, frame, move)
-        gain = paid = 0.0
+
+        gain = 0.0
         for beam in move.touched[: move.counters[_TOUCHED]]:
-            move.trial[beam] = worth(model, beam, frame.peak, 1.0, model.floor > 0)
+            move.trial[beam] = worth(model, beam, frame.peak, 1.0, fair)
             gain += move.trial[beam] - move.worth[beam]
+        paid = 0.0
         for at in range(move.counters[_SWITCHES]):
-            paid += rent * (2 * move.switched[at, 3] - 1)
-        if gain - paid >= hot * (1 - step / steps) ** 2 * math.log(1e-12 + uniform(move.random)):
+            paid += rent if move.switched[at, _ON] else -rent
+
+        # Metropolis's rule.
+        temperature = heat * (1 - step / steps) ** 2
+        if gain - paid >= temperature * math.log(1e-12 + uniform(move.random)):
             for beam in move.touched[: move.counters[_TOUCHED]]:
                 move.worth[beam] = move.trial[beam]
             missing -= gain
@@ -166,12 +211,19 @@ def _anneal(model: Model, frame: Frame, move: _Move, steps: int, hot: float, ren
         else:
             for at in range(move.counters[_SWITCHES] - 1, -1, -1):
                 log = move.switched[at]
-                _switch(model, frame, move, log[0], log[1], log[2], 1 - log[3])
+                _switch(model, frame, move, log[_BEAM], log[_HOP], log[_CHANNEL], 1 - log[_ON])
 
 
-def anneal(model: Model, frame: Frame, seed: int, steps: int, hot: float, rent: float, missing: float) -> None:
-    """The frame must be rated."""
-    touched, touched_in = np.zeros((2, len(frame.lit)), np.int64)
-    switched, (before, after) = np.empty((_MOST_SWITCHES, 4), np.int64), np.empty((2, len(frame.lit)))
-    move = _Move(np.array([seed << 20]), np.zeros(3, np.int64), switched, touched, touched_in, before, after)
-    _anneal(model, frame, move, steps, hot, rent, missing)
+def anneal(model: LinkModel, frame: Frame, seed: int, steps: int, heat: float, rent: float, missing: float) -> None:
+    """Improve a rated frame, until it has gained `missing`. Each carrier costs `rent`, so a useless one goes out."""
+    beams = len(frame.lit)
+    move = _Move(
+        random=np.array([seed << 20]),
+        counters=np.zeros(3, np.int64),
+        switched=np.empty((_MOST_SWITCHES, 4), np.int64),
+        touched=np.zeros(beams, np.int64),
+        touched_in=np.zeros(beams, np.int64),
+        worth=np.empty(beams),
+        trial=np.empty(beams),
+    )
+    _anneal(model, frame, move, steps, heat, rent, missing)

@@ -10,11 +10,19 @@ from leobp.radio.bound import traffic_bound_mbps
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.annealing import anneal
 from leobp.radio.schedulers.filling import adopt, filled, topped_up
-from leobp.radio.schedulers.frame import Frame, Model, dark_frame, model_of, rated, schedule_of
+from leobp.radio.schedulers.frame import Rated, dark_frame, rated, schedule_of
+from leobp.radio.schedulers.model import LinkModel, model_of
 
-_STEPS_PER_USER, _LEAST_STEPS, _MOST_STEPS = 50, 300, 40_000
+_STEPS_PER_USER = 50
+_LEAST_STEPS = 300
+_MOST_STEPS = 40_000
+
 # As shares of what a mean carrier adds to the goal.
-_HOT, _WARM, _RENT = 0.15, 0.002, 1e-3
+_HOT = 0.15
+_WARM = 0.002  # from the last schedule, which should change little
+_RENT = 1e-3
+
+_WORTH_CONTINUING = 0.97  # the last schedule must reach this share of a fresh filling's goal
 _NEAR_ENOUGH = 0.002  # to the bound, unless all demand can be met
 
 
@@ -23,36 +31,52 @@ class Scheduled(NamedTuple):
     bound_mbps: float
 
 
-def _continued(
-    problem: ScheduleProblem, model: Model, beams: Ints, last: Schedule, seed: int
-) -> tuple[Frame, float, float]:
-    frame, kept = dark_frame(model, problem.radio), np.isin(last.beam, beams)
+def _continued(problem: ScheduleProblem, model: LinkModel, beams: Ints, last: Schedule, seed: int) -> Rated:
+    frame = dark_frame(model, problem.radio)
+    kept = np.isin(last.beam, beams)
     adopt(model, frame, np.searchsorted(beams, last.beam[kept]), last.hop[kept], last.channel[kept])
-    return frame, *topped_up(model, frame, seed, True)
+    return topped_up(model, frame, seed, quietest=True)
+
+
+def _left_to_gain(problem: ScheduleProblem, traffic_mbps: float, bound_mbps: float) -> float:
+    """In units of the goal. Under `goal: fair` the bound says nothing of that, unless all demand is met."""
+    wanted_mbps = float(problem.demand_mbps.sum())
+    is_fair = problem.radio.goal == "fair"
+    if bound_mbps < wanted_mbps:
+        return math.inf if is_fair else bound_mbps * (1 - _NEAR_ENOUGH) - traffic_mbps
+
+    enough_mbps = bound_mbps * (1 - 1e-8)
+    if traffic_mbps >= min(enough_mbps, wanted_mbps * (1 - 1e-9)):
+        return 0.0
+    return math.inf if is_fair else enough_mbps - traffic_mbps
 
 
 def schedule_satellite(problem: ScheduleProblem, seed: int = 0, last: Schedule | None = None) -> Scheduled:
     """By the scheduler that the problem's radio names. `anneal` starts from `last`, if that is given."""
-    radio, (model, beams) = problem.radio, model_of(problem)
+    radio = problem.radio
+    model, beams = model_of(problem)
     if not len(beams):
         return Scheduled(Schedule.dark(), traffic_bound_mbps(problem))
+
     # The seed also sets where in the frame a satellite begins, so that lightly loaded ones seldom meet.
-    frame, goal, traffic = filled(model, radio, seed, quietest=radio.scheduler == "anneal")
-    bound = traffic_bound_mbps(problem, traffic)
+    start = filled(model, radio, seed, quietest=radio.scheduler == "anneal")
+    bound_mbps = traffic_bound_mbps(problem, start.traffic_mbps)
     if radio.scheduler != "anneal":
-        return Scheduled(schedule_of(frame, beams), bound)
+        return Scheduled(schedule_of(start.frame, beams), bound_mbps)
+
     heat = _HOT
-    if (
-        last is not None
-        and len(last.beam)
-        and (kept := _continued(problem, model, beams, last, seed))[1] >= 0.97 * goal
-    ):
-        (frame, goal, traffic), heat = kept, _WARM
-    wanted, start = float(problem.demand_mbps.sum()), schedule_of(frame, beams)
-    enough = bound * (1 - 1e-8) if bound >= wanted or model.floor else bound * (1 - _NEAR_ENOUGH)
-    if traffic >= min(enough, wanted * (1 - 1e-9)) and (not model.floor or bound >= wanted):
-        return Scheduled(start, bound)
-    steps = math.ceil(radio.effort * np.clip(_STEPS_PER_USER * len(model.signal), _LEAST_STEPS, _MOST_STEPS))
-    each = (problem.size if model.floor else traffic) / max(len(start.beam), 1)
-    anneal(model, frame, seed, steps, heat * each, _RENT * each, math.inf if model.floor else enough - traffic)
-    return Scheduled(schedule_of(frame, beams) if rated(model, frame)[0] >= goal else start, bound)
+    if last is not None and len(last.beam):
+        continued = _continued(problem, model, beams, last, seed)
+        if continued.goal >= _WORTH_CONTINUING * start.goal:
+            start = continued
+            heat = _WARM
+
+    best = schedule_of(start.frame, beams)
+    missing = _left_to_gain(problem, start.traffic_mbps, bound_mbps)
+    if missing > 0:
+        steps = math.ceil(radio.effort * np.clip(_STEPS_PER_USER * len(model.signal), _LEAST_STEPS, _MOST_STEPS))
+        per_carrier = (problem.size if radio.goal == "fair" else start.traffic_mbps) / max(len(best.beam), 1)
+        anneal(model, start.frame, seed, steps, heat * per_carrier, _RENT * per_carrier, missing)
+        if rated(model, start.frame).goal >= start.goal:
+            best = schedule_of(start.frame, beams)
+    return Scheduled(best, bound_mbps)
