@@ -20,11 +20,15 @@ def bundled_files() -> list[Path]:
     return sorted(path for folder in ("scenarios", "tle") for path in (ROOT / folder).rglob("*") if path.is_file())
 
 
+def _is_copy(target: Path, source: Path) -> bool:
+    return target.exists() and target.read_bytes() == source.read_bytes()
+
+
 def write_examples(folder: Path, overwrite: bool = False) -> list[Path]:
     """Copy the examples into `folder`; return the scenarios. A file that differs is never replaced unasked."""
     targets = {source: folder / source.relative_to(ROOT) for source in bundled_files()}
     try:
-        wanted = {s: t for s, t in targets.items() if not t.exists() or t.read_bytes() != s.read_bytes()}
+        wanted = {source: target for source, target in targets.items() if not _is_copy(target, source)}
         changed = [target for target in wanted.values() if target.exists()]
         if changed and not overwrite:
             raise InputError(f"{changed[0]} differs from the example. Choose another folder, or add --overwrite.")
@@ -42,6 +46,7 @@ def install_line(extra: str) -> str:
         origin = json.loads(metadata.distribution("leobp").read_text("direct_url.json") or "{}")
     except metadata.PackageNotFoundError:
         origin = {}
+
     if "vcs_info" in origin:
         return f'pip install "leobp[{extra}] @ {origin["vcs_info"]["vcs"]}+{origin["url"]}"'
     if origin.get("url", "").startswith("file:"):

@@ -29,6 +29,9 @@ _TYPOGRAPHY = {
     **dict.fromkeys(map(ord, "\u200b\ufeff\x1a"), ""),
     **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2013"), "-"),
 }
+# Bytes that are no UTF-8, as Python keeps them; and one of them among three characters that are not ASCII.
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_FOREIGN_WORD = re.compile("(?=[^\0-\x7f]{3})[^\0-\x7f]{0,2}[\udc80-\udcff]")
 _OTHER_ARCHIVES = (b"\xfd7zXZ", b"BZh9", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"Rar!")
 
 
@@ -58,7 +61,10 @@ def too_large_unpacked(path: Path, most_bytes: int) -> InputError:
 
 class _Limited(io.RawIOBase):
     def __init__(self, stream: Any, path: Path, most_bytes: int) -> None:
-        self._stream, self._path, self._most, self._done = stream, path, most_bytes, 0
+        self._stream = stream
+        self._path = path
+        self._most = most_bytes
+        self._done = 0
 
     def readable(self) -> bool:
         return True
@@ -79,10 +85,12 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         and not member.filename.startswith("__MACOSX/")
         and not Path(member.filename).name.lower().startswith((".", "readme", "licen"))
     ]
+
     # A KMZ has icons too. Its main file is the first KML at the top, whatever its name.
     kml = [member for member in members if member.filename.lower().endswith(".kml")]
     at_the_top = [member for member in kml if "/" not in member.filename]
     members = [member for member in kml if member.filename == "doc.kml"] or at_the_top[:1] or kml or members
+
     if len(members) != 1:
         names = ", ".join(repr(member.filename) for member in members[:5]) or "none"
         raise InputError(f"{path} must hold one data file (it has {names}); unpack the one you want.")
@@ -120,7 +128,9 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
-    even, odd = head[0:400:2], head[1:400:2]
+
+    even = head[0:400:2]
+    odd = head[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
     if even.count(0) > len(even) / 2 > odd.count(0):
@@ -130,11 +140,19 @@ def marked_encoding(head: bytes) -> str | None:
 
 def _declared_encoding(content: bytes) -> str | None:
     match = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""", content[:200])
-    name = match[1].decode() if match else "utf"
+    if match is None or match[1].lower().startswith(b"utf"):
+        return None
+
+    name = match[1].decode()
     try:
-        return None if name.lower().startswith("utf") or b"<".decode(name) != "<" else name
+        agrees_with_ascii = b"<".decode(name) == "<"  # as the declaration itself did
     except (LookupError, UnicodeError):
         return None
+    return name if agrees_with_ascii else None
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def decode(content: bytes, name: object) -> str:
@@ -144,11 +162,13 @@ def decode(content: bytes, name: object) -> str:
         text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
     except UnicodeDecodeError as error:
         raise InputError(f"{name}, byte {error.start}: this is not valid {encoding}; save it as UTF-8.") from None
+
     # Western text has accents here and there. Whole words of such bytes are in some other code page.
-    if not text.isascii() and (foreign := re.search("(?=[^\0-\x7f]{3})[^\0-\x7f]{0,2}[\udc80-\udcff]", text)):
+    foreign = None if text.isascii() else _FOREIGN_WORD.search(text)
+    if foreign:
         line = text.count("\n", 0, foreign.start()) + 1
         raise InputError(f"{name}, line {line}: this is not UTF-8 text; save it as UTF-8.")
-    text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    text = _STRAY_BYTE.sub(_as_windows_1252, text)
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -168,12 +188,15 @@ def json_values(text: str, name: object) -> list[Any]:
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result = dict(pairs)
-        for key, value in pairs if len(result) < len(pairs) else ():
+        if len(result) == len(pairs):
+            return result
+        for key, value in pairs:
             if result[key] != value:
                 raise InputError(f"{name}: an object gives {key!r} two values; keep one.")
         return result
 
-    decoder, at = json.JSONDecoder(object_pairs_hook=without_repeats), 0
+    decoder = json.JSONDecoder(object_pairs_hook=without_repeats)
+    at = 0
     values: list[Any] = []
     try:
         while True:

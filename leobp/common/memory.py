@@ -17,15 +17,19 @@ def free_memory_bytes() -> int:
     """The least of what the machine, the container and `ulimit -v` leave to this process."""
     import psutil
 
-    free, process = [psutil.virtual_memory().available], psutil.Process()
+    free = [psutil.virtual_memory().available]
     for folder, limit, used, cache in _GROUPS:
-        with suppress(OSError, ValueError, KeyError):
+        with suppress(OSError, ValueError, KeyError):  # there is no such group, or it has no limit
             figures = dict(line.split() for line in Path(folder, "memory.stat").read_text().splitlines())
-            free.append(
-                int(Path(folder, limit).read_text()) - int(Path(folder, used).read_text()) + int(figures[cache])
-            )
-    if hasattr(process, "rlimit") and (most := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(most - process.memory_info().vms)
+            limit_bytes = int(Path(folder, limit).read_text())
+            used_bytes = int(Path(folder, used).read_text()) - int(figures[cache])
+            free.append(limit_bytes - used_bytes)
+
+    process = psutil.Process()
+    if hasattr(process, "rlimit"):
+        most_bytes, _ = process.rlimit(psutil.RLIMIT_AS)
+        if most_bytes > 0:
+            free.append(most_bytes - process.memory_info().vms)
     return max(int(min(free)), 0)
 
 

@@ -1,8 +1,8 @@
-"""The base of every validated block of settings, and the kinds of number that they share."""
+"""The base of every validated block of settings, and the kinds of value that they share."""
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
 
@@ -27,7 +27,8 @@ def _instant(value: Any) -> datetime:
 
 def _files(value: Any) -> Path | tuple[Path, ...]:
     listed = isinstance(value, list | tuple)
-    if not value or not all(isinstance(item, str | Path) for item in (value if listed else [value])):
+    items = value if listed else [value]
+    if not value or not all(isinstance(item, str | Path) for item in items):
         raise ValueError("Give the path of a file, or a list of them.")
     if listed and len(set(map(Path, value))) < len(value):
         raise ValueError("This list names a file twice; name each once.")
@@ -40,7 +41,9 @@ def _file_names(files: Path | tuple[Path, ...]) -> str | list[str]:
 
 def paths(files: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
     """The files that a `file` key names."""
-    return files if isinstance(files, tuple) else (files,) if files else ()
+    if files is None:
+        return ()
+    return files if isinstance(files, tuple) else (files,)
 
 
 def listing(files: Path | tuple[Path, ...] | None) -> str:
@@ -53,6 +56,8 @@ Number = Annotated[float, BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Count = Annotated[Whole, Field(ge=1, le=10**9)]
+# The radio names one, and a solver may name another.
+SchedulerName = Literal["anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4"]
 
 
 class Model(BaseModel):

@@ -34,23 +34,34 @@ class Catalogue:
     warnings: list[str] = field(default_factory=list)
 
 
+# How the text of each format begins.
+_ITC = re.compile(r"(?is)created:.{0,200}ephemeris_start")
+_JSON = re.compile(r'(?:(?:```|//|#).*\n)?(?:\{|\[\s*[\[{\]"\d])')  # perhaps after a comment
+_MARKUP = re.compile(r"<[?!\w]")
+# What it holds somewhere near its beginning.
+_OEM = re.compile(r"(?im)^\s*CCSDS_OEM_VERS|<(?:\w+:)?(?:oem|stateVector)\b")
+_FIRST_ELEMENT_LINE = re.compile(r"(?m)^1 +\w+ ")
+_KVN = re.compile(r"(?im)^\s*MEAN_MOTION\s*=")
+
+
 def _parsed(text: str, source: object) -> Iterable[Orbit | Damaged]:
     """Recognise the format by the content."""
     head = text.lstrip()[:65_536]
     for start, what, way in _UNREAD:
         if re.match(start, head):
             raise InputError(f"{source} is {what}, which leobp does not read. {way}.")
-    if re.match(r"(?is)created:.{0,200}ephemeris_start", head):
+
+    if _ITC.match(head):
         return [parse_itc(text, source)]
-    if re.search(r"(?im)^\s*CCSDS_OEM_VERS|<(?:\w+:)?(?:oem|stateVector)\b", head):
+    if _OEM.search(head):
         return parse_oem(text, source)
-    if re.match(r'(?:(?:```|//|#).*\n)?(?:\{|\[\s*[\[{\]"\d])', head):
+    if _JSON.match(head):
         return omm.from_json(text, source)
-    if re.match(r"<[?!\w]", head) and not re.search(r"^1 +\w+ ", head, re.MULTILINE):
+    if _MARKUP.match(head) and not _FIRST_ELEMENT_LINE.search(head):  # a saved web page may hold two-line sets
         return omm.checked(omm.xml_records(text, source), source)
-    if re.search(r"^\s*MEAN_MOTION\s*=", head, re.MULTILINE | re.IGNORECASE):
+    if _KVN.search(head):
         return omm.checked(omm.kvn_records(text, source), source)
-    if re.search("MEAN.MOTION", head.upper()):
+    if omm.CSV_HEADER.search(head):
         return omm.checked(omm.csv_records(text, source), source)
     return parse_tle(text, source)
 
@@ -96,28 +107,51 @@ def _globbed(names: Iterable[str], key: str) -> list[str]:
     return fnmatch.filter(names, key.replace("[", "[[]")) or fnmatch.filter(names, key)
 
 
+class _Directory:
+    """The ids of a catalogue's satellites, by all that a user may call them."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.by_name = defaultdict[str, set[str]](set)
+        self.by_code = defaultdict[str, set[str]](set)
+        for orbit in catalogue.orbits:
+            self.by_name[_key(orbit.name)].add(orbit.id)
+            self.by_code[_key(orbit.id)].add(orbit.id)
+            if isinstance(orbit, Elements):  # several may share a number
+                self.by_code[str(orbit.number)].add(orbit.id)
+
+    def matches(self, word: str) -> set[str]:
+        number = catalogue_number(word)
+        code = _key(word) if number is None else str(number)
+        exact = self.by_code.get(code) or self.by_name.get(_key(word))
+        return exact or {each for name in _globbed(self.by_name, _key(word)) for each in self.by_name[name]}
+
+
+def _not_found(catalogue: Catalogue, directory: _Directory, word: str, source: object) -> SettingError:
+    is_number = catalogue_number(word) is not None
+    known = directory.by_code if is_number else (orbit.name for orbit in catalogue.orbits)
+    example = f" It has {catalogue.orbits[0].name!r} ({catalogue.orbits[0].id}), for one."
+    hint = suggestion(word, known, most=3) or example
+    return SettingError("satellites.select", f"{source} has no satellite {word!r}.{hint}")
+
+
 def select(catalogue: Catalogue, wanted: Sequence[str], source: object) -> Catalogue:
     """The satellites that a name, a catalogue number or a glob matches. One that is named must not be damaged."""
-    by_id, by_name = defaultdict[str, set[str]](set), defaultdict[str, set[str]](set)
-    for orbit in catalogue.orbits:
-        by_name[_key(orbit.name)].add(orbit.id)
-        for code in (_key(orbit.id), *([str(orbit.number)] if isinstance(orbit, Elements) else [])):
-            by_id[code].add(orbit.id)
-    chosen, damaged = set[str](), list[Damaged]()
+    directory = _Directory(catalogue)
+    chosen: set[str] = set()
+    damaged: list[Damaged] = []
     for word in wanted:
-        key, number = _key(word), catalogue_number(word)
-        matches = by_id.get(key if number is None else str(number)) or by_name.get(key)
-        matches = matches or {code for name in _globbed(by_name, key) for code in by_name[name]}
-        named = [each for each in catalogue.damaged if number in each.numbers or _key(each.name) == key]
-        damaged += (lost := [each for each in catalogue.damaged if _globbed([_key(each.name)], key)])
-        if named or (lost and not matches):
-            raise SettingError("satellites.select", (named or lost)[0].message)
+        for each in catalogue.damaged:
+            if catalogue_number(word) in each.numbers or _key(each.name) == _key(word):
+                raise SettingError("satellites.select", each.message)
+
+        matches = directory.matches(word)
+        damaged_matches = [each for each in catalogue.damaged if _globbed([_key(each.name)], _key(word))]
+        if not matches and damaged_matches:
+            raise SettingError("satellites.select", damaged_matches[0].message)
         if not matches:
-            known = by_id if number is not None else (orbit.name for orbit in catalogue.orbits)
-            example = f" It has {catalogue.orbits[0].name!r} ({catalogue.orbits[0].id}), for one."
-            raise SettingError(
-                "satellites.select", f"{source} has no satellite {word!r}.{suggestion(word, known, 3) or example}"
-            )
+            raise _not_found(catalogue, directory, word, source)
         chosen |= matches
+        damaged += damaged_matches
+
     orbits = [orbit for orbit in catalogue.orbits if orbit.id in chosen]
     return replace(catalogue, orbits=orbits, damaged=list(dict.fromkeys(damaged)))

@@ -9,6 +9,7 @@ from typing import Any
 from sgp4.api import WGS72, Satrec
 
 from leobp.common.times import iso
+from leobp.geometry.earth import ROTATION_RAD_S_ROUNDED_UP
 
 _SGP4_EPOCH = datetime(1949, 12, 31, tzinfo=UTC)
 _RAD_PER_MINUTE = 2 * math.pi / 1440  # in one revolution per day
@@ -62,14 +63,14 @@ class Elements:
         """Over the speed against the ground: that at perigee, the Earth's turn, and room for perturbations."""
         perigee_km = self.apogee_km * (1 - self.eccentricity) / (1 + self.eccentricity)
         fastest = math.sqrt(MU_KM3_S2 * (1 + self.eccentricity) / max(perigee_km, 6_300))
-        return 1.02 * fastest + 7.3e-5 * self.apogee_km
+        return 1.02 * fastest + ROTATION_RAD_S_ROUNDED_UP * self.apogee_km
 
     def model(self) -> Any:
         """An `sgp4.api.Satrec`. It gets no number, since it refuses those of nine digits."""
         record = Satrec()
         record.sgp4init(
             WGS72,
-            "i",
+            "i",  # the improved mode
             0,
             (self.epoch - _SGP4_EPOCH) / timedelta(days=1),
             self.bstar,

@@ -3,6 +3,8 @@
 import csv
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 from leobp.common.errors import InputError
@@ -12,6 +14,10 @@ from leobp.orbits.elements import COPY, NUMBERS, Damaged, Elements, catalogue_nu
 from leobp.orbits.tle import DATA_LINE, parse_tle
 
 Records = Iterator[tuple[str, Mapping[str, Any]]]  # (place, keywords)
+
+CSV_HEADER = re.compile("MEAN.MOTION", re.IGNORECASE)
+_KEY_OF_A_NAME = re.compile(r"name$|(?:line|tle)_?0$", re.IGNORECASE)
+_UNIT = re.compile(r"\s*\[.*\]$")
 
 _EXPECTED = {
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4", "SDP4", "TLE"),
@@ -31,6 +37,20 @@ def _number(given: dict[str, str]) -> int | None:
     return catalogue_number((given.get("NORAD_CAT_ID") or "0").removesuffix(".0").removeprefix("+"))
 
 
+def _epoch(text: str) -> datetime:
+    if re.search(r"\d:\d\d:\d\d", text):  # a spreadsheet may have cut the seconds off
+        with suppress(ValueError):
+            return parse_instant(text)
+    raise ValueError(f"EPOCH is {text!r}, not a time such as 2025-12-11T06:30:00.123456")
+
+
+def _value(keyword: str, text: str) -> float:
+    try:
+        return float(_UNIT.sub("", text).replace(",", "."))
+    except ValueError:
+        raise ValueError(f"{keyword} is {text!r}, which is no number") from None
+
+
 def _elements(given: dict[str, str]) -> Elements:
     for keyword, allowed in _EXPECTED.items():
         if (given.get(keyword) or allowed[0]).upper() not in allowed:
@@ -41,18 +61,9 @@ def _elements(given: dict[str, str]) -> Elements:
     number = _number(given)
     if number is None:
         raise ValueError(f"NORAD_CAT_ID is {given['NORAD_CAT_ID']!r}, which is no catalogue number")
-    try:
-        if not re.search(r"\d:\d\d:\d\d", given["EPOCH"]):
-            raise ValueError
-        epoch = parse_instant(given["EPOCH"])
-    except ValueError:
-        raise ValueError(f"EPOCH is {given['EPOCH']!r}, not a time such as 2025-12-11T06:30:00.123456") from None
-    numbers = {}
-    for keyword, (field, _, _) in NUMBERS.items():
-        try:
-            numbers[field] = float(re.sub(r"\s*\[.*\]$", "", given[keyword]).replace(",", "."))
-        except ValueError:
-            raise ValueError(f"{keyword} is {given[keyword]!r}, which is no number") from None
+
+    epoch = _epoch(given["EPOCH"])
+    numbers = {field: _value(keyword, given[keyword]) for keyword, (field, _, _) in NUMBERS.items()}
     return Elements(number, given.get("OBJECT_NAME") or str(number), epoch, **numbers, copy=int(given.get(COPY, 0)))
 
 
@@ -63,7 +74,8 @@ def checked(records: Records, source: object) -> Iterator[Elements | Damaged]:
             yield _elements(given)
         except ValueError as error:
             message = f"{source}, {place}: {error}. Mend it or fetch it again."
-            yield Damaged(given.get("OBJECT_NAME", ""), tuple(filter(None, [_number(given)])), message)
+            number = _number(given)
+            yield Damaged(given.get("OBJECT_NAME", ""), (number,) if number else (), message)
 
 
 def _texts(value: Any) -> list[str]:
@@ -75,9 +87,11 @@ def _texts(value: Any) -> list[str]:
 def _element_lines(record: dict[str, Any]) -> str:
     """The two-line sets in a record that has them, whatever their keys, with its name in front."""
     texts = {key: _texts(value) for key, value in record.items()}
-    lines = [own for own in texts.values() if any(map(DATA_LINE.fullmatch, own))]
-    names = [own[0] for key, own in texts.items() if own and re.search(r"name$|(?:line|tle)_?0$", key, re.IGNORECASE)]
-    return "\n".join([*names[:1], *(line for own in sorted(lines) for line in own)]) if lines else ""
+    with_elements = sorted(lines for lines in texts.values() if any(map(DATA_LINE.fullmatch, lines)))
+    if not with_elements:
+        return ""
+    names = [lines[0] for key, lines in texts.items() if lines and _KEY_OF_A_NAME.search(key)]
+    return "\n".join([*names[:1], *(line for lines in with_elements for line in lines)])
 
 
 def _json_records(value: Any) -> Iterator[dict[str, Any]]:
@@ -96,7 +110,9 @@ def _json_records(value: Any) -> Iterator[dict[str, Any]]:
 def from_json(text: str, source: object) -> Iterator[Elements | Damaged]:
     """OMM records, or records that hold two-line sets."""
     for number, record in enumerate(_json_records(json_values(text, source)), 1):
-        if not set(NUMBERS) <= set(map(_keyword, record)) and (lines := _element_lines(record)):
+        is_whole_omm = set(NUMBERS) <= set(map(_keyword, record))
+        lines = "" if is_whole_omm else _element_lines(record)
+        if lines:
             yield from parse_tle(lines, f"{source}, record {number}")
         else:
             yield from checked(iter([(f"record {number}", record)]), source)
@@ -118,18 +134,21 @@ def kvn_records(text: str, source: object) -> Records:
         name, equals, value = line.partition("=")
         if not equals:
             raise InputError(f"{source}, line {number}: expected KEYWORD = value; mend the line.")
-        if _keyword(name) in record:
+
+        if _keyword(name) in record:  # so the next message has begun
             yield f"the message from line {first}", record
             record = {}
-        first = first if record else number
+        if not record:
+            first = number
         record[_keyword(name)] = value
     yield f"the message from line {first}", record
 
 
 def csv_records(text: str, source: object) -> Records:
     lines = text.split("\n")
-    top = next(n for n, line in enumerate(lines) if re.search("MEAN.MOTION", line.upper()))
-    reader = csv.reader(lines[top:], delimiter=max(",;\t|", key=lines[top].count), skipinitialspace=True)
+    top = next(index for index, line in enumerate(lines) if CSV_HEADER.search(line))
+    separator = max(",;\t|", key=lines[top].count)
+    reader = csv.reader(lines[top:], delimiter=separator, skipinitialspace=True)
     try:
         header = next(reader)
         for row in reader:

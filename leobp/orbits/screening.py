@@ -6,15 +6,24 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats
+from leobp.common.arrays import Bools, Floats, rank_in_run
 from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import DAY_S, Orbits
 from leobp.orbits.identity import Orbit
 
 WARN_AGE_DAYS = 7.0
-_LEAST_PROBES, _PROBES, _PROBE_S = 6, 48, 7_200
-STALE, FAILED = "stale elements", "decayed, or no credible position"
-LOST, UNCOVERED = "decays during the run", "the ephemeris does not cover the run"
+
+# How often a satellite's position is looked at: on the way from its epoch, and within the window.
+_PROBE_EVERY_S = 7_200
+_LEAST_PROBES = 6
+_MOST_PROBES = 48
+_PROBES_A_DAY = 48
+
+# Why a satellite is left out.
+STALE = "stale elements"
+FAILED = "decayed, or no credible position"
+LOST = "decays during the run"
+UNCOVERED = "the ephemeris does not cover the run"
 
 
 @dataclass(frozen=True)
@@ -28,8 +37,11 @@ class Screened:
 
 def _in_use(history: list[Orbit], start: datetime, end: datetime) -> list[Orbit]:
     """The sets that are the nearest at some time of the window."""
-    first, last = (min(range(len(history)), key=lambda i: abs(history[i].epoch - moment)) for moment in (start, end))
-    return history[first : last + 1]
+
+    def nearest(moment: datetime) -> int:
+        return min(range(len(history)), key=lambda index: abs(history[index].epoch - moment))
+
+    return history[nearest(start) : nearest(end) + 1]
 
 
 def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
@@ -42,33 +54,53 @@ def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
 
 def _fails_on_the_way(orbits: Orbits, epochs_s: Floats) -> Bools:
     """A decayed satellite can come back in SGP4, so the whole way from its epoch to the start is probed."""
-    counts = np.clip(np.abs(epochs_s) // _PROBE_S + 2, _LEAST_PROBES, _PROBES).astype(np.int64)
-    satellite = np.repeat(np.arange(len(counts)), counts)
-    share = (np.arange(len(satellite)) - (np.cumsum(counts) - counts)[satellite]) / (counts[satellite] - 1)
-    gone = np.isnan(orbits.positions_each(satellite, share * epochs_s[satellite])[:, 0])
-    return np.bincount(satellite[gone], minlength=len(counts)) > 0
+    probes = np.clip(np.abs(epochs_s) // _PROBE_EVERY_S + 2, _LEAST_PROBES, _MOST_PROBES).astype(np.int64)
+    satellite = np.repeat(np.arange(len(probes)), probes)
+    share = rank_in_run(satellite) / (probes[satellite] - 1)
+    is_gone = np.isnan(orbits.positions_each(satellite, share * epochs_s[satellite])[:, 0])
+    return np.bincount(satellite[is_gone], minlength=len(probes)) > 0
+
+
+def _lost_s(orbits: Orbits, duration_s: float) -> Floats:
+    """The first probe of the window at which each satellite has no credible position, or infinity."""
+    probes = int(np.clip(duration_s / DAY_S * _PROBES_A_DAY, 4, 400))
+    times_s = np.linspace(0, duration_s, probes)
+    is_gone = np.isnan(orbits.positions(np.arange(len(orbits.ids)), times_s)[..., 0])
+    return np.where(is_gone.any(axis=1), times_s[is_gone.argmax(axis=1)], np.inf)
+
+
+def _covered_s(history: list[Orbit], start: datetime) -> float:
+    return history[0].covered_s(start) if isinstance(history[0], Ephemeris) else np.inf
 
 
 def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_days: float) -> Screened:
     end = start + timedelta(seconds=duration_s)
     sets = [_in_use(history, start, end) for history in sets]
-    orbits, every = Orbits(sets, start), np.arange(len(sets))
-    ages = np.array([_age_days(history, start, end) for history in sets])
-    covered_s = np.array([h[0].covered_s(start) if isinstance(h[0], Ephemeris) else np.inf for h in sets])
-    failed = _fails_on_the_way(orbits, np.where(np.isfinite(covered_s), 0, [epochs[0] for epochs in orbits.epochs_s]))
-    window_s = np.linspace(0, duration_s, int(min(max(duration_s / DAY_S * _PROBES, 4), 400)))
-    gone = np.isnan(orbits.positions(every, window_s)[..., 0])
-    lost_s = np.where(gone.any(axis=1), window_s[gone.argmax(axis=1)], np.inf)
-    stale, uncovered = ages > max_age_days, covered_s < duration_s
-    kept = ~stale & ~failed & ~uncovered
-    reasons = {STALE: stale, UNCOVERED: uncovered, FAILED: failed & ~stale & ~uncovered, LOST: kept & gone.any(axis=1)}
-    left_out = {
-        reason: [f"{orbits.names[s]} ({orbits.ids[s]})" for s in np.flatnonzero(which)]
-        for reason, which in reasons.items()
-        if which.any()
-    }
+    orbits = Orbits(sets, start)
+
+    ages_days = np.array([_age_days(history, start, end) for history in sets])
+    covered_s = np.array([_covered_s(history, start) for history in sets])
+    has_ephemeris = np.isfinite(covered_s)
+    first_epochs_s = np.where(has_ephemeris, 0, [epochs_s[0] for epochs_s in orbits.epochs_s])
+    lost_s = _lost_s(orbits, duration_s)
+
+    stale = ages_days > max_age_days
+    uncovered = covered_s < duration_s
+    failed = _fails_on_the_way(orbits, first_epochs_s) & ~stale & ~uncovered
+    kept = ~stale & ~uncovered & ~failed
+
+    left_out = {}
+    for reason, applies in {STALE: stale, UNCOVERED: uncovered, FAILED: failed, LOST: kept & (lost_s < np.inf)}.items():
+        if applies.any():
+            left_out[reason] = [f"{orbits.names[each]} ({orbits.ids[each]})" for each in np.flatnonzero(applies)]
+
     if not kept.all():
-        orbits = Orbits([sets[s] for s in np.flatnonzero(kept)], start)
+        orbits = Orbits([sets[satellite] for satellite in np.flatnonzero(kept)], start)
     orbits.lost_s = lost_s[kept]
-    aged = int(np.sum(ages[kept] > WARN_AGE_DAYS))
-    return Screened(orbits, left_out, float(ages[kept].max(initial=0)), aged, float(ages.min()))
+    return Screened(
+        orbits,
+        left_out,
+        oldest_days=float(ages_days[kept].max(initial=0)),
+        aged=int(np.sum(ages_days[kept] > WARN_AGE_DAYS)),
+        freshest_days=float(ages_days.min()),
+    )

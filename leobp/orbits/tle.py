@@ -39,11 +39,15 @@ _COLUMNS = {
     ),
 }
 _WIDTH = 68  # without the checksum
+# A digit counts for its value in the checksum, a minus sign for 1, and all else for nothing.
 _CHECKSUM_WORTH = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
 _LAST_NEEDED = {"1": 61, "2": 63}  # the column in which the last field that SGP4 needs ends
 _DRAG = re.compile(rf" *([+-]?) *(\d{{1,5}})({_POWER})| *[+-]?0*\.?0*")
 # A name may begin with a digit, but has neither this length nor a number after it.
 DATA_LINE = re.compile(r"[12] +[A-Z]?\d{1,5}[A-Z]? .{12,}")
+_DECIMAL = re.compile(r" *-?\d*\.\d* *")
+_FOUR_DECIMALS = re.compile(r"[\d +-]\.\d{4}")
+# A name and both lines as the cells of one row.
 _TABLE_ROW = re.compile(r"""(.*?)(1 [ \w]{5}.{62})[,;|"' ]+(2 [ \w]{5}.{62}).*""")
 
 
@@ -56,23 +60,36 @@ def _by_columns(line: str) -> dict[str, str] | None:
     match = _COLUMNS[line[0]].fullmatch(line[:_WIDTH].ljust(_WIDTH))
     if match is None or len(line) < _LAST_NEEDED[line[0]]:
         return None
+
     fields = match.groupdict()
-    decimals = (fields.get(name, "0.") for name in ("inclination", "node", "perigee", "anomaly", "motion"))
-    whole = all(re.fullmatch(r" *-?\d*\.\d* *", text) for text in decimals) and _DRAG.fullmatch(fields.get("drag", ""))
-    return fields if whole else None
+    if line[0] == "1":
+        is_whole = bool(_DRAG.fullmatch(fields["drag"]))
+    else:
+        is_whole = all(
+            _DECIMAL.fullmatch(fields[name]) for name in ("inclination", "node", "perigee", "anomaly", "motion")
+        )
+    return fields if is_whole else None
+
+
+def _by_shapes_or_columns(text: str) -> dict[str, str] | None:
+    match = _SHAPES[text[0]].fullmatch(text)
+    if match:
+        return match.groupdict("")
+    return _by_columns(text) if len(text) == _WIDTH + 1 else None
 
 
 def _fields(line: _Line) -> dict[str, str]:
     text = line.text
-    # Some programs append the times of a simulation.
-    text = text[: _WIDTH + 1] if text[_WIDTH + 1 :].startswith(" ") and _by_columns(text) else text
-    match = _SHAPES[text[0]].fullmatch(text)
-    fields = match.groupdict("") if match else _by_columns(text) if len(text) == _WIDTH + 1 else None
+    if text[_WIDTH + 1 :].startswith(" ") and _by_columns(text):  # some programs append the times of a simulation
+        text = text[: _WIDTH + 1]
+
+    fields = _by_shapes_or_columns(text)
     if fields is None or text[-1] not in "0123456789":
         raise ValueError(
             f"{line.place}: this is not a whole line {text[0]} of an element set (it has {len(text)} of "
             "69 characters, or a damaged field). Copy it again from its source."
         )
+
     expected = sum(text[:-1].encode(errors="replace").translate(_CHECKSUM_WORTH)) % 10
     if expected != int(text[-1]):
         raise ValueError(
@@ -85,7 +102,8 @@ def _fields(line: _Line) -> dict[str, str]:
 def _both_fields(first: _Line, second: _Line) -> tuple[dict[str, str], dict[str, str]]:
     """Checksums may be absent from both lines. One short line has lost a character."""
     if max(len(first.text), len(second.text)) <= _WIDTH:
-        one, two = _by_columns(first.text), _by_columns(second.text)
+        one = _by_columns(first.text)
+        two = _by_columns(second.text)
         if one and two:
             return one, two
     return _fields(first), _fields(second)
@@ -94,7 +112,8 @@ def _both_fields(first: _Line, second: _Line) -> tuple[dict[str, str], dict[str,
 def _drag(text: str) -> float:
     match = _DRAG.fullmatch(text)
     assert match is not None
-    return float(f"{match[1]}.{match[2].zfill(5)}e{match[3].strip()}") if match[2] else 0.0
+    sign, digits, exponent = match.groups()
+    return float(f"{sign}.{digits.zfill(5)}e{exponent.strip()}") if digits else 0.0
 
 
 def _elements(name: str, first: dict[str, str], second: dict[str, str]) -> Elements:
@@ -103,10 +122,14 @@ def _elements(name: str, first: dict[str, str], second: dict[str, str]) -> Eleme
         raise ValueError(f"line 1 is of satellite {first['number']} but line 2 of {second['number']}")
     if first["theory"] == "4":
         raise ValueError("these are SGP4-XP elements, which SGP4 would misread")
-    year, day = int(first["year"]), float(first["day"])
+
+    year = int(first["year"])
+    year += 2000 if year < 57 else 1900  # the first satellite flew in 1957
+    day = float(first["day"])
     if not 1 <= day < 367:
         raise ValueError(f"the epoch is on day {day:g} of the year")
-    epoch = datetime(year + (2000 if year < 57 else 1900), 1, 1, tzinfo=UTC) + timedelta(day - 1)
+    epoch = datetime(year, 1, 1, tzinfo=UTC) + timedelta(day - 1)
+
     return Elements(
         number,
         name or str(number),
@@ -126,11 +149,13 @@ def _set(name: str, lines: list[_Line]) -> Elements | Damaged:
         found = (re.match(r"\S* +([A-Z]\d{4}|\d{1,5})", line.text) for line in lines)
         return Damaged(name, tuple(catalogue_number(match[1]) or 0 for match in found if match), message)
 
-    if broken := [line for line in lines if not DATA_LINE.fullmatch(line.text)]:
+    broken = [line for line in lines if not DATA_LINE.fullmatch(line.text)]
+    if broken:
         return damaged(f"{broken[0].place}: this element line is damaged. Copy it again.")
     if len(lines) == 1:
         lack = "line 1 has no line 2 after it" if lines[0].text[0] == "1" else "line 2 has no line 1 before it"
         return damaged(f"{lines[0].place}: this {lack}. Copy the whole set.")
+
     try:
         fields = _both_fields(*lines)
     except ValueError as error:
@@ -149,21 +174,30 @@ def _lines(text: str, source: object) -> Iterator[_Line]:
         yield from (_Line(part, f"{source}, line {number}") for part in parts if part and not part.startswith("#"))
 
 
+def _kind(line: _Line, after_line_1: bool) -> str:
+    """Either the number of an element line, or "name"."""
+    if DATA_LINE.fullmatch(line.text):
+        return line.text[0]
+    if len(_FOUR_DECIMALS.findall(line.text)) > 1:  # an element line, damaged in front
+        return "2" if after_line_1 else "1"
+    return "name"
+
+
 def parse_tle(text: str, source: object) -> Iterator[Elements | Damaged]:
-    name, waiting = "", list[_Line]()
+    name = ""
+    lines: list[_Line] = []
     for line in _lines(text, source):
-        kind = line.text[0] if DATA_LINE.fullmatch(line.text) else "name"
-        if kind == "name" and len(re.findall(r"[\d +-]\.\d{4}", line.text)) > 1:  # an element line, damaged in front
-            kind = "2" if waiting else "1"
-        if waiting and kind != "2":
-            yield _set(name, waiting)
-            name, waiting = "", []
+        kind = _kind(line, after_line_1=bool(lines))
+        if kind == "2":
+            lines.append(line)
+        if lines:  # the set is whole, or will not get its second line
+            yield _set(name, lines)
+            name = ""
+            lines = []
+
         if kind == "name":
             name = re.sub(r"^0 +", "", line.text)
         elif kind == "1":
-            waiting = [line]
-        else:
-            yield _set(name, [*waiting, line])
-            name, waiting = "", []
-    if waiting:
-        yield _set(name, waiting)
+            lines = [line]
+    if lines:
+        yield _set(name, lines)

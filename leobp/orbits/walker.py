@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import datetime
+from itertools import product
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -38,24 +39,26 @@ def walker_elements(shells: Sequence[Walker], epoch: datetime) -> list[Elements]
     """Circular orbits without drag, numbered from 1 shell by shell and plane by plane."""
     found: list[Elements] = []
     for index, shell in enumerate(shells, 1):
-        per_plane, prefix = shell.satellites // shell.planes, f"WALKER-{index}" if len(shells) > 1 else "WALKER"
-        rate = math.sqrt(MU_KM3_S2 / (EQUATOR_KM + shell.alt_km) ** 3) * 86_400 / (2 * math.pi)
-        found += [
-            Elements(
-                len(found) + plane * per_plane + seat + 1,
-                f"{prefix}-{plane + 1}-{seat + 1}",
-                epoch,
-                revolutions_per_day=rate,
+        prefix = f"WALKER-{index}" if len(shells) > 1 else "WALKER"
+        per_plane = shell.satellites // shell.planes
+        span_deg = 180 if shell.pattern == "star" else 360
+        revolutions_per_day = math.sqrt(MU_KM3_S2 / (EQUATOR_KM + shell.alt_km) ** 3) * 86_400 / (2 * math.pi)
+
+        for plane, seat in product(range(shell.planes), range(per_plane)):
+            turns = seat / per_plane + shell.phasing * plane / shell.satellites
+            elements = Elements(
+                number=len(found) + 1,
+                name=f"{prefix}-{plane + 1}-{seat + 1}",
+                epoch=epoch,
+                revolutions_per_day=revolutions_per_day,
                 eccentricity=0.0,
                 inclination_deg=shell.inclination_deg,
-                node_deg=(180 if shell.pattern == "star" else 360) * plane / shell.planes,
+                node_deg=span_deg * plane / shell.planes,
                 perigee_deg=0.0,
-                anomaly_deg=360 * (seat / per_plane + shell.phasing * plane / shell.satellites) % 360,
+                anomaly_deg=360 * turns % 360,
                 bstar=0.0,
             )
-            for plane in range(shell.planes)
-            for seat in range(per_plane)
-        ]
+            found.append(elements)
     return found
 
 

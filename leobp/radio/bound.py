@@ -52,7 +52,7 @@ def _worth(market: _Market, beam: int, carriers: float) -> float:
 
 @inner
 def _best_response(market: _Market, beam: int, price: float) -> tuple[int, float]:
-    """The carriers that a beam buys, and its profit. f is concave, so they end where its slope falls below the price."""
+    """The carriers that a beam buys, and its profit. f is concave, so it buys while the slope is above the price."""
     wanted = 0.0
     for user in range(market.start[beam], market.start[beam + 1]):
         if market.rate[user] <= price:

@@ -1,4 +1,4 @@
-"""The one judge of schedules. It shares no logic with the schedulers."""
+"""The one checker of schedules. It shares no logic with the schedulers."""
 
 from collections.abc import Iterator
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from leobp.common.errors import SettingError, suggestion
-from leobp.common.model import Count, Model, Number, Positive
+from leobp.common.model import Count, Model, Number, Positive, SchedulerName
 from leobp.radio.modes import MOST_MODES, Ladder, Mode, beyond_shannon, ladder
 from leobp.radio.presets import PRESETS
 
@@ -53,7 +53,7 @@ class Radio(Model):
     losses_db: Annotated[Number, Field(ge=0, le=100)] = 0
     availability: Annotated[Number, Field(ge=0.95, le=0.99999)] | None = None
     reuse_deg: Annotated[Number, Field(ge=0, le=180)] | None = None
-    scheduler: Literal["anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4"] = "anneal"
+    scheduler: SchedulerName = "anneal"
     goal: Literal["traffic", "fair"] = "traffic"
     effort: Annotated[Positive, Field(le=10_000)] = 1
 

@@ -14,6 +14,8 @@ from leobp.common import limits
 from leobp.common.errors import InputError
 
 _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(?:str|int|float|bool|null|timestamp|map|seq)|!")
+_WHOLE = re.compile(r"[+-]?(?:0|[1-9][0-9]{0,30})")
+_DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+-]?[0-9]+)?")
 
 
 @dataclass
@@ -32,22 +34,23 @@ class Origin:
 
 def _scalar(node: yaml.ScalarNode) -> Any:
     text: str = node.value
-    if node.style:
+    if node.style:  # it is quoted
         return text
     if text in ("", "~") or text.lower() == "null":
         return None
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    if re.fullmatch(r"[+-]?(?:0|[1-9][0-9]{0,30})", text):
+    if _WHOLE.fullmatch(text):
         return int(text)
-    if re.fullmatch(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+-]?[0-9]+)?", text):
+    if _DECIMAL.fullmatch(text):
         return float(text)
     return text
 
 
 class _Reader:
     def __init__(self, origin: Origin) -> None:
-        self._origin, self._values = origin, 0
+        self._origin = origin
+        self._values = 0
 
     def _at(self, node: yaml.Node) -> str:
         return f"{self._origin.name}, line {node.start_mark.line + 1}"
@@ -60,7 +63,10 @@ class _Reader:
             return _scalar(node)
         if isinstance(node, yaml.SequenceNode):
             return [self._entry(item, item, (*path, str(i))) for i, item in enumerate(node.value)]
-        merged: dict[str, Any] = {}
+        return self._mapping(node, path)
+
+    def _mapping(self, node: yaml.Node, path: tuple[str, ...]) -> dict[str, Any]:
+        merged: dict[str, Any] = {}  # by the key <<
         result: dict[str, Any] = {}
         for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode):
@@ -83,44 +89,61 @@ class _Reader:
 def _screen(text: str, name: str) -> None:
     """Refuse tags, deep nesting and too many values while the document is still a flat stream of events."""
     values = 0
-    keyed: list[bool | None] = []  # for each open collection: whether a key comes next, or None in a list
+    expected: list[str] = []  # what comes next in each open collection
     for event in yaml.parse(text, yaml.SafeLoader):
-        at = f"{name}, line {event.start_mark.line + 1}" if event.start_mark else name
         if isinstance(event, yaml.NodeEvent):
-            values += not (keyed and keyed[-1])
-            if keyed and keyed[-1] is not None:
-                keyed[-1] = not keyed[-1]
+            kind = expected[-1] if expected else "item"
+            values += kind != "key"
+            if kind != "item":
+                expected[-1] = "value" if kind == "key" else "key"
         if isinstance(event, yaml.CollectionStartEvent):
-            keyed.append(True if isinstance(event, yaml.MappingStartEvent) else None)
+            expected.append("key" if isinstance(event, yaml.MappingStartEvent) else "item")
         elif isinstance(event, yaml.CollectionEndEvent):
-            keyed.pop()
+            expected.pop()
+
+        at = f"{name}, line {event.start_mark.line + 1}" if event.start_mark else name
         if values > limits.SCENARIO_VALUES:
             raise InputError(f"{at}: this scenario has more than {limits.SCENARIO_VALUES:,} values; shorten its lists.")
-        if len(keyed) > limits.NESTING:
+        if len(expected) > limits.NESTING:
             raise InputError(f"{at}: this is nested more than {limits.NESTING} deep; flatten it.")
-        if (tag := getattr(event, "tag", None)) and not _PLAIN_TAG.fullmatch(tag):
+        tag = getattr(event, "tag", None)
+        if tag and not _PLAIN_TAG.fullmatch(tag):
             raise InputError(f"{at}: the tag {tag!r} is not allowed; give a plain value.")
 
 
-def parse_yaml(text: str, name: str) -> tuple[Any, Origin]:
-    origin = Origin(name)
+def _tidied(text: str) -> str:
+    """Without what editors add unseen, and YAML would refuse."""
     text = text.replace("\u00a0", " ").rstrip("\x1a")
-    text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE) if "\t" in text else text
+    if "\t" in text:
+        text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)
     if text.lstrip().startswith("{"):  # JSON may be indented with tabs
         text = text.replace("\t", " ")
+    return text
+
+
+def _fix_for(error: yaml.MarkedYAMLError) -> str:
+    said = f"{error.context} {error.problem}"
+    if "'\\t'" in said:
+        return "Indent with spaces, not tabs."
+    if "alias" in said:
+        return "Put a value that begins with * in quotes."
+    if "escape" in said:
+        return "Put a Windows path in single quotes."
+    return "Check the indentation, quotes and brackets."
+
+
+def parse_yaml(text: str, name: str) -> tuple[Any, Origin]:
+    text = _tidied(text)
     try:
         _screen(text, name)
         node = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem, fix = error.problem or error.context, "Check the indentation, quotes and brackets."
-        if "'\\t'" in str(problem):
-            fix = "Indent with spaces, not tabs."
-        elif "alias" in f"{error.context} {problem}":
-            fix = "Put a value that begins with * in quotes."
-        elif "escape" in str(problem):
-            fix = "Put a Windows path in single quotes."
-        raise InputError(f"{name}{line}: this is not valid YAML ({problem}). {fix}") from None
+        problem = error.problem or error.context
+        raise InputError(f"{name}{line}: this is not valid YAML ({problem}). {_fix_for(error)}") from None
     except yaml.YAMLError:
         raise InputError(f"{name} is not a text file; give a scenario in YAML.") from None
-    return (None if node is None else _Reader(origin).value(node, ())), origin
+
+    origin = Origin(name)
+    values = None if node is None else _Reader(origin).value(node, ())
+    return values, origin

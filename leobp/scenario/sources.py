@@ -14,7 +14,11 @@ def _key(block: str, index: int) -> str:
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
     """By the block that names each. The later files of a list are `users.1`, `users.2` and so on."""
-    return {_key(block, at): path for block in _BLOCKS for at, path in enumerate(paths(getattr(scenario, block).file))}
+    files = {}
+    for block in _BLOCKS:
+        for index, path in enumerate(paths(getattr(scenario, block).file)):
+            files[_key(block, index)] = path
+    return files
 
 
 def with_files(scenario: Scenario, files: dict[str, Path]) -> Scenario:
@@ -22,10 +26,10 @@ def with_files(scenario: Scenario, files: dict[str, Path]) -> Scenario:
     blocks = {}
     for block in _BLOCKS:
         settings = getattr(scenario, block)
-        if moved := tuple(files[_key(block, at)] for at in range(len(paths(settings.file)))):
-            blocks[block] = settings.model_copy(
-                update={"file": moved if isinstance(settings.file, tuple) else moved[0]}
-            )
+        moved = tuple(files[_key(block, index)] for index in range(len(paths(settings.file))))
+        if moved:
+            file = moved if isinstance(settings.file, tuple) else moved[0]
+            blocks[block] = settings.model_copy(update={"file": file})
     return scenario.model_copy(update=blocks)
 
 

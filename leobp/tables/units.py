@@ -69,9 +69,10 @@ def _rate(match: re.Match[str]) -> Unit | None:
         return None  # a lone letter, as in "demand_b"
 
     size = _PREFIX_MEGA[prefix]
+    letter = prefix if prefix == "k" else prefix.upper()
     if match["binary"]:
         size *= 1.024 ** list(_PREFIX_MEGA).index(prefix)
-    letter = (prefix if prefix == "k" else prefix.upper()) + "i" * bool(match["binary"])
+        letter += "i"
     in_bytes = _counts_bytes(match)
     symbol, size = ("B", 8 * size) if in_bytes else ("b", size)
 

@@ -34,8 +34,8 @@ class Region(Model):
     def holds(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
         """West of greater value than east crosses the antimeridian; a pole has every longitude."""
         width = (self.east - self.west) % 360 or 360
-        along = ((lon_deg - self.west) % 360 <= width) | (np.abs(lat_deg) == 90)
-        result: Bools = (lat_deg >= self.south) & (lat_deg <= self.north) & along
+        is_along = ((lon_deg - self.west) % 360 <= width) | (np.abs(lat_deg) == 90)
+        result: Bools = (lat_deg >= self.south) & (lat_deg <= self.north) & is_along
         return result
 
 

@@ -90,29 +90,42 @@ def _next_passes(scenario: Scenario, sets: list[list[Orbit]], start: datetime, u
     return passes
 
 
+def _where(users: Users) -> str:
+    lat, lon, _ = geodetic(users.envelope()[0].xyz_km)
+    latitudes = f"latitudes {lat.min():.1f} to {lat.max():.1f}"
+    return f"The users lie at {latitudes} and longitudes {lon.min():.1f} to {lon.max():.1f}"
+
+
+def _unseen_fixed_satellite(scenario: Scenario, users: Users) -> SettingError:
+    fixed = scenario.satellites.fixed
+    assert fixed is not None
+    mask_deg = scenario.beams.min_elevation_deg
+
+    lat, lon, _ = geodetic(users.envelope()[0].xyz_km)
+    satellite_km = sites([fixed.lat_deg], [fixed.lon_deg], fixed.alt_km).xyz_km
+    fix = "Move it, or lower beams.min_elevation_deg."
+    if clearances_km(satellite_km, index_of(sites(lon, lat)), mask_deg)[0] >= 0:
+        fix = "Latitude and longitude look swapped."
+    message = f"No user sees the fixed satellite above {mask_deg:g}°. {_where(users)}. {fix}"
+    return NoServiceSettingError("satellites.fixed", message)
+
+
 def _no_pass(
     scenario: Scenario, sets: list[list[Orbit]], start: datetime, duration_s: float, users: Users
 ) -> SettingError:
-    mask_deg, end = scenario.beams.min_elevation_deg, start + timedelta(seconds=duration_s)
-    lat, lon, _ = geodetic(users.envelope()[0].xyz_km)
-    where = f"The users lie at latitudes {lat.min():.1f} to {lat.max():.1f}"
-    where += f" and longitudes {lon.min():.1f} to {lon.max():.1f}"
-    if fixed := scenario.satellites.fixed:
-        satellite_km = sites([fixed.lat_deg], [fixed.lon_deg], fixed.alt_km).xyz_km
-        swapped = clearances_km(satellite_km, index_of(sites(lon, lat)), mask_deg)
-        fix = (
-            "Latitude and longitude look swapped." if swapped[0] >= 0 else "Move it, or lower beams.min_elevation_deg."
-        )
-        return NoServiceSettingError(
-            "satellites.fixed", f"No user sees the fixed satellite above {mask_deg:g}°. {where}. {fix}"
-        )
+    if scenario.satellites.fixed:
+        return _unseen_fixed_satellite(scenario, users)
+
+    end = start + timedelta(seconds=duration_s)
     later = _next_passes(scenario, sets, end, users, roughly=True)
-    fix = f"None follows within a week. {where}; check them, or lower beams.min_elevation_deg."
+    fix = f"None follows within a week. {_where(users)}; check them, or lower beams.min_elevation_deg."
     if len(later):
         rise = iso(end + timedelta(seconds=later.rise_s[0]), "seconds")
         fix = f"The next one begins at {rise}; move time.start or lengthen time.duration_s."
+
     window = f"between {iso(start, 'seconds')} and {iso(end, 'seconds')}"
-    return NoServiceSettingError("time.start", f"There is no pass above {mask_deg:g}° over the users {window}. {fix}")
+    message = f"There is no pass above {scenario.beams.min_elevation_deg:g}° over the users {window}. {fix}"
+    return NoServiceSettingError("time.start", message)
 
 
 def _through_first_pass(scenario: Scenario, sets: list[list[Orbit]], start: datetime, users: Users) -> float:
@@ -133,38 +146,63 @@ def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
     return hashes
 
 
-def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Setup:
-    constellation = Constellation(scenario)
-    sets, start = constellation.sets, constellation.start
-    open_window_s = open_window_s and constellation.within_ephemerides_s(open_window_s)
-    duration_s = scenario.time.duration_s or (open_window_s if sets else scenario.time.slot_s)
-    if duration_s is None and len(sets) > 1:
+def _stated_duration_s(scenario: Scenario, constellation: Constellation, open_window_s: float | None) -> float | None:
+    """None if the run lasts through the first pass of its only satellite."""
+    if scenario.time.duration_s:
+        return scenario.time.duration_s
+    if not constellation.sets:  # a fixed satellite
+        return scenario.time.slot_s
+    if open_window_s:
+        return constellation.within_ephemerides_s(open_window_s)
+    if len(constellation.sets) > 1:
         raise SettingError(
             "time.duration_s",
-            f"This scenario has {len(sets):,} satellites, so it needs time.duration_s; "
+            f"This scenario has {len(constellation.sets):,} satellites, so it needs time.duration_s; "
             "or choose one with satellites.select.",
         )
+    return None
+
+
+def _check_slots(scenario: Scenario, duration_s: float) -> None:
+    slots = duration_s / scenario.time.slot_s
+    if slots > limits.SLOTS:
+        raise SettingError(
+            "time.slot_s", f"This makes {slots:,.0f} slots, over the limit of {limits.SLOTS:,}; lengthen slot_s."
+        )
+
+
+def _row_warnings(tally: Tally) -> list[str]:
+    faults = tally.reasons(asked_for=False)
+    left_out = [f"Of {tally.rows:,} rows of users, these were left out: {'; '.join(faults)}."] if faults else []
+    return left_out + tally.warnings
+
+
+def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Setup:
+    constellation = Constellation(scenario)
+    sets = constellation.sets
+    start = constellation.start
+
+    duration_s = _stated_duration_s(scenario, constellation, open_window_s)
     table, tally, users = _users(scenario, duration_s or _LOOK_AHEAD_DAYS[-1] * DAY_S)
     if duration_s is None:
         constellation.trusted(1.0)  # stale elements are the first thing to say
         duration_s = constellation.within_ephemerides_s(_through_first_pass(scenario, sets, start, users))
         if users.moving:  # the region and the sample apply to the time that is replayed
             table, tally, users = _users(scenario, duration_s)
-    if (slots := duration_s / scenario.time.slot_s) > limits.SLOTS and not open_window_s:
-        raise SettingError(
-            "time.slot_s", f"This makes {slots:,.0f} slots, over the limit of {limits.SLOTS:,}; lengthen slot_s."
-        )
+
+    if not open_window_s:
+        _check_slots(scenario, duration_s)
     if check_size:
         check_size(len(sets), duration_s)
+
     trusted = constellation.trusted(duration_s)
-    fleet, left_out, warnings = trusted.fleet, trusted.left_out, list(trusted.warnings)
+    fleet = trusted.fleet
     passes = find_passes(fleet, users, scenario.beams.min_elevation_deg, duration_s)
     if not len(passes):
         raise _no_pass(scenario, sets, start, duration_s, users)
+
     radio = scenario.radio and scenario.radio.for_beams(scenario.beams.cone_angle_deg)
     world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold, radio)
-    if faulty := tally.reasons(asked_for=False):
-        warnings.append(f"Of {tally.rows:,} rows of users, these were left out: {'; '.join(faulty)}.")
     notes = Notes(
         hashes=_hashes(scenario, table),
         rows_read=tally.rows,
@@ -172,11 +210,11 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         rows_left_out=dict(tally.left_out),
         users=len(users.ids),
         satellites=len(fleet.ids),
-        satellites_left_out=left_out,
+        satellites_left_out=trusted.left_out,
         modes=scenario._origin.modes,
         columns=tally.columns,
         most_satellites_in_view=system_size(fleet, radio, duration_s).most_in_view,
-        warnings=warnings + tally.warnings,
+        warnings=trusted.warnings + _row_warnings(tally),
     )
     return Setup(scenario, world, passes, table, notes)
 

@@ -93,9 +93,10 @@ class TableParser:
             )
 
     def without_unit_row(self, chunk: Chunk) -> Chunk:
-        expected, self._expects_unit_row = self._expects_unit_row, False
-        if not expected:
+        if not self._expects_unit_row:
             return chunk
+        self._expects_unit_row = False
+
         # A reader may have left it out already, for being too short.
         first_row = {role: clean(as_text(column[0].as_py())) for role, column in chunk.columns.items()}
         is_there = all(cell in ("", self.layout.unit_below(role)) for role, cell in first_row.items())

@@ -53,7 +53,10 @@ def _records_of(value: Any) -> Iterator[Record] | None:
 
 def aircraft_records(values: list[Any]) -> list[Record] | None:
     """Of one answer or trace, or of several. None if the JSON holds anything else."""
-    documents = [document for value in values for document in (value if isinstance(value, list) else [value])]
+    documents = []
+    for value in values:
+        documents += value if isinstance(value, list) else [value]
+
     records: list[Record] = []
     for document in documents:
         found = _records_of(document)

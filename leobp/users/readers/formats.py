@@ -35,6 +35,9 @@ _UNREAD = {
     rb"\s*\$G[PNL][A-Z]{3},": ("the NMEA log of a GPS receiver", "Convert it to GPX with GPSBabel."),
     rb"MSG,\d,": ("a BaseStation log", "Keep its MSG,3 lines, under a header row that names the columns."),
 }
+# How the text of two formats begins.
+_JSON = re.compile(r'(?:(?:```|//|#).*\n)?[\s\x1e]*(?:\{\s*"|\[\s*[\[{])')
+_MARKUP = re.compile(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b)")
 
 
 @dataclass
@@ -59,9 +62,11 @@ def _refuse_archives(path: Path) -> None:
 
 
 def _has_header(text: str, settings: UserSettings) -> bool:
-    lines = text.splitlines()[:HEADER_ROWS]
-    cells = (re.split(r"[,;\t|]", line) for line in lines if not nmea.SENTENCE.search(line))
-    return any(len(names) > 2 and is_header([name.strip('" ') for name in names], settings.columns) for names in cells)
+    for line in text.splitlines()[:HEADER_ROWS]:
+        names = [cell.strip('" ') for cell in re.split(r"[,;\t|]", line)]
+        if len(names) > 2 and not nmea.SENTENCE.search(line) and is_header(names, settings.columns):
+            return True
+    return False
 
 
 def unpacked_size(path: Path, most_lines: int) -> int:
@@ -69,8 +74,9 @@ def unpacked_size(path: Path, most_lines: int) -> int:
     size = lines = 0
     with unpacked(path, limits.UNPACKED_BYTES) as stream:
         while block := stream.read(4 * limits.MB):
-            size, end = size + len(block), b"\n" if b"\n" in block else b"\r"
-            lines += block.count(end) - block.count(end * 2)
+            size += len(block)
+            end = b"\n" if b"\n" in block else b"\r"
+            lines += block.count(end) - block.count(end * 2)  # less the empty ones
             if lines > most_lines + HEADER_ROWS:
                 raise InputError(
                     f"{path} has more than {limits.REPORTS:,} rows, with any files before it; cut it down."
@@ -84,6 +90,7 @@ def chunks_of(source: Source, settings: UserSettings, tally: Tally) -> Iterator[
     if is_workbook(path):
         return typed.workbook_chunks(path, settings, tally)
     _refuse_archives(path)
+
     with unpacked(path, limits.UNPACKED_BYTES) as stream:
         head = stream.read(8192)
     if head.startswith(b"PAR1"):
@@ -91,11 +98,13 @@ def chunks_of(source: Source, settings: UserSettings, tally: Tally) -> Iterator[
     for start, (what, way) in _UNREAD.items():
         if re.match(start, head):
             raise _refusal(path, what, way)
+
     text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
-    if re.match(r'(?:(?:```|//|#).*\n)?[\s\x1e]*(?:\{\s*"|\[\s*[\[{])', text):
+    if _JSON.match(text):
         return json_files.json_chunks(path, settings, tally)
-    if re.match(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b)", text):
+    if _MARKUP.match(text):
         return markup.markup_chunks(path, settings, tally)
+
     size = unpacked_size(path, limits.REPORTS - tally.rows)
     if nmea.SENTENCE.search(text) and not _has_header(text, settings):
         return nmea.nmea_chunks(path, tally)

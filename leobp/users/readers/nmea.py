@@ -19,6 +19,7 @@ _TAG_BLOCK = re.compile(r"\\([^\\*]*\w:[^\\*]*)(?:\*([0-9A-Fa-f]{1,2}))?\\")
 _GATEHOUSE = re.compile(r"\$(PGHP,1,(\d{4}),(\d+),(\d+),(\d+),(\d+),(\d+),(\d+),[^*]*)\*([0-9A-Fa-f]{2})")
 _TIME_AFTER = re.compile(r"[,;\s](\d{4}-\d\d-\d\d[T ]\d[\d:.+Z-]+|\d{10}(?:\d{3})?(?:\.\d+)?)\s*(?=[,;]|$)")
 _POSITION_TYPES = (1, 2, 3, 4, 9, 11, 18, 19, 21, 27)
+_LONG_RANGE_TYPE = 27  # whose message is shorter
 _NO_ALTITUDE = 4095
 _WRONG_CHECKSUM = "with a wrong checksum"
 
@@ -32,28 +33,54 @@ def _check(content: str, checksum: str | None) -> None:
         raise _UnusableError(_WRONG_CHECKSUM)
 
 
+def _tags(text: str) -> dict[str, str]:
+    """Of all tag blocks. `c` is the time, and `g` reads line-lines-group."""
+    tags = {}
+    for block in _TAG_BLOCK.finditer(text):
+        _check(block[1], block[2])
+        for field in block[1].split(","):
+            name, _, value = field.partition(":")
+            tags[name] = value
+    return tags
+
+
 class _Stamps:
     """The time of each line: its own, that of its group of lines, or that of a Gatehouse line before it."""
 
     def __init__(self) -> None:
-        self._group, self._group_time, self._announced = "", "", ""
+        self._group = ""
+        self._group_time = ""
+        self._announced = ""  # by the line before
+
+    def _tagged_time(self, text: str) -> str:
+        tags = _tags(text)
+        own = tags.get("c", "")
+        if not tags.get("g"):
+            return own
+
+        group = tags["g"].rpartition("-")[2]
+        if tags["g"].startswith("1-") or group != self._group:
+            self._group = group
+            self._group_time = ""
+        self._group_time = own or self._group_time
+        return self._group_time
 
     def of(self, before: str, after: str) -> str:
-        announced, self._announced = self._announced, ""
-        if gatehouse := _GATEHOUSE.search(before):
-            _check(gatehouse[1], gatehouse[9])
-            announced = "{}-{:02}-{:02}T{:02}:{:02}:{:02}.{:03}".format(*map(int, gatehouse.groups()[1:8]))
+        """From the text before and after the sentence."""
+        announced = self._announced
+        self._announced = ""
+
+        gatehouse = _GATEHOUSE.search(before)
+        if gatehouse:
+            content, *parts_of_time, checksum = gatehouse.groups()
+            _check(content, checksum)
+            announced = "{}-{:02}-{:02}T{:02}:{:02}:{:02}.{:03}".format(*map(int, parts_of_time))
             before = ""
-        tags: dict[str, str] = {}
-        for block in _TAG_BLOCK.finditer(before):
-            _check(block[1], block[2])
-            tags |= (field.partition(":")[::2] for field in block[1].split(","))
-        if group := tags.get("g"):
-            if group.startswith("1-") or group.rpartition("-")[2] != self._group:
-                self._group, self._group_time = group.rpartition("-")[2], ""
-            tags["c"] = self._group_time = tags.get("c") or self._group_time
-        behind = found[-1] if (found := _TIME_AFTER.findall(after)) else ""
-        return tags.get("c") or behind or announced or before.partition("\\")[0].strip(' \t,;:[]"')
+
+        times_after = _TIME_AFTER.findall(after)
+        behind = times_after[-1] if times_after else ""
+        in_front = before.partition("\\")[0].strip(' \t,;:[]"')
+        return self._tagged_time(before) or behind or announced or in_front
 
     def note(self, line: str) -> None:
         """Take in a line without a sentence."""
@@ -76,10 +103,11 @@ def _report(text: str) -> list[str]:
             raise _UnusableError("that are no position report")
         report = sentence.decode().asdict()
         # A payload that ends early still decodes, into a wrong position.
-        if len(sentence.payload) < (16 if sentence.ais_id == 27 else 28):
+        if len(sentence.payload) < (16 if sentence.ais_id == _LONG_RANGE_TYPE else 28):
             raise ValueError
     except (AISBaseException, ValueError):
         raise _UnusableError("that cannot be decoded") from None
+
     alt = report.get("alt")
     values = (report["lat"], report["lon"], None if alt == _NO_ALTITUDE else alt, sentence.ais_id)
     return [as_text(report["mmsi"]).zfill(9), *map(as_text, values)]
@@ -92,7 +120,8 @@ def _rows(path: Path, tally: Tally) -> Iterator[tuple[int, list[str]]]:
         text = io.TextIOWrapper(stream, marked_encoding(stream.peek(400)) or "utf-8", "replace")
         for number, line in enumerate(iter(lambda: text.readline(limits.LINE_CHARACTERS), ""), 1):
             try:
-                if match := SENTENCE.search(line):
+                match = SENTENCE.search(line)
+                if match:
                     yield number, [stamps.of(line[: match.start()], line[match.end() :]), *_report(match[0])]
                 elif line.strip():
                     stamps.note(line)
