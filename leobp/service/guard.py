@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.requests import Request
@@ -32,33 +33,50 @@ def _same(given: str, expected: str) -> bool:
     return hmac.compare_digest(given.encode(), expected.encode())
 
 
-def _refusal(request: Request, token: str | None) -> tuple[int, str] | None:
-    headers, path, host = request.headers, request.scope["path"], request.headers.get("host", "")
+class _Refusal(NamedTuple):
+    status: int
+    detail: str
+
+
+def _is_from_another_site(request: Request, host: str) -> bool:
+    origin = urlsplit(request.headers.get("origin", f"//{host}")).netloc
+    return origin != host or request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
+
+
+def _has_token(request: Request, token: str) -> bool:
+    scheme, _, given = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "bearer" and _same(given, token):
+        return True
+    return _same(request.cookies.get(COOKIE, ""), cookie_for(token))
+
+
+def _refusal(request: Request, token: str | None) -> _Refusal | None:
+    path = request.scope["path"]
+    host = request.headers.get("host", "")
     try:
-        hostname, origin = urlsplit(f"//{host}").hostname or "", urlsplit(headers.get("origin", f"//{host}")).netloc
+        hostname = urlsplit(f"//{host}").hostname or ""
+        is_foreign = _is_from_another_site(request, host)
     except ValueError:
-        return 400, "The Host or Origin header is malformed."
+        return _Refusal(400, "The Host or Origin header is malformed.")
+
     # A site can point its own name at 127.0.0.1, but its requests still carry that name.
     if token is None and not is_loopback(hostname):
-        return 403, "Without a token, this service answers only as localhost or 127.0.0.1."
-    following_a_link = path == "/" and request.method == "GET"
-    if not following_a_link and (
-        origin != host or headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
-    ):
-        return 403, "Requests from other web sites are refused."
-    if token is None or path in ("/", "/health") or path.startswith("/static/"):
-        return None
-    scheme, _, given = headers.get("authorization", "").partition(" ")
-    if (scheme.lower() == "bearer" and _same(given, token)) or _same(
-        request.cookies.get(COOKIE, ""), cookie_for(token)
-    ):
-        return None
-    return 401, "Send the service's token, as 'Authorization: Bearer TOKEN'."
+        return _Refusal(403, "Without a token, this service answers only as localhost or 127.0.0.1.")
+
+    is_following_a_link = path == "/" and request.method == "GET"
+    if is_foreign and not is_following_a_link:
+        return _Refusal(403, "Requests from other web sites are refused.")
+
+    is_public = path in ("/", "/health") or path.startswith("/static/")
+    if token is not None and not is_public and not _has_token(request, token):
+        return _Refusal(401, "Send the service's token, as 'Authorization: Bearer TOKEN'.")
+    return None
 
 
 class Guard:
     def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self._app, self._token = app, token
+        self._app = app
+        self._token = token
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:
@@ -67,7 +85,8 @@ class Guard:
             await send(message)
 
         app = self._app
-        if scope["type"] == "http" and (refusal := _refusal(Request(scope), self._token)):
-            status, detail = refusal
-            app = JSONResponse({"detail": detail}, status, {"www-authenticate": "Bearer"} if status == 401 else None)
+        refusal = _refusal(Request(scope), self._token) if scope["type"] == "http" else None
+        if refusal:
+            headers = {"www-authenticate": "Bearer"} if refusal.status == 401 else None
+            app = JSONResponse({"detail": refusal.detail}, refusal.status, headers)
         await app(scope, receive, with_headers)

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -29,13 +30,17 @@ _WAIT_FOR_FOLDER_S = 120
 
 def _bundled() -> dict[str, Path]:
     """Each bundled data file by its name, by its path in a checkout, and as the examples spell it."""
-    files = [path for path in examples.bundled_files() if path.suffix in (".tle", ".gz")]
-    bases = (examples.ROOT, examples.SCENARIOS)
-    return {Path(os.path.relpath(path, base)).as_posix(): path for path in files for base in (path.parent, *bases)}
+    by_name = {}
+    for path in examples.bundled_files():
+        if path.suffix in (".tle", ".gz"):
+            for base in (path.parent, examples.ROOT, examples.SCENARIOS):
+                by_name[Path(os.path.relpath(path, base)).as_posix()] = path
+    return by_name
 
 
 def _scenario(folder: Path) -> Scenario:
-    uploads, bundled = {path.name: path for path in (folder / UPLOADS).iterdir()}, _bundled()
+    uploads = {path.name: path for path in (folder / UPLOADS).iterdir()}
+    bundled = _bundled()
 
     def resolve(text: str, overridden: bool) -> Path:
         # The text only ever picks from these two lists; it is never opened as a path.
@@ -57,41 +62,55 @@ def _within(key: str, what: str, amount: float, most: float) -> None:
         )
 
 
+def _check_settings(scenario: Scenario, allow_qpu: bool) -> None:
+    """Before any file is read."""
+    if scenario.users.draw:
+        _within("users.draw.count", "users", scenario.users.draw.count, limits.USERS)
+
+    radio = scenario.radio
+    if radio:
+        _within("radio.carriers", "carriers times hops", radio.carriers * radio.hops, limits.CARRIER_HOPS)
+        _within("radio.effort", "as the scheduler's effort", radio.effort, limits.RADIO_EFFORT)
+
+    for index, solver in enumerate(scenario.solvers):
+        if getattr(solver, "sampler", None) in CLOUD_SAMPLERS and not allow_qpu:
+            fix = "Choose another sampler, or ask the operator for --allow-qpu."
+            raise SettingError(f"solvers.{index}.sampler", f"This service spends no QPU time. {fix}")
+
+
+def _check_window(scenario: Scenario, satellites: int, duration_s: float) -> None:
+    """Before the passes are searched."""
+    _within("time.duration_s", "seconds", duration_s, limits.DURATION_S)
+    _within("time.duration_s", "satellite-hours", satellites * duration_s / 3_600, limits.SATELLITE_HOURS)
+    slots = len(scenario.solvers) * duration_s / scenario.time.slot_s
+    _within("time.slot_s", "slots for all solvers", slots, limits.SLOTS)
+
+
+def _slots(setup: Setup) -> int:
+    return sum(map(len, setup.stretches()))
+
+
+def _check_work(setup: Setup) -> None:
+    solvers = len(setup.scenario.solvers)
+    _within("users", "users", setup.notes.users, limits.USERS)
+    user_slots = setup.notes.users * _slots(setup) * solvers
+    _within("users", "users times slots for all solvers", user_slots, limits.USER_SLOTS)
+
+    radio = setup.scenario.radio
+    if radio:
+        in_view_s = setup.passes.set_s.clip(max=setup.world.duration_s) - setup.passes.rise_s
+        satellite_slots = float(np.sum(np.ceil(in_view_s / setup.world.slot_s))) * solvers
+        frames = min(satellite_slots, user_slots)  # a satellite without users has none
+        _within("radio", "carriers to schedule", frames * radio.carriers * radio.hops, limits.LIT_CARRIERS)
+
+
 def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
     scenario = _scenario(folder)
-
-    def check_size(satellites: int, duration_s: float) -> None:
-        _within("time.duration_s", "seconds", duration_s, limits.DURATION_S)
-        _within("time.duration_s", "satellite-hours", satellites * duration_s / 3_600, limits.SATELLITE_HOURS)
-        _within(
-            "time.slot_s",
-            "slots for all solvers",
-            len(scenario.solvers) * duration_s / scenario.time.slot_s,
-            limits.SLOTS,
-        )
-
     with scenario.blaming():
-        _within("users.draw.count", "users", scenario.users.draw.count if scenario.users.draw else 0, limits.USERS)
-        if radio := scenario.radio:
-            _within("radio.carriers", "carriers times hops", radio.carriers * radio.hops, limits.CARRIER_HOPS)
-            _within("radio.effort", "as the scheduler's effort", radio.effort, limits.RADIO_EFFORT)
-        for index, solver in enumerate(scenario.solvers):
-            if getattr(solver, "sampler", None) in CLOUD_SAMPLERS and not allow_qpu:
-                fix = "Choose another sampler, or ask the operator for --allow-qpu."
-                raise SettingError(f"solvers.{index}.sampler", f"This service spends no QPU time. {fix}")
-    setup, solvers = prepare(scenario, check_size)
+        _check_settings(scenario, allow_qpu)
+    setup, solvers = prepare(scenario, partial(_check_window, scenario))
     with scenario.blaming():
-        _within("users", "users", setup.notes.users, limits.USERS)
-        rows = setup.notes.users * sum(map(len, setup.stretches())) * len(solvers)
-        _within("users", "users times slots for all solvers", rows, limits.USER_SLOTS)
-        if radio:
-            passes, slot_s = setup.passes, scenario.time.slot_s
-            frames = min(
-                float(np.sum(np.ceil((passes.set_s.clip(max=setup.world.duration_s) - passes.rise_s) / slot_s)))
-                * len(solvers),
-                rows,
-            )
-            _within("radio", "carriers to schedule", frames * radio.carriers * radio.hops, limits.LIT_CARRIERS)
+        _check_work(setup)
     return setup, solvers
 
 
@@ -103,22 +122,26 @@ def short_names(folder: Path) -> dict[str, str]:
 def validate(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> tuple[str, int, int]:
     """The run's name, and its numbers of solvers and of slots."""
     setup, solvers = _prepared(folder, allow_qpu)
-    return setup.scenario.name, len(solvers), sum(map(len, setup.stretches()))
+    return setup.scenario.name, len(solvers), _slots(setup)
 
 
 def execute(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> None:
     setup, solvers = _prepared(folder, allow_qpu)
-    names, scenario = short_names(folder), setup.scenario
-    short = {block: Path(with_names(str(path), names)) for block, path in input_files(scenario).items()}
-    setup, patience = setup.renamed(with_files(scenario, short), names), time.monotonic() + _WAIT_FOR_FOLDER_S
+    names = short_names(folder)
+    short_paths = {block: Path(with_names(str(path), names)) for block, path in input_files(setup.scenario).items()}
+    setup = setup.renamed(with_files(setup.scenario, short_paths), names)
+
+    deadline = time.monotonic() + _WAIT_FOR_FOLDER_S
     while True:
         try:
             run = run_prepared(setup, solvers, folder / "run", resume=True, progress=lambda done, _: tell(done))
             break
         except BusyError:  # the worker of a killed server takes a moment to notice and go
-            if time.monotonic() > patience:
+            if time.monotonic() > deadline:
                 raise
             time.sleep(0.5)
+
     write_report(run)
-    if errors := run.info["solver_errors"]:
+    errors = run.info["solver_errors"]
+    if errors:
         raise LeobpError(f"A solver failed on {errors} plans; events.csv lists them.")

@@ -66,8 +66,10 @@ def _media_type(path: Path) -> str:
 
 
 def _submitting(store: Store, runner: Runner) -> APIRouter:
+    router = APIRouter()
+    arriving: set[str] = set()
     # Submissions wait in threads of their own, so that they never use up those that serve files.
-    router, threads, arriving = APIRouter(), ThreadPoolExecutor(2), set[str]()
+    threads = ThreadPoolExecutor(2)
 
     @router.post("/runs", status_code=202, responses=_REFUSALS, openapi_extra=_SUBMISSION)
     async def submit_run(request: Request, response: Response) -> RunState:
@@ -76,7 +78,9 @@ def _submitting(store: Store, runner: Runner) -> APIRouter:
             raise HTTPException(
                 429, f"The queue holds its limit of {limits.QUEUED_RUNS} runs; try later.", {"retry-after": "30"}
             )
-        run_id, loop = secrets.token_hex(8), asyncio.get_running_loop()
+
+        run_id = secrets.token_hex(8)
+        loop = asyncio.get_running_loop()
         arriving.add(run_id)
         try:
             async with submission.parts_of(request) as parts:
@@ -91,6 +95,7 @@ def _submitting(store: Store, runner: Runner) -> APIRouter:
         finally:
             arriving.remove(run_id)
             shutil.rmtree(store.incoming / run_id, ignore_errors=True)
+
         response.headers["location"] = f"/runs/{run_id}"
         return _known(store, run_id)
 
@@ -98,7 +103,8 @@ def _submitting(store: Store, runner: Runner) -> APIRouter:
 
 
 def _known(store: Store, run_id: str) -> RunState:
-    if (state := store.get(run_id)) is None:
+    state = store.get(run_id)
+    if state is None:
         raise HTTPException(404, "There is no such run; GET /runs lists them.")
     return state
 
@@ -134,8 +140,10 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
     @router.get("/{id}/files/{name:path}", response_class=FileResponse)
     def get_file(id: str, name: str) -> Response:
         """A file of the run folder."""
-        if name not in (names := list_files(id)):
+        names = list_files(id)
+        if name not in names:
             raise HTTPException(404, f"This run has no such file. It has: {', '.join(names) or 'none yet'}.")
+
         path = store.output(id) / name
         # The report shows text from uploads, so it gets no access to the service's origin.
         headers = {"content-security-policy": "sandbox allow-scripts", "cache-control": "no-cache"}
@@ -146,9 +154,11 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
     @router.post("/{id}/cancel", responses={409: {"description": "The run has ended."}})
     def cancel_run(id: str) -> RunState:
         """Stop a run. Its finished slots stay."""
-        if not store.end(_known(store, id).id, "cancelled") and (status := _known(store, id).status) != "cancelled":
-            raise HTTPException(409, f"This run is {status} already.")
-        return _known(store, id)
+        store.end(_known(store, id).id, "cancelled")
+        state = _known(store, id)
+        if state.status != "cancelled":
+            raise HTTPException(409, f"This run is {state.status} already.")
+        return state
 
     @router.delete("/{id}", status_code=204, responses={409: {"description": "The run has not ended."}})
     def delete_run(id: str) -> None:

@@ -16,9 +16,14 @@ _DEATHS = 3
 
 class Runner:
     def __init__(self, store: Store, workers: int, allow_qpu: bool) -> None:
-        self._store, self._wake, self._stopping = store, threading.Event(), False
+        self._store = store
+        self._wake = threading.Event()
+        self._stopping = False
+
         # Checking a submission reads its files, so it has a process of its own too.
-        self._validator, self._validating = Worker(allow_qpu, niceness=5), threading.Lock()
+        self._validator = Worker(allow_qpu, niceness=5)
+        self._validating = threading.Lock()
+
         self._threads = [
             threading.Thread(target=self._serve, args=(Worker(allow_qpu, niceness=10),), daemon=True)
             for _ in range(workers)
@@ -46,7 +51,8 @@ class Runner:
         while not self._stopping:
             self._wake.clear()
             try:
-                if run_id := self._store.claim():
+                run_id = self._store.claim()
+                if run_id:
                     self._execute(worker, run_id)
                     continue
             except sqlite3.Error:

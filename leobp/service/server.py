@@ -27,27 +27,38 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def serve_forever(data: Path, host: str, port: int, token: str | None, workers: int | None, allow_qpu: bool) -> None:
-    token = token or None
+def _check_token(token: str | None, host: str) -> None:
     if token is None and not is_loopback(host):
         raise InputError(f"--host {host} opens the service to other machines, so it needs a token: set LEOBP_TOKEN.")
     if token and not (token.isascii() and token.isprintable() and " " not in token):
         raise InputError("The token travels in a header; give it ASCII letters, digits and punctuation alone.")
+
+
+def _claim(data: Path, stack: ExitStack) -> None:
+    try:
+        data.mkdir(parents=True, exist_ok=True)
+        stack.enter_context(filelock.FileLock(data / ".lock", timeout=2))
+    except filelock.Timeout:
+        raise InputError(f"Another service is using {data}. Stop it, or choose another --data.") from None
+    except OSError as error:
+        raise InputError(f"{data} cannot be written: {error.strerror}. Choose another --data.") from None
+
+
+def serve_forever(data: Path, host: str, port: int, token: str | None, workers: int | None, allow_qpu: bool) -> None:
+    token = token or None  # an empty variable gives none
+    _check_token(token, host)
+
     with ExitStack() as stack:
-        try:
-            data.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(filelock.FileLock(data / ".lock", timeout=2))
-        except filelock.Timeout:
-            raise InputError(f"Another service is using {data}. Stop it, or choose another --data.") from None
-        except OSError as error:
-            raise InputError(f"{data} cannot be written: {error.strerror}. Choose another --data.") from None
-        listener, store = stack.enter_context(_listen(host, port)), Store(data.resolve())
+        _claim(data, stack)
+        listener = stack.enter_context(_listen(host, port))
+        store = Store(data.resolve())
         runner = Runner(store, workers or cores(), allow_qpu)
         stack.callback(runner.stop)
+
         app = create_app(store, runner, token, closing=lambda: server.should_exit)
-        server: uvicorn.Server = uvicorn.Server(
-            uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3, timeout_keep_alive=60)
-        )
+        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3, timeout_keep_alive=60)
+        server: uvicorn.Server = uvicorn.Server(config)
+
         shown = f"[{host}]" if ":" in host else host
         print(f"leobp serves http://{shown}:{listener.getsockname()[1]}/ from {data}. Ctrl-C stops it.", flush=True)
         with suppress(KeyboardInterrupt):

@@ -52,27 +52,37 @@ def _now() -> str:
     return iso(datetime.now(UTC), "milliseconds")
 
 
+def _connect(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+    connection.row_factory = sqlite3.Row
+    return connection
+
+
 class Store:
     """Safe to use from several threads. Reading has its own connection, so it never waits for the disk to sync."""
 
     def __init__(self, data: Path) -> None:
-        self.runs, self.incoming, path = data / "runs", data / "incoming", data / "store.sqlite"
-        self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
+        self.runs = data / "runs"
+        self.incoming = data / "incoming"
+        self._write_lock = threading.Lock()
+        self._read_lock = threading.Lock()
         self._progress: dict[str, int] = {}
+
+        path = data / "store.sqlite"
         try:
-            self._writer, self._reader = (
-                sqlite3.connect(path, isolation_level=None, check_same_thread=False) for _ in "wr"
-            )
-            self._writer.row_factory = self._reader.row_factory = sqlite3.Row
-            version = self._writer.execute("PRAGMA user_version").fetchone()[0]
+            self._writer = _connect(path)
+            self._reader = _connect(path)
+            version = self._writer.execute("PRAGMA user_version").fetchone()[0]  # 0 in a new store
             if version > STORE_VERSION:
                 raise InputError(f"{path} has version {version}, newer than this leobp reads. Upgrade leobp.")
-            self._writer.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;" + ("" if version else _SCHEMA)
-            )
+
+            self._writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+            if not version:
+                self._writer.executescript(_SCHEMA)
             self._change("UPDATE runs SET status = 'queued' WHERE status = 'running'")
         except sqlite3.Error as error:
             raise InputError(f"{path} is no leobp store, or is damaged ({error}). Choose another --data.") from None
+
         if version:
             shutil.rmtree(self.incoming, ignore_errors=True)  # submissions that were never accepted
         for folder in (self.runs, self.incoming):
@@ -102,15 +112,15 @@ class Store:
         self._change(f"INSERT INTO runs ({columns}) VALUES (?, ?, ?, ?, ?)", run_id, name, solvers, slots, _now())
 
     def get(self, run_id: str) -> RunState | None:
-        return next(map(self._state, self._rows("SELECT * FROM runs WHERE id = ?", run_id)), None)
+        rows = self._rows("SELECT * FROM runs WHERE id = ?", run_id)
+        return self._state(rows[0]) if rows else None
 
     def solvers(self, run_id: str) -> int:
         return int(self._rows("SELECT solvers FROM runs WHERE id = ?", run_id)[0][0])
 
     def newest(self, limit: int, offset: int) -> list[RunState]:
-        return list(
-            map(self._state, self._rows("SELECT * FROM runs ORDER BY number DESC LIMIT ? OFFSET ?", limit, offset))
-        )
+        rows = self._rows("SELECT * FROM runs ORDER BY number DESC LIMIT ? OFFSET ?", limit, offset)
+        return [self._state(row) for row in rows]
 
     def count(self, status: Status) -> int:
         return int(self._rows("SELECT count(*) FROM runs WHERE status = ?", status)[0][0])

@@ -4,21 +4,32 @@ import asyncio
 import csv
 import json
 from collections.abc import AsyncIterator, Callable
-from pathlib import Path
 from typing import Any
 
 from leobp.service.store import ENDED, RunState, Store
 
-_POLL_S, _KEEP_ALIVE_POLLS = 0.2, 75
+_POLL_S = 0.2
+_KEEP_ALIVE_POLLS = 75
 _BYTES_AT_ONCE = 64_000
 _TEXT = ("solver", "time")
+
+
+def _value(column: str, cell: str) -> Any:
+    return cell if column in _TEXT else json.loads(cell.lower() or "null")
+
+
+def _event(name: str, data: str, event_id: int | None = None) -> str:
+    head = "" if event_id is None else f"id: {event_id}\n"
+    return f"{head}event: {name}\ndata: {data}\n\n"
 
 
 class _Tail:
     """Whole slots from a table that is still growing. A resumed run writes the same bytes again."""
 
-    def __init__(self, path: Path, rows_per_slot: int) -> None:
-        self._path, self._rows_per_slot, self._offset = path, rows_per_slot, 0
+    def __init__(self, store: Store, run_id: str) -> None:
+        self._path = store.output(run_id) / "totals.csv"
+        self._rows_per_slot = store.solvers(run_id)
+        self._offset = 0
         self._header: list[str] = []
         self._rows: list[dict[str, Any]] = []
 
@@ -30,15 +41,13 @@ class _Tail:
         except FileNotFoundError:
             return []
         self._offset += len(lines + newline)
+
         slots = []
         for cells in csv.reader(lines.decode().splitlines()):
             if not self._header:
                 self._header = cells
                 continue
-            pairs = zip(self._header, cells, strict=True)
-            self._rows.append(
-                {name: cell if name in _TEXT else json.loads(cell.lower() or "null") for name, cell in pairs}
-            )
+            self._rows.append({name: _value(name, cell) for name, cell in zip(self._header, cells, strict=True)})
             if len(self._rows) == self._rows_per_slot:
                 slots.append(self._rows)
                 self._rows = []
@@ -50,7 +59,7 @@ def has_seen_the_end(store: Store, state: RunState, last_event_id: int) -> bool:
     if state.status not in ENDED or last_event_id < 0:
         return False
 
-    tail = _Tail(store.output(state.id) / "totals.csv", store.solvers(state.id))
+    tail = _Tail(store, state.id)
     last_slot = -1
     while slots := tail.read():
         last_slot = slots[-1][0]["slot"]
@@ -58,22 +67,30 @@ def has_seen_the_end(store: Store, state: RunState, last_event_id: int) -> bool:
 
 
 async def events(store: Store, run_id: str, after_slot: int, closing: Callable[[], bool]) -> AsyncIterator[str]:
-    tail, status, idle = _Tail(store.output(run_id) / "totals.csv", store.solvers(run_id)), None, 0
+    tail = _Tail(store, run_id)
+    status_sent = None
     slot = -1  # the last one read
-    # The status is read before the table, so the end is never sent ahead of the last slot.
-    while not closing() and (state := store.get(run_id)):
-        slots = tail.read()
-        if state.status != status and state.status not in ENDED:
-            status = state.status
-            yield f"event: status\ndata: {state.model_dump_json()}\n\n"
-        for rows in slots:
-            if (slot := rows[0]["slot"]) > after_slot:
-                data = json.dumps({"slot": slot, "time": rows[0]["time"], "totals": rows})
-                yield f"id: {slot}\nevent: slot\ndata: {data}\n\n"
-        if state.status in ENDED and not slots:
-            yield f"id: {slot + 1}\nevent: end\ndata: {state.model_dump_json()}\n\n"
+    idle_polls = 0
+
+    while not closing():
+        # The status is read before the table, so the end is never sent ahead of the last slot.
+        state = store.get(run_id)
+        if state is None:  # it was deleted
             return
-        idle = 0 if slots else idle + 1
-        if idle and idle % _KEEP_ALIVE_POLLS == 0:
+        slots = tail.read()
+
+        if state.status != status_sent and state.status not in ENDED:
+            status_sent = state.status
+            yield _event("status", state.model_dump_json())
+        for rows in slots:
+            slot = rows[0]["slot"]
+            if slot > after_slot:
+                yield _event("slot", json.dumps({"slot": slot, "time": rows[0]["time"], "totals": rows}), slot)
+        if state.status in ENDED and not slots:
+            yield _event("end", state.model_dump_json(), slot + 1)
+            return
+
+        idle_polls = 0 if slots else idle_polls + 1
+        if idle_polls and idle_polls % _KEEP_ALIVE_POLLS == 0:
             yield ": waiting\n\n"
         await asyncio.sleep(0 if slots else _POLL_S)

@@ -19,7 +19,9 @@ from leobp.common.files import megabytes
 from leobp.common.limits import SCENARIO_BYTES
 from leobp.service import limits
 
-SCENARIO, UPLOADS = "scenario.yaml", "uploads"
+SCENARIO = "scenario.yaml"
+UPLOADS = "uploads"
+_LONGEST_NAME_BYTES = 200
 
 
 def upload_name(path: str) -> str:
@@ -29,9 +31,11 @@ def upload_name(path: str) -> str:
 
 def _limited(request: Request, most_bytes: int, what: str) -> Request:
     """The same request, refused as soon as it says or proves that it is too large."""
-    refusal, received = HTTPException(413, f"{what} is over the limit of {megabytes(most_bytes)}; cut it down."), 0
-    if (length := request.headers.get("content-length", "")).isdigit() and int(length) > most_bytes:
+    refusal = HTTPException(413, f"{what} is over the limit of {megabytes(most_bytes)}; cut it down.")
+    length = request.headers.get("content-length", "")
+    if length.isdigit() and int(length) > most_bytes:
         raise refusal
+    received = 0
 
     async def receive() -> Message:
         nonlocal received
@@ -59,22 +63,31 @@ async def _form(request: Request, stack: AsyncExitStack) -> FormData:
     return form
 
 
+def _path_of(field: str, value: UploadFile | str) -> str:
+    if field == "scenario":
+        return SCENARIO
+
+    name = upload_name(value.filename or "") if isinstance(value, UploadFile) else ""
+    if not name.strip(".") or not name.isprintable() or len(name.encode()) > _LONGEST_NAME_BYTES:
+        raise HTTPException(422, f"The part {field!r} is neither the scenario nor a file with a plain name.")
+    return f"{UPLOADS}/{name}"
+
+
 @asynccontextmanager
 async def parts_of(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
     """The files of a submission, by their paths in its folder."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         yield {SCENARIO: io.BytesIO(await _limited(request, SCENARIO_BYTES, "The scenario").body())}
         return
-    limited, parts = _limited(request, limits.REQUEST_BYTES, "The request"), dict[str, IO[bytes]]()
+
     async with AsyncExitStack() as stack:
-        form = await _form(limited, stack)
+        form = await _form(_limited(request, limits.REQUEST_BYTES, "The request"), stack)
+        parts: dict[str, IO[bytes]] = {}
         for field, value in form.multi_items():
-            name = upload_name(value.filename or "") if isinstance(value, UploadFile) else ""
-            if field != "scenario" and (not name.strip(".") or not name.isprintable() or len(name.encode()) > 200):
-                raise HTTPException(422, f"The part {field!r} is neither the scenario nor a file with a plain name.")
-            path = SCENARIO if field == "scenario" else f"{UPLOADS}/{name}"
+            path = _path_of(field, value)
             if path in parts:
-                raise HTTPException(422, f"Two parts are called {name or field!r}; send each once.")
+                name = field if path == SCENARIO else upload_name(path)
+                raise HTTPException(422, f"Two parts are called {name!r}; send each once.")
             parts[path] = value.file if isinstance(value, UploadFile) else io.BytesIO(value.encode())
         if SCENARIO not in parts:
             raise HTTPException(422, "The form has no part 'scenario'; add it, as text or as a file.")

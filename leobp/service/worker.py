@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -31,16 +32,22 @@ def _work(pipe: Connection, niceness: int) -> None:
     os.environ.setdefault("LEOBP_THREADS", "1")
     if hasattr(os, "nice"):
         os.nice(niceness)  # requests come first
+
     from leobp.scenario.sources import with_names
     from leobp.service import jobs
+
+    def tell(slots_done: int) -> None:
+        pipe.send(("progress", slots_done))
 
     while True:
         try:
             job, folder, allow_qpu = pipe.recv()
         except EOFError:
             return
+
         try:
-            pipe.send(("result", getattr(jobs, job)(folder, allow_qpu, lambda done: pipe.send(("progress", done)))))
+            result = getattr(jobs, job)(folder, allow_qpu, tell)
+            pipe.send(("result", result))
         except LeobpError as error:
             message = with_names(str(error), jobs.short_names(folder))
             pipe.send(("input" if isinstance(error, InputError) else "failure", message))
@@ -53,7 +60,8 @@ class Worker:
     """The server's handle on one such process. A dead one is replaced at the next job."""
 
     def __init__(self, allow_qpu: bool, niceness: int) -> None:
-        self._allow_qpu, self._niceness = allow_qpu, niceness
+        self._allow_qpu = allow_qpu
+        self._niceness = niceness
         self._start()
 
     def _start(self) -> None:
@@ -78,19 +86,22 @@ class Worker:
         """Do a job of `jobs`, and raise what it raised. The process is killed once the job is not `wanted`."""
         if not self._process.is_alive():
             self._start()
+
         deadline = time.monotonic() + most_s
-        try:
+        with suppress(EOFError, OSError):  # the process has died
             self._pipe.send((job, folder, self._allow_qpu))
             while wanted() and time.monotonic() < deadline:
-                if self._pipe.poll(0.1):
-                    kind, value = self._pipe.recv()
-                    if kind == "result":
-                        return value
-                    if kind != "progress":
-                        raise InputError(value) if kind == "input" else LeobpError(value)
-                    progress(value)
-        except (EOFError, OSError):
-            pass
+                if not self._pipe.poll(0.1):
+                    continue
+                kind, value = self._pipe.recv()
+                if kind == "result":
+                    return value
+                if kind == "input":
+                    raise InputError(value)
+                if kind == "failure":
+                    raise LeobpError(value)
+                progress(value)
+
         self.stop()
         if time.monotonic() >= deadline:
             raise InputError(f"This takes longer than the service's limit of {most_s:,g} s; make the run smaller.")

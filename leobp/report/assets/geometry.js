@@ -5,6 +5,7 @@ const POLE_KM = EQUATOR_KM * (1 - 1 / 298.257223563);
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
+// The vector a × p + b × q.
 const mix = (a, p, b, q) => [a[0] * p + b[0] * q, a[1] * p + b[1] * q, a[2] * p + b[2] * q];
 const unit = (a) => mix(a, 1 / Math.sqrt(dot(a, a)), a, 0);
 const toSphere = (a) => [a[0] / EQUATOR_KM, a[1] / EQUATOR_KM, a[2] / POLE_KM];
@@ -22,12 +23,19 @@ function earthFixed(lat, lon, altKm) {
 function groundHit(satellite, direction) {
   const origin = toSphere(satellite);
   const ray = unit(toSphere(direction));
-  const height2 = dot(origin, origin);
+  const squaredRadius = dot(origin, origin);
   const along = dot(origin, ray);
-  const reach = along * along - height2 + 1;
-  const [x, y, z] = reach >= 0 && along < 0
-    ? mix(origin, 1, ray, -along - Math.sqrt(reach))
-    : mix(origin, 1 / height2, unit(mix(ray, 1, origin, -along / height2)), Math.sqrt(1 - 1 / height2));
+  const discriminant = along * along - squaredRadius + 1;
+
+  let point;
+  if (discriminant >= 0 && along < 0) {
+    point = mix(origin, 1, ray, -along - Math.sqrt(discriminant));
+  } else {
+    const sideways = unit(mix(ray, 1, origin, -along / squaredRadius));
+    point = mix(origin, 1 / squaredRadius, sideways, Math.sqrt(1 - 1 / squaredRadius));
+  }
+
+  const [x, y, z] = point;
   return [Math.atan2(y, x) / RADIAN, Math.atan2(z * EQUATOR_KM / POLE_KM, Math.hypot(x, y)) / RADIAN];
 }
 
@@ -36,14 +44,21 @@ function footprint(satellite, lat, lon, halfAngleDeg, points) {
   const axis = unit(mix(earthFixed(lat, lon, 0), 1, satellite, -1));
   const first = unit(cross(axis, Math.abs(axis[2]) < 0.9 ? [0, 0, 1] : [1, 0, 0]));
   const second = cross(first, axis);
+  const halfAngle = halfAngleDeg * RADIAN;
+
   const ring = [];
-  for (let i = 0; i <= points; i++) {
-    const turn = 2 * Math.PI * i / points;
-    const rim = mix(first, Math.cos(turn), second, Math.sin(turn));
-    const [x, y] = groundHit(satellite, mix(axis, Math.cos(halfAngleDeg * RADIAN), rim, Math.sin(halfAngleDeg * RADIAN)));
-    ring.push([nearLongitude(x, i ? ring[i - 1][0] : lon), y]);
+  let lastLon = lon;
+  for (let step = 0; step <= points; step++) {
+    const turn = 2 * Math.PI * step / points;
+    const outwards = mix(first, Math.cos(turn), second, Math.sin(turn));
+    const [hitLon, hitLat] = groundHit(satellite, mix(axis, Math.cos(halfAngle), outwards, Math.sin(halfAngle)));
+    lastLon = nearLongitude(hitLon, lastLon);
+    ring.push([lastLon, hitLat]);
   }
-  const [start, end] = [ring[0][0], ring[points][0]];
-  if (Math.abs(end - start) > 180) ring.push([end, 90 * Math.sign(lat)], [start, 90 * Math.sign(lat)]);  // around a pole
+
+  // A ring around a pole is closed along the edge of the map.
+  const firstLon = ring[0][0];
+  const pole = 90 * Math.sign(lat);
+  if (Math.abs(lastLon - firstLon) > 180) ring.push([lastLon, pole], [firstLon, pole]);
   return ring;
 }

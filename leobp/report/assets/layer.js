@@ -1,15 +1,27 @@
 // Footprints, users and satellites on a canvas that follows the axes of the plot below it.
 // As SVG, thousands of marks take ten times as long to draw, and WebGL is not everywhere.
+
+// Past these numbers, marks are drawn smaller or fainter.
+const MANY_USERS = 1000;
+const MANY_UNSERVED = 200;
+const MANY_BEAMS = 120;
+const MANY_SATELLITES = 100;
+const CLOSE_PIXELS_PER_DEGREE = 6;
+const HOVER_PIXELS = 14;
+
 class MapLayer {
   constructor(plot, colours) {
     this.plot = plot;
     this.colours = colours;
     this.canvas = plot.parentNode.querySelector("canvas");
-    this.tip = document.getElementById("tip");
+    this.pen = this.canvas.getContext("2d");
+    this.tip = element("tip");
+
     plot.on("plotly_afterplot", () => this.paint());
     plot.on("plotly_relayout", () => this.paint());
     plot.on("plotly_relayouting", (ranges) => this.paint(ranges));
-    for (const kind of ["pointermove", "pointerdown"]) plot.addEventListener(kind, (event) => this.hover(event));
+    plot.addEventListener("pointermove", (event) => this.hover(event));
+    plot.addEventListener("pointerdown", (event) => this.hover(event));
     plot.addEventListener("mouseleave", () => { this.tip.hidden = true; });
   }
 
@@ -18,87 +30,146 @@ class MapLayer {
     this.paint();
   }
 
-  // During a drag, the plot reports its ranges before its layout has them.
+  // Clear the canvas, and lay it over the plot. During a drag, the plot reports its ranges before its layout has them.
   fit(ranges) {
-    const area = this.plot.querySelector(".nsewdrag").getBoundingClientRect();
-    const box = this.plot.parentNode.getBoundingClientRect();
+    const area = plotArea(this.plot);
     const ends = (axis) => [0, 1].map((end) => ranges[`${axis}.range[${end}]`] ?? this.plot.layout[axis].range[end]);
-    const [[west, east], [south, north]] = [ends("xaxis"), ends("yaxis")];
+    const [west, east] = ends("xaxis");
+    const [south, north] = ends("yaxis");
+
+    // From the map's coordinates to pixels.
     this.x = (x) => (x - west) / (east - west) * area.width;
     this.y = (y) => (north - y) / (north - south) * area.height;
-    Object.assign(this.canvas.style, { left: `${area.left - box.left}px`, top: `${area.top - box.top}px`, width: `${area.width}px`, height: `${area.height}px` });
-    Object.assign(this.canvas, { width: area.width * devicePixelRatio, height: area.height * devicePixelRatio });
-    const pen = this.canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    return pen;
+    this.pixelsPerDegree = this.x(1) - this.x(0);
+
+    for (const [name, pixels] of Object.entries(area)) this.canvas.style[name] = `${pixels}px`;
+    this.canvas.width = area.width * devicePixelRatio;
+    this.canvas.height = area.height * devicePixelRatio;
+    this.pen.scale(devicePixelRatio, devicePixelRatio);
+  }
+
+  // `shape` traces one item, and gets its place in pixels.
+  draw(items, shape, { fill, stroke, width = 1, dash = [] }) {
+    Object.assign(this.pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
+    this.pen.setLineDash(dash);
+    for (const item of items) {
+      this.pen.beginPath();
+      shape(item, this.x(item.x), this.y(item.y));
+      if (fill) this.pen.fill();
+      if (stroke) this.pen.stroke();
+    }
+  }
+
+  // On a path that is still empty, the first `lineTo` only moves the pen.
+  trace(line) {
+    for (const [x, y] of line) this.pen.lineTo(this.x(x), this.y(y));
+  }
+
+  paintSatellites(satellites) {
+    const areMany = satellites.length > MANY_SATELLITES;
+    let size = satellites.length > 10 ? 5 : 8;
+    if (areMany) size = Math.min(0.25 * this.pixelsPerDegree, 4);
+
+    const diamond = (_, x, y) => {
+      for (const [right, down] of [[0, -1], [1, 0], [0, 1], [-1, 0], [0, -1]]) {
+        this.pen.lineTo(x + right * size, y + down * size);
+      }
+    };
+    this.draw(satellites, (satellite) => this.trace(satellite.track), { stroke: SLATE, dash: [2, 3] });
+    this.draw(satellites, diamond, areMany ? { fill: "#1c253080" } : { fill: "#1c2530", stroke: "#fff" });
+  }
+
+  paintCells(cells, colouring) {
+    const width = Math.max(this.x(cells.side) - this.x(0), 1);
+    const height = Math.max(this.y(0) - this.y(cells.side), 1);
+    for (const cell of cells.all) {
+      this.pen.fillStyle = colouring.cell(cell.users, cells.availability[cell.index]);
+      this.pen.fillRect(this.x(cell.x), this.y(cell.y) - height, width, height);
+    }
+  }
+
+  paintBeams(beams, colouring) {
+    const outline = (beam) => this.trace(beam.ring);
+    const opacity = beams.length > MANY_BEAMS ? "0d" : "1f";
+    const faint = { stroke: "#56637040", width: 0.6 };
+
+    this.colours.beams.forEach((colour, index) => {
+      const style = colouring.beams ? { fill: colour + opacity, stroke: `${colour}a0`, width: 0.8 } : faint;
+      this.draw(beams.filter((beam) => beam.colour === index), outline, style);
+    });
+    if (colouring.beams && this.pixelsPerDegree > CLOSE_PIXELS_PER_DEGREE) {
+      this.draw(beams.filter((beam) => beam.broken), outline, { stroke: this.colours.alert, dash: [4, 3] });
+    }
+  }
+
+  paintUsers(users, colouring) {
+    let radius = 2.9;
+    if (users.length > MANY_USERS) radius = this.pixelsPerDegree < CLOSE_PIXELS_PER_DEGREE ? 1.2 : 1.9;
+    const disc = (_, x, y) => this.pen.arc(x, y, radius, 0, 2 * Math.PI);
+
+    // Those who fare worst come last, and so lie on top.
+    const fills = users.map(colouring.user);
+    const bestFirst = [...RAMP].reverse();
+    for (const fill of new Set([GREY, ...bestFirst, ...fills])) {
+      this.draw(users.filter((_, user) => fills[user] === fill), disc, { fill });
+    }
+  }
+
+  paintUnserved(unserved) {
+    const areMany = unserved.length > MANY_UNSERVED;
+    const arm = areMany ? 2 : 4;
+    const cross = (_, x, y) => {
+      this.pen.moveTo(x - arm, y - arm);
+      this.pen.lineTo(x + arm, y + arm);
+      this.pen.moveTo(x - arm, y + arm);
+      this.pen.lineTo(x + arm, y - arm);
+    };
+    if (!areMany) this.draw(unserved, cross, { stroke: "#fff", width: 4.5 });
+    this.draw(unserved, cross, { stroke: this.colours.alert, width: areMany ? 0.8 : 2 });
   }
 
   paint(ranges = {}) {
     if (!this.scene) return;
-    const pen = this.fit(ranges);
+    this.fit(ranges);
     const { beams, users, satellites, colouring, cells } = this.scene;
-    const trace = (line) => line.forEach(([x, y], at) => pen[at ? "lineTo" : "moveTo"](this.x(x), this.y(y)));
-    const draw = (items, shape, { fill, stroke, width = 1, dash = [] }) => {
-      Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
-      pen.setLineDash(dash);
-      for (const item of items) {
-        pen.beginPath();
-        shape(item, this.x(item.x), this.y(item.y));
-        if (fill) pen.fill();
-        if (stroke) pen.stroke();
-      }
-    };
-    const pixelsPerDegree = this.x(1) - this.x(0);
-    const radius = users.length > 1000 ? (pixelsPerDegree < 6 ? 1.2 : 1.9) : 2.9;
-    const disc = (_, x, y) => pen.arc(x, y, radius, 0, 2 * Math.PI);
-    const outline = (beam) => trace(beam.ring);
-    const lines = (steps) => (_, x, y) => steps.forEach(([move, dx, dy]) => pen[move ? "moveTo" : "lineTo"](x + dx, y + dy));
-    const arm = users.filter((user) => user.seat === UNSERVED).length > 200 ? 2 : 4;
-    const cross = lines([[1, -arm, -arm], [0, arm, arm], [1, -arm, arm], [0, arm, -arm]]);
-    const size = satellites.length > 100 ? Math.min(0.25 * pixelsPerDegree, 4) : satellites.length > 10 ? 5 : 8;
-    const tint = beams.length > 120 ? "0d" : "1f";
 
-    const diamond = lines([[1, 0, -size], [0, size, 0], [0, 0, size], [0, -size, 0], [0, 0, -size]]);
-    const overhead = () => {
-      draw(satellites, (satellite) => trace(satellite.track), { stroke: "#566370", dash: [2, 3] });
-      draw(satellites, diamond, satellites.length > 100 ? { fill: "#1c253080" } : { fill: "#1c2530", stroke: "#fff" });
-    };
-
-    if (satellites.length > 100) overhead();  // so many would hide the users
+    const wouldHideUsers = satellites.length > MANY_SATELLITES;
+    if (wouldHideUsers) this.paintSatellites(satellites);
     if (cells) {
-      const [wide, high] = [this.x(cells.side) - this.x(0), this.y(0) - this.y(cells.side)].map((side) => Math.max(side, 1));
-      for (const cell of cells.all) {
-        pen.fillStyle = colouring.cell(cell.users, cells.availability[cell.at]);
-        pen.fillRect(this.x(cell.x), this.y(cell.y) - high, wide, high);
-      }
+      this.paintCells(cells, colouring);
     } else {
-      this.colours.beams.forEach((colour, index) => {
-        const style = colouring.beams ? { fill: colour + tint, stroke: `${colour}a0`, width: 0.8 } : { stroke: "#56637040", width: 0.6 };
-        draw(beams.filter((beam) => beam.colour === index), outline, style);
-      });
-      if (colouring.beams && pixelsPerDegree > 6) draw(beams.filter((beam) => beam.broken), outline, { stroke: this.colours.alert, dash: [4, 3] });
-      const fills = users.map(colouring.user);
-      for (const fill of new Set([GREY, ...[...RAMP].reverse(), ...fills])) draw(users.filter((_, at) => fills[at] === fill), disc, { fill });
-      const unserved = users.filter((user) => user.seat === UNSERVED);
-      if (unserved.length <= 200) draw(unserved, cross, { stroke: "#fff", width: 4.5 });
-      draw(unserved, cross, { stroke: this.colours.alert, width: unserved.length > 200 ? 0.8 : 2 });
+      this.paintBeams(beams, colouring);
+      this.paintUsers(users, colouring);
+      this.paintUnserved(users.filter((user) => user.seat === UNSERVED));
     }
-    if (satellites.length <= 100) overhead();
+    if (!wouldHideUsers) this.paintSatellites(satellites);
+  }
+
+  nearestMark(x, y) {
+    let nearest = null;
+    let reach = HOVER_PIXELS;
+    for (const mark of [...this.scene.satellites, ...this.scene.users]) {
+      const distance = Math.hypot(this.x(mark.x) - x, this.y(mark.y) - y);
+      if (distance < reach) {
+        nearest = mark;
+        reach = distance;
+      }
+    }
+    return nearest;
   }
 
   hover(event) {
     const area = this.canvas.getBoundingClientRect();
-    const [x, y] = [event.clientX - area.left, event.clientY - area.top];
-    let [nearest, reach] = [null, 14];
-    for (const mark of [...this.scene.satellites, ...this.scene.users]) {
-      const distance = Math.hypot(this.x(mark.x) - x, this.y(mark.y) - y);
-      if (distance < reach) [nearest, reach] = [mark, distance];
-    }
-    this.tip.hidden = !nearest;
-    if (!nearest) return;
-    this.tip.firstChild.textContent = nearest.name;
-    this.tip.lastChild.textContent = nearest.detail;
-    const left = x > area.width / 2 ? x - this.tip.offsetWidth - 10 : x + 14;
-    Object.assign(this.tip.style, { left: `${this.canvas.offsetLeft + left}px`, top: `${this.canvas.offsetTop + y + 12}px` });
+    const x = event.clientX - area.left;
+    const y = event.clientY - area.top;
+    const mark = this.nearestMark(x, y);
+    this.tip.hidden = !mark;
+    if (!mark) return;
+
+    this.tip.firstChild.textContent = mark.name;
+    this.tip.lastChild.textContent = mark.detail;
+    const left = x > area.width / 2 ? x - this.tip.offsetWidth - 10 : x + 14;  // towards the middle
+    this.tip.style.left = `${this.canvas.offsetLeft + left}px`;
+    this.tip.style.top = `${this.canvas.offsetTop + y + 12}px`;
   }
 }

@@ -1,86 +1,125 @@
 // The controls, which tie the map and the time series together.
 const FRAME_MS = 200;
 
-async function start() {
-  const data = JSON.parse(document.getElementById("data").textContent);
-  const [solver, slider, play, clock, state] = ["solver", "slider", "play", "clock", "state"].map((id) => document.getElementById(id));
-  const { frames } = data.map;
-  data.solvers.forEach((name, index) => solver.add(new Option(name, index)));
-  if (!frames.length) {
-    document.getElementById("empty").hidden = false;
-    document.getElementById("drawn").hidden = true;
-    return;
+function describe(plan) {
+  if (!plan) return "No users in this slot";
+
+  const parts = [
+    `${withCommas(plan.count)} beams (lower bound ${withCommas(plan.bound)})`,
+    `${withCommas(plan.served)} of ${withCommas(plan.users + plan.dropped + plan.unseen)} users served`,
+  ];
+  if (plan.linked !== null) parts.push(`${withCommas(plan.linked)} get traffic`);
+  if (plan.unseen) parts.push(`${withCommas(plan.unseen)} see no satellite`);
+  if (plan.dropped) parts.push(`${withCommas(plan.dropped)} dropped`);
+  parts.push(`${withCommas(plan.broken)} broken`, plan.feasible ? "feasible" : "infeasible");
+  return parts.join(" · ");
+}
+
+class Viewer {
+  constructor(data) {
+    this.data = data;
+    this.frames = data.map.frames;
+    this.slider = element("slider");
+    this.colourings = colourings(data.map, data.colours);
+    this.map = new BeamMap(element("map"), data);
+    this.series = new TimeSeries(data, (time) => this.goTo(time));
+
+    this.drawing = null;  // the promise of the drawing that is under way
+    this.isStale = false;
+    this.playing = null;  // stands for one press of Play
   }
 
-  const [colour, ways] = [document.getElementById("colour"), colourings(data.map, data.colours)];
-  ways.forEach((way, index) => colour.add(new Option(way.name, index)));
-  const single = data.series.every((own) => own.time.length < 2);
-  document.body.classList.toggle("single", single);
-  document.body.classList.toggle("world", data.map.world);
-  const map = new BeamMap(document.getElementById("map"), data);
-  const series = new TimeSeries(data, (time) => {
-    const distances = frames.map((frame) => Math.abs(frame.time - time));
-    slider.value = distances.indexOf(Math.min(...distances));
-    refresh();
-  });
+  async show() {
+    const index = Number(this.slider.value);
+    const solver = Number(element("solver").value);
+    const colouring = this.colourings[element("colour").value];
+    const frame = this.frames[index];
+    const plan = frame.plans[solver];
 
-  async function show() {
-    const frame = frames[slider.value];
-    const plan = frame.plans[solver.value];
-    await map.draw(Number(slider.value), Number(solver.value), ways[colour.value]);
-    showLegend(document.getElementById("legend"), ways[colour.value]);
-    const count = (number) => number.toLocaleString("en");
-    state.textContent = !plan ? "No users in this slot" : [
-      `${count(plan.count)} beams (lower bound ${count(plan.bound)})`,
-      `${count(plan.served)} of ${count(plan.users + plan.dropped + plan.unseen)} users served`,
-      plan.linked !== null && `${count(plan.linked)} get traffic`,
-      plan.unseen && `${count(plan.unseen)} see no satellite`,
-      plan.dropped && `${count(plan.dropped)} dropped`,
-      `${count(plan.broken)} broken`,
-      plan.feasible ? "feasible" : "infeasible",
-    ].filter(Boolean).join(" · ");
-    clock.textContent = `${utc(frame.time).replace("T", " ").replace(".000", "")} UTC · slot ${frame.slot}`;
-    for (const cards of document.querySelectorAll(".cards")) cards.hidden = cards.dataset.solver !== solver.value;
-    series.point(frame.time);
-    await drawSlot(plan, data);
+    await this.map.draw(index, solver, colouring);
+    showLegend(colouring);
+    element("state").textContent = describe(plan);
+    const time = utc(frame.time).replace("T", " ").replace(".000", "");
+    element("clock").textContent = `${time} UTC · slot ${frame.slot}`;
+
+    for (const cards of document.querySelectorAll(".cards")) cards.hidden = Number(cards.dataset.solver) !== solver;
+    this.series.point(frame.time);
+    await drawSlot(plan, this.data);
   }
 
   // While one frame is being drawn, a moving slider only marks the page as stale.
-  let drawing = null;
-  let stale = false;
-  function refresh() {
-    stale = true;
-    drawing ??= (async () => {
-      while (stale) {
-        await new Promise(requestAnimationFrame);
-        stale = false;
-        await show();
-      }
-      drawing = null;
-    })();
-    return drawing;
+  refresh() {
+    this.isStale = true;
+    this.drawing ??= this.showUntilFresh();
+    return this.drawing;
   }
 
-  let playing = null;
-  play.addEventListener("click", async () => {
-    const turn = (playing = playing ? null : {});
-    play.textContent = playing ? "Pause" : "Play";
-    while (turn && playing === turn) {
-      slider.value = (Number(slider.value) + 1) % frames.length;
-      await Promise.all([refresh(), new Promise((done) => setTimeout(done, FRAME_MS))]);
+  async showUntilFresh() {
+    while (this.isStale) {
+      await new Promise(requestAnimationFrame);
+      this.isStale = false;
+      await this.show();
     }
-  });
-  slider.addEventListener("input", refresh);
-  for (const choice of [solver, colour]) choice.addEventListener("change", refresh);
-  addEventListener("resize", refresh);
+    this.drawing = null;
+  }
 
-  const sizes = frames.map((frame) => frame.plans[0]?.count ?? 0);
-  slider.max = frames.length - 1;
-  slider.value = sizes.indexOf(Math.max(...sizes));
-  slider.disabled = play.disabled = frames.length < 2;
-  await show();
-  if (!single) await series.draw();
-  series.point(frames[slider.value].time);
+  goTo(time) {
+    const distances = this.frames.map((frame) => Math.abs(frame.time - time));
+    this.slider.value = distances.indexOf(Math.min(...distances));
+    this.refresh();
+  }
+
+  async playOrPause() {
+    const press = this.playing ? null : {};
+    this.playing = press;
+    element("play").textContent = press ? "Pause" : "Play";
+
+    while (press && this.playing === press) {
+      this.slider.value = (Number(this.slider.value) + 1) % this.frames.length;
+      const pause = new Promise((done) => setTimeout(done, FRAME_MS));
+      await Promise.all([this.refresh(), pause]);
+    }
+  }
+
+  connectControls() {
+    this.colourings.forEach((colouring, index) => element("colour").add(new Option(colouring.name, index)));
+    this.slider.max = this.frames.length - 1;
+    this.slider.disabled = element("play").disabled = this.frames.length < 2;
+
+    const refresh = () => this.refresh();
+    this.slider.addEventListener("input", refresh);
+    element("solver").addEventListener("change", refresh);
+    element("colour").addEventListener("change", refresh);
+    addEventListener("resize", refresh);
+    element("play").addEventListener("click", () => this.playOrPause());
+  }
+
+  // At the slot with the most beams.
+  async open() {
+    const isOneSlot = this.data.series.every((own) => own.time.length < 2);
+    document.body.classList.toggle("single", isOneSlot);
+    document.body.classList.toggle("world", this.data.map.world);
+    this.connectControls();
+
+    const beams = this.frames.map((frame) => frame.plans[0]?.count ?? 0);
+    this.slider.value = beams.indexOf(Math.max(...beams));
+    await this.show();
+    if (!isOneSlot) await this.series.draw();
+    this.series.point(this.frames[this.slider.value].time);
+  }
 }
 
-start().then(() => { document.body.dataset.ready = "true"; });
+async function start() {
+  const data = JSON.parse(element("data").textContent);
+  data.solvers.forEach((name, index) => element("solver").add(new Option(name, index)));
+
+  if (data.map.frames.length) {
+    await new Viewer(data).open();
+  } else {
+    element("empty").hidden = false;
+    element("drawn").hidden = true;
+  }
+  document.body.dataset.ready = "true";
+}
+
+start();

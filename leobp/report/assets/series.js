@@ -1,69 +1,145 @@
 // The time series. They share one time axis and one cursor.
 const DASHES = ["solid", "dash", "dot", "dashdot"];
-const utc = (ms) => new Date(ms).toISOString().slice(0, 23);
+const BAND = { color: PALE, width: 6 };  // for what the solvers' lines are compared with
 
+// A solver here is its columns, with its `name` and the `style` of its lines.
+function solversOf({ series, solvers, colours }) {
+  return series.map((columns, index) => ({
+    ...columns,
+    name: solvers[index],
+    style: { color: colours.solvers[index % colours.solvers.length], dash: DASHES[index % DASHES.length] },
+  }));
+}
+
+function line(solver, column, name = solver.name, style = solver.style) {
+  return {
+    x: solver.time.map(utc),
+    y: solver[column],
+    name,
+    line: { width: 1.8, ...style },
+    mode: solver.time.length < 20 ? "lines+markers" : "lines",
+  };
+}
+
+const linesOf = (solvers, column) => solvers.map((solver) => line(solver, column));
+const inGbps = (trace) => ({ ...trace, y: trace.y.map((mbps) => (mbps === null ? null : mbps / 1e3)) });
+
+function trafficSeries(solvers) {
+  const traces = solvers[0].demand_mbps ? [line(solvers[0], "demand_mbps", "demand", BAND)] : [];
+  for (const solver of solvers.filter((each) => each.delivered_mbps)) {
+    const thin = { ...solver.style, dash: "solid", width: 0.7 };
+    const bound = line(solver, "delivered_bound_mbps", `${solver.name}, bound`, thin);
+    traces.push(line(solver, "delivered_mbps"), { ...bound, mode: "lines" });
+  }
+  const title = "Demand, delivered traffic and its bound (Gbit/s)";
+  return { title, main: true, legend: true, traces: traces.map(inGbps) };
+}
+
+function beamSeries(solvers) {
+  const crosses = solvers.map((solver) => ({
+    ...line(solver, "beams", `${solver.name}, infeasible`, {}),
+    y: solver.beams.map((beams, at) => (solver.feasible[at] === 0 ? beams : null)),
+    mode: "markers",
+    marker: { symbol: "x", size: 8, color: solver.style.color },
+    showlegend: false,
+    hoverinfo: "skip",
+  }));
+  const traces = [line(solvers[0], "lower_bound", "lower bound", BAND), ...linesOf(solvers, "beams"), ...crosses];
+  return { title: "Beams, over the lower bound", main: true, legend: true, traces };
+}
+
+function unmetSeries(solver, colours) {
+  const causes = CAUSES.map((cause, at) => line(solver, `unmet_by_${cause}_mbps`, cause, { color: CAUSE_COLOURS[at] }));
+  const noBeam = {
+    ...line(solver, "demand_mbps", "no beam", { color: colours.alert, dash: "dot" }),
+    y: solver.demand_mbps.map((demand, at) => (demand === null ? null : demand - solver.served_mbps[at])),
+  };
+  const traces = [...causes.filter((trace) => trace.y), noBeam].map(inGbps);
+  return { title: `Demand that ${solver.name} leaves unmet, by cause (Gbit/s)`, legend: true, traces };
+}
+
+function demandSeries(solvers) {
+  const traces = [line(solvers[0], "demand_mbps", "demand", BAND), ...linesOf(solvers, "served_mbps")];
+  return { title: "Demand (Gbit/s), and what has a beam", legend: true, traces: traces.map(inGbps) };
+}
+
+function elevationSeries(solver) {
+  const traces = [
+    line(solver, "highest", "highest", { color: SLATE }),
+    line(solver, "lowest", "lowest", { color: SLATE, dash: "dot" }),
+  ];
+  return { title: "Elevation among the users (°)", legend: true, traces };
+}
+
+function feasibilitySeries(solvers, colours) {
+  const traces = solvers.map((solver) => {
+    const verdicts = solver.feasible.filter((verdict) => verdict !== null);
+    const either = (good, bad) => verdicts.map((isFeasible) => (isFeasible ? good : bad));
+    return {
+      x: solver.time.filter((_, at) => solver.feasible[at] !== null).map(utc),
+      y: verdicts.map(() => solver.name),
+      text: either("feasible", "infeasible"),
+      name: solver.name,
+      mode: "markers",
+      marker: { symbol: either("circle", "x"), size: either(4, 9), color: either(solver.style.color, colours.alert) },
+      hoverinfo: "text+name",
+    };
+  });
+  const yaxis = { type: "category", range: [solvers.length - 0.5, -0.5] };
+  return { title: "Feasible (●) or not (✕)", traces, yaxis };
+}
+
+function qubitSeries(solvers) {
+  const traces = solvers.flatMap((solver) => [
+    line(solver, "qubits_full", `${solver.name}, full`, { ...solver.style, dash: "dot" }),
+    {
+      ...line(solver, "qubits_reduced", `${solver.name}, reduced`),
+      mode: "markers",
+      marker: { size: 5, color: solver.style.color },
+    },
+  ]);
+  const yaxis = { type: "log", dtick: 1, rangemode: "normal" };
+  return { title: "Qubits before and after reduction (none left: no dot)", legend: true, traces, yaxis };
+}
+
+// Those that this run has anything to show in. The `main` ones stand beside the map.
 function chartsOf(data) {
-  const { series, solvers, colours } = data;
-  const first = series[0];
-  const line = (own, column, name, style) => ({
-    x: own.time.map(utc), y: own[column], name: name, line: { width: 1.8, ...style },
-    mode: own.time.length < 20 ? "lines+markers" : "lines",
-  });
-  const style = (index) => ({ color: colours.solvers[index % colours.solvers.length], dash: DASHES[index % DASHES.length] });
-  const each = (column) => series.map((own, index) => line(own, column, solvers[index], style(index)));
-  const any = (column) => series.some((own) => own[column].some((value) => value));
-  const grey = { color: "#566370" };
+  const solvers = solversOf(data);
+  const first = solvers[0];
+  const plain = (title, column) => ({ title, traces: linesOf(solvers, column) });
+  const withAny = (column) => solvers.filter((solver) => solver[column].some(Boolean));
+  const hasRadio = solvers.some((solver) => solver.delivered_mbps);
 
-  const failures = series.map((own, index) => ({
-    ...line(own, "beams", `${solvers[index]}, infeasible`, {}), mode: "markers", showlegend: false, hoverinfo: "skip",
-    y: own.beams.map((beams, at) => (own.feasible[at] === 0 ? beams : null)), marker: { symbol: "x", size: 8, color: style(index).color },
-  }));
-  const strips = series.map((own, index) => ({
-    x: own.time.filter((_, at) => own.feasible[at] !== null).map(utc), mode: "markers", name: solvers[index], hoverinfo: "text+name",
-    ...(() => {
-      const feasible = own.feasible.filter((value) => value !== null);
-      return {
-        y: feasible.map(() => solvers[index]), text: feasible.map((good) => (good ? "feasible" : "infeasible")),
-        marker: { symbol: feasible.map((good) => (good ? "circle" : "x")), size: feasible.map((good) => (good ? 4 : 9)), color: feasible.map((good) => (good ? style(index).color : colours.alert)) },
-      };
-    })(),
-  }));
-  const qubits = series.flatMap((own, index) => (own.qubits_full.some((value) => value) ? [
-    line(own, "qubits_full", `${solvers[index]}, full`, { ...style(index), dash: "dot" }),
-    { ...line(own, "qubits_reduced", `${solvers[index]}, reduced`, style(index)), mode: "markers", marker: { size: 5, color: style(index).color } },
-  ] : []));
+  const charts = hasRadio ? [trafficSeries(solvers)] : [];
+  charts.push(beamSeries(solvers));
+  for (const solver of solvers) {
+    if (solver.demand_mbps && solver.delivered_mbps) charts.push(unmetSeries(solver, data.colours));
+  }
+  if (!hasRadio && first.demand_mbps) charts.push(demandSeries(solvers));
 
-  const scaled = (trace) => ({ ...trace, y: trace.y.map((value) => (value === null ? null : value / 1e3)) });
-  const traffic = series.some((own) => own.delivered_mbps) && [
-    first.demand_mbps && line(first, "demand_mbps", "demand", { color: "#c3cad2", width: 6 }),
-    ...series.flatMap((own, index) => (own.delivered_mbps ? [
-      line(own, "delivered_mbps", solvers[index], style(index)),
-      { ...line(own, "delivered_bound_mbps", `${solvers[index]}, bound`, { ...style(index), dash: "solid", width: 0.7 }), mode: "lines" },
-    ] : [])),
-  ].filter(Boolean).map(scaled);
-  const unmet = series.map((own, index) => own.demand_mbps && own.delivered_mbps && {
-    title: `Demand that ${solvers[index]} leaves unmet, by cause (Gbit/s)`, legend: true,
-    traces: [
-      ...CAUSES.map((cause, at) => line(own, `unmet_by_${cause}_mbps`, cause, { color: CAUSE_COLOURS[at] })).filter((trace) => trace.y),
-      { ...line(own, "demand_mbps", "no beam", { color: colours.alert, dash: "dot" }), y: own.demand_mbps.map((demand, at) => (demand === null ? null : demand - own.served_mbps[at])) },
-    ].map(scaled),
-  });
+  charts.push({ title: "Users in view", main: !hasRadio, traces: [line(first, "users", "users", { color: SLATE })] });
+  charts.push(elevationSeries(first));
+  charts.push(feasibilitySeries(solvers, data.colours));
+  if (withAny("unserved").length) charts.push(plain("Unserved users", "unserved"));
+  charts.push(plain("Beams that break within the slot", "broken_beams"));
+  charts.push(plain("Users reassigned to another beam", "reassigned_users"));
+  if (withAny("handovers").length) charts.push(plain("Handovers between satellites", "handovers"));
+  if (withAny("qubits_full").length) charts.push(qubitSeries(withAny("qubits_full")));
+  charts.push(plain("Solve time (s)", "solve_s"));
+  return charts;
+}
 
-  return [
-    traffic && { title: "Demand, delivered traffic and its bound (Gbit/s)", main: true, legend: true, traces: traffic },
-    { title: "Beams, over the lower bound", main: true, legend: true, traces: [line(first, "lower_bound", "lower bound", { color: "#c3cad2", width: 6 }), ...each("beams"), ...failures] },
-    ...unmet,
-    !traffic && first.demand_mbps && { title: "Demand (Gbit/s), and what has a beam", legend: true, traces: [line(first, "demand_mbps", "demand", { color: "#c3cad2", width: 6 }), ...each("served_mbps")].map(scaled) },
-    { title: "Users in view", main: !traffic, traces: [line(first, "users", "users", grey)] },
-    { title: "Elevation among the users (°)", legend: true, traces: [line(first, "highest", "highest", grey), line(first, "lowest", "lowest", { ...grey, dash: "dot" })] },
-    { title: "Feasible (●) or not (✕)", traces: strips, yaxis: { type: "category", range: [solvers.length - 0.5, -0.5] } },
-    any("unserved") && { title: "Unserved users", traces: each("unserved") },
-    { title: "Beams that break within the slot", traces: each("broken_beams") },
-    { title: "Users reassigned to another beam", traces: each("reassigned_users") },
-    any("handovers") && { title: "Handovers between satellites", traces: each("handovers") },
-    qubits.length && { title: "Qubits before and after reduction (none left: no dot)", legend: true, traces: qubits, yaxis: { type: "log", dtick: 1, rangemode: "normal" } },
-    { title: "Solve time (s)", traces: each("solve_s") },
-  ].filter(Boolean);
+function seriesLayout(chart, timeRange) {
+  const isAllZero = chart.traces.every((trace) => !(trace.y ?? []).some(Boolean));
+  return {
+    margin: { l: 42, r: 8, t: 6, b: 36 },
+    font: FONT,
+    hovermode: "x",
+    showlegend: Boolean(chart.legend),
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    xaxis: { type: "date", range: [...timeRange], gridcolor: "#eef1f4", nticks: 6, tickangle: 0 },
+    yaxis: { ...AXIS, rangemode: "tozero", ...(isAllZero && { range: [-0.05, 1], dtick: 1 }), ...chart.yaxis },
+  };
 }
 
 class TimeSeries {
@@ -74,29 +150,35 @@ class TimeSeries {
     this.time = null;
   }
 
-  async draw() {
+  timeRange() {
     const times = this.data.series.flatMap((own) => [own.time[0], own.time.at(-1)]).filter(Number.isFinite);
-    const [start, end] = [Math.min(...times), Math.max(...times)];
-    const pad = Math.max((end - start) / 60, this.data.slotSeconds * 500);
+    const start = Math.min(...times);
+    const end = Math.max(...times);
+    const halfASlot = this.data.slotSeconds * 500;
+    const pad = Math.max((end - start) / 60, halfASlot);
+    return [utc(start - pad), utc(end + pad)];
+  }
+
+  async draw() {
+    // All boxes come first, so that each has its final size when it is drawn.
     for (const chart of chartsOf(this.data)) {
       const box = chartBox(chart.main ? "main-series" : "series", chart.title);
-      box.append(Object.assign(document.createElement("div"), { className: "cursor" }));
-      this.charts.push({ ...chart, plot: box.querySelector(".plot"), cursor: box.querySelector(".cursor") });
+      const cursor = document.createElement("div");
+      cursor.className = "cursor";
+      box.append(cursor);
+      this.charts.push({ ...chart, plot: box.querySelector(".plot"), cursor });
     }
+
     for (const chart of this.charts) {
-      const silent = chart.traces.every((trace) => (trace.y ?? []).every((value) => !value));
-      await Plotly.newPlot(chart.plot, chart.traces, {
-        margin: { l: 42, r: 8, t: 6, b: 36 }, font: FONT, hovermode: "x", showlegend: Boolean(chart.legend),
-        legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-        xaxis: { type: "date", range: [utc(start - pad), utc(end + pad)], gridcolor: "#eef1f4", nticks: 6, tickangle: 0 },
-        yaxis: { rangemode: "tozero", fixedrange: true, automargin: true, gridcolor: "#eef1f4", zerolinecolor: "#dde2e8", ...(silent && { range: [-0.05, 1], dtick: 1 }), ...chart.yaxis },
-      }, { responsive: true, displayModeBar: false, doubleClick: "reset" });
-      chart.plot.on("plotly_click", (event) => this.onPick(event.points[0].xaxis.d2c(event.points[0].x)));
+      const options = { responsive: true, displayModeBar: false, doubleClick: "reset" };
+      await Plotly.newPlot(chart.plot, chart.traces, seriesLayout(chart, this.timeRange()), options);
+      chart.plot.on("plotly_click", ({ points: [point] }) => this.onPick(point.xaxis.d2c(point.x)));
       chart.plot.on("plotly_afterplot", () => this.point(this.time));
       chart.plot.on("plotly_relayout", () => this.follow(chart));
     }
   }
 
+  // Zooming one chart zooms them all.
   follow(leader) {
     const range = leader.plot.layout.xaxis.range;
     for (const { plot } of this.charts) {
@@ -108,13 +190,15 @@ class TimeSeries {
   point(time) {
     this.time = time;
     for (const { plot, cursor } of this.charts) {
-      const area = plot.querySelector(".nsewdrag")?.getBoundingClientRect();
+      const area = plotArea(plot);
       if (!area || time === null) continue;
-      const [low, high] = plot.layout.xaxis.range.map((end) => Date.parse(`${String(end).replace(" ", "T")}Z`));
-      const share = (time - low) / (high - low);
-      const box = plot.parentNode.getBoundingClientRect();
+
+      const [start, end] = plot.layout.xaxis.range.map((text) => Date.parse(`${String(text).replace(" ", "T")}Z`));
+      const share = (time - start) / (end - start);
       cursor.hidden = !(share >= 0 && share <= 1);
-      Object.assign(cursor.style, { left: `${area.left - box.left + share * area.width}px`, top: `${area.top - box.top}px`, height: `${area.height}px` });
+      cursor.style.left = `${area.left + share * area.width}px`;
+      cursor.style.top = `${area.top}px`;
+      cursor.style.height = `${area.height}px`;
     }
   }
 }

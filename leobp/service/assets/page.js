@@ -2,74 +2,127 @@
 // Submit a scenario, follow a run, and list the others. The run that is followed is the URL's fragment.
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000"];
 const DASHES = ["solid", "dash", "dot", "dashdot"];
+const RUNS_ON_A_PAGE = 20;
+const REDRAW_MS = 150;
+
 const element = (id) => document.getElementById(id);
+const created = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const chosen = () => encodeURIComponent(location.hash.slice(1));
-const PAGE = 20;
-let source = null;
-let offset = 0;
+
+let source = null;  // the events of the run that is followed
+let offset = 0;  // of the list's page
+let listed = "";  // what the list shows, so that it is rebuilt only when that changes
 
 // A browser may refuse to store anything; the page then works without.
-function draft(text) {
+function savedDraft() {
   try {
-    if (text === undefined) return localStorage.getItem("scenario");
-    text === null ? localStorage.removeItem("scenario") : localStorage.setItem("scenario", text);
-  } catch { /* nothing is kept */ }
-  return null;
+    return localStorage.getItem("scenario");
+  } catch {
+    return null;
+  }
+}
+
+function saveDraft(text) {
+  try {
+    if (text === null) localStorage.removeItem("scenario");
+    else localStorage.setItem("scenario", text);
+  } catch {
+    // Nothing is kept.
+  }
 }
 
 async function call(path, options) {
-  const response = await fetch(path, options).catch(() => { throw new Error("The service does not answer."); });
-  if (response.status === 401) element("login").hidden = false;
-  if (!response.ok) throw new Error(response.status === 401 ? "This service needs its token." : (await response.json()).detail);
+  const response = await fetch(path, options).catch(() => {
+    throw new Error("The service does not answer.");
+  });
+  if (response.status === 401) {
+    element("login").hidden = false;
+    throw new Error("This service needs its token.");
+  }
+  if (!response.ok) throw new Error((await response.json()).detail);
   return response.status === 204 ? null : response.json();
 }
 
 // Wraps what the user does, so that a refusal is shown and the next attempt clears it.
-const shown = (action) => async (event) => {
-  event?.preventDefault();
-  element("error").hidden = true;
-  try {
-    await action();
-  } catch (error) {
-    Object.assign(element("error"), { hidden: false, textContent: error.message }).scrollIntoView({ block: "nearest" });
-  }
-};
+function showingErrors(action) {
+  return async (event) => {
+    event?.preventDefault();
+    element("error").hidden = true;
+    try {
+      await action();
+    } catch (error) {
+      element("error").hidden = false;
+      element("error").textContent = error.message;
+      element("error").scrollIntoView({ block: "nearest" });
+    }
+  };
+}
+
+function tracesOf(slots) {
+  if (!slots.length) return [];
+
+  // A point without totals breaks the line between two passes.
+  const points = slots.flatMap((slot, at) => {
+    const endsAPass = slots[at + 1]?.slot > slot.slot + 1;
+    return endsAPass ? [slot, { time: slot.time }] : [slot];
+  });
+  const line = (name, solver, column, style) => ({
+    name,
+    x: points.map((slot) => slot.time.replace("Z", "")),
+    y: points.map((slot) => slot.totals?.[solver][column] ?? null),
+    mode: slots.length < 20 ? "lines+markers" : "lines",
+    line: style,
+  });
+
+  const solvers = slots[0].totals.map((row, solver) => {
+    const style = { color: COLOURS[solver % COLOURS.length], dash: DASHES[solver % DASHES.length], width: 2 };
+    return line(row.solver, solver, "beams", style);
+  });
+  return [line("lower bound", 0, "lower_bound", { color: "#c3cad2", width: 6 }), ...solvers];
+}
 
 function drawChart(slots) {
-  const steps = slots.slice(1).map((slot, at) => slot.slot - slots[at].slot);
-  const points = slots.flatMap((slot, at) => (steps[at] > 1 ? [slot, { time: slot.time }] : [slot]));  // a gap between passes
-  const line = (name, index, column, style) => ({
-    name, x: points.map((slot) => slot.time.replace("Z", "")), y: points.map((slot) => slot.totals?.[index][column] ?? null),
-    mode: slots.length < 20 ? "lines+markers" : "lines", line: style,
-  });
-  const solvers = (slots[0]?.totals ?? []).map((row, index) => (
-    line(row.solver, index, "beams", { color: COLOURS[index % COLOURS.length], dash: DASHES[index % DASHES.length], width: 2 })));
-  Plotly.react("chart", slots.length ? [line("lower bound", 0, "lower_bound", { color: "#c3cad2", width: 6 }), ...solvers] : [], {
-    margin: { l: 50, r: 10, t: 10, b: 40 }, font: { family: "system-ui, sans-serif", color: "#566370" }, hovermode: "x",
+  const axis = { visible: slots.length > 0, gridcolor: "#eef1f4" };
+  const layout = {
+    margin: { l: 50, r: 10, t: 10, b: 40 },
+    font: { family: "system-ui, sans-serif", color: "#566370" },
+    hovermode: "x",
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
-    xaxis: { type: "date", visible: slots.length > 0, gridcolor: "#eef1f4" },
-    yaxis: { title: { text: "Beams" }, rangemode: "tozero", visible: slots.length > 0, gridcolor: "#eef1f4", zerolinecolor: "#dde2e8" },
-  }, { responsive: true, displayModeBar: false });
+    xaxis: { ...axis, type: "date" },
+    yaxis: { ...axis, title: { text: "Beams" }, rangemode: "tozero", zerolinecolor: "#dde2e8" },
+  };
+  Plotly.react("chart", tracesOf(slots), layout, { responsive: true, displayModeBar: false });
+}
+
+async function showDownloads(run, active) {
+  const downloads = element("downloads");
+  const state = `${run.id} ${run.status}`;
+  if (downloads.dataset.of === state) return;
+
+  const names = active ? [] : await call(`/runs/${run.id}/files`);
+  if (run.id !== chosen()) return;  // the user has moved on meanwhile
+
+  downloads.dataset.of = state;
+  element("report").hidden = !names.includes("report.html");
+  downloads.replaceChildren(names.length ? "Download:" : "");
+  for (const name of names) {
+    const href = `/runs/${run.id}/files/${name}`;
+    downloads.append(" ", created("a", { href, download: name.split("/").at(-1), textContent: name }));
+  }
 }
 
 async function showRun(run) {
   const active = run.status === "queued" || run.status === "running";
-  const starting = run.status === "running" && !run.slots_done ? " The very first run compiles for up to a minute." : "";
+  const starting = run.status === "running" && !run.slots_done;
+  const remark = starting ? " The very first run compiles for up to a minute." : (run.error ?? "");
+
   element("title").textContent = run.name;
-  element("status").textContent = `${run.status}: ${run.slots_done} of ${run.slots_total} slots. ${run.error ?? ""}${starting}`;
+  element("status").textContent = `${run.status}: ${run.slots_done} of ${run.slots_total} slots. ${remark}`;
   element("progress").value = run.progress;
   element("cancel").hidden = !active;
-  element("report").href = `/runs/${run.id}/files/report.html`;
   element("delete").hidden = active;
-  const downloads = element("downloads");
-  if (downloads.dataset.of === `${run.id} ${run.status}`) return;
-  const names = active ? [] : await call(`/runs/${run.id}/files`);
-  if (run.id !== chosen()) return;
-  downloads.dataset.of = `${run.id} ${run.status}`;
-  element("report").hidden = !names.includes("report.html");
-  downloads.replaceChildren(names.length ? "Download:" : "", ...names.flatMap((name) => [" ", Object.assign(document.createElement("a"), {
-    href: `/runs/${run.id}/files/${name}`, download: name.split("/").at(-1), textContent: name,
-  })]));
+  element("report").href = `/runs/${run.id}/files/report.html`;
+  await showDownloads(run, active);
 }
 
 function showNoRun() {
@@ -81,29 +134,39 @@ function showNoRun() {
   element("downloads").dataset.of = "";
 }
 
-let listed = "";
+function rowOf(run) {
+  const row = created("tr", { className: run.id === chosen() ? "chosen" : "" });
+  const link = created("a", { href: `#${run.id}`, textContent: run.name });
+  for (const content of [link, new Date(run.submitted).toLocaleString(), run.status]) {
+    const cell = row.insertCell();
+    cell.className = "text";
+    cell.append(content);
+  }
+  row.insertCell().append(`${run.slots_done} / ${run.slots_total}`);
+  return row;
+}
+
 async function listRuns() {
-  const from = offset;
-  const runs = await call(`/runs?limit=${PAGE + 1}&offset=${from}`);
-  if (from !== offset) return;
-  if (!runs.length && offset) return turnPage(-1);
+  // One run more than fits shows whether there is an older page.
+  const askedFrom = offset;
+  const found = await call(`/runs?limit=${RUNS_ON_A_PAGE + 1}&offset=${askedFrom}`);
+  if (askedFrom !== offset) return;  // the page was turned meanwhile
+  if (!found.length && offset) return turnPage(-1);
+
+  const runs = found.slice(0, RUNS_ON_A_PAGE);
   element("newer").disabled = !offset;
-  element("older").disabled = !runs.splice(PAGE).length;
+  element("older").disabled = found.length === runs.length;
+
   const current = runs.find((run) => run.id === chosen());
   if (current) await showRun(current);
-  if (listed === (listed = chosen() + JSON.stringify(runs))) return;
-  element("runs").replaceChildren(...runs.map((run) => {
-    const row = Object.assign(document.createElement("tr"), { className: run === current ? "chosen" : "" });
-    const link = Object.assign(document.createElement("a"), { href: `#${run.id}`, textContent: run.name });
-    [link, new Date(run.submitted).toLocaleString(), run.status, `${run.slots_done} / ${run.slots_total}`].forEach((content, at) => {
-      Object.assign(row.insertCell(), { className: at < 3 ? "text" : "" }).append(content);
-    });
-    return row;
-  }));
+
+  const state = chosen() + JSON.stringify(runs);
+  if (state !== listed) element("runs").replaceChildren(...runs.map(rowOf));
+  listed = state;
 }
 
 function turnPage(by) {
-  offset = Math.max(offset + by * PAGE, 0);
+  offset = Math.max(offset + by * RUNS_ON_A_PAGE, 0);
   return listRuns();
 }
 
@@ -114,12 +177,20 @@ async function follow() {
   await listRuns();
   if (!chosen()) return showNoRun();
   await showRun(await call(`/runs/${chosen()}`));
-  let due = false;
-  const own = (source = new EventSource(`/runs/${chosen()}/events`));
+
+  const own = new EventSource(`/runs/${chosen()}/events`);
+  source = own;
+
+  // Slots may come faster than the chart can be drawn.
+  let redrawIsDue = false;
   own.addEventListener("slot", (event) => {
     slots.push(JSON.parse(event.data));
-    if (!due) setTimeout(() => { due = false; if (own === source) drawChart(slots); }, 150);
-    due = true;
+    if (redrawIsDue) return;
+    redrawIsDue = true;
+    setTimeout(() => {
+      redrawIsDue = false;
+      if (own === source) drawChart(slots);
+    }, REDRAW_MS);
   });
   own.addEventListener("end", (event) => {
     own.close();
@@ -127,34 +198,44 @@ async function follow() {
   });
 }
 
+function setUpEditor(examples) {
+  const choice = element("example");
+  const editor = element("scenario");
+  choice.replaceChildren(...Object.keys(examples).map((name) => new Option(name, name, false, name === "gulf_pass")));
+
+  choice.onchange = () => {
+    editor.value = examples[choice.value];
+    saveDraft(null);
+  };
+  editor.oninput = () => {
+    choice.selectedIndex = -1;
+    saveDraft(editor.value);
+  };
+
+  editor.value = savedDraft() || examples[choice.value];
+  if (savedDraft()) choice.selectedIndex = -1;
+}
+
 async function open() {
-  const examples = await call("/examples");
-  element("example").replaceChildren(...Object.keys(examples).map((name) => new Option(name, name, false, name === "gulf_pass")));
-  element("example").onchange = () => {
-    element("scenario").value = examples[element("example").value];
-    draft(null);
-  };
-  element("scenario").oninput = () => {
-    element("example").selectedIndex = -1;
-    draft(element("scenario").value);
-  };
-  element("scenario").value = draft() || examples[element("example").value];
-  if (draft()) element("example").selectedIndex = -1;
+  setUpEditor(await call("/examples"));
   element("login").hidden = true;
   element("app").hidden = false;
+
   // While the service restarts, the list is simply tried again.
   setInterval(() => listRuns().catch(() => {}), 1000);
   await follow();
 }
 
-element("login").addEventListener("submit", shown(async () => {
+async function logIn() {
   await call("/login", { method: "POST", headers: { authorization: `Bearer ${element("token").value}` } });
   await open();
-}));
-element("submission").addEventListener("submit", shown(async () => {
+}
+
+async function submit() {
   const body = new FormData();
   body.append("scenario", element("scenario").value);
   for (const file of element("files").files) body.append("files", file);
+
   element("start").disabled = true;
   try {
     offset = 0;
@@ -162,14 +243,23 @@ element("submission").addEventListener("submit", shown(async () => {
   } finally {
     element("start").disabled = false;
   }
-}));
-element("cancel").addEventListener("click", shown(async () => showRun(await call(`/runs/${chosen()}/cancel`, { method: "POST" }))));
-element("delete").addEventListener("click", shown(async () => {
+}
+
+async function cancel() {
+  await showRun(await call(`/runs/${chosen()}/cancel`, { method: "POST" }));
+}
+
+async function remove() {
   if (!confirm(`Delete the run "${element("title").textContent}" with all its files?`)) return;
   await call(`/runs/${chosen()}`, { method: "DELETE" });
   location.hash = "";
-}));
-element("newer").addEventListener("click", shown(() => turnPage(-1)));
-element("older").addEventListener("click", shown(() => turnPage(1)));
-addEventListener("hashchange", shown(follow));
-shown(open)();
+}
+
+element("login").addEventListener("submit", showingErrors(logIn));
+element("submission").addEventListener("submit", showingErrors(submit));
+element("cancel").addEventListener("click", showingErrors(cancel));
+element("delete").addEventListener("click", showingErrors(remove));
+element("newer").addEventListener("click", showingErrors(() => turnPage(-1)));
+element("older").addEventListener("click", showingErrors(() => turnPage(1)));
+addEventListener("hashchange", showingErrors(follow));
+showingErrors(open)();
