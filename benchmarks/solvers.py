@@ -13,7 +13,7 @@ from leobp.common.arrays import Floats
 from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.proof import exact_cliques
 from leobp.placement.core.graph import everyone
-from leobp.placement.core.highs import Rows
+from leobp.placement.core.highs import Constraints
 from leobp.placement.quantum.hamiltonian import adjacency
 from leobp.placement.quantum.relaxation import algorithm_1
 from leobp.placement.solvers.exact import Limits, by_cliques
@@ -22,7 +22,7 @@ from leobp.placement.solvers.exact import Limits, by_cliques
 def printed_lp(problem: leobp.Problem) -> float:
     """P2' as the paper prints it: B = N, and a row for every beam and every pair that is no edge."""
     size, adjacent = problem.size, adjacency(problem)
-    a, beams, rows = size + np.arange(size * size).reshape(size, size), np.arange(size), Rows()
+    a, beams, rows = size + np.arange(size * size).reshape(size, size), np.arange(size), Constraints()
     rows.add(size, 1, 1, (beams[:, None], a, 1))
     rows.add(a.size, -np.inf, 0, (a - size, a, 1), (a - size, beams, -1))
     first, second = np.nonzero(np.triu(~adjacent))

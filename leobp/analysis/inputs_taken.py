@@ -11,7 +11,7 @@ def _rows(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> str:
     left_out = [f"{count:,} {reason}" for reason, count in inputs["rows_left_out"].items()]
     parts.append(f"left out: {', '.join(left_out) or 'none'}")
 
-    users = f"{inputs['users']:,} user{'s' * (inputs['users'] != 1)}"
+    users = "1 user" if inputs["users"] == 1 else f"{inputs['users']:,} users"
     if draw:
         users += f", who are synthetic and drawn within {draw['radius_km']:g} km of the rows"
     return f"Rows: {'; '.join(parts)}. That makes {users}."

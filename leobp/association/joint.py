@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from leobp.association.regrouping import Grouping, Terms, beams_of_users, regroup
+from leobp.association.regrouping import Grouping, Prices, beams_of_users, regroup
 from leobp.common.arrays import NONE, Ints, groups, rank_in_run
 from leobp.placement.core.loads import loads_of, worth_of
 from leobp.placement.solvers.baselines import greedy_plan
@@ -36,7 +36,7 @@ def _greedy_beams(sky: Sky, association: Ints) -> Ints:
     return beam
 
 
-def _terms(sky: Sky, before: Ints, handovers_per_beam: float) -> Terms:
+def _prices(sky: Sky, before: Ints, handovers_per_beam: float) -> Prices:
     beams = sky.world.beams
     size = len(before)
 
@@ -50,7 +50,7 @@ def _terms(sky: Sky, before: Ints, handovers_per_beam: float) -> Terms:
     if demand is not None and beams.capacity_mbps is not None:
         load = loads_of(demand, beams.capacity_mbps)
 
-    return Terms(
+    return Prices(
         seats=beams.capacity,
         most_beams=beams.max_beams or size,
         chord=2 * math.sin(apart_rad / 2),
@@ -62,7 +62,7 @@ def _terms(sky: Sky, before: Ints, handovers_per_beam: float) -> Terms:
     )
 
 
-def _grouping(beam: Ints, row: Ints, terms: Terms) -> Grouping:
+def _grouping(beam: Ints, row: Ints, prices: Prices) -> Grouping:
     # Link each user to the next of its beam.
     users = np.flatnonzero(beam >= 0)
     users = users[np.argsort(beam[users], kind="stable")]
@@ -73,12 +73,12 @@ def _grouping(beam: Ints, row: Ints, terms: Terms) -> Grouping:
     host = row[head]
 
     # Each satellite lights its worthiest beams.
-    worth = np.bincount(beam[users], terms.unserved[users])
+    worth = np.bincount(beam[users], prices.unserved[users])
     order = np.lexsort((-worth, host))
     lit = np.empty(len(head), bool)
-    lit[order] = rank_in_run(host[order]) < terms.most_beams
+    lit[order] = rank_in_run(host[order]) < prices.most_beams
 
-    lit_beams = np.bincount(host[lit], minlength=len(terms.ahead_km))
+    lit_beams = np.bincount(host[lit], minlength=len(prices.ahead_km))
     return Grouping(head, following, host, lit, lit_beams)
 
 
@@ -95,14 +95,14 @@ def _neighbouring_beams(sky: Sky, grouping: Grouping, random: np.random.Generato
 
 def joint(sky: Sky, before: Ints, start: Ints, handovers_per_beam: float) -> Ints:
     """Improve the association `start`. `before` is the one that handovers are counted from."""
-    terms = _terms(sky, before, handovers_per_beam)
+    prices = _prices(sky, before, handovers_per_beam)
     beam = _greedy_beams(sky, start)
-    grouping = _grouping(beam, sky.rows_of(start), terms)
+    grouping = _grouping(beam, sky.rows_of(start), prices)
 
     random = np.random.default_rng(round(sky.start_s * 1e3))
     sweeps = int(np.clip(_MOVES // len(grouping.head), _LEAST_SWEEPS, _MOST_SWEEPS))
     for _ in range(sweeps):
-        regroup(sky.sight, terms, grouping, _neighbouring_beams(sky, grouping, random), random)
+        regroup(sky.sight, prices, grouping, _neighbouring_beams(sky, grouping, random), random)
 
     beams_of_users(grouping, beam)
     return sky.satellites_in(np.where(beam < 0, NONE, grouping.host[beam]))

@@ -19,7 +19,7 @@ _MOST_OPTIONS = 96
 _FULL = 1e3  # what a satellite without a free beam loses against one that has one
 
 
-class Terms(NamedTuple):
+class Prices(NamedTuple):
     """The limits and the prices. A beam costs 1."""
 
     seats: int
@@ -61,19 +61,19 @@ class _Move(NamedTuple):
 
 
 @inner
-def _price(sight: Sight, terms: Terms, row: int, user: int) -> float:
+def _price(sight: Sight, prices: Prices, row: int, user: int) -> float:
     """A satellite that sets soon costs part of the handover that is to come."""
-    steps = terms.ahead_km.shape[1]
+    steps = prices.ahead_km.shape[1]
     stays = 0
-    while stays < steps and sine_of(terms.ahead_km, row, stays, sight.users, 0, user) >= sight.least_sine:
+    while stays < steps and sine_of(prices.ahead_km, row, stays, sight.users, 0, user) >= sight.least_sine:
         stays += 1
 
-    handovers_now = 1 if terms.before[user] >= 0 and terms.before[user] != row else 0
-    return terms.handover * (handovers_now + 1 - stays / steps)  # type: ignore[no-any-return]
+    handovers_now = 1 if prices.before[user] >= 0 and prices.before[user] != row else 0
+    return prices.handover * (handovers_now + 1 - stays / steps)  # type: ignore[no-any-return]
 
 
 @inner
-def _look(sight: Sight, terms: Terms, move: _Move, count: int, option: int) -> None:
+def _look(sight: Sight, prices: Prices, move: _Move, count: int, option: int) -> None:
     """Fill in the prices and the directions of one satellite."""
     row = move.rows[option]
     for member in range(count):
@@ -82,7 +82,7 @@ def _look(sight: Sight, terms: Terms, move: _Move, count: int, option: int) -> N
             move.price[option, member] = math.inf
             continue
 
-        move.price[option, member] = _price(sight, terms, row, user)
+        move.price[option, member] = _price(sight, prices, row, user)
         for instant in range(move.direction.shape[2]):
             user_instant = min(instant, len(sight.users.up) - 1)  # users at rest have only one
             way = between(sight.satellites_km[row, instant], sight.users.xyz_km[user_instant, user])
@@ -102,26 +102,26 @@ def _widest_gap(move: _Move, option: int, first: int, second: int) -> float:
 
 
 @inner
-def _gather(terms: Terms, move: _Move, count: int, option: int, seed: int) -> int:
+def _gather(prices: Prices, move: _Move, count: int, option: int, seed: int) -> int:
     """Fill `waiting` with the free members that could share the seed's beam, and are worth it; return their number."""
     waiting = 0
     for member in range(count):
         is_free = move.beam[member] < 0 and member != seed
         if is_free and move.price[option, member] < move.value[member]:
             move.seed_gap[member] = _widest_gap(move, option, seed, member)
-            if move.seed_gap[member] <= terms.chord**2:
+            if move.seed_gap[member] <= prices.chord**2:
                 move.waiting[waiting] = member
                 waiting += 1
     return waiting
 
 
 @inner
-def _thin_out(terms: Terms, move: _Move, waiting: int, option: int, newest: int, load: int) -> int:
+def _thin_out(prices: Prices, move: _Move, waiting: int, option: int, newest: int, load: int) -> int:
     """Keep waiting only those who still fit, now that one more has joined; return their number."""
     kept = 0
     for member in move.waiting[:waiting]:
-        has_room = load + terms.load[move.users[member]] <= ROOM
-        if member != newest and has_room and _widest_gap(move, option, newest, member) <= terms.chord**2:
+        has_room = load + prices.load[move.users[member]] <= ROOM
+        if member != newest and has_room and _widest_gap(move, option, newest, member) <= prices.chord**2:
             move.waiting[kept] = member
             kept += 1
     return kept
@@ -137,9 +137,9 @@ def _nearest_waiting(move: _Move, waiting: int) -> int:
 
 
 @inner
-def _grow(terms: Terms, move: _Move, count: int, option: int, seed: int) -> tuple[int, float]:
+def _grow(prices: Prices, move: _Move, count: int, option: int, seed: int) -> tuple[int, float]:
     """Fill `trial` with a beam about the seed, nearest users first; return its size and its gain."""
-    waiting = _gather(terms, move, count, option, seed)
+    waiting = _gather(prices, move, count, option, seed)
     size = 0
     gain = 0.0
     load = 0
@@ -149,11 +149,11 @@ def _grow(terms: Terms, move: _Move, count: int, option: int, seed: int) -> tupl
         move.trial[size] = newest
         size += 1
         gain = gain + move.value[newest] - move.price[option, newest]
-        load += terms.load[move.users[newest]]
-        if size == terms.seats:
+        load += prices.load[move.users[newest]]
+        if size == prices.seats:
             break
 
-        waiting = _thin_out(terms, move, waiting, option, newest, load)
+        waiting = _thin_out(prices, move, waiting, option, newest, load)
         newest = _nearest_waiting(move, waiting)
     return size, gain
 
@@ -176,15 +176,15 @@ def _next_seed(sight: Sight, move: _Move, count: int, random: Ints) -> int:
 
 
 @inner
-def _best_option(terms: Terms, grouping: Grouping, move: _Move, count: int, options: int, seed: int) -> int:
+def _best_option(prices: Prices, grouping: Grouping, move: _Move, count: int, options: int, seed: int) -> int:
     """That on which a beam about the seed gains most, or NONE."""
     best = NONE
     best_gain = -math.inf
     for option in range(options):
         if move.price[option, seed] == math.inf:
             continue
-        _, gain = _grow(terms, move, count, option, seed)
-        if grouping.lit_beams[move.rows[option]] >= terms.most_beams:
+        _, gain = _grow(prices, move, count, option, seed)
+        if grouping.lit_beams[move.rows[option]] >= prices.most_beams:
             gain -= _FULL
         if gain > best_gain:
             best = option
@@ -194,7 +194,7 @@ def _best_option(terms: Terms, grouping: Grouping, move: _Move, count: int, opti
 
 @inner
 def _form(
-    sight: Sight, terms: Terms, grouping: Grouping, move: _Move, count: int, options: int, most: int, random: Ints
+    sight: Sight, prices: Prices, grouping: Grouping, move: _Move, count: int, options: int, most: int, random: Ints
 ) -> tuple[int, float]:
     """Form at most so many beams, and count them in `grouping.lit_beams`.
 
@@ -206,20 +206,20 @@ def _form(
 
     seed = _next_seed(sight, move, count, random)
     while seed >= 0 and formed < most:
-        option = _best_option(terms, grouping, move, count, options, seed)
+        option = _best_option(prices, grouping, move, count, options, seed)
         if option < 0:
             break
 
         row = move.rows[option]
-        is_lit = grouping.lit_beams[row] < terms.most_beams
+        is_lit = grouping.lit_beams[row] < prices.most_beams
         move.host[formed] = row
         move.lit[formed] = is_lit
         grouping.lit_beams[row] += is_lit
 
-        size, _ = _grow(terms, move, count, option, seed)
+        size, _ = _grow(prices, move, count, option, seed)
         for member in move.trial[:size]:
             move.beam[member] = formed
-            loss = 0.0 if is_lit else terms.unserved[move.users[member]]
+            loss = 0.0 if is_lit else prices.unserved[move.users[member]]
             cost += move.price[option, member] + loss
         cost += 1
         formed += 1
@@ -244,7 +244,7 @@ def _list_users(grouping: Grouping, move: _Move, beam: int, count: int) -> int:
 
 @inner
 def _take_apart(
-    sight: Sight, terms: Terms, grouping: Grouping, move: _Move, beams: Ints, random: Ints
+    sight: Sight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints
 ) -> tuple[int, int, float]:
     """Move as many of the beams as fit to the front; return their number, their users' and their cost."""
     taken = 0
@@ -259,11 +259,11 @@ def _take_apart(
         dark = 0.0 if grouping.lit[beam] else 1.0
         for member in range(first, count):
             user = move.users[member]
-            price = _price(sight, terms, grouping.host[beam], user)
+            price = _price(sight, prices, grouping.host[beam], user)
             # A user is worth what it costs now. The noise makes each try on the same beams come out differently.
             share_of_beam = (0.6 + 0.8 * uniform(random)) / (count - first)
             move.value[member] = price + share_of_beam + dark
-            cost += price + dark * terms.unserved[user]
+            cost += price + dark * prices.unserved[user]
 
         beams[taken] = beam
         taken += 1
@@ -272,7 +272,7 @@ def _take_apart(
 
 
 @inner
-def _can_gain(terms: Terms, grouping: Grouping, move: _Move, beams: Ints, count: int) -> bool:
+def _can_gain(prices: Prices, grouping: Grouping, move: _Move, beams: Ints, count: int) -> bool:
     """Whether a beam is dark, or the users could fit into one beam fewer."""
     for beam in beams:
         if not grouping.lit[beam]:
@@ -280,20 +280,20 @@ def _can_gain(terms: Terms, grouping: Grouping, move: _Move, beams: Ints, count:
 
     load = 0
     for user in move.users[:count]:
-        load += terms.load[user]
+        load += prices.load[user]
     fewer = len(beams) - 1
-    return count <= fewer * terms.seats and load <= fewer * ROOM
+    return count <= fewer * prices.seats and load <= fewer * ROOM
 
 
 @inner
-def _list_options(sight: Sight, terms: Terms, move: _Move, count: int, random: Ints) -> int:
+def _list_options(sight: Sight, prices: Prices, move: _Move, count: int, random: Ints) -> int:
     """The satellites that may be in view or, of too many, a random run; return their number."""
     rows = candidates(sight, move.users[0])
     offset = below(random, len(rows))
     options = min(len(rows), _MOST_OPTIONS)
     for option in range(options):
         move.rows[option] = rows[(option + offset) % len(rows)]
-        _look(sight, terms, move, count, option)
+        _look(sight, prices, move, count, option)
     return options
 
 
@@ -313,17 +313,17 @@ def _adopt(grouping: Grouping, move: _Move, beams: Ints, count: int) -> None:
 
 
 @inner
-def _try(sight: Sight, terms: Terms, grouping: Grouping, move: _Move, beams: Ints, random: Ints) -> None:
-    taken, count, old_cost = _take_apart(sight, terms, grouping, move, beams, random)
+def _try(sight: Sight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints) -> None:
+    taken, count, old_cost = _take_apart(sight, prices, grouping, move, beams, random)
     old_beams = beams[:taken]
-    if not count or not _can_gain(terms, grouping, move, old_beams, count):
+    if not count or not _can_gain(prices, grouping, move, old_beams, count):
         return
 
-    options = _list_options(sight, terms, move, count, random)
+    options = _list_options(sight, prices, move, count, random)
     for beam in old_beams:
         grouping.lit_beams[grouping.host[beam]] -= grouping.lit[beam]
 
-    formed, new_cost = _form(sight, terms, grouping, move, count, options, taken, random)
+    formed, new_cost = _form(sight, prices, grouping, move, count, options, taken, random)
     if new_cost <= old_cost + 1e-9:
         _adopt(grouping, move, old_beams, count)
         return
@@ -336,9 +336,11 @@ def _try(sight: Sight, terms: Terms, grouping: Grouping, move: _Move, beams: Int
 
 
 @kernel
-def _sweep(sight: Sight, terms: Terms, grouping: Grouping, move: _Move, near: Ints, sizes: Ints, random: Ints) -> None:
+def _sweep(
+    sight: Sight, prices: Prices, grouping: Grouping, move: _Move, near: Ints, sizes: Ints, random: Ints
+) -> None:
     for index in range(len(near)):
-        _try(sight, terms, grouping, move, near[index, : sizes[index]], random)
+        _try(sight, prices, grouping, move, near[index, : sizes[index]], random)
 
 
 def _empty_move(instants: int) -> _Move:
@@ -357,12 +359,12 @@ def _empty_move(instants: int) -> _Move:
     )
 
 
-def regroup(sight: Sight, terms: Terms, grouping: Grouping, near: Ints, random: np.random.Generator) -> None:
+def regroup(sight: Sight, prices: Prices, grouping: Grouping, near: Ints, random: np.random.Generator) -> None:
     """Try a move on the first few beams of each row of `near`."""
     moves, most_beams = near.shape
     sizes = random.integers(min(2, most_beams), most_beams + 1, moves)
     stream = random.integers(2**62, size=1)
-    _sweep(sight, terms, grouping, _empty_move(instants=sight.satellites_km.shape[1]), near, sizes, stream)
+    _sweep(sight, prices, grouping, _empty_move(instants=sight.satellites_km.shape[1]), near, sizes, stream)
 
 
 @kernel

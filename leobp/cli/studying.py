@@ -100,7 +100,8 @@ def size(path: Path, key: str, between: tuple[float, float], reach: list[str], o
 
     # Without an answer, the first note says why, and becomes the error.
     has_answer = found.value is not None
-    for note in found.notes if has_answer else found.notes[1:]:
+    notes = found.notes if has_answer else found.notes[1:]
+    for note in notes:
         say(note)
     say(f"Results: {out / sizing.ANSWER}")
     if not has_answer:

@@ -17,7 +17,7 @@ from leobp.placement.solvers.baselines import quick_bound
 from leobp.placement.solvers.interface import Paper, validate_solver
 
 
-def judged(problem: Problem, plan: Plan) -> Plan:
+def checked(problem: Problem, plan: Plan) -> Plan:
     verdict = check(problem, plan.assignment, plan.extra)
     return replace(plan, labels=problem.labels, violations=verdict.violations, feasible=verdict.feasible)
 
@@ -84,7 +84,7 @@ def solve(
 
     with closing(validate_solver(solver)) as chosen:
         chosen.connect()
-        return judged(posed, chosen.solve(posed, int(seed)))
+        return checked(posed, chosen.solve(posed, int(seed)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +107,7 @@ class Hamiltonian:
         sample = sample.first.sample if hasattr(sample, "first") else sample
         assignment, extra = merge(self.model, self.fixed, sample)
         plan = Plan(assignment, quick_bound(self.problem), Statistics("sample"), extra)
-        return judged(self.problem, plan)
+        return checked(self.problem, plan)
 
 
 def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published") -> Hamiltonian:

@@ -1,4 +1,4 @@
-"""The one judge of plans. It works from the directions and shares no logic with the solvers."""
+"""The one checker of plans. It works from the directions and shares no logic with the solvers."""
 
 import math
 from dataclasses import dataclass, replace

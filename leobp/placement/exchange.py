@@ -13,7 +13,7 @@ import numpy as np
 from leobp.common import limits
 from leobp.common.errors import InputError
 from leobp.common.files import read_text
-from leobp.placement.api import as_problem, judged
+from leobp.placement.api import as_problem, checked
 from leobp.placement.problem import Plan, Problem, Statistics, renumbered
 from leobp.placement.solvers.baselines import strong_bound
 from leobp.placement.solvers.leaders import LeaderModel, leader_model
@@ -152,7 +152,7 @@ class Formulation:
 
         bound = strong_bound(self.problem.without_margins())
         plan = Plan(beam if extra else renumbered(beam), bound, Statistics("import"), tuple(extra))
-        return judged(self.problem, plan)
+        return checked(self.problem, plan)
 
 
 def export(problem: Any) -> Formulation:

@@ -17,7 +17,8 @@ def _flat(values: Any, prefix: str = "") -> dict[str, Any]:
         return {prefix.removesuffix("."): values}
 
     flat: dict[str, Any] = {}
-    for name, value in values.items() if isinstance(values, dict) else enumerate(values):
+    entries = values.items() if isinstance(values, dict) else enumerate(values)
+    for name, value in entries:
         flat |= _flat(value, f"{prefix}{name}.")
     return flat
 

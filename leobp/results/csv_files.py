@@ -58,12 +58,6 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return _lines(map(_defused, row) for row in rows)
 
 
-def frame_text(frame: pd.DataFrame) -> str:
-    """With its header, and without its index."""
-    cells = frame.astype(object).where(frame.notna(), None)
-    return csv_text([list(frame), *cells.itertuples(index=False)])
-
-
 def _cells(column: Any, dtype: str, count: int) -> Iterable[Any]:
     values = column.tolist() if isinstance(column, np.ndarray) else column
     if not isinstance(values, list):

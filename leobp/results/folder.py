@@ -24,7 +24,7 @@ from leobp.results.csv_files import csv_text, read_parts
 from leobp.results.journal import StoredRecord, read_journal
 from leobp.results.manifest import COMPLETE, Manifest
 from leobp.results.saved_inputs import saved_world
-from leobp.results.summary import Window, by_solver
+from leobp.results.summary import TimeWindow, by_solver
 from leobp.results.tables import JOURNAL, PARQUET_TABLES, RADIO_TABLES, columns_of
 from leobp.world.world import World, microseconds
 
@@ -135,12 +135,12 @@ class Folder:
         return int(self.totals["slot"].to_numpy().max(initial=-1)) + 1
 
     @cached_property
-    def window(self) -> Window:
+    def window(self) -> TimeWindow:
         if self.scenario["users"]["replay_from"]:
-            return Window.of(self.world, self.slots_done)
+            return TimeWindow.of(self.world, self.slots_done)
         duration_s = self.manifest["duration_s"]
         done_s = min(self.slots_done * self.slot_s, duration_s)
-        return Window(self.slot_s, duration_s, self.manifest["inputs"]["users"] * done_s)
+        return TimeWindow(self.slot_s, duration_s, self.manifest["inputs"]["users"] * done_s)
 
     def times(self, slots: Ints) -> pd.DatetimeIndex:
         since_start = pd.to_timedelta(slots * microseconds(self.slot_s), unit="us")

@@ -27,7 +27,7 @@ _SUMMED_OVER_TIME = [
 
 
 @dataclass(frozen=True)
-class Window:
+class TimeWindow:
     """The time over which shares of service are taken."""
 
     slot_s: float
@@ -35,7 +35,7 @@ class Window:
     present_user_s: float
 
     @classmethod
-    def of(cls, world: World, slots: int) -> "Window":
+    def of(cls, world: World, slots: int) -> "TimeWindow":
         presence = world.presence(slots)
         return cls(world.slot_s, world.duration_s, float(np.sum(presence.end_s - presence.begin_s)))
 
@@ -68,7 +68,7 @@ def _of_plans(rows: pd.DataFrame, keys: list[Any]) -> pd.DataFrame:
     )
 
 
-def _integrals(rows: pd.DataFrame, keys: list[Any], window: Window) -> pd.DataFrame:
+def _integrals(rows: pd.DataFrame, keys: list[Any], window: TimeWindow) -> pd.DataFrame:
     """Each column times the seconds of its slot, summed: user-seconds or Mbit. `seconds` is the time itself."""
     length_s = window.lengths_s(rows)
     rows = rows.assign(users_in_view=rows["users"] + rows.get("dropped_users", 0))
@@ -102,7 +102,7 @@ def _of_radio(rows: pd.DataFrame, keys: list[Any], total: pd.DataFrame) -> dict[
     }
 
 
-def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", window: Window) -> pd.DataFrame:
+def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", window: TimeWindow) -> pd.DataFrame:
     """A row for each of `groups`, whose levels are named after columns. A run has only the columns that apply."""
     keys = list(groups.names)
     table = _of_plans(rows, keys).reindex(groups).fillna({"slots": 0, "handovers": 0, "solve_s": 0})
@@ -123,7 +123,7 @@ def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", windo
     return table.astype({"slots": int, "handovers": int, **counts})
 
 
-def by_solver(totals: pd.DataFrame, solvers: list[str], window: Window) -> pd.DataFrame:
+def by_solver(totals: pd.DataFrame, solvers: list[str], window: TimeWindow) -> pd.DataFrame:
     return summarise(totals, pd.Index(solvers, name="solver"), window)
 
 

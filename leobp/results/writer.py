@@ -22,7 +22,7 @@ from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, new_manifest, read_manifest, write_manifest
 from leobp.results.migration.resuming import must_migrate, take_up
 from leobp.results.saved_inputs import save_inputs
-from leobp.results.summary import Window, by_solver, summary_json
+from leobp.results.summary import TimeWindow, by_solver, summary_json
 from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, RADIO_TABLES, columns_of
 from leobp.world.setup import Setup
 
@@ -180,7 +180,7 @@ class Writer:
         self.manifest |= {
             "status": COMPLETE,
             "solver_errors": solver_errors,
-            "summary": summary_json(by_solver(totals, self.manifest["solvers"], Window.of(world, world.slots))),
+            "summary": summary_json(by_solver(totals, self.manifest["solvers"], TimeWindow.of(world, world.slots))),
             "events_sha256": csv_digest(self.folder / "events.csv"),
         }
         write_manifest(self.folder, self.manifest)

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ _FIGURE_2_USERS = 150
 # Roof duality takes far longer than the rest, so it runs on one sample in so many.
 _ROOF_DUALITY_EVERY = {25: 1, 50: 2, 75: 5, 100: 10, 125: 10, 150: 20, 175: 20, 200: 20}
 _FASTHARE_EVERY = {25: 1, 50: 5, 75: 20, 100: 50}  # its time grows with the fourth power of the users
+_SMALL = 50
 _MOST_WORKERS = 4  # roof duality on 200 users takes 2 GB in each
 _FILES = ("samples.csv", "study.json", *paper_figures.FILES)
 
@@ -45,6 +46,28 @@ _FILES = ("samples.csv", "study.json", *paper_figures.FILES)
 class Study:
     tables: dict[str, pd.DataFrame]
     warnings: list[str]
+
+
+class _Trial(NamedTuple):
+    users: int
+    realization: int
+
+    def is_due(self, every: dict[int, int]) -> bool:
+        """Whether it is the last of so many samples of its size."""
+        return self.users in every and (self.realization + 1) % every[self.users] == 0
+
+    @property
+    def has_roof_duality(self) -> bool:
+        """A short study has it on small samples alone. On a large one, one call would outlast all else."""
+        return self.is_due(_ROOF_DUALITY_EVERY) or (self.users <= _SMALL and self.realization == 0)
+
+    @property
+    def has_fasthare(self) -> bool:
+        if not find_spec("fasthare"):
+            return False
+        if self.users <= _SMALL:  # from the first sample on
+            return self.realization % _FASTHARE_EVERY[self.users] == 0
+        return self.is_due(_FASTHARE_EVERY)
 
 
 def _roof_duality(problem: Problem) -> int:
@@ -63,24 +86,23 @@ def _fasthare(problem: Problem) -> int:
     return len(fields) + 1 - len(set(fasthare_reduction(terms)[1]))
 
 
-def _sample_rows(seen: Floats, realization: int, seed: int, with_roof_duality: bool) -> list[dict[str, Any]]:
+def _sample_rows(seen: Floats, trial: _Trial, seed: int) -> list[dict[str, Any]]:
     problem = Problem(directions=seen)
-    relaxed, optimum, sampling = relax(problem), solve(problem, "exact", seed=seed), Paper().sampling
-    every = _FASTHARE_EVERY.get(problem.size)
-    with_fasthare = (
-        every and find_spec("fasthare") and (realization + 1) % every == (0 if problem.size > 50 else 1 % every)
-    )
+    relaxed = relax(problem)
+    optimum = solve(problem, "exact", seed=seed)
     shared = {
         "users": problem.size,
-        "realization": realization,
+        "realization": trial.realization,
         "qubits_full": full_qubits(problem),
-        "roof_duality_fixed": _roof_duality(problem) if with_roof_duality else None,
-        "fasthare_removed": _fasthare(problem) if with_fasthare else None,
+        "roof_duality_fixed": _roof_duality(problem) if trial.has_roof_duality else None,
+        "fasthare_removed": _fasthare(problem) if trial.has_fasthare else None,
         "best_fit": solve(problem, "best-fit").beams,
         "lp_bound": round(relaxed.objective, 6),
         "optimum": optimum.beams if optimum.beams == optimum.lower_bound else None,
     }
+
     rows = []
+    sampling = Paper().sampling
     for name, variant in VARIANTS.items():
         plan = algorithm_2(problem, variant, sampling, seed, relaxed)
         outcome = {
@@ -105,6 +127,7 @@ def _vessels(path: Path) -> tuple[pd.DataFrame, list[str]]:
             f"{path} has {in_view.sum()} users in view of the paper's satellite, over the Gulf of Mexico. "
             f"Give a file with at least {SIZES[0]} there."
         )
+
     warnings = [f"Rows left out: {'; '.join(tally.reasons())}."] if tally.left_out else []
     if in_view.sum() < SIZES[-1]:
         warnings.append(f"{path} has only {in_view.sum()} users in view, so the larger samples are left out.")
@@ -112,35 +135,34 @@ def _vessels(path: Path) -> tuple[pd.DataFrame, list[str]]:
     return table[in_view], warnings + tally.warnings
 
 
-def _drawn(vessels: pd.DataFrame, size: int, realization: int, seed: int) -> pd.DataFrame:
-    return vessels.iloc[np.random.default_rng([seed, size, realization]).choice(len(vessels), size, replace=False)]
+def _drawn(vessels: pd.DataFrame, trial: _Trial, seed: int) -> pd.DataFrame:
+    random = np.random.default_rng([seed, trial.users, trial.realization])
+    return vessels.iloc[random.choice(len(vessels), trial.users, replace=False)]
+
+
+def _directions(vessels: pd.DataFrame) -> Floats:
+    return vessels[["x", "y", "z"]].to_numpy()
 
 
 def _samples(vessels: pd.DataFrame, realizations: int, seed: int, progress: Callable[[int, int], None]) -> pd.DataFrame:
-    jobs = [(size, turn) for turn in range(realizations) for size in SIZES if size <= len(vessels)]
-    # Short studies skip roof duality on the largest samples, where one call outlasts all else.
-    roof = {
-        (size, turn) for size, turn in jobs if (turn + 1) % _ROOF_DUALITY_EVERY[size] == 0 or (size <= 50 and turn == 0)
-    }
-    context, rows = multiprocessing.get_context("spawn"), []
+    trials = [_Trial(size, turn) for turn in range(realizations) for size in SIZES if size <= len(vessels)]
     ignore_ctrl_c: Any = (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(min(cores(), _MOST_WORKERS), context, signal.signal, ignore_ctrl_c)
+    pool = ProcessPoolExecutor(
+        min(cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"), signal.signal, ignore_ctrl_c
+    )
+
+    rows = []
     try:
         futures = [
-            pool.submit(
-                _sample_rows,
-                _drawn(vessels, *job, seed)[["x", "y", "z"]].to_numpy(),
-                job[1],
-                seed + job[1],
-                job in roof,
-            )
-            for job in jobs
+            pool.submit(_sample_rows, _directions(_drawn(vessels, trial, seed)), trial, seed + trial.realization)
+            for trial in trials
         ]
         for done, future in enumerate(as_completed(futures), 1):
             rows += future.result()
             progress(done, len(futures))
     finally:
         pool.shutdown(cancel_futures=True)
+
     table = pd.DataFrame(rows).astype({"roof_duality_fixed": "Int64", "fasthare_removed": "Int64", "optimum": "Int64"})
     return table.sort_values(["users", "realization", "variant"], ignore_index=True)
 
@@ -151,16 +173,22 @@ def run_study(
     vessels, warnings = _vessels(users)
     if not find_spec("fasthare"):
         warnings.append(f"FastHare is left out. Add it with: {install_line('fasthare')}")
+
     with locked(out):
-        if not overwrite and (taken := [name for name in _FILES if (out / name).exists()]):
+        taken = [name for name in _FILES if (out / name).exists()]
+        if taken and not overwrite:
             raise InputError(f"{out} already holds a study ({taken[0]}). Choose another --out, or add --overwrite.")
+
         # Figure 2 comes first: it compiles the solvers once, before the workers start.
-        shown = _drawn(vessels, min(_FIGURE_2_USERS, len(vessels)), 0, seed)
-        plan = solve(shown[["x", "y", "z"]].to_numpy(), "exact", seed=seed)
+        shown = _drawn(vessels, _Trial(min(_FIGURE_2_USERS, len(vessels)), 0), seed)
+        plan = solve(_directions(shown), "exact", seed=seed)
         samples = _samples(vessels, realizations, seed, progress)
+
         samples.to_csv(out / "samples.csv", index=False)
         paper_figures.vessels(out, shown, plan.assignment, SATELLITE_KM, Problem.cone_angle_deg)
         tables = paper_figures.results(out, samples)
+
+        published = tables["figure3_reduction"].xs("published")
         about = {
             "users_file": users.name,
             "users_sha256": sha256(users),
@@ -170,8 +198,8 @@ def run_study(
             "sampler": "neal (simulated annealing in software)",
             "cone_angle_deg": Problem.cone_angle_deg,
             "capacity": Problem.capacity,
-            "roof_duality_samples": int(tables["figure3_reduction"].xs("published")["roof_duality_samples"].sum()),
-            "fasthare_samples": int(tables["figure3_reduction"].xs("published")["fasthare_samples"].sum()),
+            "roof_duality_samples": int(published["roof_duality_samples"].sum()),
+            "fasthare_samples": int(published["fasthare_samples"].sum()),
             "warnings": warnings,
         }
         (out / "study.json").write_text(json.dumps(about, indent=2) + "\n", encoding="utf-8")

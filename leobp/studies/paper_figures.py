@@ -29,16 +29,38 @@ def _save(out: Path, name: str, figure: Figure) -> None:
 def vessels(out: Path, shown: pd.DataFrame, beam: Ints, satellite_km: Floats, cone_angle_deg: float) -> None:
     table = shown[["user", "lat_deg", "lon_deg"]].assign(beam=beam)
     (out / f"{_NAMES[0]}.csv").write_text(csv_text([list(table), *table.itertuples(index=False)]), encoding="utf-8")
+
     numbers, members, start = group_members(beam)
     axes, _ = smallest_cones(shown[["x", "y", "z"]].to_numpy(), members, start)
-    rings, title = (
-        footprints(satellite_km, axes, cone_angle_deg / 2, 48),
-        f"{len(shown)} vessels in {len(numbers)} beams",
-    )
-    places = (shown["lat_deg"].to_numpy(), shown["lon_deg"].to_numpy())
-    _save(
-        out, _NAMES[0], beam_map(*places, beam, rings, numbers, np.zeros(len(numbers), bool), title, satellite_km[None])
-    )
+    rings = footprints(satellite_km, axes, cone_angle_deg / 2, points=48)
+
+    lat_deg = shown["lat_deg"].to_numpy()
+    lon_deg = shown["lon_deg"].to_numpy()
+    none_broken = np.zeros(len(numbers), bool)
+    title = f"{len(shown)} vessels in {len(numbers)} beams"
+    _save(out, _NAMES[0], beam_map(lat_deg, lon_deg, beam, rings, numbers, none_broken, title, satellite_km[None]))
+
+
+def _draw_ratios(axes: Any, variant: str, samples: pd.DataFrame, least_ratio: float) -> None:
+    ratios = {size: 100 * part.to_numpy() for size, part in samples.groupby("users")["ratio"]}
+    dots = {"marker": ".", "markersize": 3, "markeredgecolor": "#666666"}
+    axes.boxplot(list(ratios.values()), tick_labels=list(map(str, ratios)), flierprops=dots, medianprops=line_style(0))
+    axes.axhline(99, color=SOLVER_COLOURS[1], linestyle="--", linewidth=1)
+    axes.set(title=_TITLES[variant], xlabel="Users", ylabel="Reduction ratio (%)")
+    axes.set_ylim(min(100 * least_ratio, 99) - 0.15, 100.1)
+
+
+def _draw_general_reductions(axes: Any, published: Any) -> None:
+    axes.plot(100 * published["first_quartile"], marker="o", label="presolve, first quartile", **line_style(0))
+
+    label = f"roof duality, best of {published['roof_duality_samples'].sum()} samples"
+    axes.plot(100 * published["roof_duality_max"].dropna(), marker="s", label=label, **line_style(1))
+
+    if published["fasthare_samples"].any():
+        label = f"FastHare, best of {published['fasthare_samples'].sum()} samples"
+        axes.plot(100 * published["fasthare_max"].dropna(), marker="x", markersize=10, label=label, **line_style(2))
+    axes.set(title="Against general reductions", xlabel="Users", ylim=(-4, 104))
+    axes.legend(frameon=False, loc="center")
 
 
 def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
@@ -57,31 +79,18 @@ def _reduction(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
         fasthare_samples=("hare", "count"),
         fasthare_max=("hare", "max"),
     )
+
     figure, axes = panels(1, 3, (12, 4), width_ratios=[1, 1, 0.8])
-    for each, (variant, own) in zip(axes, samples.groupby("variant"), strict=False):
-        ratios = {size: 100 * part.to_numpy() for size, part in own.groupby("users")["ratio"]}
-        dots = {"marker": ".", "markersize": 3, "markeredgecolor": "#666666"}
-        each.boxplot(
-            list(ratios.values()), tick_labels=list(map(str, ratios)), flierprops=dots, medianprops=line_style(0)
-        )
-        each.axhline(99, color=SOLVER_COLOURS[1], linestyle="--", linewidth=1)
-        each.set(title=_TITLES[str(variant)], xlabel="Users", ylabel="Reduction ratio (%)")
-        each.set_ylim(min(100 * samples["ratio"].min(), 99) - 0.15, 100.1)
-    published = table.loc["published"]
-    axes[2].plot(100 * published["first_quartile"], marker="o", label="presolve, first quartile", **line_style(0))
-    label = f"roof duality, best of {published['roof_duality_samples'].sum()} samples"
-    axes[2].plot(100 * published["roof_duality_max"].dropna(), marker="s", label=label, **line_style(1))
-    if count := published["fasthare_samples"].sum():
-        label = f"FastHare, best of {count} samples"
-        axes[2].plot(100 * published["fasthare_max"].dropna(), marker="x", markersize=10, label=label, **line_style(2))
-    axes[2].set(title="Against general reductions", xlabel="Users", ylim=(-4, 104))
-    axes[2].legend(frameon=False, loc="center")
+    for panel, variant in zip(axes[:2], _TITLES, strict=True):
+        _draw_ratios(panel, variant, samples[samples["variant"] == variant], samples["ratio"].min())
+    _draw_general_reductions(axes[2], table.loc["published"])
     return table, figure
 
 
 def _feasibility(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
     steps = {step: samples["feasible"] & (samples["solved_by"] == step) for step in ("presolve", "annealing")}
     table = samples.assign(**steps).groupby(_KEYS)[[*steps, "feasible"]].mean()
+
     figure, axes = panels(1, 2, (11, 4), sharey=True)
     for each, variant in zip(axes, _TITLES, strict=True):
         own = 100 * table.loc[variant]
@@ -91,6 +100,7 @@ def _feasibility(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
         )
         each.bar_label(bars, [f"{value:.3g}" for value in own["feasible"]], fontsize=8)
         each.set(title=_TITLES[variant], xlabel="Users", xticks=own.index, ylim=(0, 108))
+
     axes[0].set_ylabel("Feasible results (%)")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
     return table, figure
@@ -107,17 +117,21 @@ def _beams(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
     }
     groups = cases.astype({"optimum": float}).groupby(_KEYS)
     table = groups[list(labels)].mean().assign(cases=groups.size())
+
     figure, axes = panels(2, 2, (11, 7), sharex=True, sharey="row")
-    for column, variant in enumerate(_TITLES):
+    for top, bottom, variant in zip(axes[:2], axes[2:], _TITLES, strict=True):
         own: Any = table[table.index.get_level_values("variant") == variant].droplevel("variant")
         for index, (name, label) in enumerate(labels.items()):
-            axes[column].plot(own[name], marker="osx^"[index], label=label, **line_style(index))
-            axes[2 + column].plot(own[name] - own["optimum"], marker="osx^"[index], **line_style(index))
-        axes[column].set_title(_TITLES[variant] + ("" if len(own) else "\n(no feasible sample needed annealing)"))
+            style: dict[str, Any] = line_style(index) | {"marker": "osx^"[index]}
+            top.plot(own[name], label=label, **style)
+            bottom.plot(own[name] - own["optimum"], **style)
+        top.set_title(_TITLES[variant] + ("" if len(own) else "\n(no feasible sample needed annealing)"))
+
         drawn = samples[samples["variant"] == variant].groupby("users").size()
         ticks = [f"{users}\n{own['cases'].get(users, 0)}/{count}" for users, count in drawn.items()]
-        axes[2 + column].set_xticks(drawn.index, ticks, fontsize=8)
-        axes[2 + column].set_xlabel("Users, and the samples in the mean of those drawn")
+        bottom.set_xticks(drawn.index, ticks, fontsize=8)
+        bottom.set_xlabel("Users, and the samples in the mean of those drawn")
+
     figure.suptitle(
         "Only the samples that presolve left open, annealing finished feasibly, and whose optimum is proven",
         fontsize=10,

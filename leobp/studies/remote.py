@@ -20,7 +20,7 @@ from leobp.simulation.preflight import prepare
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Delivery:
     files: dict[str, bytes] = field(default_factory=dict)
     fault: str | None = None
 
@@ -50,9 +50,9 @@ def _write_inputs(scenario: Scenario, contents: dict[str, bytes], folder: Path) 
     return copies
 
 
-def run_point(order: Order, contents: dict[str, bytes]) -> Outcome:
+def run_point(order: Order, contents: dict[str, bytes]) -> Delivery:
     if order.code != code_digest():  # a worker that joined after the sweep began
-        return Outcome(fault=f"A worker {OTHER_CODE}")
+        return Delivery(fault=f"A worker {OTHER_CODE}")
     os.environ.setdefault("LEOBP_THREADS", "1")  # the other cores have workers of their own
     scenario = scenario_from(order.values, order.origin, lambda text, _: Path(text))
 
@@ -65,7 +65,7 @@ def run_point(order: Order, contents: dict[str, bytes]) -> Outcome:
             if order.report:
                 write_report(run)
         except LeobpError as error:
-            return Outcome(fault=with_names(str(error), original_names))
+            return Delivery(fault=with_names(str(error), original_names))
 
         written = [name for name in FILES if (run.folder / name).exists()]
-        return Outcome({name: (run.folder / name).read_bytes() for name in written})
+        return Delivery({name: (run.folder / name).read_bytes() for name in written})

@@ -24,7 +24,7 @@ from leobp.results.tables import FILES, MANIFEST
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files
 from leobp.studies.grid import Point
-from leobp.studies.remote import Order, Outcome, run_point
+from leobp.studies.remote import Delivery, Order, run_point
 from leobp.studies.sweep_figure import trade_off
 
 TABLE = "sweep.csv"
@@ -65,14 +65,14 @@ def _write_whole(folder: Path, files: dict[str, bytes]) -> None:
     sync_folder(folder.parent)
 
 
-def _outcome_of(client: Any, future: Any) -> Outcome:
+def _delivery_of(client: Any, future: Any) -> Delivery:
     require_scheduler(client, future)
     try:
-        outcome: Outcome = future.result()
+        delivery: Delivery = future.result()
     except Exception as error:  # whatever ended this point, the others go on
         require_scheduler(client, future)
-        return Outcome(fault=f"{type(error).__name__}: {error}")
-    return outcome
+        return Delivery(fault=f"{type(error).__name__}: {error}")
+    return delivery
 
 
 class Sweep:
@@ -110,12 +110,12 @@ class Sweep:
         self._faults[name] = fault
         self._say(f"Failed: {name}: {fault}")
 
-    def _keep(self, name: str, outcome: Outcome) -> None:
-        if outcome.fault is not None:
-            self._fail(name, outcome.fault)
+    def _keep(self, name: str, delivery: Delivery) -> None:
+        if delivery.fault is not None:
+            self._fail(name, delivery.fault)
             return
 
-        _write_whole(self._out / name, outcome.files)
+        _write_whole(self._out / name, delivery.files)
         self._finished.add(name)
         errors = read_manifest(self._out / name)["solver_errors"]
         if errors:
@@ -140,7 +140,7 @@ class Sweep:
 
         as_completed: Any = distributed.as_completed
         for future in as_completed(list(name_of_future), loop=client.loop):
-            self._keep(name_of_future.pop(future), _outcome_of(client, future))
+            self._keep(name_of_future.pop(future), _delivery_of(client, future))
             future.release()
             progress(len(self._points) - len(name_of_future), len(self._points))
 

@@ -92,7 +92,8 @@ class PlanCheck:
         for row in np.flatnonzero(recorded["time"] != self._start_of(slot)).tolist():
             yield Fault(f"time is recorded as {recorded['time'][row]}, which is not the start of this slot", names[row])
         for row in np.flatnonzero(found["feasible"] & (recorded["lower_bound"] > found["beams"])).tolist():
-            bound, beams = recorded["lower_bound"][row], found["beams"][row]
+            bound = recorded["lower_bound"][row]
+            beams = found["beams"][row]
             yield Fault(f"lower_bound is {bound}, above the {beams} beams of a valid plan", names[row])
 
     def _beam_faults(self, judged: JudgedSlot, recorded: Columns) -> Iterator[str]:

@@ -36,7 +36,8 @@ def _file_of(table: str) -> str:
 def _cursors(folder: Folder) -> dict[str, Cursor]:
     """For each table but the assignments and the events."""
     cursors = {table: Cursor(folder.parts(table)) for table in ("slots", "totals")}
-    for table in ["beams", *RADIO_TABLES] if folder.has_radio else ["beams"]:
+    parquet_tables = ["beams", *RADIO_TABLES] if folder.has_radio else ["beams"]
+    for table in parquet_tables:
         parts = chain([PARQUET_TABLES[table].empty_table()], folder.slot_by_slot(table))
         cursors[table] = Cursor(part.to_pandas() for part in parts)
     return cursors

@@ -16,7 +16,7 @@ from leobp.placement.bound.sample import Sample
 from leobp.placement.checker import check
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.graph import everyone
-from leobp.placement.core.highs import Rows, run
+from leobp.placement.core.highs import Constraints, run
 from tests.helpers import cone_radius_deg, graph_problems, optimum, scatter, sky, sky_problems
 
 
@@ -58,7 +58,7 @@ def test_an_even_crowd_has_a_narrow_gap(rule):
 
 def test_highs_takes_one_thread_even_where_its_caller_took_more():
     def smallest(threads):
-        rows = Rows()
+        rows = Constraints()
         rows.add(1, 3, np.inf, (0, 0, 1))
         model = rows.minimise(np.ones(1), np.zeros(1), np.full(1, 9.0))
         assert model.getOptions().threads == 1

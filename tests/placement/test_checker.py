@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import leobp
 from leobp.geometry.cones import group_members, smallest_cones
-from leobp.placement.checker import Verdict, check
+from leobp.placement.checker import Breaches, check
 from tests.helpers import cone_radius_deg, scatter, sky
 
 PROBLEM = leobp.Problem(directions=sky([(0, 0), (1, 0), (2, 0), (3, 0)]), capacity=2, max_beams=3)
@@ -25,7 +25,7 @@ PROBLEM = leobp.Problem(directions=sky([(0, 0), (1, 0), (2, 0), (3, 0)]), capaci
 )
 def test_each_constraint_is_caught_alone(assignment, extra, breach):
     verdict = check(PROBLEM, np.array(assignment), extra)
-    assert verdict == Verdict(**{name: int(name == breach) for name in vars(verdict)})
+    assert verdict == Breaches(**{name: int(name == breach) for name in vars(verdict)})
     assert verdict.feasible == (breach is None)
 
 

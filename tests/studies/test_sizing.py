@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import leobp
 from leobp.studies.sizing.goals import goals_of
-from leobp.studies.sizing.search import Outcome, Sizer
+from leobp.studies.sizing.search import Measurement, Sizer
 from tests.helpers import SCENARIOS, vessels
 
 SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"
@@ -108,7 +108,7 @@ def test_wrong_arguments_name_the_fix(changes, message):
 
 def searched(figure, last, more_is_better=False, goal=0.9):
     goals = goals_of({"availability": goal})
-    search = Sizer(lambda place, _: Outcome({"availability": figure(place)}, figure(place) >= goal), last, goals)
+    search = Sizer(lambda place, _: Measurement({"availability": figure(place)}, figure(place) >= goal), last, goals)
     search.run(more_is_better)
     return search
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import maximum_flow
 from leobp.common.arrays import Floats, Ints, rank_in_run
 from leobp.common.sets import Sets, starts_of
 from leobp.placement.bound.groups import Groups
-from leobp.placement.core.highs import Rows
+from leobp.placement.core.highs import Constraints
 from leobp.placement.problem import renumbered
 
 
@@ -31,13 +31,13 @@ class CliqueModel:
         """The clique of each flow."""
         return self.cliques.owner
 
-    def rows(self) -> Rows:
+    def rows(self) -> Constraints:
         size = self.groups.size
         member = self.cliques.members
         cliques = np.arange(self.count)
         flows = np.arange(len(member))
         flow_column = self.count + flows
-        rows = Rows()
+        rows = Constraints()
 
         # Each group is served. These rows come first, since their duals are the groups' weights.
         rows.add(len(size), size, size, (member, flow_column, 1))

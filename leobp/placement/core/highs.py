@@ -10,7 +10,7 @@ from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.interrupts import interruptibly
 
 
-class Rows:
+class Constraints:
     """Constraints, collected in blocks."""
 
     def __init__(self) -> None:

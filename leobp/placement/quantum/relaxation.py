@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
 from leobp.common.errors import InputError, LeobpError
-from leobp.placement.core.highs import Rows, run
+from leobp.placement.core.highs import Constraints, run
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, placed_after, renumbered
 from leobp.placement.quantum.hamiltonian import adjacency, seat_limit
@@ -90,7 +90,7 @@ def check_size(problem: Problem) -> None:
     _components(problem)
 
 
-def _constraints(part: _Component, capacity: int, shares: Floats | None) -> Rows:
+def _constraints(part: _Component, capacity: int, shares: Floats | None) -> Constraints:
     """The columns are z for each beam, and then each a that is allowed."""
     size, beams = part.allowed.shape
     user, beam = np.nonzero(part.allowed)
@@ -105,7 +105,7 @@ def _constraints(part: _Component, capacity: int, shares: Floats | None) -> Rows
     one_end = column[first[pair], common]
     other_end = column[second[pair], common]
 
-    rows = Rows()
+    rows = Constraints()
     rows.add(size, 1, 1, (user, a, 1))  # C1
     rows.add(len(a), -np.inf, 0, (each, a, 1), (each, beam, -1))  # C2
     rows.add(len(clash), -np.inf, 1, (clash, one_end, 1), (clash, other_end, 1))  # C3

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from leobp.common.arrays import Ints
 from leobp.common.errors import InputError, SettingError, suggestion
-from leobp.common.model import Count, Model, Positive
+from leobp.common.model import Count, Model, Positive, SchedulerName
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
 from leobp.placement.anneal.shortage import within_limit
@@ -44,7 +44,7 @@ class Solver(Model):
     name: str
     label: Annotated[str, Field(pattern=r"^[A-Za-z][\w.\- ]{0,39}$")] | None = None
 
-    scheduler: Literal["anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4"] | None = None
+    scheduler: SchedulerName | None = None
 
     on_grid: ClassVar[bool] = False  # its axes are fixed to the satellite, and do not follow the users
     takes_cones: ClassVar[bool] = True

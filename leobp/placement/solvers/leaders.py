@@ -13,7 +13,7 @@ from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.sets import starts_of
 from leobp.placement.core.bits import set_of
 from leobp.placement.core.graph import neighbouring_users
-from leobp.placement.core.highs import Rows
+from leobp.placement.core.highs import Constraints
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, renumbered
 
@@ -26,7 +26,7 @@ class LeaderModel:
     user: Ints  # of each column
     leader: Ints
     load: Ints  # of each user
-    rows: Rows
+    rows: Constraints
 
     @property
     def cost(self) -> Floats:
@@ -60,7 +60,7 @@ def _adjacency(problem: Problem, vertices: Ints) -> Any:
     return sparse.csr_array((np.ones(start[-1], bool), np.concatenate(near), start), shape=(len(near), len(near)))
 
 
-def _add_beam(rows: Rows, leader_column: int, clash: Bools, load: Ints, seats: int) -> int:
+def _add_beam(rows: Constraints, leader_column: int, clash: Bools, load: Ints, seats: int) -> int:
     """The limits of one leader's beam; returns the number of clashes.
 
     `clash` says which of its followers cannot be together. `load` is the leader's, and then theirs.
@@ -90,7 +90,7 @@ def leader_model(problem: Problem, vertices: Ints, most_entries: int) -> LeaderM
     rank = np.argsort(np.lexsort((-load, degree)))
     adjacent = _adjacency(problem, vertices)
 
-    rows = Rows()
+    rows = Constraints()
     candidates = []  # for each leader's beam, with the leader first
     columns = 0
     entries = 0

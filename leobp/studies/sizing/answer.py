@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from leobp.results.summary import formatted
 from leobp.studies.sizing.goals import Goal
-from leobp.studies.sizing.search import Outcome, Sizer
+from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.studies.sizing.values import Values
 
 _OF_ALL_USERS = {"coverage", "availability", "link_availability"}
@@ -21,7 +21,7 @@ class Answer:
     search: Sizer
 
     @property
-    def outcomes(self) -> dict[float, Outcome]:
+    def outcomes(self) -> dict[float, Measurement]:
         """By value, ascending."""
         return {self.values.at(place): outcome for place, outcome in sorted(self.search.outcomes.items())}
 

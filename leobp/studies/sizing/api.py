@@ -25,7 +25,7 @@ from leobp.studies.sizing.answer import Answer
 from leobp.studies.sizing.figure import curve
 from leobp.studies.sizing.goals import Goal, goals_of
 from leobp.studies.sizing.proofs import proof_of_shortfall
-from leobp.studies.sizing.search import Outcome, Sizer
+from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.studies.sizing.values import values_of, whole_if_possible
 
 ANSWER = "size.json"
@@ -66,7 +66,7 @@ class Sizing:
     warnings: list[str] = field(default_factory=list)
 
 
-def _outcome(run: Run, solver_name: str | None, goals: list[Goal]) -> Outcome:
+def _outcome(run: Run, solver_name: str | None, goals: list[Goal]) -> Measurement:
     if run.info["solver_errors"]:
         raise LeobpError(f"A solver failed in {run.folder}; its events.csv says why.")
 
@@ -81,7 +81,7 @@ def _outcome(run: Run, solver_name: str | None, goals: list[Goal]) -> Outcome:
 
     missed = [goal for goal in goals if not goal.is_met(figures[goal.column])]
     proofs = (proof_of_shortfall(folder, solver, goal, figures) for goal in missed)
-    return Outcome(figures, reached=not missed, proof=next(filter(None, proofs), None), warnings=folder.warnings)
+    return Measurement(figures, reached=not missed, proof=next(filter(None, proofs), None), warnings=folder.warnings)
 
 
 def _table(answer: Answer) -> pd.DataFrame:
@@ -173,14 +173,14 @@ def size(
         except InputError as error:
             raise InputError(str(error).replace(f"--set {key}:", f"--key {key}:")) from None
 
-    def run_at(place: int, may_skip: bool) -> Outcome:
+    def run_at(place: int, may_skip: bool) -> Measurement:
         value = values.at(place)
         try:
             variant = scenario_with(value)
         except InputError as error:  # such as planes that do not divide the satellites
             if not may_skip:
                 raise
-            return Outcome({}, fault=str(error))
+            return Measurement({}, fault=str(error))
 
         if progress:
             progress(float(value))
@@ -188,7 +188,7 @@ def size(
         try:
             run = simulate(variant, folder / f"{key}={value}", resume=not overwrite, overwrite=overwrite, **where)
         except NoServiceError as error:  # such as too few satellites for any pass
-            return Outcome({}, fault=str(error))
+            return Measurement({}, fault=str(error))
         return _outcome(run, solver, goals)
 
     values = values_of(scenario_with(between[1]), key, between[0], between[1], step)

@@ -11,7 +11,7 @@ _SETBACK = 0.005  # of the goal: less is taken for the noise of a heuristic
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Measurement:
     figures: dict[str, float]  # empty without a run
     reached: bool = False
     proof: str | None = None  # that no better plan would have reached the goal
@@ -23,12 +23,12 @@ class Outcome:
 
 
 # Runs the value at a place. The flag lets it skip one that makes no valid scenario.
-Runner = Callable[[int, bool], Outcome]
+Runner = Callable[[int, bool], Measurement]
 
 
 class Sizer:
     def __init__(self, run: Runner, last: int, goals: list[Goal]) -> None:
-        self.outcomes: dict[int, Outcome] = {}
+        self.outcomes: dict[int, Measurement] = {}
         self._run = run
         self._last = last
         self._goals = goals
