@@ -30,6 +30,7 @@ DEFAULT_TOLERANCES = {
     "demand_mbps": 1e-3,
     "delivered_mbps": 1e-3,
     "delivered_bound_mbps": 1e-3,
+    "capacity_bound_mbps": 1e-3,
     "starved_users": 0.0,
     **dict.fromkeys(_OF_TOTALS, 0.0),
 }

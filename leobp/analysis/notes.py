@@ -23,6 +23,11 @@ def bound_assumption(radio: Radio, run: str = "this run") -> str:
     return f"schedule of {run}'s beams that keeps those within radio.reuse_deg ({radio.reuse_deg:g}°) off one channel"
 
 
+def capacity_assumption(folder: Folder, run: str = "this run") -> str:
+    """What `capacity_bound_mbps` holds for."""
+    return f"beams and schedule with {run}'s choice of satellites" if folder.constellation else "beams and schedule"
+
+
 def _mean_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
     """Means leave out the time in which nobody sees a satellite."""
     window = folder.window

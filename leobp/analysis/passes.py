@@ -12,7 +12,7 @@ _UP_AT_THE_END = " is still up at the end"
 _NEEDED = """
     solver satellite slot users served_users beams lower_bound feasible broken_beams reassigned_users handovers solve_s
     max_elevation_deg demand_mbps delivered_mbps delivered_bound_mbps starved_users pfd_dbw_m2_mhz pfd_margin_db
-    linked_users rf_power_w
+    linked_users rf_power_w capacity_bound_mbps
 """
 
 

@@ -47,6 +47,7 @@ _OF_TRAFFIC = [
     Figure("with a beam", "served_demand_share", ".1%"),
     Figure("delivered Mbit/s", "delivered_mbps", ",.1f"),
     Figure("bound Mbit/s", "delivered_bound_mbps", ",.1f"),
+    Figure("any beams", "capacity_bound_mbps", ",.1f"),
     Figure("delivered", "delivered_share", ".1%"),
     Figure("starved", "starved_share", ".1%"),
     Figure("linked", "link_availability", ".1%"),

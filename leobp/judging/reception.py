@@ -5,16 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
-from leobp.judging.scene import linked_rows
+from leobp.judging.scene import linked_rows, reach_of
+from leobp.radio.capacity import capacity_bounds_mbps
 from leobp.radio.causes import CAUSES, TERMINAL
 from leobp.radio.evaluator import unmet_by_cause_mbps
 from leobp.radio.physics import Downlink, Physics
 from leobp.radio.problem import Scene, Schedule
 
 UNMET = [f"unmet_by_{cause}_mbps" for cause in CAUSES]
+
+
+def rounded_up(bound_mbps: Floats) -> Floats:
+    """To the kbit/s that the tables show. The last digits of the arithmetic must not add one."""
+    rounded_mbps: Floats = np.ceil(bound_mbps * 1e3 - 1e-4).clip(0) / 1e3
+    return rounded_mbps
 
 
 @dataclass(frozen=True)
@@ -24,6 +31,7 @@ class Reception:
     judged: JudgedSlot
     scene: Scene
     downlink: Downlink
+    capacity_bound_mbps: Floats  # of each satellite
 
     @cached_property
     def _asks(self) -> Bools:
@@ -52,6 +60,7 @@ class Reception:
             "pfd_margin_db": self.downlink.flux.margin_db.round(3),
             "linked_users": linked,
             "rf_power_w": self.downlink.rf_power_w.round(6),
+            "capacity_bound_mbps": self.capacity_bound_mbps,
         }
 
     @cached_property
@@ -70,6 +79,7 @@ class Reception:
             "pfd_margin_db": float(np.fmin.reduce(each["pfd_margin_db"], initial=np.nan)),
             "linked_users": int(each["linked_users"].sum()),
             "rf_power_w": float(each["rf_power_w"].max(initial=0)),
+            "capacity_bound_mbps": round(float(self.capacity_bound_mbps.sum()), 3),
         }
 
     @property
@@ -96,4 +106,6 @@ class Reception:
 
 
 def evaluate_links(physics: Physics, judged: JudgedSlot, scene: Scene, schedule: Schedule) -> Reception:
-    return Reception(judged, scene, physics.downlink(scene, schedule))
+    reach = reach_of(judged.world, physics, judged.verdict, scene)
+    bounds_mbps = capacity_bounds_mbps(scene.radio, reach, len(scene.satellites_km))
+    return Reception(judged, scene, physics.downlink(scene, schedule), rounded_up(bounds_mbps))

@@ -8,8 +8,10 @@ from leobp.common.arrays import NONE, Ints
 from leobp.geometry.lattice import colours
 from leobp.judging.beams import SlotBeams
 from leobp.judging.verdict import Verdict
+from leobp.radio.capacity import Reach
 from leobp.radio.physics import Physics
 from leobp.radio.problem import Scene, Schedule
+from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import colours_of
 from leobp.world.world import World
 
@@ -42,6 +44,32 @@ def scene_of(world: World, physics: Physics, verdict: Verdict, scheduler: str | 
         users=places,
         demand_mbps=world.asked_mbps(beams.time_s)[users],
         weather_db=physics.weather_db(users, places, beams.sines[rows]),
+    )
+
+
+def reach_of(world: World, physics: Physics, verdict: Verdict, scene: Scene) -> Reach:
+    """Of every user that has a satellite: those of the scene, and then those whom other beams might have served."""
+    beams = verdict.beams
+    linked = linked_rows(verdict)
+    is_linked = np.zeros(len(world.users.ids), bool)
+    is_linked[beams.rows.user[linked]] = True
+
+    others = np.flatnonzero(beams.rows.is_first & ~is_linked[beams.rows.user])
+    others_snr_db = np.empty(0)
+    if len(others):
+        users = beams.rows.user[others]
+        places = world.users.at(beams.time_s).take(users)
+        range_km = np.linalg.norm(places.xyz_km - beams.satellite_km[beams.host_of_row[others]], axis=1)
+        others_snr_db = axis_snr_db(scene.radio, range_km, physics.weather_db(users, places, beams.sines[others]))
+
+    rows = np.append(linked, others)
+    host = beams.host_of_row[rows]
+    demand_mbps = world.asked_mbps(beams.time_s)[beams.rows.user[rows]]
+    return Reach(
+        host=host,
+        axis_snr_db=np.append(scene.axis_snr_db, others_snr_db),
+        nadir_cosine=np.sum(beams.directions[rows] * scene.nadirs[host], axis=1),
+        usable_mbps=np.minimum(demand_mbps, scene.radio.terminal.max_mbps or np.inf),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from leobp.analysis.advice import unmet_shares
-from leobp.analysis.notes import bound_assumption, power_text
+from leobp.analysis.notes import bound_assumption, capacity_assumption, power_text
 from leobp.radio.settings import Radio
 from leobp.report.savings import Savings
 from leobp.report.tables import MISSING
@@ -41,6 +41,15 @@ def _delivered(radio: Radio, row: Row) -> _Card:
     return _Card("Delivered", figure, f"mean while some user sees a satellite. {bound}")
 
 
+def _capacity(folder: Folder, row: Row) -> list[_Card]:
+    """A folder of an earlier format has no such bound."""
+    if not row["capacity_bound_mbps"] > 0:
+        return []
+    share = _share(min(row["delivered_mbps"] / row["capacity_bound_mbps"], 1))
+    bound = f"{row['capacity_bound_mbps']:,.0f} Mbit/s"
+    return [_Card("Of the capacity bound", share, f"No {capacity_assumption(folder)} deliver more than {bound}")]
+
+
 def _limit(row: Row) -> _Card:
     shares = unmet_shares(row)
     if not shares:
@@ -54,6 +63,7 @@ def _traffic_cards(folder: Folder, row: Row) -> list[_Card]:
         return []
     return [
         _delivered(folder.world.radio, row),
+        *_capacity(folder, row),
         _Card("Demand met", _share(row["delivered_share"]), "of the demand of users with a satellite in view"),
         _limit(row),
         _Card("Starved", _share(row["starved_share"]), "of user-seconds in view ask and get nothing"),

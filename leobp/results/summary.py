@@ -22,6 +22,7 @@ _SUMMED_OVER_TIME = [
     "served_mbps",
     "delivered_mbps",
     "delivered_bound_mbps",
+    "capacity_bound_mbps",
     *UNMET,
 ]
 
@@ -99,6 +100,7 @@ def _of_radio(rows: pd.DataFrame, keys: list[Any], total: pd.DataFrame) -> dict[
         "pfd_dbw_m2_mhz": groups["pfd_dbw_m2_mhz"].max(),
         "pfd_margin_db": groups["pfd_margin_db"].min(),
         "rf_power_w": groups["rf_power_w"].max(),
+        "capacity_bound_mbps": total["capacity_bound_mbps"] / total["seconds"],
     }
 
 

@@ -24,8 +24,8 @@ _TRAFFIC_AND_FLUX = (
     ("Int64", "starved_users"),
     ("float64", "pfd_dbw_m2_mhz pfd_margin_db"),
 )
-_LINKS_AND_POWER = (("Int64", "linked_users"), ("float64", "rf_power_w"))
-RADIO_COLUMNS = [*_columns(*_TRAFFIC_AND_FLUX, *_LINKS_AND_POWER), *UNMET]
+_LINKS_POWER_AND_CAPACITY = (("Int64", "linked_users"), ("float64", "rf_power_w capacity_bound_mbps"))
+RADIO_COLUMNS = [*_columns(*_TRAFFIC_AND_FLUX, *_LINKS_POWER_AND_CAPACITY), *UNMET]
 
 # A new column goes at the end, so that programs which read columns by their places keep working.
 CSV_TABLES = {
@@ -50,7 +50,7 @@ CSV_TABLES = {
         ("str", "note failed_constraints"),
         ("float64", "demand_mbps"),
         *_TRAFFIC_AND_FLUX,
-        *_LINKS_AND_POWER,
+        *_LINKS_POWER_AND_CAPACITY,
     ),
     "totals": _columns(
         ("str", "solver"),
@@ -64,7 +64,7 @@ CSV_TABLES = {
         ("float64", "demand_mbps served_mbps"),
         *_TRAFFIC_AND_FLUX,
         ("float64", " ".join(UNMET)),
-        *_LINKS_AND_POWER,
+        *_LINKS_POWER_AND_CAPACITY,
         ("int64", "beams_per_satellite_max"),
     ),
     "events": _columns(("str", "time event satellite solver detail")),

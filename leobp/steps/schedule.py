@@ -10,6 +10,7 @@ from leobp.common.seeds import satellite_seed
 from leobp.jobs.job import Needs
 from leobp.jobs.workers import Workers
 from leobp.judging.judge import JudgedSlot
+from leobp.judging.reception import rounded_up
 from leobp.judging.scene import LitCarriers
 from leobp.radio.checker import schedule_faults
 from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedule, split_schedule
@@ -45,12 +46,6 @@ class SlotSchedule:
     bound_mbps: Floats  # of each satellite
 
 
-def _rounded_up(bound_mbps: Floats) -> Floats:
-    """To the kbit/s that the tables show. The last digits of the arithmetic must not add one."""
-    rounded_mbps: Floats = np.ceil(bound_mbps * 1e3 - 1e-4).clip(0) / 1e3
-    return rounded_mbps
-
-
 def schedule(
     workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, last: LitCarriers | None
 ) -> SlotSchedule:
@@ -68,5 +63,5 @@ def schedule(
 
     results = workers.results(jobs)
     whole = joined_schedule(scene, [result.schedule for result in results])
-    bound_mbps = _rounded_up(np.array([result.bound_mbps for result in results]))
+    bound_mbps = rounded_up(np.array([result.bound_mbps for result in results]))
     return SlotSchedule(whole, LitCarriers.of(beams, whole), bound_mbps)

@@ -20,9 +20,15 @@ from leobp.results.tables import RADIO_COLUMNS, columns_of
 from leobp.world.passes import find_passes
 
 _KEYS = ["solver", "slot"]
-_ADDED_IN_3 = {"linked_users", "rf_power_w", "unmet_by_terminal_mbps", "beams_per_satellite_max"}
+_ADDED_IN_3 = {"linked_users", "rf_power_w", "capacity_bound_mbps", "unmet_by_terminal_mbps", "beams_per_satellite_max"}
 _ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
-_SUMMARY_OF_3 = ["beams_per_satellite_max", "link_availability", "rf_power_w", "unmet_by_terminal"]
+_SUMMARY_OF_3 = [
+    "beams_per_satellite_max",
+    "link_availability",
+    "rf_power_w",
+    "capacity_bound_mbps",
+    "unmet_by_terminal",
+]
 
 Counts = Mapping[Any, int]  # by solver and slot
 
@@ -33,7 +39,10 @@ def _for_each_row(totals: pd.DataFrame, counts: Counts) -> Ints:
 
 
 class Format2(Folder):
-    """It lacks the links' count, the power and the busiest satellite's beams. Dropped users were not starved."""
+    """It lacks the links' count, the power and the busiest satellite's beams. Dropped users were not starved.
+
+    It has no bound for any beams either, and none is made up for it.
+    """
 
     record_type = EarlierRecord
     physics_type = FirstPhysics

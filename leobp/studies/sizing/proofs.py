@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leobp.analysis.notes import bound_assumption
+from leobp.analysis.notes import bound_assumption, capacity_assumption
 from leobp.results.folder import Folder
 from leobp.studies.sizing.goals import Goal
 
@@ -46,6 +46,9 @@ def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures
 
     if goal.column in ("delivered_mbps", "delivered_share") and folder.world.radio:
         whole_mbps = figures.get("demand_mbps", np.nan) if goal.column == "delivered_share" else 1
-        if figures["delivered_bound_mbps"] < (goal.value - 1e-9) * whole_mbps:
+        needed_mbps = (goal.value - 1e-9) * whole_mbps
+        if figures.get("capacity_bound_mbps", np.nan) < needed_mbps:
+            return f"for any {capacity_assumption(folder, 'that run')}"
+        if figures["delivered_bound_mbps"] < needed_mbps:
             return f"for any {bound_assumption(folder.world.radio, 'that run')}"
     return None
