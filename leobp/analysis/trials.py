@@ -15,8 +15,8 @@ from leobp.judging.reception import UNMET
 from leobp.judging.scene import scene_of
 from leobp.judging.verdict import check_plans
 from leobp.radio.evaluator import evaluate
-from leobp.radio.problem import Scene, joined_schedule
-from leobp.radio.schedulers.interface import schedule_satellite
+from leobp.radio.problem import Scene
+from leobp.radio.schedulers.interface import schedule_satellite, transmitted
 from leobp.radio.settings import Radio, colours_of
 from leobp.results.folder import Folder, RecordedPlan
 
@@ -51,6 +51,8 @@ def _single_changes(radio: Radio, causes: Collection[str]) -> Iterator[Change]:
     if set(causes) <= {"terminal"}:
         return
 
+    if radio.power_w and radio.is_short_of_power:
+        yield {"power_w": 2 * radio.power_w}
     yield {"carriers": 2 * radio.carriers}
     yield {"channels": 2 * radio.channels}
     yield {"eirp_density_dbw_mhz": radio.eirp_density_dbw_mhz + 3}
@@ -67,6 +69,8 @@ def _larger_changes(radio: Radio) -> Iterator[Change]:
     """For limits that give way only together, or only to a long step."""
     yield {"carriers": 2 * radio.carriers, "channels": 2 * radio.channels}
     yield {"eirp_density_dbw_mhz": radio.eirp_density_dbw_mhz + 10}
+    if radio.power_w:
+        yield {"power_w": 10 * radio.power_w}
 
 
 def _changed(scene: Scene, change: Change) -> Scene | None:
@@ -82,10 +86,8 @@ def _changed(scene: Scene, change: Change) -> Scene | None:
 
 
 def _traffic_mbps(scene: Scene, seeds: list[int]) -> float:
-    schedules = [
-        schedule_satellite(problem, seed).schedule for problem, seed in zip(scene.problems(), seeds, strict=True)
-    ]
-    return float(evaluate(scene, joined_schedule(scene, schedules)).delivered_mbps.sum())
+    results = [schedule_satellite(problem, seed) for problem, seed in zip(scene.problems(), seeds, strict=True)]
+    return float(evaluate(*transmitted(scene, results)).delivered_mbps.sum())
 
 
 def _even_quantiles(count: int) -> Floats:
@@ -138,7 +140,7 @@ def _samples(folder: Folder, solver: str) -> list[_Sample]:
         rows = _neighbourhood(folder, plans[slot], quantile)
         verdict = check_plans(folder.world, rows, *folder.world.window_s(slot))
         scene = scene_of(folder.world, physics, verdict, scheduler)
-        quick_radio = scene.radio.model_copy(update={"effort": min(scene.radio.effort, 1)})
+        quick_radio = scene.radio.model_copy(update={"effort": min(scene.radio.effort, 1), "save_power": False})
 
         ids = [folder.world.fleet.ids[satellite] for satellite in verdict.beams.satellites.tolist()]
         seeds = [satellite_seed(run_seed, slot, name, host) for host, name in enumerate(ids)]

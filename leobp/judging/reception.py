@@ -10,7 +10,7 @@ from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.scene import linked_rows, reach_of
 from leobp.radio.capacity import capacity_bounds_mbps
-from leobp.radio.causes import CAUSES, TERMINAL
+from leobp.radio.causes import CAUSES, POWER, TERMINAL
 from leobp.radio.evaluator import unmet_by_cause_mbps
 from leobp.radio.physics import Downlink, Physics
 from leobp.radio.problem import Scene, Schedule
@@ -69,6 +69,8 @@ class Reception:
         unmet_mbps = unmet_by_cause_mbps(self.scene, self.downlink.links).round(6)
         if self.scene.radio.terminal.max_mbps is None:
             unmet_mbps[TERMINAL] = np.nan
+        if self.scene.radio.power_w is None:
+            unmet_mbps[POWER] = np.nan
 
         each = self.satellite_figures
         return {

@@ -13,16 +13,17 @@ from leobp.radio.problem import Scene
 from leobp.radio.settings import colours_of
 from leobp.radio.transmissions import Transmissions, carriers_in_each_hop
 
-CAUSES = ("signal", "interference", "spectrum", "carriers", "terminal")
-SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, MET = range(6)
+CAUSES = ("signal", "interference", "spectrum", "carriers", "terminal", "power")
+SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, POWER, MET = range(7)
 
 
 class Symptoms(NamedTuple):
     """For each user."""
 
-    no_mode_closes: Bools  # even without interference
+    no_mode_closes: Bools  # even at full power and without interference
     halved: Bools  # interference takes over half of the rate
     weak: Bools  # without interference, the best mode carries under one bit per symbol
+    lacks_power: Bools  # its satellite could not light one more carrier, with all at full power
     beam_lacks: Ints  # the cause that keeps its beam from one more carrier
 
 
@@ -51,6 +52,17 @@ def _what_beams_lack(
     return lacks
 
 
+def _beams_that_lack_power(scene: Scene, lit: Transmissions) -> Bools:
+    radio = scene.radio
+    if not radio.is_short_of_power:
+        return np.zeros(len(scene.host), bool)
+
+    in_each_hop_w = carriers_in_each_hop(lit, radio.hops) * radio.carrier_power_w
+    has_spent_it = in_each_hop_w.max(axis=1) + radio.carrier_power_w > radio.power_w
+    lacks: Bools = has_spent_it[scene.host]
+    return lacks
+
+
 def symptoms_of(scene: Scene, lit: Transmissions, bits: Floats) -> Symptoms:
     """`bits` is what each user gets per symbol, summed over its carriers."""
     radio = scene.radio
@@ -65,14 +77,16 @@ def symptoms_of(scene: Scene, lit: Transmissions, bits: Floats) -> Symptoms:
     clean_bits = radio.ladder.bits_at(scene.snr_db - radio.margin_db)
     carriers = lit.cells.sizes[scene.beam]
     return Symptoms(
-        no_mode_closes=clean_bits == 0,
+        no_mode_closes=radio.ladder.bits_at(scene.full_snr_db - radio.margin_db) == 0,
         halved=bits < 0.5 * clean_bits * carriers,
         weak=clean_bits < 1,
+        lacks_power=_beams_that_lack_power(scene, lit)[scene.beam],
         beam_lacks=lacks[scene.beam],
     )
 
 
 def cause_of(symptoms: Symptoms) -> Ints:
     """The first rule that holds decides. A link that closes is not blamed while the carriers are exhausted."""
-    rules = [symptoms.no_mode_closes, symptoms.halved, symptoms.weak & (symptoms.beam_lacks != CARRIERS)]
-    return np.select(rules, [SIGNAL, INTERFERENCE, SIGNAL], symptoms.beam_lacks)
+    is_weak = symptoms.weak & (symptoms.beam_lacks != CARRIERS)
+    rules = [symptoms.no_mode_closes, symptoms.halved, symptoms.lacks_power, is_weak]
+    return np.select(rules, [SIGNAL, INTERFERENCE, POWER, SIGNAL], symptoms.beam_lacks)

@@ -6,10 +6,11 @@ import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.geometry.earth import chord_of
-from leobp.radio.problem import Schedule, ScheduleProblem
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem
 from leobp.radio.settings import colours_of
 
 _TOLERANCE_DEG = 1e-7
+_ROUNDING = 1 + 1e-9
 
 
 def _pairs_in_a_cell(problem: ScheduleProblem, schedule: Schedule) -> Iterator[tuple[Ints, Ints]]:
@@ -52,5 +53,16 @@ def schedule_faults(problem: ScheduleProblem, schedule: Schedule) -> list[str]:
         "carriers listed twice": twice,
         "pairs of beams that share a channel within reuse_deg": too_near,
         "carriers on a channel of another colour": miscoloured,
+    }
+    return [f"{name}: {count}" for name, count in counts.items() if count]
+
+
+def power_faults(scene: Scene, schedule: Schedule) -> list[str]:
+    """What is wrong with the powers of all satellites' beams."""
+    radio = scene.radio
+    is_possible = (scene.power_w > 0) & (scene.power_w <= radio.carrier_power_w * _ROUNDING)
+    counts = {
+        "beams without power, or with more than the EIRP density allows": int(np.sum(~is_possible)),
+        "hops over power_w": int(np.sum(scene.power_in_each_hop_w(schedule) > (radio.power_w or np.inf) * _ROUNDING)),
     }
     return [f"{name}: {count}" for name, count in counts.items() if count]

@@ -12,7 +12,7 @@ from leobp.radio.flux import Flux, flux_on_the_ground
 from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.settings import Radio
-from leobp.radio.transmissions import Transmissions, carriers_in_each_hop, transmissions_of
+from leobp.radio.transmissions import Transmissions, transmissions_of
 
 REVISION = 2
 
@@ -59,5 +59,4 @@ class Physics:
             return Downlink(evaluate(scene, schedule), Flux(no_flux, no_flux), np.zeros(satellites))
 
         lit = transmissions_of(scene, schedule)
-        most_carriers = carriers_in_each_hop(lit, self.radio.hops).max(axis=1)
-        return Downlink(self.links(scene, lit), self.flux(scene, lit), most_carriers * self.radio.carrier_power_w)
+        return Downlink(self.links(scene, lit), self.flux(scene, lit), scene.power_in_each_hop_w(schedule).max(axis=1))

@@ -64,6 +64,23 @@ class Scene:
     users: Sites
     demand_mbps: Floats
     weather_db: Floats
+    beam_power_w: Floats | None = None  # of one carrier of each beam; None for full power
+
+    @cached_property
+    def power_w(self) -> Floats:
+        """Of one carrier of each beam. A dark beam counts as at full power."""
+        return np.full(len(self.host), self.radio.carrier_power_w) if self.beam_power_w is None else self.beam_power_w
+
+    @cached_property
+    def power_share(self) -> Floats:
+        """Of the full power."""
+        return self.power_w / self.radio.carrier_power_w
+
+    def power_in_each_hop_w(self, schedule: Schedule) -> Floats:
+        """Of shape (satellites, hops)."""
+        shape = (len(self.satellites_km), self.radio.hops)
+        place = self.host[schedule.beam] * self.radio.hops + schedule.hop
+        return np.bincount(place, self.power_w[schedule.beam], shape[0] * shape[1]).astype(float).reshape(shape)
 
     @cached_property
     def usable_mbps(self) -> Floats:
@@ -101,12 +118,20 @@ class Scene:
         return axis_snr_db(self.radio, self.range_km, self.weather_db)
 
     @cached_property
-    def snr_db(self) -> Floats:
+    def full_snr_db(self) -> Floats:
+        """At full power."""
         nadirs = self.nadirs[self.host[self.beam]]
         return self.axis_snr_db + beam_gain_db(self.radio, self.directions, self.axes[self.beam], nadirs)
 
+    @cached_property
+    def snr_db(self) -> Floats:
+        if self.beam_power_w is None:
+            return self.full_snr_db
+        snr_db: Floats = self.full_snr_db + 10 * np.log10(self.power_share)[self.beam]
+        return snr_db
+
     def problems(self) -> Iterator[ScheduleProblem]:
-        """One for each satellite."""
+        """One for each satellite, at full power."""
         for host, nadir in enumerate(self.nadirs):
             beams = slice(self.first_beam[host], self.first_beam[host + 1])
             start = self.first_user[beams.start : beams.stop + 1]
@@ -119,7 +144,7 @@ class Scene:
                 start=start - start[0],
                 directions=self.directions[users],
                 axis_snr_db=self.axis_snr_db[users],
-                snr_db=self.snr_db[users],
+                snr_db=self.full_snr_db[users],
                 demand_mbps=self.usable_mbps[users],
             )
 

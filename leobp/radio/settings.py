@@ -46,6 +46,8 @@ class Radio(Model):
     antenna: Literal["bessel", "s1528", "phased-array"] = "bessel"
     beamwidth_deg: Annotated[Number, Field(ge=NARROWEST_DEG, le=120)] | None = None
     antenna_gain_dbi: Annotated[Number, Field(ge=-10, le=90)] | None = None
+    power_w: Annotated[Number, Field(ge=1e-6, le=1e12)] | None = None
+    save_power: bool = False
     terminal: Terminal = Terminal()
     modcods: Modes = "dvb-s2x"
     roll_off: Annotated[Number, Field(ge=0, le=1)] = 0.2
@@ -142,6 +144,11 @@ class Radio(Model):
     def carrier_power_w(self) -> float:
         """The RF power that goes into the antenna for one lit carrier."""
         return self.bandwidth_mhz * 10 ** ((self.eirp_density_dbw_mhz - self.gain_dbi) / 10)
+
+    @property
+    def is_short_of_power(self) -> bool:
+        """Whether `power_w` is too little for all carriers at full power."""
+        return self.power_w is not None and self.power_w < self.carriers * self.carrier_power_w
 
     @property
     def dish_wavelengths(self) -> float:

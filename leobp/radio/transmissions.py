@@ -19,7 +19,7 @@ class Transmissions(NamedTuple):
     first_beam: Ints  # of each satellite
     host: Ints  # the satellite of each beam
     axes: Floats  # (3, beams), in antenna coordinates
-    peak_gain: Floats  # of each beam, after the scan loss
+    peak_gain: Floats  # of each beam, after the scan loss and as far as it is turned down
     cell_count: int  # in a frame
     cells: Sets  # those in which each beam is lit
     beams: Sets  # those that are lit, for each satellite and then each cell
@@ -43,7 +43,7 @@ def transmissions_of(scene: Scene, schedule: Schedule) -> Transmissions:
         first_beam=scene.first_beam,
         host=scene.host,
         axes=np.ascontiguousarray(antenna_coordinates(radio, scene.axes, nadirs).T),
-        peak_gain=scan_gain(radio, scene.axes, nadirs),
+        peak_gain=scan_gain(radio, scene.axes, nadirs) * scene.power_share,
         cell_count=cell_count,
         cells=by_row(schedule.beam, cell, len(scene.host)),
         beams=beams,

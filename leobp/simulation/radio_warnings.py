@@ -21,11 +21,11 @@ def _preset_warnings(radio: Radio, preset: str, altitude_km: float) -> Iterator[
         )
 
     full_power_w = radio.carriers * radio.carrier_power_w
-    if radio.carriers == Radio().carriers and full_power_w > _HIGH_POWER_W:
+    if radio.carriers == Radio().carriers and radio.power_w is None and full_power_w > _HIGH_POWER_W:
         yield (
             f"The preset {preset} sets no number of carriers. The default {radio.carriers}, of "
             f"{radio.carrier_power_w:,.0f} W each, take {full_power_w / 1e3:.1f} kW of RF power when all are lit. "
-            "Set radio.carriers to what your satellite can power."
+            "Set radio.carriers or radio.power_w to what your satellite has."
         )
 
 

@@ -43,7 +43,7 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
         if sim.physics:
             scene = scene_of(sim.world, sim.physics, judged.verdict, lane.solver.scheduler)
             lit = schedule(sim.workers, judged, scene, sim.scenario, before.carriers)
-            reception = evaluate_links(sim.physics, judged, scene, lit.schedule)
+            reception = evaluate_links(sim.physics, judged, lit.scene, lit.schedule)
 
         outcomes.append(Outcome(lane.solver.title, before, own_plans, own_bounds, judged, lit, reception))
         lane.carried = outcomes[-1].carried

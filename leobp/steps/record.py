@@ -107,7 +107,12 @@ class Recorder:
             yield (
                 "schedule",
                 carriers.satellite,
-                {"beam": carriers.beam, "hop": carriers.hop, "channel": carriers.channel},
+                {
+                    "beam": carriers.beam,
+                    "hop": carriers.hop,
+                    "channel": carriers.channel,
+                    "power_w": outcome.lit.scene.power_w[outcome.lit.schedule.beam],
+                },
             )
 
             linked = outcome.reception.link_rows

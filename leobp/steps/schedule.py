@@ -12,11 +12,16 @@ from leobp.jobs.workers import Workers
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import rounded_up
 from leobp.judging.scene import LitCarriers
-from leobp.radio.checker import schedule_faults
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedule, split_schedule
-from leobp.radio.schedulers.interface import Scheduled, schedule_satellite
+from leobp.radio.checker import power_faults, schedule_faults
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem, split_schedule
+from leobp.radio.schedulers.interface import Scheduled, schedule_satellite, transmitted
 from leobp.scenario.schema import Scenario
 from leobp.steps import warm_ups
+
+
+def _require_none(faults: list[str]) -> None:
+    if faults:
+        raise LeobpError(f"The scheduler gave an invalid schedule, which is a fault of leobp: {'; '.join(faults)}.")
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,9 @@ class ScheduleJob:
 
     def run(self) -> Scheduled:
         result = schedule_satellite(self.problem, self.seed, self.start)
-        if faults := schedule_faults(self.problem, result.schedule):
-            raise LeobpError(f"The scheduler gave an invalid schedule, which is a fault of leobp: {'; '.join(faults)}.")
+        _require_none(schedule_faults(self.problem, result.schedule))
+        if result.low_power:
+            _require_none(schedule_faults(self.problem, result.low_power.schedule))
         return result
 
 
@@ -41,6 +47,7 @@ class ScheduleJob:
 class SlotSchedule:
     """Of all satellites."""
 
+    scene: Scene  # with the power of each beam
     schedule: Schedule  # it names beams by their places in the scene
     carriers: LitCarriers  # the same, by satellite and number
     bound_mbps: Floats  # of each satellite
@@ -62,6 +69,7 @@ def schedule(
         jobs.append(ScheduleJob(problem, seed, starts[host] if starts else None))
 
     results = workers.results(jobs)
-    whole = joined_schedule(scene, [result.schedule for result in results])
+    scene, whole = transmitted(scene, results)
+    _require_none(power_faults(scene, whole))
     bound_mbps = rounded_up(np.array([result.bound_mbps for result in results]))
-    return SlotSchedule(whole, LitCarriers.of(beams, whole), bound_mbps)
+    return SlotSchedule(scene, whole, LitCarriers.of(beams, whole), bound_mbps)

@@ -1,6 +1,7 @@
 """Putting the recorded schedule before its checker, and recomputing the links."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import Reception
 from leobp.judging.scene import LitCarriers
-from leobp.radio.checker import schedule_faults
+from leobp.radio.checker import power_faults, schedule_faults
 from leobp.radio.problem import Scene, Schedule, split_schedule
 from leobp.verification.differences import differing
 
@@ -32,6 +33,20 @@ def faults_of_schedule(scene: Scene, schedule: Schedule) -> Iterator[str]:
     for problem, own in zip(scene.problems(), split_schedule(scene, schedule), strict=True):
         for fault in schedule_faults(problem, own):
             yield f"the schedule has {fault}"
+
+
+def with_recorded_power(scene: Scene, schedule: Schedule, rows: Columns) -> tuple[Scene, list[str]]:
+    """With what is wrong with it. A folder that records no power had every carrier at full power."""
+    recorded_w = np.asarray(rows["power_w"], float)
+    if np.isnan(recorded_w).all():
+        return scene, power_faults(scene, schedule)
+
+    power_w = scene.power_w.copy()
+    power_w[schedule.beam] = recorded_w
+    if not np.array_equal(power_w[schedule.beam], recorded_w):
+        return scene, ["schedule.parquet gives the carriers of one beam different powers"]
+    scene = replace(scene, beam_power_w=power_w)
+    return scene, [f"the schedule has {fault}" for fault in power_faults(scene, schedule)]
 
 
 def faults_of_links(reception: Reception, rows: Columns) -> Iterator[str]:

@@ -15,7 +15,7 @@ from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.tables import RADIO_COLUMNS
 from leobp.verification.differences import differences, differing
 from leobp.verification.events import EventCheck
-from leobp.verification.links import faults_of_links, faults_of_schedule, recorded_schedule
+from leobp.verification.links import faults_of_links, faults_of_schedule, recorded_schedule, with_recorded_power
 from leobp.verification.timing import timing_of
 from leobp.world.visibility import Skies
 
@@ -113,6 +113,9 @@ class PlanCheck:
         scene = scene_of(self._world, self._physics, judged.verdict, scheduler)
         schedule = recorded_schedule(judged, tables["schedule"])
         if faults := list(faults_of_schedule(scene, schedule)):
+            return None, faults
+        scene, faults = with_recorded_power(scene, schedule, tables["schedule"])
+        if faults:
             return None, faults
 
         reception = evaluate_links(self._physics, judged, scene, schedule)

@@ -1,82 +1,42 @@
 """The one way in to every scheduler."""
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from leobp.common.arrays import Ints
 from leobp.radio.bound import traffic_bound_mbps
-from leobp.radio.problem import Schedule, ScheduleProblem
-from leobp.radio.schedulers.annealing import anneal
-from leobp.radio.schedulers.filling import adopt, filled, topped_up
-from leobp.radio.schedulers.frame import Rated, dark_frame, rated, schedule_of
-from leobp.radio.schedulers.model import LinkModel, model_of
-
-_STEPS_PER_USER = 50
-_LEAST_STEPS = 300
-_MOST_STEPS = 40_000
-
-# As shares of what a mean carrier adds to the goal.
-_HOT = 0.15
-_WARM = 0.002  # from the last schedule, which should change little
-_RENT = 1e-3
-
-_WORTH_CONTINUING = 0.97  # the last schedule must reach this share of a fresh filling's goal
-_NEAR_ENOUGH = 0.002  # to the bound, unless all demand can be met
+from leobp.radio.power import Powered, joined, saving_power
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem
+from leobp.radio.schedulers.search import best_schedule
+from leobp.radio.schedulers.sharing import at_least_power, within_budget
 
 
 class Scheduled(NamedTuple):
-    schedule: Schedule
+    usual: Powered
     bound_mbps: float
+    low_power: Powered | None  # under `save_power`: another schedule that should meet the demand too
 
-
-def _continued(problem: ScheduleProblem, model: LinkModel, beams: Ints, last: Schedule, seed: int) -> Rated:
-    frame = dark_frame(model, problem.radio)
-    kept = np.isin(last.beam, beams)
-    adopt(model, frame, np.searchsorted(beams, last.beam[kept]), last.hop[kept], last.channel[kept])
-    return topped_up(model, frame, seed, quietest=True)
-
-
-def _left_to_gain(problem: ScheduleProblem, traffic_mbps: float, bound_mbps: float) -> float:
-    """In units of the goal. Under `goal: fair` the bound says nothing of that, unless all demand is met."""
-    wanted_mbps = float(problem.demand_mbps.sum())
-    is_fair = problem.radio.goal == "fair"
-    if bound_mbps < wanted_mbps:
-        return math.inf if is_fair else bound_mbps * (1 - _NEAR_ENOUGH) - traffic_mbps
-
-    enough_mbps = bound_mbps * (1 - 1e-8)
-    if traffic_mbps >= min(enough_mbps, wanted_mbps * (1 - 1e-9)):
-        return 0.0
-    return math.inf if is_fair else enough_mbps - traffic_mbps
+    @property
+    def schedule(self) -> Schedule:
+        return self.usual.schedule
 
 
 def schedule_satellite(problem: ScheduleProblem, seed: int = 0, last: Schedule | None = None) -> Scheduled:
     """By the scheduler that the problem's radio names. `anneal` starts from `last`, if that is given."""
     radio = problem.radio
-    model, beams = model_of(problem)
-    if not len(beams):
-        return Scheduled(Schedule.dark(), traffic_bound_mbps(problem))
+    if radio.is_short_of_power:
+        usual, traffic_mbps = within_budget(problem, seed, last)
+        bound_mbps = traffic_bound_mbps(problem, traffic_mbps)
+    else:
+        schedule, bound_mbps = best_schedule(problem, seed, last)
+        usual = Powered(schedule, radio.carrier_power_w)
 
-    # The seed also sets where in the frame a satellite begins, so that lightly loaded ones seldom meet.
-    start = filled(model, radio, seed, quietest=radio.scheduler == "anneal")
-    bound_mbps = traffic_bound_mbps(problem, start.traffic_mbps)
-    if radio.scheduler != "anneal":
-        return Scheduled(schedule_of(start.frame, beams), bound_mbps)
+    low_power = at_least_power(problem, seed, last) if radio.save_power else None
+    return Scheduled(usual, bound_mbps, low_power)
 
-    heat = _HOT
-    if last is not None and len(last.beam):
-        continued = _continued(problem, model, beams, last, seed)
-        if continued.goal >= _WORTH_CONTINUING * start.goal:
-            start = continued
-            heat = _WARM
 
-    best = schedule_of(start.frame, beams)
-    missing = _left_to_gain(problem, start.traffic_mbps, bound_mbps)
-    if missing > 0:
-        steps = math.ceil(radio.effort * np.clip(_STEPS_PER_USER * len(model.signal), _LEAST_STEPS, _MOST_STEPS))
-        per_carrier = (problem.size if radio.goal == "fair" else start.traffic_mbps) / max(len(best.beam), 1)
-        anneal(model, start.frame, seed, steps, heat * per_carrier, _RENT * per_carrier, missing)
-        if rated(model, start.frame).goal >= start.goal:
-            best = schedule_of(start.frame, beams)
-    return Scheduled(best, bound_mbps)
+def transmitted(scene: Scene, of_each_satellite: Sequence[Scheduled]) -> tuple[Scene, Schedule]:
+    """The scene with each beam's power, and the schedule of all its satellites."""
+    usual = [own.usual for own in of_each_satellite]
+    if scene.radio.save_power:
+        return saving_power(scene, usual, [own.low_power for own in of_each_satellite])
+    return joined(scene, usual)

@@ -1,7 +1,8 @@
 // The ways to colour the map. Each has a legend, and gives the colour of a user, of a cell of users, or both.
 const GREY = "#b4bcc4";
-const CAUSES = ["signal", "interference", "spectrum", "carriers", "terminal"];
-const CAUSE_COLOURS = ["#d55e00", "#cc79a7", "#e69f00", "#0072b2", "#56b4e9", "#009e73"];  // the last is for none
+const CAUSES = ["signal", "interference", "spectrum", "carriers", "terminal", "power"];
+// The last is for none.
+const CAUSE_COLOURS = ["#d55e00", "#cc79a7", "#e69f00", "#0072b2", "#56b4e9", "#332288", "#009e73"];
 // Viridis, from poor to good.
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"];
 const LOWEST_SINR_DB = -3;

@@ -20,7 +20,15 @@ from leobp.results.tables import RADIO_COLUMNS, columns_of
 from leobp.world.passes import find_passes
 
 _KEYS = ["solver", "slot"]
-_ADDED_IN_3 = {"linked_users", "rf_power_w", "capacity_bound_mbps", "unmet_by_terminal_mbps", "beams_per_satellite_max"}
+_ADDED_IN_3 = {
+    "linked_users",
+    "rf_power_w",
+    "capacity_bound_mbps",
+    "unmet_by_terminal_mbps",
+    "unmet_by_power_mbps",
+    "power_w",
+    "beams_per_satellite_max",
+}
 _ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
 _SUMMARY_OF_3 = [
     "beams_per_satellite_max",
@@ -28,6 +36,7 @@ _SUMMARY_OF_3 = [
     "rf_power_w",
     "capacity_bound_mbps",
     "unmet_by_terminal",
+    "unmet_by_power",
 ]
 
 Counts = Mapping[Any, int]  # by solver and slot

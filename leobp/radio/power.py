@@ -1,0 +1,98 @@
+"""The RF power of each beam's carriers: a share of the satellite's budget, and no more than its users need."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.radio.causes import MET, TERMINAL
+from leobp.radio.evaluator import evaluate
+from leobp.radio.problem import Scene, Schedule, joined_schedule
+
+# Each is taken for as long as any beam can take it. The last is what a beam may keep above its need.
+_STEPS_DB = (6.0, 3.0, 1.5, 0.8, 0.4, 0.2)
+_MOST_TIMES = 12  # of one step
+_MOST_RETREATS = 12
+_NEARLY = 1 - 1e-9
+
+
+class Powered(NamedTuple):
+    """One satellite's schedule, and the power of each of its carriers."""
+
+    schedule: Schedule
+    carrier_w: float
+
+
+def _lit_beams(scene: Scene, schedule: Schedule) -> Bools:
+    return np.bincount(schedule.beam, minlength=len(scene.host)) > 0
+
+
+def _where_harmless(scene: Scene, schedule: Schedule, beams: Bools, step_db: float, kept_mbps: Floats) -> Bools:
+    """Those of the beams that can all be turned down by a step at once, while every user keeps its traffic.
+
+    A beam that stays up disturbs the others more than they were tried with, so they are tried again.
+    """
+    while beams.any():
+        lowered = replace(scene, beam_power_w=scene.power_w * np.where(beams, 10 ** (-step_db / 10), 1))
+        loses = evaluate(lowered, schedule).delivered_mbps < kept_mbps * _NEARLY
+        has_a_loser = np.bincount(scene.beam[loses], minlength=len(beams)) > 0
+        if not np.any(beams & has_a_loser):
+            break
+        beams = beams & ~has_a_loser
+    return beams
+
+
+def turned_down(scene: Scene, schedule: Schedule) -> Scene:
+    """No user gets less than before. A beam with a user who wants more keeps its power."""
+    links = evaluate(scene, schedule)
+    wants_more = ~np.isin(links.cause, (MET, TERMINAL))
+    is_content = _lit_beams(scene, schedule) & (np.bincount(scene.beam[wants_more], minlength=len(scene.host)) == 0)
+
+    for step_db in _STEPS_DB:
+        for _ in range(_MOST_TIMES):
+            beams = _where_harmless(scene, schedule, is_content, step_db, links.delivered_mbps)
+            if not beams.any():
+                break
+            scene = replace(scene, beam_power_w=scene.power_w * np.where(beams, 10 ** (-step_db / 10), 1))
+    return scene
+
+
+def joined(scene: Scene, of_each_satellite: Sequence[Powered]) -> tuple[Scene, Schedule]:
+    """The scene with the power of each beam, and the schedule of all its satellites."""
+    schedule = joined_schedule(scene, [own.schedule for own in of_each_satellite])
+    carrier_w = np.array([own.carrier_w for own in of_each_satellite])
+    full_w = scene.radio.carrier_power_w
+    if np.all(carrier_w == full_w):
+        return scene, schedule
+    return replace(scene, beam_power_w=np.where(_lit_beams(scene, schedule), carrier_w[scene.host], full_w)), schedule
+
+
+def _nearest(scene: Scene, satellites: Ints, among: Ints) -> Ints:
+    """For each of the satellites, the nearest among some; itself, if it is one of them."""
+    from scipy.spatial import KDTree  # slow to import
+
+    _, place = KDTree(scene.satellites_km[among]).query(scene.satellites_km[satellites])
+    return among[np.asarray(place)]
+
+
+def saving_power(scene: Scene, usual: Sequence[Powered], low_power: Sequence[Powered | None]) -> tuple[Scene, Schedule]:
+    """Take the schedules of low power wherever no user gets less for it, and then turn each beam down.
+
+    A scheduler is blind to other satellites. So where a user loses, the nearest satellite that saves gives that up.
+    """
+    kept_mbps = evaluate(*joined(scene, usual)).delivered_mbps
+    saving = {host: own for host, own in enumerate(low_power) if own is not None}
+    for _ in range(_MOST_RETREATS):
+        powered, schedule = joined(scene, [saving.get(host, own) for host, own in enumerate(usual)])
+        loses = evaluate(powered, schedule).delivered_mbps < kept_mbps * _NEARLY
+        if not loses.any():
+            return turned_down(powered, schedule), schedule
+
+        losing_hosts = np.unique(scene.host[scene.beam[loses]])
+        for host in set(_nearest(scene, losing_hosts, np.array(list(saving))).tolist()):
+            del saving[host]
+
+    powered, schedule = joined(scene, usual)
+    return turned_down(powered, schedule), schedule
