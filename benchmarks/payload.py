@@ -3,12 +3,14 @@
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 from common import gulf_run, header, parser, process, row
 from planet import TOWNS, command
 
 import leobp
+from leobp.steps import aim
 
 GRID = {"solvers": [{"name": "grid", "scheduler": "reuse-4"}], "beams.rule": "cone"}
 # These differ from the default in their beams alone.
@@ -17,14 +19,18 @@ GREEDY_BEAMS = {"solvers": ["greedy"]}
 FIRST_FIT = {"solvers": [{"name": "best-fit", "scheduler": "first-fit"}]}
 
 
-def delivered(scenario: dict[str, Any], changes: dict[str, Any]) -> tuple[float, float]:
-    result = leobp.simulate(leobp.load_scenario(scenario | {"radio": {}}, changes)).summary().iloc[0]
-    return result["delivered_mbps"] / 1e3, result["delivered_bound_mbps"] / 1e3
+def summary(scenario: dict[str, Any], changes: dict[str, Any]) -> Any:
+    return leobp.simulate(leobp.load_scenario(scenario | {"radio": {}}, changes)).summary().iloc[0]
+
+
+def delivered(scenario: dict[str, Any], changes: dict[str, Any]) -> float:
+    return summary(scenario, changes)["delivered_mbps"] / 1e3
 
 
 def snapshots(vessels: Path) -> None:
+    ours = ("anneal, anneal", "bound", "bound for any beams", "centred axes")
     others = ("greedy, anneal", "grid, anneal", "grid, reuse-4", "best-fit, first-fit", "at reuse_deg")
-    header("Gbit/s in one slot, by solver and scheduler", "problem", "anneal, anneal", "bound", *others)
+    header("Gbit/s in one slot, by solver and scheduler", "problem", *ours, *others, "RF W", "with save_power")
     towns = pd.read_csv(TOWNS).query("31 <= lat <= 40 and 130 <= lon <= 142").nlargest(800, "population")
     gulf, japan = (26.812309, -85.386382, 1110), (35, 135, 1200)
     for name, above, users in (
@@ -36,9 +42,16 @@ def snapshots(vessels: Path) -> None:
     ):
         fixed = dict(zip(("lat_deg", "lon_deg", "alt_km"), above, strict=True))
         scenario = {"satellites": {"fixed": fixed}, "users": users}
-        tried = [(delivered(scenario, FIRST_FIT | {"radio.reuse_deg": deg})[0], deg) for deg in (4.6, 5.75, 6.9, 9.2)]
-        baselines = (delivered(scenario, changes)[0] for changes in (GREEDY_BEAMS, GRID_BEAMS, GRID))
-        figures = (*delivered(scenario, {}), *baselines, *max(tried))
+
+        result = summary(scenario, {})
+        figures = [result[name] / 1e3 for name in ("delivered_mbps", "delivered_bound_mbps", "capacity_bound_mbps")]
+        with patch.object(aim, "may_gain", return_value=False):
+            figures.append(delivered(scenario, {}))
+        figures += [delivered(scenario, changes) for changes in (GREEDY_BEAMS, GRID_BEAMS, GRID)]
+        figures += max(
+            (delivered(scenario, FIRST_FIT | {"radio.reuse_deg": deg}), deg) for deg in (4.6, 5.75, 6.9, 9.2)
+        )
+        figures += [result["rf_power_w"], summary(scenario, {"radio.save_power": True})["rf_power_w"]]
         row(name, *(f"{figure:.2f}" for figure in figures))
 
 

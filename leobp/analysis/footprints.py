@@ -13,6 +13,7 @@ from leobp.geometry.earth import footprints
 from leobp.geometry.polygons import split_at_antimeridian
 from leobp.judging.beams import SlotBeams
 from leobp.results.folder import Folder
+from leobp.results.replay import recorded_axes
 
 _POINTS = 48  # of an outline
 
@@ -20,8 +21,10 @@ _POINTS = 48  # of an outline
 def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floats]:
     """A slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
     world = folder.world
-    beams = SlotBeams(world, folder.plan(slot, solver).rows, world.start_s(slot))
-    rings = footprints(beams.satellite_km[beams.host], beams.axes, world.beams.cone_angle_deg / 2, _POINTS)
+    plan = folder.plan(slot, solver)
+    beams = SlotBeams(world, plan.rows, world.start_s(slot))
+    axes = recorded_axes(folder, plan, beams)
+    rings = footprints(beams.satellite_km[beams.host], axes, world.beams.cone_angle_deg / 2, _POINTS)
 
     table = folder.frame("beams", [slot])
     return table[table["solver"] == solver], rings

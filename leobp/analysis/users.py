@@ -8,7 +8,7 @@ from leobp.geometry.earth import angle_deg
 from leobp.judging.beams import SlotBeams
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
-from leobp.results.replay import user_states
+from leobp.results.replay import recorded_axes, user_states
 from leobp.users.motion import Spells
 from leobp.world.world import World
 
@@ -64,13 +64,13 @@ class _RunningTotals:
         self.end_gaps(now.served & (self._served_until_s < start_s), start_s)
         self._served_until_s[now.served] = end_s
 
-    def add_angles(self, plan: RecordedPlan, now: UserStates) -> None:
+    def add_angles(self, folder: Folder, plan: RecordedPlan, now: UserStates) -> None:
         start_s, end_s = self._world.span_s(plan.slot)
         beams = SlotBeams(self._world, plan.rows, start_s)
         rows = now.served[plan.rows.user] & plan.rows.is_first
         users = plan.rows.user[rows]
 
-        off_axis_deg = angle_deg(beams.directions[rows], beams.axes[beams.of_row[rows]])
+        off_axis_deg = angle_deg(beams.directions[rows], recorded_axes(folder, plan, beams)[beams.of_row[rows]])
         self._off_axis_deg_s[users] += off_axis_deg * (end_s - start_s)
         self._off_axis_max_deg[users] = np.maximum(self._off_axis_max_deg[users], off_axis_deg)
 
@@ -105,7 +105,7 @@ def each_solvers_users(folder: Folder, angles: bool = True) -> dict[str, pd.Data
     for plan, users in user_states(folder):
         totals[plan.solver].add(users)
         if angles:
-            totals[plan.solver].add_angles(plan, users)
+            totals[plan.solver].add_angles(folder, plan, users)
 
     everyone = np.ones(len(world.users.ids), bool)
     for own in totals.values():

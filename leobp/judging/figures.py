@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
-from leobp.geometry.earth import geodetic, ground_hit
+from leobp.geometry.earth import geodetic
+from leobp.judging.axes import Aims
 from leobp.judging.judge import JudgedSlot
 
 Columns = dict[str, Any]  # by name: an array or a list, or one value for all rows
@@ -88,15 +89,15 @@ def total_figures(judged: JudgedSlot, of_satellites: Columns) -> Columns:
     }
 
 
-def beam_figures(judged: JudgedSlot) -> Columns:
+def beam_figures(judged: JudgedSlot, axes: Floats) -> Columns:
     """Of beams.parquet."""
     beams = judged.beams
-    lat_deg, lon_deg, _ = geodetic(ground_hit(beams.satellite_km[beams.host], beams.axes))
+    aims = Aims.of(beams, axes)
     return {
         "beam": beams.number,
         "users": beams.size,
-        "lat_deg": lat_deg.round(6),
-        "lon_deg": lon_deg.round(6),
+        "lat_deg": aims.lat_deg,
+        "lon_deg": aims.lon_deg,
         "radius_deg": beams.radius_deg.round(7),
         "broken": judged.verdict.broken,
     }

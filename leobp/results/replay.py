@@ -6,7 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from leobp.judging.beams import Assignments
+from leobp.common.arrays import Floats
+from leobp.judging.axes import Aims
+from leobp.judging.beams import Assignments, SlotBeams
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.world.visibility import see
@@ -37,3 +39,12 @@ def user_states(folder: Folder) -> Iterator[tuple[RecordedPlan, UserStates]]:
             in_view = see(world, every_satellite, world.start_s(slot), world.start_s(slot)).in_view
         for plan in plans.values():
             yield plan, UserStates.of(world, slot, plan.rows, plan.served, in_view)
+
+
+def recorded_axes(folder: Folder, plan: RecordedPlan, beams: SlotBeams) -> Floats:
+    """Only with a radio do they differ from those that the users give."""
+    if not folder.has_radio or not len(beams.host):
+        return beams.axes
+    rows = folder.frame("beams", [plan.slot])
+    rows = rows[rows["solver"] == plan.solver]
+    return Aims(rows["lat_deg"].to_numpy(), rows["lon_deg"].to_numpy()).axes(beams)

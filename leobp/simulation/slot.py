@@ -1,4 +1,4 @@
-"""The way of a slot: see, associate, place; and when it has passed, bound, judge, schedule, evaluate links, record."""
+"""The way of a slot: see, associate, place; and when it has passed, bound, judge, aim, schedule, evaluate, record."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ from leobp.judging.reception import evaluate_links
 from leobp.judging.scene import scene_of
 from leobp.simulation.planner import Process
 from leobp.simulation.state import Lane, Simulation
+from leobp.steps.aim import aim
 from leobp.steps.bound import bound
 from leobp.steps.decision import Decision, Request
 from leobp.steps.in_force import InForce, in_force
@@ -42,6 +43,7 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
         lit = reception = None
         if sim.physics:
             scene = scene_of(sim.world, sim.physics, judged.verdict, lane.solver.scheduler)
+            scene = aim(sim.workers, judged, scene, sim.scenario.seed)
             lit = schedule(sim.workers, judged, scene, sim.scenario, before.carriers)
             reception = evaluate_links(sim.physics, judged, lit.scene, lit.schedule)
 

@@ -100,7 +100,8 @@ class Recorder:
             "served": judged.verdict.served,
         }
         yield "assignments", rows.satellite, assigned
-        yield "beams", judged.beams.satellite, beam_figures(judged)
+        axes = outcome.lit.scene.axes if outcome.lit else judged.beams.axes
+        yield "beams", judged.beams.satellite, beam_figures(judged, axes)
 
         if outcome.lit and outcome.reception:
             carriers = outcome.lit.carriers

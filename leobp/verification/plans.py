@@ -1,11 +1,13 @@
 """Checking one solver's slot: its assignments, and its rows of every table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools
+from leobp.common.arrays import Bools, Floats
+from leobp.judging.axes import Aims, valid_axes
 from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
 from leobp.judging.judge import JudgedSlot, judge
 from leobp.judging.reception import Reception, evaluate_links
@@ -96,12 +98,21 @@ class PlanCheck:
             beams = found["beams"][row]
             yield Fault(f"lower_bound is {bound}, above the {beams} beams of a valid plan", names[row])
 
+    def _axes(self, judged: JudgedSlot, recorded: Columns) -> Floats:
+        """The recorded ones where they may have been aimed, and are valid. Any other then shows as a fault."""
+        beams = judged.beams
+        if self._physics is None or beams.rows.on_grid or len(recorded["beam"]) != len(beams.host):
+            return beams.axes
+
+        aims = Aims(np.asarray(recorded["lat_deg"], float), np.asarray(recorded["lon_deg"], float))
+        return valid_axes(self._world, judged.slot, beams, aims)
+
     def _beam_faults(self, judged: JudgedSlot, recorded: Columns) -> Iterator[str]:
         satellites = [self._world.fleet.ids[satellite] for satellite in judged.beams.satellite.tolist()]
         if recorded["satellite"].tolist() != satellites:
             yield "beams.parquet lists other beams than the assignments use"
             return
-        for name, values in beam_figures(judged).items():
+        for name, values in beam_figures(judged, self._axes(judged, recorded)).items():
             if differing(name, recorded[name], values).any():
                 yield f"{name} in beams.parquet does not match the beam's users"
 
@@ -111,6 +122,7 @@ class PlanCheck:
             return None, []
         scheduler = self._folder.settings(plan.solver).get("scheduler")
         scene = scene_of(self._world, self._physics, judged.verdict, scheduler)
+        scene = replace(scene, axes=self._axes(judged, tables["beams"]))
         schedule = recorded_schedule(judged, tables["schedule"])
         if faults := list(faults_of_schedule(scene, schedule)):
             return None, faults

@@ -1,0 +1,126 @@
+"""Choosing the beams' axes for traffic.
+
+Beams whose axes are within `reuse_deg` must share the spectrum. Where that leaves demand unmet, neighbours are pushed
+apart until they need not, at the price of some gain for their users. A quick schedule tells whether it paid.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Floats
+from leobp.geometry.earth import chord_of, unit
+from leobp.radio.antennas import beam_gain_db
+from leobp.radio.problem import ScheduleProblem
+from leobp.radio.propagation import carrier_mbps
+from leobp.radio.schedulers.filling import filled
+from leobp.radio.schedulers.model import model_of
+
+MOST_BEAMS = 1_000
+_ROUNDS = 24
+_PATIENCE = 6  # rounds without a gain, before the first one
+_WORTHWHILE = 1e-3  # of the goal
+_INTERFERENCE_DB = 2.0  # what a link is expected to lose
+
+_FIRST_STEP = 0.3  # of the angle within which users must stay
+_REACH = 0.1  # of `reuse_deg`: neighbours push hardest when they are nearly far enough apart
+_MEMORY = 0.7  # the share of its pressure that a beam keeps from round to round
+_HOMEWARDS = 0.003  # the pull towards its users
+_FULL_PUSH = 0.1  # a force of this size moves a beam by a whole step
+
+
+class _Trial(NamedTuple):
+    problem: ScheduleProblem
+    goal: float
+    carriers: Floats  # of each beam
+
+
+def _tried(problem: ScheduleProblem, axes: Floats, seed: int) -> _Trial:
+    gain_db = beam_gain_db(problem.radio, problem.directions, axes[problem.beam_of_user], problem.nadir)
+    problem = replace(problem, axes=axes, snr_db=problem.axis_snr_db + gain_db)
+    carriers = np.zeros(len(axes))
+    model, beams = model_of(problem)
+    if not len(beams):
+        return _Trial(problem, 0.0, carriers)
+
+    filling = filled(model, problem.radio, seed, quietest=True)
+    carriers[beams] = filling.frame.lit
+    return _Trial(problem, filling.goal, carriers)
+
+
+def _need(problem: ScheduleProblem) -> Floats:
+    """The carriers that would meet each beam's demand, as shares of all cells of the frame."""
+    radio = problem.radio
+    rate_mbps = carrier_mbps(radio, problem.snr_db - _INTERFERENCE_DB) * radio.channels
+    shares = np.divide(problem.demand_mbps, rate_mbps, out=np.zeros(problem.size), where=rate_mbps > 0)
+    return np.minimum(np.bincount(problem.beam_of_user, shares, len(problem.axes)), 1.0)
+
+
+def _distances(axes: Floats) -> Floats:
+    distances: Floats = np.sqrt(np.maximum(2 - 2 * axes @ axes.T, 1e-24))
+    return distances
+
+
+def _lacks_spectrum(problem: ScheduleProblem) -> bool:
+    """Whether some beam and its neighbours need more cells than there are."""
+    are_neighbours = _distances(problem.axes) < chord_of(problem.radio.reuse_deg or 0)
+    return bool(np.any(are_neighbours @ _need(problem) > 1))
+
+
+def _shortage(trial: _Trial) -> Floats:
+    """The share of its need that each beam lacks, beyond one carrier."""
+    radio = trial.problem.radio
+    needed = _need(trial.problem) * radio.hops * radio.channels
+    return np.maximum(needed - trial.carriers - 1, 0) / np.maximum(needed, 1)
+
+
+def _push(problem: ScheduleProblem, pressure: Floats) -> Floats:
+    """On each axis, away from its neighbours: by how short the two are, and by how much the neighbour takes."""
+    reuse = chord_of(problem.radio.reuse_deg or 0)
+    distance = _distances(problem.axes)
+    nearly_apart = np.exp(-np.abs(reuse - distance) / (_REACH * reuse)) * (distance < 1.03 * reuse)
+    strength = nearly_apart * (pressure[:, None] + pressure) * _need(problem) / np.maximum(distance, 1e-6)
+    np.fill_diagonal(strength, 0)
+    push: Floats = strength.sum(axis=1)[:, None] * problem.axes - strength @ problem.axes
+    return push
+
+
+def _moved(problem: ScheduleProblem, step: Floats, limit: float) -> Floats:
+    """Each axis takes its step or, if that would leave a user beyond the limit, a shorter one or none."""
+    axes = problem.axes.copy()
+    for share in (1 / 8, 1 / 4, 1 / 2, 1):
+        tried = unit(problem.axes + share * step)
+        is_beyond = np.linalg.norm(problem.directions - tried[problem.beam_of_user], axis=1) > limit
+        holds_its_users = np.bincount(problem.beam_of_user[is_beyond], minlength=len(axes)) == 0
+        axes[holds_its_users] = tried[holds_its_users]
+    return axes
+
+
+def may_gain(problem: ScheduleProblem) -> bool:
+    """Without demands, or short of power, a satellite has better uses for its gain."""
+    radio = problem.radio
+    if radio.scheduler != "anneal" or radio.is_short_of_power or not 1 < len(problem.axes) <= MOST_BEAMS:
+        return False
+    return bool(np.isfinite(problem.demand_mbps).all()) and _lacks_spectrum(problem)
+
+
+def best_axes(problem: ScheduleProblem, limit_deg: float, seed: int) -> Floats:
+    """An axis moves only so far that its users stay within the limit."""
+    limit = chord_of(limit_deg)
+    first = best = latest = _tried(problem, problem.axes, seed)
+    pressure = np.zeros(len(problem.axes))
+
+    for done in range(_ROUNDS):
+        pressure = _MEMORY * pressure + _shortage(latest)
+        if not pressure.any() or (done == _PATIENCE and best is first):
+            break
+
+        force = _push(latest.problem, pressure) - _HOMEWARDS * (latest.problem.axes - problem.axes) / limit
+        direction = force / np.maximum(np.linalg.norm(force, axis=1, keepdims=True), _FULL_PUSH)
+        length = _FIRST_STEP * limit * (1 - done / (_ROUNDS + 2))
+        latest = _tried(problem, _moved(latest.problem, length * direction, limit), seed)
+        if latest.goal > best.goal:
+            best = latest
+
+    return best.problem.axes if best.goal > first.goal * (1 + _WORTHWHILE) else problem.axes

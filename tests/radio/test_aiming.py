@@ -1,0 +1,64 @@
+"""Axes that are moved apart where beams lack spectrum."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import leobp
+from leobp.geometry.earth import angle_deg, directions, sites
+from leobp.steps import aim
+from tests.helpers import assert_same_tables
+from tests.radio.test_runs import payload
+
+
+def two_clusters(**more):
+    """Synthetic users. Their beams lie 3.6° apart, and each could fill the only channel."""
+    users = pd.DataFrame({"lat": 10.0, "lon": [-0.32, -0.31, 0.31, 0.32]})
+    return {
+        "satellites": {"fixed": {"lat_deg": 10, "lon_deg": 0, "alt_km": 1_100}},
+        "users": {"frame": users, "demand_mbps": 330},
+        "radio": {"channels": 1, "carriers": 2},
+    } | more
+
+
+def test_two_beams_move_apart_so_that_both_can_use_the_only_channel(monkeypatch):
+    run = leobp.simulate(two_clusters())
+    above_km = sites(10, 0, 1_100).xyz_km
+    axes = directions(above_km, sites(run.beams["lat_deg"], run.beams["lon_deg"]).xyz_km)
+    assert angle_deg(axes[0], axes[1]) >= 4.6
+    assert 0.3 < run.user_service()["off_axis_max_deg"].max() <= 2.3
+    assert run.verify() == []
+
+    monkeypatch.setattr(aim, "may_gain", lambda _: False)
+    centred = leobp.simulate(two_clusters())
+    assert run.totals["delivered_mbps"].iloc[0] > 1.05 * centred.totals["delivered_bound_mbps"].iloc[0]
+
+
+def test_verify_refuses_an_axis_that_leaves_a_user_outside_its_beam(tmp_path):
+    leobp.simulate(two_clusters(), tmp_path)
+    beams = pd.read_parquet(tmp_path / "beams.parquet")
+    beams.assign(lon_deg=beams["lon_deg"] * 2.5).to_parquet(tmp_path / "beams.parquet")
+    assert any("lon_deg in beams.parquet" in fault for fault in leobp.open_run(tmp_path).verify())
+
+
+@pytest.mark.parametrize("planning", [{}, {"hold": True, "stable": True}])
+def test_under_a_moving_satellite_users_stay_within_their_beams(planning):
+    scenario = payload({"solvers": ["anneal"], "planning": planning, "radio.channels": 2, "time.duration_s": 40})
+    run = leobp.simulate(scenario, workers=2)
+    assert run.verify() == []
+    assert_same_tables(run, leobp.simulate(scenario, workers=1))
+
+    world = run._folder.world
+    rows = run.assignments.merge(run.beams[["slot", "beam", "lat_deg", "lon_deg", "radius_deg"]]).query("slot == 0")
+    users = world.users.at(0.0).take(pd.Index(world.users.ids).get_indexer(rows["user"]))
+    aims_km = sites(rows["lat_deg"], rows["lon_deg"]).xyz_km
+
+    def off_axis_deg(time_s):
+        above_km = world.fleet.positions(np.array([0]), np.array([time_s]))[0, 0]
+        return angle_deg(directions(above_km, users.xyz_km), directions(above_km, aims_km))
+
+    in_moved_beams = rows["beam"].isin(rows["beam"][off_axis_deg(0.0) > rows["radius_deg"] + 0.01]).to_numpy()
+    assert in_moved_beams.any()
+    assert off_axis_deg(0.0).max() <= 2.3001
+    if planning:
+        assert off_axis_deg(20.0)[in_moved_beams].max() <= 2.3001
