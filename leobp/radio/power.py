@@ -74,7 +74,8 @@ def _nearest(scene: Scene, satellites: Ints, among: Ints) -> Ints:
     from scipy.spatial import KDTree  # slow to import
 
     _, place = KDTree(scene.satellites_km[among]).query(scene.satellites_km[satellites])
-    return among[np.asarray(place)]
+    nearest: Ints = among[place]
+    return nearest
 
 
 def saving_power(scene: Scene, usual: Sequence[Powered], low_power: Sequence[Powered | None]) -> tuple[Scene, Schedule]:
