@@ -19,6 +19,9 @@ _SIDE_LOBES_DB = -17.0  # those of a flat array all lie below this
 _SCAN_STEPS = 2_000
 _TILT_STEPS = 400
 
+_SNR_STEPS_DB = np.linspace(-40, 80, 1_201)
+_EXCHANGE_RATES = np.geomspace(1 / 64, 64, 25)  # of power for carriers, as multiples of the satellite's own ratio
+
 
 class Reach(NamedTuple):
     """How well each user's satellite could reach it."""
@@ -54,19 +57,48 @@ def best_gain_db(radio: Radio, nadir_cosine: Floats) -> Floats:
     return _array_gains_db(radio.width_deg)[(sine * _SCAN_STEPS).astype(np.int64)]
 
 
-def capacity_bounds_mbps(radio: Radio, reach: Reach, satellites: int) -> Floats:
-    """One for each satellite."""
-    rate_mbps = carrier_mbps(radio, reach.axis_snr_db + best_gain_db(radio, reach.nadir_cosine) + _ROUNDING_DB)
-    best_first = np.lexsort((-rate_mbps, reach.host))
-    best_first = best_first[rate_mbps[best_first] > 0]
-    host = reach.host[best_first]
-    rate_mbps = rate_mbps[best_first]
+def _best_first(host: Ints, yield_mbps: Floats, most_mbps: Floats, supply: float, satellites: int) -> Floats:
+    """The traffic of each satellite, if it gives its supply to the users who make most of a unit of it."""
+    order = np.lexsort((-yield_mbps, host))
+    order = order[yield_mbps[order] > 0]
+    host = host[order]
+    wanted = most_mbps[order] / yield_mbps[order]
 
-    # In carriers that are lit all the time. A user's beam has at most one on each channel.
-    wanted = np.minimum(reach.usable_mbps[best_first] / rate_mbps, radio.channels)
     wanted_before = np.cumsum(wanted) - wanted
     first_of_host = np.arange(len(host)) - rank_in_run(host)
-    left = radio.carriers - (wanted_before - wanted_before[first_of_host])
+    left = supply - (wanted_before - wanted_before[first_of_host])
+    return np.bincount(host, np.clip(left, 0, wanted) * yield_mbps[order], satellites).astype(float)
 
-    given = np.clip(left, 0, wanted)
-    return np.bincount(host, given * rate_mbps, satellites).astype(float)
+
+@lru_cache(maxsize=2 * len(_EXCHANGE_RATES))
+def _best_yields_mbps(radio: Radio, power_price: float) -> Floats:
+    """For each step of the SNR at full power: the most rate for its cost, at any power. Each step is rounded up.
+
+    A carrier costs 1, plus the price times its share of the full power.
+    """
+    # A link whose SNR lies between two steps has at most the rate of the upper, for at least the power of the lower.
+    rate_mbps = carrier_mbps(radio, _SNR_STEPS_DB + _ROUNDING_DB)
+    least_snr = np.append(0, 10 ** (_SNR_STEPS_DB[:-1] / 10))
+    power_share = least_snr / 10 ** (_SNR_STEPS_DB[:, None] / 10)
+
+    yields_mbps = np.tril(rate_mbps / (1 + power_price * power_share)).max(axis=1)
+    return np.append(yields_mbps, np.inf)  # nothing is known beyond the last step
+
+
+def capacity_bounds_mbps(radio: Radio, reach: Reach, satellites: int) -> Floats:
+    """One for each satellite."""
+    snr_db = reach.axis_snr_db + best_gain_db(radio, reach.nadir_cosine) + _ROUNDING_DB
+    rate_mbps = carrier_mbps(radio, snr_db)
+    most_mbps = np.minimum(reach.usable_mbps, radio.channels * rate_mbps)  # a beam has one carrier on each channel
+    bounds_mbps = _best_first(reach.host, rate_mbps, most_mbps, radio.carriers, satellites)
+    if radio.power_w is None or not radio.is_short_of_power:
+        return bounds_mbps
+
+    # Carriers and power, added up at any price, are one supply. So each price gives a bound.
+    full_powers = radio.power_w / radio.carrier_power_w
+    step = np.searchsorted(_SNR_STEPS_DB, snr_db)
+    for power_price in (_EXCHANGE_RATES * radio.carriers / full_powers).tolist():
+        yield_mbps = np.minimum(_best_yields_mbps(radio, power_price)[step], rate_mbps)
+        supply = radio.carriers + power_price * full_powers
+        bounds_mbps = np.minimum(bounds_mbps, _best_first(reach.host, yield_mbps, most_mbps, supply, satellites))
+    return bounds_mbps

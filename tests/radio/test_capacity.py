@@ -70,6 +70,22 @@ def test_the_bound_is_the_optimum_of_its_linear_program(seed, carriers, channels
     assert capacity_bounds_mbps(radio, reach, 4) == pytest.approx(on_each @ (optimum.x * rate_mbps), abs=1e-4)
 
 
+@given(st.integers(0, 999), st.sampled_from([0.01, 1, 6]))
+def test_under_a_budget_the_bound_is_just_above_the_best_choice_of_modes(seed, power_w):
+    random = np.random.default_rng(seed)
+    radio = Radio(carriers=6, power_w=power_w).for_beams(4.6)
+    reach = Reach(np.zeros(8, np.int64), random.uniform(5, 25, 8), np.ones(8), random.choice([50, 400.0], 8))
+
+    # A variable for the carriers that each user has in each mode.
+    power_share = 10 ** ((radio.ladder.least_db + radio.margin_db - reach.axis_snr_db[:, None]) / 10)
+    user, mode = np.nonzero(power_share <= 1)
+    rate_mbps = carrier_mbps(radio, radio.ladder.least_db[mode] + radio.margin_db + 1e-9)
+    used = [np.ones(len(user)), power_share[user, mode] * radio.carrier_power_w]
+    each_users_mbps = (user == np.arange(8)[:, None]) * rate_mbps
+    optimum = -linprog(-rate_mbps, [*used, *each_users_mbps], [6, power_w, *reach.usable_mbps]).fun
+    assert optimum * (1 - 1e-9) <= capacity_bounds_mbps(radio, reach, 1)[0] < 1.08 * optimum
+
+
 @pytest.mark.parametrize("beamwidth_deg", [0.05, 4.6, 40, 120])
 def test_no_axis_of_a_flat_array_has_more_than_the_best_gain(beamwidth_deg):
     radio = Radio(antenna="phased-array").for_beams(beamwidth_deg)

@@ -15,6 +15,7 @@ FULL_W = leobp.link_budget(altitude_km=1_100).rf_power_w
 def figures(scenario):
     run = leobp.simulate(scenario)
     assert run.verify() == []
+    assert np.all(run.slots["delivered_mbps"] <= run.slots["capacity_bound_mbps"])
     return run, run.summary().iloc[0]
 
 
@@ -99,6 +100,7 @@ def test_sizing_finds_the_least_power_for_a_goal():
         figures(spread_out(carriers=16, power_w=each))[1]["delivered_share"] for each in (found.below, found.value)
     ]
     assert shares[0] < 0.9 <= shares[1]
+    assert 1 in found.proven_too_small
 
 
 def test_the_advice_is_more_power(cli, tmp_path):
