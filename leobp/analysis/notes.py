@@ -99,8 +99,8 @@ def _radio_notes(folder: Folder, radio: Radio, summary: pd.DataFrame) -> Iterato
         yield "Delivered is a share of the demand of users who see a satellite."
     yield f"The bound on traffic holds for any {bound_assumption(radio)}. Other beams or schedules may deliver more."
     yield (
-        f"RF power: up to {power_text(summary['rf_power_w'].max())} on one satellite, at most "
-        f"{power_text(radio.carrier_power_w)} for each lit carrier and {radio.gain_dbi:.1f} dBi."
+        f"RF power: up to {power_text(summary['rf_power_w'].max())} on one satellite, at "
+        f"{power_text(radio.carrier_power_w)} for each lit carrier at full power, and {radio.gain_dbi:.1f} dBi."
     )
     if summary["pfd_dbw_m2_mhz"].notna().any():
         yield _flux_note(radio, summary)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from leobp.common.errors import InputError
 from leobp.common.times import iso
-from leobp.results.tables import CSV_TABLES
+from leobp.results.tables import CSV_TABLES, JOURNAL
 from leobp.world.world import World
 
 # A spreadsheet would run text that begins like this, so such text gets an apostrophe in front.
@@ -105,4 +105,5 @@ def read_parts(table: str, source: Path | IO[str], required: Sequence[str]) -> I
             for part in parts:
                 yield _completed(part, table, required)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"{source} is missing or damaged ({error}); copy the run folder again.") from None
+        name = source if isinstance(source, Path) else f"The run's {JOURNAL}"
+        raise InputError(f"{name} is missing or damaged ({error}); copy the run folder again.") from None

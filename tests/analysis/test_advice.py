@@ -62,6 +62,7 @@ def traffic_mbps(run):
     return run.summary()["delivered_mbps"].iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_the_first_advice_raises_the_traffic_of_a_random_payload(seed):
     scenario = leobp.load_scenario(random_scenario(seed))

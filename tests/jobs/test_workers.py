@@ -51,6 +51,7 @@ def test_a_lost_process_costs_nothing(serial):
     assert killed
 
 
+@pytest.mark.slow
 def test_a_lost_dask_worker_costs_nothing(serial, cluster):
     address, (_, first, _) = cluster
     run = leobp.simulate(planet(), scheduler=address, progress=lambda done, _: done == 1 and first.kill())

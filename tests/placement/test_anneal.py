@@ -41,6 +41,7 @@ def test_anneal_and_exact_find_the_optimum_of_tiny_problems(problem):
     assert lower_bound(problem) <= best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_never_passes_what_highs_proves_alone(seed):
     from leobp.placement.bound.proof import exact_cliques
@@ -92,6 +93,7 @@ def test_with_too_few_beams_annealing_serves_more_than_cutting_a_plan():
 
 
 @pytest.mark.parametrize("rule", ["pairwise", "cone"])
+@pytest.mark.slow
 def test_moves_per_beam_trades_beams_against_moves(rule):
     before = leobp.Problem(directions=scatter(500, 7), rule=rule)
     last, after = (

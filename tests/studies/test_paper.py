@@ -1,11 +1,13 @@
 import json
 
 import pandas as pd
+import pytest
 
 from leobp.studies import paper
 from tests.helpers import vessels
 
 
+@pytest.mark.slow
 def test_the_study_writes_consistent_tables_and_plots(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(paper, "SIZES", (25, 200))
     assert cli("paper", "--out", tmp_path, "--realizations", 5).status == 0

@@ -56,7 +56,7 @@ def test_a_goal_out_of_reach_says_so(cli, tmp_path):
         tmp_path,
         *load,
     )
-    assert (result.status, "out of reach" in result.err, "(4.6°) off one channel: 1, 2, 3" in result.out) == (
+    assert (result.status, "out of reach" in result.err, "for any beams and schedule: 1, 2, 3" in result.out) == (
         1,
         True,
         True,
