@@ -9,7 +9,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.machine import keep_to_one_core, usable_cores
-from leobp.common.seeds import satellite_seed
+from leobp.common.seeds import satellite_seeds
 from leobp.judging.beams import Assignments
 from leobp.judging.reception import UNMET
 from leobp.judging.scene import scene_of
@@ -142,8 +142,8 @@ def _samples(folder: Folder, solver: str) -> list[_Sample]:
         scene = scene_of(folder.world, physics, verdict, scheduler)
         quick_radio = scene.radio.model_copy(update={"effort": min(scene.radio.effort, 1), "save_power": False})
 
-        ids = [folder.world.fleet.ids[satellite] for satellite in verdict.beams.satellites.tolist()]
-        seeds = [satellite_seed(run_seed, slot, name, host) for host, name in enumerate(ids)]
+        ids = verdict.beams.satellite_ids
+        seeds = satellite_seeds(run_seed, slot, ids)
         samples[slot, *ids] = _Sample(replace(scene, radio=quick_radio), seeds)
     return list(samples.values())
 

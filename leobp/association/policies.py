@@ -1,31 +1,19 @@
 """The policies that `planning.association` names. Each gives a satellite for each user, or NONE."""
 
-import math
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from leobp.association.balanced import balanced
+from leobp.association.cells import cells_of
 from leobp.association.joint import joint
 from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
+from leobp.association.traffic.policy import for_traffic
 from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.solvers.baselines import greedy_count
-from leobp.scenario.schema import Planning
+from leobp.radio.physics import Physics
 from leobp.world.visibility import Sky
-
-_MEAN_RADIUS_KM = 6_371
-
-
-def neighbourhoods(sky: Sky, in_beams: float = 3.0) -> Ints:
-    """A key for the cube, a few beams wide, that each user is in."""
-    radius_km = np.linalg.norm(sky.sight.satellites_km[sky.seen, 0], axis=1)
-    alt_km = float(np.median(radius_km)) - _MEAN_RADIUS_KM
-    side_km = max(in_beams * alt_km * math.radians(sky.world.beams.cone_angle_deg), 0.01)
-
-    x, y, z = np.floor(np.nan_to_num(sky.sight.users.xyz_km[0]) / side_km).astype(np.int64).T
-    keys: Ints = (x << 42) + (y << 21) + z
-    return keys
 
 
 def sticky(sky: Sky, before: Ints) -> Ints:
@@ -36,7 +24,7 @@ def sticky(sky: Sky, before: Ints) -> Ints:
 
     ahead_km = sky.world.fleet.positions(sky.satellites, sky.end_s + AHEAD_S)
     by_stay = Worth(STAY, np.ascontiguousarray(ahead_km))
-    return sky.satellites_in(pooled(sky.sight, by_stay, neighbourhoods(sky), sky.rows_of(kept)))
+    return sky.satellites_in(pooled(sky.sight, by_stay, cells_of(sky), sky.rows_of(kept)))
 
 
 def fewest_beams(sky: Sky) -> Ints:
@@ -50,22 +38,30 @@ def fewest_beams(sky: Sky) -> Ints:
     tried = [
         sky.satellites_in(covering(sky.sight, Worth(COUNT))),
         sky.satellites_in(covering(sky.sight, Worth(FOOTPRINT))),
-        sky.satellites_in(pooled(sky.sight, Worth(FOOTPRINT), neighbourhoods(sky), nobody_kept)),
+        sky.satellites_in(pooled(sky.sight, Worth(FOOTPRINT), cells_of(sky), nobody_kept)),
         sky.highest(),
     ]
     return min(tried, key=beams)
 
 
-def associate(sky: Sky, planning: Planning, before: Ints) -> Ints:
+class Policy(NamedTuple):
+    name: str  # never `auto`
+    handovers_per_beam: float
+    physics: Physics | None
+
+
+def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
     """`before` is the satellite that served each user last."""
-    if planning.association == "highest" or sky.seen.sum() < 2:
+    if policy.name == "highest" or sky.seen.sum() < 2:
         return sky.highest()
-    if planning.association == "fewest-beams":
+    if policy.name == "traffic":
+        return for_traffic(sky, policy.physics, before)
+    if policy.name == "fewest-beams":
         return fewest_beams(sky)
-    if planning.association == "balanced":
-        return balanced(sky, before, neighbourhoods(sky, in_beams=2.0))
-    if planning.association == "joint":
-        return joint(sky, before, sticky(sky, before), planning.handovers_per_beam)
+    if policy.name == "balanced":
+        return balanced(sky, before, cells_of(sky, in_beams=2.0))
+    if policy.name == "joint":
+        return joint(sky, before, sticky(sky, before), policy.handovers_per_beam)
     return sticky(sky, before)
 
 
@@ -77,14 +73,14 @@ class _Answer(NamedTuple):
 class Associator:
     """It remembers its answer for as long as the sky is in use, since looking ahead asks for it early."""
 
-    def __init__(self, planning: Planning) -> None:
-        self._planning = planning
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
         self._answers: WeakKeyDictionary[Sky, _Answer] = WeakKeyDictionary()
 
     def associate(self, sky: Sky, before: Ints) -> Ints:
         """The same question gets the very same array."""
         answer = self._answers.get(sky)
         if answer is None or not np.array_equal(answer.before, before):
-            answer = _Answer(before, associate(sky, self._planning, before))
+            answer = _Answer(before, associate(sky, self._policy, before))
             self._answers[sky] = answer
         return answer.association

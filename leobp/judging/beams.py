@@ -85,6 +85,11 @@ class SlotBeams:
         """Of each beam."""
         return self.satellites[self.host]
 
+    @property
+    def satellite_ids(self) -> list[str]:
+        """Of each host."""
+        return [self._world.fleet.ids[satellite] for satellite in self.satellites.tolist()]
+
     @cached_property
     def _cones(self) -> tuple[Floats, Floats]:
         return smallest_cones(self.directions, self.members, self.start)

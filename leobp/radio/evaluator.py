@@ -8,7 +8,7 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.common.machine import usable_cores
 from leobp.radio.causes import CAUSES, MET, TERMINAL, Symptoms, cause_of, symptoms_of
-from leobp.radio.interference import Modem, Terminals, receive
+from leobp.radio.interference import Modem, Terminals, receive, terminals_of
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.transmissions import Transmissions, transmissions_of
 
@@ -27,24 +27,16 @@ class Links:
     cause: Ints  # a place in CAUSES, or MET
 
 
-def _received(scene: Scene, lit: Transmissions) -> Terminals:
+def _received(scene: Scene, lit: Transmissions, beams: Ints) -> Terminals:
+    """The users of other beams than these get nothing."""
     radio = scene.radio
-    places = scene.users.compact()
-    users = Terminals(
-        first_user=scene.first_user,
-        xyz_km=places.xyz_km,
-        up=places.up,
-        power_at_one_km=10 ** (scene.axis_snr_db / 10) * scene.range_km**2,
-        signal=10 ** (scene.snr_db / 10),
-        least_sinr=np.full(len(scene.beam), np.inf),
-        bits=np.zeros(len(scene.beam)),
-    )
+    users = terminals_of(scene)
     modem = Modem(10 ** (radio.ladder.least_db / 10), radio.ladder.bits, 10 ** (radio.margin_db / 10))
 
-    in_use = np.flatnonzero((lit.cells.sizes > 0) & (np.diff(scene.first_user) > 0))
-    parts = np.array_split(in_use, 1 + len(in_use) // _BEAMS_AT_ONCE)
+    with_users = beams[np.diff(scene.first_user)[beams] > 0]
+    parts = np.array_split(with_users, 1 + len(with_users) // _BEAMS_AT_ONCE)
     with ThreadPoolExecutor(usable_cores()) as pool:
-        list(pool.map(lambda beams: receive(lit, users, beams, modem), parts))
+        list(pool.map(lambda part: receive(lit, users, part, modem), parts))
     return users
 
 
@@ -62,14 +54,22 @@ def equal_shares(group: Ints, need: Floats, supply: Floats) -> Floats:
         content |= newly_content
 
 
+def _peak_and_airtime(scene: Scene, users: Terminals) -> tuple[Floats, Floats]:
+    peak_mbps = users.bits * scene.radio.symbols_mbaud / scene.radio.hops
+    need = np.divide(scene.usable_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
+    return peak_mbps, equal_shares(scene.beam, need, supply=np.ones(len(scene.host)))
+
+
+def traffic_of_beams_mbps(scene: Scene, lit: Transmissions, beams: Ints) -> float:
+    """What these beams deliver together."""
+    peak_mbps, airtime = _peak_and_airtime(scene, _received(scene, lit, beams))
+    return float(peak_mbps @ airtime)
+
+
 def links_under(scene: Scene, lit: Transmissions) -> tuple[Links, Symptoms]:
     """The links, and the symptoms from which their causes were told."""
-    radio = scene.radio
-    users = _received(scene, lit)
-    peak_mbps = users.bits * radio.symbols_mbaud / radio.hops
-
-    need = np.divide(scene.usable_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
-    airtime = equal_shares(scene.beam, need, supply=np.ones(len(scene.host)))
+    users = _received(scene, lit, np.flatnonzero(lit.cells.sizes))
+    peak_mbps, airtime = _peak_and_airtime(scene, users)
     delivered_mbps = airtime * peak_mbps
 
     symptoms = symptoms_of(scene, lit, users.bits)

@@ -13,6 +13,7 @@ from leobp.common.compiled import inner, kernel
 from leobp.common.sets import members_of
 from leobp.geometry.vectors import Vector, between, dot, normalised, scaled, squared_distance
 from leobp.radio.patterns import Pattern, gain_at
+from leobp.radio.problem import Scene
 from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, axis_of, beams_in_cell, gain_towards
 
 # Faint beams of other satellites are left out, but never more than this share of the noise together: 0.05 dB.
@@ -39,8 +40,21 @@ class Modem(NamedTuple):
     margin: float
 
 
+def terminals_of(scene: Scene) -> Terminals:
+    places = scene.users.compact()
+    return Terminals(
+        first_user=scene.first_user,
+        xyz_km=places.xyz_km,
+        up=places.up,
+        power_at_one_km=10 ** (scene.axis_snr_db / 10) * scene.range_km**2,
+        signal=10 ** (scene.snr_db / 10),
+        least_sinr=np.full(len(scene.beam), np.inf),
+        bits=np.zeros(len(scene.beam)),
+    )
+
+
 @inner
-def _squared_reach(pattern: Pattern, least_gain: float) -> float:
+def squared_reach(pattern: Pattern, least_gain: float) -> float:
     """The squared distance from which the gain stays below the least, at most a quarter too far."""
     entry = 128
     while entry < len(pattern.envelope) and pattern.envelope[entry] >= least_gain:
@@ -55,7 +69,7 @@ def _add_satellite(lit: Transmissions, satellite: int, user: Vector, power: floa
     `user` is in antenna coordinates, and `power` is what would arrive on a beam's axis.
     """
     # The squared distance is 2 at a right angle. A beam that points within this band about it is too faint.
-    faint_band = 2 - _squared_reach(lit.beam_pattern, least / power)
+    faint_band = 2 - squared_reach(lit.beam_pattern, least / power)
 
     for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
         if abs(squared_distance(axis_of(lit, beam), user) - 2) < faint_band:
@@ -104,7 +118,7 @@ def _from_other_satellites(
 
 
 @inner
-def _list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, listed: Ints) -> int:
+def list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, listed: Ints) -> int:
     """List the other satellites with a lit beam that some user of this beam may see; return their number."""
     # The first user stands for all, with its horizon lowered by as much as the others' can differ.
     first = users.first_user[beam]
@@ -147,7 +161,7 @@ def receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem) -> 
 
     for beam in beams:
         own = lit.host[beam]
-        other_count = _list_satellites_in_view(lit, users, beam, others)
+        other_count = list_satellites_in_view(lit, users, beam, others)
         modes = 0
 
         for user in range(users.first_user[beam], users.first_user[beam + 1]):

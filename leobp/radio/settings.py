@@ -48,6 +48,7 @@ class Radio(Model):
     antenna_gain_dbi: Annotated[Number, Field(ge=-10, le=90)] | None = None
     power_w: Annotated[Number, Field(ge=1e-6, le=1e12)] | None = None
     save_power: bool = False
+    coordination: bool = True
     terminal: Terminal = Terminal()
     modcods: Modes = "dvb-s2x"
     roll_off: Annotated[Number, Field(ge=0, le=1)] = 0.2

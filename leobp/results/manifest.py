@@ -13,6 +13,7 @@ from leobp.common.times import iso
 from leobp.radio.physics import REVISION
 from leobp.results.summary import ASSOCIATION_NOTE
 from leobp.results.tables import FORMAT_VERSION, MANIFEST
+from leobp.scenario.schema import Scenario
 from leobp.world.setup import Setup
 
 Manifest = dict[str, Any]
@@ -24,13 +25,25 @@ _KEYS = ("status", "start", "duration_s", "solvers", "warnings", "inputs")
 _BLOCKS = ("name", "satellites", "users", "time", "beams", "planning")
 
 
-def new_manifest(setup: Setup) -> Manifest:
+def recorded_scenario(scenario: Scenario, policy: str) -> dict[str, Any]:
+    """It names the policy that the run uses, and never `auto`."""
+    keys = scenario.model_dump(mode="json")
+    keys["planning"]["association"] = policy
+    return keys
+
+
+def policy_of(manifest: Manifest) -> str:
+    policy: str = manifest["scenario"]["planning"]["association"]
+    return policy
+
+
+def new_manifest(setup: Setup, policy: str) -> Manifest:
     inputs = asdict(setup.notes)
     warnings = inputs.pop("warnings")
     return {
         "format_version": FORMAT_VERSION,
         "status": INCOMPLETE,
-        "scenario": setup.scenario.model_dump(mode="json"),
+        "scenario": recorded_scenario(setup.scenario, policy),
         "start": iso(setup.world.start),
         "duration_s": setup.world.duration_s,
         "solvers": [solver.title for solver in setup.scenario.solvers],

@@ -20,7 +20,7 @@ from leobp.results.changes import input_changes
 from leobp.results.csv_files import csv_digest, csv_text, read_parts
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, new_manifest, read_manifest, write_manifest
-from leobp.results.migration.resuming import must_migrate, take_up
+from leobp.results.migration.resuming import must_migrate, policy_on_resuming, take_up
 from leobp.results.saved_inputs import save_inputs
 from leobp.results.summary import TimeWindow, by_solver, summary_json
 from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, RADIO_TABLES, columns_of
@@ -70,9 +70,11 @@ class Writer:
         self._setup = setup
         self._earlier_bytes = 0  # of the journal
 
-        self.manifest = new_manifest(setup)
-        if resume and (folder / MANIFEST).exists():
-            self._go_on_from(read_manifest(folder))
+        before = read_manifest(folder) if resume and (folder / MANIFEST).exists() else None
+        self.policy = policy_on_resuming(setup.scenario, before) if before else setup.scenario.policy
+        self.manifest = new_manifest(setup, self.policy)
+        if before:
+            self._go_on_from(before)
         else:
             self._begin()
 

@@ -102,7 +102,7 @@ class Planning(Model):
     min_saving: Annotated[Number, Field(gt=0, le=1)] = 0.05
     latency_s: Annotated[Number, Field(ge=0, le=3_600)] = 0
     planners: Annotated[Count, Field(le=1_000)] = 1
-    association: Literal["sticky", "highest", "fewest-beams", "joint", "balanced"] = "sticky"
+    association: Literal["auto", "traffic", "sticky", "highest", "fewest-beams", "joint", "balanced"] = "auto"
     handovers_per_beam: Annotated[Number, Field(ge=0.001, le=1e6)] = 10
 
 
@@ -180,6 +180,13 @@ class Scenario(Model):
             raise SettingError(
                 key, f"{name} needs {colours} channels, but radio.channels is {self.radio.channels}; raise it."
             )
+
+    @property
+    def policy(self) -> str:
+        """The association that `planning.association` stands for."""
+        if self.planning.association != "auto":
+            return self.planning.association
+        return "traffic" if self.radio else "sticky"
 
     @contextmanager
     def blaming(self, key: str | None = None) -> Iterator[None]:

@@ -15,6 +15,7 @@ from leobp.jobs.compiling import compiling_ahead
 from leobp.jobs.workers import check_workers, running_workers
 from leobp.placement.solvers.interface import Solver
 from leobp.results.claiming import check_free, disk_errors, locked
+from leobp.results.migration.resuming import kept_policy_warning
 from leobp.results.writer import Writer
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
@@ -40,6 +41,8 @@ def run_prepared(
     with running_workers(workers, scheduler, say) as pool, locked(folder), disk_errors(folder), without_memory_errors():
         check_free(folder, resume, overwrite)
         writer = Writer(folder, setup, resume)
+        if writer.policy != setup.scenario.policy:
+            say(kept_policy_warning(folder))
         if not writer.complete:
             with writer.writing(), ExitStack() as connections:
                 for solver in solvers:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.association.policies import associate
+from leobp.association.policies import Policy, associate
 from leobp.common.arrays import NONE, Floats
 from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.memory import free_memory_bytes, without_memory_errors
@@ -35,12 +35,14 @@ def _sample_problems(setup: Setup) -> list[Problem]:
     """The busiest satellite's problem in slots spread over the run, the largest first."""
     world = setup.world
     skies = Skies(world, setup.passes)
+    physics = setup.physics() if world.radio else None
+    policy = Policy(setup.scenario.policy, setup.scenario.planning.handovers_per_beam, physics)
     slots = [slot for stretch in setup.stretches() for slot in stretch]
 
     problems = []
     for slot in slots[:: 1 + len(slots) // _SAMPLE_SLOTS]:
         sky = skies.of_slots(range(slot, slot + 1))
-        satellite = associate(sky, setup.scenario.planning, before=np.full(len(world.users.ids), NONE))
+        satellite = associate(sky, policy, before=np.full(len(world.users.ids), NONE))
         if satellite.max() >= 0:
             busiest = int(np.bincount(satellite[satellite >= 0]).argmax())
             problems.append(world.problem(busiest, np.flatnonzero(satellite == busiest), sky.start_s, sky.end_s))

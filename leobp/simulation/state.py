@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import simpy
 from simpy.events import NORMAL, URGENT, EventPriority
 
-from leobp.association.policies import Associator
+from leobp.association.policies import Associator, Policy
 from leobp.jobs.workers import Workers
 from leobp.placement.solvers.interface import Solver
 from leobp.results.journal import Record
@@ -73,7 +73,7 @@ class Simulation:
     def _lane(self, solver: Solver) -> Lane:
         planning = self.scenario.planning
         users = len(self.world.users.ids)
-        associator = Associator(planning)
+        associator = Associator(Policy(self.writer.policy, planning.handovers_per_beam, self.physics))
         return Lane(
             solver=solver,
             planner=Planner(self.env, solver, planning, self.events, self._decisions, users),

@@ -6,14 +6,14 @@ import numpy as np
 
 from leobp.common.arrays import Floats
 from leobp.common.errors import LeobpError
-from leobp.common.seeds import satellite_seed
+from leobp.common.seeds import derived_seed, satellite_seeds
 from leobp.jobs.job import Needs
 from leobp.jobs.workers import Workers
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import rounded_up
 from leobp.judging.scene import LitCarriers
 from leobp.radio.checker import power_faults, schedule_faults
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem, split_schedule
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedule, split_schedule
 from leobp.radio.schedulers.interface import Scheduled, schedule_satellite, transmitted
 from leobp.scenario.schema import Scenario
 from leobp.steps import warm_ups
@@ -53,23 +53,27 @@ class SlotSchedule:
     bound_mbps: Floats  # of each satellite
 
 
+def _require_valid_changes(scene: Scene, whole: Schedule, results: list[Scheduled]) -> None:
+    """Each job has checked its own schedules. Coordination may have put others in their place."""
+    if np.array_equal(whole, joined_schedule(scene, [result.schedule for result in results])):
+        return
+    for problem, own in zip(scene.problems(), split_schedule(scene, whole), strict=True):
+        _require_none(schedule_faults(problem, own))
+
+
 def schedule(
     workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, last: LitCarriers | None
 ) -> SlotSchedule:
     """`last` is the schedule of the slot before. Only a stable run starts from it."""
     beams = judged.beams
-    starts = None
-    if last is not None and scenario.planning.stable:
-        starts = split_schedule(scene, last.schedule_for(beams))
+    start = last.schedule_for(beams) if last is not None and scenario.planning.stable else None
+    starts = split_schedule(scene, start) if start else [None] * len(beams.satellites)
 
-    jobs = []
-    for host, problem in enumerate(scene.problems()):
-        satellite_id = judged.world.fleet.ids[beams.satellites[host]]
-        seed = satellite_seed(scenario.seed, judged.slot, satellite_id, otherwise=host)
-        jobs.append(ScheduleJob(problem, seed, starts[host] if starts else None))
-
+    seeds = satellite_seeds(scenario.seed, judged.slot, beams.satellite_ids)
+    jobs = [ScheduleJob(*parts) for parts in zip(scene.problems(), seeds, starts, strict=True)]
     results = workers.results(jobs)
-    scene, whole = transmitted(scene, results)
+    scene, whole = transmitted(scene, results, derived_seed(scenario.seed, judged.slot), start)
+    _require_valid_changes(scene, whole, results)
     _require_none(power_faults(scene, whole))
     bound_mbps = rounded_up(np.array([result.bound_mbps for result in results]))
     return SlotSchedule(scene, whole, LitCarriers.of(beams, whole), bound_mbps)

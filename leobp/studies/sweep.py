@@ -17,7 +17,8 @@ from leobp.jobs.cluster import dask_client, require_scheduler
 from leobp.results.changes import input_changes
 from leobp.results.claiming import locked
 from leobp.results.csv_files import csv_text
-from leobp.results.manifest import COMPLETE, read_manifest
+from leobp.results.manifest import COMPLETE, read_manifest, recorded_scenario
+from leobp.results.migration.resuming import kept_policy_warning, policy_on_resuming
 from leobp.results.opening import open_folder
 from leobp.results.summary import summary_json
 from leobp.results.tables import FILES, MANIFEST
@@ -98,8 +99,11 @@ class Sweep:
             manifest = read_manifest(folder)
             scenario = self._scenarios[name]
             hashes = {block: self._digest(path) for block, path in input_files(scenario).items()}
-            wanted = {"scenario": scenario.model_dump(mode="json"), "inputs": {"hashes": hashes}}
+            policy = policy_on_resuming(scenario, manifest)
+            wanted = {"scenario": recorded_scenario(scenario, policy), "inputs": {"hashes": hashes}}
             changes = input_changes(manifest, wanted)
+            if policy != scenario.policy and not changes:
+                self._say(kept_policy_warning(folder))
         if changes:
             raise InputError(
                 f"{folder} holds something else: {'; '.join(changes[:3])}. Choose another --out, or add --overwrite."

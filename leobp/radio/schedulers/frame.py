@@ -3,7 +3,6 @@
 A cell is one channel in one hop. Each hop has a row of places for its carriers.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.radio.problem import Schedule
-from leobp.radio.schedulers.model import RATE_STEPS, LinkModel, worth
+from leobp.radio.schedulers.model import LinkModel, rate_under, worth
 from leobp.radio.settings import Radio
 
 
@@ -101,8 +100,7 @@ def rerate(model: LinkModel, frame: Frame, hop: int, place: int) -> None:
     noise = frame.noise[hop, place]
     carried = frame.carried[hop, place]
     for seat in range(model.start[beam + 1] - first):
-        step = int(min(math.sqrt(model.signal[first + seat] / noise[seat]), RATE_STEPS))
-        rate = model.rate[step]
+        rate = rate_under(model, first + seat, noise[seat])
         frame.peak[first + seat] += rate - carried[seat]
         carried[seat] = rate
 

@@ -1,6 +1,7 @@
 """What a scheduler knows of one satellite: its beams, their users, and how much each beam disturbs each."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ class _Antenna(NamedTuple):
     axis_snr: Floats  # of each user, if it were on the axis of a beam with the full gain
 
 
-class _Represented(NamedTuple):
+class Represented(NamedTuple):
     """The beams that are worth lighting, and the users that stand for them."""
 
     beams: Ints
@@ -95,20 +96,20 @@ def _couple(model: LinkModel, antenna: _Antenna) -> None:
             model.coupling[other, beam] += harm
 
 
-def _represented(problem: ScheduleProblem) -> _Represented:
+def represented_of(problem: ScheduleProblem, most_beams: int, most_users: Callable[[int], int]) -> Represented:
+    """`most_users` is told the number of beams, and gives the most users that may stand for one."""
     rate = carrier_mbps(problem.radio, problem.snr_db) / problem.radio.hops
     users = np.flatnonzero((rate > 0) & (problem.demand_mbps > 0))
     beam = problem.beam_of_user[users]
     sizes = np.bincount(beam, minlength=len(problem.axes))
 
     beams = np.flatnonzero(sizes)
-    if len(beams) > MOST_BEAMS:  # then those that would deliver most with one carrier
+    if len(beams) > most_beams:  # then those that would deliver most with one carrier
         demand = np.bincount(beam, problem.demand_mbps[users])[beams]
         mean_rate = np.bincount(beam, rate[users])[beams] / sizes[beams]
-        beams = np.sort(beams[np.argsort(-np.minimum(demand, mean_rate), kind="stable")[:MOST_BEAMS]])
+        beams = np.sort(beams[np.argsort(-np.minimum(demand, mean_rate), kind="stable")[:most_beams]])
 
-    most_users = min(_MOST_GAINS // max(len(beams), 1) ** 2, _MOST_USERS_OF_A_BEAM)
-    kept = np.minimum(sizes[beams], most_users)
+    kept = np.minimum(sizes[beams], most_users(max(len(beams), 1)))
     start = starts_of(kept)
     stands_for = sizes[beams] / kept
 
@@ -117,10 +118,10 @@ def _represented(problem: ScheduleProblem) -> _Represented:
         own = np.repeat(np.arange(len(beams)), kept)
         seat = ((np.arange(start[-1]) - start[own]) * stands_for[own]).astype(np.int64)
         users = by_strength[starts_of(sizes)[beams][own] + seat]
-    return _Represented(beams, start, users, stands_for)
+    return Represented(beams, start, users, stands_for)
 
 
-def _demand(problem: ScheduleProblem, represented: _Represented) -> Floats:
+def _demand(problem: ScheduleProblem, represented: Represented) -> Floats:
     """A sample is scaled to its beam's mean demand."""
     beams, start, users, stands_for = represented
     demand = problem.demand_mbps[users]
@@ -148,29 +149,43 @@ def _antenna(problem: ScheduleProblem, beams: Ints, users: Ints) -> _Antenna:
     )
 
 
-def model_of(problem: ScheduleProblem) -> tuple[LinkModel, Ints]:
-    """With the problem's beam for each of the model's."""
+def uncoupled_model(problem: ScheduleProblem, represented: Represented) -> LinkModel:
+    """Its `leak` and `coupling` are empty."""
     radio = problem.radio
-    represented = _represented(problem)
-    beams, start, users, stands_for = represented
     rate, scale = _rates(radio)
     demand = _demand(problem, represented)
-
-    model = LinkModel(
+    return LinkModel(
         channels=radio.channels,
         colours=colours_of(radio.scheduler) or 1,
         floor=1e-6 * min(rate[-1], demand.min(initial=math.inf)) if radio.goal == "fair" else 0.0,
-        colour=problem.colour[beams],
-        start=start,
-        stands_for=stands_for,
-        signal=scale * 10 ** (problem.snr_db[users] / 10),
+        colour=problem.colour[represented.beams],
+        start=represented.start,
+        stands_for=represented.stands_for,
+        signal=scale * 10 ** (problem.snr_db[represented.users] / 10),
         demand=demand,
-        leak=np.empty((len(beams), len(users)), np.float32),
-        coupling=np.zeros((len(beams), len(beams)), np.float32),
+        leak=np.empty((0, 0), np.float32),
+        coupling=np.empty((0, 0), np.float32),
         rate=rate,
     )
-    _couple(model, _antenna(problem, beams, users))
+
+
+def model_of(problem: ScheduleProblem) -> tuple[LinkModel, Ints]:
+    """With the problem's beam for each of the model's."""
+    represented = represented_of(problem, MOST_BEAMS, lambda beams: min(_MOST_GAINS // beams**2, _MOST_USERS_OF_A_BEAM))
+    beams = represented.beams
+    model = uncoupled_model(problem, represented)._replace(
+        leak=np.empty((len(beams), len(represented.users)), np.float32),
+        coupling=np.zeros((len(beams), len(beams)), np.float32),
+    )
+    _couple(model, _antenna(problem, beams, represented.users))
     return model, beams
+
+
+@inner
+def rate_under(model: LinkModel, user: int, noise: float) -> float:
+    """Of one carrier. `noise` includes the interference."""
+    step = int(min(math.sqrt(model.signal[user] / noise), RATE_STEPS))
+    return model.rate[step]  # type: ignore[no-any-return]
 
 
 @inner

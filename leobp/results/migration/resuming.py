@@ -6,10 +6,11 @@ import numpy as np
 
 from leobp.common.durable import replacing
 from leobp.results.journal import Record, read_journal
-from leobp.results.manifest import COMPLETE, Manifest
+from leobp.results.manifest import COMPLETE, Manifest, policy_of
 from leobp.results.migration.journals import EarlierRecord
 from leobp.results.saved_inputs import saved_users
 from leobp.results.tables import FORMAT_VERSION, JOURNAL
+from leobp.scenario.schema import Scenario
 from leobp.world.setup import Setup
 
 _BEFORE_ANY_SLOT = -1
@@ -18,6 +19,20 @@ _RESCHEDULED = (
     "An earlier leobp began this run. Its plans were kept, and all its schedules and links were computed "
     "again with today's physics of the radio."
 )
+
+
+def policy_on_resuming(scenario: Scenario, manifest: Manifest) -> str:
+    """A run keeps the policy that it began with. Before there was `auto`, the default was always `sticky`."""
+    if scenario.planning.association == "auto" and policy_of(manifest) == "sticky":
+        return "sticky"
+    return scenario.policy
+
+
+def kept_policy_warning(folder: Path) -> str:
+    return (
+        f"{folder} keeps the association 'sticky', with which it was begun. A new run with a radio uses 'traffic', "
+        "which usually delivers more; add --overwrite for that."
+    )
 
 
 def must_migrate(manifest: Manifest) -> bool:

@@ -1,0 +1,133 @@
+"""From a sky and a radio to the terms of the market, and from the parties' choices to the users'."""
+
+import math
+
+import numpy as np
+
+from leobp.association.cells import cells_of
+from leobp.association.traffic.market import ENTRIES_PER_DB, LOWEST_DB, Outlook, Terms, chosen_rows
+from leobp.association.traffic.parties import Parties, parties_of
+from leobp.common.arrays import NONE, Floats, Ints
+from leobp.radio.patterns import terminal_pattern
+from leobp.radio.physics import Physics
+from leobp.radio.propagation import axis_snr_db
+from leobp.radio.settings import Radio
+from leobp.world.visibility import Sky
+
+_HIGHEST_DB = 60.0
+_USUAL_LOSS_DB = 1.0  # off a beam's axis, and by interference
+_NO_LINK_MBPS = 1e-9
+
+_AHEAD_S = np.array([20.0, 50.0, 100.0, 180.0])
+_HANDOVER_SHARE = 0.05
+# A terminal without a dish does best on whichever satellite is nearest, which changes every few seconds.
+_HANDOVER_CROWDING = 1.4
+_CELL_IN_BEAMS = 0.5
+
+# A small run gets the most rounds, and a planet the fewest.
+_CHOICES = 100_000
+_LEAST_ROUNDS = 2
+_MOST_ROUNDS = 12
+
+
+def _rates_mbps(radio: Radio) -> Floats:
+    """Of a carrier, for the market's table. Between two modes it rises evenly, as the mean over a party does."""
+    snr_db = np.arange(LOWEST_DB, _HIGHEST_DB, 1 / ENTRIES_PER_DB) - radio.margin_db - _USUAL_LOSS_DB
+    ladder = radio.ladder
+    bits = np.interp(snr_db, ladder.least_db, ladder.bits, left=0) if ladder.names else ladder.bits_at(snr_db)
+    # Where no mode closes, a stronger signal is still the better choice.
+    rates_mbps: Floats = radio.symbols_mbaud * bits + _NO_LINK_MBPS * np.arange(1, len(bits) + 1)
+    return rates_mbps
+
+
+def _carriers_and_power(radio: Radio) -> tuple[float, float]:
+    """The carriers that a satellite can light, and their share of the full power.
+
+    A scheduler that is short of power settles between a few strong carriers and many weak ones.
+    """
+    share = min((radio.power_w or math.inf) / (radio.carriers * radio.carrier_power_w), 1.0)
+    return radio.carriers * math.sqrt(share), math.sqrt(share)
+
+
+def _outlook(sky: Sky, physics: Physics | None, leaders: Ints) -> Outlook:
+    ahead_km = np.ascontiguousarray(sky.world.fleet.positions(sky.satellites, sky.end_s + _AHEAD_S))
+    if physics is None:
+        return Outlook(ahead_km, np.zeros(len(leaders)), np.zeros(len(leaders)))
+
+    # At 30° of elevation, the path crosses two thicknesses of air.
+    places = sky.world.users.at(sky.start_s).take(leaders)
+    zenith_db = physics.weather_db(leaders, places, np.ones(len(leaders)))
+    slanted_db = physics.weather_db(leaders, places, np.full(len(leaders), 0.5))
+    return Outlook(ahead_km, zenith_db, slanted_db - zenith_db)
+
+
+def _usual_carrier_mbps(sky: Sky, radio: Radio, users: Ints, weather_db: float = 0.0) -> float:
+    """On the users' highest satellites."""
+    above_km = sky.sight.satellites_km[sky.rows_of(sky.highest()[users]), 0]
+    range_km = np.median(np.linalg.norm(above_km - sky.sight.users.xyz_km[0, users], axis=1))
+    _, power_share = _carriers_and_power(radio)
+    snr_db = axis_snr_db(radio, range_km, weather_db) + 10 * math.log10(power_share)
+
+    rates_mbps = _rates_mbps(radio)
+    usual_mbps = np.interp((snr_db - LOWEST_DB) * ENTRIES_PER_DB, np.arange(len(rates_mbps)), rates_mbps)
+    return max(float(usual_mbps), 0.1 * radio.symbols_mbaud)
+
+
+def _terms(sky: Sky, radio: Radio, parties: Parties, carrier_mbps: float) -> Terms:
+    beams = sky.world.beams
+    carriers, power_share = _carriers_and_power(radio)
+    carriers_per_user = carriers * sky.seen.sum() / parties.size.sum()
+    return Terms(
+        carriers=carriers,
+        channels=float(radio.channels),
+        hops=float(radio.hops),
+        beams=float(beams.max_beams or 1e12),
+        seats=float(beams.capacity),
+        snr_at_one_km=power_share * float(10 ** (axis_snr_db(radio, 1.0) / 10)),
+        rate_mbps=_rates_mbps(radio),
+        is_an_array=radio.antenna == "phased-array",
+        terminal=terminal_pattern(radio.dish_wavelengths),
+        sharing_rad=math.radians(max(radio.reuse_deg or 0, radio.width_deg)),
+        joining_rad=math.radians(beams.cone_angle_deg / 2),
+        carrier_price=carrier_mbps,
+        beam_price=float(np.minimum(parties.demand_mbps, carrier_mbps * radio.channels).mean()),
+        fair_weight=carrier_mbps * float(min(carriers_per_user, radio.channels)) if radio.goal == "fair" else 0.0,
+        handover_share=_HANDOVER_SHARE,
+        handover_crowding=1.0 if radio.terminal.dish_m else _HANDOVER_CROWDING,
+    )
+
+
+def _demand_mbps(sky: Sky, radio: Radio, full_beam_mbps: float) -> Floats:
+    """Never more than a user could take, and never quite nothing."""
+    most_mbps = min(2 * full_beam_mbps, radio.terminal.max_mbps or math.inf)
+    return np.clip(sky.world.asked_mbps(sky.start_s), 1e-9 * most_mbps, most_mbps)
+
+
+def for_traffic(sky: Sky, physics: Physics | None, before: Ints) -> Ints:
+    """Without a radio, the default one is assumed."""
+    radio = sky.world.radio or Radio().for_beams(sky.world.beams.cone_angle_deg)
+    users = np.flatnonzero(sky.in_view)
+    last = sky.still_seen(before)
+
+    full_beam_mbps = _usual_carrier_mbps(sky, radio, users) * radio.channels
+    parties, party_of_user = parties_of(
+        sky,
+        users,
+        cells_of(sky, _CELL_IN_BEAMS)[users],
+        sky.rows_of(last[users]),
+        _demand_mbps(sky, radio, full_beam_mbps)[users],
+        full_beam_mbps,
+    )
+
+    outlook = _outlook(sky, physics, parties.leader)
+    carrier_mbps = _usual_carrier_mbps(sky, radio, users, float(np.median(outlook.zenith_db)))
+    rounds = int(np.clip(_CHOICES // len(parties.leader), _LEAST_ROUNDS, _MOST_ROUNDS))
+    rows = chosen_rows(sky.sight, _terms(sky, radio, parties, carrier_mbps), outlook, parties, rounds)
+
+    chosen = np.full(len(before), NONE)
+    chosen[users] = sky.satellites_in(rows[party_of_user])
+
+    # At the edge of a satellite's view, a user may not see what its leader chose.
+    chosen = sky.still_seen(chosen)
+    otherwise = np.where(last >= 0, last, sky.highest())
+    return np.where(chosen >= 0, chosen, otherwise)
