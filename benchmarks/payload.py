@@ -45,7 +45,7 @@ def snapshots(vessels: Path) -> None:
 
         result = summary(scenario, {})
         figures = [result[name] / 1e3 for name in ("delivered_mbps", "delivered_bound_mbps", "capacity_bound_mbps")]
-        with patch.object(aim, "may_gain", return_value=False):
+        with patch.object(aim, "_may_gain", return_value=False):
             figures.append(delivered(scenario, {}))
         figures += [delivered(scenario, changes) for changes in (GREEDY_BEAMS, GRID_BEAMS, GRID)]
         figures += max(
@@ -80,7 +80,7 @@ if __name__ == "__main__":
                 "The Gulf pass", folder, {n: gulf_run(users, folder / "run", ten, *r) for n, r in radios.items()}
             )
             load = ("radio={}", "users.demand_mbps=50", "time.start=2025-12-11T06:30:00Z")
-            runs = {n: command(folder, users, *load, f"planning.association={n}") for n in ("sticky", "balanced")}
+            runs = {n: command(folder, users, *load, f"planning.association={n}") for n in ("sticky", "traffic")}
             timed_runs("Starlink over the Gulf", folder, {n: [*words, "--no-report"] for n, words in runs.items()})
         if arguments.planet:
             runs = {

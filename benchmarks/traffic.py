@@ -65,6 +65,14 @@ CASES = {
     "Ka, OneWeb, Japan, held and stable": Case(
         ONEWEB, "Japan", 800, 150, KA, changes={"planning.hold": True, "planning.stable": True}
     ),
+    "Ka, Starlink, USA, 30 users without demands": Case(STARLINK, "USA", 30, None, KA),
+    "Ka, Walker, India, rain": Case(DELTA, "India", 600, 30, KA, changes={"radio.availability": 0.995}),
+    "Ka, Walker, Japan, no hopping": Case(DELTA, "Japan", 800, 30, KA, changes={"radio.hops": 1, "radio.carriers": 16}),
+    "Ka, OneWeb, USA, weak array": Case(
+        ONEWEB, "USA", 800, 200, KA, changes={"radio.antenna": "phased-array", "radio.eirp_density_dbw_mhz": 0}
+    ),
+    "Ka, Walker, Brazil, fair": Case(DELTA, "Brazil", 800, 1_000, KA, changes={"radio.goal": "fair"}),
+    "Ka, polar Walker, Europe, 6 beams": Case(STAR, "Europe", 1_000, 20, KA, changes={"beams.max_beams": 6}),
 }
 
 

@@ -55,7 +55,7 @@ def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
     if policy.name == "highest" or sky.seen.sum() < 2:
         return sky.highest()
     if policy.name == "traffic":
-        return for_traffic(sky, policy.physics, before)
+        return for_traffic(sky, policy.physics, before, policy.handovers_per_beam)
     if policy.name == "fewest-beams":
         return fewest_beams(sky)
     if policy.name == "balanced":

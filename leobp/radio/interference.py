@@ -10,7 +10,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.sets import members_of
+from leobp.common.sets import Sets, members_of
 from leobp.geometry.vectors import Vector, between, dot, normalised, scaled, squared_distance
 from leobp.radio.patterns import Pattern, gain_at
 from leobp.radio.problem import Scene
@@ -18,6 +18,7 @@ from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, axis_o
 
 # Faint beams of other satellites are left out, but never more than this share of the noise together: 0.05 dB.
 LEFT_OUT = 0.0115
+_USERS_AT_ONCE = 32
 
 
 class Terminals(NamedTuple):
@@ -38,6 +39,18 @@ class Modem(NamedTuple):
     thresholds: Floats  # the SINR that each needs, as a factor
     bits: Floats
     margin: float
+
+
+class _Room(NamedTuple):
+    """Working memory, for some users of one beam."""
+
+    others: Ints  # the other satellites in view, at the front
+    power: Floats  # (users, others)
+    above_horizon: Ints  # for each user, how many of the others are
+    audible: Sets  # the beams of each of the others
+    from_others: Floats  # the interference in each cell, for one user
+    gain: Floats  # of each beam
+    known_for: Ints  # the user towards which each entry of `gain` holds
 
 
 def terminals_of(scene: Scene) -> Terminals:
@@ -63,15 +76,15 @@ def squared_reach(pattern: Pattern, least_gain: float) -> float:
 
 
 @inner
-def _add_satellite(lit: Transmissions, satellite: int, user: Vector, power: float, least: float, total: Floats) -> None:
-    """Add to the `total` of each cell what arrives from a satellite's beams, unless that is below `least`.
+def _add_beams(lit: Transmissions, beams: Ints, user: Vector, power: float, least: float, total: Floats) -> None:
+    """Add to the `total` of each cell what arrives from these beams of one satellite, unless that is below `least`.
 
     `user` is in antenna coordinates, and `power` is what would arrive on a beam's axis.
     """
     # The squared distance is 2 at a right angle. A beam that points within this band about it is too faint.
     faint_band = 2 - squared_reach(lit.beam_pattern, least / power)
 
-    for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
+    for beam in beams:
         if abs(squared_distance(axis_of(lit, beam), user) - 2) < faint_band:
             continue
         arriving = power * gain_towards(lit, beam, user)
@@ -81,15 +94,15 @@ def _add_satellite(lit: Transmissions, satellite: int, user: Vector, power: floa
 
 
 @inner
-def _from_other_satellites(
-    lit: Transmissions, users: Terminals, user: int, own: int, others: Ints, power: Floats, total: Floats
-) -> None:
-    """Fill `total` with the interference in each cell. `power` is room for a number for each of the `others`."""
+def _on_the_axes(lit: Transmissions, users: Terminals, user: int, own: int, others: Ints, power: Floats) -> int:
+    """What would arrive on the axis of each satellite's beams, through a terminal that points at its own satellite.
+
+    Returns the number of satellites above the horizon.
+    """
     here_km = users.xyz_km[user]
     from_own = between(lit.satellites_km[own], here_km)
     per_own_range = 1 / math.sqrt(dot(from_own, from_own))
 
-    # What would arrive on the axis of each satellite's beams, through a terminal that points at its own satellite.
     above_horizon = 0
     for index in range(len(others)):
         power[index] = 0.0
@@ -99,22 +112,63 @@ def _from_other_satellites(
             squared_chord = max(2 - 2 * dot(path, from_own) * per_own_range / math.sqrt(squared_range), 0.0)
             power[index] = users.power_at_one_km[user] / squared_range * gain_at(lit.terminal_pattern, squared_chord)
             above_horizon += 1
+    return above_horizon
+
+
+@inner
+def _list_audible_beams(lit: Transmissions, users: Terminals, first: int, end: int, others: Ints, room: _Room) -> None:
+    """For each other satellite, the beams that any of these near users may hear. Most satellites have none."""
+    spread_km = 0.0
+    for user in range(first, end):
+        spread_km = max(spread_km, math.sqrt(squared_distance(users.xyz_km[user], users.xyz_km[first])))
+
+    count = 0
+    for index in range(len(others)):
+        satellite = others[index]
+        least = LEFT_OUT / len(others) / lit.most_in_a_cell[satellite] * (1 - 1e-9)
+        strongest = 0.0
+        for seat in range(end - first):
+            strongest = max(strongest, room.power[seat, index])
+
+        if strongest >= least:
+            path = between(lit.satellites_km[satellite], users.xyz_km[first])
+            range_km = math.sqrt(dot(path, path))
+            point = as_the_antenna_sees(lit, satellite, scaled(path, 1 / range_km))
+
+            # The first user stands for all, with the reach widened by as much as the others' directions can differ.
+            slack = 2 * spread_km / range_km + 1e-9
+            reach2 = squared_reach(lit.beam_pattern, least / strongest)
+            near2 = (math.sqrt(reach2) + slack) ** 2
+            opposite2 = max(math.sqrt(max(4 - reach2, 0.0)) - slack, 0.0) ** 2
+            for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
+                distance2 = squared_distance(axis_of(lit, beam), point)
+                room.audible.members[count] = beam
+                count += (distance2 <= near2) | (distance2 >= opposite2)
+        room.audible.start[index + 1] = count
+
+
+@inner
+def _from_other_satellites(lit: Transmissions, here_km: Floats, others: Ints, room: _Room, seat: int) -> None:
+    """Fill in `room.from_others`."""
+    power = room.power[seat]
+    above_horizon = room.above_horizon[seat]
+    audible = room.audible
 
     # Each satellite gets an equal part of what may be left out. What a faint one does not use goes to the rest.
-    total[:] = 0.0
+    room.from_others[:] = 0.0
     allowance = LEFT_OUT
     for index in range(len(others)):
+        if audible.start[index] == audible.start[len(others)]:
+            return
         if power[index] > 0:
             satellite = others[index]
             least = allowance / above_horizon / lit.most_in_a_cell[satellite]
             allowance -= min(least, power[index]) * lit.most_in_a_cell[satellite]
             above_horizon -= 1
-            if power[index] >= least:
+            if power[index] >= least and audible.start[index + 1] > audible.start[index]:
                 path = between(lit.satellites_km[satellite], here_km)
-                direction = scaled(path, 1 / math.sqrt(dot(path, path)))
-                _add_satellite(
-                    lit, satellite, as_the_antenna_sees(lit, satellite, direction), power[index], least, total
-                )
+                point = as_the_antenna_sees(lit, satellite, scaled(path, 1 / math.sqrt(dot(path, path))))
+                _add_beams(lit, members_of(audible, index), point, power[index], least, room.from_others)
 
 
 @inner
@@ -150,42 +204,61 @@ def _modes_that_close(modem: Modem, sinr: float, guess: int) -> int:
     return count
 
 
+@inner
+def _rate_carriers(lit: Transmissions, users: Terminals, modem: Modem, room: _Room, beam: int, user: int) -> None:
+    own = lit.host[beam]
+    path = between(lit.satellites_km[own], users.xyz_km[user])
+    squared_range = dot(path, path)
+    point = as_the_antenna_sees(lit, own, normalised(path))
+    room.gain[beam] = 0.0  # a user's own beam is no interference
+    room.known_for[beam] = user
+
+    modes = len(modem.thresholds) // 2
+    for cell in members_of(lit.cells, beam):
+        leaking_gain = 0.0
+        for other in beams_in_cell(lit, own, cell):
+            if room.known_for[other] != user:
+                room.gain[other] = gain_towards(lit, other, point)
+                room.known_for[other] = user
+            leaking_gain += room.gain[other]
+
+        from_own = leaking_gain * users.power_at_one_km[user] / squared_range
+        sinr = users.signal[user] / (1 + room.from_others[cell] + from_own)
+        users.least_sinr[user] = min(users.least_sinr[user], sinr)
+
+        if len(modem.thresholds):
+            modes = _modes_that_close(modem, sinr, modes)
+            users.bits[user] += modem.bits[modes - 1] if modes else 0.0
+        else:
+            users.bits[user] += math.log2(1 + sinr / modem.margin)
+
+
 @kernel
+def _receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem, room: _Room) -> None:
+    for beam in beams:
+        others = room.others[: list_satellites_in_view(lit, users, beam, room.others)]
+        for first in range(users.first_user[beam], users.first_user[beam + 1], _USERS_AT_ONCE):
+            end = min(first + _USERS_AT_ONCE, users.first_user[beam + 1])
+            for seat in range(end - first):
+                power = room.power[seat]
+                room.above_horizon[seat] = _on_the_axes(lit, users, first + seat, lit.host[beam], others, power)
+            _list_audible_beams(lit, users, first, end, others, room)
+
+            for user in range(first, end):
+                _from_other_satellites(lit, users.xyz_km[user], others, room, user - first)
+                _rate_carriers(lit, users, modem, room, beam, user)
+
+
 def receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem) -> None:
     """Fill in `least_sinr` and `bits` for the users of these beams."""
-    others = np.empty(len(lit.satellites_km), np.int64)
-    power = np.empty(len(lit.satellites_km))
-    from_others = np.zeros(lit.cell_count)
-    gain = np.empty(len(lit.host))
-    known_for = np.full(len(lit.host), -1)  # the user towards which each entry of `gain` holds
-
-    for beam in beams:
-        own = lit.host[beam]
-        other_count = list_satellites_in_view(lit, users, beam, others)
-        modes = 0
-
-        for user in range(users.first_user[beam], users.first_user[beam + 1]):
-            _from_other_satellites(lit, users, user, own, others[:other_count], power, from_others)
-            path = between(lit.satellites_km[own], users.xyz_km[user])
-            squared_range = dot(path, path)
-            point = as_the_antenna_sees(lit, own, normalised(path))
-            gain[beam] = 0.0  # a user's own beam is no interference
-            known_for[beam] = user
-
-            for cell in members_of(lit.cells, beam):
-                leaking_gain = 0.0
-                for other in beams_in_cell(lit, own, cell):
-                    if known_for[other] != user:
-                        gain[other] = gain_towards(lit, other, point)
-                        known_for[other] = user
-                    leaking_gain += gain[other]
-
-                from_own = leaking_gain * users.power_at_one_km[user] / squared_range
-                sinr = users.signal[user] / (1 + from_others[cell] + from_own)
-                users.least_sinr[user] = min(users.least_sinr[user], sinr)
-
-                if len(modem.thresholds):
-                    modes = _modes_that_close(modem, sinr, modes)
-                    users.bits[user] += modem.bits[modes - 1] if modes else 0.0
-                else:
-                    users.bits[user] += math.log2(1 + sinr / modem.margin)
+    satellites = len(lit.satellites_km)
+    room = _Room(
+        others=np.empty(satellites, np.int64),
+        power=np.empty((_USERS_AT_ONCE, satellites)),
+        above_horizon=np.empty(_USERS_AT_ONCE, np.int64),
+        audible=Sets(np.zeros(satellites + 1, np.int64), np.empty(len(lit.host) + 1, np.int64)),
+        from_others=np.zeros(lit.cell_count),
+        gain=np.empty(len(lit.host)),
+        known_for=np.full(len(lit.host), -1),
+    )
+    _receive(lit, users, beams, modem, room)

@@ -29,14 +29,17 @@ def _lit_beams(scene: Scene, schedule: Schedule) -> Bools:
     return np.bincount(schedule.beam, minlength=len(scene.host)) > 0
 
 
+def _lowered(scene: Scene, beams: Bools, step_db: float) -> Scene:
+    return replace(scene, beam_power_w=scene.power_w * np.where(beams, 10 ** (-step_db / 10), 1))
+
+
 def _where_harmless(scene: Scene, schedule: Schedule, beams: Bools, step_db: float, kept_mbps: Floats) -> Bools:
     """Those of the beams that can all be turned down by a step at once, while every user keeps its traffic.
 
     A beam that stays up disturbs the others more than they were tried with, so they are tried again.
     """
     while beams.any():
-        lowered = replace(scene, beam_power_w=scene.power_w * np.where(beams, 10 ** (-step_db / 10), 1))
-        loses = evaluate(lowered, schedule).delivered_mbps < kept_mbps * _NEARLY
+        loses = evaluate(_lowered(scene, beams, step_db), schedule).delivered_mbps < kept_mbps * _NEARLY
         has_a_loser = np.bincount(scene.beam[loses], minlength=len(beams)) > 0
         if not np.any(beams & has_a_loser):
             break
@@ -55,7 +58,7 @@ def turned_down(scene: Scene, schedule: Schedule) -> Scene:
             beams = _where_harmless(scene, schedule, is_content, step_db, links.delivered_mbps)
             if not beams.any():
                 break
-            scene = replace(scene, beam_power_w=scene.power_w * np.where(beams, 10 ** (-step_db / 10), 1))
+            scene = _lowered(scene, beams, step_db)
     return scene
 
 
@@ -81,7 +84,8 @@ def _nearest(scene: Scene, satellites: Ints, among: Ints) -> Ints:
 def saving_power(scene: Scene, usual: Sequence[Powered], low_power: Sequence[Powered | None]) -> tuple[Scene, Schedule]:
     """Take the schedules of low power wherever no user gets less for it, and then turn each beam down.
 
-    A scheduler is blind to other satellites. So where a user loses, the nearest satellite that saves gives that up.
+    A schedule of low power is blind to other satellites.
+    So where a user loses, the nearest satellite that saves gives that up.
     """
     kept_mbps = evaluate(*joined(scene, usual)).delivered_mbps
     saving = {host: own for host, own in enumerate(low_power) if own is not None}

@@ -76,6 +76,12 @@ class Scene:
         """Of the full power."""
         return self.power_w / self.radio.carrier_power_w
 
+    @cached_property
+    def power_db(self) -> Floats:
+        """Relative to the full power."""
+        power_db: Floats = 10 * np.log10(self.power_share)
+        return power_db
+
     def power_in_each_hop_w(self, schedule: Schedule) -> Floats:
         """Of shape (satellites, hops)."""
         shape = (len(self.satellites_km), self.radio.hops)
@@ -127,7 +133,7 @@ class Scene:
     def snr_db(self) -> Floats:
         if self.beam_power_w is None:
             return self.full_snr_db
-        snr_db: Floats = self.full_snr_db + 10 * np.log10(self.power_share)[self.beam]
+        snr_db: Floats = self.full_snr_db + self.power_db[self.beam]
         return snr_db
 
     def problems(self) -> Iterator[ScheduleProblem]:

@@ -76,7 +76,9 @@ def _schema(**columns: pa.DataType) -> pa.Schema:
 
 
 RADIO_TABLES = {
-    "schedule": _schema(beam=pa.int64(), hop=pa.int64(), channel=pa.int64(), power_w=pa.float64()),
+    "schedule": _schema(
+        beam=pa.int64(), hop=pa.int64(), channel=pa.int64(), power_w=pa.float64(), power_db=pa.float64()
+    ),
     "links": _schema(
         user=pa.string(),
         snr_db=pa.float64(),

@@ -43,8 +43,8 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
         lit = reception = None
         if sim.physics:
             scene = scene_of(sim.world, sim.physics, judged.verdict, lane.solver.scheduler)
-            scene = aim(sim.workers, judged, scene, sim.scenario.seed)
-            lit = schedule(sim.workers, judged, scene, sim.scenario, before.carriers)
+            aimed = aim(sim.workers, judged, scene, sim.scenario, before.carriers)
+            lit = schedule(sim.workers, judged, aimed, sim.scenario)
             reception = evaluate_links(sim.physics, judged, lit.scene, lit.schedule)
 
         outcomes.append(Outcome(lane.solver.title, before, own_plans, own_bounds, judged, lit, reception))

@@ -1,17 +1,19 @@
 """The step "aim": where neighbouring beams lack spectrum, a job for their satellite moves their axes apart."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats
-from leobp.common.seeds import satellite_seed
+from leobp.common.seeds import satellite_seeds
 from leobp.jobs.job import Needs
 from leobp.jobs.workers import Workers
 from leobp.judging.axes import Aims, valid_axes
 from leobp.judging.judge import JudgedSlot
-from leobp.radio.problem import Scene, ScheduleProblem
-from leobp.radio.schedulers.aiming import best_axes, may_gain
+from leobp.judging.scene import LitCarriers
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem, split_schedule
+from leobp.radio.schedulers.aiming import Aimed, aimed, lack_of_spectrum
+from leobp.scenario.schema import Scenario
 from leobp.steps import warm_ups
 
 # The shares of α/2 that an axis may use. Under `hold`, the rest is for the satellite's motion.
@@ -19,38 +21,67 @@ _USABLE = 0.999
 _USABLE_WHEN_HELD = 0.93
 
 
+# Aiming takes about twice as long as scheduling, so a large run aims only the satellites that lack most.
+_MOST_USERS = 4_000
+_OVERHEAD_IN_USERS = 200  # what a satellite costs before its first user
+
+
 @dataclass(frozen=True)
 class AimJob:
     problem: ScheduleProblem
     limit_deg: float
     seed: int
+    last: Schedule | None
 
     @property
     def needs(self) -> Needs:
-        return Needs(self.problem.size, [warm_ups.filling_scheduler])
+        return Needs(self.problem.size, [warm_ups.annealing_scheduler, warm_ups.steering])
 
-    def run(self) -> Floats:
-        return best_axes(self.problem, self.limit_deg, self.seed)
+    def run(self) -> Aimed:
+        return aimed(self.problem, self.limit_deg, self.seed, self.last)
 
 
-def aim(workers: Workers, judged: JudgedSlot, scene: Scene, run_seed: int) -> Scene:
-    """The scene with its new axes. One that would lose a user stays where it was, as do all of a grid."""
+class AimedScene(NamedTuple):
+    scene: Scene
+    last: Schedule | None  # in a stable run, that of the slot before
+    starts: list[Schedule | None]  # for the scheduler of each satellite
+
+
+def _may_gain(judged: JudgedSlot, scene: Scene) -> bool:
+    # A terminal without a dish hears all satellites, and an axis that one of them moves alone mostly harms the others.
+    hears_others = not scene.radio.terminal.dish_m and len(scene.satellites_km) > 1
+    return bool(np.isfinite(scene.usable_mbps).any()) and not judged.beams.rows.on_grid and not hears_others
+
+
+def _hosts_to_aim(problems: list[ScheduleProblem]) -> list[int]:
+    lack = np.array([lack_of_spectrum(problem) for problem in problems])
+    hosts = np.argsort(-lack, kind="stable")[: np.count_nonzero(lack)]
+    users = np.array([problems[host].size + _OVERHEAD_IN_USERS for host in hosts])
+    users_before = np.cumsum(users) - users
+    chosen: list[int] = hosts[users_before < _MOST_USERS * problems[0].radio.effort].tolist()
+    return chosen
+
+
+def aim(workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, lit: LitCarriers | None) -> AimedScene:
+    """An axis that would lose a user stays where it was. `lit` has the carriers of the slot before."""
     world = judged.world
     beams = judged.beams
-    if beams.rows.on_grid or not np.isfinite(scene.usable_mbps).any():
-        return scene
+    last = lit.schedule_for(beams) if lit is not None and scenario.planning.stable else None
+    starts: list[Schedule | None] = list(split_schedule(scene, last)) if last else [None] * len(beams.satellites)
+    if not _may_gain(judged, scene):
+        return AimedScene(scene, last, starts)
+
+    problems = list(scene.problems())
+    hosts = _hosts_to_aim(problems)
+    if not hosts:
+        return AimedScene(scene, last, starts)
 
     limit_deg = world.beams.cone_angle_deg / 2 * (_USABLE_WHEN_HELD if world.hold else _USABLE)
-    jobs = {}
-    for host, problem in enumerate(scene.problems()):
-        if may_gain(problem):
-            seed = satellite_seed(run_seed, judged.slot, world.fleet.ids[beams.satellites[host]], otherwise=host)
-            jobs[host] = AimJob(problem, limit_deg, seed)
-    if not jobs:
-        return scene
+    seeds = satellite_seeds(scenario.seed, judged.slot, beams.satellite_ids)
+    jobs = [AimJob(problems[host], limit_deg, seeds[host], starts[host]) for host in hosts]
 
     axes = scene.axes.copy()
-    for host, own in zip(jobs, workers.results(list(jobs.values())), strict=True):
-        axes[scene.host == host] = own
-
-    return replace(scene, axes=valid_axes(world, judged.slot, beams, Aims.of(beams, axes)))
+    for host, own in zip(hosts, workers.results(jobs), strict=True):
+        axes[scene.host == host] = own.axes
+        starts[host] = own.schedule
+    return AimedScene(replace(scene, axes=valid_axes(world, judged.slot, beams, Aims.of(beams, axes))), last, starts)

@@ -113,6 +113,7 @@ class Recorder:
                     "hop": carriers.hop,
                     "channel": carriers.channel,
                     "power_w": outcome.lit.scene.power_w[outcome.lit.schedule.beam],
+                    "power_db": outcome.lit.scene.power_db[outcome.lit.schedule.beam],
                 },
             )
 

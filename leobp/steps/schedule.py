@@ -1,4 +1,7 @@
-"""The step "schedule": a job for each satellite decides which beams are lit, in which hop and on which channel."""
+"""The step "schedule": a job for each satellite decides which beams are lit, in which hop and on which channel.
+
+Then the satellites coordinate, if they disturb each other's users.
+"""
 
 from dataclasses import dataclass
 
@@ -17,6 +20,7 @@ from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedul
 from leobp.radio.schedulers.interface import Scheduled, schedule_satellite, transmitted
 from leobp.scenario.schema import Scenario
 from leobp.steps import warm_ups
+from leobp.steps.aim import AimedScene
 
 
 def _require_none(faults: list[str]) -> None:
@@ -61,18 +65,13 @@ def _require_valid_changes(scene: Scene, whole: Schedule, results: list[Schedule
         _require_none(schedule_faults(problem, own))
 
 
-def schedule(
-    workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, last: LitCarriers | None
-) -> SlotSchedule:
-    """`last` is the schedule of the slot before. Only a stable run starts from it."""
+def schedule(workers: Workers, judged: JudgedSlot, aimed: AimedScene, scenario: Scenario) -> SlotSchedule:
     beams = judged.beams
-    start = last.schedule_for(beams) if last is not None and scenario.planning.stable else None
-    starts = split_schedule(scene, start) if start else [None] * len(beams.satellites)
-
+    scene, last, starts = aimed
     seeds = satellite_seeds(scenario.seed, judged.slot, beams.satellite_ids)
     jobs = [ScheduleJob(*parts) for parts in zip(scene.problems(), seeds, starts, strict=True)]
     results = workers.results(jobs)
-    scene, whole = transmitted(scene, results, derived_seed(scenario.seed, judged.slot), start)
+    scene, whole = transmitted(scene, results, derived_seed(scenario.seed, judged.slot), last)
     _require_valid_changes(scene, whole, results)
     _require_none(power_faults(scene, whole))
     bound_mbps = rounded_up(np.array([result.bound_mbps for result in results]))

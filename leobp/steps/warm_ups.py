@@ -1,5 +1,6 @@
 """The warm-ups of all kernels. A first run shares them among the cores; each job does its own before it is timed."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -20,10 +21,13 @@ from leobp.placement.core.presolve import presolve
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound, strong_bound
 from leobp.placement.solvers.interface import Anneal, Baseline, Exact, Solver, Start
+from leobp.radio.coordination.interface import coordinated
 from leobp.radio.flux_limits import SystemSize
 from leobp.radio.physics import Physics
+from leobp.radio.power import Powered
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.schedulers.interface import schedule_satellite
+from leobp.radio.schedulers.steering import steered_axes
 from leobp.radio.settings import Radio
 from leobp.scenario.schema import Scenario
 
@@ -116,6 +120,22 @@ def annealing_scheduler() -> None:
 
 
 @cache
+def steering() -> None:
+    one_carrier = Schedule(*np.zeros((3, 1), np.int64))
+    steered_axes(next(_two_beams("anneal").problems()), one_carrier, limit=0.01)
+
+
+@cache
+def coordination() -> None:
+    """Two satellites in one place, whose terminals hear both."""
+    scene = _two_beams("anneal")
+    scene = replace(scene, satellites_km=np.repeat(scene.satellites_km, 2, axis=0), host=np.arange(2))
+    scene = replace(scene, axes=scene.axes[[0, 0]], users=scene.users.take(np.zeros(2, np.int64)))
+    one_carrier = Powered(Schedule(*np.zeros((3, 1), np.int64)), scene.radio.carrier_power_w)
+    coordinated(scene, [one_carrier, one_carrier], 0, None)
+
+
+@cache
 def links() -> None:
     scene = _two_beams("first-fit")
     lit = Schedule(beam=np.arange(2), hop=np.arange(2), channel=np.arange(2))
@@ -154,7 +174,9 @@ def needed_by(scenario: Scenario) -> dict[str, WarmUp]:
         ("moves", annealing_moves): any_searches,
         ("stable", stable_moves): any_searches and scenario.planning.stable,
         ("annealing", annealing_scheduler): "anneal" in schedulers,
+        ("network", coordination): radio is not None and radio.coordination and not radio.terminal.dish_m,
         ("interference", links): radio is not None,
+        ("steering", steering): "anneal" in schedulers,
         ("weights", bound_weights): True,
         ("construction", construction): not any_searches,  # or the search brings it along
         ("compaction", compaction): any_searches and radio is not None,

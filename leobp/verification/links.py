@@ -46,7 +46,11 @@ def with_recorded_power(scene: Scene, schedule: Schedule, rows: Columns) -> tupl
     if not np.array_equal(power_w[schedule.beam], recorded_w):
         return scene, ["schedule.parquet gives the carriers of one beam different powers"]
     scene = replace(scene, beam_power_w=power_w)
-    return scene, [f"the schedule has {fault}" for fault in power_faults(scene, schedule)]
+    if faults := power_faults(scene, schedule):
+        return scene, [f"the schedule has {fault}" for fault in faults]
+    if differing("power_db", rows["power_db"], scene.power_db[schedule.beam]).any():
+        return scene, ["power_db in schedule.parquet does not match power_w"]
+    return scene, []
 
 
 def faults_of_links(reception: Reception, rows: Columns) -> Iterator[str]:

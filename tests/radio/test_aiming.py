@@ -1,11 +1,19 @@
 """Axes that are moved apart where beams lack spectrum."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import angle_deg, directions, sites
+from leobp.geometry.earth import angle_deg, chord_of, directions, sites, unit
+from leobp.radio.checker import schedule_faults
+from leobp.radio.evaluator import evaluate
+from leobp.radio.problem import Scene
+from leobp.radio.schedulers.interface import schedule_satellite
+from leobp.radio.schedulers.steering import steered_axes
+from leobp.radio.settings import Radio
 from leobp.steps import aim
 from tests.helpers import assert_same_tables
 from tests.radio.test_runs import payload
@@ -29,7 +37,7 @@ def test_two_beams_move_apart_so_that_both_can_use_the_only_channel(monkeypatch)
     assert 0.3 < run.user_service()["off_axis_max_deg"].max() <= 2.3
     assert run.verify() == []
 
-    monkeypatch.setattr(aim, "may_gain", lambda _: False)
+    monkeypatch.setattr(aim, "_may_gain", lambda *_: False)
     centred = leobp.simulate(two_clusters())
     assert run.totals["delivered_mbps"].iloc[0] > 1.05 * centred.totals["delivered_bound_mbps"].iloc[0]
 
@@ -62,3 +70,25 @@ def test_under_a_moving_satellite_users_stay_within_their_beams(planning):
     assert off_axis_deg(0.0).max() <= 2.3001
     if planning:
         assert off_axis_deg(20.0)[in_moved_beams].max() <= 2.3001
+
+
+@pytest.mark.parametrize("antenna", ["bessel", "phased-array"])
+def test_fine_steering_raises_the_traffic_of_a_schedule_and_keeps_it_valid(antenna):
+    places = np.random.default_rng(0).normal(0, 1.2, (120, 2))
+    users = sites(*places.T)
+    above_km = sites([0.0], [0.0], 900).xyz_km
+    seen = directions(above_km, users.xyz_km)
+    beam = leobp.solve(seen, "greedy").assignment
+    order = np.argsort(beam)
+    axes = unit(np.stack([np.bincount(beam, column) for column in seen.T], axis=1))
+    zeros = np.zeros(len(axes), np.int64)
+    radio = Radio(antenna=antenna, channels=2).for_beams(4.6)
+    scene = Scene(
+        radio, above_km, zeros, axes, zeros, beam[order], users.take(order), np.full(120, 250.0), np.zeros(120)
+    )
+
+    schedule = schedule_satellite(next(scene.problems())).schedule
+    steered = replace(scene, axes=steered_axes(next(scene.problems()), schedule, chord_of(2.3)))
+    assert schedule_faults(next(steered.problems()), schedule) == []
+    assert angle_deg(steered.directions, steered.axes[steered.beam]).max() <= 2.3 + 1e-9
+    assert evaluate(steered, schedule).delivered_mbps.sum() > 1.005 * evaluate(scene, schedule).delivered_mbps.sum()

@@ -8,7 +8,7 @@ import numpy as np
 from leobp.association.traffic.parties import Parties
 from leobp.association.traffic.prices import Supply, Wish, best_amount, cost_of, price_of, worth_of
 from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
+from leobp.common.compiled import inner, kernel, shared
 from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine, sine_of
 from leobp.geometry.vectors import Vector, between, dot, row_of
 from leobp.radio.patterns import Pattern, gain_at
@@ -151,7 +151,8 @@ def _handovers(sight: Sight, outlook: Outlook, parties: Parties, row: int, party
         sine_of(outlook.ahead_km, row, seen, sight.users, 0, parties.leader[party]) >= sight.least_sine
     ):
         seen += 1
-    return (0.0 if row == parties.last_row[party] else 1.0) + 1 - seen / instants
+    share_unseen: float = 1 - seen / instants
+    return share_unseen if row == parties.last_row[party] else share_unseen + 1
 
 
 @inner
@@ -177,7 +178,7 @@ def _spectrum(
     return Supply(terms.channels, used, terms.carrier_price * harm)
 
 
-@inner
+@shared
 def _offer(terms: Terms, market: Market, row: int, wish: Wish, beams: float, spectrum: Supply) -> _Offer:
     wasted = _ROUNDING_UP * beams / terms.hops
     carriers = Supply(terms.carriers, market.carriers_of_row[row], terms.carrier_price)
@@ -285,8 +286,8 @@ def _round(
         _choose(sight, terms, outlook, parties, market, near, party, only_row[party])
 
 
-def chosen_rows(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, rounds: int) -> Ints:
-    """Of each party."""
+def settled(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, rounds: int) -> Market:
+    """After each party has chosen so many times."""
     count = len(parties.leader)
     rows = len(sight.satellites_km)
     market = Market(
@@ -304,4 +305,4 @@ def chosen_rows(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, 
     _round(sight, terms, outlook, parties, market, near, order[parties.last_row[order] >= 0], parties.last_row)
     for _ in range(rounds):
         _round(sight, terms, outlook, parties, market, near, order, np.full(count, NONE))
-    return market.row
+    return market

@@ -58,7 +58,7 @@ def parties_of(
     parties = Parties(
         leader=users[middle],
         size=np.diff(start).astype(float),
-        demand_mbps=np.bincount(party, demand_mbps),
+        demand_mbps=np.bincount(party, demand_mbps).astype(float),
         last_row=last_row[middle],
         neighbours=_neighbours(sky.sight.users.xyz_km[0, users[middle]]),
     )

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from leobp.association.cells import cells_of
-from leobp.association.traffic.market import ENTRIES_PER_DB, LOWEST_DB, Outlook, Terms, chosen_rows
+from leobp.association.joint import joint
+from leobp.association.traffic.market import ENTRIES_PER_DB, LOWEST_DB, Market, Outlook, Terms, settled
 from leobp.association.traffic.parties import Parties, parties_of
 from leobp.common.arrays import NONE, Floats, Ints
 from leobp.radio.patterns import terminal_pattern
@@ -23,6 +24,8 @@ _HANDOVER_SHARE = 0.05
 # A terminal without a dish does best on whichever satellite is nearest, which changes every few seconds.
 _HANDOVER_CROWDING = 1.4
 _CELL_IN_BEAMS = 0.5
+_NEARLY_FULL = 0.7
+_HALF_FULL = 0.5
 
 # A small run gets the most rounds, and a planet the fewest.
 _CHOICES = 100_000
@@ -103,7 +106,14 @@ def _demand_mbps(sky: Sky, radio: Radio, full_beam_mbps: float) -> Floats:
     return np.clip(sky.world.asked_mbps(sky.start_s), 1e-9 * most_mbps, most_mbps)
 
 
-def for_traffic(sky: Sky, physics: Physics | None, before: Ints) -> Ints:
+def _only_beams_are_short(terms: Terms, parties: Parties, market: Market) -> bool:
+    """For most users."""
+    lacks_beams = market.beams_of_row > _NEARLY_FULL * terms.beams
+    has_carriers = market.carriers_of_row < _HALF_FULL * terms.carriers
+    return bool(np.average((lacks_beams & has_carriers)[market.row], weights=parties.size) > 0.5)
+
+
+def for_traffic(sky: Sky, physics: Physics | None, before: Ints, handovers_per_beam: float) -> Ints:
     """Without a radio, the default one is assumed."""
     radio = sky.world.radio or Radio().for_beams(sky.world.beams.cone_angle_deg)
     users = np.flatnonzero(sky.in_view)
@@ -122,12 +132,18 @@ def for_traffic(sky: Sky, physics: Physics | None, before: Ints) -> Ints:
     outlook = _outlook(sky, physics, parties.leader)
     carrier_mbps = _usual_carrier_mbps(sky, radio, users, float(np.median(outlook.zenith_db)))
     rounds = int(np.clip(_CHOICES // len(parties.leader), _LEAST_ROUNDS, _MOST_ROUNDS))
-    rows = chosen_rows(sky.sight, _terms(sky, radio, parties, carrier_mbps), outlook, parties, rounds)
+    terms = _terms(sky, radio, parties, carrier_mbps)
+    market = settled(sky.sight, terms, outlook, parties, rounds)
 
     chosen = np.full(len(before), NONE)
-    chosen[users] = sky.satellites_in(rows[party_of_user])
+    chosen[users] = sky.satellites_in(market.row[party_of_user])
 
     # At the edge of a satellite's view, a user may not see what its leader chose.
     chosen = sky.still_seen(chosen)
     otherwise = np.where(last >= 0, last, sky.highest())
-    return np.where(chosen >= 0, chosen, otherwise)
+    chosen = np.where(chosen >= 0, chosen, otherwise)
+
+    # Then the traffic depends on how well the beams are filled, which the market only estimates.
+    if _only_beams_are_short(terms, parties, market):
+        return joint(sky, before, chosen, handovers_per_beam)
+    return chosen

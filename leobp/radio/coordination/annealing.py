@@ -33,7 +33,7 @@ class Search(NamedTuple):
 
 class _Move(NamedTuple):
     random: Ints
-    count: Ints  # of the switches
+    switches: Ints  # their number, as its only entry
     switched: Ints  # the log, for undoing them
     value: Floats  # of each beam, before the move
     trial: Floats  # and after
@@ -41,11 +41,11 @@ class _Move(NamedTuple):
 
 @inner
 def _switch_logged(network: Network, lighting: Lighting, move: _Move, beam: int, cell: int, sign: int) -> None:
-    log = move.switched[move.count[0]]
+    log = move.switched[move.switches[0]]
     log[_BEAM] = beam
     log[_CELL] = cell
     log[_SIGN] = sign
-    move.count[0] += 1
+    move.switches[0] += 1
     switch(network, lighting, beam, cell, sign)
 
 
@@ -112,7 +112,7 @@ def _light(network: Network, lighting: Lighting, move: _Move, beam: int, cell: i
     """What is in the way goes out. Returns a beam that made room in the cell, or NONE."""
     ousted = NONE
     for other in members_of(network.too_near, beam):
-        if lighting.is_lit[cell, other] and move.count[0] < _MOST_SWITCHES - 3:
+        if lighting.is_lit[cell, other] and move.switches[0] < _MOST_SWITCHES - 3:
             _switch_logged(network, lighting, move, other, cell, -1)
             ousted = other
     if ousted < 0:
@@ -169,7 +169,7 @@ def _gain(network: Network, lighting: Lighting, search: Search, move: _Move) -> 
     for beam in lighting.changed[: lighting.changed_count[0]]:
         move.trial[beam] = value_of(network, lighting, beam, search.link_bonus)
         gain += move.trial[beam] - move.value[beam]
-    for at in range(move.count[0]):
+    for at in range(move.switches[0]):
         gain -= search.rent * move.switched[at, _SIGN]
     return gain
 
@@ -183,7 +183,7 @@ def _anneal(network: Network, lighting: Lighting, search: Search, move: _Move) -
     for sweep in range(search.sweeps):
         temperature = search.heat * (1 - (sweep + 1) / search.sweeps)
         for beam in range(beams):
-            move.count[0] = 0
+            move.switches[0] = 0
             clear_changes(lighting)
             _propose(network, lighting, move, beam)
 
@@ -192,7 +192,7 @@ def _anneal(network: Network, lighting: Lighting, search: Search, move: _Move) -
                 for changed in lighting.changed[: lighting.changed_count[0]]:
                     move.value[changed] = move.trial[changed]
             else:
-                for at in range(move.count[0] - 1, -1, -1):
+                for at in range(move.switches[0] - 1, -1, -1):
                     log = move.switched[at]
                     switch(network, lighting, log[_BEAM], log[_CELL], -log[_SIGN])
 
@@ -209,7 +209,7 @@ def anneal(network: Network, lighting: Lighting, search: Search, seed: int) -> N
     beams = len(network.host)
     move = _Move(
         random=np.array([seed << 20]),
-        count=np.zeros(1, np.int64),
+        switches=np.zeros(1, np.int64),
         switched=np.empty((_MOST_SWITCHES, 3), np.int64),
         value=np.empty(beams),
         trial=np.empty(beams),

@@ -20,11 +20,13 @@ _WORTHWHILE = 0.01  # the share of the traffic that satellites must take from ea
 
 _MOVES_PER_CARRIER = 50
 _MOST_MOVES = 2_000_000
+_HEAVY_LOSS = 0.2  # a smaller share gets fewer moves, in proportion
+_MOVES_FOR_HEAT = 8  # for each carrier
 _LEAST_SWEEPS = 10
 
 # As shares of what a mean carrier adds to the goal.
 _HOT = 0.1
-_WARM = 0.02  # from the last schedule, which should change little
+_WARM = 0.005  # from the last schedule, which should change little
 _RENT = 1e-3
 _LINK_BONUS = 1.0  # without it, weak users would be starved for the sake of strong ones
 
@@ -47,19 +49,35 @@ def _most_in_a_hop(scene: Scene, carrier_w: Floats) -> Ints:
     return most
 
 
-def _goal(scene: Scene, delivered_mbps: Floats, link_bonus_mbps: float) -> float:
-    if scene.radio.goal == "fair":
-        return float(np.log1p(delivered_mbps / (1e-6 * scene.radio.symbols_mbaud / scene.radio.hops)).sum())
-    return float(delivered_mbps.sum() + link_bonus_mbps * np.count_nonzero(delivered_mbps))
+def _goal(scene: Scene, schedule: Schedule) -> float:
+    """As the evaluator finds it."""
+    radio = scene.radio
+    delivered_mbps = evaluate(scene, schedule).delivered_mbps
+    if radio.goal == "fair":
+        return float(np.log1p(delivered_mbps / (1e-6 * radio.symbols_mbaud / radio.hops)).sum())
+    return float(delivered_mbps.sum())
 
 
-def _search(scene: Scene, beams: int, carriers: int, per_carrier: float, heat: float) -> Search:
-    moves = scene.radio.effort * min(_MOVES_PER_CARRIER * carriers, _MOST_MOVES)
+def _worth_of_a_carrier(scene: Scene, blind: Schedule) -> float:
+    """About what one adds to the goal, under interference."""
+    radio = scene.radio
+    if radio.goal == "fair":
+        return len(scene.beam) / len(blind.beam)
+    clean_bits = float(radio.ladder.bits_at(np.median(scene.snr_db) - radio.margin_db))
+    return max(clean_bits, 0.5) / 2 * radio.symbols_mbaud / radio.hops
+
+
+def _search(scene: Scene, blind: Schedule, lost_share: float, keeps_close: bool) -> Search:
+    """The more there is to win back, the longer it is."""
+    moves = min(_MOVES_PER_CARRIER * len(blind.beam), _MOST_MOVES) * min(lost_share / _HEAVY_LOSS, 1)
+    worth = _worth_of_a_carrier(scene, blind)
+    # A short search could not repair what much heat would undo.
+    heat = _WARM if keeps_close or moves < _MOVES_FOR_HEAT * len(blind.beam) else _HOT
     return Search(
-        sweeps=max(math.ceil(moves / beams), _LEAST_SWEEPS),
-        heat=heat * per_carrier,
-        rent=_RENT * per_carrier,
-        link_bonus=0.0 if scene.radio.goal == "fair" else _LINK_BONUS * per_carrier,
+        sweeps=max(math.ceil(scene.radio.effort * moves / len(scene.host)), _LEAST_SWEEPS),
+        heat=heat * worth,
+        rent=_RENT * worth,
+        link_bonus=0.0 if scene.radio.goal == "fair" else _LINK_BONUS * worth,
     )
 
 
@@ -98,20 +116,13 @@ def coordinated(scene: Scene, each_alone: Sequence[Powered], seed: int, last: Sc
     scene = replace(scene, beam_power_w=carrier_w[scene.host])
     blind = joined_schedule(scene, [own.schedule for own in each_alone])
     lit = transmissions_of(scene, blind)
-    if _share_lost_to_others(scene, lit) < _WORTHWHILE:
+    lost_share = _share_lost_to_others(scene, lit)
+    if lost_share < _WORTHWHILE:
         return list(each_alone)
 
-    blind_mbps = evaluate(scene, blind).delivered_mbps
-    usual_snr_db = np.median(scene.snr_db)
-    clean_mbps = (
-        max(float(radio.ladder.bits_at(usual_snr_db - radio.margin_db)), 0.5) * radio.symbols_mbaud / radio.hops
-    )
-    per_carrier = len(scene.beam) / len(blind.beam) if radio.goal == "fair" else 0.5 * clean_mbps
-    search = _search(scene, len(scene.host), len(blind.beam), per_carrier, _HOT if last is None else _WARM)
-
+    search = _search(scene, blind, lost_share, keeps_close=last is not None)
     start = blind if last is None else _continued(scene, last, blind)
     together = _annealed(scene, lit, carrier_w, start, search, seed)
-    together_mbps = evaluate(scene, together).delivered_mbps
-    if _goal(scene, together_mbps, 0.0) <= _goal(scene, blind_mbps, 0.0):
+    if _goal(scene, together) <= _goal(scene, blind):
         return list(each_alone)
     return [own._replace(schedule=new) for own, new in zip(each_alone, split_schedule(scene, together), strict=True)]

@@ -117,4 +117,5 @@ def value_of(network: Network, lighting: Lighting, beam: int, link_bonus: float)
         linked += lighting.peak[user] > HAS_A_LINK
     if not linked:
         return 0.0
-    return worth(model, beam, lighting.peak, 1.0, model.floor > 0) + link_bonus * linked * model.stands_for[beam]
+    bonus: float = link_bonus * linked * model.stands_for[beam]
+    return worth(model, beam, lighting.peak, 1.0, model.floor > 0) + bonus

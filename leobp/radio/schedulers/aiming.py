@@ -2,6 +2,7 @@
 
 Beams whose axes are within `reuse_deg` must share the spectrum. Where that leaves demand unmet, neighbours are pushed
 apart until they need not, at the price of some gain for their users. A quick schedule tells whether it paid.
+Then the scheduler and the fine steering of the axes take turns.
 """
 
 from dataclasses import replace
@@ -12,41 +13,45 @@ import numpy as np
 from leobp.common.arrays import Floats
 from leobp.geometry.earth import chord_of, unit
 from leobp.radio.antennas import beam_gain_db
-from leobp.radio.problem import ScheduleProblem
+from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
-from leobp.radio.schedulers.filling import filled
-from leobp.radio.schedulers.model import model_of
+from leobp.radio.schedulers.filling import QuickFilling, quick_filling
+from leobp.radio.schedulers.search import best_schedule
+from leobp.radio.schedulers.steering import steered_axes
 
 MOST_BEAMS = 1_000
-_ROUNDS = 24
+_ROUNDS = 12
 _PATIENCE = 6  # rounds without a gain, before the first one
 _WORTHWHILE = 1e-3  # of the goal
 _INTERFERENCE_DB = 2.0  # what a link is expected to lose
 
+_TURNS = 3
+_EFFORT_OF_A_TURN = 0.2
+
 _FIRST_STEP = 0.3  # of the angle within which users must stay
 _REACH = 0.1  # of `reuse_deg`: neighbours push hardest when they are nearly far enough apart
 _MEMORY = 0.7  # the share of its pressure that a beam keeps from round to round
-_HOMEWARDS = 0.003  # the pull towards its users
 _FULL_PUSH = 0.1  # a force of this size moves a beam by a whole step
 
 
 class _Trial(NamedTuple):
     problem: ScheduleProblem
-    goal: float
-    carriers: Floats  # of each beam
+    filling: QuickFilling
+
+
+class Aimed(NamedTuple):
+    axes: Floats
+    schedule: Schedule | None  # that was made with these axes, for the scheduler to start from
+
+
+def _with_axes(problem: ScheduleProblem, axes: Floats) -> ScheduleProblem:
+    gain_db = beam_gain_db(problem.radio, problem.directions, axes[problem.beam_of_user], problem.nadir)
+    return replace(problem, axes=axes, snr_db=problem.axis_snr_db + gain_db)
 
 
 def _tried(problem: ScheduleProblem, axes: Floats, seed: int) -> _Trial:
-    gain_db = beam_gain_db(problem.radio, problem.directions, axes[problem.beam_of_user], problem.nadir)
-    problem = replace(problem, axes=axes, snr_db=problem.axis_snr_db + gain_db)
-    carriers = np.zeros(len(axes))
-    model, beams = model_of(problem)
-    if not len(beams):
-        return _Trial(problem, 0.0, carriers)
-
-    filling = filled(model, problem.radio, seed, quietest=True)
-    carriers[beams] = filling.frame.lit
-    return _Trial(problem, filling.goal, carriers)
+    problem = _with_axes(problem, axes)
+    return _Trial(problem, quick_filling(problem, seed))
 
 
 def _need(problem: ScheduleProblem) -> Floats:
@@ -62,17 +67,25 @@ def _distances(axes: Floats) -> Floats:
     return distances
 
 
-def _lacks_spectrum(problem: ScheduleProblem) -> bool:
-    """Whether some beam and its neighbours need more cells than there are."""
-    are_neighbours = _distances(problem.axes) < chord_of(problem.radio.reuse_deg or 0)
-    return bool(np.any(are_neighbours @ _need(problem) > 1))
+def lack_of_spectrum(problem: ScheduleProblem) -> float:
+    """By how much beams and their neighbours need more cells than there are. 0 if other axes cannot help."""
+    # Without demands, or short of power, a satellite has better uses for its gain.
+    radio = problem.radio
+    if radio.scheduler != "anneal" or radio.is_short_of_power or not 1 < len(problem.axes) <= MOST_BEAMS:
+        return 0.0
+    if not np.isfinite(problem.demand_mbps).all():
+        return 0.0
+
+    need = _need(problem)
+    are_neighbours = _distances(problem.axes) < chord_of(radio.reuse_deg or 0)
+    return float(need @ np.maximum(1 - 1 / np.maximum(are_neighbours @ need, 1e-9), 0))
 
 
 def _shortage(trial: _Trial) -> Floats:
     """The share of its need that each beam lacks, beyond one carrier."""
     radio = trial.problem.radio
     needed = _need(trial.problem) * radio.hops * radio.channels
-    return np.maximum(needed - trial.carriers - 1, 0) / np.maximum(needed, 1)
+    return np.maximum(needed - trial.filling.carriers - 1, 0) / np.maximum(needed, 1)
 
 
 def _push(problem: ScheduleProblem, pressure: Floats) -> Floats:
@@ -97,17 +110,7 @@ def _moved(problem: ScheduleProblem, step: Floats, limit: float) -> Floats:
     return axes
 
 
-def may_gain(problem: ScheduleProblem) -> bool:
-    """Without demands, or short of power, a satellite has better uses for its gain."""
-    radio = problem.radio
-    if radio.scheduler != "anneal" or radio.is_short_of_power or not 1 < len(problem.axes) <= MOST_BEAMS:
-        return False
-    return bool(np.isfinite(problem.demand_mbps).all()) and _lacks_spectrum(problem)
-
-
-def best_axes(problem: ScheduleProblem, limit_deg: float, seed: int) -> Floats:
-    """An axis moves only so far that its users stay within the limit."""
-    limit = chord_of(limit_deg)
+def _pushed_apart(problem: ScheduleProblem, limit: float, seed: int) -> _Trial:
     first = best = latest = _tried(problem, problem.axes, seed)
     pressure = np.zeros(len(problem.axes))
 
@@ -116,11 +119,27 @@ def best_axes(problem: ScheduleProblem, limit_deg: float, seed: int) -> Floats:
         if not pressure.any() or (done == _PATIENCE and best is first):
             break
 
-        force = _push(latest.problem, pressure) - _HOMEWARDS * (latest.problem.axes - problem.axes) / limit
+        force = _push(latest.problem, pressure)
         direction = force / np.maximum(np.linalg.norm(force, axis=1, keepdims=True), _FULL_PUSH)
         length = _FIRST_STEP * limit * (1 - done / (_ROUNDS + 2))
         latest = _tried(problem, _moved(latest.problem, length * direction, limit), seed)
-        if latest.goal > best.goal:
+        if latest.filling.goal > best.filling.goal:
             best = latest
 
-    return best.problem.axes if best.goal > first.goal * (1 + _WORTHWHILE) else problem.axes
+    return best if best.filling.goal > first.filling.goal * (1 + _WORTHWHILE) else first
+
+
+def aimed(problem: ScheduleProblem, limit_deg: float, seed: int, last: Schedule | None = None) -> Aimed:
+    """An axis moves only so far that its users stay within the limit. The schedule keeps close to `last`."""
+    limit = chord_of(limit_deg)
+    problem, filling = _pushed_apart(problem, limit, seed)
+    if not 0 < filling.traffic_mbps < problem.demand_mbps.sum() * (1 - 1e-9):
+        return Aimed(problem.axes, last)
+
+    quick_radio = problem.radio.model_copy(update={"effort": _EFFORT_OF_A_TURN * problem.radio.effort})
+    problem = replace(problem, radio=quick_radio)
+    schedule = last
+    for _ in range(_TURNS):
+        schedule, _ = best_schedule(problem, seed, schedule, keeps_close=last is not None)
+        problem = _with_axes(problem, steered_axes(problem, schedule, limit))
+    return Aimed(problem.axes, schedule)

@@ -1,13 +1,15 @@
 """Filling a frame one carrier at a time, each for the beam that gains most from it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.compiled import inner, kernel
+from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.frame import Frame, Rated, dark_frame, enter, rated
-from leobp.radio.schedulers.model import CONFLICT, RATE_STEPS, LinkModel, worth
+from leobp.radio.schedulers.model import CONFLICT, RATE_STEPS, LinkModel, model_of, worth
 from leobp.radio.settings import Radio
 
 _ROUNDS = 3
@@ -79,12 +81,19 @@ def _allot(model: LinkModel, frame: Frame, rate: Floats, gain: Floats, begin: in
 
 
 @kernel
-def adopt(model: LinkModel, frame: Frame, beam: Ints, hop: Ints, channel: Ints) -> None:
-    """Light those of these carriers that are allowed."""
+def _adopt(model: LinkModel, frame: Frame, beam: Ints, hop: Ints, channel: Ints) -> None:
     for at in range(len(beam)):
         is_free = frame.cost[hop[at] * model.channels + channel[at], beam[at]] < CONFLICT / 2
         if is_free and frame.in_hop[hop[at]] < frame.beam.shape[1]:
             enter(model, frame, beam[at], hop[at], channel[at])
+
+
+def frame_with(model: LinkModel, radio: Radio, beams: Ints, schedule: Schedule) -> Frame:
+    """With those carriers of the schedule that are allowed. `beams` has the problem's beam for each of the model's."""
+    frame = dark_frame(model, radio)
+    kept = np.isin(schedule.beam, beams)
+    _adopt(model, frame, np.searchsorted(beams, schedule.beam[kept]), schedule.hop[kept], schedule.channel[kept])
+    return frame
 
 
 def _clean_rate(model: LinkModel) -> Floats:
@@ -121,3 +130,22 @@ def filled(model: LinkModel, radio: Radio, begin: int, quietest: bool) -> Rated:
             break
         rate = 0.98 * _expected_rate(model, frame)
     return max(fillings, key=lambda filling: filling.goal)
+
+
+class QuickFilling(NamedTuple):
+    """How well a first schedule does, before any annealing."""
+
+    goal: float
+    traffic_mbps: float
+    carriers: Floats  # of each beam
+
+
+def quick_filling(problem: ScheduleProblem, seed: int) -> QuickFilling:
+    carriers = np.zeros(len(problem.axes))
+    model, beams = model_of(problem)
+    if not len(beams):
+        return QuickFilling(0.0, 0.0, carriers)
+
+    filling = filled(model, problem.radio, seed, quietest=problem.radio.scheduler == "anneal")
+    carriers[beams] = filling.frame.lit
+    return QuickFilling(filling.goal, filling.traffic_mbps, carriers)

@@ -48,7 +48,7 @@ class LinkModel(NamedTuple):
     rate: Floats  # of one carrier, over the square root of the scaled SINR
 
 
-class _Antenna(NamedTuple):
+class Antenna(NamedTuple):
     pattern: Pattern
     reuse_chord: float
     axes: Floats
@@ -77,7 +77,7 @@ def _rates(radio: Radio) -> tuple[Floats, float]:
 
 
 @kernel
-def _couple(model: LinkModel, antenna: _Antenna) -> None:
+def _couple(model: LinkModel, antenna: Antenna) -> None:
     """Fill in `leak` and `coupling`. Each of two beams adds half of their coupling."""
     for beam in range(len(antenna.axes)):
         axis = row_of(antenna.axes_in_antenna, beam)
@@ -135,10 +135,10 @@ def _demand(problem: ScheduleProblem, represented: Represented) -> Floats:
     return demand * np.repeat(factor, np.diff(start))
 
 
-def _antenna(problem: ScheduleProblem, beams: Ints, users: Ints) -> _Antenna:
+def antenna_of(problem: ScheduleProblem, beams: Ints, users: Ints) -> Antenna:
     radio = problem.radio
     axes = problem.axes[beams]
-    return _Antenna(
+    return Antenna(
         pattern=beam_pattern(radio.antenna, radio.width_deg),
         reuse_chord=chord_of(radio.reuse_deg or 0),
         axes=axes,
@@ -169,15 +169,20 @@ def uncoupled_model(problem: ScheduleProblem, represented: Represented) -> LinkM
     )
 
 
+def represented_on(problem: ScheduleProblem) -> Represented:
+    """For one satellite's scheduler."""
+    return represented_of(problem, MOST_BEAMS, lambda beams: min(_MOST_GAINS // beams**2, _MOST_USERS_OF_A_BEAM))
+
+
 def model_of(problem: ScheduleProblem) -> tuple[LinkModel, Ints]:
     """With the problem's beam for each of the model's."""
-    represented = represented_of(problem, MOST_BEAMS, lambda beams: min(_MOST_GAINS // beams**2, _MOST_USERS_OF_A_BEAM))
+    represented = represented_on(problem)
     beams = represented.beams
     model = uncoupled_model(problem, represented)._replace(
         leak=np.empty((len(beams), len(represented.users)), np.float32),
         coupling=np.zeros((len(beams), len(beams)), np.float32),
     )
-    _couple(model, _antenna(problem, beams, represented.users))
+    _couple(model, antenna_of(problem, beams, represented.users))
     return model, beams
 
 

@@ -8,8 +8,8 @@ from leobp.common.arrays import Ints
 from leobp.radio.bound import traffic_bound_mbps
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.annealing import anneal
-from leobp.radio.schedulers.filling import adopt, filled, topped_up
-from leobp.radio.schedulers.frame import Rated, dark_frame, rated, schedule_of
+from leobp.radio.schedulers.filling import filled, frame_with, topped_up
+from leobp.radio.schedulers.frame import Rated, rated, schedule_of
 from leobp.radio.schedulers.model import LinkModel, model_of
 
 _STEPS_PER_USER = 50
@@ -18,6 +18,7 @@ _MOST_STEPS = 40_000
 
 # As shares of what a mean carrier adds to the goal.
 _HOT = 0.15
+_MILD = 0.05
 _WARM = 0.002  # from the last schedule, which should change little
 _RENT = 1e-3
 
@@ -26,9 +27,7 @@ _NEAR_ENOUGH = 0.002  # to the bound, unless all demand can be met
 
 
 def _continued(problem: ScheduleProblem, model: LinkModel, beams: Ints, last: Schedule, seed: int) -> Rated:
-    frame = dark_frame(model, problem.radio)
-    kept = np.isin(last.beam, beams)
-    adopt(model, frame, np.searchsorted(beams, last.beam[kept]), last.hop[kept], last.channel[kept])
+    frame = frame_with(model, problem.radio, beams, last)
     return topped_up(model, frame, seed, quietest=True)
 
 
@@ -45,8 +44,10 @@ def _left_to_gain(problem: ScheduleProblem, traffic_mbps: float, bound_mbps: flo
     return math.inf if is_fair else enough_mbps - traffic_mbps
 
 
-def best_schedule(problem: ScheduleProblem, seed: int, last: Schedule | None) -> tuple[Schedule, float]:
-    """With its bound. `anneal` starts from `last`, if that is given."""
+def best_schedule(
+    problem: ScheduleProblem, seed: int, last: Schedule | None, keeps_close: bool = True
+) -> tuple[Schedule, float]:
+    """With its bound. `anneal` starts from `last`, if that is given, and changes it little if it `keeps_close`."""
     radio = problem.radio
     model, beams = model_of(problem)
     if not len(beams):
@@ -63,7 +64,7 @@ def best_schedule(problem: ScheduleProblem, seed: int, last: Schedule | None) ->
         continued = _continued(problem, model, beams, last, seed)
         if continued.goal >= _WORTH_CONTINUING * start.goal:
             start = continued
-            heat = _WARM
+            heat = _WARM if keeps_close else _MILD
 
     best = schedule_of(start.frame, beams)
     missing = _left_to_gain(problem, start.traffic_mbps, bound_mbps)

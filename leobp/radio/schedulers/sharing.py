@@ -2,36 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from leobp.radio.power import Powered
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
-from leobp.radio.schedulers.filling import filled
-from leobp.radio.schedulers.model import model_of
+from leobp.radio.schedulers.filling import quick_filling
 from leobp.radio.schedulers.search import best_schedule
 
 _SHARINGS_TRIED = 6
 # The search for the least power.
 _RANGE_DB = 40.0
 _HALVINGS = 7
-
-
-class _Filling(NamedTuple):
-    """How well a first, quick schedule does."""
-
-    goal: float
-    traffic_mbps: float
-
-
-def _filling(problem: ScheduleProblem, seed: int) -> _Filling:
-    model, beams = model_of(problem)
-    if not len(beams):
-        return _Filling(0.0, 0.0)
-    result = filled(model, problem.radio, seed, quietest=problem.radio.scheduler == "anneal")
-    return _Filling(result.goal, result.traffic_mbps)
 
 
 def _with_carriers(problem: ScheduleProblem, carriers: int, carrier_w: float) -> ScheduleProblem:
@@ -61,8 +44,8 @@ def within_budget(problem: ScheduleProblem, seed: int, last: Schedule | None) ->
     counts = np.unique(np.geomspace(at_full_power, radio.carriers, _SHARINGS_TRIED).round().astype(int))
 
     sharings = [_with_carriers(problem, count, _share_w(problem, count)) for count in counts.tolist()]
-    fillings = [_filling(sharing, seed) for sharing in sharings]
-    best = fillings.index(max(fillings))
+    fillings = [quick_filling(sharing, seed) for sharing in sharings]
+    best = max(range(len(fillings)), key=lambda place: fillings[place].goal)
     schedule, _ = best_schedule(sharings[best], seed, last)
 
     # The share of the carriers that stayed dark goes to the others.
@@ -77,7 +60,9 @@ def at_least_power(problem: ScheduleProblem, seed: int, last: Schedule | None) -
     wanted_mbps = float(problem.demand_mbps[has_a_link].sum())
 
     def suffices(carrier_w: float) -> bool:
-        return _filling(_with_carriers(problem, carriers, carrier_w), seed).traffic_mbps >= wanted_mbps * (1 - 1e-9)
+        return quick_filling(_with_carriers(problem, carriers, carrier_w), seed).traffic_mbps >= wanted_mbps * (
+            1 - 1e-9
+        )
 
     enough_w = _share_w(problem, carriers)
     if not 0 < wanted_mbps < math.inf or not suffices(enough_w):

@@ -27,6 +27,7 @@ _ADDED_IN_3 = {
     "unmet_by_terminal_mbps",
     "unmet_by_power_mbps",
     "power_w",
+    "power_db",
     "beams_per_satellite_max",
 }
 _ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
