@@ -41,7 +41,7 @@ def run_prepared(
     with running_workers(workers, scheduler, say) as pool, locked(folder), disk_errors(folder), without_memory_errors():
         check_free(folder, resume, overwrite)
         writer = Writer(folder, setup, resume)
-        if writer.policy != setup.scenario.policy:
+        if writer.policy != setup.scenario.policy and len(setup.world.fleet.ids) > 1:
             say(kept_policy_warning(folder))
         if not writer.complete:
             with writer.writing(), ExitStack() as connections:

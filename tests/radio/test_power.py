@@ -90,7 +90,9 @@ def test_a_stable_run_that_saves_power_resumes_to_the_same_tables(tmp_path):
 def test_verify_checks_the_power(tmp_path, change, fault):
     leobp.simulate(spread_out(power_w=FULL_W), tmp_path)
     schedule = pd.read_parquet(tmp_path / "schedule.parquet")
-    schedule.assign(power_w=change(schedule["power_w"])).to_parquet(tmp_path / "schedule.parquet")
+    power_w = change(schedule["power_w"])
+    power_db = schedule["power_db"] + 10 * np.log10(power_w / schedule["power_w"])
+    schedule.assign(power_w=power_w, power_db=power_db).to_parquet(tmp_path / "schedule.parquet")
     assert any(fault in found for found in leobp.open_run(tmp_path).verify())
 
 
