@@ -1,65 +1,92 @@
-"""`qubo` with neal on runs of 200 users, on all of them, and over a pass; and through the mock QPU on a few."""
+"""`qubo` with neal, each figure beside its control, in which coin flips take the place of the samples."""
 
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 
+import neal
 import numpy as np
 from common import ROOT, gulf_run, header, parser, places, process, row, seen, timed
 
 import leobp
+from leobp.geometry.earth import directions, sites
 
-# Run inside a checkout, so that it imports that release.
-COUNTED = """
-import sys, time, numpy, leobp
-from leobp.placement.quantum.samplers import Sampling
-directions, sample, calls = numpy.load(sys.argv[1]), Sampling.sample, []
-leobp.solve(directions[:300], "qubo")
-Sampling.sample = lambda *given: calls.append(None) or sample(*given)
-began = time.perf_counter()
-print(leobp.solve(directions, "qubo").beams, len(calls), f"{time.perf_counter() - began:.1f}")
-"""
+TOWNS = ROOT / "scenarios" / "data" / "geonames_cities500.csv.gz"
+REGIONS = {"Germany": (50.5, 10), "Italy": (44, 11), "France": (47, 2.5), "Pennsylvania": (40, -78)}
 
 
-def beside(release, directions):
-    header("Beside the older release", "code", "beams", "calls", "seconds")
-    with tempfile.TemporaryDirectory() as name:
-        np.save(path := Path(name, "directions.npy"), directions)
-        for code, folder in (("old", release), ("new", ROOT)):
-            row(code, *subprocess.check_output([sys.executable, "-c", COUNTED, path], cwd=folder, text=True).split())
+def towns_about(all_towns, centre, count):
+    """A random choice from a box of 7° by 8°, seen from 1,110 km over its centre."""
+    lat_deg, lon_deg = all_towns
+    inside = np.flatnonzero((abs(lat_deg - centre[0]) < 3.5) & (abs(lon_deg - centre[1]) < 4))
+    chosen = np.random.default_rng(0).choice(inside, count, replace=False)
+    return directions(sites(*centre, 1110).xyz_km, sites(lat_deg[chosen], lon_deg[chosen]).xyz_km)
+
+
+def one_model(all_towns):
+    header("1,000 towns as one model", "region", "qubits", "reduced", "greedy", "neal", "coin flips", "anneal")
+    for name, centre in REGIONS.items():
+        problem = leobp.Problem(directions=towns_about(all_towns, centre, 1_000), capacity=1_000)
+        built = leobp.hamiltonian(problem, model="candidates")
+        samples = neal.SimulatedAnnealingSampler().sample(built.model, num_reads=50, num_sweeps=5_000, seed=0)
+
+        flips = np.random.default_rng(0).integers(0, 2, (50, built.model.num_variables))
+        control = [built.decode(dict(zip(built.model.variables, flip, strict=True))) for flip in flips]
+        by_flips = min((plan.beams for plan in control if plan.feasible), default="none valid")
+
+        plan = built.decode(samples)
+        by_neal = plan.beams if plan.feasible else "not valid"
+        greedy, anneal = (leobp.solve(problem, solver).beams for solver in ("greedy", "anneal"))
+        row(name, built.qubits_full, built.model.num_variables, greedy, by_neal, by_flips, anneal)
+
+
+def in_windows(name, points, **settings):
+    plan, seconds = timed(partial(leobp.solve, points, {"name": "qubo"} | settings))
+    control = leobp.solve(points, {"name": "qubo", "sampler": "random"} | settings)
+    best, anneal_s = timed(partial(leobp.solve, points), repeats=3)
+    assert plan.feasible
+    assert control.feasible
+
+    start = plan.beams + plan.statistics.saved_by_samples
+    greedy = leobp.solve(points, "greedy").beams
+    row(
+        name,
+        settings,
+        greedy,
+        start,
+        plan.beams,
+        control.beams,
+        best.beams,
+        f"{seconds:.1f}",
+        round(seconds / anneal_s),
+    )
+
+
+def stable_pass(users):
+    header("The Gulf pass with stable", "solver", "mean beams", "moved in a slot", "seconds")
+    for solver in ("qubo", "{name: qubo, sampler: random}", "anneal"):
+        with tempfile.TemporaryDirectory() as name:
+            seconds, _ = process(gulf_run(users, Path(name), f"solvers=[{solver}]", "planning.stable=true"))
+            figures = leobp.open_run(name).summary().iloc[0]
+        row(solver, f"{figures['beams_mean']:.1f}", f"{figures['reassigned_share']:.1%}", round(seconds))
 
 
 if __name__ == "__main__":
     options = parser(__doc__)
     options.add_argument("--whole-pass", action="store_true", help="also the Gulf pass with stable")
-    options.add_argument("--release", type=Path, help="a checkout of the release to compare with")
     arguments = options.parse_args()
-    directions, excess = seen(*places(arguments.users)), []
-    for first in range(0, len(directions) - 199, 200):
-        part = directions[first : first + 200]
-        excess.append(leobp.solve(part, "qubo").beams / leobp.solve(part, "exact").lower_bound - 1)
-    print(f"Mean excess over the optimum on {len(excess)} sets of 200 users: {sum(excess) / max(len(excess), 1):.2%}")
-    header("qubo", "users", "settings", "beams", "bound", "seconds", "note")
-    for part, settings in (
-        (directions, {}),
-        (directions, {"start": "best-fit"}),
-        (directions, {"presolve": "paper"}),
-        (
-            directions[:200],
-            {"sampler": "dwave-mock", "max_qubits": 40, "presolve": "none", "start": "best-fit", "max_qpu_calls": 20},
-        ),
-    ):
-        plan, seconds = timed(partial(leobp.solve, part, {"name": "qubo"} | settings))
-        assert plan.feasible
-        row(len(part), settings, plan.beams, plan.lower_bound, f"{seconds:.1f}", plan.statistics.note)
-    if arguments.release:
-        beside(arguments.release, directions)
+
+    vessels = seen(*places(arguments.users))
+    towns = places(TOWNS)
+    leobp.solve(vessels, {"name": "qubo", "effort": 0.1})  # loads the kernels
+
+    columns = "users", "settings", "greedy", "start", "neal", "coin flips", "anneal", "seconds", "times anneal's"
+    header("In windows", *columns)
+    in_windows("vessels", vessels)
+    in_windows("vessels", vessels, start="best-fit")
+    in_windows("vessels", vessels, start="best-fit", model="assignment")
+    for region, middle in REGIONS.items():
+        in_windows(region, towns_about(towns, middle, 3_000))
+    one_model(towns)
     if arguments.whole_pass:
-        with tempfile.TemporaryDirectory() as name:
-            seconds, _ = process(
-                gulf_run(arguments.users, Path(name), "solvers=[qubo, best-fit]", "planning.stable=true")
-            )
-            summary = leobp.open_run(name).summary()
-        print(f"\nThe pass, {seconds:.0f} s\n{summary[['slots', 'feasible_share', 'beams_mean', 'reassigned_share']]}")
+        stable_pass(arguments.users)

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from shutil import copyfileobj
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Rule, Statistics
 from leobp.placement.solvers.baselines import quick_bound
 from leobp.placement.solvers.interface import Paper, validate_solver
+
+if TYPE_CHECKING:
+    from leobp.placement.quantum.candidates.whole import Whole
 
 
 def checked(problem: Problem, plan: Plan) -> Plan:
@@ -89,11 +92,23 @@ def solve(
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """A problem's Hamiltonian: `model` is a `dimod.BinaryQuadraticModel`."""
+    """A problem's Hamiltonian.
+
+    Attributes:
+        model: A `dimod.BinaryQuadraticModel`.
+        qubits_full: Its qubits before the reduction.
+    """
 
     problem: Problem
     model: Any
     fixed: Ints  # the beams that presolve fixed, and -1 for the users in the model
+    qubits_full: int | None = None
+    _whole: "Whole | None" = field(default=None, repr=False)
+
+    @property
+    def candidates(self) -> dict[Any, Ints]:
+        """For the model `candidates`: the numbers of the users that each variable's beam could hold."""
+        return self._whole.members() if self._whole else {}
 
     def save(self, path: str | Path) -> None:
         """Write a dimod file, which `dimod.BinaryQuadraticModel.from_file` reads."""
@@ -104,37 +119,63 @@ class Hamiltonian:
         """The plan of one sample, or of the best in a `dimod.SampleSet`: checked, not repaired."""
         from leobp.placement.quantum.hamiltonian import merge
 
-        sample = sample.first.sample if hasattr(sample, "first") else sample
-        assignment, extra = merge(self.model, self.fixed, sample)
+        values = dict(sample.first.sample if hasattr(sample, "first") else sample)
+        for variable in self.model.variables:
+            if variable not in values:
+                raise InputError(f"The sample has no value for {variable}; sample this model.")
+
+        extra: tuple[tuple[int, int], ...] = ()
+        if self._whole:
+            assignment = self._whole.assignment(values)
+        else:
+            assignment, extra = merge(self.model, self.fixed, values)
         plan = Plan(assignment, quick_bound(self.problem), Statistics("sample"), extra)
         return checked(self.problem, plan)
 
 
-def hamiltonian(problem: Any, *, reduced: bool = True, variant: str = "published") -> Hamiltonian:
-    """The paper's Hamiltonian of a problem, to sample in any way that you like.
+def _papers_hamiltonian(problem: Problem, reduced: bool, variant: str) -> Hamiltonian:
+    from leobp.placement.quantum.hamiltonian import full_qubits, qubo_1
+    from leobp.placement.quantum.paper import reduce
+    from leobp.placement.quantum.relaxation import relax
+
+    solver = validate_solver({"name": "paper", "variant": variant})
+    assert isinstance(solver, Paper)
+    solver.check_rule(problem.rule)
+
+    if not reduced:
+        model = qubo_1(problem, solver.choices.penalty)
+        return Hamiltonian(problem, model, np.full(problem.size, -1), full_qubits(problem))
+    relaxed = relax(problem)
+    return Hamiltonian(problem, reduce(problem, relaxed, solver.choices), relaxed.fixed, full_qubits(problem))
+
+
+def hamiltonian(
+    problem: Any, *, reduced: bool = True, variant: str = "published", model: str = "assignment"
+) -> Hamiltonian:
+    """The Hamiltonian of a problem, to sample in any way that you like.
 
     Args:
-        problem: As for `solve`, under the pairwise rule.
-        reduced: After the paper's presolve. False gives the full QUBO-1.
-        variant: `"published"` or `"tuned"`.
+        problem: As for `solve`.
+        reduced: After the reduction. False gives all qubits; for the paper's model that is QUBO-1.
+        variant: Of the paper's model: `"published"` or `"tuned"`.
+        model: `"assignment"` is the paper's, for the pairwise rule. `"candidates"` has a qubit for each candidate beam.
 
     Returns:
-        A `Hamiltonian`. Its model is empty when presolve places everyone.
+        A `Hamiltonian`. Its model is empty when the reduction places everyone.
 
     Example:
         >>> leobp.hamiltonian(nx.path_graph(3), reduced=False).model.num_variables
         72
+        >>> leobp.hamiltonian(nx.cycle_graph(5), model="candidates").model.num_variables
+        5
     """
-    from leobp.placement.quantum.hamiltonian import qubo_1
-    from leobp.placement.quantum.paper import reduce
-    from leobp.placement.quantum.relaxation import relax
+    from leobp.placement.quantum.candidates.whole import whole_problem
 
     posed = as_problem(problem)
-    solver = validate_solver({"name": "paper", "variant": variant})
-    assert isinstance(solver, Paper)
-    solver.check_rule(posed.rule)
+    if model == "assignment":
+        return _papers_hamiltonian(posed, reduced, variant)
+    if model != "candidates":
+        raise InputError(f"model is {model!r}; give 'assignment' or 'candidates'.")
 
-    if not reduced:
-        return Hamiltonian(posed, qubo_1(posed, solver.choices.penalty), np.full(posed.size, -1))
-    relaxed = relax(posed)
-    return Hamiltonian(posed, reduce(posed, relaxed, solver.choices), relaxed.fixed)
+    whole = whole_problem(posed, reduced)
+    return Hamiltonian(posed, whole.model(), np.full(posed.size, -1), whole.qubits_before, whole)

@@ -211,6 +211,7 @@ class Statistics:
     qpu_calls: int | None = None
     qpu_s: float | None = None
     note: str | None = None
+    saved_by_samples: int | None = None  # the beams of the start, less those of the plan
 
     def after(self, earlier: "Statistics") -> "Statistics":
         """With the QPU use of an earlier attempt at the same plan added."""

@@ -51,6 +51,7 @@ CSV_TABLES = {
         ("float64", "demand_mbps"),
         *_TRAFFIC_AND_FLUX,
         *_LINKS_POWER_AND_CAPACITY,
+        ("Int64", "saved_by_samples"),
     ),
     "totals": _columns(
         ("str", "solver"),
@@ -66,6 +67,7 @@ CSV_TABLES = {
         ("float64", " ".join(UNMET)),
         *_LINKS_POWER_AND_CAPACITY,
         ("int64", "beams_per_satellite_max"),
+        ("Int64", "saved_by_samples"),
     ),
     "events": _columns(("str", "time event satellite solver detail")),
 }

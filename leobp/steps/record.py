@@ -67,6 +67,8 @@ class Recorder:
         total = total_figures(judged, each)
         total["lower_bound"] = sum(each["lower_bound"])
         total["solve_s"] = round(float(sum(each["solve_s"])), 6)
+        saved = [beams for beams in each["saved_by_samples"] if beams is not None]
+        total["saved_by_samples"] = sum(saved) if saved else None
 
         if outcome.lit and outcome.reception:
             each |= outcome.reception.satellite_figures

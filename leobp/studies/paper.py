@@ -27,7 +27,7 @@ from leobp.placement.quantum.paper import VARIANTS, algorithm_2
 from leobp.placement.quantum.relaxation import relax
 from leobp.placement.solvers.interface import Paper
 from leobp.results.claiming import locked
-from leobp.studies import paper_figures
+from leobp.studies import paper_figures, paper_models, paper_models_figure
 from leobp.users.loading import load_users
 from leobp.users.settings import UserSettings
 
@@ -39,7 +39,7 @@ _ROOF_DUALITY_EVERY = {25: 1, 50: 2, 75: 5, 100: 10, 125: 10, 150: 20, 175: 20, 
 _FASTHARE_EVERY = {25: 1, 50: 5, 75: 20, 100: 50}  # its time grows with the fourth power of the users
 _SMALL = 50
 _MOST_WORKERS = 4  # roof duality on 200 users takes 2 GB in each
-_FILES = ("samples.csv", "study.json", *paper_figures.FILES)
+_FILES = ("samples.csv", "study.json", *paper_figures.FILES, *paper_models_figure.FILES)
 
 
 @dataclass(frozen=True)
@@ -144,27 +144,41 @@ def _directions(vessels: pd.DataFrame) -> Floats:
     return vessels[["x", "y", "z"]].to_numpy()
 
 
-def _samples(vessels: pd.DataFrame, realizations: int, seed: int, progress: Callable[[int, int], None]) -> pd.DataFrame:
-    trials = [_Trial(size, turn) for turn in range(realizations) for size in SIZES if size <= len(vessels)]
+def _trials(sizes: tuple[int, ...], realizations: int, users: int) -> list[_Trial]:
+    return [_Trial(size, turn) for turn in range(realizations) for size in sizes if size <= users]
+
+
+def _measured(
+    vessels: pd.DataFrame, realizations: int, seed: int, progress: Callable[[int, int], None]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The samples of the paper's method, and those of the three models."""
     ignore_ctrl_c: Any = (signal.SIGINT, signal.SIG_IGN)
     pool = ProcessPoolExecutor(
         min(cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"), signal.signal, ignore_ctrl_c
     )
 
-    rows = []
+    def seen(trial: _Trial) -> Floats:
+        return _directions(_drawn(vessels, trial, seed))
+
     try:
-        futures = [
-            pool.submit(_sample_rows, _directions(_drawn(vessels, trial, seed)), trial, seed + trial.realization)
-            for trial in trials
+        of_models = [
+            pool.submit(paper_models.model_rows, seen(trial), trial.realization, seed + trial.realization)
+            for trial in _trials(paper_models.SIZES, min(realizations, paper_models.MOST_REALIZATIONS), len(vessels))
         ]
-        for done, future in enumerate(as_completed(futures), 1):
-            rows += future.result()
-            progress(done, len(futures))
+        of_method = [
+            pool.submit(_sample_rows, seen(trial), trial, seed + trial.realization)
+            for trial in _trials(SIZES, realizations, len(vessels))
+        ]
+        for done, future in enumerate(as_completed(of_models + of_method), 1):
+            future.result()  # a failure shows at once
+            progress(done, len(of_models) + len(of_method))
     finally:
         pool.shutdown(cancel_futures=True)
 
-    table = pd.DataFrame(rows).astype({"roof_duality_fixed": "Int64", "fasthare_removed": "Int64", "optimum": "Int64"})
-    return table.sort_values(["users", "realization", "variant"], ignore_index=True)
+    samples = pd.DataFrame([row for future in of_method for row in future.result()])
+    samples = samples.astype({"roof_duality_fixed": "Int64", "fasthare_removed": "Int64", "optimum": "Int64"})
+    models = pd.DataFrame([row for future in of_models for row in future.result()])
+    return samples.sort_values(["users", "realization", "variant"], ignore_index=True), models
 
 
 def run_study(
@@ -182,11 +196,12 @@ def run_study(
         # Figure 2 comes first: it compiles the solvers once, before the workers start.
         shown = _drawn(vessels, _Trial(min(_FIGURE_2_USERS, len(vessels)), 0), seed)
         plan = solve(_directions(shown), "exact", seed=seed)
-        samples = _samples(vessels, realizations, seed, progress)
+        samples, models = _measured(vessels, realizations, seed, progress)
 
         samples.to_csv(out / "samples.csv", index=False)
         paper_figures.vessels(out, shown, plan.assignment, SATELLITE_KM, Problem.cone_angle_deg)
         tables = paper_figures.results(out, samples)
+        tables[paper_models_figure.NAME] = paper_models_figure.results(out, models)
 
         published = tables["figure3_reduction"].xs("published")
         about = {

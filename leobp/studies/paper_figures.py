@@ -21,7 +21,7 @@ _TITLES = {"published": "As published: λ = B + 1, a spare beam per user", "tune
 _KEYS = ["variant", "users"]
 
 
-def _save(out: Path, name: str, figure: Figure) -> None:
+def save(out: Path, name: str, figure: Figure) -> None:
     for suffix in ("png", "pdf"):
         saved(figure, out / f"{name}.{suffix}")
 
@@ -38,7 +38,7 @@ def vessels(out: Path, shown: pd.DataFrame, beam: Ints, satellite_km: Floats, co
     lon_deg = shown["lon_deg"].to_numpy()
     none_broken = np.zeros(len(numbers), bool)
     title = f"{len(shown)} vessels in {len(numbers)} beams"
-    _save(out, _NAMES[0], beam_map(lat_deg, lon_deg, beam, rings, numbers, none_broken, title, satellite_km[None]))
+    save(out, _NAMES[0], beam_map(lat_deg, lon_deg, beam, rings, numbers, none_broken, title, satellite_km[None]))
 
 
 def _draw_ratios(axes: Any, variant: str, samples: pd.DataFrame, least_ratio: float) -> None:
@@ -147,5 +147,5 @@ def results(out: Path, samples: pd.DataFrame) -> dict[str, pd.DataFrame]:
     for name, make in zip(_NAMES[1:], (_reduction, _feasibility, _beams), strict=True):
         tables[name], figure = make(samples)
         tables[name].round(6).to_csv(out / f"{name}.csv")
-        _save(out, name, figure)
+        save(out, name, figure)
     return tables

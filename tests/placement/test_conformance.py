@@ -81,7 +81,7 @@ def test_the_cone_rule_is_kept_and_bounded(solver, problem):
     assert solver != "anneal" or plan.beams == best
 
 
-@pytest.mark.parametrize("solver", ["paper", "qubo", "exact"])
+@pytest.mark.parametrize("solver", ["paper", {"name": "qubo", "model": "assignment"}, "exact"])
 def test_a_solver_without_the_cone_rule_says_so(solver):
     with pytest.raises(leobp.InputError, match=r"cannot follow the rule 'cone'.*anneal"):
         leobp.solve(scatter(5, 1), solver, rule="cone")

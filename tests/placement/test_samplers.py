@@ -16,7 +16,8 @@ from tests.helpers import gulf, scatter
 
 RING = nx.cycle_graph(5)  # its LP is fractional, so it needs annealing
 TOKEN = "made-up-token-for-tests"
-BARE = {"presolve": "none", "start": "best-fit"}  # which leaves the samples something to do
+# This leaves the samples something to do, even among few users.
+BARE = {"presolve": "none", "start": "best-fit", "model": "assignment"}
 FEW_SLOTS = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 30}}
 
 
@@ -215,7 +216,8 @@ def test_windows_are_packed_into_calls_and_the_note_says_who_did_what():
             sizes.append(bqm.num_variables)
             return super().sample(bqm, num_sweeps=100, **given)
 
-    plan = leobp.solve(scatter(700, 10), {"name": "qubo", "sampler": Counting(), "start": "best-fit", "effort": 0.2})
+    solver = {"name": "qubo", "sampler": Counting(), "start": "best-fit", "effort": 0.2, "model": "assignment"}
+    plan = leobp.solve(scatter(700, 10), solver)
     start, saved, calls, windows = map(
         int, re.search(r"has (\d+) .*saved (\d+) .* (\d+) calls of (\d+)", plan.statistics.note).groups()
     )

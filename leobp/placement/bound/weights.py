@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, ceil_div
+from leobp.common.arrays import Bools, Floats, Ints, ceil_div
 from leobp.common.compiled import inner, kernel
 from leobp.common.random_stream import scramble
 from leobp.common.sets import Sets, by_row
@@ -74,6 +74,23 @@ def _append(pool: Pool, end: int, amount: float, curvature: float, key: int) -> 
     pool.used[0] += 1
 
 
+def _load_matters(cliques: Sets, load: Ints) -> Bools:
+    """A group's load matters only in a clique that one beam cannot carry."""
+    is_overloaded = np.add.reduceat(load[cliques.members], cliques.start[:-1]) > ROOM
+    in_such_a_clique = np.bincount(cliques.members, is_overloaded[cliques.owner], len(load)) > 0
+    matters: Bools = in_such_a_clique & (load >> _LOAD_SHIFT > 0)
+    return matters
+
+
+def group_weights(cover: Cover, weight: Floats, cliques: Sets, load: Ints | None) -> Floats:
+    """Of each whole group, with its load. `cliques` and `load` are those that the cover was made of."""
+    totals: Floats = weight * cover.size
+    of_groups: Floats = totals[cover.kind == _SEATS]
+    if load is not None:
+        of_groups[_load_matters(cliques, load)] += totals[cover.kind == _LOAD]
+    return of_groups
+
+
 def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
     """`load` is the total of each group."""
     groups = len(size)
@@ -82,10 +99,8 @@ def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) ->
     if load is None:
         return Cover(np.array([seats]), np.full(groups, _SEATS), size, cliques, by_row(member, owner, groups))
 
-    # A group's load matters only in a clique that one beam cannot carry.
-    is_overloaded = np.add.reduceat(load[member], cliques.start[:-1]) > ROOM
     units = load >> _LOAD_SHIFT
-    matters = (np.bincount(member, is_overloaded[owner], groups) > 0) & (units > 0)
+    matters = _load_matters(cliques, load)
 
     second_group = groups - 1 + np.cumsum(matters)
     comes_again = matters[member]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from leobp.placement.quantum.ocean import call_duration_s, too_long
-from leobp.placement.quantum.quota import Quota, QuotaError, SamplingError, Usage
+from leobp.placement.quantum.quota import EmbeddingError, Quota, QuotaError, SamplingError, Usage
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
 
 _KERBEROS = {"max_iter": 3, "convergence": 2, "tabu_timeout": 100, "max_subproblem_size": 40}
@@ -33,7 +33,7 @@ class Cloud:
 
     def _require_room(self, model: Any) -> None:
         if model.num_variables > len(self.machine.nodelist) or model.num_interactions > len(self.machine.edgelist):
-            raise SamplingError(f"the model of {model.num_variables} qubits does not embed")
+            raise EmbeddingError(f"the model of {model.num_variables} qubits does not embed")
         reason = too_long(self.settings, self.machine, model.num_variables)
         if reason:
             raise SamplingError(reason)

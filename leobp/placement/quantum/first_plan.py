@@ -28,6 +28,11 @@ class FirstPlan:
     beam: Ints
     made_by: str  # what `solved_by` says if no sample saves a beam
     note: str
+    moves_per_beam: float | None = None  # if it is the last slot's plan, in whose beams users should stay
+
+    @property
+    def is_continued(self) -> bool:
+        return self.moves_per_beam is not None
 
 
 def _count(beam: Ints) -> int:
@@ -109,13 +114,16 @@ def fresh(problem: Problem, reduce: str, start: str) -> FirstPlan:
     return FirstPlan(presolved, pinned >= 0, beam, made_by=start, note=note)
 
 
-def continued(problem: Problem, last: Ints, moves_per_beam: float, seed: int, other: FirstPlan) -> FirstPlan:
-    """The last plan, repaired. Presolve would move users, so it serves only where `other` takes over."""
+def continued(problem: Problem, last: Ints, moves_per_beam: float, seed: int, other: FirstPlan | None) -> FirstPlan:
+    """The last plan, repaired. Presolve would move users, so it is left out.
+
+    A component that has drifted far from a fresh plan, `other`, takes that one's beams.
+    """
     whole = _not_presolved(problem)
     beam = repaired(problem, last, moves_per_beam, seed).beams.of
 
     restarted = 0
-    if moves_per_beam:
+    if moves_per_beam and other is not None:
         anew = other.presolved.merge(other.beam)
         for vertices in groups(whole.component).values():
             if _count(beam[vertices]) > (1 + _DRIFT) * _count(anew[vertices]):
@@ -124,7 +132,9 @@ def continued(problem: Problem, last: Ints, moves_per_beam: float, seed: int, ot
 
     beam = renumbered(beam)
     note = f"the start (the last plan, with {restarted} users placed anew) has {beam.max() + 1} beams"
-    return FirstPlan(whole, np.zeros(problem.size, bool), beam, made_by="repair", note=note)
+    return FirstPlan(
+        whole, np.zeros(problem.size, bool), beam, made_by="repair", note=note, moves_per_beam=moves_per_beam
+    )
 
 
 def assignment_of(problem: Problem, first_plan: FirstPlan, beam: Ints) -> Ints:

@@ -24,13 +24,10 @@ DEMAND_UNITS = 1_023  # which ten qubits of slack can count
 
 def merge(model: Any, fixed: Ints, sample: Mapping[Any, int]) -> tuple[Ints, tuple[tuple[int, int], ...]]:
     """Algorithm 2's last step: the assignment, and any second beams. Nothing is repaired."""
-    values = dict(sample)
     assignment = fixed.copy()
     extra = []
     for variable in model.variables:
-        if variable not in values:
-            raise InputError(f"The sample has no value for {variable}; sample this model.")
-        if variable[0] == "a" and values[variable] == 1:
+        if variable[0] == "a" and sample[variable] == 1:
             _, user, beam = variable
             if assignment[user] < 0:
                 assignment[user] = beam

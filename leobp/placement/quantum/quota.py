@@ -20,6 +20,10 @@ class QuotaError(SamplingError):
     """No further call is allowed in this run."""
 
 
+class EmbeddingError(SamplingError):
+    """The model does not fit the QPU's graph. A smaller one may."""
+
+
 @dataclass
 class Usage:
     """What the calls for one plan took. Figures that a sampler does not have stay None."""
@@ -77,7 +81,7 @@ class Quota:
             raise
         except Exception as error:
             if "no embedding found" in str(error):
-                raise SamplingError("the model does not embed") from None
+                raise EmbeddingError("the model does not embed") from None
             submissions.cancel()
             timed_out = isinstance(error, TimeoutError) or "Timeout" in type(error).__name__
             self._bill(usage, longest_s if timed_out else 0.0)

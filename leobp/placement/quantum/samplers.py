@@ -7,7 +7,7 @@ from leobp.placement.quantum.cloud import Cloud
 from leobp.placement.quantum.ocean import connect, disconnect
 from leobp.placement.quantum.quota import Quota, Usage
 from leobp.placement.quantum.settings import CLOUD_SAMPLERS, MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
-from leobp.placement.quantum.software import by_own_sampler, in_software
+from leobp.placement.quantum.software import Betas, by_own_sampler, in_software
 
 _SEEDS = 2**31 - 1  # Ocean's samplers take no larger one
 
@@ -37,14 +37,14 @@ class Sampling:
             return type(sampler).__name__
         return f"{sampler} (software mock, not a QPU)" if sampler in MOCK_SAMPLERS else sampler
 
-    def sample(self, model: Any, seed: int, usage: Usage) -> Any:
-        """A `dimod.SampleSet` for the model."""
+    def sample(self, model: Any, seed: int, usage: Usage, betas: Betas | None = None) -> Any:
+        """A `dimod.SampleSet` for the model. `betas` are for the annealers in software."""
         seed %= _SEEDS
         sampler = self._settings.sampler
         if not isinstance(sampler, str):
             return by_own_sampler(self._settings, model, seed)
         if sampler in SOFTWARE_SAMPLERS:
-            return interruptibly(lambda: in_software(self._settings, model, seed))
+            return interruptibly(lambda: in_software(self._settings, model, seed, betas))
 
         cloud = Cloud(self._settings, self.open(), self.quota)
         ways = {"dwave": cloud.on_qpu, "kerberos": cloud.by_kerberos, "leap-hybrid": cloud.by_leap}

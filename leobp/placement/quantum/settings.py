@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, field_serializer
 from leobp.common.errors import suggestion
 from leobp.common.model import Count, Model, Positive
 
-SOFTWARE_SAMPLERS = ("neal", "tabu", "path-integral")
+SOFTWARE_SAMPLERS = ("neal", "tabu", "path-integral", "random")
 CLOUD_SAMPLERS = ("dwave", "kerberos", "leap-hybrid")  # they spend a D-Wave quota
 MOCK_SAMPLERS = tuple(f"{name}-mock" for name in CLOUD_SAMPLERS)
 SAMPLERS = (*SOFTWARE_SAMPLERS, *CLOUD_SAMPLERS, *MOCK_SAMPLERS)

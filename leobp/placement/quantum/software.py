@@ -8,18 +8,34 @@ from leobp.placement.quantum.ocean import without_token
 from leobp.placement.quantum.quota import SamplingError
 from leobp.placement.quantum.settings import SamplerSettings
 
+Betas = tuple[float, float]  # the inverse temperatures at the start and at the end of an anneal
 
-def in_software(settings: SamplerSettings, model: Any, seed: int) -> Any:
+
+def _coin_flips(model: Any, reads: int, seed: int) -> Any:
+    """The control: samples that know nothing of the model."""
+    import dimod
+
+    flips = np.random.default_rng(seed).integers(0, 2, (reads, model.num_variables), np.int8)
+    return dimod.SampleSet.from_samples_bqm((flips, list(model.variables)), model)
+
+
+def _usual_betas(model: Any) -> Betas:
+    """The objective moves in steps of 1 whatever the penalty, so the end must be cold for 1."""
+    largest = max(abs(bias) for bias in model.linear.values()) or 1.0
+    return min(1 / largest, 0.5), 12.0
+
+
+def in_software(settings: SamplerSettings, model: Any, seed: int, betas: Betas | None) -> Any:
     import neal
     from dwave.samplers import PathIntegralAnnealingSampler, TabuSampler
 
+    if settings.sampler == "random":
+        return _coin_flips(model, settings.reads, seed)
     if settings.sampler == "tabu":
         # A count of restarts in place of the default timeout keeps the result repeatable.
         return TabuSampler().sample(model, num_reads=settings.reads, seed=seed, timeout=None, num_restarts=0)
 
-    # The objective moves in steps of 1 whatever the penalty, so the end must be cold for 1.
-    largest = max(abs(bias) for bias in model.linear.values()) or 1.0
-    betas = (min(1 / largest, 0.5), 12.0)
+    betas = betas or _usual_betas(model)
     if settings.sampler == "neal":
         return neal.SimulatedAnnealingSampler().sample(
             model, num_reads=settings.reads, num_sweeps=settings.sweeps, seed=seed, beta_range=betas

@@ -1,4 +1,4 @@
-"""A window of `qubo`: a few neighbouring beams, some of whose users are set free."""
+"""A window of the assignment model: a few neighbouring beams, some of whose users are set free."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leobp.common.arrays import NONE, Bools, Ints
-from leobp.placement.core.graph import adjacency_among, neighbouring_users
+from leobp.placement.core.graph import adjacency_among
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, renumbered
 from leobp.placement.quantum.first_plan import FirstPlan
 from leobp.placement.quantum.hamiltonian import Reduction, Room, add_reduced, light_enough, reduction
+from leobp.placement.quantum.neighbourhoods import Neighbourhoods
 from leobp.placement.quantum.terms import Terms
 
 _PENALTY = 2.0
@@ -21,7 +22,12 @@ _DRAIN = (0.1, 0.9)  # the range of the charge for each user of the spare beam
 _MOST_BEAMS = 12
 _MOST_USERS = 2_000
 _LEAST_QUBITS = 30
-LEAST_SHARE_OF_QUBITS = 0.3  # of the limit
+_LEAST_SHARE_OF_QUBITS = 0.3  # of the limit
+
+# The windows that are tried at the default effort.
+_WINDOWS_PER_BEAM = 12
+_LEAST_WINDOWS = 400
+_SHARE_FROM_THE_LAST_PLAN = 0.4
 
 # Samples are checked against the true demands, so a window counts them coarsely, and punishes an overflow mildly.
 _DEMAND_UNITS = 31
@@ -41,13 +47,22 @@ class _Score(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Window:
+class AssignmentWindow:
     vertices: Ints
     beams: Ints
     before: Ints  # the place in `beams` of each vertex's beam
     adjacent: Bools
     room: Room
     kept: Reduction
+    must_improve: bool  # a stable run does not move users for a plan that is only as good
+
+    @property
+    def qubits(self) -> int:
+        return self.kept.qubits
+
+    @property
+    def qubits_before(self) -> int:
+        return self.qubits
 
     def add_to(self, terms: Terms, random: np.random.Generator) -> list[Ints]:
         """Its reduced Hamiltonian, with a small random charge for each user of the spare beam.
@@ -68,7 +83,7 @@ class Window:
         in_different_beams = local[:, None] != local
         return bool(np.all(self.adjacent | in_different_beams))
 
-    def best(self, samples: NDArray[np.int8], variables: list[Ints], must_improve: bool) -> Ints | None:
+    def best(self, samples: NDArray[np.int8], variables: list[Ints]) -> Ints | None:
         """New beams for its vertices, from the best valid sample that has no more beams than before."""
         # The user and the beam of each variable.
         user = np.concatenate([column.users for column in self.kept.columns])
@@ -77,7 +92,7 @@ class Window:
         free_users = np.sum(self.kept.fixed < 0)
 
         before = _Score.of(self.before)
-        to_beat = before._replace(evenness=before.evenness - 1e-9 if must_improve else np.inf)
+        to_beat = before._replace(evenness=before.evenness - 1e-9 if self.must_improve else np.inf)
         best = None
         for sample in taken[taken.sum(axis=1) == free_users]:
             local = self.kept.fixed.copy()
@@ -113,42 +128,24 @@ def _largest_reduction(adjacent: Bools, local: Ints, order: Ints, room: Room, qu
     return best
 
 
-class Chooser:
+class AssignmentChooser:
     """Draws windows from a plan, `beam`, which its owner changes."""
 
-    def __init__(
-        self, problem: Problem, first_plan: FirstPlan, beam: Ints, max_qubits: int, random: np.random.Generator
-    ) -> None:
+    betas = None
+
+    def __init__(self, problem: Problem, first_plan: FirstPlan, beam: Ints, random: np.random.Generator) -> None:
         self._problem = problem
         self._first_plan = first_plan
         self._beam = beam
-        self._max_qubits = max_qubits
         self._random = random
-        self._vertex_of_user = np.argsort(problem.graph.user)
+        self._neighbourhoods = Neighbourhoods(problem, first_plan.presolved.left, beam, random)
 
-    def _beams_around(self, vertex: int) -> Ints:
-        """That of each of its neighbours."""
-        users = neighbouring_users(self._problem.graph, vertex, self._first_plan.presolved.left)
-        return self._beam[self._vertex_of_user[users]]
+    def windows_to_try(self, beams: int, gap: int) -> float:
+        windows = max(_WINDOWS_PER_BEAM * beams, _LEAST_WINDOWS)
+        return windows * _SHARE_FROM_THE_LAST_PLAN if self._first_plan.is_continued else windows
 
-    def _nearby_beams(self, first: int, sizes: Ints, busy: Bools) -> Ints:
-        """`first`, and a random chain of beams that each touch one before them."""
-        # Small beams with free seats are liked best.
-        liking = ~busy / np.maximum(sizes, 1) * np.where(sizes < self._problem.seats, 1.0, 0.3)
-        touches = np.zeros(len(sizes))
-
-        beams = [first]
-        while len(beams) < _MOST_BEAMS and (len(beams) < 2 or sizes[beams].sum() < _MOST_USERS):
-            liking[beams[-1]] = 0
-            members = np.flatnonzero(self._beam == beams[-1])
-            for vertex in self._random.permutation(members)[:2]:
-                touches += np.bincount(self._beams_around(vertex), minlength=len(touches))
-
-            odds = np.cumsum(touches * liking)
-            if not odds[-1]:
-                break
-            beams.append(int(np.searchsorted(odds, self._random.random() * odds[-1], "right")))
-        return np.array(beams)
+    def whole(self, beams: Ints, most_qubits: int) -> None:
+        """A component with a beam to spare is hardly ever small enough for this model."""
 
     def _order_of_freeing(self, vertices: Ints, local: Ints, adjacent: Bools) -> Ints:
         """The first beam's members, and then mostly those with many neighbours in other beams."""
@@ -163,14 +160,14 @@ class Chooser:
         stays[anchor[1:]] = True
         return order[~stays[order]]
 
-    def _random_qubits(self) -> float:
+    def _random_qubits(self, most_qubits: int) -> float:
         """Most windows are well under the limit, since small ones save the most beams in a second of sampling."""
-        share = LEAST_SHARE_OF_QUBITS + (1 - LEAST_SHARE_OF_QUBITS) * self._random.random() ** 3
-        return min(self._max_qubits, max(self._max_qubits * share, _LEAST_QUBITS))
+        share = _LEAST_SHARE_OF_QUBITS + (1 - _LEAST_SHARE_OF_QUBITS) * self._random.random() ** 3
+        return min(most_qubits, max(most_qubits * share, _LEAST_QUBITS))
 
-    def window(self, first: int, sizes: Ints, busy: Bools) -> Window | None:
+    def window(self, first: int, sizes: Ints, busy: Bools, most_qubits: int) -> AssignmentWindow | None:
         """Free the beam `first` whole, and as many users of the beams near it as the qubits allow."""
-        beams = self._nearby_beams(first, sizes, busy)
+        beams = self._neighbourhoods.around(first, sizes, busy, _MOST_BEAMS, _MOST_USERS)
         if len(beams) == 1:
             return None
 
@@ -187,7 +184,7 @@ class Chooser:
         room = Room(self._problem.seats, loads, _DEMAND_UNITS, lean=True)
 
         order = self._order_of_freeing(vertices, local, adjacent)
-        kept = _largest_reduction(adjacent, local, order, room, self._random_qubits())
+        kept = _largest_reduction(adjacent, local, order, room, self._random_qubits(most_qubits))
         if kept is None or not kept.qubits:
             return None
-        return Window(vertices, beams, local, adjacent, room, kept)
+        return AssignmentWindow(vertices, beams, local, adjacent, room, kept, self._first_plan.is_continued)

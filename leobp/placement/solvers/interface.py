@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from leobp.common.arrays import Ints
 from leobp.common.errors import InputError, SettingError, suggestion
@@ -23,6 +23,7 @@ from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assign
 from leobp.placement.solvers.grid import grid_assignment
 
 if TYPE_CHECKING:
+    from leobp.placement.quantum.first_plan import FirstPlan
     from leobp.placement.quantum.paper import Variant
 
 Effort = Annotated[Positive, Field(le=10_000)]
@@ -66,7 +67,7 @@ class Solver(Model):
         if rule == "cone" and not self.takes_cones:
             raise InputError(
                 f"Solver {self.name!r} models pairs of users and cannot follow the rule 'cone'. "
-                "Use 'anneal', 'best-fit' or 'greedy', or the rule 'pairwise'."
+                "Use 'anneal', 'qubo', 'best-fit' or 'greedy', or the rule 'pairwise'."
             )
 
     def check(self, problem: Problem) -> None:
@@ -227,6 +228,7 @@ class Paper(SamplingSolver):
 
 class Qubo(SamplingSolver):
     name: Literal["qubo"] = "qubo"
+    model: Literal["candidates", "assignment"] = "candidates"
     max_qubits: Annotated[Count, Field(ge=4, le=5_000)] = 150
     call_qubits: Annotated[Count, Field(ge=4, le=1_000_000)] | None = None
     presolve: Literal["leobp", "paper", "none"] = "leobp"
@@ -243,20 +245,44 @@ class Qubo(SamplingSolver):
         """Whoever sets `max_qubits` alone may have a sampler that takes no more."""
         return {"call_qubits": values.get("max_qubits"), **values} if isinstance(values, Mapping) else values
 
-    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        from leobp.placement.quantum.decomposition import Budget, decompose
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_model_of_its_presolve(cls, values: Any) -> Any:
+        """The paper's presolve fixes users in beams, which only the paper's model can express."""
+        if isinstance(values, Mapping) and values.get("presolve") == "paper":
+            return {"model": "assignment", **values}
+        return values
+
+    @field_validator("presolve")
+    @classmethod
+    def _suits_the_model(cls, presolve: str, info: ValidationInfo) -> str:
+        if presolve == "paper" and info.data.get("model") == "candidates":
+            raise ValueError("it belongs to the model 'assignment'. Choose that model, or the presolve 'leobp'")
+        return presolve
+
+    def check_rule(self, rule: Rule) -> None:
+        if rule == "cone" and self.model == "assignment":
+            raise InputError(
+                "The model 'assignment' of solver 'qubo' has pairs of users and cannot follow the rule 'cone'. "
+                "Use the model 'candidates', the solver 'anneal', or the rule 'pairwise'."
+            )
+
+    def _first_plan(self, problem: Problem, seed: int, start: Start | None) -> "FirstPlan":
         from leobp.placement.quantum.first_plan import continued, fresh
 
-        first_plan = fresh(problem, self.presolve, self.start)
-        is_warm = False
-        if start is not None and start.has_beams:
-            first_plan = continued(problem, start.assignment, start.moves_per_beam, seed, first_plan)
-            is_warm = True
+        if start is None or not start.has_beams:
+            return fresh(problem, self.presolve, self.start)
+        # The windows of the assignment model are too small to keep a plan from drifting, so it may begin anew.
+        anew = fresh(problem, self.presolve, self.start) if self.model == "assignment" else None
+        return continued(problem, start.assignment, start.moves_per_beam, seed, anew)
+
+    def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.quantum.decomposition import Budget, decompose
 
         is_embedded = self.sampler in ("dwave", "dwave-mock")
         call_qubits = self.call_qubits or (450 if is_embedded else 3_000)
-        budget = Budget(self.max_qubits, call_qubits, self.effort, is_warm)
-        plan = decompose(problem, first_plan, budget, self.sampling, seed)
+        budget = Budget(self.max_qubits, call_qubits, self.effort)
+        plan = decompose(problem, self._first_plan(problem, seed, start), self.model, budget, self.sampling, seed)
         return replace(plan, assignment=within_limit(problem, plan.assignment))
 
 

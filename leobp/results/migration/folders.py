@@ -29,6 +29,7 @@ _ADDED_IN_3 = {
     "power_w",
     "power_db",
     "beams_per_satellite_max",
+    "saved_by_samples",
 }
 _ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
 _SUMMARY_OF_3 = [
