@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+from leobp.analysis.backhaul import reliefs
 from leobp.analysis.trials import Trial, helpful_changes
 from leobp.radio.causes import CAUSES
 from leobp.results.folder import Folder
@@ -75,6 +76,14 @@ def _beam_remedy(folder: Folder, solver: str, figures: dict[Any, Any]) -> _Remed
     return _Remedy(gain, texts[cause])
 
 
+def _backhaul_remedies(folder: Folder, solver: str, unmet: float) -> list[_Remedy]:
+    remedies = []
+    for change, share in reliefs(folder, solver):
+        text = f"{change} (in a trial, {formatted(share, '.0%')} of what the backhaul held back got through)"
+        remedies.append(_Remedy(share * unmet, text))
+    return remedies or [_Remedy(unmet, "add gateways nearer to the users, or lower gateways.min_elevation_deg")]
+
+
 def advice(folder: Folder, solver: str, figures: dict[Any, Any]) -> str:
     """`figures` is the solver's row of the summary."""
     unmet = unmet_shares(figures)
@@ -82,9 +91,15 @@ def advice(folder: Folder, solver: str, figures: dict[Any, Any]) -> str:
         return f"{solver} meets the demand of all who see a satellite."
 
     remedies = [_beam_remedy(folder, solver, figures)] if "beams" in unmet else []
-    if causes := [cause for cause in unmet if cause != "beams"]:
+    if causes := [cause for cause in unmet if cause not in ("beams", "backhaul")]:
         by_the_radio = sum(unmet[cause] for cause in causes)
-        remedies += [_radio_remedy(trial, figures, by_the_radio) for trial in helpful_changes(folder, solver, causes)]
+        trials = helpful_changes(folder, solver, causes)
+        remedies += [_radio_remedy(trial, figures, by_the_radio) for trial in trials]
+    if "backhaul" in unmet:
+        # What the radio would add must pass the backhaul too, which has no room once it holds back a twentieth.
+        room = max(1 - 20 * unmet["backhaul"] / max(figures["delivered_share"], _NEGLIGIBLE), 0)
+        remedies = [remedy._replace(gain=remedy.gain * room) for remedy in remedies]
+        remedies += _backhaul_remedies(folder, solver, unmet["backhaul"])
     texts = [remedy.text for remedy in sorted(remedies, key=lambda remedy: -remedy.gain)]
 
     shares = ", ".join(f"{formatted(share, '.2%')} by {cause}" for cause, share in unmet.items())

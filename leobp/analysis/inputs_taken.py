@@ -17,12 +17,19 @@ def _rows(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> str:
     return f"Rows: {'; '.join(parts)}. That makes {users}."
 
 
+def _columns(by_role: Mapping[str, list[str]]) -> str:
+    return "; ".join(f"{role} = {', '.join(names)}" for role, names in by_role.items())
+
+
 def inputs_taken(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> list[str]:
     """From the `inputs` of run.json, and the scenario's `users.draw`."""
     lines = []
     if columns := inputs.get("columns"):
-        lines.append("Columns: " + "; ".join(f"{role} = {', '.join(names)}" for role, names in columns.items()))
+        lines.append(f"Columns: {_columns(columns)}")
     lines.append(_rows(inputs, draw))
     if modes := inputs.get("modes"):
         lines.append(f"Modes: {modes}")
+    if gateways := inputs.get("gateways"):
+        columns = f" Their columns: {_columns(gateways['columns'])}" if gateways["columns"] else ""
+        lines.append(f"Gateways: {gateways['sites']:,}, with {gateways['antennas']:,} antennas.{columns}")
     return lines

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from leobp.analysis.advice import advice_for_each_solver
+from leobp.analysis.backhaul import narrowest_cut
 from leobp.radio.flux_limits import flux_limit
 from leobp.radio.settings import Radio
 from leobp.results.folder import Folder
@@ -106,6 +107,15 @@ def _radio_notes(folder: Folder, radio: Radio, summary: pd.DataFrame) -> Iterato
         yield _flux_note(radio, summary)
 
 
+def _backhaul_notes(folder: Folder) -> Iterator[str]:
+    if not folder.has_gateways:
+        yield "The scenario has no gateways, so backhaul is taken as unlimited."
+        return
+    if not folder.has_radio:
+        yield "A user whose satellite has no way to a gateway counts as unserved."
+    yield from filter(None, (narrowest_cut(folder, solver) for solver in folder.solvers))
+
+
 def service_notes(folder: Folder) -> list[str]:
     totals = folder.current_totals
     summary = folder.summary
@@ -113,6 +123,7 @@ def service_notes(folder: Folder) -> list[str]:
     notes = [*_user_notes(folder, totals, summary), *_mean_notes(folder, totals, summary)]
     if folder.has_radio and (radio := folder.world.radio):
         notes += _radio_notes(folder, radio, summary)
+    notes += _backhaul_notes(folder)
     if folder.constellation:
         notes.append(ASSOCIATION_NOTE)
     return notes

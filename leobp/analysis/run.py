@@ -96,6 +96,11 @@ class Run:
         """With a radio: what each user with a beam receives in each slot, and what limits it."""
         return self._folder.frame("links")
 
+    @cached_property
+    def backhaul(self) -> pd.DataFrame:
+        """With gateways: a row for each feeder link and crosslink that is in use, in each slot."""
+        return self._folder.frame("backhaul")
+
     def summary(self) -> pd.DataFrame:
         """The run's headline figures.
 

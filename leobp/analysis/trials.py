@@ -125,7 +125,8 @@ def _slots_to_try(folder: Folder, solver: str) -> Ints:
     count = int(np.clip(_MOST_USERS // totals["users"].max(), _LEAST_SLOTS, _MOST_SLOTS))
     if len(slots) <= count:
         return slots
-    return slots[_in_proportion(totals[UNMET].sum(axis=1).to_numpy(), _even_quantiles(count))]
+    by_the_radio_mbps = totals[UNMET].drop(columns="unmet_by_backhaul_mbps").sum(axis=1).to_numpy()
+    return slots[_in_proportion(by_the_radio_mbps, _even_quantiles(count))]
 
 
 def _samples(folder: Folder, solver: str) -> list[_Sample]:

@@ -10,6 +10,7 @@ from leobp.association.cells import cells_of
 from leobp.association.joint import joint
 from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
 from leobp.association.traffic.policy import for_traffic
+from leobp.association.ways import with_ways
 from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.solvers.baselines import greedy_count
 from leobp.radio.physics import Physics
@@ -50,8 +51,7 @@ class Policy(NamedTuple):
     physics: Physics | None
 
 
-def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
-    """`before` is the satellite that served each user last."""
+def _by_policy(sky: Sky, policy: Policy, before: Ints) -> Ints:
     if policy.name == "highest" or sky.seen.sum() < 2:
         return sky.highest()
     if policy.name == "traffic":
@@ -63,6 +63,13 @@ def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
     if policy.name == "joint":
         return joint(sky, before, sticky(sky, before), policy.handovers_per_beam)
     return sticky(sky, before)
+
+
+def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
+    """`before` is the satellite that served each user last."""
+    if sky.world.backhaul is None:
+        return _by_policy(sky, policy, before)
+    return with_ways(sky, before, lambda part: _by_policy(part, policy, before))
 
 
 class _Answer(NamedTuple):

@@ -1,17 +1,19 @@
 """The step "evaluate links": from a judged slot and its schedule to every figure of the radio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from leobp.backhaul.traffic import LIGHT_KM_PER_MS
 from leobp.common.arrays import Bools, Floats, Ints
+from leobp.judging.carriage import Carriage
 from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.scene import linked_rows, reach_of
 from leobp.radio.capacity import capacity_bounds_mbps
-from leobp.radio.causes import CAUSES, POWER, TERMINAL
-from leobp.radio.evaluator import unmet_by_cause_mbps
+from leobp.radio.causes import BACKHAUL, CAUSES, POWER, TERMINAL
+from leobp.radio.evaluator import Links, equal_shares, unmet_by_cause_mbps
 from leobp.radio.physics import Downlink, Physics
 from leobp.radio.problem import Scene, Schedule
 
@@ -32,6 +34,59 @@ class Reception:
     scene: Scene
     downlink: Downlink
     capacity_bound_mbps: Floats  # of each satellite
+    carriage: Carriage | None = None  # None while the backhaul is taken as unlimited
+
+    @cached_property
+    def _satellite(self) -> Ints:
+        """Of each of the scene's users, by its place in the fleet."""
+        return self.judged.beams.satellites[self.scene.host[self.scene.beam]]
+
+    @property
+    def asked_mbps(self) -> Floats:
+        """Of the backhaul, by each satellite of the fleet: what its schedule would deliver."""
+        satellites = len(self.judged.world.fleet.ids)
+        return np.bincount(self._satellite, self.downlink.links.delivered_mbps, satellites).astype(float)
+
+    @cached_property
+    def links(self) -> Links:
+        """A satellite that gets less than it asks for shares that among its users as they share a beam."""
+        links = self.downlink.links
+        if self.carriage is None:
+            return links
+
+        is_short = (self.carriage.got_mbps < self.carriage.asked_mbps)[self._satellite]
+        shared_mbps = equal_shares(self._satellite, links.delivered_mbps, self.carriage.got_mbps)
+        is_cut = is_short & (shared_mbps < links.delivered_mbps)
+        return replace(
+            links,
+            delivered_mbps=np.where(is_cut, shared_mbps, links.delivered_mbps),
+            airtime=np.divide(shared_mbps, links.peak_mbps, out=links.airtime.copy(), where=is_cut),
+            cause=np.where(is_cut, BACKHAUL, links.cause),
+        )
+
+    @cached_property
+    def _delays_ms(self) -> Floats:
+        if self.carriage is None:
+            return np.full(len(self._satellite), np.nan)
+        way_km = self.scene.satellites_km[self.scene.host[self.scene.beam]] - self.scene.users.xyz_km
+        delays_ms: Floats = self.carriage.delays_ms[self._satellite] + np.linalg.norm(way_km, axis=1) / LIGHT_KM_PER_MS
+        return delays_ms
+
+    def _mean_delay_ms(self) -> float:
+        """Over the users whose links deliver."""
+        delays_ms = self._delays_ms[self.links.delivered_mbps > 0]
+        return round(float(delays_ms.mean()), 6) if len(delays_ms) else np.nan
+
+    def _unmet_mbps(self) -> Floats:
+        """By cause, and NaN for one that cannot apply. The backhaul answers only for what the radio would deliver."""
+        unmet_mbps = unmet_by_cause_mbps(self.scene, self.downlink.links)
+        lost_mbps = self.downlink.links.delivered_mbps - self.links.delivered_mbps
+        unmet_mbps[BACKHAUL] = lost_mbps[np.isfinite(self.scene.demand_mbps)].sum() if self.carriage else np.nan
+        if self.scene.radio.terminal.max_mbps is None:
+            unmet_mbps[TERMINAL] = np.nan
+        if self.scene.radio.power_w is None:
+            unmet_mbps[POWER] = np.nan
+        return unmet_mbps.round(6)
 
     @cached_property
     def _asks(self) -> Bools:
@@ -49,7 +104,7 @@ class Reception:
         beams = self.judged.beams
         satellites = len(beams.satellites)
         host = self.scene.host[self.scene.beam]
-        delivered_mbps = self.downlink.links.delivered_mbps
+        delivered_mbps = self.links.delivered_mbps
 
         asking = beams.rows_per_satellite(self._asks[beams.rows.user] & beams.rows.is_first)
         linked = np.bincount(host[delivered_mbps > 0], minlength=satellites)
@@ -66,15 +121,9 @@ class Reception:
     @cached_property
     def total_figures(self) -> Columns:
         """Of totals.csv."""
-        unmet_mbps = unmet_by_cause_mbps(self.scene, self.downlink.links).round(6)
-        if self.scene.radio.terminal.max_mbps is None:
-            unmet_mbps[TERMINAL] = np.nan
-        if self.scene.radio.power_w is None:
-            unmet_mbps[POWER] = np.nan
-
         each = self.satellite_figures
         return {
-            **dict(zip(UNMET, unmet_mbps.tolist(), strict=True)),
+            **dict(zip(UNMET, self._unmet_mbps().tolist(), strict=True)),
             "delivered_mbps": round(float(each["delivered_mbps"].sum()), 6),
             "starved_users": int(each["starved_users"].sum()) + self.starved_by_dropping,
             "pfd_dbw_m2_mhz": float(np.fmax.reduce(each["pfd_dbw_m2_mhz"], initial=np.nan)),
@@ -82,6 +131,7 @@ class Reception:
             "linked_users": int(each["linked_users"].sum()),
             "rf_power_w": float(each["rf_power_w"].max(initial=0)),
             "capacity_bound_mbps": round(float(self.capacity_bound_mbps.sum()), 3),
+            "delay_ms": self._mean_delay_ms(),
         }
 
     @property
@@ -92,7 +142,7 @@ class Reception:
     @cached_property
     def link_figures(self) -> Columns:
         """Of links.parquet, after the user."""
-        links = self.downlink.links
+        links = self.links
         demand_mbps = self.scene.demand_mbps
         by_beam = {
             "snr_db": self.scene.snr_db,
@@ -102,6 +152,7 @@ class Reception:
             "demand_mbps": np.where(np.isinf(demand_mbps), np.nan, demand_mbps),
             "delivered_mbps": links.delivered_mbps,
             "limited_by": np.array([*CAUSES, None], object)[links.cause],
+            "delay_ms": self._delays_ms,
         }
         by_row = np.argsort(linked_rows(self.judged.verdict))
         return {name: column[by_row] for name, column in by_beam.items()}

@@ -13,8 +13,8 @@ from leobp.radio.problem import Scene
 from leobp.radio.settings import colours_of
 from leobp.radio.transmissions import Transmissions, carriers_in_each_hop
 
-CAUSES = ("signal", "interference", "spectrum", "carriers", "terminal", "power")
-SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, POWER, MET = range(7)
+CAUSES = ("signal", "interference", "spectrum", "carriers", "terminal", "power", "backhaul")
+SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, POWER, BACKHAUL, MET = range(8)
 
 
 class Symptoms(NamedTuple):

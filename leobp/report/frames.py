@@ -9,6 +9,7 @@ import pandas as pd
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import geodetic
 from leobp.judging.beams import SlotBeams
+from leobp.report.backhaul import MOST_LINKS, add_backhaul, gateway_data
 from leobp.report.ground import ground_data
 from leobp.report.links import MOST_CARRIERS, Key, add_links
 from leobp.report.packing import LONGEST_NAME, evenly, packed, share_bytes
@@ -39,6 +40,9 @@ def _bytes_of_all_slots(folder: Folder, users: int) -> float:
     radio = folder.world.radio
     if radio:
         size += (3 * users + 6 * min(radio.carriers * radio.hops, MOST_CARRIERS) + 300) * len(totals)
+    if backhaul := folder.world.backhaul:
+        links_per_satellite = 8 if backhaul.crosslinks else backhaul.settings.feeders
+        size += 32 * (links_per_satellite * totals["satellites"]).clip(upper=MOST_LINKS).sum()
     if folder.world.users.moving:
         size += 8 * users * totals["slot"].nunique()
     return float(size)
@@ -122,6 +126,8 @@ def _plans(folder: Folder, slots: list[int], users: Ints) -> dict[Key, dict[str,
     _add_totals(folder, plans, slots)
     if folder.has_radio:
         add_links(folder, plans, users)
+    if folder.world.backhaul:
+        add_backhaul(folder, folder.world.backhaul, plans)
     return plans
 
 
@@ -162,6 +168,8 @@ def map_data(folder: Folder, availability: list[Floats]) -> tuple[dict[str, Any]
         notes.append("Density and availability count every user.")
 
     plans = _plans(folder, slots, users)
+    if any(plan.get("backhaulLinks", 0) > MOST_LINKS for plan in plans.values()):
+        notes.append(f"Of the backhaul, it draws the {MOST_LINKS:,} fullest links.")
     frames = [
         {
             "slot": slot,
@@ -173,6 +181,7 @@ def map_data(folder: Folder, availability: list[Floats]) -> tuple[dict[str, Any]
     ]
     data = ground | {
         "availability": [packed(share_bytes(shares[users]), "u1") for shares in availability],
+        "gateways": world.backhaul and gateway_data(world.backhaul),
         "maxBeams": world.beams.max_beams,
         "radio": world.radio and world.radio.model_dump(include={"hops", "channels", "carriers"}),
         "ids": [world.users.ids[user][:LONGEST_NAME] for user in users.tolist()],

@@ -56,7 +56,7 @@ def _schedule(table: Any, satellite: str) -> dict[str, Any]:
     return {"satellite": satellite, "lit": len(lit), "carriers": packed(carriers, "<u2")}
 
 
-def _by_solver(folder: Folder, table: str, slots: list[int]) -> Iterator[tuple[Key, Any]]:
+def by_solver(folder: Folder, table: str, slots: list[int]) -> Iterator[tuple[Key, Any]]:
     for part in folder.slot_by_slot(table, slots):
         slot = part["slot"][0].as_py()
         for solver in pc.unique(part["solver"]).to_pylist():
@@ -68,12 +68,12 @@ def add_links(folder: Folder, plans: dict[Key, dict[str, Any]], users: Ints) -> 
     slots = sorted({slot for slot, _ in plans})
     ids = [folder.world.users.ids[user] for user in users.tolist()]
 
-    for key, table in _by_solver(folder, "links", slots):
+    for key, table in by_solver(folder, "links", slots):
         links = table.drop_columns(["solver", "satellite", "slot"]).to_pandas()
         plans[key]["links"] = _of_users(links, ids)
         plans[key]["sinr"] = _histogram(links)
         plans[key]["causes"] = [int(np.sum(links["limited_by"] == cause)) for cause in CAUSES]
 
-    for key, table in _by_solver(folder, "schedule", slots):
+    for key, table in by_solver(folder, "schedule", slots):
         busiest, *_ = plans[key]["loads"][0]
         plans[key]["schedule"] = _schedule(table, busiest)

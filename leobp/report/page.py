@@ -28,7 +28,17 @@ from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
 from leobp.results.tables import REPORT
 
-_SCRIPTS = ("common.js", "geometry.js", "colouring.js", "layer.js", "map.js", "series.js", "slot.js", "report.js")
+_SCRIPTS = (
+    "common.js",
+    "geometry.js",
+    "colouring.js",
+    "backhaul.js",
+    "layer.js",
+    "map.js",
+    "series.js",
+    "slot.js",
+    "report.js",
+)
 
 
 def asset(name: str) -> str:

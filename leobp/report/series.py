@@ -7,7 +7,7 @@ import pandas as pd
 
 from leobp.report.packing import evenly
 from leobp.results.folder import Folder
-from leobp.results.tables import RADIO_COLUMNS
+from leobp.results.tables import BACKHAUL_COLUMNS, RADIO_COLUMNS
 
 _MOST_POINTS = 6_000  # for all solvers together
 
@@ -38,7 +38,11 @@ def _columns(rows: pd.DataFrame) -> dict[str, Any]:
     gaps = rows[ends_a_stretch][["time"]] + 1
     rows = pd.concat([rows, gaps]).sort_values("time")
 
-    unused = [name for name in ("demand_mbps", "served_mbps", *RADIO_COLUMNS) if rows[name].isna().all()]
+    unused = [
+        name
+        for name in ("demand_mbps", "served_mbps", *RADIO_COLUMNS, *BACKHAUL_COLUMNS[1:])
+        if rows[name].isna().all()
+    ]
     columns = {}
     for name in rows.columns.drop(["stretch", *unused]):
         columns[name] = [None if np.isnan(value) else round(value, 3) for value in rows[name].tolist()]

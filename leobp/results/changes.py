@@ -8,6 +8,7 @@ from leobp.results.manifest import Manifest
 from leobp.scenario.keys import default_of
 
 _NAME_OR_PATH = re.compile(r"name|\w+\.file(\.\d+)?")
+_OPTIONAL_BLOCKS = ("radio", "gateways", "crosslinks")
 _OF_A_SOLVER = re.compile(r"solvers\.\d+\.(?P<setting>\w+)")
 
 
@@ -27,7 +28,9 @@ def _settings(manifest: Manifest) -> dict[str, Any]:
     scenario = manifest["scenario"]
     if scenario.get("radio"):  # its preset fills the keys that it does not list
         scenario = scenario | {"radio": Radio.model_validate(scenario["radio"]).model_dump(mode="json")}
-    return {key: value for key, value in _flat(scenario).items() if not _NAME_OR_PATH.fullmatch(key)}
+    settings = {key: value for key, value in _flat(scenario).items() if not _NAME_OR_PATH.fullmatch(key)}
+    # Such a block matters even if all its keys stand at their defaults.
+    return settings | {block: "on" if scenario.get(block) else "off" for block in _OPTIONAL_BLOCKS}
 
 
 def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:

@@ -86,6 +86,7 @@ class Folder:
         self.slot_s: float = self.scenario["time"]["slot_s"]
         self.constellation: bool = manifest["inputs"]["satellites"] > 1
         self.has_radio = bool(self.scenario.get("radio"))
+        self.has_gateways = bool(self.scenario.get("gateways"))
 
         if not self.complete and not (path / JOURNAL).is_file():
             raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
@@ -207,6 +208,9 @@ class Folder:
             raise InputError(
                 f"This run has no {table}, since its scenario has no radio. Add 'radio: {{}}' and run it again."
             )
+
+        if table == "backhaul" and not self.has_gateways:
+            raise InputError("This run has no backhaul, since its scenario has no gateways. Add some and run it again.")
 
         stored = self._file_parts(table, slots) if self.complete else self._journal_parts(table, slots)
         parts = (_in_full(part.select(self.stored_columns(table)), PARQUET_TABLES[table]) for part in stored)

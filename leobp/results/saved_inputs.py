@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.common import limits
 from leobp.common.durable import replace_text, replacing
 from leobp.common.errors import InputError
@@ -19,23 +21,29 @@ from leobp.orbits.identity import Orbit, histories
 from leobp.orbits.oem import oem_text, parse_oem
 from leobp.radio.settings import Radio
 from leobp.results.manifest import Manifest
-from leobp.results.tables import ELEMENTS, EPHEMERIDES, USERS
-from leobp.scenario.schema import BeamSettings
+from leobp.results.tables import ELEMENTS, EPHEMERIDES, GATEWAYS, USERS
+from leobp.scenario.schema import BeamSettings, Satellites
 from leobp.users.motion import users_of
+from leobp.world.backhaul import Backhaul
 from leobp.world.setup import Setup
 from leobp.world.world import World
 
 
 def save_inputs(folder: Path, setup: Setup) -> None:
-    """Of the orbits, only those that pass over the users."""
+    """Of the orbits, only those that pass over the users; but with gateways all, since any of them could relay."""
     (folder / USERS).parent.mkdir(exist_ok=True)
     with replacing(folder / USERS) as stream:
         setup.user_table.to_parquet(stream, index=False)
 
+    if backhaul := setup.world.backhaul:
+        with replacing(folder / GATEWAYS) as stream:
+            backhaul.table.to_parquet(stream, index=False)
+
     fleet = setup.world.fleet
     if not isinstance(fleet, Orbits):
         return
-    used = [orbit for satellite in sorted(set(setup.passes.satellite.tolist())) for orbit in fleet.sets[satellite]]
+    satellites = range(len(fleet.ids)) if backhaul else sorted(set(setup.passes.satellite.tolist()))
+    used = [orbit for satellite in satellites for orbit in fleet.sets[satellite]]
     if records := [json.dumps(orbit.as_omm()) for orbit in used if isinstance(orbit, Elements)]:
         replace_text(folder / ELEMENTS, "[\n" + ",\n".join(records) + "\n]\n")
     if ephemerides := [orbit for orbit in used if isinstance(orbit, Ephemeris)]:
@@ -52,11 +60,24 @@ def _saved_orbits(folder: Path) -> list[list[Orbit]]:
     return histories(orbits, bridge_gaps=False)
 
 
-def saved_users(folder: Path) -> pd.DataFrame:
+def _saved_table(path: Path) -> pd.DataFrame:
     try:
-        return pd.read_parquet(folder / USERS)
+        return pd.read_parquet(path)
     except (OSError, pa.ArrowException) as error:
-        raise InputError(f"{folder / USERS} is missing or damaged ({error}); copy the run folder again.") from None
+        raise InputError(f"{path} is missing or damaged ({error}); copy the run folder again.") from None
+
+
+def saved_users(folder: Path) -> pd.DataFrame:
+    return _saved_table(folder / USERS)
+
+
+def _saved_backhaul(folder: Path, scenario: dict[str, Any], fleet: Fleet) -> Backhaul | None:
+    if not scenario.get("gateways"):
+        return None
+    shells = Satellites.model_validate(scenario["satellites"]).shells
+    settings = GatewaySettings.model_validate(scenario["gateways"])
+    crosslinks = scenario["crosslinks"] and CrosslinkSettings.model_validate(scenario["crosslinks"])
+    return Backhaul(fleet, shells, _saved_table(folder / GATEWAYS), settings, crosslinks)
 
 
 def saved_world(folder: Path, manifest: Manifest) -> World:
@@ -81,4 +102,5 @@ def saved_world(folder: Path, manifest: Manifest) -> World:
         beams=beams,
         hold=scenario["planning"]["hold"],
         radio=radio,
+        backhaul=_saved_backhaul(folder, scenario, fleet),
     )

@@ -23,6 +23,8 @@ _SUMMED_OVER_TIME = [
     "delivered_mbps",
     "delivered_bound_mbps",
     "capacity_bound_mbps",
+    "backhaul_bound_mbps",
+    "summed_delay_ms",
     *UNMET,
 ]
 
@@ -73,6 +75,8 @@ def _integrals(rows: pd.DataFrame, keys: list[Any], window: TimeWindow) -> pd.Da
     """Each column times the seconds of its slot, summed: user-seconds or Mbit. `seconds` is the time itself."""
     length_s = window.lengths_s(rows)
     rows = rows.assign(users_in_view=rows["users"] + rows.get("dropped_users", 0))
+    if "delay_ms" in rows:
+        rows["summed_delay_ms"] = rows["delay_ms"] * rows["linked_users"].astype(float)
     amounts = rows.reindex(columns=_SUMMED_OVER_TIME).astype(float).mul(length_s, axis=0).assign(seconds=length_s)
     return pd.concat([rows[keys], amounts], axis=1).groupby(keys).sum(min_count=1).astype(float)
 
@@ -104,6 +108,15 @@ def _of_radio(rows: pd.DataFrame, keys: list[Any], total: pd.DataFrame) -> dict[
     }
 
 
+def _of_backhaul(rows: pd.DataFrame, keys: list[Any], total: pd.DataFrame) -> dict[str, Any]:
+    return {
+        "unmet_by_backhaul": total["unmet_by_backhaul_mbps"] / total["demand_mbps"].where(total["demand_mbps"] > 0),
+        "backhaul_bound_mbps": total["backhaul_bound_mbps"] / total["seconds"],
+        "feeder_changes": rows.groupby(keys)["feeder_changes"].sum(),
+        "delay_ms": total["summed_delay_ms"] / total["linked_users"],
+    }
+
+
 def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", window: TimeWindow) -> pd.DataFrame:
     """A row for each of `groups`, whose levels are named after columns. A run has only the columns that apply."""
     keys = list(groups.names)
@@ -119,6 +132,8 @@ def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", windo
     if rows["delivered_mbps"].notna().any():
         table = table.assign(**_of_radio(rows, keys, total))
         table["link_availability"] = user_s["linked_users"] / window.present_user_s
+    if "feeder_changes" in rows and rows["feeder_changes"].notna().any():
+        table = table.assign(**_of_backhaul(rows, keys, total))
 
     table["beams_per_satellite_max"] = table.pop("beams_per_satellite_max")  # it goes last
     counts = dict.fromkeys(["beams_min", "beams_max", "beams_per_satellite_max"], "Int64")

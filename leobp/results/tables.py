@@ -12,6 +12,7 @@ REPORT = "report.html"
 USERS = "inputs/users.parquet"
 ELEMENTS = "inputs/elements.json"
 EPHEMERIDES = "inputs/ephemerides.oem"
+GATEWAYS = "inputs/gateways.parquet"
 
 
 def _columns(*groups: tuple[str, str]) -> dict[str, str]:
@@ -25,7 +26,8 @@ _TRAFFIC_AND_FLUX = (
     ("float64", "pfd_dbw_m2_mhz pfd_margin_db"),
 )
 _LINKS_POWER_AND_CAPACITY = (("Int64", "linked_users"), ("float64", "rf_power_w capacity_bound_mbps"))
-RADIO_COLUMNS = [*_columns(*_TRAFFIC_AND_FLUX, *_LINKS_POWER_AND_CAPACITY), *UNMET]
+RADIO_COLUMNS = [*_columns(*_TRAFFIC_AND_FLUX, *_LINKS_POWER_AND_CAPACITY), *UNMET, "delay_ms"]
+BACKHAUL_COLUMNS = ["backhaul_asked_mbps", "backhaul_bound_mbps", "feeder_changes"]
 
 # A new column goes at the end, so that programs which read columns by their places keep working.
 CSV_TABLES = {
@@ -52,6 +54,7 @@ CSV_TABLES = {
         *_TRAFFIC_AND_FLUX,
         *_LINKS_POWER_AND_CAPACITY,
         ("Int64", "saved_by_samples"),
+        ("float64", "backhaul_asked_mbps"),
     ),
     "totals": _columns(
         ("str", "solver"),
@@ -68,6 +71,9 @@ CSV_TABLES = {
         *_LINKS_POWER_AND_CAPACITY,
         ("int64", "beams_per_satellite_max"),
         ("Int64", "saved_by_samples"),
+        ("float64", "backhaul_bound_mbps"),
+        ("Int64", "feeder_changes"),
+        ("float64", "delay_ms"),
     ),
     "events": _columns(("str", "time event satellite solver detail")),
 }
@@ -90,6 +96,7 @@ RADIO_TABLES = {
         demand_mbps=pa.float64(),
         delivered_mbps=pa.float64(),
         limited_by=pa.string(),
+        delay_ms=pa.float64(),
     ),
 }
 PARQUET_TABLES = {
@@ -103,6 +110,14 @@ PARQUET_TABLES = {
         broken=pa.bool_(),
     ),
     **RADIO_TABLES,
+    "backhaul": pa.schema(
+        {
+            "solver": pa.string(),
+            "slot": pa.int64(),
+            **dict.fromkeys(["kind", "source", "target"], pa.string()),
+            **dict.fromkeys(["range_km", "capacity_mbps", "mbps"], pa.float64()),
+        }
+    ),
 }
 
 # run.json comes first, so that a folder which is half cleared is no run.
@@ -115,7 +130,16 @@ FILES = (
     USERS,
     ELEMENTS,
     EPHEMERIDES,
+    GATEWAYS,
 )
+
+
+def parquet_tables(has_radio: bool, has_gateways: bool) -> list[str]:
+    """Those that such a run has."""
+    tables = ["assignments", "beams"]
+    if has_radio:
+        tables += RADIO_TABLES
+    return [*tables, "backhaul"] if has_gateways else tables
 
 
 def columns_of(table: str) -> list[str]:

@@ -13,8 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
+from leobp.backhaul.traffic import Traffic
 from leobp.common.durable import append_whole, patiently, replacing, sync_folder, syncing
 from leobp.common.errors import InputError
+from leobp.judging.carriage import recorded_traffic
 from leobp.judging.scene import LitCarriers
 from leobp.results.changes import input_changes
 from leobp.results.csv_files import csv_digest, csv_text, read_parts
@@ -23,7 +25,7 @@ from leobp.results.manifest import COMPLETE, Manifest, new_manifest, read_manife
 from leobp.results.migration.resuming import must_migrate, policy_on_resuming, take_up
 from leobp.results.saved_inputs import save_inputs
 from leobp.results.summary import TimeWindow, by_solver, summary_json
-from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, RADIO_TABLES, columns_of
+from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, columns_of, parquet_tables
 from leobp.world.setup import Setup
 
 _ROWS_IN_A_GROUP = 100_000  # of a Parquet file
@@ -120,9 +122,9 @@ class Writer:
         self._journal.truncate(self._earlier_bytes)
 
     def _write_parquet_tables(self) -> None:
-        for table in PARQUET_TABLES:
-            if self._setup.world.radio or table not in RADIO_TABLES:
-                _write_parquet(self.folder, table)
+        world = self._setup.world
+        for table in parquet_tables(world.radio is not None, world.backhaul is not None):
+            _write_parquet(self.folder, table)
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -152,15 +154,24 @@ class Writer:
         for record in read_journal(self.folder / JOURNAL, self._earlier_bytes):
             yield from record.decisions()
 
+    def _last_rows(self, table: str, solver: str) -> pa.Table:
+        records = read_journal(self.folder / JOURNAL, self._earlier_bytes)
+        rows = next(record.table(table) for record in records if record.slot == self.last_slot)
+        assert rows is not None
+        return rows.filter(pc.equal(rows["solver"], solver))
+
+    def last_traffic(self, solver: str) -> Traffic | None:
+        """A solver's backhaul in `last_slot`; None without gateways."""
+        if self._setup.world.backhaul is None:
+            return None
+        return recorded_traffic(self._setup.world, self._last_rows("backhaul", solver).to_pydict())
+
     def last_carriers(self, solver: str) -> LitCarriers | None:
         """A solver's schedule in `last_slot`; None without a radio."""
         if self._setup.world.radio is None:
             return None
 
-        records = read_journal(self.folder / JOURNAL, self._earlier_bytes)
-        schedules = next(record.table("schedule") for record in records if record.slot == self.last_slot)
-        assert schedules is not None
-        own = schedules.filter(pc.equal(schedules["solver"], solver))
+        own = self._last_rows("schedule", solver)
         return LitCarriers(
             satellite=self._setup.world.satellites_named(own["satellite"].to_pylist()),
             beam=own["beam"].to_numpy(),

@@ -78,7 +78,7 @@ def _spell_out_defaults(values: dict[str, Any]) -> None:
 
 
 def _find_files(values: dict[str, Any], origin: Origin, resolve: Resolver) -> None:
-    for block in ("satellites", "users"):
+    for block in ("satellites", "users", "gateways"):
         if isinstance(values.get(block), dict) and "file" in values[block]:
             values[block]["file"] = _resolved(values[block]["file"], origin.place(f"{block}.file"), resolve)
     if isinstance(values.get("radio"), dict) and names_a_file(values["radio"].get("modcods")):

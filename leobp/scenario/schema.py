@@ -16,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.common import limits
 from leobp.common.errors import InputError, NoServiceError, SettingError
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive, Whole
@@ -116,6 +117,8 @@ class Scenario(Model):
     beams: BeamSettings = BeamSettings()
     planning: Planning = Planning()
     radio: Radio | None = None
+    gateways: GatewaySettings | None = None
+    crosslinks: CrosslinkSettings | None = None
     solvers: Annotated[
         tuple[Annotated[Solver, PlainValidator(validate_solver)], ...],
         BeforeValidator(_listed),
@@ -135,6 +138,8 @@ class Scenario(Model):
             self._check_solver(solver, index)
             self._check_scheduler(solver, f"solvers.{index}.scheduler" if solver.scheduler else "radio.scheduler")
 
+        if self.crosslinks and not self.gateways:
+            raise SettingError("crosslinks", "Crosslinks carry traffic from gateways; add the block 'gateways'.")
         if self.radio:
             self.radio.check_modes()
             if (self.radio.beamwidth_deg or self.beams.cone_angle_deg) < NARROWEST_DEG:

@@ -16,6 +16,7 @@ from leobp.placement.solvers.interface import Paper, Solver, validate_solver
 from leobp.radio.atmosphere import require_itur
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.radio.settings import Radio
+from leobp.scenario.keys import default_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.radio_warnings import radio_warnings
 from leobp.world.setup import Setup, SizeCheck, set_up
@@ -65,6 +66,12 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> Iterator[str]:
 
     if radio := setup.world.radio:
         yield from radio_warnings(radio, scenario.beams, float(np.nanmedian(_altitudes_km(setup))))
+
+    if scenario.gateways and scenario.gateways.antennas != default_of("gateways.antennas"):
+        assert setup.world.backhaul is not None
+        if not np.any(setup.world.backhaul.gateways.antennas == scenario.gateways.antennas):
+            fix = " To overrule the file, set gateways.columns.antennas to null." if scenario.gateways.file else ""
+            yield f"gateways.antennas changes nothing, since every site gives its own number.{fix}"
 
     if capacity_mbps := scenario.beams.capacity_mbps:
         users = setup.user_table

@@ -1,7 +1,8 @@
-"""The way of a slot: see, associate, place; and when it has passed, bound, judge, aim, schedule, evaluate, record."""
+"""The way of a slot: see, associate, place; and afterwards bound, judge, aim, schedule, evaluate, route, record."""
 
 from functools import partial
 
+from leobp.judging.carriage import with_only
 from leobp.judging.judge import JudgedSlot, judge
 from leobp.judging.reception import evaluate_links
 from leobp.judging.scene import scene_of
@@ -12,6 +13,7 @@ from leobp.steps.bound import bound
 from leobp.steps.decision import Decision, Request
 from leobp.steps.in_force import InForce, in_force
 from leobp.steps.outcome import Carried, Outcome
+from leobp.steps.route import route
 from leobp.steps.schedule import schedule
 
 
@@ -47,8 +49,9 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
             lit = schedule(sim.workers, judged, aimed, sim.scenario)
             reception = evaluate_links(sim.physics, judged, lit.scene, lit.schedule)
 
-        outcomes.append(Outcome(lane.solver.title, before, own_plans, own_bounds, judged, lit, reception))
-        lane.carried = outcomes[-1].carried
+        outcome = route(Outcome(lane.solver.title, before, own_plans, own_bounds, judged, lit, reception))
+        outcomes.append(outcome)
+        lane.carried = outcome.carried
 
     sim.commit(slot, sim.recorder.record(outcomes))
 
@@ -63,13 +66,22 @@ def _judge(sim: Simulation, slot: int, plans: InForce, before: Carried) -> Judge
     return judge(sim.world, slot, plans.rows, plans.until_s, in_view, before.users)
 
 
+def _carried_from_disk(sim: Simulation, lane: Lane, slot: int, stretch: range) -> Carried:
+    plans = _in_force(sim, lane, slot, stretch)
+    judged = _judge(sim, slot, plans, lane.carried)
+    carriers = sim.writer.last_carriers(lane.solver.title)
+    traffic = sim.writer.last_traffic(lane.solver.title)
+
+    if traffic and not sim.physics:
+        judged = with_only(judged, traffic.reaches(len(sim.world.fleet.ids)))
+    return Carried(judged.users, plans.decision.plans, carriers, traffic.feeder_links if traffic else None)
+
+
 def _resume_through(sim: Simulation, slot: int, stretch: range) -> None:
     """For a slot that is on disk. The last of those is judged again, for what it hands to the next."""
     for lane in sim.lanes:
         if slot < sim.writer.last_slot:
             lane.planner.forget_before(sim.world.slot_us(slot))
         else:
-            plans = _in_force(sim, lane, slot, stretch)
-            users = _judge(sim, slot, plans, lane.carried).users
-            lane.carried = Carried(users, plans.decision.plans, sim.writer.last_carriers(lane.solver.title))
+            lane.carried = _carried_from_disk(sim, lane, slot, stretch)
     sim.pass_over()

@@ -1,7 +1,11 @@
 """What the steps of a slot give for one solver, and the part of it that the next slot needs."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from leobp.backhaul.antennas import Link
+from leobp.backhaul.bottleneck import Bottleneck
+from leobp.judging.carriage import Carriage
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import Reception
 from leobp.judging.scene import LitCarriers
@@ -19,6 +23,7 @@ class Carried:
     users: UserStates
     plans: dict[int, SatellitePlan]  # that were in force, by satellite
     carriers: LitCarriers | None = None
+    feeders: list[Link] | None = None  # that were in use
 
     @classmethod
     def into_the_first_slot(cls, users: int) -> "Carried":
@@ -29,9 +34,15 @@ class Carried:
         return self if self.users.slot == slot - 1 else Carried(self.users, {})
 
 
+class Route(NamedTuple):
+    carriage: Carriage
+    bound_mbps: float
+    bottleneck: Bottleneck | None
+
+
 @dataclass(frozen=True)
 class Outcome:
-    """Without a radio, it has no schedule and no reception."""
+    """Without a radio, it has no schedule and no reception. Without gateways, it has no route."""
 
     solver: str
     before: Carried
@@ -40,7 +51,10 @@ class Outcome:
     judged: JudgedSlot
     lit: SlotSchedule | None
     reception: Reception | None
+    route: Route | None = None
 
     @property
     def carried(self) -> Carried:
-        return Carried(self.judged.users, self.plans.decision.plans, self.lit.carriers if self.lit else None)
+        carriers = self.lit.carriers if self.lit else None
+        feeders = self.route.carriage.traffic.feeder_links if self.route else None
+        return Carried(self.judged.users, self.plans.decision.plans, carriers, feeders)

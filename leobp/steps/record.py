@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from leobp.common.arrays import Ints
+from leobp.judging.carriage import has_amounts
 from leobp.judging.events import Event, events_of
 from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
+from leobp.judging.reception import rounded_up
 from leobp.placement.problem import Statistics
 from leobp.results.csv_files import TimeFormat, csv_rows
-from leobp.results.tables import PARQUET_TABLES, RADIO_COLUMNS
+from leobp.results.tables import BACKHAUL_COLUMNS, PARQUET_TABLES, RADIO_COLUMNS
 from leobp.steps.decision import SatellitePlan
-from leobp.steps.outcome import Outcome
+from leobp.steps.outcome import Outcome, Route
 from leobp.world.visibility import Skies
 
 
@@ -76,8 +79,14 @@ class Recorder:
             total |= outcome.reception.total_figures
             total["delivered_bound_mbps"] = round(float(outcome.lit.bound_mbps.sum()), 3)
 
+        if outcome.route:
+            each |= outcome.route.carriage.satellite_figures(judged)
+            total |= outcome.route.carriage.total_figures
+            if has_amounts(self._world):
+                total["backhaul_bound_mbps"] = float(rounded_up(np.array(outcome.route.bound_mbps)))
+
         keys = {"solver": outcome.solver, "slot": judged.slot, "time": self._times.of_slot(judged.slot)}
-        empty = dict.fromkeys(RADIO_COLUMNS)
+        empty = dict.fromkeys([*RADIO_COLUMNS, *BACKHAUL_COLUMNS])
         return {
             "slots": csv_rows("slots", keys | empty | each, len(judged.beams.satellites)),
             "totals": csv_rows("totals", keys | empty | total, 1 if judged.users.in_view.any() else 0),
@@ -125,8 +134,20 @@ class Recorder:
             }
             yield "links", rows.satellite[linked], {"user": self._user_ids.take(rows.user[linked]), **links}
 
+    def _backhaul_table(self, outcome: Outcome, route: Route) -> pa.Table:
+        count = len(route.carriage.traffic.target)
+        keys = {"solver": [outcome.solver] * count, "slot": [outcome.judged.slot] * count}
+        return pa.table(keys | route.carriage.link_figures, schema=PARQUET_TABLES["backhaul"])
+
+    def _events(self, outcome: Outcome) -> Iterator[Event]:
+        world = self._world
+        yield from events_of(outcome.judged, constellation=len(world.fleet.ids) > 1)
+        yield from outcome.plans.later_breaches(self._skies)
+        if world.backhaul and outcome.route and outcome.route.bottleneck:
+            detail = outcome.route.bottleneck.text(world.backhaul.gateways.names, world.fleet.ids)
+            yield Event(world.slot_us(outcome.judged.slot), "bottleneck", None, detail)
+
     def record(self, outcomes: list[Outcome]) -> Rows:
-        constellation = len(self._world.fleet.ids) > 1
         text = {"slots": "", "totals": ""}
         parts: dict[str, list[pa.Table]] = {}
         events = []
@@ -136,6 +157,7 @@ class Recorder:
                 text[name] += lines
             for name, satellite, columns in self._parquet_rows(outcome):
                 parts.setdefault(name, []).append(self._table(name, outcome, satellite, columns))
-            for event in (*events_of(outcome.judged, constellation), *outcome.plans.later_breaches(self._skies)):
-                events.append((outcome.solver, event))
+            if outcome.route:
+                parts.setdefault("backhaul", []).append(self._backhaul_table(outcome, outcome.route))
+            events += [(outcome.solver, event) for event in self._events(outcome)]
         return Rows(text, {name: pa.concat_tables(own) for name, own in parts.items()}, events)

@@ -20,7 +20,7 @@ _PANELS = (
     ("Share that embeds: Pegasus, Zephyr dashed", "pegasus_embeds", "zephyr_embeds"),
     ("Physical qubits: Pegasus, Zephyr dashed", "pegasus_qubits", "zephyr_qubits"),
     ("Longest chain: Pegasus, Zephyr dashed", "pegasus_chain_length", "zephyr_chain_length"),
-    ("Share of optimal samples: neal, coin flips dashed", "optimal_neal", "optimal_random"),
+    ("Optimal samples: neal, coin flips dashed", "optimal_neal", "optimal_random"),
 )
 
 

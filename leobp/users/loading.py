@@ -73,6 +73,12 @@ def _read(name: str, settings: UserSettings) -> _Read:
             continue
 
 
+def load_rows(settings: UserSettings) -> tuple[Reports, Tally]:
+    """Every valid row of the files, as it stands."""
+    reports, tally, _ = _read(listing(settings.file), settings)
+    return reports, tally
+
+
 def _nobody_left(source: str, tally: Tally) -> SettingError:
     why = "rows were left out: " + "; ".join(tally.reasons()) if tally.rows else "it has no rows"
     fix = "Give rows with positions in degrees."

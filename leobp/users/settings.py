@@ -84,6 +84,11 @@ class UserSettings(Model):
             raise ValueError("Drawn users stand still; give draw or replay_from, not both.")
         return self
 
+    @property
+    def count_column(self) -> str | None:
+        """For a table of other things than users: the name of a column of counts, or "auto"."""
+        return None
+
     @field_validator("frame")
     @classmethod
     def _is_frame(cls, frame: Any) -> Any:

@@ -16,7 +16,19 @@ from leobp.verification.timing import timing_of
 from leobp.world.passes import RESOLUTION_S, Passes
 from leobp.world.world import microseconds
 
-_KINDS = ("rise", "set", "request", "superseded", "plan", "error", "in_force", "breach", "handover", "outage")
+_KINDS = (
+    "rise",
+    "set",
+    "request",
+    "superseded",
+    "plan",
+    "error",
+    "in_force",
+    "breach",
+    "handover",
+    "outage",
+    "bottleneck",
+)
 _FOR_EVER_MS = 2**62
 
 Edges = dict[tuple[str, str], list[float]]  # the times of each satellite's rises, and of its sets

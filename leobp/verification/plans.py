@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leobp.backhaul.antennas import Link
 from leobp.common.arrays import Bools, Floats
 from leobp.judging.axes import Aims, valid_axes
+from leobp.judging.carriage import Carriage, asked_without_a_radio_mbps, with_only
 from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
 from leobp.judging.judge import JudgedSlot, judge
 from leobp.judging.reception import Reception, evaluate_links
@@ -15,6 +17,7 @@ from leobp.judging.scene import scene_of
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.tables import RADIO_COLUMNS
+from leobp.verification.backhaul import bound_faults, recorded_carriage
 from leobp.verification.differences import differences, differing
 from leobp.verification.events import EventCheck
 from leobp.verification.links import faults_of_links, faults_of_schedule, recorded_schedule, with_recorded_power
@@ -40,6 +43,7 @@ class PlanCheck:
         self._timing = timing_of(folder)
         self._physics = folder.physics() if folder.has_radio else None
         self._before = dict.fromkeys(folder.solvers, UserStates.before_the_run(len(folder.world.users.ids)))
+        self._feeders: dict[str, list[Link] | None] = {}  # of each solver's last slot
 
     def _start_of(self, slot: int) -> np.datetime64:
         return np.datetime64(self._world.instant(self._world.slot_us(slot)).replace(tzinfo=None))
@@ -67,9 +71,7 @@ class PlanCheck:
             until_s = float(np.clip(start_s + np.nan_to_num(recorded["checked_s"][0]), start_s, until_s))
 
         in_view = self._skies.at_start_of(plan.slot).in_view
-        judged = judge(self._world, plan.slot, plan.rows, until_s, in_view, self._before[plan.solver])
-        self._before[plan.solver] = judged.users
-        return judged
+        return judge(self._world, plan.slot, plan.rows, until_s, in_view, self._before[plan.solver])
 
     def _plan_figures(self, plan: RecordedPlan, recorded: Columns) -> Columns:
         """Those columns of slots.csv that are about the plan, and can still be recomputed."""
@@ -133,7 +135,20 @@ class PlanCheck:
         reception = evaluate_links(self._physics, judged, scene, schedule)
         if np.any(reception.satellite_figures["delivered_mbps"] > tables["slots"]["delivered_bound_mbps"] + 1e-5):
             faults.append("delivered_bound_mbps is below what this schedule delivers")
-        return reception, [*faults, *faults_of_links(reception, tables["links"])]
+        return reception, faults
+
+    def _carriage(
+        self, solver: str, judged: JudgedSlot, reception: Reception | None, tables: Tables
+    ) -> tuple[Carriage | None, list[str]]:
+        """None without gateways, and where the schedule or the backhaul is not valid."""
+        if self._world.backhaul is None or (self._physics and reception is None):
+            return None, []
+
+        asked_mbps = reception.asked_mbps if reception else asked_without_a_radio_mbps(judged)
+        last = self._feeders.get(solver) if judged.users.follows(judged.before) else None
+        carriage, faults = recorded_carriage(judged, asked_mbps, tables["backhaul"], last)
+        self._feeders[solver] = carriage.traffic.feeder_links if carriage else None
+        return carriage, bound_faults(carriage, tables["totals"]) if carriage else faults
 
     def _total_faults(self, slot: int, recorded: Columns, found: Columns | None) -> Iterator[str]:
         wanted = 0 if found is None else 1
@@ -150,6 +165,13 @@ class PlanCheck:
         recorded = tables["slots"]
         judged = self._judged(plan, recorded)
         reception, radio_faults = self._reception(plan, judged, tables)
+        carriage, backhaul_faults = self._carriage(plan.solver, judged, reception, tables)
+        if reception:
+            reception = replace(reception, carriage=carriage)
+            radio_faults += faults_of_links(reception, tables["links"])
+        elif carriage:
+            judged = with_only(judged, carriage.is_connected)
+        self._before[plan.solver] = judged.users
 
         each = satellite_figures(judged) | self._plan_figures(plan, recorded)
         total = total_figures(judged, each) | {name: recorded[name].sum() for name in ("lower_bound", "solve_s")}
@@ -158,9 +180,12 @@ class PlanCheck:
             total |= reception.total_figures | {"delivered_bound_mbps": recorded["delivered_bound_mbps"].sum()}
         elif self._physics is None:
             total |= dict.fromkeys(RADIO_COLUMNS, np.nan)
+        if carriage:
+            each |= carriage.satellite_figures(judged)
+            total |= carriage.total_figures
         expected = self._folder.expected_rows(plan, each, total)
 
-        yield from map(Fault, radio_faults)
+        yield from map(Fault, [*backhaul_faults, *radio_faults])
         yield from self._satellite_faults(plan.slot, recorded, expected.each)
         if not np.array_equal(plan.served, judged.verdict.served):
             yield Fault("served in assignments.parquet does not match the beams")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.replay import plans_by_slot
-from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, RADIO_TABLES
+from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, parquet_tables
 from leobp.verification.cursor import Cursor, rows_at
 from leobp.verification.differences import differing
 from leobp.verification.events import EventCheck
@@ -36,8 +36,7 @@ def _file_of(table: str) -> str:
 def _cursors(folder: Folder) -> dict[str, Cursor]:
     """For each table but the assignments and the events."""
     cursors = {table: Cursor(folder.parts(table)) for table in ("slots", "totals")}
-    parquet_tables = ["beams", *RADIO_TABLES] if folder.has_radio else ["beams"]
-    for table in parquet_tables:
+    for table in parquet_tables(folder.has_radio, folder.has_gateways)[1:]:
         parts = chain([PARQUET_TABLES[table].empty_table()], folder.slot_by_slot(table))
         cursors[table] = Cursor(part.to_pandas() for part in parts)
     return cursors

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
+from typing import Any
 
 import pandas as pd
 
@@ -23,6 +24,8 @@ from leobp.scenario.sources import input_files, with_names
 from leobp.users.loading import load_users
 from leobp.users.motion import Users, users_of
 from leobp.users.tally import Tally
+from leobp.world.backhaul import Backhaul
+from leobp.world.gateways import GatewayTable, load_gateways
 from leobp.world.passes import Passes, find_passes
 from leobp.world.satellites import Constellation
 from leobp.world.system_size import system_size
@@ -48,6 +51,7 @@ class Notes:
     columns: dict[str, list[str]]  # of the users' file, by the role that each was taken for
     modes: str | None  # what was taken from a table of modes
     most_satellites_in_view: int | None  # where the limit of power flux density depends on it
+    gateways: dict[str, Any] | None = None  # their sites, antennas and columns
     warnings: list[str] = field(default_factory=list)
 
 
@@ -177,7 +181,16 @@ def _row_warnings(tally: Tally) -> list[str]:
     return left_out + tally.warnings
 
 
+def _about(gateways: GatewayTable) -> dict[str, Any]:
+    return {
+        "sites": len(gateways.sites),
+        "antennas": int(gateways.sites["antennas"].sum()),
+        "columns": gateways.columns,
+    }
+
+
 def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeCheck | None) -> Setup:
+    gateways = load_gateways(scenario.gateways) if scenario.gateways else None
     constellation = Constellation(scenario)
     sets = constellation.sets
     start = constellation.start
@@ -203,6 +216,10 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
 
     radio = scenario.radio and scenario.radio.for_beams(scenario.beams.cone_angle_deg)
     world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold, radio)
+    if scenario.gateways and gateways:
+        backhaul = Backhaul(fleet, scenario.satellites.shells, gateways.sites, scenario.gateways, scenario.crosslinks)
+        world = replace(world, backhaul=backhaul)
+
     notes = Notes(
         hashes=_hashes(scenario, table),
         rows_read=tally.rows,
@@ -214,7 +231,8 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         modes=scenario._origin.modes,
         columns=tally.columns,
         most_satellites_in_view=system_size(fleet, radio, duration_s).most_in_view,
-        warnings=trusted.warnings + _row_warnings(tally),
+        gateways=_about(gateways) if gateways else None,
+        warnings=trusted.warnings + _row_warnings(tally) + (gateways.warnings if gateways else []),
     )
     return Setup(scenario, world, passes, table, notes)
 

@@ -18,6 +18,7 @@ from leobp.placement.problem import Problem
 from leobp.radio.settings import Radio
 from leobp.scenario.schema import BeamSettings
 from leobp.users.motion import Spells, Users
+from leobp.world.backhaul import Backhaul
 from leobp.world.margins import MOST_INSTANTS, Encounter, held_margins
 
 _VISIBILITY_STEP_S = 30.0
@@ -62,6 +63,7 @@ class World:
     beams: BeamSettings
     hold: bool
     radio: Radio | None = None  # with its beamwidth and reuse angle filled in
+    backhaul: Backhaul | None = None  # None if it is unlimited
 
     # The clock.
 

@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     """What all parties have in common."""
 
     # A satellite's supplies.
-    carriers: float
+    carriers: Floats  # of each row: as many as its backhaul can fill
     channels: float
     hops: float
     beams: float
@@ -181,7 +181,7 @@ def _spectrum(
 @shared
 def _offer(terms: Terms, market: Market, row: int, wish: Wish, beams: float, spectrum: Supply) -> _Offer:
     wasted = _ROUNDING_UP * beams / terms.hops
-    carriers = Supply(terms.carriers, market.carriers_of_row[row], terms.carrier_price)
+    carriers = Supply(terms.carriers[row], market.carriers_of_row[row], terms.carrier_price)
     amount = best_amount(
         wish,
         Supply(carriers.size, carriers.used + wasted, carriers.full_price),

@@ -76,12 +76,21 @@ def _usual_carrier_mbps(sky: Sky, radio: Radio, users: Ints, weather_db: float =
     return max(float(usual_mbps), 0.1 * radio.symbols_mbaud)
 
 
+def _carriers_of_rows(sky: Sky, carriers: float, carrier_mbps: float) -> Floats:
+    """A carrier that the backhaul cannot fill is of no use."""
+    backhaul = sky.world.backhaul
+    if backhaul is None:
+        return np.full(len(sky.satellites), carriers)
+    expected_mbps = backhaul.network(sky.start_s).expected_mbps(busy=sky.satellites[sky.seen])
+    return np.clip(expected_mbps[sky.satellites] / carrier_mbps, 1e-6, carriers)
+
+
 def _terms(sky: Sky, radio: Radio, parties: Parties, carrier_mbps: float) -> Terms:
     beams = sky.world.beams
     carriers, power_share = _carriers_and_power(radio)
     carriers_per_user = carriers * sky.seen.sum() / parties.size.sum()
     return Terms(
-        carriers=carriers,
+        carriers=_carriers_of_rows(sky, carriers, carrier_mbps),
         channels=float(radio.channels),
         hops=float(radio.hops),
         beams=float(beams.max_beams or 1e12),

@@ -1,8 +1,8 @@
 // The ways to colour the map. Each has a legend, and gives the colour of a user, of a cell of users, or both.
 const GREY = "#b4bcc4";
-const CAUSES = ["signal", "interference", "spectrum", "carriers", "terminal", "power"];
+const CAUSES = ["signal", "interference", "spectrum", "carriers", "terminal", "power", "backhaul"];
 // The last is for none.
-const CAUSE_COLOURS = ["#d55e00", "#cc79a7", "#e69f00", "#0072b2", "#56b4e9", "#332288", "#009e73"];
+const CAUSE_COLOURS = ["#d55e00", "#cc79a7", "#e69f00", "#0072b2", "#56b4e9", "#332288", "#882255", "#009e73"];
 // Viridis, from poor to good.
 const RAMP = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39"];
 const LOWEST_SINR_DB = -3;
@@ -81,8 +81,8 @@ function colourings(map, colours) {
   return ways;
 }
 
-function showLegend({ title, legend }) {
-  element("legend").replaceChildren(`${title} `);
+function showLegend({ title, legend }, id = "legend") {
+  element(id).replaceChildren(`${title} `);
   for (const [colour, text] of legend) {
     const mark = document.createElement("b");
     mark.textContent = "● ";
@@ -91,6 +91,6 @@ function showLegend({ title, legend }) {
     const key = document.createElement("span");
     key.className = "key";
     key.append(mark, text);
-    element("legend").append(key, " ");
+    element(id).append(key, " ");
   }
 }

@@ -5,6 +5,7 @@
 const MANY_USERS = 1000;
 const MANY_UNSERVED = 200;
 const MANY_BEAMS = 120;
+const MANY_LINKS = 300;
 const MANY_SATELLITES = 100;
 const CLOSE_PIXELS_PER_DEGREE = 6;
 const HOVER_PIXELS = 14;
@@ -128,10 +129,25 @@ class MapLayer {
     this.draw(unserved, cross, { stroke: this.colours.alert, width: areMany ? 0.8 : 2 });
   }
 
+  paintBackhaul(links, gateways) {
+    const width = links.length > MANY_LINKS ? 0.8 : 1.8;
+    for (const link of links) {
+      this.draw([link], () => this.trace(link.line), { stroke: link.colour, width, dash: link.isFeeder ? [5, 2] : [] });
+    }
+
+    const size = this.pixelsPerDegree < CLOSE_PIXELS_PER_DEGREE ? 3.5 : 6;
+    const triangle = (_, x, y) => {
+      for (const [right, down] of [[0, -1.1], [1, 0.7], [-1, 0.7], [0, -1.1]]) {
+        this.pen.lineTo(x + right * size, y + down * size);
+      }
+    };
+    for (const gateway of gateways) this.draw([gateway], triangle, { fill: gateway.colour, stroke: "#1c2530" });
+  }
+
   paint(ranges = {}) {
     if (!this.scene) return;
     this.fit(ranges);
-    const { beams, users, satellites, colouring, cells } = this.scene;
+    const { beams, users, satellites, colouring, cells, links, gateways } = this.scene;
 
     const wouldHideUsers = satellites.length > MANY_SATELLITES;
     if (wouldHideUsers) this.paintSatellites(satellites);
@@ -142,13 +158,14 @@ class MapLayer {
       this.paintUsers(users, colouring);
       this.paintUnserved(users.filter((user) => user.seat === UNSERVED));
     }
+    this.paintBackhaul(links, gateways);
     if (!wouldHideUsers) this.paintSatellites(satellites);
   }
 
   nearestMark(x, y) {
     let nearest = null;
     let reach = HOVER_PIXELS;
-    for (const mark of [...this.scene.satellites, ...this.scene.users]) {
+    for (const mark of [...this.scene.gateways, ...this.scene.satellites, ...this.scene.users]) {
       const distance = Math.hypot(this.x(mark.x) - x, this.y(mark.y) - y);
       if (distance < reach) {
         nearest = mark;

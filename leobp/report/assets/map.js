@@ -205,6 +205,7 @@ class BeamMap {
     const plan = frame.plans[solver];
     const beams = plan ? this.beamsOf(plan) : [];
     this.layer.show({
+      ...backhaulOf(this.map, plan, (point) => this.project(point)),
       beams,
       colouring,
       cells: colouring.cell && this.cellsOf(solver),

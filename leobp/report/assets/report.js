@@ -100,6 +100,7 @@ class Viewer {
     document.body.classList.toggle("single", isOneSlot);
     document.body.classList.toggle("world", this.data.map.world);
     this.connectControls();
+    if (this.data.map.gateways) showBackhaulLegend();
 
     const beams = this.frames.map((frame) => frame.plans[0]?.count ?? 0);
     this.slider.value = beams.indexOf(Math.max(...beams));

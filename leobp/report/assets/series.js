@@ -124,6 +124,8 @@ function chartsOf(data) {
   charts.push(plain("Beams that break within the slot", "broken_beams"));
   charts.push(plain("Users reassigned to another beam", "reassigned_users"));
   if (withAny("handovers").length) charts.push(plain("Handovers between satellites", "handovers"));
+  if (first.delay_ms) charts.push(plain("Mean delay from the gateway (ms)", "delay_ms"));
+  if (first.feeder_changes) charts.push(plain("Feeder links that are set up", "feeder_changes"));
   if (withAny("qubits_full").length) charts.push(qubitSeries(withAny("qubits_full")));
   charts.push(plain("Solve time (s)", "solve_s"));
   return charts;

@@ -16,7 +16,7 @@ from leobp.results.manifest import Manifest
 from leobp.results.migration.first_physics import OUTDATED, FirstPhysics
 from leobp.results.migration.journals import EarlierRecord
 from leobp.results.replay import user_states
-from leobp.results.tables import RADIO_COLUMNS, columns_of
+from leobp.results.tables import BACKHAUL_COLUMNS, RADIO_COLUMNS, columns_of
 from leobp.world.passes import find_passes
 
 _KEYS = ["solver", "slot"]
@@ -30,6 +30,9 @@ _ADDED_IN_3 = {
     "power_db",
     "beams_per_satellite_max",
     "saved_by_samples",
+    "unmet_by_backhaul_mbps",
+    "delay_ms",
+    *BACKHAUL_COLUMNS,
 }
 _ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
 _SUMMARY_OF_3 = [
@@ -39,6 +42,7 @@ _SUMMARY_OF_3 = [
     "capacity_bound_mbps",
     "unmet_by_terminal",
     "unmet_by_power",
+    "unmet_by_backhaul",
 ]
 
 Counts = Mapping[Any, int]  # by solver and slot

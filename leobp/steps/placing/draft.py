@@ -2,12 +2,14 @@
 
 import heapq
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from leobp.association.second_choices import second_choices
-from leobp.common.arrays import NONE, Ints, groups
+from leobp.association.ways import closed_rows
+from leobp.common.arrays import NONE, Bools, Ints, groups
 from leobp.jobs.workers import Task
 from leobp.steps.decision import Decision, SatellitePlan
 from leobp.steps.placing.job import Placed
@@ -33,6 +35,10 @@ class Draft:
         self._planned: dict[int, Ints] = {}  # the users of each other satellite
         self._is_full = np.zeros(len(sky.satellites), bool)  # for each row of the sky
         self._queue = sorted(_Turn(-len(users), satellite) for satellite, users in self.waiting.items())
+
+    @cached_property
+    def _has_no_way(self) -> Bools:
+        return closed_rows(self.sky, self.association)
 
     def _is_current(self, turn: _Turn) -> bool:
         return len(self.waiting.get(turn.satellite, ())) == -turn.minus_users
@@ -89,7 +95,7 @@ class Draft:
     def _pass_on(self, satellite: int, left_out: Ints) -> None:
         """Give the users that a full satellite left out to others with room, which must then be planned anew."""
         self._is_full[np.searchsorted(self.sky.satellites, satellite)] = True
-        takers = groups(second_choices(self.sky, left_out, self._is_full))
+        takers = groups(second_choices(self.sky, left_out, self._is_full | self._has_no_way))
 
         for other, places in takers.items():
             newcomers = left_out[places]

@@ -35,6 +35,7 @@ PLOT = "size.png"
 # Whatever a plan or schedule does with less of these, it can do with more.
 _MORE_IS_BETTER = re.compile(
     r"beams\.(?:max_beams|capacity_mbps)|planning\.planners"
+    r"|gateways\.(?:antennas|feeder_mbps|feeders)|crosslinks\.(?:mbps|terminals|max_range_km)"
     r"|radio\.(?:carriers|channels|bandwidth_mhz|eirp_density_dbw_mhz|power_w|terminal\.(?:g_over_t_db_k|max_mbps))"
 )
 _OF_TRAFFIC = ("delivered_share", "delivered_mbps", "served_demand_share", "starved_share", "link_availability")

@@ -10,7 +10,7 @@ from leobp.common.errors import InputError
 # For these, "=" means at most.
 _COSTS = (
     r"gap|beams_\w+|broken_share|reassigned_share|handovers|solve_s"
-    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w"
+    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w|delay_ms|feeder_changes"
 )
 _SHARES = r"\w+_share|coverage|(?:link_)?availability|gap|unmet_by_\w+"
 _GOAL = re.compile(

@@ -166,7 +166,8 @@ class TableParser:
         ]
         if weight is not None:
             reason = f"with an empty, negative or unreadable {self.layout.name('weight')!r}"
-            faults.append(_Fault(reason, ~np.isfinite(weight), "weight"))
+            is_faulty = np.isinf(weight) if self._settings.count_column else ~np.isfinite(weight)
+            faults.append(_Fault(reason, is_faulty, "weight"))
         if demand_mbps is not None:
             demand_mbps = demand_mbps * self._settings.demand_scale
             faults.append(_Fault("with a negative or unreadable demand", demand_mbps > _MOST_MBPS, "demand"))

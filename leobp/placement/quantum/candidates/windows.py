@@ -12,6 +12,7 @@ from leobp.placement.quantum.candidates.reduction import Choice, common
 from leobp.placement.quantum.terms import Terms
 
 _MOST_SAMPLES = 3  # that are seated, the cheapest first
+_MOST_ADDED = 2  # beams, to a sample. With more, this repair would do the sampler's work
 _WORTH_OF_THE_UNSEATED = 0.2  # breaks ties between the candidates that would give a crowd as many seats
 
 
@@ -45,9 +46,10 @@ class CandidateWindow:
         return seated(holds, self.seats, wanted=heir[self.before])
 
     def _completed(self, chosen: Ints) -> Ints:
-        """The rows may ask for too few beams over a crowd. So more are added, while the window has any to spare."""
+        """The rows may ask for too few beams over a crowd. So a few are added, while the window has any to spare."""
         plan = self._plan_of(chosen)
-        while plan.min() < 0 and len(chosen) < len(self.beams):
+        most_beams = min(len(chosen) + _MOST_ADDED, len(self.beams))
+        while plan.min() < 0 and len(chosen) < most_beams:
             crowd = _crowd(self.holds[chosen], plan)
             new_seats = np.minimum(self.holds[:, crowd].sum(axis=1), self.seats)
             unseated = self.holds[:, plan < 0].sum(axis=1)

@@ -1,0 +1,170 @@
+"""The choice of feeder links: which antenna tracks which satellite."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from leobp.backhaul.antennas import Antennas, Link, gateways_of, wishes_for
+from leobp.backhaul.flow import Demand, Flow
+from leobp.backhaul.network import Network
+from leobp.backhaul.paths import nearest_of, on_shortest_ways, ways_of
+from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
+
+# A link that is in place gives way only to one that carries this much more, or that shortens the way by this much.
+_LOYALTY = 1.02
+_NEW_LINK_KM = 1_000.0
+
+# The search for better uses of antennas. A small network gets the most trials.
+_NEAR_ENOUGH = 0.995  # of the bound
+_CROSSLINKS_IN_ALL_TRIALS = 200_000
+_LEAST_TRIALS = 4
+_MOST_TRIALS = 60
+
+
+def fed_by(links: list[Link]) -> Ints:
+    return np.array([satellite for _, satellite in links], np.int64)
+
+
+def sights_of(network: Network, links: list[Link]) -> Ints:
+    """The place of each link among the network's sights; NONE if its gateway does not see its satellite."""
+    pairs = zip(network.sights.gateway.tolist(), network.sights.satellite.tolist(), strict=True)
+    place = {pair: index for index, pair in enumerate(pairs)}
+    return np.array([place.get(link, NONE) for link in links], np.int64)
+
+
+class _Chooser:
+    def __init__(self, demand: Demand, must_connect: Bools) -> None:
+        self._demand = demand
+        self._network = demand.network
+        self._must_connect = must_connect
+        self._gateways_of = gateways_of(self._network, np.arange(self._network.satellites))
+        self._is_seen = np.isin(np.arange(self._network.satellites), self._network.sights.satellite)
+
+    def _pull_mbps(self, kept: list[Link]) -> Floats:
+        """The traffic whose shortest way would come up to each satellite."""
+        network = self._network
+        count = len(network.sights.gateway)
+        surcharge_km = np.full(count, _NEW_LINK_KM)
+        surcharge_km[sights_of(network, kept)] = 0
+
+        ways = ways_of(network, np.arange(count), surcharge_km)
+        up_mbps = on_shortest_ways(network, ways, self._demand.asked_mbps)[:count]
+        return np.bincount(network.sights.satellite, up_mbps, network.satellites).astype(float)
+
+    def _connect(self, antennas: Antennas, pull_mbps: Floats) -> None:
+        """One link for each island that must have one."""
+        entries = np.flatnonzero(self._must_connect & self._is_seen)
+        entries = entries[np.argsort(-pull_mbps[entries], kind="stable")]
+
+        connected = set()
+        for satellite, island in zip(entries.tolist(), self._network.island[entries].tolist(), strict=True):
+            if island not in connected and antennas.give(satellite):
+                connected.add(island)
+
+    def by_shortest_ways(self, kept: list[Link]) -> Antennas:
+        """Without crosslinks, no choice that connects the same satellites carries more, but for the loyalty."""
+        network = self._network
+        pull_mbps = self._pull_mbps(kept)
+        antennas = Antennas(network.antennas, self._gateways_of, kept)
+        self._connect(antennas, pull_mbps)
+
+        wishes = wishes_for(pull_mbps, network.feeder_mbps, network.feeders)
+        was_met = wishes.turn < np.bincount(fed_by(kept), minlength=network.satellites)[wishes.taker]
+        wishes = wishes._replace(worth_mbps=wishes.worth_mbps * np.where(was_met, _LOYALTY, 1))
+
+        turns: Counter[int] = Counter()
+        for satellite in wishes.best_first():
+            turns[satellite] += 1
+            if antennas.count[satellite] < turns[satellite]:
+                antennas.give(satellite)
+        return antennas
+
+    def _add_behind_the_cut(self, antennas: Antennas, flow: Flow, barred: set[int]) -> bool:
+        """As many links as each island's shortage could fill, the nearest to it first. False if none can be added."""
+        network = self._network
+        short_mbps = (self._demand.units - flow.taken) * self._demand.unit_mbps
+        distance_km, _ = nearest_of(network, ways_of(network, np.empty(0, np.int64)), np.flatnonzero(short_mbps))
+        entries = np.flatnonzero(flow.is_starved & self._is_seen)
+        entries = entries[np.argsort(distance_km[entries], kind="stable")]
+
+        for satellite in entries.tolist():
+            while antennas.keep(satellite):
+                pass
+
+        added = 0
+        of_island_mbps = np.bincount(network.island, short_mbps)
+        for island, places in groups(network.island[entries]).items():
+            enough = added + math.ceil(of_island_mbps[island] / network.feeder_mbps)
+            for satellite in entries[places].tolist():
+                while added < enough and satellite not in barred and antennas.count[satellite] < network.feeders:
+                    if not antennas.give(satellite):
+                        break
+                    added += 1
+        return added > 0
+
+    def fill_up(self, antennas: Antennas, barred: set[int]) -> Flow:
+        """Until no further link would raise the flow."""
+        while True:
+            flow = self._demand.flow_from(fed_by(antennas.links()))
+            if not flow.is_starved.any() or not self._add_behind_the_cut(antennas, flow, barred):
+                return flow
+
+    def _spare_links(self, antennas: Antennas, flow: Flow) -> list[Link]:
+        """Those that are not full, at gateways whose antennas are wanted elsewhere. The emptiest come first."""
+        links = antennas.links()
+        island = self._network.island
+        unused = self._demand.supply(fed_by(links)) - flow.given
+        in_island = Counter(island[fed_by(links)].tolist())
+
+        spare = []
+        for gateway, satellite in sorted(links, key=lambda link: -unused[link[1]]):
+            is_the_last = self._must_connect[satellite] and in_island[island[satellite]] == 1
+            if gateway in antennas.exhausted and not flow.is_starved[satellite] and not is_the_last:
+                in_island[island[satellite]] -= 1
+                spare.append((gateway, satellite))
+        return spare
+
+    def _without(self, antennas: Antennas, given_up: list[Link]) -> Antennas:
+        rest = list((Counter(antennas.links()) - Counter(given_up)).elements())
+        fewer = Antennas(self._network.antennas, self._gateways_of, rest)
+        for _, satellite in rest:
+            fewer.keep(satellite)
+        return fewer
+
+    def improved(self, antennas: Antennas, bound_mbps: float) -> Antennas:
+        """Turn antennas that carry little to where traffic is short: many at once, and then one at a time."""
+        flow = self.fill_up(antennas, barred=set())
+        tried: set[Link] = set()
+        at_once = len(antennas.links())
+
+        trials = np.clip(_CROSSLINKS_IN_ALL_TRIALS // len(self._network.crosslinks.source), _LEAST_TRIALS, _MOST_TRIALS)
+        for _ in range(trials):
+            spare = [link for link in self._spare_links(antennas, flow) if link not in tried][:at_once]
+            if not spare or flow.taken.sum() * self._demand.unit_mbps >= _NEAR_ENOUGH * bound_mbps:
+                break
+
+            other = self._without(antennas, spare)
+            self.fill_up(other, barred={satellite for _, satellite in spare})
+            other_flow = self.fill_up(other, barred=set())
+            if other_flow.taken.sum() > flow.taken.sum():
+                antennas = other
+                flow = other_flow
+                tried = set()
+            elif len(spare) > 1:
+                at_once = len(spare) // 2
+            else:
+                tried.add(spare[0])
+        return antennas
+
+
+def choose_feeders(demand: Demand, last: list[Link], must_connect: Bools, bound_mbps: float) -> list[Link]:
+    """A pair of gateway and satellite may come several times. `must_connect` is of each satellite."""
+    network = demand.network
+    kept = [link for link, sight in zip(last, sights_of(network, last), strict=True) if sight >= 0]
+
+    chooser = _Chooser(demand, must_connect)
+    antennas = chooser.by_shortest_ways(kept)
+    if len(network.crosslinks.source):
+        antennas = chooser.improved(antennas, bound_mbps)
+    return antennas.links()

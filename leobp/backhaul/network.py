@@ -1,0 +1,152 @@
+"""The links that could be used at one instant. A satellite is known by its place in the fleet."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.backhaul.planes import NO_PAIRS, Neighbours
+from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
+from leobp.common.arrays import Bools, Floats, Ints
+from leobp.geometry.earth import EQUATOR_KM, POLE_KM, Sites, geodetic
+
+_PAIRS_AT_ONCE = 2_000_000
+
+
+class Gateways(NamedTuple):
+    names: list[str]
+    sites: Sites
+    antennas: Ints
+
+
+class Sights(NamedTuple):
+    """The pairs in which a gateway sees a satellite: by satellite, and then the nearest gateway first."""
+
+    gateway: Ints
+    satellite: Ints
+    range_km: Floats
+
+
+class Crosslinks(NamedTuple):
+    """Each link twice, once for each direction."""
+
+    source: Ints
+    target: Ints
+    range_km: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    satellites: int
+    antennas: Ints  # of each gateway
+    sights: Sights
+    crosslinks: Crosslinks
+    feeders: int  # of a satellite
+    feeder_mbps: float
+    crosslink_mbps: float
+
+    @cached_property
+    def island(self) -> Ints:
+        """Of each satellite. An island is a set of satellites that crosslinks join, or one that has none."""
+        return components(self.satellites, self.crosslinks.source, self.crosslinks.target)
+
+    @cached_property
+    def has_a_way(self) -> Bools:
+        """Whether some gateway sees each satellite's island. It may still have no antenna to spare."""
+        return np.isin(self.island, self.island[self.sights.satellite])
+
+    def expected_mbps(self, busy: Ints) -> Floats:
+        """About what each satellite could get, if the `busy` ones share the antennas."""
+        gateway, satellite, _ = self.sights
+        rivals = np.bincount(gateway[np.isin(satellite, busy)], minlength=len(self.antennas))
+        shares = np.bincount(satellite, (self.antennas / np.maximum(rivals, 1))[gateway], self.satellites)
+        from_the_ground = self.feeder_mbps * np.where(shares > 0, np.floor(shares).clip(1, self.feeders), 0)
+
+        from_neighbours = self.crosslink_mbps * np.bincount(self.crosslinks.target, minlength=self.satellites)
+        of_its_island = np.bincount(self.island, from_the_ground)[self.island]
+        expected: Floats = np.minimum(from_the_ground + from_neighbours, of_its_island)
+        return expected
+
+
+def components(nodes: int, one: Ints, other: Ints) -> Ints:
+    """The connected component of each node, under links between `one[i]` and `other[i]`."""
+    from scipy import sparse  # slow to import
+    from scipy.sparse.csgraph import connected_components
+
+    links = sparse.csr_array((np.ones(len(one), bool), (one, other)), shape=(nodes, nodes))
+    component: Ints = connected_components(links, directed=False)[1].astype(np.int64)
+    return component
+
+
+def _sights(gateways: Sites, satellites_km: Floats, mask_deg: float) -> Sights:
+    step = max(_PAIRS_AT_ONCE // len(satellites_km), 1)
+    above_the_horizon = []
+    for first in range(0, len(gateways.up), step):
+        up = gateways.up[first : first + step]
+        horizon_km = np.sum(up * gateways.xyz_km[first : first + step], axis=1)
+        above_the_horizon.append(np.argwhere(up @ satellites_km.T >= horizon_km[:, None]) + np.array([first, 0]))
+    gateway, satellite = np.concatenate(above_the_horizon).T
+
+    way_km = satellites_km[satellite] - gateways.xyz_km[gateway]
+    range_km = np.linalg.norm(way_km, axis=1)
+    sine = np.sum(way_km * gateways.up[gateway], axis=1) / range_km
+
+    order = np.lexsort((range_km, satellite))
+    order = order[sine[order] >= math.sin(math.radians(mask_deg))]
+    return Sights(gateway[order], satellite[order], range_km[order])
+
+
+def _lowest_alt_km(one_km: Floats, other_km: Floats) -> Floats:
+    """Of the straight way between two places. Its lowest point is found on an Earth that is stretched to a sphere."""
+    stretch = np.array([1, 1, EQUATOR_KM / POLE_KM])
+    start = one_km * stretch
+    way = (other_km - one_km) * stretch
+    share = np.clip(-np.sum(start * way, axis=1) / np.maximum(np.sum(way * way, axis=1), 1e-12), 0, 1)
+    return geodetic(one_km + share[:, None] * (other_km - one_km))[2]
+
+
+def _with_free_terminals(pairs: Ints, terminals: int) -> Ints:
+    """The first pairs get theirs first."""
+    if np.bincount(pairs.ravel(), minlength=1).max() <= terminals:
+        return pairs
+
+    free = [terminals] * (int(pairs.max()) + 1)
+    kept = []
+    for place, (one, other) in enumerate(pairs.tolist()):
+        if free[one] and free[other]:
+            free[one] -= 1
+            free[other] -= 1
+            kept.append(place)
+    return pairs[kept]
+
+
+def _usable(neighbours: Neighbours, satellites_km: Floats, settings: CrosslinkSettings) -> Ints:
+    pairs = np.concatenate(neighbours)
+    one_km, other_km = satellites_km[pairs.T]
+    is_in_range = np.linalg.norm(one_km - other_km, axis=1) <= settings.max_range_km
+    is_clear = _lowest_alt_km(one_km, other_km) >= settings.clearance_km
+    return _with_free_terminals(pairs[is_in_range & is_clear], settings.terminals)
+
+
+def network_of(
+    gateways: Gateways,
+    satellites_km: Floats,
+    neighbours: Neighbours,
+    settings: GatewaySettings,
+    crosslinks: CrosslinkSettings | None,
+) -> Network:
+    """A satellite whose position is NaN gets no link."""
+    pairs = _usable(neighbours, satellites_km, crosslinks) if crosslinks else NO_PAIRS
+    source, target = np.concatenate([pairs, pairs[:, ::-1]]).T
+    range_km = np.linalg.norm(satellites_km[source] - satellites_km[target], axis=1)
+    return Network(
+        satellites=len(satellites_km),
+        antennas=gateways.antennas,
+        sights=_sights(gateways.sites, satellites_km, settings.min_elevation_deg),
+        crosslinks=Crosslinks(source, target, range_km),
+        feeders=settings.feeders,
+        feeder_mbps=settings.feeder_mbps,
+        crosslink_mbps=crosslinks.mbps if crosslinks else 0.0,
+    )
