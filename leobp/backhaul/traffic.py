@@ -1,6 +1,6 @@
 """The traffic on the links that are in use, and what follows from it for each satellite."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,8 @@ class Traffic(NamedTuple):
     mbps: Floats
 
     def where(self, is_kept: Bools) -> "Traffic":
-        return self._make(column[is_kept] for column in self)
+        columns: list[Any] = [column[is_kept] for column in self]
+        return Traffic(*columns)
 
     @property
     def feeder_links(self) -> list[Link]:

@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,7 +15,16 @@ from leobp.common.errors import InputError, LeobpError
 from leobp.common.interrupts import work_left_running
 from leobp.common.memory import without_memory_errors
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+if TYPE_CHECKING:
+    from leobp.scenario.schema import Scenario
+
+app = typer.Typer(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in YAML.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
@@ -27,6 +36,13 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the result
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")]
+
+
+def _checked(path: Path, overrides: list[str] | None) -> "Scenario":
+    """A fault in the scenario shows before the numerical libraries are imported, which takes a second."""
+    from leobp.scenario.loading import load_scenario
+
+    return load_scenario(path, overrides or [])
 
 
 def _version(asked: bool) -> None:
@@ -54,9 +70,10 @@ def run(
     scheduler: Scheduler = None,
 ) -> None:
     """Simulate a scenario."""
+    checked = _checked(scenario, overrides)
     from leobp.cli import running
 
-    running.run(scenario, out, overrides or [], resume, overwrite, not no_report, workers, scheduler)
+    running.run(checked, out, resume, overwrite, not no_report, workers, scheduler)
 
 
 @app.command()
@@ -82,9 +99,10 @@ def passes(
 
     It searches time.duration_s, or else one day.
     """
+    checked = _checked(scenario, overrides)
     from leobp.cli import running
 
-    running.passes(scenario, overrides or [], top, csv)
+    running.passes(checked, top, csv)
 
 
 @app.command()
@@ -210,6 +228,7 @@ def serve(
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a polite kill ends a run as Ctrl-C does
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin beside our own
     gc.set_threshold(100_000)  # by default, collecting takes a tenth of a short run
     try:
         with without_memory_errors():

@@ -18,7 +18,7 @@ from leobp.orbits.fleet import DAY_S
 from leobp.results.claiming import check_free
 from leobp.results.csv_files import csv_text
 from leobp.results.summary import Figure, figures_of
-from leobp.scenario.loading import load_scenario
+from leobp.scenario.schema import Scenario
 from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
 from leobp.steps import warm_ups
@@ -104,9 +104,8 @@ def _require_no_solver_errors(run: Run) -> None:
 
 
 def run(
-    path: Path,
+    scenario: Scenario,
     out: Path,
-    overrides: list[str],
     resume: bool,
     overwrite: bool,
     report: bool,
@@ -116,7 +115,6 @@ def run(
     check_workers(workers, scheduler)
     if scheduler is not None:
         require_extra("run --scheduler", "sweep", "distributed")
-    scenario = load_scenario(path, overrides)
     check_free(out, resume, overwrite)
 
     notice = compiling_notice()
@@ -149,8 +147,8 @@ def _print_passes_as_csv(table: pd.DataFrame) -> None:
     say(csv_text([list(table.columns), *table.itertuples(index=False)]).rstrip("\n"))
 
 
-def passes(path: Path, overrides: list[str], top: int, as_csv: bool) -> None:
-    setup = set_up(load_scenario(path, overrides), open_window_s=DAY_S)
+def passes(scenario: Scenario, top: int, as_csv: bool) -> None:
+    setup = set_up(scenario, open_window_s=DAY_S)
     for warning in setup.notes.warnings:
         warn(warning)
 

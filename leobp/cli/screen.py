@@ -6,10 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
-from rich import box, progress
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 INTERRUPTED = 130  # the exit code
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -44,6 +40,11 @@ def resumable(advice: str) -> Iterator[None]:
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    from rich import box  # slow to import, and an error needs none of it
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
     for index, name in enumerate(header):
         table.add_column(Text(printable(name)), justify="left" if index < text_columns else "right", no_wrap=True)
@@ -54,24 +55,29 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_col
     Console(width=1_000).print(table)
 
 
+def _at_each_tenth(what: str) -> Callable[[int, int], None]:
+    tenths_shown = 0
+
+    def update(done: int, total: int) -> None:
+        nonlocal tenths_shown
+        if total > 1 and 10 * done // total > tenths_shown:
+            tenths_shown = 10 * done // total
+            complain(f"{what} {done}/{total}")
+
+    return update
+
+
 @contextmanager
 def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
     """Yields a function of (done, total). Where there is no terminal, it prints a line at each tenth."""
-    console = Console(stderr=True)
+    if not sys.stderr.isatty():
+        yield _at_each_tenth(what)
+        return
+
+    from rich import progress
+    from rich.console import Console
+
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    with progress.Progress(what, *columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with progress.Progress(what, *columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(what, total=None)
-        tenths_shown = 0
-
-        def update(done: int, total: int) -> None:
-            nonlocal tenths_shown
-            bar.update(task, completed=done, total=total)
-            if console.is_terminal or total <= 1:
-                return
-
-            tenths = 10 * done // total
-            if tenths > tenths_shown:
-                tenths_shown = tenths
-                complain(f"{what} {done}/{total}")
-
-        yield update
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -48,6 +48,7 @@ def _compile(function: F, undocumented: dict[str, Any], **options: Any) -> F:
 
     if shortcuts:
         shortcuts.compile_once_for_all_constants(dispatcher)
+        shortcuts.load_without_the_compiler(dispatcher)
     return cast(F, dispatcher)
 
 

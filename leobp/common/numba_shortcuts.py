@@ -1,4 +1,4 @@
-"""Work that Numba's compiler can be spared. Each of the two saves a tenth or more of the time of compiling.
+"""Work that Numba can be spared. Each shortcut saves a tenth or more of the time of compiling, or of starting.
 
 This file alone relies on Numba's internals. `compiled.py` imports it only for the versions that it was tested with.
 """
@@ -7,6 +7,7 @@ from typing import Any
 
 import llvmlite.binding
 from numba.core import codegen, compiler, types
+from numba.core.runtime import rtsys
 
 
 def compile_once_for_all_constants(dispatcher: Any) -> None:
@@ -20,6 +21,20 @@ def compile_once_for_all_constants(dispatcher: Any) -> None:
         return template_for(kinds, named)
 
     dispatcher.get_call_template = without_constants
+
+
+def load_without_the_compiler(dispatcher: Any) -> None:
+    """Before it reads a kernel from its cache, Numba sets up its whole compiler. Loading needs only its runtime."""
+    cache: Any = getattr(dispatcher, "_cache", None)
+    if not hasattr(cache, "_load_overload"):  # it is not cached
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
 
 
 class _LibraryForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]

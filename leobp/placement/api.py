@@ -11,8 +11,9 @@ import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.common.errors import InputError
+from leobp.common.model import Rule
 from leobp.placement.checker import check
-from leobp.placement.problem import Plan, Problem, Rule, Statistics
+from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import quick_bound
 from leobp.placement.solvers.interface import Paper, validate_solver
 

@@ -9,10 +9,11 @@ import numpy as np
 from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.errors import InputError
+from leobp.common.model import Rule
 from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import chord_of
 from leobp.geometry.vectors import row_of, squared_distance
-from leobp.placement.problem import Problem, Rule
+from leobp.placement.problem import Problem
 
 # About a millimetre at 600 km: room for rounding, and nothing else.
 TOLERANCE_DEG = 1e-7

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from leobp.common.arrays import NONE, Floats, Ints
 from leobp.common.errors import InputError
+from leobp.common.model import Rule
 from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, unit_directions
 from leobp.placement.core.graph import Graph, user_pairs
 from leobp.placement.core.loads import ROOM, loads_of
@@ -17,8 +18,6 @@ from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of
 
 if TYPE_CHECKING:
     import networkx as nx
-
-Rule = Literal["pairwise", "cone"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -275,6 +274,10 @@ class Plan:
 
     def _named(self, users: Ints) -> list[Any]:
         return [self.labels[user] if self.labels else user for user in users.tolist()]
+
+
+def empty_plan() -> Plan:
+    return Plan(np.empty(0, np.int64), 0, Statistics("presolve"))
 
 
 def renumbered(assignment: Ints) -> Ints:

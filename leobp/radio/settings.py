@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from leobp.common.errors import SettingError, suggestion
 from leobp.common.model import Count, Model, Number, Positive, SchedulerName
-from leobp.radio.modes import MOST_MODES, Ladder, Mode, beyond_shannon, ladder
+from leobp.radio.modes import MOST_MODES, Mode, beyond_shannon
 from leobp.radio.presets import PRESETS
+
+if TYPE_CHECKING:
+    from leobp.radio.ladder import Ladder
 
 LIGHT_M_GHZ = 0.299792458
 NARROWEST_DEG = 0.05
@@ -156,7 +159,9 @@ class Radio(Model):
         return (self.terminal.dish_m or 0) * self.frequency_ghz / LIGHT_M_GHZ
 
     @property
-    def ladder(self) -> Ladder:
+    def ladder(self) -> "Ladder":
+        from leobp.radio.ladder import ladder  # a scenario is checked without NumPy
+
         return ladder(self.modcods)
 
     @property

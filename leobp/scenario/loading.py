@@ -11,7 +11,6 @@ from pydantic import ValidationError
 from leobp.common import limits
 from leobp.common.errors import InputError
 from leobp.common.files import read_text
-from leobp.radio.mode_tables import mode_file, names_a_file, read_modes
 from leobp.radio.settings import Radio
 from leobp.scenario.document import Origin, parse_yaml
 from leobp.scenario.messages import message_of
@@ -56,6 +55,10 @@ def _resolved(given: Any, place: str, resolve: Resolver) -> Any:
 
 def _take_in_modes(radio: dict[str, Any], origin: Origin, resolve: Resolver) -> None:
     """A table of modes goes into the scenario, and travels with it."""
+    from leobp.radio.mode_tables import mode_file, names_a_file, read_modes  # slow to import
+
+    if not names_a_file(radio["modcods"]):
+        return
     place = origin.place("radio.modcods")
     given = radio["modcods"] if isinstance(radio["modcods"], dict) else {"file": radio["modcods"]}
     given = {key: _resolved(value, place, resolve) if key == "file" else value for key, value in given.items()}
@@ -81,7 +84,7 @@ def _find_files(values: dict[str, Any], origin: Origin, resolve: Resolver) -> No
     for block in ("satellites", "users", "gateways"):
         if isinstance(values.get(block), dict) and "file" in values[block]:
             values[block]["file"] = _resolved(values[block]["file"], origin.place(f"{block}.file"), resolve)
-    if isinstance(values.get("radio"), dict) and names_a_file(values["radio"].get("modcods")):
+    if isinstance(values.get("radio"), dict) and "modcods" in values["radio"]:
         _take_in_modes(values["radio"], origin, resolve)
 
 

@@ -19,9 +19,8 @@ from pydantic import (
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.common import limits
 from leobp.common.errors import InputError, NoServiceError, SettingError
-from leobp.common.model import Count, Files, Instant, Model, Number, Positive, Whole
-from leobp.orbits.walker import Altitude, Walker
-from leobp.placement.problem import Rule
+from leobp.common.model import Count, Files, Instant, Model, Number, Positive, Rule, Whole
+from leobp.orbits.settings import Altitude, Walker
 from leobp.placement.solvers.interface import Anneal, Solver, validate_solver
 from leobp.radio.settings import NARROWEST_DEG, Radio, colours_of
 from leobp.scenario.document import Origin

@@ -2,15 +2,15 @@
 
 import codecs
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from leobp.common import limits
-from leobp.common.arrays import Bools, Floats
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive
-from leobp.tables.units import RATE
+
+if TYPE_CHECKING:
+    from leobp.common.arrays import Bools, Floats
 
 
 class Region(Model):
@@ -31,10 +31,10 @@ class Region(Model):
             raise ValueError("west equals east; leave both out for all longitudes.")
         return self
 
-    def holds(self, lat_deg: Floats, lon_deg: Floats) -> Bools:
+    def holds(self, lat_deg: "Floats", lon_deg: "Floats") -> "Bools":
         """West of greater value than east crosses the antimeridian; a pole has every longitude."""
         width = (self.east - self.west) % 360 or 360
-        is_along = ((lon_deg - self.west) % 360 <= width) | (np.abs(lat_deg) == 90)
+        is_along = ((lon_deg - self.west) % 360 <= width) | (abs(lat_deg) == 90)
         result: Bools = (lat_deg >= self.south) & (lat_deg <= self.north) & is_along
         return result
 
@@ -99,6 +99,8 @@ class UserSettings(Model):
     @field_validator("demand_unit")
     @classmethod
     def _is_rate(cls, text: str) -> str:
+        from leobp.tables.units import RATE  # slow to import
+
         unit = RATE.unit_of(text)
         if text != "auto" and (unit is None or math.isnan(unit.size)):
             raise ValueError("Give a unit of rate, such as kbit/s, Mbps or GB/month.")

@@ -13,7 +13,7 @@ from leobp.common.arrays import NONE, Floats, Ints
 from leobp.geometry.earth import EQUATOR_KM, unit
 from leobp.orbits.elements import Elements
 from leobp.orbits.fleet import Fleet, Orbits
-from leobp.orbits.walker import Walker
+from leobp.orbits.settings import Walker
 from leobp.world.gateways import gateways_of
 
 _ROTATION_RAD_S = 7.292115e-5

@@ -53,7 +53,8 @@ def test_a_shortage_is_shared_and_its_cause_is_named(short):
     assert (shares.groupby("time").agg(np.ptp) < 1e-4).all()
     links = short.links
     assert links["delivered_mbps"].to_numpy() == pytest.approx(links["peak_mbps"] * links["airtime"])
-    assert set(short.events.query("event == 'bottleneck'")["detail"]) == {"gateways with no antenna to spare: Azores"}
+    cuts = short.events.query("event == 'bottleneck'")["detail"]
+    assert cuts.str.startswith("gateways with no antenna to spare: Azores").sum() == len(totals)
 
 
 def test_feeder_changes_are_the_links_that_are_new(short):

@@ -14,7 +14,7 @@ from leobp.radio.antennas import bessel_db, s1428_dbi, s1528_db
 from leobp.radio.atmosphere import Atmosphere
 from leobp.radio.evaluator import evaluate
 from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
-from leobp.radio.modes import ladder
+from leobp.radio.ladder import ladder
 from leobp.radio.problem import Scene, Schedule
 from leobp.radio.settings import Radio
 

@@ -18,8 +18,6 @@ from leobp.placement.anneal.chains import Search, new_search
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.branching import finish
-from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.proof import Proof, exact_cliques, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.construction import lowest_degree_first
@@ -108,6 +106,9 @@ def _finish(problem: Problem, result: Annealed, part: int, effort: float) -> Non
     found = exact_cliques(problem, vertices, result.presolved.left, int(_MOST_MEMBERS * math.sqrt(effort)))
     if found is None:
         return
+
+    from leobp.placement.bound.branching import finish  # with HiGHS, which is slow to import
+    from leobp.placement.bound.clique_model import CliqueModel
 
     model = CliqueModel(*found, problem.seats)
     work = int(effort * _BRANCHING_WORK / max(len(model.cliques.members), 300))

@@ -4,8 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
@@ -228,6 +226,9 @@ def graph_of_pairs(size: int, pairs: Ints) -> Graph:
     users = np.arange(size)
     if not size:
         return Graph(np.zeros(1, np.int64), users, users, users, users)
+
+    from scipy import sparse  # slow to import
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
 
     # Each edge both ways, and each user with itself.
     first = np.concatenate([pairs[:, 0], pairs[:, 1], users])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from leobp.common.arrays import Ints
+from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.bound.crowds import crowd_bound
 from leobp.placement.bound.proof import lower_bound
 from leobp.placement.bound.simple import by_capacity, simple_bounds
@@ -60,3 +61,8 @@ def quick_bound(problem: Problem) -> int:
 
 def strong_bound(problem: Problem) -> int:
     return crowd_bound(problem) if problem.crowded else lower_bound(problem)
+
+
+def baseline_plan(problem: Problem, name: str) -> Plan:
+    construct = greedy_assignment if name == "greedy" else best_fit_assignment
+    return Plan(within_limit(problem, construct(problem)), quick_bound(problem), Statistics(name))

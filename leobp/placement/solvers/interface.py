@@ -1,30 +1,27 @@
-"""The solvers: their settings, and the one interface through which they are called."""
+"""The solvers: their settings, and the one interface through which they are called.
+
+A scenario is checked against these classes before anything slow is imported. So each imports its method when it solves.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from leobp.common.arrays import Ints
 from leobp.common.errors import InputError, SettingError, suggestion
-from leobp.common.model import Count, Model, Positive, SchedulerName
-from leobp.placement.anneal.compaction import compacted
-from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
-from leobp.placement.anneal.shortage import within_limit
-from leobp.placement.bound.crowds import crowd_bound
-from leobp.placement.crowds import crowd_plan
-from leobp.placement.problem import Plan, Problem, Rule, Statistics
-from leobp.placement.quantum.samplers import Sampling
+from leobp.common.model import Count, Model, Positive, Rule, SchedulerName
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
-from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound
-from leobp.placement.solvers.grid import grid_assignment
 
 if TYPE_CHECKING:
+    from leobp.common.arrays import Ints
+    from leobp.placement.problem import Plan, Problem, Statistics
     from leobp.placement.quantum.first_plan import FirstPlan
     from leobp.placement.quantum.paper import Variant
+    from leobp.placement.quantum.samplers import Sampling
 
 Effort = Annotated[Positive, Field(le=10_000)]
 
@@ -85,10 +82,18 @@ class Solver(Model):
 
     def solve(self, problem: Problem, seed: int, start: Start | None = None) -> Plan:
         self.check_rule(problem.rule)
-        if not problem.size:
-            return Plan(np.empty(0, np.int64), 0, Statistics("presolve"))
-        if not problem.crowded:
+        if problem.size and not problem.crowded:
             return self._solve(problem, seed, start)
+        return self._solve_in_parts(problem, seed, start)
+
+    def _solve_in_parts(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        """For a problem that is too crowded for one graph, or has no users."""
+        from leobp.placement.bound.crowds import crowd_bound
+        from leobp.placement.crowds import crowd_plan
+        from leobp.placement.problem import empty_plan
+
+        if not problem.size:
+            return empty_plan()
 
         def solve_part(part: Problem, before: Ints | None) -> Plan:
             if start is None or before is None:
@@ -110,18 +115,9 @@ class Anneal(Solver):
     compiled: ClassVar[bool] = True
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        if start is not None and start.has_beams:
-            assignment, bound = anneal_from(problem, start.assignment, start.moves_per_beam, seed, self.effort)
-            solved_by = "repair"
-        else:
-            result = anneal_afresh(problem, seed, self.effort)
-            assignment = result.assignment(problem)
-            bound = result.lower_bound
-            solved_by = result.solved_by
-            if start is not None:  # the next slots will start from this plan
-                assignment = compacted(problem, assignment, assignment >= 0)
+        from leobp.placement.anneal.solving import annealed_plan
 
-        return Plan(within_limit(problem, assignment, seed, self.effort), bound, Statistics(solved_by))
+        return annealed_plan(problem, seed, self.effort, start)
 
 
 class Baseline(Solver):
@@ -131,9 +127,9 @@ class Baseline(Solver):
     proves_strongly: ClassVar[bool] = False
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        construct = greedy_assignment if self.name == "greedy" else best_fit_assignment
-        assignment = within_limit(problem, construct(problem))
-        return Plan(assignment, quick_bound(problem), Statistics(self.name))
+        from leobp.placement.solvers.baselines import baseline_plan
+
+        return baseline_plan(problem, self.name)
 
 
 class Grid(Solver):
@@ -151,6 +147,10 @@ class Grid(Solver):
             )
 
     def solve(self, problem: Problem, seed: int, start: Start | None = None) -> Plan:
+        from leobp.placement.problem import Plan, Statistics
+        from leobp.placement.solvers.baselines import quick_bound
+        from leobp.placement.solvers.grid import grid_assignment
+
         self.check_rule(problem.rule)
         if problem.attitude is None or problem.directions is None or len(problem.directions) > 1:
             raise InputError("Solver 'grid' needs one instant, and the satellite's attitude; take run.problem(slot).")
@@ -165,6 +165,7 @@ class Exact(Solver):
     takes_cones: ClassVar[bool] = False
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.anneal.shortage import within_limit
         from leobp.placement.solvers.exact import solve_exactly
 
         plan = solve_exactly(problem, seed, self.max_nodes, self.time_limit_s)
@@ -186,6 +187,8 @@ class SamplingSolver(Solver, SamplerSettings):
 
     @cached_property
     def sampling(self) -> Sampling:
+        from leobp.placement.quantum.samplers import Sampling
+
         return Sampling(self)
 
     def connect(self) -> None:
@@ -207,7 +210,7 @@ class Paper(SamplingSolver):
     proves_strongly: ClassVar[bool] = False
 
     @property
-    def choices(self) -> "Variant":
+    def choices(self) -> Variant:
         from leobp.placement.quantum.paper import VARIANTS
 
         changed = self.model_dump(include={"penalty", "spare_beams"}, exclude_none=True)
@@ -267,7 +270,7 @@ class Qubo(SamplingSolver):
                 "Use the model 'candidates', the solver 'anneal', or the rule 'pairwise'."
             )
 
-    def _first_plan(self, problem: Problem, seed: int, start: Start | None) -> "FirstPlan":
+    def _first_plan(self, problem: Problem, seed: int, start: Start | None) -> FirstPlan:
         from leobp.placement.quantum.first_plan import continued, fresh
 
         if start is None or not start.has_beams:
@@ -277,6 +280,7 @@ class Qubo(SamplingSolver):
         return continued(problem, start.assignment, start.moves_per_beam, seed, anew)
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
+        from leobp.placement.anneal.shortage import within_limit
         from leobp.placement.quantum.decomposition import Budget, decompose
 
         is_embedded = self.sampler in ("dwave", "dwave-mock")

@@ -18,6 +18,8 @@ from leobp.placement.solvers.interface import Baseline, Solver, Start
 from leobp.steps import warm_ups
 from leobp.steps.decision import ERROR
 
+_LEAST_USERS_TO_WARM_UP = 30  # presolve settles fewer, and so needs only a few of the kernels
+
 
 class Standing(NamedTuple):
     """The last plan for the same users, which `replan: on-change` keeps if it can."""
@@ -59,6 +61,8 @@ class PlaceJob:
         ]
         if self._compacts:
             needed.append(warm_ups.compaction)
+        if self.problem.size < _LEAST_USERS_TO_WARM_UP:
+            needed = []
         return Needs(self.problem.size, needed, compiled=self.solver.compiled, portable=self.solver.portable)
 
     def _stands(self, problem: Problem, greedy_beams: int) -> bool:

@@ -8,8 +8,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from leobp.common.arrays import NONE, Ints, rank_in_run
 from leobp.common.sets import starts_of
@@ -55,6 +53,9 @@ def _overlaps(new: Decision, last: Decision, beams: Ints, lines: _Lines) -> _Ove
 
 def _best_matching(overlaps: _Overlaps, beams: int) -> Ints:
     """The old number that each beam takes, or NONE."""
+    from scipy import sparse  # slow to import
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
     # Each beam has a column of its own that stands for "none", so that a full matching always exists.
     numbers = int(overlaps.number.max()) + 1
     rows = np.append(overlaps.beam, np.arange(beams))
