@@ -16,7 +16,7 @@ from leobp.common import durable
 from leobp.common.interrupts import interruptibly, work_left_running
 from leobp.common.kernel_cache import kernel_digest
 from leobp.common.machine import PACKAGE, code_digest, cores
-from tests.helpers import gulf, wait_for
+from tests.helpers import ROOT, gulf, wait_for
 
 PROBE = """
 import tempfile, sys
@@ -137,3 +137,11 @@ print(smallest_cones(np.eye(3)[:2], np.arange(2), np.array([0, 2]))[1].round())"
 def test_a_cpu_quota_counts(monkeypatch):
     monkeypatch.setattr(loky.backend.context, "_cpu_count_cgroup", lambda _: 1)
     assert cores.__wrapped__() == 1
+
+
+def test_a_scenario_is_checked_without_the_numerical_libraries():
+    program = (
+        "import sys, leobp; leobp.load_scenario('scenarios/ocean.yaml', ['solvers=[anneal, qubo, paper]']); "
+        "print({'numpy', 'numba', 'pandas', 'scipy', 'pyarrow'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).strip() == "set()"

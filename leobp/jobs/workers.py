@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from leobp.common.errors import InputError
 from leobp.common.machine import usable_cores
+from leobp.common.sharing import current_study, shared
 from leobp.jobs.cluster import dask_client
 from leobp.jobs.job import Job, Needs, run_batch, warm_up
 from leobp.jobs.pools import Cluster, Processes, Results, Threads
@@ -131,7 +132,18 @@ def check_workers(count: int | None, scheduler: str | None) -> None:
 
 @contextmanager
 def running_workers(count: int | None, scheduler: str | None, say: Callable[[str], None]) -> Iterator[Workers]:
-    """So many local workers, by default one for each core; or those of a Dask scheduler."""
+    """So many local workers, by default one for each core; or those of a Dask scheduler. A study keeps them warm."""
+    study = current_study()
+    if study is None:
+        with _new_workers(count, scheduler, say) as workers:
+            yield workers
+    else:
+        key = (count, scheduler)
+        yield shared("workers", key, lambda: study.cleanup.enter_context(_new_workers(count, scheduler, say)))
+
+
+@contextmanager
+def _new_workers(count: int | None, scheduler: str | None, say: Callable[[str], None]) -> Iterator[Workers]:
     with ExitStack() as stack:
         if scheduler is None:
             workers = Workers(count or usable_cores())

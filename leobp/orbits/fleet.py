@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from sgp4.api import SatrecArray
@@ -53,7 +53,7 @@ class FixedSatellite:
 class Orbits:
     """SGP4 for each satellite, from the set whose epoch is nearest to the time asked for; or its ephemeris."""
 
-    def __init__(self, sets: list[list[Orbit]], start: datetime) -> None:
+    def __init__(self, sets: list[list[Orbit]], start: datetime, models: list[list[Any]] | None = None) -> None:
         """`sets` has a history for each satellite: its orbits, in the order of their epochs."""
         self.sets = sets
         self.ids = [history[0].id for history in sets]
@@ -63,7 +63,7 @@ class Orbits:
         # From this time on a satellite counts as lost, even if SGP4 gives numbers again.
         self.lost_s = np.full(len(sets), np.inf)
 
-        self._models = [[orbit.model() for orbit in history] for history in sets]
+        self._models = models or [[orbit.model() for orbit in history] for history in sets]
         self._has_one_set = np.array([len(history) == 1 and isinstance(history[0], Elements) for history in sets], bool)
         self._highest_km = np.array([max(orbit.apogee_km for orbit in history) for history in sets]) + _ABOVE_APOGEE_KM
 
@@ -73,6 +73,10 @@ class Orbits:
         self._day = _YEAR_2000_JULIAN + since.days
         self._fraction = (since - timedelta(since.days)).total_seconds() / DAY_S
         self._ut1_ahead_by_day: dict[int, float] = {}
+
+    def only(self, satellites: Ints) -> "Orbits":
+        kept = satellites.tolist()
+        return Orbits([self.sets[each] for each in kept], self._start, [self._models[each] for each in kept])
 
     def _julian(self, times_s: Floats) -> tuple[Floats, Floats]:
         return np.full(len(times_s), self._day), self._fraction + times_s / DAY_S

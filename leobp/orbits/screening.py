@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, rank_in_run
+from leobp.orbits.elements import Elements
 from leobp.orbits.ephemeris import Ephemeris
 from leobp.orbits.fleet import DAY_S, Orbits
 from leobp.orbits.identity import Orbit
@@ -18,6 +19,9 @@ _PROBE_EVERY_S = 7_200
 _LEAST_PROBES = 6
 _MOST_PROBES = 48
 _PROBES_A_DAY = 48
+
+_SAFE_REVOLUTIONS = 15.7  # a day, which is about 360 km up
+_SAFE_DRAG = 0.002  # B* times days
 
 # Why a satellite is left out.
 STALE = "stale elements"
@@ -41,7 +45,7 @@ def _in_use(history: list[Orbit], start: datetime, end: datetime) -> list[Orbit]
     def nearest(moment: datetime) -> int:
         return min(range(len(history)), key=lambda index: abs(history[index].epoch - moment))
 
-    return history[nearest(start) : nearest(end) + 1]
+    return history if len(history) == 1 else history[nearest(start) : nearest(end) + 1]
 
 
 def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
@@ -52,9 +56,19 @@ def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
     return max(abs(history[0].epoch - start), abs(history[-1].epoch - end), *gaps) / timedelta(1)
 
 
+def _cannot_decay(orbit: Orbit, days: float) -> bool:
+    """In so many days, drag lowers such an orbit by a few kilometres at most."""
+    if not isinstance(orbit, Elements) or orbit.eccentricity > 0.01:
+        return False
+    return 2 < orbit.revolutions_per_day < _SAFE_REVOLUTIONS and abs(orbit.bstar * days) < _SAFE_DRAG
+
+
 def _fails_on_the_way(orbits: Orbits, epochs_s: Floats) -> Bools:
     """A decayed satellite can come back in SGP4, so the whole way from its epoch to the start is probed."""
     probes = np.clip(np.abs(epochs_s) // _PROBE_EVERY_S + 2, _LEAST_PROBES, _MOST_PROBES).astype(np.int64)
+    ages_days = (epochs_s / DAY_S).tolist()
+    probes[[_cannot_decay(history[0], days) for history, days in zip(orbits.sets, ages_days, strict=True)]] = 0
+
     satellite = np.repeat(np.arange(len(probes)), probes)
     share = rank_in_run(satellite) / (probes[satellite] - 1)
     is_gone = np.isnan(orbits.positions_each(satellite, share * epochs_s[satellite])[:, 0])
@@ -86,7 +100,7 @@ def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_
 
     stale = ages_days > max_age_days
     uncovered = covered_s < duration_s
-    failed = _fails_on_the_way(orbits, first_epochs_s) & ~stale & ~uncovered
+    failed = (_fails_on_the_way(orbits, first_epochs_s) | (lost_s == 0)) & ~stale & ~uncovered
     kept = ~stale & ~uncovered & ~failed
 
     left_out = {}
@@ -95,7 +109,7 @@ def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_
             left_out[reason] = [f"{orbits.names[each]} ({orbits.ids[each]})" for each in np.flatnonzero(applies)]
 
     if not kept.all():
-        orbits = Orbits([sets[satellite] for satellite in np.flatnonzero(kept)], start)
+        orbits = orbits.only(np.flatnonzero(kept))
     orbits.lost_s = lost_s[kept]
     return Screened(
         orbits,

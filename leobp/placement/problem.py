@@ -19,6 +19,8 @@ from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of
 if TYPE_CHECKING:
     import networkx as nx
 
+_MOST_TO_COUNT = 10_000
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
@@ -284,7 +286,11 @@ def renumbered(assignment: Ints) -> Ints:
     """The same beams, numbered from 0 without gaps."""
     result = np.full(len(assignment), -1, np.int64)
     served = assignment >= 0
-    result[served] = np.unique(assignment[served], return_inverse=True)[1]
+    numbers = assignment[served]
+    if numbers.max(initial=0) < _MOST_TO_COUNT:  # which is several times quicker than sorting
+        result[served] = (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
+    else:
+        result[served] = np.unique(numbers, return_inverse=True)[1]
     return result
 
 

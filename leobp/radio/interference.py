@@ -11,8 +11,8 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.sets import Sets, members_of
-from leobp.geometry.vectors import Vector, between, dot, normalised, scaled, squared_distance
-from leobp.radio.patterns import Pattern, gain_at
+from leobp.geometry.vectors import Vector, between, dot, normalised, row_of, scaled, squared_distance
+from leobp.radio.patterns import Pattern, gain_in_the_table
 from leobp.radio.problem import Scene
 from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, axis_of, beams_in_cell, gain_towards
 
@@ -45,6 +45,8 @@ class _Room(NamedTuple):
     """Working memory, for some users of one beam."""
 
     others: Ints  # the other satellites in view, at the front
+    others_km: Floats  # (3, others): a row for each coordinate, so that the processor takes several at once
+    place: Floats  # of each of the others in the terminal's pattern, for one user
     power: Floats  # (users, others)
     above_horizon: Ints  # for each user, how many of the others are
     audible: Sets  # the beams of each of the others
@@ -94,24 +96,31 @@ def _add_beams(lit: Transmissions, beams: Ints, user: Vector, power: float, leas
 
 
 @inner
-def _on_the_axes(lit: Transmissions, users: Terminals, user: int, own: int, others: Ints, power: Floats) -> int:
+def _on_the_axes(lit: Transmissions, users: Terminals, user: int, own: int, others: int, room: _Room, seat: int) -> int:
     """What would arrive on the axis of each satellite's beams, through a terminal that points at its own satellite.
 
     Returns the number of satellites above the horizon.
     """
-    here_km = users.xyz_km[user]
+    here_km = row_of(users.xyz_km, user)
+    up = row_of(users.up, user)
     from_own = between(lit.satellites_km[own], here_km)
     per_own_range = 1 / math.sqrt(dot(from_own, from_own))
+    at_one_km = users.power_at_one_km[user]
+    entries_per_unit = lit.terminal_pattern.entries_per_unit
+
+    # The roots and divisions come first. This loop has no branch and no table, so it runs on vector instructions.
+    power = room.power[seat]
+    for index in range(others):
+        path = between((room.others_km[0, index], room.others_km[1, index], room.others_km[2, index]), here_km)
+        squared_range = dot(path, path)
+        squared_chord = max(2 - 2 * dot(path, from_own) * per_own_range / math.sqrt(squared_range), 0.0)
+        room.place[index] = math.sqrt(squared_chord) * entries_per_unit
+        power[index] = at_one_km / squared_range * (dot(path, up) < 0)
 
     above_horizon = 0
-    for index in range(len(others)):
-        power[index] = 0.0
-        path = between(lit.satellites_km[others[index]], here_km)
-        if dot(path, users.up[user]) < 0:
-            squared_range = dot(path, path)
-            squared_chord = max(2 - 2 * dot(path, from_own) * per_own_range / math.sqrt(squared_range), 0.0)
-            power[index] = users.power_at_one_km[user] / squared_range * gain_at(lit.terminal_pattern, squared_chord)
-            above_horizon += 1
+    for index in range(others):
+        above_horizon += power[index] > 0
+        power[index] *= gain_in_the_table(lit.terminal_pattern, room.place[index])
     return above_horizon
 
 
@@ -237,11 +246,16 @@ def _rate_carriers(lit: Transmissions, users: Terminals, modem: Modem, room: _Ro
 def _receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem, room: _Room) -> None:
     for beam in beams:
         others = room.others[: list_satellites_in_view(lit, users, beam, room.others)]
+        for index in range(len(others)):
+            for axis in range(3):
+                room.others_km[axis, index] = lit.satellites_km[others[index], axis]
+
         for first in range(users.first_user[beam], users.first_user[beam + 1], _USERS_AT_ONCE):
             end = min(first + _USERS_AT_ONCE, users.first_user[beam + 1])
             for seat in range(end - first):
-                power = room.power[seat]
-                room.above_horizon[seat] = _on_the_axes(lit, users, first + seat, lit.host[beam], others, power)
+                room.above_horizon[seat] = _on_the_axes(
+                    lit, users, first + seat, lit.host[beam], len(others), room, seat
+                )
             _list_audible_beams(lit, users, first, end, others, room)
 
             for user in range(first, end):
@@ -254,6 +268,8 @@ def receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem) -> 
     satellites = len(lit.satellites_km)
     room = _Room(
         others=np.empty(satellites, np.int64),
+        others_km=np.empty((3, satellites)),
+        place=np.empty(satellites),
         power=np.empty((_USERS_AT_ONCE, satellites)),
         above_horizon=np.empty(_USERS_AT_ONCE, np.int64),
         audible=Sets(np.zeros(satellites + 1, np.int64), np.empty(len(lit.host) + 1, np.int64)),

@@ -74,7 +74,11 @@ def without_jumps(pattern: Pattern) -> Pattern:
 
 @inner
 def gain_at(pattern: Pattern, squared_distance: float) -> float:
-    place = math.sqrt(squared_distance) * pattern.entries_per_unit
+    return gain_in_the_table(pattern, math.sqrt(squared_distance) * pattern.entries_per_unit)
+
+
+@inner
+def gain_in_the_table(pattern: Pattern, place: float) -> float:
     entry = int(place)
     share = place - entry
     near: float = pattern.gain[entry]

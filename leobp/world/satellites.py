@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from leobp.common import limits
 from leobp.common.errors import SettingError
 from leobp.common.model import listing, paths
+from leobp.common.sharing import shared, versions
 from leobp.common.times import iso
 from leobp.orbits import walker
 from leobp.orbits.catalogue import Catalogue, read_catalogue, select
@@ -40,7 +41,8 @@ def _catalogue(scenario: Scenario) -> Catalogue:
             elements = walker.walker_elements(shells, scenario.time.start or TIMELESS_START)
             catalogue = Catalogue(list(elements), warnings=walker.hints(shells))
         else:
-            catalogue = read_catalogue(paths(satellites.file))
+            files = paths(satellites.file)
+            catalogue = shared("catalogue", versions(files), lambda: read_catalogue(files))
         if satellites.select:
             return select(catalogue, satellites.select, listing(satellites.file) or "The Walker shell")
         return catalogue
@@ -107,7 +109,8 @@ class Constellation:
             return Trusted(FixedSatellite(**satellites.fixed.model_dump()), left_out={}, warnings=[])
 
         max_age_days = math.inf if satellites.walker else satellites.max_age_days
-        screened = screen(self.sets, self.start, duration_s, max_age_days)
+        key = (satellites, versions(paths(satellites.file)), self.start, duration_s)
+        screened = shared("fleet", key, lambda: screen(self.sets, self.start, duration_s, max_age_days))
         if not screened.orbits.ids:
             raise self._refusal(screened, duration_s)
 

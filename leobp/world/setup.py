@@ -12,6 +12,8 @@ import pandas as pd
 from leobp.common import limits
 from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.files import sha256
+from leobp.common.model import paths
+from leobp.common.sharing import shared, versions
 from leobp.common.times import iso
 from leobp.geometry.earth import geodetic, sites
 from leobp.geometry.index import clearances_km, index_of
@@ -80,9 +82,15 @@ class Setup:
 
 def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, Users]:
     settings = scenario.users
-    with scenario.blaming("users.file"):
-        table, tally = load_users(settings, scenario.seed, duration_s)
-    return table, tally, users_of(table, settings.replay_from, settings.max_gap_s)
+
+    def load() -> tuple[pd.DataFrame, Tally, Users]:
+        with scenario.blaming("users.file"):
+            table, tally = load_users(settings, scenario.seed, duration_s)
+        return table, tally, users_of(table, settings.replay_from, settings.max_gap_s)
+
+    if settings.frame is not None:
+        return load()
+    return shared("users", (settings, versions(paths(settings.file)), scenario.seed, duration_s), load)
 
 
 def _next_passes(scenario: Scenario, sets: list[list[Orbit]], start: datetime, users: Users, roughly: bool) -> Passes:
@@ -210,7 +218,10 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
 
     trusted = constellation.trusted(duration_s)
     fleet = trusted.fleet
-    passes = find_passes(fleet, users, scenario.beams.min_elevation_deg, duration_s)
+    mask_deg = scenario.beams.min_elevation_deg
+    passes = shared(
+        "passes", (fleet, users, mask_deg, duration_s), lambda: find_passes(fleet, users, mask_deg, duration_s)
+    )
     if not len(passes):
         raise _no_pass(scenario, sets, start, duration_s, users)
 

@@ -1,6 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -68,3 +69,17 @@ def test_highs_takes_one_thread_even_where_its_caller_took_more():
 
     with ThreadPoolExecutor(1) as thread:
         assert list(thread.map(smallest, [4, 1])) == [3, 3]
+
+
+def test_a_bound_is_the_same_after_the_caller_has_used_highs_with_other_threads():
+    def bounds():
+        return [leobp.solve(scatter(120, 7, seed)).lower_bound for seed in range(25)]
+
+    before = bounds()
+    highspy.Highs.resetGlobalScheduler(True)
+    own = highspy.Highs()
+    own.silent()
+    own.setOptionValue("threads", 2)
+    own.addVariable(0, 1)
+    own.run()
+    assert bounds() == before

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import leobp
 from leobp.studies.sizing.goals import goals_of
 from leobp.studies.sizing.search import Measurement, Sizer
+from leobp.world import setup
 from tests.helpers import SCENARIOS, vessels
 
 SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"
@@ -144,3 +145,13 @@ def test_a_search_that_finds_nothing_says_so_and_prints_each_warning_once(cli, t
     said = cli("size", SNAPSHOT, *words, *(word for change in changes for word in ("--set", change)))
     assert ("No value that reaches" in said.err, "out of reach" in said.err) == (True, False)
     assert ("Values that were not run: 4" in said.out, said.err.count("The beamwidth is 1.7647°")) == (True, 1)
+
+
+def test_the_runs_of_a_sizing_read_their_files_once(monkeypatch):
+    reads = []
+    load_users = setup.load_users
+    monkeypatch.setattr(setup, "load_users", lambda *given: reads.append(None) or load_users(*given))
+
+    scenario = leobp.load_scenario(SCENARIOS / "paper_snapshot.yaml", {"solvers": ["greedy"]})
+    assert len(leobp.size(scenario, "beams.max_beams", (1, 60), {"served_share": 0.9}).table) > 4
+    assert len(reads) == 1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints, rank_in_run, run_starts
+from leobp.common.machine import usable_cores
 from leobp.world.visibility import Sky
 
 _NEIGHBOURS = 48
@@ -23,7 +24,9 @@ class Parties(NamedTuple):
 def _neighbours(places_km: Floats) -> Ints:
     from scipy.spatial import KDTree  # slow to import
 
-    _, nearest = KDTree(places_km).query(places_km, range(1, min(_NEIGHBOURS, len(places_km)) + 1))
+    _, nearest = KDTree(places_km).query(
+        places_km, range(1, min(_NEIGHBOURS, len(places_km)) + 1), workers=usable_cores()
+    )
     return np.ascontiguousarray(nearest)
 
 

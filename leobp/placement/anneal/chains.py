@@ -20,8 +20,9 @@ from leobp.placement.problem import Problem
 
 # Up to this degree every neighbour's beam is tried; above it, beams are found by their heads.
 _FEW_NEIGHBOURS = 48
-# In a crowd, only so many of the full beams are tried.
+# Only so many of the full beams are tried. In a crowd they are much alike, and a few do as well as many.
 _MOST_FULL_BEAMS = 12
+_MOST_FULL_BEAMS_IN_A_CROWD = 5
 # And of the beams that lack room for its demand, only those that can be priced in about so many steps.
 _MOST_LOADED = 300
 
@@ -242,7 +243,8 @@ def place(search: Search, vertex: int, temperature: float, limit: float) -> bool
     if limit > 0:
         sparse = graph.degree[vertex] <= _FEW_NEIGHBOURS or search.counters[STEPS] % 16 == 0
         among = beams.served if sparse else beams.heads
-        other, _ = _cheapest_among(search, vertex, among, _MOST_FULL_BEAMS, temperature, limit)
+        most = _MOST_FULL_BEAMS if sparse else _MOST_FULL_BEAMS_IN_A_CROWD
+        other, _ = _cheapest_among(search, vertex, among, most, temperature, limit)
         if other >= 0:
             best = other
 

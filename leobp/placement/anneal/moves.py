@@ -26,7 +26,7 @@ _DRAWS = 4
 _CHAIN = 150
 _CHAIN_PER_USER = 20
 _CLOSING_STEPS = 50
-_MEMORY = 0.9  # the share of its gained weight that a vertex keeps after a move
+_MEMORY = 0.97  # the share of its gained weight that a vertex keeps after a move
 
 
 @inner

@@ -49,7 +49,8 @@ _STABLE_ROUNDS = (
     _StableRound(of_search=0.2, of_bound=0.3, of_moves=0.5),
     _StableRound(of_search=0.35, of_bound=0.4, of_moves=1.0),
 )
-_STEPS_PER_USER = 40
+_STEPS_PER_USER = 18
+_STABLE_EFFORT = 1.6  # most chains of a stable search are undone for the users that they move
 _FULL_EFFORT_USERS = 3_000
 
 # From half the default effort, a small problem that is still open is searched once more, and then branched on.
@@ -177,7 +178,7 @@ def anneal_from(problem: Problem, previous: Ints, moves_per_beam: float, seed: i
     one_component = np.zeros(problem.size, np.int64)
     for one in _STABLE_ROUNDS:
         surplus = search.beams.used - proof.total
-        steps = math.ceil(one.of_search * _steps(problem.size, effort))
+        steps = math.ceil(one.of_search * _steps(problem.size, _STABLE_EFFORT * effort))
         improve_plan = partial(economise, search, one_component, surplus, steps, one.of_moves * moves_per_beam)
         _side_by_side(improve_plan, partial(proof.advance, one.of_bound, enough), problem.size)
 

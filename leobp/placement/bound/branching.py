@@ -10,6 +10,7 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.weights import cover_of, heaviest_units
+from leobp.placement.core.highs import run_here
 
 _UNITS = 2**24  # of a dual, when it is made a whole number
 _MOST_DUAL = 1_000.0
@@ -87,7 +88,7 @@ class _Tree:
 
     def close(self, most_work: int) -> bool:
         """Search this node and all below it. False if the work ran out."""
-        self._highs.run()
+        run_here(self._highs)
         self._work += self._highs.getInfo().simplex_iteration_count + 10
         solution = self._highs.getSolution()
         duals = np.array(solution.row_dual)

@@ -12,7 +12,8 @@ from leobp.placement.bound.discs import are_few, maximal_cones
 from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
 from leobp.placement.bound.sample import Sample
 from leobp.placement.bound.simple import simple_bounds
-from leobp.placement.bound.weights import Cover, Weights, certify, cover_of, first_weights, improve
+from leobp.placement.bound.weighing import Weighing
+from leobp.placement.bound.weights import Cover, cover_of
 from leobp.placement.core.beams import no_beams
 from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
@@ -33,22 +34,13 @@ class _Grouping(NamedTuple):
 # Ever coarser, and tried until the cliques fit the budget.
 _GROUPINGS = (
     _Grouping(above_degree=math.inf, side=1.0, most_edge_ends=120_000),
+    _Grouping(above_degree=200, side=0.12, most_edge_ends=2_000_000),
     _Grouping(above_degree=100, side=0.06, most_edge_ends=300_000),
     _Grouping(above_degree=100, side=0.12, most_edge_ends=math.inf),
     _Grouping(above_degree=64, side=0.2, most_edge_ends=math.inf),
     _Grouping(above_degree=32, side=0.35, most_edge_ends=math.inf),
     _Grouping(above_degree=0, side=0.6, most_edge_ends=math.inf),
 )
-
-
-class _Weighing(NamedTuple):
-    cover: Cover
-    weights: Weights
-    is_exact: bool  # the cover holds only beams that are possible
-
-    @classmethod
-    def of(cls, cover: Cover, is_exact: bool) -> "_Weighing":
-        return cls(cover, first_weights(cover), is_exact)
 
 
 def exact_cliques(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> tuple[Groups, Sets] | None:
@@ -63,12 +55,12 @@ def _cover_of(problem: Problem, vertices: Ints, groups: Groups, cliques: Sets) -
     return cover_of(groups.size, cliques, problem.seats, load)
 
 
-def _weighing(problem: Problem, vertices: Ints, left: Ints, effort: float) -> _Weighing | None:
+def _weighing(problem: Problem, vertices: Ints, left: Ints, effort: float) -> Weighing | None:
     """With the finest cover that fits the budget, if any does."""
     most_members = int((70_000 + 25 * len(vertices)) * math.sqrt(max(effort, 1)))
     if problem.directions is None:
         found = exact_cliques(problem, vertices, left, 5 * most_members)
-        return found and _Weighing.of(_cover_of(problem, vertices, *found), is_exact=True)
+        return found and Weighing(_cover_of(problem, vertices, *found), is_exact=True)
 
     graph = problem.graph
     degree = graph.degree[vertices]
@@ -77,7 +69,7 @@ def _weighing(problem: Problem, vertices: Ints, left: Ints, effort: float) -> _W
         cones = maximal_cones(points, problem.half_angle_deg, most_members)
         if cones is not None:
             load = None if problem.loads is None else problem.vertex_loads[vertices]
-            return _Weighing.of(cover_of(np.ones(len(vertices), np.int64), cones, problem.seats, load), is_exact=True)
+            return Weighing(cover_of(np.ones(len(vertices), np.int64), cones, problem.seats, load), is_exact=True)
 
     twins = twin_keys(graph, vertices, left)
     for grouping in _GROUPINGS:
@@ -89,7 +81,7 @@ def _weighing(problem: Problem, vertices: Ints, left: Ints, effort: float) -> _W
         cliques = maximal_cliques(groups.graph, most_members)
         if cliques is not None:
             is_exact = problem.rule == "pairwise" and not is_crowded.any()
-            return _Weighing.of(_cover_of(problem, vertices, groups, cliques), is_exact)
+            return Weighing(_cover_of(problem, vertices, groups, cliques), is_exact)
     return None
 
 
@@ -105,10 +97,8 @@ class _Component:
     def _by_cover(self, share: float, beams: int) -> int:
         if self._weighing is None:
             return 0
-        cover, weights, _ = self._weighing
-        rounds = min(max(1e6 / len(cover.cliques.members), 36), 150) * self._effort
-        improve(cover, weights, math.ceil(share * rounds), beams)
-        return certify(cover, weights.best)
+        rounds = min(max(1e6 / len(self._weighing.cover.cliques.members), 36), 150) * self._effort
+        return self._weighing.advance(math.ceil(share * rounds), beams, patience=max(self._effort, 1))
 
     def _needs_a_sample(self, beams: int, bound: int) -> bool:
         if self._weighing is None:

@@ -16,7 +16,17 @@ from leobp.geometry.earth import chord_of
 from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
-from leobp.placement.bound.weights import Cover, Pool, Weights, carried_over, certify, cover_of, first_weights, improve
+from leobp.placement.bound.weights import (
+    Cover,
+    Pool,
+    Weights,
+    beams_of,
+    carried_over,
+    certify,
+    cover_of,
+    first_weights,
+    improve,
+)
 from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.proximity import graph_of_directions
@@ -136,8 +146,8 @@ class Sample:
         points = np.ascontiguousarray(self._directions[0])
         axes = np.empty((0, 3))
         if self._problem.rule == "cone":
-            start = pool.start[: pool.used[0] + 1]
-            axes, _ = smallest_cones(points, vertex[pool.group[: start[-1]]], start)
+            start, members = beams_of(pool)
+            axes, _ = smallest_cones(points, vertex[members], start)
 
         chord = chord_of(self._problem.half_angle_deg)
         covered = _coverage(self._problem.graph, vertex, pool, points, axes, chord)[self._vertices]

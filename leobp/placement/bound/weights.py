@@ -5,9 +5,10 @@ whose steps are coordinate updates on a pool of beams, refreshed with each cliqu
 Floating point only proposes weights; `certify` proves the bound in integers.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leobp.common.arrays import Bools, Floats, Ints, ceil_div
 from leobp.common.compiled import inner, kernel
@@ -23,9 +24,12 @@ _SEATS = 0
 _LOAD = 1
 
 # The proximal step, as a share of a user's first weight, and the work between two pricings.
-_STEP = 0.15
+_STEP = 0.35
 _RECENTRINGS = 3
 _SWEEPS = 2
+
+
+Places = NDArray[np.uint32]  # indices without a sign, which spare the innermost loops a test for negative ones
 
 
 class Cover(NamedTuple):
@@ -39,20 +43,26 @@ class Cover(NamedTuple):
     kind: Ints  # of each group: the capacity that it uses
     size: Ints  # how much of that it needs
     cliques: Sets
-    containing: Sets  # the cliques of each group
+    containing: Sets  # the cliques of each group, as `Places`
 
 
 class Pool(NamedTuple):
     """Fractional beams. Beam `i` takes `taken[j]` users of `group[j]` for its entries `j`."""
 
     used: Ints  # one entry: the number of beams
-    start: Ints
-    group: Ints
+    start: Places
+    group: Places
     taken: Floats
     # Of each beam.
     amount: Floats  # how much of it the fractional plan uses
     curvature: Floats  # how fast its weight falls as that rises
     key: Ints  # a hash of its entries
+
+
+def beams_of(pool: Pool) -> Sets:
+    """The groups of each fractional beam."""
+    start = pool.start[: pool.used[0] + 1].astype(np.int64)
+    return Sets(start, pool.group[: start[-1]].astype(np.int64))
 
 
 class Weights(NamedTuple):
@@ -91,13 +101,19 @@ def group_weights(cover: Cover, weight: Floats, cliques: Sets, load: Ints | None
     return of_groups
 
 
+def _containing(member: Ints, owner: Ints, groups: int) -> Sets:
+    cliques = by_row(member, owner, groups)
+    unsigned: list[Any] = [part.astype(np.uint32) for part in cliques]
+    return Sets(*unsigned)
+
+
 def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
     """`load` is the total of each group."""
     groups = len(size)
     member = cliques.members
     owner = cliques.owner
     if load is None:
-        return Cover(np.array([seats]), np.full(groups, _SEATS), size, cliques, by_row(member, owner, groups))
+        return Cover(np.array([seats]), np.full(groups, _SEATS), size, cliques, _containing(member, owner, groups))
 
     units = load >> _LOAD_SHIFT
     matters = _load_matters(cliques, load)
@@ -112,7 +128,7 @@ def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) ->
         kind=np.repeat([_SEATS, _LOAD], [groups, matters.sum()]),
         size=size,
         cliques=by_row(owner, member, len(cliques.sizes)),
-        containing=by_row(member, owner, len(size)),
+        containing=_containing(member, owner, len(size)),
     )
 
 
@@ -125,8 +141,8 @@ def _empty_pool(cover: Cover) -> Pool:
     entries = beams * most_groups + 1
     return Pool(
         used=np.zeros(1, np.int64),
-        start=np.zeros(beams + 1, np.int64),
-        group=np.empty(entries, np.int64),
+        start=np.zeros(beams + 1, np.uint32),
+        group=np.empty(entries, np.uint32),
         taken=np.empty(entries),
         amount=np.zeros(beams),
         curvature=np.empty(beams),
@@ -165,7 +181,7 @@ def carried_over(old: Weights, place: Ints, new: Weights) -> None:
     for old_beam in range(old.pool.used[0]):
         amount = old.pool.amount[old_beam]
         beam = pool.used[0]
-        end = pool.start[beam]
+        end = int(pool.start[beam])
         has_room = beam < len(pool.key) // 2 and end < len(pool.group) // 2
         if not (amount > 0 and has_room):
             continue
@@ -257,7 +273,7 @@ def _update(weights: Weights, beam: int) -> None:
 
 
 @inner
-def _heaviest_groups(cover: Cover, raw: Floats, clique: int, kind: int, kept: Ints) -> int:
+def _heaviest_groups(cover: Cover, raw: Floats, clique: int, kind: int, kept: Places) -> int:
     """Write the clique's heaviest groups of one kind, as many as it takes to fill a beam."""
     count = amount = 0
     capacity = cover.capacity[kind]
@@ -290,7 +306,7 @@ def _add_heaviest(cover: Cover, weights: Weights, clique: int, table: Ints) -> N
     pool = weights.pool
     raw = weights.raw
     beam = pool.used[0]
-    end = pool.start[beam]
+    end = int(pool.start[beam])
 
     total = 0.0
     curvature = 0.0

@@ -62,7 +62,8 @@ class Constraints:
         return highs
 
 
-def _solve(highs: Any) -> None:
+def run_here(highs: Any) -> None:
+    """Solve a small model in this thread."""
     api: Any = highspy
     failed = highs.run() == api.HighsStatus.kError
     if failed and highs.getModelStatus() == api.HighsModelStatus.kNotset:
@@ -74,5 +75,5 @@ def _solve(highs: Any) -> None:
 def run(highs: Any) -> None:
     """Solve a model, in such a way that Ctrl-C ends the wait at once and the solver soon after."""
     highs.HandleUserInterrupt = True
-    interruptibly(lambda: _solve(highs), highs.cancelSolve)
+    interruptibly(lambda: run_here(highs), highs.cancelSolve)
     highs.HandleUserInterrupt = False  # its callbacks would keep the model alive

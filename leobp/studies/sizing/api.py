@@ -15,6 +15,7 @@ from leobp.analysis.run import Run
 from leobp.common.durable import replace_text
 from leobp.common.errors import InputError, LeobpError, NoServiceError, suggestion
 from leobp.common.memory import without_memory_errors
+from leobp.common.sharing import sharing
 from leobp.results.claiming import disk_errors, locked
 from leobp.results.csv_files import csv_text
 from leobp.scenario.loading import load_scenario
@@ -197,6 +198,7 @@ def size(
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="leobp-")) if out is None else out)
         stack.enter_context(locked(folder))
         stack.enter_context(disk_errors(folder))
+        stack.enter_context(sharing())
 
         search = Sizer(run_at, values.last, goals)
         search.run(more_is_better=bool(_MORE_IS_BETTER.fullmatch(key)))

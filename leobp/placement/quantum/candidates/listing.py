@@ -6,7 +6,7 @@ import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.sets import Sets, by_row, starts_of
-from leobp.placement.bound.weights import Weights, certify, cover_of, first_weights, group_weights, improve
+from leobp.placement.bound.weights import Weights, beams_of, certify, cover_of, first_weights, group_weights, improve
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.candidates.filling import filled, members_of_each
@@ -35,7 +35,7 @@ class Listing(NamedTuple):
 def _fractional_beams(weights: Weights, users: int) -> Sets:
     pool = weights.pool
     beams = int(pool.used[0])
-    entries = Sets(pool.start[: beams + 1], pool.group[: pool.start[beams]])
+    entries = beams_of(pool)
     is_kept = (pool.amount[entries.owner] > 0) & (entries.members < users)  # the other groups are loads
     return by_row(entries.owner[is_kept], entries.members[is_kept], beams)
 
