@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from leobp.scenario.loading import load_scenario
     from leobp.scenario.schema import Scenario
     from leobp.simulation.api import simulate
-    from leobp.studies.sizing.api import Sizing, size
+    from leobp.studies.sizing.api import size
+    from leobp.studies.sizing.result import Sizing
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,7 +55,8 @@ _HOMES = {
     "scenario.loading": ("load_scenario",),
     "scenario.schema": ("Scenario",),
     "simulation.api": ("simulate",),
-    "studies.sizing.api": ("Sizing", "size"),
+    "studies.sizing.api": ("size",),
+    "studies.sizing.result": ("Sizing",),
 }
 
 if not TYPE_CHECKING:

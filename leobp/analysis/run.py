@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from leobp.analysis import beams, comparison, footprints, passes, users
+from leobp.analysis import beams, comparison, footprints, outages, passes, users
+from leobp.analysis.answer import answer
+from leobp.analysis.headlines import by_figure
 from leobp.analysis.notes import service_notes
+from leobp.common.html_tables import html_table, list_items
 from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
-from leobp.results.summary import formatted
 from leobp.verification.verify import verify
 
 if TYPE_CHECKING:
@@ -37,9 +39,11 @@ class Run:
         heading = (
             f"<b>{escape(self.info['scenario']['name'])}</b>: {self.info['status']} run in {escape(str(self.folder))}"
         )
-        notes = "".join(f"<li>{escape(note)}</li>" for note in (*service_notes(self._folder), *self._folder.warnings))
-        table = self.summary().astype(object).T.map(lambda value: formatted(value, ",.6g", "")).to_html()
-        return f"<div><p>{heading}</p>{table}<ul>{notes}</ul></div>"
+        answers = list_items(f"{solver}: {' '.join(answer(self._folder, solver))}" for solver in self.solvers)
+        table = html_table(["", *self.solvers], by_figure(self.summary().to_dict("records")))
+        notes = list_items([*service_notes(self._folder), *self._folder.warnings])
+        details = f"<details><summary>Notes</summary><ul>{notes}</ul></details>"
+        return f"<div><p>{heading}</p><ul>{answers}</ul>{table}{details}</div>"
 
     @property
     def folder(self) -> Path:
@@ -122,8 +126,12 @@ class Run:
         return beams.beam_lifetimes(self._folder)
 
     def user_service(self) -> pd.DataFrame:
-        """A row for each solver and user: coverage, availability, longest gap, moves, and the angle off the axis."""
+        """A row for each solver and user: its time with a beam, its moves and, with a radio, its rates and limit."""
         return users.user_service(self._folder)
+
+    def outages(self) -> pd.DataFrame:
+        """A row for each interval in which a user is out: `solver`, `user`, `start`, `end`, `duration_s`, `cause`."""
+        return outages.outages(self._folder)
 
     def beams_needed(self, share: float | list[float] = 0.95) -> pd.DataFrame:
         """The `max_beams` that would have sufficed, with this run's association.

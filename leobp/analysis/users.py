@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from leobp.common.arrays import Bools, Floats
+from leobp.analysis.moments import moments
+from leobp.analysis.outages import OutageLog
+from leobp.analysis.rates import Rates, per
+from leobp.common.arrays import Bools
 from leobp.geometry.earth import angle_deg
 from leobp.judging.beams import SlotBeams
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
-from leobp.results.replay import recorded_axes, user_states
+from leobp.results.replay import recorded_axes
 from leobp.users.motion import Spells
 from leobp.world.world import World
-
-
-def _per(amount: Floats, time_s: Floats) -> Floats:
-    """NaN where there is no such time."""
-    return amount / np.where(time_s > 0, time_s, np.nan)
 
 
 class _RunningTotals:
@@ -85,32 +83,52 @@ class _RunningTotals:
                 "outages": self._outages,
                 "reassignments": self._reassignments,
                 "handovers": self._handovers,
-                "off_axis_mean_deg": _per(self._off_axis_deg_s, self._served_s),
+                "off_axis_mean_deg": per(self._off_axis_deg_s, self._served_s),
                 "off_axis_max_deg": np.where(self._served_s > 0, self._off_axis_max_deg, np.nan),
                 "present_s": present_s,
                 "dropped_s": self._dropped_s,
-                "coverage": _per(self._in_view_s, present_s),
-                "availability": _per(self._served_s, present_s),
+                "coverage": per(self._in_view_s, present_s),
+                "availability": per(self._served_s, present_s),
                 "longest_gap_s": self._longest_gap_s,
             }
         )
 
 
-def each_solvers_users(folder: Folder, angles: bool = True) -> dict[str, pd.DataFrame]:
-    """A row for each user, in the order of the run's users. Without `angles`, which take longest, those are 0."""
+def each_solvers_users(
+    folder: Folder, angles: bool = True, logs: dict[str, OutageLog] | None = None
+) -> dict[str, pd.DataFrame]:
+    """A row for each user, in the order of the run's users. Without `angles`, which take longest, those are 0.
+
+    `logs` of outages are filled on the way, which saves reading the run again.
+    """
     world = folder.world
     presence = world.presence(folder.slots_done)
     totals = {solver: _RunningTotals(world, presence) for solver in folder.solvers}
+    rates = {solver: Rates(world, folder.slots_done) for solver in folder.solvers if folder.has_radio}
 
-    for plan, users in user_states(folder):
-        totals[plan.solver].add(users)
+    for moment in moments(folder):
+        solver = moment.plan.solver
+        totals[solver].add(moment.users)
         if angles:
-            totals[plan.solver].add_angles(folder, plan, users)
+            totals[solver].add_angles(folder, moment.plan, moment.users)
+        if rates:
+            rates[solver].add(moment)
+        if logs:
+            logs[solver].add(moment)
 
-    everyone = np.ones(len(world.users.ids), bool)
-    for own in totals.values():
-        own.end_gaps(everyone, np.inf)
-    return {solver: own.frame() for solver, own in totals.items()}
+    frames = {}
+    for solver, own in totals.items():
+        own.end_gaps(np.ones(len(world.users.ids), bool), np.inf)
+        frame = own.frame()
+        frames[solver] = frame.join(rates[solver].frame(frame["present_s"].to_numpy())) if rates else frame
+    return frames
+
+
+def worst_first(users: pd.DataFrame) -> pd.DataFrame:
+    """Of those who were ever present."""
+    users = users[users["present_s"] > 0]
+    order = [name for name in ("demand_met_share", "p5_mbps", "mean_mbps", "availability") if name in users]
+    return users.sort_values([*order, "longest_gap_s"], ascending=[True] * len(order) + [False], kind="stable")
 
 
 def user_service(folder: Folder) -> pd.DataFrame:

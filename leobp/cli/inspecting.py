@@ -6,25 +6,17 @@ import pandas as pd
 
 from leobp.analysis.comparison import differences
 from leobp.analysis.run import Run
-from leobp.cli.screen import say, show_table, warn
+from leobp.cli.answering import opened, show_side_by_side
+from leobp.cli.screen import say, show_table
 from leobp.common.errors import InputError, LeobpError
 from leobp.results.changes import input_changes
-from leobp.results.folder import Folder
-from leobp.results.opening import open_folder
 from leobp.verification import verify as verification
 
 _FAULTS_SHOWN = 20
 
 
-def _opened(path: Path) -> Folder:
-    folder = open_folder(path)
-    if not folder.complete:
-        warn(f"the run in {path} is incomplete; only its finished slots are read. Finish it with --resume.")
-    return folder
-
-
 def verify(path: Path) -> None:
-    findings = verification.verify(_opened(path))
+    findings = verification.verify(opened(path))
     for fault in findings.faults[:_FAULTS_SHOWN]:
         say(fault)
     if findings.faults:
@@ -36,10 +28,15 @@ def verify(path: Path) -> None:
     say(f"Not recomputed: {verification.NOT_RECOMPUTED}.")
 
 
-def report(path: Path) -> None:
+def report(paths: list[Path], out: Path | None) -> None:
     from leobp.report.page import write_report
 
-    say(f"Report: {write_report(Run(_opened(path)))}")
+    if out is not None and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out {out}: end the name of the page with .html.")
+    folders = list(map(opened, paths))
+    if len(folders) > 1:
+        show_side_by_side(folders)
+    say(f"Report: {write_report(list(map(Run, folders)), out)}")
 
 
 def _tolerances(options: list[str]) -> dict[str, str]:
@@ -68,8 +65,8 @@ def _show_differences(found: pd.DataFrame, top: int) -> None:
 
 def compare(first_path: Path, second_path: Path, tolerance_options: list[str], top: int) -> None:
     tolerances = _tolerances(tolerance_options)
-    first = _opened(first_path)
-    second = _opened(second_path)
+    first = opened(first_path)
+    second = opened(second_path)
     found = differences(first, second, tolerances)
 
     for change in input_changes(first.manifest, second.manifest)[:top]:

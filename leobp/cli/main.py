@@ -28,6 +28,7 @@ app = typer.Typer(
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in YAML.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
+RunFolders = Annotated[list[Path], typer.Argument(metavar="DIR...", help="One run folder, or several.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in beams.capacity=10.")
@@ -114,11 +115,32 @@ def verify(folder: RunFolder) -> None:
 
 
 @app.command()
-def report(folder: RunFolder) -> None:
-    """Write report.html for a run."""
+def summary(
+    folders: RunFolders,
+    users: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write what each user got, as CSV or xlsx.")
+    ] = None,
+    outages: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each outage, likewise.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+) -> None:
+    """Print a run's answer, or set several runs side by side."""
+    from leobp.cli import answering
+
+    answering.summary(folders, users, outages, as_json)
+
+
+@app.command()
+def report(
+    folders: RunFolders,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the page.")] = None,
+) -> None:
+    """Write a run's report, or a page that compares several runs.
+
+    By default, those are report.html in the run's folder, and comparison.html in the working folder.
+    """
     from leobp.cli import inspecting
 
-    inspecting.report(folder)
+    inspecting.report(folders, out)
 
 
 @app.command()
@@ -176,7 +198,14 @@ def sweep(
 @app.command()
 def size(
     scenario: ScenarioFile,
-    key: Annotated[str, typer.Option("--key", metavar="KEY", help="The key to size, such as radio.carriers.")],
+    key: Annotated[
+        str,
+        typer.Option(
+            "--key",
+            metavar="KEY",
+            help="The key to size, such as radio.carriers, or satellites.walker for a whole shell.",
+        ),
+    ],
     between: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="The range to search.")],
     reach: Annotated[list[str], typer.Option(metavar="COLUMN=VALUE", help="The goal, such as delivered_share=0.99.")],
     out: Out,

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from leobp.analysis.inputs_taken import inputs_taken
-from leobp.analysis.notes import service_notes
 from leobp.analysis.run import Run
+from leobp.cli.answering import show_answer, show_notes
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, resumable, say, show_table, warn
 from leobp.common.errors import LeobpError
@@ -17,7 +17,6 @@ from leobp.jobs.workers import check_workers
 from leobp.orbits.fleet import DAY_S
 from leobp.results.claiming import check_free
 from leobp.results.csv_files import csv_text
-from leobp.results.summary import Figure, figures_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
@@ -25,62 +24,7 @@ from leobp.steps import warm_ups
 from leobp.world.pass_table import pass_table
 from leobp.world.setup import Setup, set_up
 
-_OF_BEAMS = [
-    Figure("slots", "slots", "d"),
-    Figure("served", "served_share", ".1%"),
-    Figure("available", "availability", ".1%"),
-    Figure("feasible", "feasible_share", ".0%"),
-    Figure("beams min", "beams_min", "d"),
-    Figure("mean", "beams_mean", ".1f"),
-    Figure("max", "beams_max", "d"),
-    Figure("gap", "gap", ".1%"),
-    Figure("broken", "broken_share", ".1%"),
-    Figure("moved", "reassigned_share", ".1%"),
-    Figure("time s", "solve_s", ".2f"),
-]
-_OF_A_CONSTELLATION = [
-    Figure("on one", "beams_per_satellite_max", "d"),
-    Figure("handovers", "handovers", "d"),
-]
-_OF_TRAFFIC = [
-    Figure("demand Mbit/s", "demand_mbps", ",.1f"),
-    Figure("with a beam", "served_demand_share", ".1%"),
-    Figure("delivered Mbit/s", "delivered_mbps", ",.1f"),
-    Figure("bound Mbit/s", "delivered_bound_mbps", ",.1f"),
-    Figure("any beams", "capacity_bound_mbps", ",.1f"),
-    Figure("delivered", "delivered_share", ".1%"),
-    Figure("starved", "starved_share", ".1%"),
-    Figure("linked", "link_availability", ".1%"),
-    Figure("RF W", "rf_power_w", ",.1f"),
-]
-_PASS_HEADER = (
-    "satellite",
-    "name",
-    "rise",
-    "peak",
-    "set",
-    "seconds",
-    "elevation",
-    "users",
-    "user-minutes",
-    "cut by the window",
-)
-
-
-def _show_figures(summary: pd.DataFrame, figures: list[Figure]) -> None:
-    rows = ([solver, *figures_of(row, figures)] for solver, row in summary.to_dict("index").items())
-    show_table(["solver", *(figure.title for figure in figures)], rows)
-
-
-def _show_summary(run: Run) -> None:
-    summary = run.summary()
-    _show_figures(summary, _OF_BEAMS + _OF_A_CONSTELLATION if run._folder.constellation else _OF_BEAMS)
-
-    traffic = [figure for figure in _OF_TRAFFIC if figure.column in summary]
-    if traffic:
-        _show_figures(summary, traffic)
-    for note in service_notes(run._folder):
-        say(note)
+_PASS_HEADER = ("number", "name", "rise", "peak", "set", "top deg", "users", "user minutes")
 
 
 def _show_inputs(setup: Setup) -> None:
@@ -131,7 +75,9 @@ def run(
     for warning in result._folder.warnings:
         if warning not in setup.notes.warnings:  # those were shown with the inputs
             warn(warning)
-    _show_summary(result)
+    say("")
+    show_answer(result._folder)
+    show_notes(result._folder)
     say(f"Results: {out}")
 
     if report:
@@ -161,5 +107,9 @@ def passes(scenario: Scenario, top: int, as_csv: bool) -> None:
     shown["rise"] = [iso(time.round("s")) for time in shown["rise"]]
     for column in ("peak", "set"):
         shown[column] = [f"{time.round('s'):%H:%M:%S}" for time in shown[column]]
-    show_table(_PASS_HEADER, shown.itertuples(index=False), text_columns=2)
+    is_cut = shown["cut"].astype(bool)
+    shown["set"] += is_cut.map({True: "*", False: ""})
+    show_table(_PASS_HEADER, shown.drop(columns=["duration_s", "cut"]).itertuples(index=False), text_columns=2)
+    if is_cut.any():
+        say("* The pass is longer than the time that was searched.")
     say(f"Passes: {len(shown):,} of {len(table):,} in {setup.world.duration_s:,g} s from {iso(setup.world.start)}.")

@@ -2,10 +2,13 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
+
+from leobp.cli.columns import WIDTH, table_lines
 
 INTERRUPTED = 130  # the exit code
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -39,20 +42,14 @@ def resumable(advice: str) -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+def say_wrapped(text: str) -> None:
+    """A paragraph."""
+    say(textwrap.fill(printable(text), WIDTH, break_on_hyphens=False))
+
+
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
-    from rich import box  # slow to import, and an error needs none of it
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
-    for index, name in enumerate(header):
-        table.add_column(Text(printable(name)), justify="left" if index < text_columns else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-
-    # A table that is too wide wraps in the terminal, where Rich would cut its figures short.
-    Console(width=1_000).print(table)
+    cells = [list(map(printable, row)) for row in rows]
+    say("\n".join(table_lines(list(map(printable, header)), cells, text_columns)))
 
 
 def _at_each_tenth(what: str) -> Callable[[int, int], None]:

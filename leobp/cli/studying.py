@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from leobp.analysis.headlines import that_apply, that_differ
 from leobp.cli.extras import require_extra
-from leobp.cli.screen import complain, progress_bar, resumable, say, show_table, warn
+from leobp.cli.screen import complain, progress_bar, resumable, say, say_wrapped, show_table, warn
 from leobp.common.errors import LeobpError
 from leobp.common.examples import TRACKS
 from leobp.results.summary import Figure, figures_of
@@ -18,12 +19,7 @@ _OF_THE_PAPER = [
     Figure("feasible", "feasible", ".1%"),
     Figure("roof duality samples", "roof_duality_samples", "d"),
 ]
-_OF_A_SWEEP = [
-    Figure("available", "availability", ".1%"),
-    Figure("feasible", "feasible_share", ".0%"),
-    Figure("mean beams", "beams_mean", ".1f"),
-    Figure("gap", "gap", ".1%"),
-]
+_MOST_SWEEP_FIGURES = 6
 
 
 def _titles(figures: list[Figure]) -> list[str]:
@@ -64,10 +60,12 @@ def sweep(
         table = Sweep(points, out, complain).run(scheduler, workers, overwrite, report, update)
 
     labels = [*axes, "solver"]
-    rows = []
-    for row in table[table["status"] == DONE].head(_MOST_SWEEP_ROWS).to_dict("records"):
-        rows.append([row[label] for label in labels] + figures_of(row, _OF_A_SWEEP))
-    show_table(labels + _titles(_OF_A_SWEEP), rows, text_columns=len(labels))
+    done = table[table["status"] == DONE].to_dict("records")
+    figures = (that_differ(done) or that_apply(done))[:_MOST_SWEEP_FIGURES]
+    rows = [[row[label] for label in labels] + figures_of(row, figures) for row in done[:_MOST_SWEEP_ROWS]]
+    show_table(labels + _titles(figures), rows, text_columns=len(labels))
+    if len(done) > 1 and not that_differ(done):
+        say("All points have the same headline figures.")
 
     if any(point.scenario and not point.scenario.satellites.fixed for point in points):
         say("With several satellites, a gap holds for that run's choice of satellites alone.")
@@ -81,6 +79,7 @@ def sweep(
 def size(path: Path, key: str, between: tuple[float, float], reach: list[str], out: Path, **options: Any) -> None:
     from leobp.studies.sizing import api as sizing
     from leobp.studies.sizing.goals import goals_of
+    from leobp.studies.sizing.result import ANSWER
 
     def announce(value: float) -> None:
         complain(f"Running {key} = {value:g}")
@@ -92,17 +91,24 @@ def size(path: Path, key: str, between: tuple[float, float], reach: list[str], o
     for warning in found.warnings:
         warn(warning)
 
-    figures = [Figure(key, key, "g"), *(Figure(goal.column, goal.column, ".6g") for goal in goals_of(reach))]
+    # Without an answer, the first note says why, and becomes the error.
+    has_answer = found.value is not None
+    if has_answer:
+        say_wrapped(found.notes[0])
+        say("")
+
+    columns = dict.fromkeys(
+        [key, *found.table.columns.intersection(["planes"]), *(goal.column for goal in goals_of(reach))]
+    )
+    figures = [Figure(column, column, ".6g") for column in columns]
     rows = []
     for row in found.table.to_dict("records"):
         rows.append([*figures_of(row, figures), "reached" if row["reached"] else "short"])
     show_table([*_titles(figures), "goal"], rows, text_columns=0)
 
-    # Without an answer, the first note says why, and becomes the error.
-    has_answer = found.value is not None
-    notes = found.notes if has_answer else found.notes[1:]
-    for note in notes:
-        say(note)
-    say(f"Results: {out / sizing.ANSWER}")
+    say("\nNotes:")
+    for note in found.notes[1:]:
+        say(f"- {note}")
+    say(f"Results: {out / ANSWER}")
     if not has_answer:
         raise LeobpError(found.notes[0])

@@ -18,7 +18,6 @@ from leobp.world.world import World
 
 _BUDGET_BYTES = 4_200_000
 _MOST_FRAMES = 600
-_MOST_USERS = 5_000
 _MOST_BEAMS = 5_000
 _MOST_LOADS = 30  # satellites in the chart of loads
 _DENSITY_FROM = 20_000  # users
@@ -39,7 +38,7 @@ def _bytes_of_all_slots(folder: Folder, users: int) -> float:
     )
     radio = folder.world.radio
     if radio:
-        size += (3 * users + 6 * min(radio.carriers * radio.hops, MOST_CARRIERS) + 300) * len(totals)
+        size += (5 * users + 6 * min(radio.carriers * radio.hops, MOST_CARRIERS) + 300) * len(totals)
     if backhaul := folder.world.backhaul:
         links_per_satellite = 8 if backhaul.crosslinks else backhaul.settings.feeders
         size += 32 * (links_per_satellite * totals["satellites"]).clip(upper=MOST_LINKS).sum()
@@ -150,16 +149,15 @@ def _thinning_notes(folder: Folder, slots: int, users: int) -> list[str]:
     if slots < all_slots:
         notes.append(f"The map is thinned to {slots:,} of the {all_slots:,} slots, the busiest among them.")
     if users < all_users:
-        notes.append(f"The map is thinned to {users:,} of the {all_users:,} users.")
+        notes.append(f"The map is thinned to {users:,} of the {all_users:,} users, the worst off among them.")
     if (folder.totals["beams"] > _MOST_BEAMS).any():
         notes.append("It draws only the beams of those users.")
     return notes
 
 
-def map_data(folder: Folder, availability: list[Floats]) -> tuple[dict[str, Any], list[str]]:
+def map_data(folder: Folder, availability: list[Floats], users: Ints) -> tuple[dict[str, Any], list[str]]:
     """The data, and a sentence for each way in which it was thinned."""
     world = folder.world
-    users = evenly(np.arange(len(world.users.ids)), _MOST_USERS)
     slots = _shown_slots(folder, len(users)).tolist()
     notes = _thinning_notes(folder, len(slots), len(users))
 

@@ -17,6 +17,7 @@ MOST_CARRIERS = 4_000
 # The scale of a user's byte, and the range of the histogram.
 _SINR_FROM_DB = -20
 _SINR_STEP_DB = 0.25
+_RATE_STEPS_PER_DECADE = 4_000
 _LEAST_SINR_DB = -40
 _MOST_SINR_DB = 80
 
@@ -35,6 +36,13 @@ def _of_users(links: pd.DataFrame, ids: list[str]) -> str:
 
     columns = np.column_stack([sinr, share_bytes(share), cause]).astype(float)
     return packed(np.nan_to_num(columns, nan=NO_VALUE), "u1")
+
+
+def _rates(links: pd.DataFrame, ids: list[str]) -> str:
+    """Two bytes for each shown user: 0 for no traffic, and else the logarithm of its rate."""
+    mbps = links.set_index("user")["delivered_mbps"].reindex(ids).fillna(0).to_numpy()
+    steps = np.round(_RATE_STEPS_PER_DECADE * (np.log10(np.maximum(mbps, 1e-6)) + 6))
+    return packed(steps.clip(0, 65_535), "<u2")
 
 
 def _histogram(links: pd.DataFrame) -> dict[str, Any]:
@@ -71,6 +79,7 @@ def add_links(folder: Folder, plans: dict[Key, dict[str, Any]], users: Ints) -> 
     for key, table in by_solver(folder, "links", slots):
         links = table.drop_columns(["solver", "satellite", "slot"]).to_pandas()
         plans[key]["links"] = _of_users(links, ids)
+        plans[key]["rates"] = _rates(links, ids)
         plans[key]["sinr"] = _histogram(links)
         plans[key]["causes"] = [int(np.sum(links["limited_by"] == cause)) for cause in CAUSES]
 

@@ -1,52 +1,43 @@
-"""Putting the page together from its HTML, CSS and JavaScript."""
+"""Putting a run's report together."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
-from importlib import resources
 from pathlib import Path
-from string import Template
 from typing import Any
 
 import yaml
 
+from leobp.analysis.answer import answer
+from leobp.analysis.designs import labels_of
 from leobp.analysis.figures.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
 from leobp.analysis.inputs_taken import inputs_taken
+from leobp.analysis.moments import LIMITS
 from leobp.analysis.notes import service_notes
+from leobp.analysis.outages import OutageLog
 from leobp.analysis.run import Run
 from leobp.analysis.users import each_solvers_users
-from leobp.common.durable import replace_text
-from leobp.common.errors import LeobpError
+from leobp.common.errors import InputError
+from leobp.common.html_tables import list_items
 from leobp.geometry.land import CREDIT
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS
 from leobp.report.cards import cards
+from leobp.report.comparison import comparison_page
 from leobp.report.frames import map_data
+from leobp.report.html import filled_page, write_page
 from leobp.report.savings import savings
 from leobp.report.series import series_data
 from leobp.report.tables import pass_table, solver_table, user_table
+from leobp.report.users import shown_users, user_data
 from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
 from leobp.results.tables import REPORT
 
 _SCRIPTS = (
-    "common.js",
-    "geometry.js",
-    "colouring.js",
-    "backhaul.js",
-    "layer.js",
-    "map.js",
-    "series.js",
-    "slot.js",
-    "report.js",
+    *("common.js", "geometry.js", "ground.js", "colouring.js", "backhaul.js", "layer.js", "map.js"),
+    *("series.js", "slot.js", "user.js", "report.js"),
 )
-
-
-def asset(name: str) -> str:
-    return resources.files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
-
-
-def plotly_js() -> str:
-    return resources.files("plotly").joinpath("package_data", "plotly.min.js").read_text(encoding="utf-8")
+_COMPARISON = "comparison.html"
+_IN_THE_SUBTITLE = 3  # of the facts about the scenario
 
 
 def _without_nulls(values: Any) -> Any:
@@ -75,7 +66,27 @@ def _alerts(folder: Folder) -> list[str]:
     errors = sum(int((part["event"] == "error").sum()) for part in folder.parts("events"))
     if errors:
         alerts.append(f"Plans on which a solver failed: {errors:,}. events.csv lists them.")
-    return [*alerts, *_mock_alerts(folder), *folder.warnings]
+    return [*alerts, *_mock_alerts(folder)]
+
+
+def _warnings(folder: Folder) -> str:
+    """They are folded, so that they do not push the map off the screen."""
+    warnings = folder.warnings
+    if not warnings:
+        return ""
+    count = "Warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+    first = f"<summary>{count}: {escape(warnings[0])}</summary>"
+    return f'<details class="alert">{first}<ul>{list_items(warnings)}</ul></details>'
+
+
+def _answers(folder: Folder) -> str:
+    """The page shows the chosen solver's."""
+    paragraphs = []
+    for index, solver in enumerate(folder.solvers):
+        first, *rest = map(escape, answer(folder, solver))
+        hidden = " hidden" if index else ""
+        paragraphs.append(f'<p class="answer" data-solver="{index}"{hidden}><b>{first}</b> {" ".join(rest)}</p>')
+    return "".join(paragraphs)
 
 
 def _subtitle_parts(folder: Folder) -> Iterator[str]:
@@ -104,18 +115,11 @@ def _subtitle_parts(folder: Folder) -> Iterator[str]:
         yield f"{radio.carriers} carriers on {channels}, {radio.hops} hops"
 
 
-def _list_items(lines: list[str]) -> str:
-    return "".join(f"<li>{escape(line)}</li>" for line in lines)
-
-
-def _as_script(data: dict[str, Any]) -> str:
-    """No text from a user's file can end the script element that holds it."""
-    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-
-
 def _page(folder: Folder) -> str:
-    users = each_solvers_users(folder, angles=False)
-    chart, map_notes = map_data(folder, [own["availability"].to_numpy() for own in users.values()])
+    logs = {solver: OutageLog(folder) for solver in folder.solvers}
+    users = each_solvers_users(folder, angles=False, logs=logs)
+    shown = shown_users(users)
+    chart, map_notes = map_data(folder, [own["availability"].to_numpy() for own in users.values()], shown)
     series, series_notes = series_data(folder)
     data = {
         "solvers": folder.solvers,
@@ -123,37 +127,44 @@ def _page(folder: Folder) -> str:
         "colours": {"solvers": SOLVER_COLOURS, "beams": BEAM_COLOURS, "alert": ALERT},
         "map": chart,
         "series": series,
+        "start": folder.world.start.timestamp() * 1e3,
+        "seconds": folder.world.start_s(folder.slots_done),
+        "limits": LIMITS,
+        "users": [user_data(users[solver], log.finish(), shown, len(logs)) for solver, log in logs.items()],
     }
 
     saved = savings(folder)
     scenario = yaml.safe_dump(_without_nulls(folder.scenario), sort_keys=False, allow_unicode=True)
-    return Template(asset("report.html")).substitute(
+    facts = list(_subtitle_parts(folder))
+    return filled_page(
+        "report.html",
+        _SCRIPTS,
+        data,
         name=escape(folder.scenario["name"]),
-        subtitle=escape(" · ".join(_subtitle_parts(folder))),
+        subtitle=escape(" · ".join(facts[:_IN_THE_SUBTITLE])),
+        facts=escape(" · ".join(facts[_IN_THE_SUBTITLE:])),
+        answers=_answers(folder),
+        warnings=_warnings(folder),
         alerts="".join(f'<p class="alert">{escape(alert)}</p>' for alert in _alerts(folder)),
         cards=cards(folder, saved),
         solvers=solver_table(folder, saved),
-        notes=_list_items(service_notes(folder)),
+        notes=list_items(service_notes(folder)),
         users=user_table(folder, users),
         map_notes=escape(" ".join([*map_notes, f"{CREDIT}."])),
         series_notes=escape(" ".join(series_notes)),
         passes=pass_table(folder),
-        inputs=_list_items(inputs_taken(folder.manifest["inputs"], folder.scenario["users"].get("draw"))),
+        inputs=list_items(inputs_taken(folder.manifest["inputs"], folder.scenario["users"].get("draw"))),
         scenario=escape(scenario),
         version=escape(str(folder.manifest["versions"]["leobp"])),
-        style=asset("report.css"),
-        plotly=plotly_js(),
-        data=_as_script(data),
-        script="\n".join(map(asset, _SCRIPTS)),
     )
 
 
-def write_report(run: Run, path: str | Path | None = None) -> Path:
-    """Write the HTML report of a run.
+def write_report(run: Run | Sequence[Run], path: str | Path | None = None) -> Path:
+    """Write the HTML report of a run, or the page that compares several.
 
     Args:
-        run: Complete or not.
-        path: By default `report.html` in the run's folder.
+        run: One, complete or not; or a list of them.
+        path: By default `report.html` in the run's folder, or `comparison.html` in the working folder.
 
     Returns:
         The path that was written.
@@ -162,13 +173,13 @@ def write_report(run: Run, path: str | Path | None = None) -> Path:
         >>> leobp.write_report(run).name
         'report.html'
     """
-    target = Path(path or run.folder / REPORT)
+    runs = [run] if isinstance(run, Run) else list(run)
+    if not runs:
+        raise InputError("Give at least one run.")
+
     # A run that was incomplete when it was opened may have gone on since.
-    page = _page(run._folder if run.complete else open_folder(run.folder))
-    try:
-        replace_text(target, page)
-    except OSError as error:
-        raise LeobpError(
-            f"{target} cannot be written: {error.strerror}. Make room, then run: leobp report {run.folder}"
-        ) from None
-    return target
+    folders = [each._folder if each.complete else open_folder(each.folder) for each in runs]
+    command = " ".join(["leobp report", *(str(folder.path) for folder in folders)])
+    if len(folders) > 1:
+        return write_page(Path(path or _COMPARISON), comparison_page(folders, labels_of(folders)), command)
+    return write_page(Path(path or folders[0].path / REPORT), _page(folders[0]), command)

@@ -1,11 +1,11 @@
 """The tables of the report: solvers, users and passes."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
-
 import pandas as pd
 
+from leobp.analysis.headlines import OF_A_USER
 from leobp.analysis.passes import passes
+from leobp.analysis.users import worst_first
+from leobp.common.html_tables import html_table
 from leobp.report.packing import LONGEST_NAME
 from leobp.report.savings import Savings
 from leobp.results.folder import Folder
@@ -33,11 +33,6 @@ _OF_BEAMS = [
     Figure("Handovers", "handovers", ",d"),
     Figure("Solve time (s)", "solve_s", ".2f"),
 ]
-_OF_A_USER = [
-    Figure("Coverage", "coverage", ".1%"),
-    Figure("Availability", "availability", ".1%"),
-    Figure("Longest gap (s)", "longest_gap_s", ",.0f"),
-]
 _OF_A_PASS = [
     Figure("Rise (UTC)", "rise", "%Y-%m-%d %H:%M:%S"),
     Figure("Set", "set", "%H:%M:%S"),
@@ -61,24 +56,12 @@ _SPREAD_HEADER = (
 )
 
 
-def _html_row(cells: Sequence[str], tag: str, text_columns: int) -> str:
-    text = [f'<{tag} class="text">{escape(cell)}</{tag}>' for cell in cells[:text_columns]]
-    numbers = [f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[text_columns:]]
-    return f"<tr>{''.join(text + numbers)}</tr>"
-
-
-def _html_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int) -> str:
-    head = _html_row(header, "th", text_columns)
-    body = "\n".join(_html_row(row, "td", text_columns) for row in rows)
-    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
-
-
 def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Figure]) -> str:
     """`labels` are the titles and columns of text that begin each row."""
     rows = []
     for row in frame.to_dict("records"):
         rows.append([row[column] for column in labels.values()] + figures_of(row, figures, MISSING))
-    return _html_table([*labels, *(figure.title for figure in figures)], rows, len(labels))
+    return html_table([*labels, *(figure.title for figure in figures)], rows, len(labels))
 
 
 def solver_table(folder: Folder, saved: Savings) -> str:
@@ -102,13 +85,14 @@ def user_table(folder: Folder, each_solvers: dict[str, pd.DataFrame]) -> str:
         users = frame[frame["present_s"] > 0]
         spread.append(_spread(solver, users))
 
-        last = users.sort_values(["availability", "longest_gap_s"], ascending=[True, False]).head(_WORST_USERS)
+        last = worst_first(users).head(_WORST_USERS)
         names = [folder.world.users.ids[user][:LONGEST_NAME] for user in last.index]
         worst.append(last.assign(solver=solver, name=names))
 
-    of_worst = _table_of(pd.concat(worst), {"Solver": "solver", "User": "name"}, _OF_A_USER)
+    figures = [figure for figure in OF_A_USER if figure.column in worst[0]]
+    of_worst = _table_of(pd.concat(worst), {"solver": "solver", "user": "name"}, figures)
     details = f"<details><summary>The users who fare worst</summary>{of_worst}</details>"
-    return _html_table(_SPREAD_HEADER, spread, text_columns=1) + details
+    return html_table(_SPREAD_HEADER, spread, text_columns=1) + details
 
 
 def pass_table(folder: Folder) -> str:

@@ -1,6 +1,7 @@
 """How the inputs of two runs differ. A file may move; its content counts."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from leobp.radio.settings import Radio
@@ -58,3 +59,29 @@ def input_changes(old: Manifest, new: Manifest) -> list[str]:
         *(f"{key} was {first.get(key)} and is {second.get(key)}" for key in changed_keys),
         *(f"the content of {block}.file differs" for block in blocks),
     ]
+
+
+def _file_of(manifest: Manifest, block: str) -> str:
+    """Its name, and the beginning of the hash of its content."""
+    hashes = [digest for name, digest in manifest["inputs"]["hashes"].items() if name.partition(".")[0] == block]
+    files = (manifest["scenario"].get(block) or {}).get("file") or []
+    names = [re.split(r"[/\\]", path)[-1] for path in ([files] if isinstance(files, str) else files)]
+    return " ".join([*names, *(f"({digest[:6]})" for digest in hashes)]) or "none"
+
+
+def differing_settings(manifests: Sequence[Manifest]) -> dict[str, list[Any]]:
+    """The value in each run, for the keys in which any two differ."""
+    settings = list(map(_settings, manifests))
+    differing: dict[str, list[Any]] = {}
+    for key in dict.fromkeys(key for own in settings for key in own):
+        # Of a block that some runs lack, only the keys that differ among the others are shown.
+        block = key.partition(".")[0]
+        having = [own for own in settings if key == block or own.get(block) != "off"]
+        if any(_differs(key, having[0], other) for other in having[1:]):
+            differing[key] = [own.get(key) for own in settings]
+
+    for block in ("satellites", "users", "gateways"):
+        contents = {_file_of(manifest, block).rpartition(" ")[2] for manifest in manifests}
+        if len(contents) > 1:
+            differing[f"{block}.file"] = [_file_of(manifest, block) for manifest in manifests]
+    return differing

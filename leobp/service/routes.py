@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from fastapi import APIRouter, FastAPI, Header, HTTPException, Query, Request, Response
-from fastapi.responses import FileResponse, StreamingResponse
+from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 from starlette.requests import ClientDisconnect
 
 from leobp import __version__
@@ -24,6 +24,7 @@ from leobp.service.store import ENDED, RunState, Store
 _ASSETS = Path(__file__).parent / "assets"
 _STATIC = {
     "page.js": _ASSETS / "page.js",
+    "figures.js": _ASSETS / "figures.js",
     "page.css": _ASSETS / "page.css",
     "report.css": _ASSETS.parents[1] / "report" / "assets" / "report.css",
     "plotly.js": Path(str(resources.files("plotly").joinpath("package_data", "plotly.min.js"))),
@@ -38,6 +39,8 @@ _MEDIA_TYPES = {
 }
 # A proxy that buffers or compresses would hold the events back.
 _UNBUFFERED = {"cache-control": "no-store, no-transform", "x-accel-buffering": "no"}
+# A report shows text from uploads, so it gets no access to the service's origin.
+_SANDBOXED = {"content-security-policy": "sandbox allow-scripts", "cache-control": "no-cache"}
 _PAGE_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:"
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {
@@ -145,11 +148,9 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
             raise HTTPException(404, f"This run has no such file. It has: {', '.join(names) or 'none yet'}.")
 
         path = store.output(id) / name
-        # The report shows text from uploads, so it gets no access to the service's origin.
-        headers = {"content-security-policy": "sandbox allow-scripts", "cache-control": "no-cache"}
         if _known(store, id).status in ENDED:
-            return FileResponse(path, media_type=_media_type(path), headers=headers)
-        return Response(path.read_bytes(), media_type=_media_type(path), headers=headers)  # it may be growing
+            return FileResponse(path, media_type=_media_type(path), headers=_SANDBOXED)
+        return Response(path.read_bytes(), media_type=_media_type(path), headers=_SANDBOXED)  # it may be growing
 
     @router.post("/{id}/cancel", responses={409: {"description": "The run has ended."}})
     def cancel_run(id: str) -> RunState:
@@ -166,6 +167,34 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
         if _known(store, id).status not in ENDED:
             raise HTTPException(409, "This run has not ended; cancel it first.")
         store.delete(id)
+
+    return router
+
+
+def _comparing(store: Store) -> APIRouter:
+    router = APIRouter()
+    # One at a time, in a thread of its own: a comparison reads whole runs.
+    thread = ThreadPoolExecutor(1)
+
+    def page_of(states: list[RunState]) -> str:
+        from leobp.report.comparison import comparison_page  # slow to import
+        from leobp.results.opening import open_folder
+
+        names = [state.name for state in states]
+        labels = [state.name if names.count(state.name) == 1 else f"{state.name} {state.id[:4]}" for state in states]
+        return comparison_page([open_folder(store.output(state.id)) for state in states], labels)
+
+    @router.get("/comparison", response_class=HTMLResponse, responses={409: {"description": "A run is not done."}})
+    async def compare_runs(run: Annotated[list[str], Query(min_length=2, max_length=limits.COMPARED_RUNS)]) -> Response:
+        """A page that sets finished runs side by side."""
+        states = [_known(store, run_id) for run_id in dict.fromkeys(run)]
+        if len(states) < 2 or any(state.status != "done" for state in states):
+            raise HTTPException(409, "Give at least two different runs that are done.")
+        try:
+            page = await asyncio.get_running_loop().run_in_executor(thread, page_of, states)
+        except LeobpError as error:
+            raise HTTPException(409, str(error)) from None
+        return HTMLResponse(page, headers=_SANDBOXED)
 
     return router
 
@@ -202,7 +231,7 @@ def create_app(store: Store, runner: Runner, token: str | None, closing: Callabl
     # FastAPI's own documentation pages load from the internet, so only /openapi.json is served.
     app = FastAPI(title="leobp", version=__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token)
-    for router in (_submitting(store, runner), _following(store, closing), _page(token)):
+    for router in (_submitting(store, runner), _following(store, closing), _comparing(store), _page(token)):
         app.include_router(router)
 
     @app.get("/health")

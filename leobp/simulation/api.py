@@ -11,6 +11,7 @@ from typing import Any
 
 from leobp.analysis.run import Run, open_run
 from leobp.common.memory import without_memory_errors
+from leobp.common.notebook import notebook_progress
 from leobp.jobs.compiling import compiling_ahead
 from leobp.jobs.workers import check_workers, running_workers
 from leobp.placement.solvers.interface import Solver
@@ -70,7 +71,7 @@ def simulate(
         out: The run folder. Without it, a temporary one lives as long as the returned `Run`.
         resume: Finish the interrupted run that is in the folder.
         overwrite: Replace the run that is in the folder.
-        progress: Is called with the slots done and their total.
+        progress: Is called with the slots done and their total. In a notebook, a bar shows by default.
         workers: The local cores to use; by default all.
         scheduler: The address of a Dask scheduler, whose workers are used instead.
 
@@ -88,6 +89,7 @@ def simulate(
     if out is not None:
         check_free(Path(out), resume, overwrite)
 
+    progress = progress or notebook_progress("Slots")
     with compiling_ahead(warm_ups.needed_by(scenario)):
         setup, solvers = prepare(scenario)
     if out is not None:

@@ -1,26 +1,14 @@
 """The plot of a sweep: what the first varied key costs and buys."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from leobp.analysis.figures.canvas import line_style, panels, saved
+from leobp.analysis.headlines import that_apply, that_differ
 
 _MOST_IN_LEGEND = 16
-
-
-class _Measure(NamedTuple):
-    column: str
-    title: str
-    scale: float = 1
-
-
-_DELIVERED = _Measure("delivered_mbps", "Delivered (Gbit/s)", 1e-3)
-_BEAMS = _Measure("beams_mean", "Mean beams")
-_FEASIBLE = _Measure("feasible_share", "Feasible slots (%)", 100)
-_REASSIGNED = _Measure("reassigned_share", "Users reassigned per slot (%)", 100)
-_TIME = _Measure("solve_s", "Solve time (s)")
 
 
 def _literal(text: str) -> str:
@@ -42,22 +30,21 @@ def trade_off(table: pd.DataFrame, keys: list[str], path: Path) -> None:
     is_numeric = bool(numbers.notna().all())
     table = table.assign(x=numbers if is_numeric else table[along].map(_literal))
 
-    measures = [_BEAMS, _FEASIBLE, _REASSIGNED, _TIME]
-    if _DELIVERED.column in table:
-        measures = [_DELIVERED, _BEAMS, _FEASIBLE, _REASSIGNED]
+    rows = table.to_dict("records")
+    measures = list(dict.fromkeys([*that_differ(rows), *that_apply(rows)]))[:4]  # those that differ come first
 
     figure, all_axes = panels(2, 2, (10, 7), sharex=True)
     lines = table.groupby(["solver", *others], sort=False)
-    for axes, measure in zip(all_axes, measures, strict=True):
-        for index, ((solver, *values), rows) in enumerate(lines):
+    for axes, measure in zip(all_axes, measures, strict=False):
+        is_a_share = measure.form.endswith("%")
+        for index, ((solver, *values), own) in enumerate(lines):
             settings = [f"{key}={value}" for key, value in zip(others, values, strict=True)]
-            measured = measure.scale * rows[measure.column].astype(float)
+            measured = own[measure.column].astype(float) * (100 if is_a_share else 1)
             label = ", ".join([str(solver), *settings])
-            _draw_line(axes, measured.groupby(rows["x"], sort=is_numeric), label, line_style(index))
+            _draw_line(axes, measured.groupby(own["x"], sort=is_numeric), label, line_style(index))
 
-        top = 100 if measure is _FEASIBLE else max(axes.get_ylim()[1], 1e-3)
-        axes.set_ylim(0, 1.05 * top)
-        axes.set_ylabel(measure.title)
+        axes.set_ylim(0, 1.05 * max(axes.get_ylim()[1], 1e-3))
+        axes.set_ylabel(f"{measure.title} (%)" if is_a_share else measure.title)
 
     for axes in all_axes[2:]:
         axes.set_xlabel(along)

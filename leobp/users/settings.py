@@ -4,7 +4,7 @@ import codecs
 import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from leobp.common import limits
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive
@@ -59,9 +59,20 @@ class Draw(Model):
     radius_km: Annotated[Number, Field(ge=0, le=2_000)] = 25
 
 
+def _as_texts(values: Any) -> Any:
+    listed = values if isinstance(values, list | tuple) else [values]
+    if not all(isinstance(value, str | int | float) for value in listed):
+        raise ValueError("Give a value or a list of them, as in {vessel_type: [80, 81]}.")
+    return [str(value) for value in listed]
+
+
+Values = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
+
+
 class UserSettings(Model):
     file: Files | None = None
     frame: Any = Field(default=None, exclude=True, repr=False)  # a DataFrame, in Python
+    where: Annotated[dict[str, Values], Field(min_length=1)] | None = None  # by column
     region: Region | None = None
     sample: Count | None = None
     draw: Draw | None = None

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 OUTSIDE_REGION = "outside the region"
 OUTSIDE_REPLAY = "outside the replayed time"
 OUTSIDE_SAMPLE = "not in the sample"
-ASKED_FOR = (OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE)
+OUTSIDE_WHERE = "not chosen by users.where"
+ASKED_FOR = (OUTSIDE_WHERE, OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE)
 
 
 @dataclass

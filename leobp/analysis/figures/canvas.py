@@ -1,5 +1,6 @@
 """What all figures share: their panels, their lines, and saving them."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,19 @@ from leobp.common.errors import InputError
 
 _FORMATS = (".png", ".svg", ".pdf")
 _DASHES = ("-", "--", "-.", ":")
+
+
+class _SelfShowing(Figure):
+    """A notebook shows a plain figure only once pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
+        return picture.getvalue()
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    return _SelfShowing(size, layout="constrained")
 
 
 def saved(figure: Figure, path: str | Path | None) -> Figure:
@@ -26,7 +40,7 @@ def saved(figure: Figure, path: str | Path | None) -> Figure:
 
 
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure(size, layout="constrained")
+    figure = new_figure(size)
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).ravel())
     for each in axes:
         each.grid(color="#e6e6e6")

@@ -9,9 +9,10 @@ const MANY_LINKS = 300;
 const MANY_SATELLITES = 100;
 const CLOSE_PIXELS_PER_DEGREE = 6;
 const HOVER_PIXELS = 14;
+const CLICK_PIXELS = 4;
 
 class MapLayer {
-  constructor(plot, colours) {
+  constructor(plot, colours, onPickUser) {
     this.plot = plot;
     this.colours = colours;
     this.canvas = plot.parentNode.querySelector("canvas");
@@ -23,7 +24,22 @@ class MapLayer {
     plot.on("plotly_relayouting", (ranges) => this.paint(ranges));
     plot.addEventListener("pointermove", (event) => this.hover(event));
     plot.addEventListener("pointerdown", (event) => this.hover(event));
+    this.watchClicks(onPickUser);
     plot.addEventListener("mouseleave", () => { this.tip.hidden = true; });
+  }
+
+  // While a button is down, Plotly covers the page, so the plot never sees it come up.
+  watchClicks(onPickUser) {
+    this.plot.addEventListener("pointerdown", (down) => {
+      if (!down.target.closest(".draglayer")) return;
+      const ifInPlace = (up) => {
+        const isADrag = Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) > CLICK_PIXELS;
+        const area = this.canvas.getBoundingClientRect();
+        const user = this.nearestMark(up.clientX - area.left, up.clientY - area.top, this.scene.users);
+        if (user && !isADrag) onPickUser(user.index);
+      };
+      addEventListener("pointerup", ifInPlace, { once: true });
+    });
   }
 
   show(scene) {
@@ -160,12 +176,15 @@ class MapLayer {
     }
     this.paintBackhaul(links, gateways);
     if (!wouldHideUsers) this.paintSatellites(satellites);
+
+    const chosen = users.filter((user) => user.index === this.scene.chosenUser);
+    this.draw(chosen, (_, x, y) => this.pen.arc(x, y, 9, 0, 2 * Math.PI), { stroke: "#1c2530", width: 2.5 });
   }
 
-  nearestMark(x, y) {
+  nearestMark(x, y, marks) {
     let nearest = null;
     let reach = HOVER_PIXELS;
-    for (const mark of [...this.scene.gateways, ...this.scene.satellites, ...this.scene.users]) {
+    for (const mark of marks) {
       const distance = Math.hypot(this.x(mark.x) - x, this.y(mark.y) - y);
       if (distance < reach) {
         nearest = mark;
@@ -179,7 +198,7 @@ class MapLayer {
     const area = this.canvas.getBoundingClientRect();
     const x = event.clientX - area.left;
     const y = event.clientY - area.top;
-    const mark = this.nearestMark(x, y);
+    const mark = this.nearestMark(x, y, [...this.scene.gateways, ...this.scene.satellites, ...this.scene.users]);
     this.tip.hidden = !mark;
     if (!mark) return;
 

@@ -3,67 +3,6 @@ const NUMBERS_OF_A_BEAM = 6;
 const MOST_FINE_OUTLINES = 600;
 const LONGEST_TRACK_STEP_MS = 600e3;
 
-function lineTrace(points, style) {
-  const withGaps = (text) => Array.from(floats(text), (value) => (Number.isNaN(value) ? null : value));
-  return { x: withGaps(points.x), y: withGaps(points.y), mode: "lines", hoverinfo: "skip", ...style };
-}
-
-function groundTraces({ land, pole, graticule, labels }) {
-  const shores = lineTrace(land, { fill: "toself", fillcolor: "#f1eee6", line: { color: "#b5b0a3", width: 0.7 } });
-  if (!pole) return [shores];
-
-  const texts = {
-    x: labels.map(([x]) => x),
-    y: labels.map(([, y]) => y),
-    text: labels.map(([, , text]) => text),
-    mode: "text",
-    textfont: { size: 10 },
-    hoverinfo: "skip",
-  };
-  return [shores, lineTrace(graticule, { line: { color: "#c9d9e6", width: 0.8 } }), texts];
-}
-
-// Past the antimeridian the axis runs on, and its labels start again.
-function wrappedLabels() {
-  const labels = {};
-  for (let tenths = 1801; tenths <= 3600; tenths++) {
-    labels[`${tenths / 10}°`] = `−${(3600 - tenths) / 10}°`;
-    labels[`−${tenths / 10}°`] = `${(3600 - tenths) / 10}°`;
-  }
-  return labels;
-}
-
-function mapLayout({ box, pole, world }) {
-  const [west, east, south, north] = box;
-  const span = Math.max(east - west, north - south);
-  const pad = 0.07 * span + 0.8;
-
-  const axis = { visible: !pole, gridcolor: "#dbe7f0", zeroline: false, ticksuffix: "°" };
-  const xaxis = { ...axis, range: [west - pad, east + pad], labelalias: wrappedLabels() };
-  const yaxis = { ...axis, range: [south - pad, north + pad], scaleanchor: "x", scaleratio: 1 };
-  if (world) {
-    xaxis.range = [-180, 180];
-    xaxis.constrain = "domain";
-    yaxis.range = [-90, 90];
-  } else if (!pole) {
-    yaxis.range = [Math.max(south - pad, -90), Math.min(north + pad, 90)];
-    yaxis.scaleratio = 1 / Math.max(Math.cos((south + north) / 2 * RADIAN), 0.2);
-  }
-  // Where the map is large enough to meet a pole, it is cut to fit, since its axis must not run on.
-  if (!pole && span > 60) yaxis.constrain = "domain";
-
-  return {
-    margin: { l: pole ? 2 : 38, r: 2, t: 2, b: pole ? 2 : 22 },
-    font: FONT,
-    plot_bgcolor: "#eaf3f9",
-    showlegend: false,
-    dragmode: "pan",
-    hovermode: false,
-    xaxis,
-    yaxis,
-  };
-}
-
 function userDetail({ seat, sinr, share, cause }, beams) {
   const parts = [];
   if (seat === OUT_OF_VIEW) parts.push("out of view, or dropped");
@@ -83,7 +22,8 @@ function satelliteIn(plan, id) {
 }
 
 class BeamMap {
-  constructor(plot, data) {
+  constructor(plot, data, onPickUser) {
+    this.onPickUser = onPickUser;
     this.plot = plot;
     this.map = data.map;
     this.colours = data.colours;
@@ -150,7 +90,7 @@ class BeamMap {
       const [sinr, share, cause] = links.subarray(3 * index, 3 * index + 3);
       const seat = seats ? seats[index] : OUT_OF_VIEW;
 
-      const user = { name, x, y, seat, sinr, share, cause, availability: availability[index] };
+      const user = { index, name, x, y, seat, sinr, share, cause, availability: availability[index] };
       return { ...user, colour: beams[seat]?.colour, detail: userDetail(user, beams) };
     });
     return users.filter((user) => !Number.isNaN(user.y));  // a moving user may be absent
@@ -195,10 +135,10 @@ class BeamMap {
       displayModeBar: true,
       modeBarButtons: [["zoomIn2d", "zoomOut2d", "resetScale2d"]],
     });
-    this.layer = new MapLayer(this.plot, this.colours);
+    this.layer = new MapLayer(this.plot, this.colours, this.onPickUser);
   }
 
-  async draw(index, solver, colouring) {
+  async draw(index, solver, colouring, chosenUser) {
     if (!this.layer) await this.drawGround();
 
     const frame = this.map.frames[index];
@@ -208,6 +148,7 @@ class BeamMap {
       ...backhaulOf(this.map, plan, (point) => this.project(point)),
       beams,
       colouring,
+      chosenUser,
       cells: colouring.cell && this.cellsOf(solver),
       users: this.usersOf(frame, plan, beams, solver),
       satellites: this.satellitesOf(index, solver),

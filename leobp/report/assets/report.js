@@ -21,7 +21,9 @@ class Viewer {
     this.frames = data.map.frames;
     this.slider = element("slider");
     this.colourings = colourings(data.map, data.colours);
-    this.map = new BeamMap(element("map"), data);
+    this.map = new BeamMap(element("map"), data, (user) => this.pickUser(user));
+    this.panel = new UserPanel(data, (time) => this.goTo(time));
+    this.chosenUser = null;
     this.series = new TimeSeries(data, (time) => this.goTo(time));
 
     this.drawing = null;  // the promise of the drawing that is under way
@@ -36,13 +38,13 @@ class Viewer {
     const frame = this.frames[index];
     const plan = frame.plans[solver];
 
-    await this.map.draw(index, solver, colouring);
+    await this.map.draw(index, solver, colouring, this.chosenUser);
     showLegend(colouring);
     element("state").textContent = describe(plan);
     const time = utc(frame.time).replace("T", " ").replace(".000", "");
     element("clock").textContent = `${time} UTC · slot ${frame.slot}`;
 
-    for (const cards of document.querySelectorAll(".cards")) cards.hidden = Number(cards.dataset.solver) !== solver;
+    for (const own of document.querySelectorAll("[data-solver]")) own.hidden = Number(own.dataset.solver) !== solver;
     this.series.point(frame.time);
     await drawSlot(plan, this.data);
   }
@@ -69,6 +71,28 @@ class Viewer {
     this.refresh();
   }
 
+  // Until one is chosen, the panel shows the user who fares worst.
+  showUser() {
+    const solver = Number(element("solver").value);
+    element("user-role").textContent = this.chosenUser === null ? "The user who fares worst:" : "User";
+    return this.panel.show(this.chosenUser ?? this.data.users[solver].worst[0] ?? 0, solver);
+  }
+
+  async pickUser(user) {
+    this.chosenUser = user;
+    element("find").value = this.data.map.ids[user];
+    await Promise.all([this.refresh(), this.showUser()]);
+    element("user").scrollIntoView({ block: "nearest" });
+  }
+
+  findUser() {
+    const input = element("find");
+    const user = this.panel.find(input.value.trim());
+    const advice = `Not among the ${withCommas(this.data.map.ids.length)} users of this page. leobp summary --users lists all.`;
+    input.setCustomValidity(user < 0 ? advice : "");
+    if (input.reportValidity() && input.value) this.pickUser(user);
+  }
+
   async playOrPause() {
     const press = this.playing ? null : {};
     this.playing = press;
@@ -89,6 +113,8 @@ class Viewer {
     const refresh = () => this.refresh();
     this.slider.addEventListener("input", refresh);
     element("solver").addEventListener("change", refresh);
+    element("solver").addEventListener("change", () => this.showUser());
+    element("find").addEventListener("change", () => this.findUser());
     element("colour").addEventListener("change", refresh);
     addEventListener("resize", refresh);
     element("play").addEventListener("click", () => this.playOrPause());
@@ -105,6 +131,7 @@ class Viewer {
     const beams = this.frames.map((frame) => frame.plans[0]?.count ?? 0);
     this.slider.value = beams.indexOf(Math.max(...beams));
     await this.show();
+    await this.showUser();
     if (!isOneSlot) await this.series.draw();
     this.series.point(this.frames[this.slider.value].time);
   }

@@ -136,13 +136,14 @@ function showNoRun() {
 
 function rowOf(run) {
   const row = created("tr", { className: run.id === chosen() ? "chosen" : "" });
-  const link = created("a", { href: `#${run.id}`, textContent: run.name });
-  for (const content of [link, new Date(run.submitted).toLocaleString(), run.status]) {
+  const submitted = `Submitted ${new Date(run.submitted).toLocaleString()}`;
+  const link = created("a", { href: `#${run.id}`, textContent: run.name, title: submitted });
+  for (const content of [[tickBox(run), " ", link], [run.status]]) {
     const cell = row.insertCell();
     cell.className = "text";
-    cell.append(content);
+    cell.append(...content);
   }
-  row.insertCell().append(`${run.slots_done} / ${run.slots_total}`);
+  for (const text of [`${run.slots_done} / ${run.slots_total}`, ...headlineTexts(run)]) row.insertCell().append(text);
   return row;
 }
 
@@ -150,6 +151,7 @@ async function listRuns() {
   // One run more than fits shows whether there is an older page.
   const askedFrom = offset;
   const found = await call(`/runs?limit=${RUNS_ON_A_PAGE + 1}&offset=${askedFrom}`);
+  await fetchFigures(found);
   if (askedFrom !== offset) return;  // the page was turned meanwhile
   if (!found.length && offset) return turnPage(-1);
 
@@ -201,7 +203,7 @@ async function follow() {
 function setUpEditor(examples) {
   const choice = element("example");
   const editor = element("scenario");
-  choice.replaceChildren(...Object.keys(examples).map((name) => new Option(name, name, false, name === "gulf_pass")));
+  choice.replaceChildren(...Object.keys(examples).map((name) => new Option(name, name, false, name === "demo")));
 
   choice.onchange = () => {
     editor.value = examples[choice.value];
@@ -252,6 +254,8 @@ async function cancel() {
 async function remove() {
   if (!confirm(`Delete the run "${element("title").textContent}" with all its files?`)) return;
   await call(`/runs/${chosen()}`, { method: "DELETE" });
+  ticked.delete(chosen());
+  showCompareLink();
   location.hash = "";
 }
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from leobp.results.summary import formatted
-from leobp.studies.sizing.goals import Goal
+from leobp.studies.sizing.goals import OF_THE_WORST_USER, Goal
 from leobp.studies.sizing.search import Measurement, Sizer
-from leobp.studies.sizing.values import Values
+from leobp.studies.sizing.values import Divisors, Values
 
-_OF_ALL_USERS = {"coverage", "availability", "link_availability"}
+_OF_ALL_USERS = {"coverage", "availability", "link_availability", *OF_THE_WORST_USER}
 
 
 @dataclass(frozen=True)
 class Answer:
     key: str
     goals: list[Goal]
-    values: Values
+    values: Values | Divisors
     search: Sizer
 
     @property
@@ -46,18 +46,13 @@ class Answer:
         return [value for value, outcome in self.outcomes.items() if outcome.proof and value <= self._best]
 
     def _result(self, value: float) -> str:
-        outcome = self.outcomes[value]
-        if not outcome.figures:
-            return "no service"
-        if len(self.goals) == 1:
-            return f"{outcome.figure(self.goals[0]):.6g}"
-        return ", ".join(f"{goal.column} {outcome.figure(goal):.6g}" for goal in self.goals)
+        return self.outcomes[value].result(self.goals)
 
     def _headline(self) -> str:
         wanted = " and ".join(map(str, self.goals))
         values = self.values
         if self.value is None:
-            searched = f"{self.key} from {values.low:g} to {values.high:g} in steps of {values.step:g}"
+            searched = f"{self.key} from {values.low:g} to {values.high:g} {values.spacing}"
             nearest = f"The nearest is {self._best:g}, with {self._result(self._best)}."
             if self.search.not_run:
                 return f"No value that reaches {wanted} was found, for {searched}. {nearest}"
@@ -80,7 +75,7 @@ class Answer:
         elif not_run:
             yield f"Smaller values that were not run: {not_run:,}. They fall short only if more is never worse."
         elif self.below is not None:
-            yield f"Every smaller value of the range was run, in steps of {self.values.step:g}, and falls short."
+            yield f"Every smaller value of the range was run, {self.values.spacing}, and falls short."
 
     def _proofs(self) -> Iterator[str]:
         proven: dict[str, list[str]] = {}
@@ -94,9 +89,10 @@ class Answer:
     def _coverage(self) -> Iterator[str]:
         coverage = self.outcomes[self._best].figures.get("coverage", 1)
         if coverage < 1 - 1e-9 and not _OF_ALL_USERS & {goal.column for goal in self.goals}:
+            leave = "leaves" if len(self.goals) == 1 else "leave"
             yield (
                 f"Only {formatted(coverage, '.1%')} of all user-seconds have a satellite in view, "
-                f"and {self.goals[0].column} leaves out the rest."
+                f"and {' and '.join(goal.column for goal in self.goals)} {leave} out the rest."
             )
 
     def setbacks(self) -> Iterator[str]:

@@ -1,6 +1,5 @@
-"""`leobp.size`, and the files that it writes."""
+"""`leobp.size`."""
 
-import json
 import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -9,29 +8,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from leobp.analysis.run import Run
-from leobp.common.durable import replace_text
-from leobp.common.errors import InputError, LeobpError, NoServiceError, suggestion
+from leobp.common.errors import InputError, NoServiceError
 from leobp.common.memory import without_memory_errors
+from leobp.common.notebook import notebook_progress
 from leobp.common.sharing import sharing
+from leobp.orbits.settings import Walker
 from leobp.results.claiming import disk_errors, locked
-from leobp.results.csv_files import csv_text
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.overrides import Overrides, pairs_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.api import simulate
 from leobp.studies.sizing.answer import Answer
-from leobp.studies.sizing.figure import curve
 from leobp.studies.sizing.goals import Goal, goals_of
-from leobp.studies.sizing.proofs import proof_of_shortfall
+from leobp.studies.sizing.measuring import measured
+from leobp.studies.sizing.result import Sizing, row_of, table_of, warnings_of, write_sizing
 from leobp.studies.sizing.search import Measurement, Sizer
-from leobp.studies.sizing.values import values_of, whole_if_possible
+from leobp.studies.sizing.shells import Shape, ShellSizer
+from leobp.studies.sizing.values import Divisors, Values, check_range, counts_of, shell_of, values_of, whole_if_possible
 
-ANSWER = "size.json"
-TABLE = "size.csv"
-PLOT = "size.png"
+Settings = dict[str, float]  # by dotted key
 
 # Whatever a plan or schedule does with less of these, it can do with more.
 _MORE_IS_BETTER = re.compile(
@@ -39,87 +34,132 @@ _MORE_IS_BETTER = re.compile(
     r"|gateways\.(?:antennas|feeder_mbps|feeders)|crosslinks\.(?:mbps|terminals|max_range_km)"
     r"|radio\.(?:carriers|channels|bandwidth_mhz|eirp_density_dbw_mhz|power_w|terminal\.(?:g_over_t_db_k|max_mbps))"
 )
-_OF_TRAFFIC = ("delivered_share", "delivered_mbps", "served_demand_share", "starved_share", "link_availability")
+_WHOLE_SHELL = re.compile(r"satellites\.walker(?:\.\d+)?")
 
 
-@dataclass(frozen=True)
-class Sizing:
-    """What `size` found.
+@dataclass
+class _Runner:
+    """Runs the scenario with some keys changed."""
 
-    Attributes:
-        value: The least that was found to reach the goal; None if none was.
-        below: The next smaller value, which was run and falls short; None if the lowest one reaches the goal.
-        monotonic: Whether no run did worse than one with a smaller value.
-        proven_too_small: The smaller values that were run, and that a bound rules out. It says nothing of others.
-        table: A row for each value that was run, with its summary.
-        notes: The answer in sentences.
-        not_run: How many smaller values were not run; without a `value`, how many of the whole range.
-        warnings: Each distinct warning of the runs.
-    """
-
-    key: str
-    value: float | None
-    below: float | None
-    monotonic: bool
-    proven_too_small: list[float]
-    table: pd.DataFrame
-    notes: list[str]
-    not_run: int = 0
-    warnings: list[str] = field(default_factory=list)
-
-
-def _outcome(run: Run, solver_name: str | None, goals: list[Goal]) -> Measurement:
-    if run.info["solver_errors"]:
-        raise LeobpError(f"A solver failed in {run.folder}; its events.csv says why.")
-
-    folder = run._folder
-    solver = folder.solver(solver_name)
-    row = run.summary().to_dict("index")[solver]
-    figures = {str(name): float("nan") if pd.isna(value) else float(value) for name, value in row.items()}
-    for goal in goals:
-        if goal.column not in figures:
-            hint = " It needs demands and a radio." if goal.column in _OF_TRAFFIC else suggestion(goal.column, figures)
-            raise InputError(f"The summary has no column {goal.column!r}.{hint} It has {', '.join(figures)}.")
-
-    missed = [goal for goal in goals if not goal.is_met(figures[goal.column])]
-    proofs = (proof_of_shortfall(folder, solver, goal, figures) for goal in missed)
-    return Measurement(figures, reached=not missed, proof=next(filter(None, proofs), None), warnings=folder.warnings)
-
-
-def _table(answer: Answer) -> pd.DataFrame:
-    proven = answer.proven_too_small
-    table = pd.DataFrame(
-        {answer.key: value, "reached": outcome.reached, "proven_too_small": value in proven, **outcome.figures}
-        for value, outcome in answer.outcomes.items()
+    scenario: Scenario | str | Path | Mapping[str, Any]
+    overrides: dict[str, Any]
+    goals: list[Goal]
+    solver: str | None
+    progress: Callable[[float], object] | None
+    options: dict[str, Any]  # of `simulate`
+    show_slots: Callable[[int, int], None] | None = field(
+        default_factory=lambda: notebook_progress("Slots of this run")
     )
-    outcomes = answer.outcomes.items()
-    table["folder"] = [None if outcome.fault else f"{answer.key}={value}" for value, outcome in outcomes]
-    table["error"] = [outcome.fault for _, outcome in outcomes]
-    return table
+
+    def scenario_with(self, settings: Settings) -> Scenario:
+        try:
+            return load_scenario(self.scenario, self.overrides | settings)
+        except InputError as error:
+            message = str(error)
+            for key in settings:
+                message = message.replace(f"--set {key}:", f"--key {key}:")
+            raise InputError(message) from None
+
+    def run(self, value: float, settings: Settings, folder: Path, may_skip: bool = False) -> Measurement:
+        try:
+            variant = self.scenario_with(settings)
+        except InputError as error:
+            if not may_skip:
+                raise
+            return Measurement({}, fault=str(error))
+
+        if self.progress:
+            self.progress(float(value))
+        try:
+            run = simulate(variant, folder, progress=self.show_slots, **self.options)
+        except NoServiceError as error:  # such as too few satellites for any pass
+            return Measurement({}, fault=str(error))
+        return measured(run._folder, self.solver, self.goals)
 
 
-def _sizing(answer: Answer) -> Sizing:
+def _with_planes(block: str, shell: Walker, planes: int) -> Settings:
+    """The phasing must stay below the planes."""
+    return {f"{block}.planes": planes, f"{block}.phasing": shell.phasing % planes}
+
+
+def _size_key(runner: _Runner, key: str, values: Values | Divisors, shell: Walker | None, out: Path) -> Sizing:
+    def settings_for(value: float) -> Settings:
+        if shell and key.endswith(".planes"):
+            return _with_planes(key.removesuffix(".planes"), shell, int(value))
+        return {key: value}
+
+    def run_at(place: int, may_skip: bool) -> Measurement:
+        value = values.at(place)
+        return runner.run(value, settings_for(value), out / f"{key}={value}", may_skip)
+
+    search = Sizer(run_at, values.last, runner.goals)
+    search.run(more_is_better=bool(_MORE_IS_BETTER.fullmatch(key)))
+
+    answer = Answer(key, runner.goals, values, search)
+    proven = answer.proven_too_small
+    rows = [row_of({key: value}, each, value in proven, f"{key}={value}") for value, each in answer.outcomes.items()]
     return Sizing(
-        key=answer.key,
+        key=key,
         value=answer.value,
         below=answer.below,
         monotonic=not any(answer.setbacks()),
-        proven_too_small=answer.proven_too_small,
-        table=_table(answer),
+        proven_too_small=proven,
+        table=table_of(rows),
         notes=answer.notes(),
-        not_run=answer.search.not_run,
-        warnings=list(dict.fromkeys(warning for outcome in answer.outcomes.values() for warning in outcome.warnings)),
+        not_run=search.not_run,
+        warnings=warnings_of(answer.outcomes.values()),
+        settings={} if answer.value is None else settings_for(answer.value),
     )
 
 
-def _write(sizing: Sizing, answer: Answer, between: Sequence[float], out: Path) -> None:
-    cells = sizing.table.astype(object).where(sizing.table.notna(), None)
-    replace_text(out / TABLE, csv_text([list(cells), *cells.itertuples(index=False)]))
+def _size_shell(runner: _Runner, key: str, between: Sequence[float], shell: Walker, out: Path) -> Sizing:
+    def settings_for(shape: Shape) -> Settings:
+        return {f"{key}.satellites": shape.satellites} | _with_planes(key, shell, shape.planes)
 
-    content = {name: part for name, part in vars(sizing).items() if name != "table"}
-    content |= {"goal": list(map(str, answer.goals)), "between": list(between), "runs": list(answer.outcomes)}
-    replace_text(out / ANSWER, json.dumps(content, indent=2) + "\n")
-    curve(sizing.table, sizing.key, answer.goals, sizing.value, out / PLOT)
+    def name_of(shape: Shape) -> str:
+        return f"satellites={shape.satellites},planes={shape.planes}"
+
+    def run(shape: Shape) -> Measurement:
+        return runner.run(shape.satellites, settings_for(shape), out / name_of(shape))
+
+    search = ShellSizer(run, runner.goals, *between)
+    search.run(model=Shape(shell.satellites, shell.planes))
+
+    # A bound speaks of one shell, and not of all with so many satellites.
+    outcomes = dict(sorted(search.outcomes.items()))
+    rows = [
+        row_of({key: shape.satellites, "planes": shape.planes}, each, is_proven=False, folder=name_of(shape))
+        for shape, each in outcomes.items()
+    ]
+    slacks = [outcome.slack(runner.goals) for outcome in outcomes.values()]
+    answer = search.answer
+    return Sizing(
+        key=key,
+        value=answer.satellites if answer else None,
+        below=search.below.satellites if answer and search.below else None,
+        monotonic=slacks == sorted(slacks),
+        proven_too_small=[],
+        table=table_of(rows),
+        notes=list(search.notes()),
+        not_run=search.not_run,
+        warnings=warnings_of(outcomes.values()),
+        settings=settings_for(answer) if answer else {},
+    )
+
+
+def _sized(runner: _Runner, key: str, between: Sequence[float], step: float | None, out: Path) -> Sizing:
+    low, high = between
+    is_a_count = bool(re.fullmatch(rf"{_WHOLE_SHELL.pattern}(?:\.satellites|\.planes)?", key))
+    shell = shell_of(runner.scenario_with({}), key) if is_a_count else None
+    if shell is None:
+        values = values_of(runner.scenario_with({key: whole_if_possible(high)}), key, low, high, step)
+        return _size_key(runner, key, values, None, out)
+
+    if not _WHOLE_SHELL.fullmatch(key):
+        return _size_key(runner, key, counts_of(shell, key, low, high, step), shell, out)
+    if step is not None:
+        raise InputError(f"--key {key} chooses its own counts; leave --step out.")
+    return _size_shell(runner, key, between, shell, out)
 
 
 @without_memory_errors()
@@ -142,10 +182,11 @@ def size(
 
     Args:
         scenario: As for `simulate`.
-        key: Such as `"beams.max_beams"` or `"radio.carriers"`.
+        key: Such as `"beams.max_beams"` or `"radio.carriers"`. `"satellites.walker"` searches a shell's planes and
+            satellites together.
         between: The lowest and the highest value to try.
         reach: Columns of `Run.summary()` with their goals, or texts such as `"delivered_share=0.99"` and
-            `"gap<=0.01"`. All must be met.
+            `"gap<=0.01"`. All must be met. `"p5_mbps=10"` and its like hold for every user.
         out: A folder that keeps the runs, so that a second call goes on where the first stopped.
         step: Between values. It is 1 for a count.
         solver: Whose results count; by default the first.
@@ -166,43 +207,17 @@ def size(
     """
     if len(between) != 2:
         raise InputError("between needs two values, the lowest and the highest.")
+    check_range(between[0], between[1], step)
     goals = goals_of(reach)
-    changes = dict(pairs_of(overrides))
+    options = {"resume": not overwrite, "overwrite": overwrite, "workers": workers, "scheduler": scheduler}
+    runner = _Runner(scenario, dict(pairs_of(overrides)), goals, solver, progress, options)
 
-    def scenario_with(value: float) -> Scenario:
-        try:
-            return load_scenario(scenario, changes | {key: whole_if_possible(value)})
-        except InputError as error:
-            raise InputError(str(error).replace(f"--set {key}:", f"--key {key}:")) from None
-
-    def run_at(place: int, may_skip: bool) -> Measurement:
-        value = values.at(place)
-        try:
-            variant = scenario_with(value)
-        except InputError as error:  # such as planes that do not divide the satellites
-            if not may_skip:
-                raise
-            return Measurement({}, fault=str(error))
-
-        if progress:
-            progress(float(value))
-        where: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-        try:
-            run = simulate(variant, folder / f"{key}={value}", resume=not overwrite, overwrite=overwrite, **where)
-        except NoServiceError as error:  # such as too few satellites for any pass
-            return Measurement({}, fault=str(error))
-        return _outcome(run, solver, goals)
-
-    values = values_of(scenario_with(between[1]), key, between[0], between[1], step)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="leobp-")) if out is None else out)
         stack.enter_context(locked(folder))
         stack.enter_context(disk_errors(folder))
         stack.enter_context(sharing())
 
-        search = Sizer(run_at, values.last, goals)
-        search.run(more_is_better=bool(_MORE_IS_BETTER.fullmatch(key)))
-        answer = Answer(key, goals, values, search)
-        sizing = _sizing(answer)
-        _write(sizing, answer, between, folder)
+        sizing = _sized(runner, key, between, step, folder)
+        write_sizing(sizing, goals, between, folder)
     return sizing

@@ -1,6 +1,7 @@
 """The plot of a sizing: each goal's figure against the key."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +12,10 @@ from leobp.studies.sizing.goals import Goal
 
 def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None, path: Path) -> None:
     figure, axes = panels(len(goals), 1, (9.5, 1 + 3.4 * len(goals)), sharex=True)
+    style: dict[str, Any] = line_style(0) | ({"linestyle": "none"} if "planes" in table else {})  # shells form no curve
     for each, goal in zip(axes, goals, strict=True):
         figures = table.reindex(columns=[goal.column])[goal.column]
-        each.plot(table[key], figures, marker="o", label="runs", **line_style(0))
+        each.plot(table[key], figures, marker="o", label="runs", **style)
         if (proven := table["proven_too_small"]).any():
             each.plot(table[key][proven], figures[proven], "x", color=ALERT, markersize=10, label="proven too small")
         each.axhline(goal.value, label=f"goal: {goal}", **line_style(1))

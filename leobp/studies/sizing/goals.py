@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 from leobp.common.errors import InputError
 
+# A goal for one of these must hold for every user.
+OF_THE_WORST_USER = ("mean_mbps", "p5_mbps", "min_mbps", "demand_met_share", "user_availability", "longest_gap_s")
+
 # For these, "=" means at most.
 _COSTS = (
     r"gap|beams_\w+|broken_share|reassigned_share|handovers|solve_s"
-    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w|delay_ms|feeder_changes"
+    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w|delay_ms|feeder_changes|longest_gap_s"
 )
-_SHARES = r"\w+_share|coverage|(?:link_)?availability|gap|unmet_by_\w+"
+_SHARES = r"\w+_share|coverage|(?:link_|user_)?availability|gap|unmet_by_\w+"
 _GOAL = re.compile(
     r"\s*(?P<column>\w+)\s*(?P<side>[<>]?)=\s*(?P<number>[-+]?[\d.]+(?:e[-+]?\d+)?)\s*(?P<percent>%?)\s*"
 )
@@ -25,7 +28,8 @@ class Goal:
     sign: int  # 1 for at least, -1 for at most
 
     def __str__(self) -> str:
-        return f"{self.column} {'>=' if self.sign > 0 else '<='} {self.value:g}"
+        whose = " for every user" if self.column in OF_THE_WORST_USER else ""
+        return f"{self.column} {'>=' if self.sign > 0 else '<='} {self.value:g}{whose}"
 
     def is_met(self, figure: float) -> bool:
         return self.sign * (figure - self.value) >= -1e-9

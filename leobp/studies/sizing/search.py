@@ -21,6 +21,19 @@ class Measurement:
     def figure(self, goal: Goal) -> float:
         return self.figures.get(goal.column, float("nan"))
 
+    def slack(self, goals: list[Goal]) -> float:
+        """That of the goal which it misses by most."""
+        return min(goal.slack(self.figure(goal)) for goal in goals)
+
+    def result(self, goals: list[Goal]) -> str:
+        """In words. Of several goals, a run that falls short names those that it misses."""
+        if not self.figures:
+            return "no service"
+        if len(goals) == 1:
+            return f"{self.figure(goals[0]):.6g}"
+        named = [goal for goal in goals if self.reached or not goal.is_met(self.figure(goal))]
+        return " and ".join(dict.fromkeys(f"{goal.column} {self.figure(goal):.6g}" for goal in named))
+
 
 # Runs the value at a place. The flag lets it skip one that makes no valid scenario.
 Runner = Callable[[int, bool], Measurement]
@@ -50,8 +63,7 @@ class Sizer:
         return self._end - sum(place < self._end for place in self.outcomes)
 
     def slack(self, place: int) -> float:
-        """That of the goal which the run misses by most."""
-        return min(goal.slack(self.outcomes[place].figure(goal)) for goal in self._goals)
+        return self.outcomes[place].slack(self._goals)
 
     def _reaches(self, place: int, may_skip: bool = False) -> bool:
         self.outcomes[place] = self._run(place, may_skip)
@@ -100,10 +112,13 @@ class Sizer:
                 place = self._most_promising()
             self._reaches(place, may_skip=True)
 
-    def run(self, more_is_better: bool) -> None:
-        """Bisection alone is trusted only for a key of which more is better, and only while the runs bear that out."""
+    def bisect(self) -> None:
         self._stride_up()
         self._bisect()
+
+    def run(self, more_is_better: bool) -> None:
+        """Bisection alone is trusted only for a key of which more is better, and only while the runs bear that out."""
+        self.bisect()
         if not more_is_better or self._has_setback():
             self._survey()
             self._bisect(may_skip=True)

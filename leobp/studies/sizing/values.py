@@ -4,9 +4,10 @@ import math
 import re
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from leobp.common.errors import InputError
+from leobp.orbits.settings import Walker
 from leobp.scenario.schema import Scenario
 
 _MOST_VALUES = 10**9
@@ -31,6 +32,50 @@ class Values:
     def at(self, place: int) -> float:
         return whole_if_possible(round(min(self.low + place * self.step, self.high), 10))
 
+    @property
+    def spacing(self) -> str:
+        return f"in steps of {self.step:g}"
+
+
+class Divisors(NamedTuple):
+    """The planes into which a Walker shell's satellites can be divided."""
+
+    low: float
+    high: float
+    satellites: int
+
+    @property
+    def _all(self) -> list[int]:
+        most = min(int(self.high), self.satellites)
+        return [planes for planes in range(max(math.ceil(self.low), 1), most + 1) if not self.satellites % planes]
+
+    @property
+    def last(self) -> int:
+        return len(self._all) - 1
+
+    def at(self, place: int) -> float:
+        return self._all[place]
+
+    @property
+    def spacing(self) -> str:
+        return f"among the divisors of {self.satellites}"
+
+
+def shell_of(scenario: Scenario, key: str) -> Walker | None:
+    """The Walker shell that a key is, or belongs to."""
+    match = re.fullmatch(r"satellites\.walker(?:\.(?P<shell>\d+))?(?:\.\w+)?", key)
+    if match is None:
+        return None
+
+    shells = scenario.satellites.shells
+    is_a_list = isinstance(scenario.satellites.walker, tuple)
+    if not shells:
+        raise InputError(f"--key {key}: this scenario has no Walker shell; give one as satellites.walker.")
+    if is_a_list != bool(match["shell"]) or int(match["shell"] or 0) >= len(shells):
+        name = f"satellites.walker.0 to satellites.walker.{len(shells) - 1}" if is_a_list else "satellites.walker"
+        raise InputError(f"--key {key}: this scenario has the shells {name}; name one of them.")
+    return shells[int(match["shell"] or 0)]
+
 
 def _value_of(scenario: Scenario, key: str) -> Any:
     value: Any = scenario.model_dump()
@@ -40,9 +85,6 @@ def _value_of(scenario: Scenario, key: str) -> Any:
 
 
 def _usual_step(scenario: Scenario, key: str, low: float, high: float) -> float:
-    if walker := re.fullmatch(r"satellites\.walker(?:\.(?P<shell>\d+))?\.satellites", key):
-        return scenario.satellites.shells[int(walker["shell"] or 0)].planes  # every plane has as many
-
     is_a_count = isinstance(_value_of(scenario, key), int)
     is_wide_and_whole = float(low).is_integer() and float(high).is_integer() and high - low >= 10
     if is_a_count or is_wide_and_whole:
@@ -50,14 +92,32 @@ def _usual_step(scenario: Scenario, key: str, low: float, high: float) -> float:
     return float(10 ** math.floor(math.log10((high - low) / 10)))
 
 
-def values_of(scenario: Scenario, key: str, low: float, high: float, step: float | None) -> Values:
-    """The scenario must have the key set."""
+def check_range(low: float, high: float, step: float | None) -> None:
     for number in (low, high, step or 1):
         if not isinstance(number, Real) or isinstance(number, bool) or not math.isfinite(number):
             raise InputError("The ends of the range and the step must be numbers, as in --between 1 200.")
     if low >= high or (step is not None and step <= 0):
         raise InputError(f"The range from {low:g} to {high:g} is empty; give the lower end first, and a step above 0.")
 
+
+def counts_of(shell: Walker, key: str, low: float, high: float, step: float | None) -> Values | Divisors:
+    """Of a shell's satellites or planes. Counts that do not divide are skipped."""
+    values: Values | Divisors = Divisors(low, high, shell.satellites)
+    if key.endswith(".satellites"):
+        planes = shell.planes
+        whole_step = math.lcm(max(round(step or planes), 1), planes)
+        values = Values(max(math.ceil(low / planes), 1) * planes, high // planes * planes, whole_step)
+
+    if values.last < 0 or values.high < values.low:
+        raise InputError(
+            f"--key {key}: no count from {low:g} to {high:g} gives every plane as many satellites. "
+            f"Widen the range, or search both counts with --key {key.rpartition('.')[0]}."
+        )
+    return values
+
+
+def values_of(scenario: Scenario, key: str, low: float, high: float, step: float | None) -> Values:
+    """The scenario must have the key set."""
     values = Values(low, high, step or _usual_step(scenario, key, low, high))
     if values.last > _MOST_VALUES:
         raise InputError(f"A step of {values.step:g} makes over {_MOST_VALUES:,} values; give a larger --step.")

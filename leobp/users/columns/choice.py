@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from leobp.tables.cells import squeezed, words
+from leobp.tables.cells import columns_named, squeezed, words
 from leobp.users.columns import evidence, names, quantities
-from leobp.users.columns.layout import Layout
+from leobp.users.columns.layout import Layout, where_role
 from leobp.users.columns.position import choose_position
 from leobp.users.columns.roles import Roles, Sample
 from leobp.users.settings import UserSettings
@@ -91,6 +91,15 @@ def _passed_over(roles: Roles, role: str) -> list[str]:
     return found
 
 
+def _find_filtered_columns(roles: Roles) -> None:
+    """They come last, since such a column may have another role too."""
+    for name in roles.settings.where or ():
+        found = columns_named(roles.header, name)
+        if not found:
+            raise roles.no_such_column("users.where", name)
+        roles.index[where_role(name)] = found[0]
+
+
 def layout_of(
     header: Sequence[str],
     sample: Sample,
@@ -123,6 +132,7 @@ def layout_of(
     _choose_kind(roles)
 
     passed_over = {role: found for role in _NOUNS if (found := _passed_over(roles, role))}
+    _find_filtered_columns(roles)
     packed_minutes = "lat_side" in roles.index and evidence.are_degrees_and_minutes(roles.sample(roles.index["lat"]))
     return Layout(
         header=tuple(header),

@@ -10,6 +10,11 @@ from leobp.tables.cells import squeezed
 QUANTITIES = ("height", "spare_height", "demand", "weight")
 
 
+def where_role(column: str) -> str:
+    """That of a column by which rows are filtered."""
+    return f"where {column}"
+
+
 @dataclass(frozen=True)
 class Layout:
     """Beside the roles of `users.columns`, a column may be:

@@ -12,6 +12,7 @@ from leobp.geometry.polygons import near
 from leobp.tables.cells import words
 from leobp.users.columns.layout import Chunk, Layout
 from leobp.users.identity import with_tested_ids
+from leobp.users.parsing.filters import Filter
 from leobp.users.parsing.ids import Ids
 from leobp.users.parsing.table import BAD_POSITION, BAD_TIME, NO_POSITION, SWAPPED, Parsed, TableParser
 from leobp.users.reports import Reports, joined
@@ -28,6 +29,7 @@ class Collector:
         self._settings = settings
         self._tally = tally
         self._ids = Ids()
+        self._filter = Filter(settings.where or {})
         self._parser: TableParser | None = None
         self._parts: list[Parsed] = []
 
@@ -55,7 +57,7 @@ class Collector:
         if self._tally.rows > limits.REPORTS:
             raise InputError(f"{source} has more than {limits.REPORTS:,} rows; cut it down.")
         if len(chunk):
-            self._parts.append(parser.parse(chunk))
+            self._parts.append(parser.parse(chunk, self._filter.passes(chunk, source)))
 
     def _check_positions(self, reports: Reports) -> None:
         """Refuse a file in which most positions are wrong in one way."""
@@ -149,6 +151,8 @@ class Collector:
     def finish(self) -> Reports:
         if self._parser:
             self._parser.finish()
+            for warning in self._filter.unmatched(self._source):
+                self._tally.warn(warning)
         reports = joined([part.reports for part in self._parts])
         self._check_positions(reports)
         self._check_mostly_readable(len(reports.user))

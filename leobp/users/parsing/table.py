@@ -18,7 +18,7 @@ from leobp.users.parsing.positions import Positions, pair_order, positions_of, u
 from leobp.users.parsing.times import Times, read_times
 from leobp.users.reports import Reports
 from leobp.users.settings import UserSettings
-from leobp.users.tally import Tally
+from leobp.users.tally import OUTSIDE_WHERE, Tally
 
 SWAPPED = (
     "latitude and longitude look swapped. If so, exchange them with "
@@ -143,7 +143,7 @@ class TableParser:
             valid &= ~rows
         return valid
 
-    def parse(self, chunk: Chunk) -> Parsed:
+    def parse(self, chunk: Chunk, is_wanted: Bools) -> Parsed:
         positions = positions_of(chunk, self._source)
         lat, lon = positions.lat_deg, positions.lon_deg
         self._centres += positions.centres
@@ -158,6 +158,7 @@ class TableParser:
         demand_mbps = self._amounts.not_negative(chunk, "demand")
 
         faults = [
+            _Fault(OUTSIDE_WHERE, ~is_wanted),
             *_station_faults(chunk),
             *_position_faults(chunk, positions),
             _Fault("with an unreadable or impossible height", ~((alt_km > -1) & (alt_km < 60))),
@@ -193,7 +194,7 @@ class TableParser:
                 unit = self._amounts.units_of(role)
             name = self.layout.name(role)
             says_its_unit = not unit or name.endswith(f"({unit})")
-            self._tally.took(role.replace("_", " "), name if says_its_unit else f"{name} ({unit})")
+            self._tally.took(role.partition(" ")[0].replace("_", " "), name if says_its_unit else f"{name} ({unit})")
 
         self._amounts.finish()
         self._tally.note_centres(self._source, self._centres)

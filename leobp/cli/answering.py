@@ -1,0 +1,126 @@
+"""`leobp summary`, and the answer that `leobp run` ends with."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+import pandas as pd
+
+from leobp.analysis.answer import answer
+from leobp.analysis.designs import designs_of, differing_keys, labels_of, shift, users_of, verdict
+from leobp.analysis.exporting import check_target, save_table
+from leobp.analysis.headlines import OF_A_USER, by_figure
+from leobp.analysis.notes import service_notes
+from leobp.analysis.outages import outages
+from leobp.analysis.users import user_service, worst_first
+from leobp.cli.screen import complain, say, say_wrapped, show_table, warn
+from leobp.results.changes import differing_settings
+from leobp.results.folder import Folder
+from leobp.results.opening import open_folder
+from leobp.results.summary import figures_of, summary_json
+
+_WORST_USERS = 5
+_MOST_KEYS = 30
+
+
+def opened(path: Path) -> Folder:
+    folder = open_folder(path)
+    if not folder.complete:
+        warn(f"the run in {path} is incomplete; only its finished slots are read. Finish it with --resume.")
+    return folder
+
+
+def show_answer(folder: Folder) -> None:
+    for solver in folder.solvers:
+        name = f"{solver}: " if len(folder.solvers) > 1 else ""
+        say_wrapped(name + " ".join(answer(folder, solver)))
+        say("")
+    show_table(["", *folder.solvers], by_figure(folder.summary.to_dict("records")))
+    say("")
+
+
+def show_notes(folder: Folder) -> None:
+    say("Notes:")
+    for note in service_notes(folder):
+        say(f"- {note}")
+
+
+def _show_worst_users(folder: Folder) -> None:
+    (users,) = users_of(designs_of([folder], [""])[:1])
+    hidden = ("availability", "longest_gap_s") if folder.has_radio else ()
+    figures = [figure for figure in OF_A_USER if figure.column in users and figure.column not in hidden]
+    worst = worst_first(users).head(_WORST_USERS).to_dict("index")
+
+    say(f"The users who fare worst under {folder.solvers[0]}:")
+    rows = ([user, *figures_of(row, figures)] for user, row in worst.items())
+    show_table(["user", *(figure.title for figure in figures)], rows)
+    say("")
+
+
+def show_side_by_side(folders: list[Folder]) -> None:
+    labels = labels_of(folders)
+    designs = designs_of(folders, labels)
+    say_wrapped(verdict(designs))
+    first_users, *others = users_of(designs)
+    for design, users in zip(designs[1:], others, strict=True):
+        say_wrapped(shift(first_users, users).sentence(designs[0].label, design.label))
+    say("")
+
+    keys = differing_keys(folders)
+    if keys:
+        show_table(["keys that differ", *labels], keys[:_MOST_KEYS])
+    else:
+        say("No key differs.")
+    if len(keys) > _MOST_KEYS:
+        say(f"And {len(keys) - _MOST_KEYS:,} more, which --json lists.")
+    say("")
+    show_table(["", *(design.label for design in designs)], by_figure([design.figures for design in designs]))
+
+
+def _as_json(folders: list[Folder]) -> str:
+    runs = [
+        {
+            "folder": str(folder.path),
+            "name": folder.scenario["name"],
+            "status": folder.manifest["status"],
+            "answer": {solver: answer(folder, solver) for solver in folder.solvers},
+            "summary": summary_json(folder.summary),
+            "notes": service_notes(folder),
+            "warnings": folder.warnings,
+        }
+        for folder in folders
+    ]
+    keys = differing_settings([folder.manifest for folder in folders])
+    return json.dumps({"runs": runs, "differing_keys": keys}, indent=2)
+
+
+def _save(folders: list[Folder], table_of: Callable[[Folder], pd.DataFrame], path: Path, title: str) -> None:
+    tables = list(map(table_of, folders))
+    if len(folders) > 1:
+        for table, label in zip(tables, labels_of(folders), strict=True):
+            table.insert(0, "run", label)
+    save_table(pd.concat(tables), path, title)
+    complain(f"Wrote {path}")
+
+
+def summary(paths: list[Path], users_file: Path | None, outages_file: Path | None, as_json: bool) -> None:
+    for option, path in (("--users", users_file), ("--outages", outages_file)):
+        if path:
+            check_target(path, option)
+    folders = list(map(opened, paths))
+    for warning in dict.fromkeys(warning for folder in folders for warning in folder.warnings):
+        warn(warning)
+
+    if as_json:
+        say(_as_json(folders))
+    elif len(folders) > 1:
+        show_side_by_side(folders)
+    else:
+        show_answer(folders[0])
+        _show_worst_users(folders[0])
+        show_notes(folders[0])
+
+    if users_file:
+        _save(folders, lambda folder: user_service(folder).reset_index(), users_file, "users")
+    if outages_file:
+        _save(folders, outages, outages_file, "outages")

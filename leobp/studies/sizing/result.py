@@ -1,0 +1,78 @@
+"""What a sizing gives back, and the files that it writes."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from leobp.common.durable import replace_text
+from leobp.common.html_tables import list_items
+from leobp.results.csv_files import csv_text
+from leobp.studies.sizing.figure import curve
+from leobp.studies.sizing.goals import Goal
+from leobp.studies.sizing.search import Measurement
+
+ANSWER = "size.json"
+TABLE = "size.csv"
+PLOT = "size.png"
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """What `size` found.
+
+    Attributes:
+        value: The least that was found to reach the goal; None if none was. For a shell, its satellites.
+        below: The next smaller value that was run, which falls short; None if the lowest one reaches the goal.
+        monotonic: Whether no run did worse than one with a smaller value.
+        proven_too_small: The smaller values that were run, and that a bound rules out. It says nothing of others.
+        table: A row for each value that was run, with its summary.
+        notes: The answer in sentences.
+        not_run: How many smaller values were not run; without a `value`, how many of the whole range.
+        warnings: Each distinct warning of the runs.
+        settings: The keys that give the answer, to pass on as overrides.
+    """
+
+    key: str
+    value: float | None
+    below: float | None
+    monotonic: bool
+    proven_too_small: list[float]
+    table: pd.DataFrame
+    notes: list[str]
+    not_run: int = 0
+    warnings: list[str] = field(default_factory=list)
+    settings: dict[str, float] = field(default_factory=dict)
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{escape(self.notes[0])}</b></p><ul>{list_items([*self.notes[1:], *self.warnings])}</ul>"
+
+
+def row_of(values: dict[str, float], outcome: Measurement, is_proven: bool, folder: str) -> dict[str, Any]:
+    """Of the table."""
+    ending = {"folder": None if outcome.fault else folder, "error": outcome.fault}
+    return {**values, "reached": outcome.reached, "proven_too_small": is_proven, **outcome.figures, **ending}
+
+
+def table_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows)
+    last = ["folder", "error"]
+    return table[[*table.columns.drop(last), *last]]
+
+
+def warnings_of(outcomes: Iterable[Measurement]) -> list[str]:
+    return list(dict.fromkeys(warning for outcome in outcomes for warning in outcome.warnings))
+
+
+def write_sizing(sizing: Sizing, goals: list[Goal], between: Sequence[float], out: Path) -> None:
+    cells = sizing.table.astype(object).where(sizing.table.notna(), None)
+    replace_text(out / TABLE, csv_text([list(cells), *cells.itertuples(index=False)]))
+
+    content = {name: part for name, part in vars(sizing).items() if name != "table"}
+    content |= {"goal": list(map(str, goals)), "between": list(between), "runs": sizing.table[sizing.key].tolist()}
+    replace_text(out / ANSWER, json.dumps(content, indent=2) + "\n")
+    curve(sizing.table, sizing.key, goals, sizing.value, out / PLOT)

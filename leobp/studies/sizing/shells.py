@@ -1,0 +1,127 @@
+"""The least Walker shell that reaches the goals, over its planes and their satellites together."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from leobp.common.errors import InputError
+from leobp.studies.sizing.goals import Goal
+from leobp.studies.sizing.search import SURVEY_RUNS, Measurement, Sizer
+
+_MOST_STRETCH = 3  # other shapes have up to so many times more planes than the best, or fewer
+
+
+class Shape(NamedTuple):
+    satellites: int
+    planes: int
+
+    def __str__(self) -> str:
+        return f"{self.satellites} satellites in {self.planes} {'plane' if self.planes == 1 else 'planes'}"
+
+
+def _like(model: Shape, low: int, high: int) -> list[Shape]:
+    """Ever larger shells, with about as many planes for each satellite of a plane as the model."""
+    shapes = {}
+    planes = 1
+    per_plane = 1
+    while planes * per_plane <= high:
+        if planes * per_plane >= low:
+            shapes[planes * per_plane] = planes
+        if planes / per_plane < model.planes**2 / model.satellites:
+            planes += 1
+        else:
+            per_plane += 1
+
+    # The range may end between two of them.
+    largest = max((Shape(high // each * each, each) for each in (max(planes - 1, 1), planes)), default=model)
+    if largest.satellites >= low:
+        shapes.setdefault(*largest)
+    return [Shape(*entry) for entry in sorted(shapes.items())] or [Shape(high, 1)]
+
+
+class ShellSizer:
+    """First it bisects among shells of the scenario's proportions. Then it tries other shapes with fewer satellites."""
+
+    def __init__(self, run: Callable[[Shape], Measurement], goals: list[Goal], low: float, high: float) -> None:
+        self.outcomes: dict[Shape, Measurement] = {}
+        self._run = run
+        self._goals = goals
+        self._low = max(math.ceil(low), 1)
+        self._high = math.floor(high)
+        if self._high < self._low:
+            raise InputError(f"The range from {low:g} to {high:g} holds no number of satellites; widen it.")
+
+    def _measure(self, shape: Shape) -> Measurement:
+        if shape not in self.outcomes:
+            self.outcomes[shape] = self._run(shape)
+        return self.outcomes[shape]
+
+    @property
+    def answer(self) -> Shape | None:
+        return min((shape for shape, outcome in self.outcomes.items() if outcome.reached), default=None)
+
+    @property
+    def _best(self) -> Shape:
+        """The answer, or else the shell that came nearest."""
+        return self.answer or max(self.outcomes, key=lambda shape: (self.outcomes[shape].slack(self._goals), shape))
+
+    @property
+    def _most(self) -> int:
+        """The most satellites that could still improve on what is known."""
+        return self.answer.satellites - 1 if self.answer else self._high
+
+    @property
+    def below(self) -> Shape | None:
+        """The largest shell under the answer that was run."""
+        return max((shape for shape in self.outcomes if shape.satellites <= self._most), default=None)
+
+    @property
+    def not_run(self) -> int:
+        """Of all shells that could still improve on what is known."""
+        shells = sum(self._most // planes - (self._low - 1) // planes for planes in range(1, self._most + 1))
+        return max(shells - sum(shape.satellites <= self._most for shape in self.outcomes), 0)
+
+    def _is_hopeless(self, shape: Shape) -> bool:
+        """One with at least as many planes, and as many in each, fell short."""
+        return any(
+            not outcome.reached
+            and other.planes >= shape.planes
+            and other.satellites // other.planes >= shape.satellites // shape.planes
+            for other, outcome in self.outcomes.items()
+        )
+
+    def _next_shape(self) -> Shape | None:
+        """The largest that would improve on the answer, with nearly the planes of the best."""
+        best = self._best.planes
+        others = range(max(best // _MOST_STRETCH, 1), _MOST_STRETCH * best + 1)
+        for planes in sorted(others, key=lambda planes: abs(math.log(planes / best))):
+            shape = Shape(self._most // planes * planes, planes)
+            if shape.satellites >= self._low and not self._is_hopeless(shape):
+                return shape
+        return None
+
+    def run(self, model: Shape) -> None:
+        alike = _like(model, self._low, self._high)
+        Sizer(lambda place, _: self._measure(alike[place]), len(alike) - 1, self._goals).bisect()
+
+        for _ in range(SURVEY_RUNS):
+            shape = self._next_shape()
+            if shape is None:
+                return
+            self._measure(shape)
+
+    def notes(self) -> Iterator[str]:
+        wanted = " and ".join(map(str, self._goals))
+        best = f"{self._best}, with {self.outcomes[self._best].result(self._goals)}"
+        if self.answer is None:
+            yield f"No shell of {self._low} to {self._high} satellites was found that reaches {wanted}."
+            yield f"The nearest has {best}."
+        else:
+            yield f"The smallest shell that was found to reach {wanted} has {best}."
+
+        if self.answer and self.below:
+            result = self.outcomes[self.below].result(self._goals)
+            yield f"The next smaller that was run, {self.below}, falls short with {result}."
+        if self.not_run:
+            which = "Smaller shells" if self.answer else "Shells"
+            yield f"{which} that were not run: {self.not_run:,}. One of them, or another phasing, may reach the goal."
