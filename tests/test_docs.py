@@ -1,12 +1,14 @@
 import doctest
 import re
 import runpy
-import shlex
+import subprocess
+import sys
 
 import networkx as nx
 import pytest
 
 import leobp
+from leobp.analysis.headlines import HEADLINES
 from leobp.placement.solvers.interface import SOLVERS
 from leobp.radio.settings import Radio
 from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, columns_of
@@ -15,31 +17,69 @@ from leobp.scenario.schema import Scenario
 from tests.helpers import ROOT
 
 DOCS = ROOT / "docs"
+OWN_PAGES = ("radio.", "gateways.", "crosslinks.")
 
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(), re.S | re.M)
 
 
-def test_the_tutorial_runs(cli, tmp_path, monkeypatch):
+TRANSCRIPTS = runpy.run_path(str(DOCS / "source" / "transcripts.py"))
+NUMBER = r"\d[\d,]*(?:\.\d+)?"
+
+
+def words_and_numbers(text):
+    """Without timings, and without the layout, which follows the widths of the numbers."""
+    text = re.sub(r"^(solver time.*|-+)$", "", text, flags=re.M)
+    return re.sub(NUMBER, "#", text).split(), [float(each.replace(",", "")) for each in re.findall(NUMBER, text)]
+
+
+def guides():
+    for path in TRANSCRIPTS["PAGES"]:
+        is_slow = path.stem in ("satellites", "designs", "constellation")
+        yield pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize("path", list(guides()))
+def test_a_guide_shows_what_its_commands_print(cli, tmp_path, monkeypatch, path):
+    def leobp_here(words):
+        done = cli(*words)
+        return done.status, done.out, done.err
+
     monkeypatch.chdir(tmp_path)
-    names = {"text": "satellite.tle", "csv": "fleet.csv", "yaml": "fleet.yaml"}
-    for kind, text in blocks("tutorial.md"):
-        if kind in names:
-            (tmp_path / names[kind]).write_text(text)
-        elif kind == "python":
-            exec(text, {})
-        else:
-            assert [cli(*shlex.split(line)[1:]).status for line in text.splitlines()] == [0] * text.count("\n")
-    assert (tmp_path / "beams.pdf").exists()
+    monkeypatch.setenv("COLUMNS", "80")
+    page = path.read_text(encoding="utf-8")
+    words, numbers = words_and_numbers(page)
+    real_words, real_numbers = words_and_numbers(TRANSCRIPTS["followed"](page, leobp_here))
+
+    # Another NumPy may find another plan that is as good.
+    assert words == real_words, "run make refresh-docs"
+    assert numbers == pytest.approx(real_numbers, rel=0.05, abs=1)
+
+
+def test_the_readme_shows_the_example_and_the_commands_of_the_guides():
+    readme = dict.fromkeys(blocks("../README.md"))
+    (scenario,) = (text for kind, text in readme if kind == "yaml")
+    assert (ROOT / "scenarios" / "ships.yaml").read_text().endswith(scenario)
+
+    tested = " ".join(" ".join(path.read_text().replace("\\\n", "").split()) for path in TRANSCRIPTS["PAGES"])
+    commands = [line for _, text in readme for line in text.splitlines() if re.match("leobp (?!init)", line)]
+    assert len(commands) == 5
+    assert [command for command in commands if command not in tested] == []
+
+
+def test_the_site_builds_without_a_warning_and_can_be_searched(tmp_path):
+    pytest.importorskip("furo")
+    subprocess.run([sys.executable, "-m", "sphinx", "-q", "-W", DOCS, tmp_path], check=True)
+    assert "crosslink" in (tmp_path / "searchindex.js").read_text()
 
 
 @pytest.mark.parametrize(
     ("page", "written"),
     [
-        ("solvers.md", "model.bqm"),
+        ("solvers.md", "slot.mps"),
+        ("hamiltonians.md", "model.bqm"),
         ("analysis.md", "beams.geojson"),
-        ("questions.md", "payload.html"),
         ("radio.md", "scenarios"),
     ],
 )
@@ -53,7 +93,8 @@ def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("scenario.md", {key.rpartition(".")[2] for key in keys_of(Scenario) if not key.startswith("radio.")}),
+        ("scenario.md", {key.rpartition(".")[2] for key in keys_of(Scenario) if not key.startswith(OWN_PAGES)}),
+        ("backhaul.md", {key.rpartition(".")[2] for key in keys_of(Scenario) if key.startswith(OWN_PAGES[1:])}),
         ("radio.md", {key.rpartition(".")[2] for key in keys_of(Radio)}),
         ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
         ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in columns_of(table)}),
@@ -63,20 +104,22 @@ def test_every_key_and_column_is_described(page, names):
     assert names <= set(re.findall(r"\w+", (DOCS / page).read_text()))
 
 
+def anchors_of(page):
+    titles = re.findall(r"^#+ (.*)$", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
 def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+    for page in [ROOT / "README.md", *DOCS.rglob("*.md")]:
         for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
-            assert not anchor or re.search(rf"^#+ `?{anchor.replace('-', '.')}`?$", target.read_text(), re.I | re.M), (
-                page,
-                anchor,
-            )
+            assert not anchor or anchor in anchors_of(target), (page, anchor)
 
 
 def test_the_reference_is_current_and_its_examples_run(cli, tmp_path, monkeypatch):
     text = (DOCS / "api.md").read_text(encoding="utf-8")
-    assert text == runpy.run_path(str(DOCS / "source" / "reference.py"))["page"](), "run make docs"
+    assert text == runpy.run_path(str(DOCS / "source" / "reference.py"))["page"](), "run make refresh-docs"
     monkeypatch.chdir(tmp_path)
     cli("init")
     examples = doctest.DocTestParser().get_doctest(
@@ -86,9 +129,5 @@ def test_the_reference_is_current_and_its_examples_run(cli, tmp_path, monkeypatc
     assert (failed, tried > 15) == (0, True)
 
 
-def test_the_glossary_has_every_column_on_the_screen(cli, tmp_path):
-    changes = ["--set", "radio.hops=2", "--set", "users.demand_mbps=1", "--set", "time.duration_s=15", "--no-report"]
-    lines = cli("run", ROOT / "scenarios" / "constellation.yaml", "--out", tmp_path, *changes).out.splitlines()
-    shown = {title for line in lines if line.startswith("solver") for title in re.split(r"  +", line.strip())}
-    assert len(shown) > 15
-    assert shown <= set(re.findall("`(.+?)`", (DOCS / "concepts.md").read_text()))
+def test_the_glossary_has_every_figure_on_the_screen():
+    assert {figure.title for figure in HEADLINES} <= set(re.findall("`(.+?)`", (DOCS / "concepts.md").read_text()))

@@ -11,7 +11,8 @@ import leobp
 PAGE = Path(__file__).parents[1] / "api.md"
 INTRODUCTION = """# API reference
 
-This page is made from the docstrings, by `make docs`. The examples assume `import leobp`, `import networkx as nx`,
+This page is made from the docstrings, by `make refresh-docs`.
+The examples assume `import leobp`, `import networkx as nx`,
 the files of `leobp init`, and the `run` of the example for `simulate`. [Analysis](analysis.md) describes the columns.
 """
 ORDER = "load_scenario simulate open_run Run write_report size Sizing link_budget LinkBudget solve Problem Plan"

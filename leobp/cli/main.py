@@ -86,7 +86,7 @@ def init(
     from leobp.common.examples import write_examples
 
     typer.echo("\n".join(f"Wrote {path}" for path in write_examples(folder, overwrite)))
-    typer.echo(f"Try: leobp run {folder / 'scenarios' / 'gulf_pass.yaml'} --out {folder / 'runs' / 'gulf_pass'}")
+    typer.echo(f"Try: leobp run {folder / 'scenarios' / 'demo.yaml'} --out {folder / 'runs' / 'demo'}")
 
 
 @app.command()

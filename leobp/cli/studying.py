@@ -1,7 +1,7 @@
 """`leobp paper`, `leobp sweep` and `leobp size`."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from leobp.analysis.headlines import that_apply, that_differ
 from leobp.cli.extras import require_extra
@@ -9,6 +9,9 @@ from leobp.cli.screen import complain, progress_bar, resumable, say, say_wrapped
 from leobp.common.errors import LeobpError
 from leobp.common.examples import TRACKS
 from leobp.results.summary import Figure, figures_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_SWEEP_ROWS = 40
 _OF_THE_PAPER = [
@@ -19,7 +22,8 @@ _OF_THE_PAPER = [
     Figure("feasible", "feasible", ".1%"),
     Figure("roof duality samples", "roof_duality_samples", "d"),
 ]
-_MOST_SWEEP_FIGURES = 6
+_MOST_SWEEP_FIGURES = 7
+_SHOWN_RUNS = 10
 
 
 def _titles(figures: list[Figure]) -> list[str]:
@@ -59,7 +63,7 @@ def sweep(
     with resumable(advice), progress_bar("Points") as update:
         table = Sweep(points, out, complain).run(scheduler, workers, overwrite, report, update)
 
-    labels = [*axes, "solver"]
+    labels = [*axes, "solver"] if table["solver"].nunique() > 1 else list(axes)
     done = table[table["status"] == DONE].to_dict("records")
     figures = (that_differ(done) or that_apply(done))[:_MOST_SWEEP_FIGURES]
     rows = [[row[label] for label in labels] + figures_of(row, figures) for row in done[:_MOST_SWEEP_ROWS]]
@@ -67,13 +71,21 @@ def sweep(
     if len(done) > 1 and not that_differ(done):
         say("All points have the same headline figures.")
 
-    if any(point.scenario and not point.scenario.satellites.fixed for point in points):
+    shows_a_gap = any(figure.column == "gap" for figure in figures)
+    if shows_a_gap and any(point.scenario and not point.scenario.satellites.fixed for point in points):
         say("With several satellites, a gap holds for that run's choice of satellites alone.")
     say(f"Results: {out / TABLE}")
 
     failed = len(table[table["status"] == FAILED].drop_duplicates(list(axes)))
     if failed:
         raise LeobpError(f"Failed points: {failed} of {len(points)}. {TABLE} has the reasons.")
+
+
+def _around_the_answer(runs: "pd.DataFrame") -> "pd.DataFrame":
+    """The runs next to the first that reached the goal, or else the last ones."""
+    reached = runs["reached"].to_numpy().nonzero()[0]
+    end = reached[0] + _SHOWN_RUNS // 2 if len(reached) else len(runs)
+    return runs.head(max(end, _SHOWN_RUNS)).tail(_SHOWN_RUNS)
 
 
 def size(path: Path, key: str, between: tuple[float, float], reach: list[str], out: Path, **options: Any) -> None:
@@ -102,9 +114,11 @@ def size(path: Path, key: str, between: tuple[float, float], reach: list[str], o
     )
     figures = [Figure(column, column, ".6g") for column in columns]
     rows = []
-    for row in found.table.to_dict("records"):
+    for row in _around_the_answer(found.table).to_dict("records"):
         rows.append([*figures_of(row, figures), "reached" if row["reached"] else "short"])
     show_table([*_titles(figures), "goal"], rows, text_columns=0)
+    if len(rows) < len(found.table):
+        say(f"These are {len(rows)} of {len(found.table)} runs; size.csv has all.")
 
     say("\nNotes:")
     for note in found.notes[1:]:

@@ -10,7 +10,7 @@ from leobp.geometry.views import View
 from leobp.report.packing import packed, share_bytes
 from leobp.world.world import World
 
-_LAND_MARGIN_DEG = 35
+_LAND_MARGIN_DEG = 35  # at least; a wide map of a tall region shows more
 _STEPS_ACROSS = 4_000  # of a shore; finer detail is left out
 _CELLS_ACROSS = 720
 _MOST_CELLS = 50_000
@@ -26,7 +26,8 @@ def _joined(lines: list[Floats]) -> dict[str, str]:
 
 
 def _land(view: View, box: list[float]) -> dict[str, str]:
-    west, east, south, north = np.add(box, _LAND_MARGIN_DEG * np.array([-1, 1, -1, 1])).tolist()
+    margin_deg = max(_LAND_MARGIN_DEG, box[3] - box[2])
+    west, east, south, north = np.add(box, margin_deg * np.array([-1, 1, -1, 1])).tolist()
     step = min(east - west, 360) / _STEPS_ACROSS
 
     rings = []

@@ -45,7 +45,7 @@ def _draw(axes: Any, table: pd.DataFrame, title: str, solid: str, dashed: str | 
         axes.set_ylim(-0.05, 1.05)
     else:
         axes.set_yscale("symlog", linthresh=1)
-        axes.set_ylim(bottom=-0.2)
+        axes.set_ylim(-0.2, 2 * max(axes.get_ylim()[1], 1))
 
 
 def results(out: Path, rows: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import pytest
 
 import leobp
 from leobp.geometry.earth import directions, footprints, sites
-from leobp.report import frames, series
+from leobp.report import frames, series, users
 from tests.helpers import SCENARIOS, gulf, over
 from tests.results.test_durability import stop_at
 
@@ -112,7 +112,7 @@ def test_an_incomplete_run_of_late_plans_says_so(tab, tmp_path):
 
 def test_a_long_run_is_thinned_with_gaps_and_says_so(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(frames, "_MOST_FRAMES", 5)
-    monkeypatch.setattr(frames, "_MOST_USERS", 10)
+    monkeypatch.setattr(users, "_MOST_USERS", 10)
     monkeypatch.setattr(series, "_MOST_POINTS", 12)
     page = show(tab, leobp.simulate(gulf({"time.duration_s": 45_000, "time.slot_s": 60, "users.sample": 30})), tmp_path)
     assert page.inner_text("main").count("thinned to") == 3

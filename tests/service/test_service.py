@@ -180,7 +180,7 @@ def test_a_token_guards_all_but_the_page_and_health(guarded, tab):
     tab.page.goto(guarded.url)
     tab.page.fill("#token", guarded.token)
     tab.page.press("#token", "Enter")
-    assert "ONEWEB-0013" in tab.page.locator("#scenario:visible").input_value()
+    assert "name: demo" in tab.page.locator("#scenario:visible").input_value()
 
 
 def test_starting_is_refused_without_a_token_beyond_loopback_or_on_a_used_store(server, cli, tmp_path):
@@ -268,3 +268,22 @@ def test_the_page_keeps_an_edit_and_downloads_pages_and_deletes(server, tab):
     page.click("#delete")
     page.wait_for_selector("#title:text('No run chosen')")
     assert (server.http.get(f"/runs/{newer}").status_code, server.state(older)["status"]) == (404, "done")
+
+
+def test_the_page_shows_headlines_and_compares_runs(server, tab):
+    text = SMALL % "gulf_tracks_2020-06-30.csv.gz"
+    ids = [server.http.post("/runs", content=f"{text}\nradio: {{carriers: {count}}}").json()["id"] for count in (1, 8)]
+    assert [server.ended(each)["status"] for each in ids] == ["done", "done"]
+
+    page = tab.page
+    page.goto(server.url)
+    newest = page.locator("#runs tr").first
+    newest.get_by_text("bit/s").wait_for()
+    newest.locator("input").check()
+    page.locator("#runs tr").nth(1).locator("input").check()
+    with page.expect_popup() as popup:
+        page.click("#compare")
+    popup.value.wait_for_selector("body[data-ready]")
+    assert "radio.carriers" in popup.value.inner_text("body")
+    assert tab.errors == []
+    assert server.http.get("/comparison", params={"run": [ids[0], "nothing"]}).status_code == 404

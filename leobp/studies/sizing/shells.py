@@ -112,7 +112,7 @@ class ShellSizer:
 
     def notes(self) -> Iterator[str]:
         wanted = " and ".join(map(str, self._goals))
-        best = f"{self._best}, with {self.outcomes[self._best].result(self._goals)}"
+        best = f"{self._best}, and gives {self.outcomes[self._best].result(self._goals)}"
         if self.answer is None:
             yield f"No shell of {self._low} to {self._high} satellites was found that reaches {wanted}."
             yield f"The nearest has {best}."
