@@ -5,6 +5,8 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,6 +15,7 @@ import typer
 from leobp import __version__
 from leobp.common.errors import InputError, LeobpError
 from leobp.common.interrupts import work_left_running
+from leobp.common.machine import RARE_COLLECTIONS
 from leobp.common.memory import without_memory_errors
 
 if TYPE_CHECKING:
@@ -46,6 +49,18 @@ def _checked(path: Path, overrides: list[str] | None) -> "Scenario":
     return load_scenario(path, overrides or [])
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Imports make a million objects that live to the end. Searching them for garbage would take 0.25 s."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():  # once is enough, and later garbage must stay collectable
+            gc.freeze()
+        gc.enable()
+
+
 def _version(asked: bool) -> None:
     if asked:
         typer.echo(f"leobp {__version__}")
@@ -72,7 +87,8 @@ def run(
 ) -> None:
     """Simulate a scenario."""
     checked = _checked(scenario, overrides)
-    from leobp.cli import running
+    with _uncollected():
+        from leobp.cli import running
 
     running.run(checked, out, resume, overwrite, not no_report, workers, scheduler)
 
@@ -101,7 +117,8 @@ def passes(
     It searches time.duration_s, or else one day.
     """
     checked = _checked(scenario, overrides)
-    from leobp.cli import running
+    with _uncollected():
+        from leobp.cli import running
 
     running.passes(checked, top, csv)
 
@@ -258,7 +275,7 @@ def serve(
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a polite kill ends a run as Ctrl-C does
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin beside our own
-    gc.set_threshold(100_000)  # by default, collecting takes a tenth of a short run
+    gc.set_threshold(RARE_COLLECTIONS)
     try:
         with without_memory_errors():
             app(prog_name="leobp")

@@ -4,6 +4,7 @@ import gc
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -20,6 +21,8 @@ from leobp.jobs.job import Batch, run_batch
 Results = Callable[[], list[Any]]  # waits for those of a batch
 
 _TRIES = 3
+# A thread that comes back from a kernel waits so long for the interpreter. Python's own 5 ms would idle a core.
+_SWITCH_INTERVAL_S = 2e-4
 _KEEPS_DYING = (
     "Workers died again and again on the same satellites, perhaps for lack of memory. "
     "The finished slots are kept: go on with --resume and --workers 1."
@@ -32,6 +35,8 @@ class Threads:
     def __init__(self, count: int) -> None:
         self._pool = ThreadPoolExecutor(count, initializer=keep_to_one_core)
         self._unfinished: list[Future[list[Any]]] = []
+        self._usual_interval_s = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
 
     def submit(self, jobs: Batch) -> Results:
         future = self._pool.submit(run_batch, jobs)
@@ -40,6 +45,7 @@ class Threads:
         return lambda: result_of(future)
 
     def close(self, interrupted: bool) -> None:
+        sys.setswitchinterval(self._usual_interval_s)
         self._pool.shutdown(wait=not interrupted, cancel_futures=True)
         abandon(self._unfinished)
 
