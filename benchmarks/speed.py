@@ -4,6 +4,7 @@ import argparse
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -56,9 +57,12 @@ def small(scratch, codes, vessels):
 
 def sizing(scratch):
     scenario = [ROOT / "scenarios" / "paper_snapshot.yaml", *options_of(["solvers=[anneal]"]), "--overwrite"]
-    one_s, _ = process([*LEOBP, "run", *scenario, "--out", scratch / "run", "--no-report"])
+    one_run = [*LEOBP, "run", *scenario, "--out", scratch / "run", "--no-report"]
     goal = ["--key", "beams.max_beams", "--between", 1, 100, "--reach", "served_share=0.99"]
-    all_s, _ = process([*LEOBP, "size", *scenario, *goal, "--out", scratch / "size"])
+    all_runs = [*LEOBP, "size", *scenario, *goal, "--out", scratch / "size"]
+    process(all_runs)  # compiles the kernels for a cap on beams
+
+    one_s, all_s = (statistics.median(process(words)[0] for _ in range(3)) for words in (one_run, all_runs))
     runs = len(pd.read_csv(scratch / "size" / "size.csv"))
     row(f"one run / a sizing of {runs}", f"{one_s:.1f} / {all_s:.1f}", f"{all_s / one_s:.2f}", "", "")
 
@@ -79,9 +83,19 @@ def large(scratch, codes, grid, slots):
     beside(f"all towns, {slots} slots", [*command(scratch, TOWNS, duration), "--no-report"], codes, out)
 
     million = [duration, "users.draw={count: 1000000, by: population}", FAST]
+    small_with_a_radio = ["time.duration_s=15", "users.sample=20000", "users.demand_mbps=10", "radio={}"]
+    process([*command(scratch, TOWNS, *small_with_a_radio), "--no-report"])  # compiles the radio's kernels
     plain_s = beside("a million users", [*command(scratch, grid, *million), "--no-report"], codes, out)
     radio_s, megabytes = process([*command(scratch, grid, *million, "radio={}", "users.demand_mbps=1"), "--no-report"])
     row("without / with a radio", f"{plain_s:.1f} / {radio_s:.1f}", f"{radio_s / plain_s:.2f}", "", round(megabytes))
+    each_user(out)
+
+
+def each_user(run):
+    """The memory for the tables of each user's service and outages."""
+    code = "import leobp, sys; run = leobp.open_run(sys.argv[1]); tables = run.user_service(), run.outages()"
+    seconds, megabytes = process([sys.executable, "-c", code, run])
+    row("its user_service() and outages()", f"{seconds:.1f}", "", "", round(megabytes))
 
 
 if __name__ == "__main__":
