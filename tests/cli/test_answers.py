@@ -68,6 +68,14 @@ def test_users_are_filtered_by_a_column(wanted):
     assert set(run.user_service().loc["anneal"].index) == set(ships.loc[ships["type"].isin(kinds), "name"])
 
 
+def test_a_filter_takes_a_value_however_it_was_typed():
+    kinds = ["p\u00e9trolier", "Pe\u0301trolier", "p\u00e9trolier.", "cargo"]
+    users = pd.DataFrame({"id": list("abcd"), "lat": 40, "lon": [-30, -31, -32, -33], "kind of ship": kinds})
+    scenario = {"satellites": {"fixed": {"lat_deg": 40, "lon_deg": -30, "alt_km": 1000}}, "users": users}
+    run = leobp.simulate(leobp.load_scenario(scenario, {"users.where": {"kind of ship": kinds[0]}}))
+    assert list(run.user_service().loc["anneal"].index) == ["a", "b", "c"]
+
+
 @pytest.mark.parametrize(("where", "advice"), [("{type: tankre}", "'tanker'"), ("{typ: tanker}", "type")])
 def test_a_filter_that_fits_nothing_is_refused(cli, tmp_path, where, advice):
     refused = cli("run", SHIPS, "--out", tmp_path, "--set", f"users.where={where}")

@@ -1,5 +1,6 @@
 """`users.where`: only the rows that have given values in given columns."""
 
+import unicodedata
 from collections import defaultdict
 
 import numpy as np
@@ -13,8 +14,8 @@ _VALUES_SHOWN = 8
 
 
 def _key(cell: object) -> str:
-    """Case does not count, and 80.0 is 80."""
-    text = clean(as_text(cell)).casefold()
+    """Case, the encoding of accents and a closing full stop do not count, and 80.0 is 80."""
+    text = unicodedata.normalize("NFKC", clean(as_text(cell))).casefold().removesuffix(".")
     whole, point, decimals = text.partition(".")
     return whole if point and whole.lstrip("-").isdigit() and not decimals.strip("0") else text
 
