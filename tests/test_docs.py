@@ -36,7 +36,7 @@ def words_and_numbers(text):
 
 def guides():
     for path in TRANSCRIPTS["PAGES"]:
-        is_slow = path.stem in ("satellites", "designs", "constellation")
+        is_slow = path.stem not in ("tutorial", "ships", "errors")
         yield pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if is_slow else [])
 
 
@@ -68,6 +68,7 @@ def test_the_readme_shows_the_example_and_the_commands_of_the_guides():
     assert [command for command in commands if command not in tested] == []
 
 
+@pytest.mark.slow
 def test_the_site_builds_without_a_warning_and_can_be_searched(tmp_path):
     pytest.importorskip("furo")
     subprocess.run([sys.executable, "-m", "sphinx", "-q", "-W", DOCS, tmp_path], check=True)

@@ -116,6 +116,7 @@ print(is_compiled("sets"), by_row(np.array([1, 0]), np.array([7, 8]), 2).members
     return subprocess.check_output([sys.executable, "-c", code], env=env, text=True, stderr=subprocess.STDOUT)
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_or_another_compiler_is_as_a_first_run(tmp_path):
     assert run_a_kernel(tmp_path) == "False [8 7]\n"
     for ending, kept_bytes in (("nbi", 0), ("nbc", 100)):

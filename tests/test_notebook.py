@@ -4,6 +4,7 @@ nbclient = pytest.importorskip("nbclient")
 nbformat = pytest.importorskip("nbformat")
 
 
+@pytest.mark.slow
 def test_the_tour_runs_and_shows_plots_summaries_and_progress(cli, tmp_path):
     cli("init", tmp_path)
     folder = tmp_path / "scenarios"

@@ -19,7 +19,9 @@ def shown_users(each_solvers: dict[str, pd.DataFrame]) -> Ints:
     everyone = np.arange(len(next(iter(each_solvers.values()))))
     if len(everyone) <= _MOST_USERS:
         return everyone
-    worst = np.unique(np.concatenate([worst_first(own).index[:_WORST_USERS] for own in each_solvers.values()]))
+
+    count = min(_WORST_USERS, _MOST_USERS // (2 * len(each_solvers)))
+    worst = np.unique(np.concatenate([worst_first(own).index[:count] for own in each_solvers.values()]))
     return np.union1d(worst, evenly(np.setdiff1d(everyone, worst), _MOST_USERS - len(worst)))
 
 

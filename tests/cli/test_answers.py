@@ -46,6 +46,7 @@ def test_summary_sets_designs_side_by_side(cli, designs):
     assert json.loads(cli("summary", *designs, "--json").out)
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_the_figures_that_differ(cli, tmp_path):
     pytest.importorskip("distributed")
     changes = ["--set", "time.duration_s=120", "--set", "users.demand_mbps=300", "--workers", 1, "--no-report"]

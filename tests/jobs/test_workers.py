@@ -29,6 +29,7 @@ def processes(monkeypatch):
     monkeypatch.setattr(workers, "_USERS_IN_PYTHON_FOR_PROCESSES", 0)
 
 
+@pytest.mark.slow
 def test_threads_change_nothing(serial, monkeypatch):
     monkeypatch.setattr(workers, "_USERS_FOR_A_THREAD", 0)
     for way, alone in zip(WAYS, serial, strict=True):

@@ -69,6 +69,7 @@ def test_the_pages_footprints_are_pythons(tab, pass_run, tmp_path):
     assert np.array(drawn[:-1]) == pytest.approx(ring, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_phone_needs_no_sideways_scrolling(tab, pass_run, tmp_path):
     tab.page.set_viewport_size({"width": 375, "height": 700})
     assert show(tab, pass_run, tmp_path).evaluate("document.documentElement.scrollWidth") == 375
@@ -94,6 +95,7 @@ def test_names_stay_text_and_hover_shows_them_on_the_antimeridian(tab, tmp_path)
 
 
 @pytest.mark.parametrize("example", ["constellation", "moving_vessels"])
+@pytest.mark.slow
 def test_other_kinds_of_run_draw(tab, tmp_path, example):
     changed = {"time.slot_s": 60, "beams.max_beams": 2, "planning.stable": False}
     page = show(tab, leobp.simulate(leobp.load_scenario(SCENARIOS / f"{example}.yaml", changed)), tmp_path)

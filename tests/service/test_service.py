@@ -122,6 +122,7 @@ def test_other_sites_can_neither_submit_nor_read(server, headers):
     assert server.http.get("/runs", headers=headers).status_code == 403
 
 
+@pytest.mark.slow
 def test_cancel_stops_a_running_run_and_a_queued_one(server):
     running, queued = submit(server, content=LONG), submit(server, content=LONG)
     assert server.http.post(f"/runs/{queued}/cancel").json()["status"] == "cancelled"
@@ -246,6 +247,7 @@ def test_types_and_the_stream_do_not_depend_on_the_system_or_a_proxy(tmp_path, m
     assert (headers["x-accel-buffering"], "no-transform" in headers["cache-control"]) == ("no", True)
 
 
+@pytest.mark.slow
 def test_the_page_keeps_an_edit_and_downloads_pages_and_deletes(server, tab):
     page, text = tab.page, SMALL % "gulf_tracks_2020-06-30.csv.gz" + "\nradio: {hops: 2}"
     page.route(
@@ -270,6 +272,7 @@ def test_the_page_keeps_an_edit_and_downloads_pages_and_deletes(server, tab):
     assert (server.http.get(f"/runs/{newer}").status_code, server.state(older)["status"]) == (404, "done")
 
 
+@pytest.mark.slow
 def test_the_page_shows_headlines_and_compares_runs(server, tab):
     text = SMALL % "gulf_tracks_2020-06-30.csv.gz"
     ids = [server.http.post("/runs", content=f"{text}\nradio: {{carriers: {count}}}").json()["id"] for count in (1, 8)]
