@@ -10,7 +10,7 @@ if __name__ == "__main__":
     extras = [
         line
         for name, lines in project["optional-dependencies"].items()
-        if name not in ("dev", "test")
+        if name not in ("dev", "docs", "test")
         for line in lines
     ]
     pins = (re.fullmatch(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", line).groups() for line in project["dependencies"] + extras)
