@@ -32,7 +32,7 @@ def _bundled() -> dict[str, Path]:
     """Each bundled data file by its name, by its path in a checkout, and as the examples spell it."""
     by_name = {}
     for path in examples.bundled_files():
-        if path.suffix in (".tle", ".gz"):
+        if path.suffix in (".tle", ".gz", ".csv"):
             for base in (path.parent, examples.ROOT, examples.SCENARIOS):
                 by_name[Path(os.path.relpath(path, base)).as_posix()] = path
     return by_name

@@ -1,10 +1,19 @@
 """The first screen of a report, one user's story, and runs side by side."""
 
+import pandas as pd
 import pytest
 
 import leobp
 from tests.helpers import SCENARIOS
 from tests.report.test_report import show
+
+PIXEL_OF = """([lon, lat]) => {
+    const map = document.getElementById("map");
+    map.scrollIntoView();
+    const { xaxis, yaxis } = map._fullLayout;
+    const corner = map.getBoundingClientRect();
+    return [corner.x + xaxis._offset + xaxis.l2p(lon), corner.y + yaxis._offset + yaxis.l2p(lat)];
+}"""
 
 
 def ships(changes=None):
@@ -51,3 +60,14 @@ def test_runs_stand_side_by_side(tab, run, tmp_path):
     assert "satellites.walker.planes" in text
     assert f"{(after > 1.01 * before).sum()} of 120 users gain" in text
     assert page.locator("#main-chart .scatterlayer .trace").count() == 2
+
+
+def test_a_click_on_the_map_follows_a_user(tab, tmp_path):
+    users = pd.DataFrame({"id": ["west", "east"], "lat": 40.0, "lon": [-32.0, -28.0]})
+    scenario = {"satellites": {"fixed": {"lat_deg": 40, "lon_deg": -30, "alt_km": 1000}}, "users": users, "radio": {}}
+    page = show(tab, leobp.simulate(leobp.load_scenario(scenario)), tmp_path)
+
+    for name, lon_deg in zip(users["id"], users["lon"], strict=True):
+        x, y = page.evaluate(PIXEL_OF, [lon_deg, 40])
+        page.mouse.click(x, y, delay=50)
+        page.wait_for_function("name => document.getElementById('user-name').textContent === name", arg=name)

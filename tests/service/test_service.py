@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import sqlite3
 
@@ -290,3 +291,19 @@ def test_the_page_shows_headlines_and_compares_runs(server, tab):
     assert "radio.carriers" in popup.value.inner_text("body")
     assert tab.errors == []
     assert server.http.get("/comparison", params={"run": [ids[0], "nothing"]}).status_code == 404
+
+
+@pytest.mark.parametrize("name", ["ships", "ocean"])
+def test_the_examples_with_plain_tables_need_no_upload(server, name):
+    text = (ROOT / "scenarios" / f"{name}.yaml").read_text()
+    short = re.sub(r"duration_s: \d+", "duration_s: 1", text)
+    answer = server.http.post("/runs", content=short)
+    assert answer.status_code == 202, answer.text
+    assert server.ended(answer.json()["id"])["status"] == "done"
+
+
+def test_a_gateway_file_is_never_opened_as_a_path(server, tmp_path):
+    (tmp_path / "sites.csv").write_text("name,lat,lon\nAzores,37.7,-25.7\n")
+    text = SMALL % "gulf_tracks_2020-06-30.csv.gz" + f"\ngateways: {{file: '{tmp_path / 'sites.csv'}'}}"
+    answer = server.http.post("/runs", content=text)
+    assert (answer.status_code, "There is no file" in answer.text) == (422, True)

@@ -20,7 +20,7 @@ def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None,
             each.plot(table[key][proven], figures[proven], "x", color=ALERT, markersize=10, label="proven too small")
         each.axhline(goal.value, label=f"goal: {goal}", **line_style(1))
         if value is not None:
-            each.axvline(value, label=f"least value: {value:g}", **line_style(2))
+            each.axvline(value, label=f"least value found: {value:g}", **line_style(2))
         each.set_ylabel(goal.column)
         each.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     axes[-1].set_xlabel(key)
