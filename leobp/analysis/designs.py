@@ -98,9 +98,12 @@ def verdict(designs: Sequence[Design]) -> str:
             continue
 
         ranked = sorted(zip(rows, designs, strict=True), key=lambda pair: pair[0][column], reverse=more_is_better)
-        (best, winner), *rest = ranked
-        others = ", ".join(f"{_text(column, row[column])} for {design.label}" for row, design in rest)
-        return f"{winner.label} {wording}: {_text(column, best[column])}, against {others}."
+        shown = [(_text(column, row[column]), design.label) for row, design in ranked]
+        best = shown[0][0]
+        winners = [label for value, label in shown if value == best]
+        others = ", ".join(f"{value} for {label}" for value, label in shown if value != best)
+        subject = winners[0] if len(winners) == 1 else f"Each of {' and '.join(winners)}"
+        return f"{subject} {wording}: {best}, against {others}."
     return "These runs are alike in traffic, availability and beams."
 
 

@@ -36,8 +36,8 @@ def _settings(manifest: Manifest) -> dict[str, Any]:
 
 def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
     """A key that only one of them lists stands at its default in the other."""
-    if key in first and key in second:
-        return bool(first[key] != second[key])
+    if (key in first) == (key in second):
+        return bool(first.get(key) != second.get(key))
 
     value = first[key] if key in first else second[key]
     of_a_solver = _OF_A_SOLVER.fullmatch(key)

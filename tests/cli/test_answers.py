@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import leobp
-from tests.helpers import SCENARIOS
+from tests.helpers import ROOT, SCENARIOS
 
 SHIPS = SCENARIOS / "ships.yaml"
 SHORT = {"time.duration_s": 480}
@@ -96,3 +96,12 @@ def test_a_shell_that_sizing_finds_serves_the_worst_user():
     again = leobp.simulate(leobp.load_scenario(scenario, found.settings))
     assert again.user_service()["p5_mbps"].min() >= 10
     assert found.table.query("reached")["satellites.walker"].min() == found.value
+
+
+def test_runs_of_any_kind_and_format_can_be_compared(cli, designs, tmp_path):
+    recorded = ROOT / "tests" / "recorded"
+    runs = [recorded / "format_1" / "complete", recorded / "format_2" / "rain_complete", designs[0]]
+    shown = cli("summary", *runs)
+    assert shown.out.startswith("Each of complete: anneal and complete: paper gives users a beam for longest")
+    assert "satellites.walker.planes" in shown.out
+    assert cli("report", *runs, "--out", tmp_path / "page.html").status == 0
