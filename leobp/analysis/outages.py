@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from leobp.analysis.moments import LIMITS, NO_SATELLITE, Moment, moments
-from leobp.common.arrays import NONE, Ints
+from leobp.common.arrays import NONE, Floats, Ints
 from leobp.results.folder import Folder
 
 
@@ -18,7 +18,7 @@ class OutageLog:
         self._cause = np.full(users, NONE)  # of the interval that each user is in
         self._since = np.zeros(users, np.int64)
         self._next_slot = 0
-        self._ended = [np.empty((4, 0), np.int64)]
+        self._ended = [np.empty((4, 0), np.int64)]  # the rows are user, first slot, end slot and cause
 
     def _change(self, slot: int, cause: Ints | int) -> None:
         is_changed = self._cause != cause
@@ -38,13 +38,20 @@ class OutageLog:
 
     def _while_present(self, intervals: pd.DataFrame) -> pd.DataFrame:
         """A moving user that is absent sees no satellite, but that is no outage."""
-        spells = pd.DataFrame(self._world.presence(self._folder.slots_done)._asdict()).rename(
-            columns={"end_s": "leaves_s"}
-        )
+        presence = self._world.presence(self._folder.slots_done)
+        spells = pd.DataFrame(presence._asdict()).rename(columns={"end_s": "leaves_s"})
+
         both = intervals.merge(spells, on="user")
         both["start_s"] = np.maximum(both["start_s"], both["begin_s"])
         both["end_s"] = np.minimum(both["end_s"], both["leaves_s"])
         return both.loc[both["end_s"] > both["start_s"], intervals.columns]
+
+    def _start_s(self, slots: Ints) -> Floats:
+        """The slot after the last one starts at the run's end, since the last one may be short."""
+        run_end_us = self._world.slot_us(self._world.slots)
+        start_us = np.minimum(slots * self._world.slot_us(1), run_end_us)
+        start_s: Floats = start_us / 1e6
+        return start_s
 
     def finish(self) -> pd.DataFrame:
         """With `user` and `cause` as numbers, and `start_s` and `end_s` since the run's start."""
@@ -52,10 +59,8 @@ class OutageLog:
         self._change(self._folder.slots_done, NONE)
         user, first_slot, end_slot, cause = np.concatenate(self._ended, axis=1)
 
-        slot_us = self._world.slot_us(1)
-        start_s, end_s = (
-            np.minimum(np.array([first_slot, end_slot]) * slot_us, self._world.slot_us(self._world.slots)) / 1e6
-        )
+        start_s = self._start_s(first_slot)
+        end_s = self._start_s(end_slot)
         intervals = pd.DataFrame({"user": user, "start_s": start_s, "end_s": end_s, "cause": cause})
         if self._world.users.moving:
             intervals = self._while_present(intervals)
