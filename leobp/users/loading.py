@@ -111,10 +111,15 @@ def _demands_mbps(reports: Reports, settings: UserSettings, source: str, tally: 
     return in_file
 
 
+def _instants(time_s: Floats) -> pd.DatetimeIndex:
+    """NaT for NaN. NumPy converts them, since pandas 2.2 reads unset memory for each NaN and may then overflow."""
+    return pd.DatetimeIndex(np.round(time_s * 1e3).astype("datetime64[ms]"), tz="UTC")
+
+
 def _table(reports: Reports, demand_mbps: Floats | None) -> pd.DataFrame:
     columns = {
         "user": pd.array(np.array(reports.ids, object)[reports.user], "str"),
-        "time": pd.to_datetime(np.round(reports.time_s * 1e3), unit="ms", utc=True).as_unit("ms"),
+        "time": _instants(reports.time_s),
         "lat_deg": reports.lat_deg,
         "lon_deg": reports.lon_deg,
         "alt_km": reports.alt_km,
