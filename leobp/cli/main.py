@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from leobp import __version__
+from leobp.common.call_stack import with_room_for_calls
 from leobp.common.errors import InputError, LeobpError
 from leobp.common.interrupts import work_left_running
 from leobp.common.machine import RARE_COLLECTIONS
@@ -278,7 +279,7 @@ def main() -> None:
     gc.set_threshold(RARE_COLLECTIONS)
     try:
         with without_memory_errors():
-            app(prog_name="leobp")
+            with_room_for_calls(lambda: app(prog_name="leobp"))
     except LeobpError as error:
         from leobp.cli.screen import complain
 

@@ -6,9 +6,11 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+from leobp.common.call_stack import with_room_for_calls
 from leobp.common.kernel_cache import is_compiled
 from leobp.common.machine import PACKAGE, RARE_COLLECTIONS, usable_cores
 from leobp.jobs.job import WarmUp
@@ -29,12 +31,12 @@ def work_through(queue: str) -> None:
     try:
         for path in sorted(Path(queue).iterdir()):
             _, module, function = path.name.split()
-            warm_up = getattr(import_module(module), function)
+            warm_up = getattr(with_room_for_calls(partial(import_module, module)), function)
             try:
                 path.unlink()
             except FileNotFoundError:
                 continue
-            warm_up()
+            with_room_for_calls(warm_up)
     finally:
         gc.set_threshold(*thresholds)
 

@@ -15,7 +15,7 @@ from leobp.geometry.cones import group_members, smallest_cones
 from leobp.geometry.earth import angle_deg
 from leobp.placement.bound.groups import cell_keys
 from leobp.placement.core.loads import worth_of, worthiest_beams
-from leobp.placement.core.proximity import spatial_order
+from leobp.placement.core.ordering import by_halving
 from leobp.placement.problem import Plan, Problem, Statistics, own_margins_deg, placed_after, renumbered
 
 # Solves a part of the crowd, given the last beams of its users if there are any.
@@ -35,7 +35,7 @@ def _cells(problem: Problem, side: float) -> Ints:
 def _places_in_cells(problem: Problem, cell: Ints) -> Ints:
     """Each user's place within its cell, with neighbours next to each other."""
     assert problem.directions is not None
-    order = spatial_order(problem.directions[0])
+    order = by_halving(problem.directions[0])
     order = order[np.argsort(cell[order], kind="stable")]
     place = np.empty_like(cell)
     place[order] = rank_in_run(cell[order])
@@ -108,7 +108,7 @@ def _in_tiles(problem: Problem, solve: Solve, before: Ints | None) -> Plan:
     """Unequal demands have to be packed, so the solver gets every user, one compact part at a time."""
     assert problem.directions is not None
     halvings = math.ceil(math.log2(problem.size / _LEFT_FOR_THE_SOLVER))
-    tiles = np.array_split(spatial_order(problem.directions[0]), 1 << halvings)
+    tiles = np.array_split(by_halving(problem.directions[0]), 1 << halvings)
 
     beam = np.full(problem.size, NONE)
     for users in tiles:

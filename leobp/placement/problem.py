@@ -15,6 +15,7 @@ from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, u
 from leobp.placement.core.graph import Graph, user_pairs
 from leobp.placement.core.loads import ROOM, loads_of
 from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of_directions, graph_of_pairs
+from leobp.placement.hints import Hints
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -243,6 +244,7 @@ class Plan:
     labels: tuple[Any, ...] | None = field(default=None, repr=False)
     violations: int | None = None
     feasible: bool | None = None
+    _hints: Hints | None = field(default=None, repr=False)  # for a later slot of a run
 
     def _repr_html_(self) -> str:
         verdicts = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}

@@ -9,12 +9,12 @@ import simpy
 from leobp.placement.solvers.interface import Solver
 from leobp.scenario.schema import Planning
 from leobp.simulation.logs import DecisionLog, EventLog
-from leobp.steps.decision import ERROR, Decision, Request, Tenure
+from leobp.steps.decision import ERROR, Decision, History, Request, Tenure
 from leobp.world.world import microseconds
 
 Process = Generator[simpy.Event, Any, None]
-# Makes a decision, given the last one. It gives None if the last one stands.
-Plan = Callable[[Decision], Decision | None]
+# Makes a decision, given the last ones. It gives None if the last one stands.
+Plan = Callable[[History], Decision | None]
 
 
 class _Waiting(NamedTuple):
@@ -47,7 +47,7 @@ class Planner:
         self._latency_us = microseconds(planning.latency_s)
 
         self._nothing = Decision.empty(users)
-        self._last = self._nothing
+        self._history = History(self._nothing, self._nothing)
         self._waiting: _Waiting | None = None
         self._arrivals: list[_Arrival] = []
 
@@ -85,16 +85,16 @@ class Planner:
         self._arrivals.append(_Arrival(int(self._env.now), decision))
 
     def _decide(self, request: Request, plan: Plan) -> Decision | None:
-        if self._last.slot not in request.stretch:
-            self._last = self._nothing
+        if self._history.last.slot not in request.stretch:
+            self._history = History(self._nothing, self._nothing)
 
-        decision, is_replayed = self._decisions.replay_or(lambda: plan(self._last))
+        decision, is_replayed = self._decisions.replay_or(lambda: plan(self._history))
         if decision is None:
             return None
         if is_replayed:  # what it spent of a QPU's quota still counts
             for own in decision.fresh_plans.values():
                 self._solver.charge(own.statistics)
-        self._last = decision
+        self._history = self._history.followed_by(decision)
         return decision
 
     def _announce(self, decision: Decision) -> None:

@@ -10,7 +10,7 @@ from leobp.simulation.planner import Process
 from leobp.simulation.state import Lane, Simulation
 from leobp.steps.aim import aim
 from leobp.steps.bound import bound
-from leobp.steps.decision import Decision, Request
+from leobp.steps.decision import Decision, History, Request
 from leobp.steps.in_force import InForce, in_force
 from leobp.steps.outcome import Carried, Outcome
 from leobp.steps.route import route
@@ -20,10 +20,10 @@ from leobp.steps.schedule import schedule
 def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request | None) -> Process:
     """It starts when the slot's plan is asked for. A slot that an earlier, held plan lasts through has no request."""
 
-    def plan(lane: Lane, request: Request, last: Decision) -> Decision | None:
+    def plan(lane: Lane, request: Request, history: History) -> Decision | None:
         sky = sim.skies.of_slots(request.slots)
-        association = lane.associator.associate(sky, before=last.server)
-        return lane.placer.place(request, sky, association, last)
+        association = lane.associator.associate(sky, before=history.last.server)
+        return lane.placer.place(request, sky, association, history)
 
     # Each planner plans when it is free, and its latency decides when that plan takes effect.
     if request is not None:

@@ -213,6 +213,13 @@ class World:
             return self.pose(seen, users, start_s, end_s)
         return self.pose(seen, users, start_s, end_s, margin_deg=margins.common_deg, user_margins_deg=margins.own_deg)
 
+    def side_by_side(self, users: dict[int, Ints], time_s: float) -> Problem:
+        """The users of many satellites end to end, each as its own satellite sees it."""
+        satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([time_s]))[:, 0]
+        seen_from_km = np.repeat(satellites_km, [len(own) for own in users.values()], axis=0)
+        everyone = np.concatenate(list(users.values()))
+        return self.pose(directions(seen_from_km, self.users.at(time_s).xyz_km[everyone]), everyone, time_s, time_s)
+
     def problems(self, users: dict[int, Ints], start_s: float, end_s: float, margin: bool = True) -> Iterator[Problem]:
         """`problem` for each of many satellites with its users."""
         if end_s != start_s:

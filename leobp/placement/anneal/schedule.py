@@ -14,14 +14,16 @@ import numpy as np
 
 from leobp.common.arrays import Ints
 from leobp.common.machine import usable_cores
-from leobp.placement.anneal.chains import Search, new_search
+from leobp.placement.anneal.chains import Search
 from leobp.placement.anneal.compaction import compacted
+from leobp.placement.anneal.first_plan import first_plan
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.proof import Proof, exact_cliques, greedy_beams_per_component
+from leobp.placement.bound.covers import exact_cliques
+from leobp.placement.bound.proof import Proof, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
-from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
+from leobp.placement.hints import ALONE, Context, Hints
 from leobp.placement.problem import Problem
 
 
@@ -53,6 +55,13 @@ _STEPS_PER_USER = 18
 _STABLE_EFFORT = 1.6  # most chains of a stable search are undone for the users that they move
 _FULL_EFFORT_USERS = 3_000
 
+# The steps grow with the gap: they are the usual ones at this many beams, and at most so many times those.
+_USUAL_GAP = 4
+_MOST_TIMES = 2.2
+
+# What it costs to eject a user that weighs nothing in the bound, where one with an even share of a full beam adds 1.
+_LEAST_PRICE = 0.4
+
 # From half the default effort, a small problem that is still open is searched once more, and then branched on.
 _LEAST_EFFORT_TO_FINISH = 0.5
 _MOST_USERS_TO_FINISH = 600
@@ -67,26 +76,35 @@ _LEAST_FOR_THREADS = 400
 class Annealed:
     presolved: Presolved
     beam_of_vertex: Ints  # for the vertices that presolve left
-    bounds: Ints  # of each component
-    searched: bool
+    proof: Proof | None  # None if presolve left nothing
+
+    @property
+    def bounds(self) -> Ints:
+        """Of each component."""
+        return self.proof.bounds if self.proof else np.empty(0, np.int64)
 
     def assignment(self, problem: Problem) -> Ints:
         return by_user(problem, self.presolved.merge(self.beam_of_vertex))
 
     @property
     def solved_by(self) -> str:
-        return "annealing" if self.searched else "presolve"
+        return "annealing" if self.proof else "presolve"
 
     @property
     def lower_bound(self) -> int:
         return self.presolved.fixed_beams + int(self.bounds.sum())
 
 
-def _steps(users: int, effort: float) -> float:
+def _steps(users: int, effort: float, gap: int = _USUAL_GAP, is_one_of_many: bool = False) -> float:
+    """For so many users in components that have `gap` beams more than their bounds."""
     # Past a few thousand users, the greedy start is close to the bound and steps gain little.
     users = min(users, math.isqrt(users * _FULL_EFFORT_USERS))
-    # The second term lets small problems, where steps are cheap, be searched to the end.
-    return effort * (_STEPS_PER_USER * users + min(200 * users, 30_000))
+    # The last beam or two are seldom won, and may well be the bound's fault.
+    times = min(gap / _USUAL_GAP, _MOST_TIMES)
+
+    # These let small problems, where steps are cheap, be searched to the end.
+    to_the_end = min(200 * users, 30_000) * (times if is_one_of_many else max(times, 1))
+    return effort * (_STEPS_PER_USER * users * times + to_the_end)
 
 
 def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
@@ -127,7 +145,20 @@ def _open_users(presolved: Presolved, surplus: Ints) -> int:
     return int(np.sum(surplus[component[component >= 0]] > 0))
 
 
-def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort: float) -> None:
+def _price_by_weight(search: Search, proof: Proof) -> None:
+    """A user that weighs much in the bound is hard to place, so chains should rather push out others."""
+    weight = proof.hints.weight
+    is_unknown = np.isnan(weight)
+    if is_unknown.all():
+        return
+
+    seats = search.beams.capacity
+    even_share = 1 / np.minimum(search.graph.degree + 1, seats)
+    search.base[:] = _LEAST_PRICE + min(seats, 20) * np.where(is_unknown, even_share, weight)
+    search.weight[:] = search.base
+
+
+def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort: float, context: Context) -> None:
     for one in _ROUNDS:
         beams = presolved.beams_per_component(search.beams)
         surplus = beams - proof.bounds
@@ -135,7 +166,8 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
         if not users:
             return
 
-        steps = math.ceil(one.of_search * _steps(users, effort))
+        _price_by_weight(search, proof)
+        steps = math.ceil(one.of_search * _steps(users, effort, int(surplus.sum()), context.is_one_of_many))
         improve_plan = partial(anneal, search, presolved.component, surplus, steps, one.temperature)
         if one.of_bound:
             _side_by_side(improve_plan, partial(proof.advance, one.of_bound, beams), users)
@@ -143,19 +175,18 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
             improve_plan()
 
 
-def anneal_afresh(problem: Problem, seed: int, effort: float) -> Annealed:
+def anneal_afresh(problem: Problem, seed: int, effort: float, context: Context = ALONE) -> Annealed:
+    """The fewest beams, however many users that moves."""
     presolved = presolve(problem)
     if not presolved.left.any():
-        return Annealed(presolved, presolved.component, np.empty(0, np.int64), searched=False)
+        return Annealed(presolved, presolved.component, proof=None)
 
-    proof = Proof(problem, presolved, effort)
-    search = new_search(problem, seed)
-    lowest_degree_first(problem.graph, search.beams, search.cones, presolved.by_degree(problem.graph))
-    _search_in_rounds(presolved, search, proof, effort)
+    proof = Proof(problem, presolved, effort, context.hints)
+    search = first_plan(problem, presolved, proof.hints.beam, seed)
+    _search_in_rounds(presolved, search, proof, effort, context)
 
-    # It shares its arrays with the search and the proof.
-    result = Annealed(presolved, search.beams.of, proof.bounds, searched=True)
-    if problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
+    result = Annealed(presolved, search.beams.of, proof)  # it shares its array with the search
+    if context.is_one_of_many or problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
         return result
 
     surplus = presolved.beams_per_component(search.beams) - proof.bounds
@@ -168,10 +199,12 @@ def anneal_afresh(problem: Problem, seed: int, effort: float) -> Annealed:
     return result
 
 
-def anneal_from(problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float) -> tuple[Ints, int]:
-    """A plan near `previous`, and a bound. Presolve would move users, so only the bound uses it."""
+def anneal_from(
+    problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float, hints: Hints | None
+) -> tuple[Ints, Proof]:
+    """A plan near `previous`, and its bound. Presolve would move users, so only the bound uses it."""
     presolved = presolve(problem)
-    proof = Proof(problem, presolved, effort)
+    proof = Proof(problem, presolved, effort, hints)
     enough = greedy_beams_per_component(problem, presolved)
 
     search = repaired(problem, previous, moves_per_beam, seed)
@@ -184,4 +217,4 @@ def anneal_from(problem: Problem, previous: Ints, moves_per_beam: float, seed: i
 
     assignment = by_user(problem, search.beams.of)
     has_moved = assignment != by_user(problem, search.home)
-    return compacted(problem, assignment, has_moved), proof.total
+    return compacted(problem, assignment, has_moved), proof

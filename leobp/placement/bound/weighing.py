@@ -3,8 +3,11 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from leobp.placement.bound.weights import Cover, certify, first_weights, improve
+from leobp.common.arrays import Floats
+from leobp.placement.bound.covers import Covering
+from leobp.placement.bound.weights import certify, first_weights, improve
 
 _ROUNDS_AT_ONCE = 4
 _LEAST_CHECKS = 4
@@ -15,13 +18,34 @@ _DOUBT_BEAMS = 0.4
 
 
 class Weighing:
-    def __init__(self, cover: Cover, is_exact: bool) -> None:
-        self.cover = cover
-        self.is_exact = is_exact  # the cover holds only beams that are possible
-        self._weights = first_weights(cover)
+    def __init__(self, covering: Covering, last_weights: NDArray[np.float32]) -> None:
+        """`last_weights` are those of the component's vertices in the last slot, or NaN."""
+        self.cover = covering.cover
+        self.is_exact = covering.is_exact
+        self._group_of = covering.group_of
+        self._weights = first_weights(self.cover)
+        self._start_from(last_weights)
         self._totals: list[float] = []  # of the raw weights, at each check
         self._bound = 0
         self._has_settled = False
+
+    def _start_from(self, last_weights: NDArray[np.float32]) -> None:
+        """They prove nothing until `improve` has scaled them to this slot's cliques."""
+        is_known = ~np.isnan(last_weights)
+        if len(self.cover.capacity) > 1 or not is_known.any():  # the weights of loads are not carried
+            return
+
+        weights = self._weights
+        of_vertices = np.where(is_known, last_weights, weights.centre[self._group_of])
+        weights.centre[:] = np.bincount(self._group_of, of_vertices) / self.cover.size
+        weights.raw[:] = weights.centre + weights.step * self.cover.size
+
+    @property
+    def vertex_weights(self) -> Floats:
+        """As they stand, which is nearer to the best than those that are proven. NaN where loads share the weight."""
+        if len(self.cover.capacity) > 1:
+            return np.full(len(self._group_of), np.nan)
+        return self._weights.centre[self._group_of]
 
     def _may_rise(self, proven: float, patience: float) -> bool:
         """Whether the next whole number is within reach. A wrong guess weakens the bound, but cannot falsify it."""

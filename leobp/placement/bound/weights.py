@@ -5,6 +5,7 @@ whose steps are coordinate updates on a pool of beams, refreshed with each cliqu
 Floating point only proposes weights; `certify` proves the bound in integers.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _LOAD = 1
 _STEP = 0.35
 _RECENTRINGS = 3
 _SWEEPS = 2
+
+_VECTOR = 16
 
 
 Places = NDArray[np.uint32]  # indices without a sign, which spare the innermost loops a test for negative ones
@@ -272,58 +275,96 @@ def _update(weights: Weights, beam: int) -> None:
             raw[group] -= change * pool.taken[entry] * weights.step[group]
 
 
+class _Pricing(NamedTuple):
+    """Scratch for one clique."""
+
+    # Of each of its groups. Zeros fill them up to whole vectors.
+    weight: Floats
+    size: Ints
+    # Of each kind. The heaviest beam takes the groups above one weight, and fills up with those of that weight.
+    marginal_weight: Floats
+    room_left: Ints
+
+
 @inner
-def _heaviest_groups(cover: Cover, raw: Floats, clique: int, kind: int, kept: Places) -> int:
-    """Write the clique's heaviest groups of one kind, as many as it takes to fill a beam."""
-    count = amount = 0
+def _price(cover: Cover, raw: Floats, clique: int, kind: int, pricing: _Pricing) -> float:
+    """What the groups of one kind add to the clique's heaviest beam.
+
+    It searches for the marginal weight and moves no group, which is several times quicker than sorting them.
+    """
+    members = cover.cliques.members[cover.cliques.start[clique] : cover.cliques.start[clique + 1]]
+    weight = pricing.weight
+    size = pricing.size
+    padded = (len(members) + _VECTOR - 1) // _VECTOR * _VECTOR
+    for index in range(padded - _VECTOR, padded):
+        size[index] = 0
+
+    needed = 0
+    for index in range(len(members)):
+        group = np.uint32(members[index])
+        weight[index] = raw[group]
+        own_size = cover.size[group] * ((raw[group] > 0) & (cover.kind[group] == kind))
+        size[index] = own_size
+        needed += own_size
+
     capacity = cover.capacity[kind]
-    for entry in range(cover.cliques.start[clique], cover.cliques.start[clique + 1]):
-        group = cover.cliques.members[entry]
-        if raw[group] <= 0 or cover.kind[group] != kind:
-            continue
-        if amount >= capacity and raw[group] <= raw[kept[count - 1]]:
-            continue
+    marginal = 0.0
+    room_left = 0
+    if needed > capacity:
+        too_low = 0.0
+        marginal = math.inf
+        for candidate in range(len(members)):
+            trial = weight[candidate]
+            if (too_low < trial) & (trial < marginal):
+                above = 0
+                for index in range(padded):
+                    above += size[index] * (weight[index] > trial)
+                is_enough = above < capacity
+                too_low = too_low if is_enough else trial
+                marginal = trial if is_enough else marginal
+                room_left = capacity - above if is_enough else room_left
 
-        # Insert it by its weight.
-        at = count
-        while at and raw[kept[at - 1]] < raw[group]:
-            kept[at] = kept[at - 1]
-            at -= 1
-        kept[at] = group
-        count += 1
-        amount += cover.size[group]
-
-        # Drop the lightest while the beam is full without it.
-        while amount - cover.size[kept[count - 1]] >= capacity:
-            amount -= cover.size[kept[count - 1]]
-            count -= 1
-    return count
+    pricing.marginal_weight[kind] = marginal
+    pricing.room_left[kind] = room_left
+    total = room_left * marginal
+    for index in range(len(members)):
+        total += size[index] * (weight[index] > marginal) * weight[index]
+    return total
 
 
 @inner
-def _add_heaviest(cover: Cover, weights: Weights, clique: int, table: Ints) -> None:
+def _add_heaviest(cover: Cover, weights: Weights, clique: int, pricing: _Pricing, table: Ints) -> None:
     """Put the clique's heaviest beam into the pool if it weighs over 1 and is new there."""
     pool = weights.pool
     raw = weights.raw
+    total = 0.0
+    for kind in range(len(cover.capacity)):
+        total += _price(cover, raw, clique, kind, pricing)
+    if total <= 1 + 1e-9:
+        return
+
     beam = pool.used[0]
     end = int(pool.start[beam])
-
-    total = 0.0
     curvature = 0.0
     key = 0
-    for kind in range(len(cover.capacity)):
-        room = cover.capacity[kind]
-        for _ in range(_heaviest_groups(cover, raw, clique, kind, pool.group[end:])):
-            group = pool.group[end]
-            taken = min(room, cover.size[group])
+    for entry in range(cover.cliques.start[clique], cover.cliques.start[clique + 1]):
+        group = cover.cliques.members[entry]
+        kind = cover.kind[group]
+        if raw[group] < pricing.marginal_weight[kind]:
+            continue
+
+        taken = cover.size[group]
+        if raw[group] == pricing.marginal_weight[kind]:
+            taken = min(taken, pricing.room_left[kind])
+            pricing.room_left[kind] -= taken
+        if taken:
+            pool.group[end] = group
             pool.taken[end] = taken
-            room -= taken
             end += 1
-            total += taken * raw[group]
             curvature += taken * taken * weights.step[group]
             key ^= scramble((group << 32) + taken)
 
-    if total > 1 + 1e-9 and table[key % len(table)] != key:
+    if table[key % len(table)] != key:
         table[key % len(table)] = key
         _append(pool, end, 0.0, curvature, key)
         _update(weights, beam)
@@ -357,6 +398,9 @@ def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
     valid = np.empty(len(raw))
     table = np.empty(8 * len(pool.key) + 1, np.int64)  # the pool's keys, by hash
     order = np.empty(len(raw), np.int64)
+    pricing = _Pricing(
+        np.zeros(len(raw) + _VECTOR), np.empty(len(raw) + _VECTOR, np.int64), np.empty(2), np.empty(2, np.int64)
+    )
     best = 0.0
     for group in range(len(raw)):
         order[group] = group
@@ -381,7 +425,7 @@ def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
             table[pool.key[beam] % len(table)] = pool.key[beam]
         for clique in range(cliques):
             if value[clique] > 1 + 1e-9 and pool.used[0] < len(pool.key) - 2:
-                _add_heaviest(cover, weights, clique, table)
+                _add_heaviest(cover, weights, clique, pricing, table)
 
         # Descend on the pool alone, moving the centre along.
         for _ in range(_RECENTRINGS):

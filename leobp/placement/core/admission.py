@@ -216,13 +216,15 @@ def leavers(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int,
     _try_axes(beams, cones, near, weight, vertex, beam)
     count = 0
     member = beams.head[beam]
-    lightest = member
+    lightest = NONE
+    least_weight = math.inf
     while member >= 0:
         if not _stays(cones, near, member):
             out[count] = member
             count += 1
-        if weight[member] <= weight[lightest]:
+        if weight[member] <= least_weight:
             lightest = member
+            least_weight = weight[member]
         member = beams.following[member]
 
     if beams.carried[beam] + beams.load[vertex] > ROOM:

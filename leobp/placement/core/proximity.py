@@ -11,28 +11,12 @@ from leobp.geometry.earth import chord_of
 from leobp.geometry.vectors import Vector, squared_distance
 from leobp.placement.core.bits import count_ones, lowest_one
 from leobp.placement.core.graph import Graph
+from leobp.placement.core.ordering import along_a_curve
 
 # Lets a pair at exactly the limit count as an edge in spite of rounding.
 _TIE_RAD = 1e-12
 _BLOCK_SLACK = 1e-9
 MOST_ENTRIES = 12_000_000  # of 16 bytes
-
-
-def spatial_order(points: Floats) -> Ints:
-    """Halve along the widest axis, at multiples of 64, until the runs are single words."""
-    order = np.arange(len(points))
-    pending = [(0, len(points))]
-    while pending:
-        low, high = pending.pop()
-        if high - low <= 64:
-            continue
-
-        part = points[order[low:high]].T.copy()
-        along_widest = part[np.argmax(np.ptp(part, axis=1))]
-        order[low:high] = order[low:high][np.argsort(along_widest, kind="stable")]
-        middle = low + (high - low + 127) // 128 * 64
-        pending += [(low, middle), (middle, high)]
-    return order
 
 
 class _Blocks(NamedTuple):
@@ -158,7 +142,7 @@ def _chord(angle_deg: float) -> float:
 
 def _sorted_into_blocks(directions: Floats, limit_deg: float) -> _Blocks:
     instants, size, _ = directions.shape
-    order = spatial_order(directions[0])
+    order = along_a_curve(directions[0])
     filled_up = np.concatenate([order, np.full(-size % 64, order[-1])])
     points = np.ascontiguousarray(directions[:, filled_up].transpose(0, 2, 1))
 

@@ -18,6 +18,7 @@ from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS, S
 
 if TYPE_CHECKING:
     from leobp.common.arrays import Ints
+    from leobp.placement.hints import Context
     from leobp.placement.problem import Plan, Problem, Statistics
     from leobp.placement.quantum.first_plan import FirstPlan
     from leobp.placement.quantum.paper import Variant
@@ -56,6 +57,10 @@ class Solver(Model):
         return True
 
     @property
+    def takes_hints(self) -> bool:
+        return False
+
+    @property
     def title(self) -> str:
         """The solver's name in results."""
         return self.label or self.name
@@ -86,6 +91,9 @@ class Solver(Model):
             return self._solve(problem, seed, start)
         return self._solve_in_parts(problem, seed, start)
 
+    def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
+        return self.solve(problem, seed, start)
+
     def _solve_in_parts(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         """For a problem that is too crowded for one graph, or has no users."""
         from leobp.placement.bound.crowds import crowd_bound
@@ -110,9 +118,21 @@ class Solver(Model):
 class Anneal(Solver):
     name: Literal["anneal"] = "anneal"
     effort: Effort = 1.0
+    warm_start: bool = True
 
     takes_start: ClassVar[bool] = True
     compiled: ClassVar[bool] = True
+
+    @property
+    def takes_hints(self) -> bool:
+        return self.warm_start
+
+    def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
+        from leobp.placement.anneal.solving import annealed_plan
+
+        if problem.crowded:
+            return self.solve(problem, seed, start)
+        return annealed_plan(problem, seed, self.effort, start, context)
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         from leobp.placement.anneal.solving import annealed_plan

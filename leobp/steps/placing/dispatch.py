@@ -1,5 +1,6 @@
 """Posing a draft's problems, and sending them to the workers."""
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -8,13 +9,19 @@ import numpy as np
 from leobp.common.arrays import Ints
 from leobp.common.seeds import satellite_seed
 from leobp.jobs.workers import Workers
+from leobp.placement.hints import Context
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Solver, Start
+from leobp.placement.together import presolve_together
 from leobp.scenario.schema import Scenario
+from leobp.steps import warm_ups
 from leobp.steps.decision import Decision
 from leobp.steps.placing.draft import Draft
 from leobp.steps.placing.job import PlaceJob, Standing
 from leobp.world.visibility import Sky
+
+_MOST_USERS_TO_PRESOLVE_TOGETHER = 64  # of a satellite. Presolve seldom settles more.
+_MANY_SATELLITES = 50
 
 
 def _standing(last: Decision, satellite: int, users: Ints) -> Standing | None:
@@ -37,6 +44,36 @@ class Dispatcher:
     def is_stable(self) -> bool:
         return self.scenario.planning.stable and self.solver.takes_start
 
+    @property
+    def needs_last_plan(self) -> bool:
+        """Whether a slot can be begun only when the last one is done."""
+        has_a_cap = self.scenario.beams.max_beams is not None
+        return self.is_stable or has_a_cap or self.scenario.planning.replan == "on-change"
+
+    def draft(self, slots: range, sky: Sky, association: Ints, source: Decision) -> Draft:
+        """A new one. Its small satellites are settled at once, where presolve can."""
+        draft = Draft(slots, sky, association, source if self.solver.takes_hints else None)
+        if warm_ups.searches(self.solver) and not self.needs_last_plan and sky.start_s == sky.end_s:
+            self._settle_the_small(draft)
+        return draft
+
+    def _settle_the_small(self, draft: Draft) -> None:
+        users = {
+            satellite: own for satellite, own in draft.waiting.items() if len(own) <= _MOST_USERS_TO_PRESOLVE_TOGETHER
+        }
+        if len(users) < 2:
+            return
+
+        has_radio = self.scenario.radio is not None
+        warm_ups.presolving()
+        if has_radio:
+            warm_ups.compaction()
+
+        problem = draft.sky.world.side_by_side(users, draft.sky.start_s)
+        began = time.perf_counter()
+        settled = presolve_together(problem, np.array([len(own) for own in users.values()]), compact=has_radio)
+        draft.settle(users, settled, time.perf_counter() - began)
+
     def _problems(self, sky: Sky, users: dict[int, Ints]) -> Iterable[Problem]:
         problems = sky.world.problems(users, sky.start_s, sky.end_s)
         if not self.solver.on_grid or not users:
@@ -48,6 +85,7 @@ class Dispatcher:
         planning = self.scenario.planning
         users = draft.waiting[satellite]
         on_change = planning.replan == "on-change"
+        hints = None if draft.source is None else draft.source.hints_on(satellite, users)
         return PlaceJob(
             problem=problem,
             solver=self.solver,
@@ -56,6 +94,7 @@ class Dispatcher:
             min_saving=planning.min_saving if on_change else None,
             standing=_standing(last, satellite, users) if on_change else None,
             has_radio=self.scenario.radio is not None,
+            context=Context(hints, is_one_of_many=draft.satellites >= _MANY_SATELLITES),
         )
 
     def begin(self, draft: Draft, count: int, last: Decision, alone: bool = True) -> None:

@@ -9,8 +9,11 @@ import numpy as np
 
 from leobp.association.second_choices import second_choices
 from leobp.association.ways import closed_rows
-from leobp.common.arrays import NONE, Bools, Ints, groups
+from leobp.common.arrays import Bools, Ints, groups
 from leobp.jobs.workers import Task
+from leobp.placement.hints import Hints
+from leobp.placement.problem import Statistics
+from leobp.placement.together import Settled
 from leobp.steps.decision import Decision, SatellitePlan
 from leobp.steps.placing.job import Placed
 from leobp.world.visibility import Sky
@@ -24,13 +27,18 @@ class _Turn(NamedTuple):
 
 
 class Draft:
-    def __init__(self, slots: range, sky: Sky, association: Ints) -> None:
+    def __init__(self, slots: range, sky: Sky, association: Ints, source: Decision | None) -> None:
+        """`source` has the hints, for a solver that takes any."""
         self.slots = slots
         self.sky = sky
         self.association = association  # as it was before any user was passed on
-        self.decision = Decision(slots.start, association.copy(), np.full(len(association), NONE), {})
+        self.source = source
+        nothing = Hints.none(len(association))
+        hints = None if source is None else nothing  # which shares its beams with the decision
+        self.decision = Decision(slots.start, association.copy(), nothing.beam, {}, hints)
 
         self.waiting = groups(association)  # the users of each satellite that has no plan for them yet
+        self.satellites = len(self.waiting)
         self.tasks: dict[int, Task[Placed | None]] = {}  # of the waiting satellites whose jobs are under way
         self._planned: dict[int, Ints] = {}  # the users of each other satellite
         self._is_full = np.zeros(len(sky.satellites), bool)  # for each row of the sky
@@ -50,6 +58,19 @@ class Draft:
         if count == 1:
             return [self._queue[0].satellite]
         return [turn.satellite for turn in heapq.nsmallest(count, filter(self._is_current, self._queue))]
+
+    def settle(self, users: dict[int, Ints], settled: Settled, solve_s: float) -> None:
+        """Enter the plans that presolve found for some of these satellites. They share its time."""
+        self.decision.beam[np.concatenate(list(users.values()))] = settled.beam
+        statistics = Statistics("presolve")
+        each_s = solve_s / len(users)
+
+        found = zip(users, settled.is_settled.tolist(), settled.beams.tolist(), settled.edges.tolist(), strict=True)
+        for satellite, is_settled, beams, edges in found:
+            if is_settled:
+                self._planned[satellite] = self.waiting.pop(satellite)
+                plan = SatellitePlan(self.decision.slot, statistics, each_s, lower_bound=beams, edges=edges)
+                self.decision.plans[satellite] = plan
 
     def finish(self, satellite: int, last: Decision) -> None:
         """Wait for a satellite's job, and enter its plan."""
@@ -75,6 +96,9 @@ class Draft:
             statistics = statistics.after(earlier.statistics)
 
         self.decision.beam[users] = plan.assignment
+        if self.decision.hints is not None and plan._hints is not None:
+            self.decision.hints.weight[users] = plan._hints.weight
+            self.decision.hints.grouping[users] = plan._hints.grouping
         self.decision.plans[satellite] = SatellitePlan(
             slot=self.decision.slot,
             statistics=statistics,

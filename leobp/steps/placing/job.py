@@ -3,7 +3,7 @@
 import time
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from leobp.common.arrays import NONE, Ints
 from leobp.jobs.job import Needs, WarmUp
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.checker import keeps_margins
+from leobp.placement.hints import ALONE, Context
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import greedy_count, quick_bound
 from leobp.placement.solvers.interface import Baseline, Solver, Start
@@ -44,13 +45,14 @@ class PlaceJob:
     min_saving: float | None = None  # with `replan: on-change`
     standing: Standing | None = None
     has_radio: bool = False
+    context: Context = ALONE
 
     @property
     def _compacts(self) -> bool:
         """With a radio, users near the axes get more. But a stable plan must not move users for that."""
         return self.has_radio and self.start is None and warm_ups.searches(self.solver)
 
-    @property
+    @cached_property
     def needs(self) -> Needs:
         name = "anneal" if warm_ups.searches(self.solver) else "greedy"  # the samplers start from its plan
         if isinstance(self.solver, Baseline):
@@ -74,7 +76,7 @@ class PlaceJob:
 
     def _solve(self, problem: Problem) -> Plan:
         try:
-            plan = self.solver.solve(problem, self.seed, self.start)
+            plan = self.solver.solve_in_run(problem, self.seed, self.start, self.context)
             if self._compacts and not problem.crowded:
                 return replace(plan, assignment=compacted(problem, plan.assignment, plan.assignment >= 0))
             return plan

@@ -1,12 +1,12 @@
 """Keeping the workers busy: where a plan owes nothing to the last one's beams, the next slots are begun early."""
 
 from collections import deque
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from leobp.association.policies import Associator
-from leobp.common.arrays import Ints
-from leobp.steps.decision import Decision, Request
+from leobp.common.arrays import NONE, Ints
+from leobp.steps.decision import Decision, History, Request
 from leobp.steps.placing.dispatch import Dispatcher
 from leobp.steps.placing.draft import Draft
 from leobp.world.visibility import Skies, Sky
@@ -29,36 +29,55 @@ class Lookahead:
         self._begun: deque[Draft] = deque()
         self._enough = 2 * dispatcher.workers.count  # jobs, and drafts
 
-        scenario = dispatcher.scenario
-        planning = scenario.planning
-        needs_last_plan = dispatcher.is_stable or scenario.beams.max_beams is not None or planning.replan == "on-change"
+        planning = dispatcher.scenario.planning
         may_skip_slots = planning.latency_s > 0 and not planning.hold
-        self._is_on = (
-            dispatcher.workers.parallel and dispatcher.solver.portable and not needs_last_plan and not may_skip_slots
-        )
+        can_run_beside = dispatcher.workers.parallel and dispatcher.solver.portable
+        self._is_on = can_run_beside and not dispatcher.needs_last_plan and not may_skip_slots
 
     def _begin(self, draft: Draft, last: Decision) -> None:
         self._begun.append(draft)
         if draft.waiting:
             self._dispatcher.begin(draft, len(draft.waiting), last, alone=False)
 
-    def draft(self, request: Request, sky: Sky, association: Ints, last: Decision) -> Draft:
-        """The draft for this request. Where that pays, its jobs and those of the next requests are under way."""
+    def _known_sources(self, history: History) -> list[Decision]:
+        """Of the hints for the next drafts. No draft can be begun before its source is decided."""
+        if not self._dispatcher.solver.takes_hints:
+            return [history.last] * (1 + self._enough)
+        if history.last.slot == NONE:
+            return [history.last]
+        return [history.source_of_hints, history.last]
+
+    def _top_up(self, coming: Iterable[range], history: History, before: Ints, least: int) -> None:
+        """Begin the coming drafts: so many at least, and more while the workers have few jobs."""
         begun = self._begun
-        if begun and (begun[0].slots != request.slots or begun[0].association is not association):
-            begun.clear()
+        for slots, source in islice(zip(coming, self._known_sources(history), strict=False), len(begun), None):
+            if len(begun) >= least and sum(len(draft.tasks) for draft in begun) > self._enough:
+                return
+            sky = self._skies.of_slots(slots)
+            association = self._associator.associate(sky, before=begun[-1].association if begun else before)
+            self._begin(self._dispatcher.draft(slots, sky, association, source), history.last)
 
-        following = list(islice(_following(request), self._enough)) if self._is_on else []
-        if not begun:
-            draft = Draft(request.slots, sky, association)
-            if not following:
+    def _was_guessed_right(self, request: Request, association: Ints, history: History) -> bool:
+        first = self._begun[0]
+        has_its_source = first.source is None or first.source is history.source_of_hints
+        return first.slots == request.slots and first.association is association and has_its_source
+
+    def draft(self, request: Request, sky: Sky, association: Ints, history: History) -> Draft:
+        """The draft for this request. Where that pays, its jobs and those of the next requests are under way."""
+        if self._begun and not self._was_guessed_right(request, association, history):
+            self._begun.clear()
+
+        if not self._begun:
+            draft = self._dispatcher.draft(request.slots, sky, association, history.source_of_hints)
+            has_company = request.slots.stop < request.stretch.stop and len(self._known_sources(history)) > 1
+            if not (self._is_on and has_company):
                 return draft
-            self._begin(draft, last)
+            self._begin(draft, history.last)
 
-        for slots in following[len(begun) - 1 :]:
-            if len(begun) > 1 and sum(len(draft.tasks) for draft in begun) > self._enough:
-                break
-            later_sky = self._skies.of_slots(slots)
-            later_association = self._associator.associate(later_sky, before=begun[-1].association)
-            self._begin(Draft(slots, later_sky, later_association), last)
-        return begun.popleft()
+        self._top_up(chain([request.slots], _following(request)), history, association, least=2)
+        return self._begun.popleft()
+
+    def go_on(self, request: Request, history: History) -> None:
+        """After a request is decided, so that the workers have jobs while its slot is judged."""
+        if self._is_on:
+            self._top_up(_following(request), history, history.last.server, least=1)

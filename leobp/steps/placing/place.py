@@ -2,7 +2,7 @@
 
 from leobp.association.policies import Associator
 from leobp.common.arrays import Ints
-from leobp.steps.decision import Decision, Request
+from leobp.steps.decision import Decision, History, Request
 from leobp.steps.placing.dispatch import Dispatcher
 from leobp.steps.placing.draft import Draft
 from leobp.steps.placing.lookahead import Lookahead
@@ -26,9 +26,10 @@ class Placer:
             return len(draft.waiting)
         return _AHEAD_WITH_A_CAP * workers.count if workers.parallel else 1
 
-    def place(self, request: Request, sky: Sky, association: Ints, last: Decision) -> Decision | None:
+    def place(self, request: Request, sky: Sky, association: Ints, history: History) -> Decision | None:
         """The plans for the requested slots, or None if the last ones stand."""
-        draft = self._lookahead.draft(request, sky, association, last)
+        last = history.last
+        draft = self._lookahead.draft(request, sky, association, history)
         while draft.waiting:
             (satellite,) = draft.busiest(1)
             if satellite not in draft.tasks:
@@ -38,4 +39,7 @@ class Placer:
         decision = draft.decision
         if decision.plans.keys() == last.plans.keys() and not decision.fresh_plans:
             return None
-        return with_carried_numbers(decision, last)
+
+        decision = with_carried_numbers(decision, last)
+        self._lookahead.go_on(request, history.followed_by(decision))
+        return decision

@@ -1,0 +1,103 @@
+"""Finding a component's cover: the sets of users such that every possible beam lies within one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from leobp.common.arrays import Ints
+from leobp.common.sets import Sets
+from leobp.placement.bound.cliques import maximal_cliques
+from leobp.placement.bound.discs import are_few, maximal_cones
+from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
+from leobp.placement.bound.weights import Cover, cover_of
+from leobp.placement.problem import Problem
+
+
+class _Grouping(NamedTuple):
+    """A crowd is bound by the capacity, so its exact shape matters little."""
+
+    above_degree: float  # such users are merged by cells
+    side: float  # of a cell, as a share of the angle limit
+    most_edge_ends: float  # of a component on which it is tried
+
+
+# Ever coarser, and tried until the cliques fit the budget.
+_GROUPINGS = (
+    _Grouping(above_degree=math.inf, side=1.0, most_edge_ends=120_000),
+    _Grouping(above_degree=200, side=0.12, most_edge_ends=2_000_000),
+    _Grouping(above_degree=100, side=0.06, most_edge_ends=300_000),
+    _Grouping(above_degree=100, side=0.12, most_edge_ends=math.inf),
+    _Grouping(above_degree=64, side=0.2, most_edge_ends=math.inf),
+    _Grouping(above_degree=32, side=0.35, most_edge_ends=math.inf),
+    _Grouping(above_degree=0, side=0.6, most_edge_ends=math.inf),
+)
+# If the cliques took less than this share of the budget, the next slot tries a finer grouping.
+_ROOM_TO_SPARE = 0.3
+_LEAST_EFFORT = 0.1  # below it, the budget shrinks no further
+
+
+class Covering(NamedTuple):
+    cover: Cover
+    group_of: Ints  # for each vertex of the component
+    is_exact: bool  # the cover holds only beams that are possible
+    next_grouping: int = 0  # the one to try first in the next slot
+
+
+def exact_cliques(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> tuple[Groups, Sets] | None:
+    """The component's maximal cliques, with users of equal neighbourhoods merged."""
+    groups = merge(problem.graph, vertices, left, twin_keys(problem.graph, vertices, left))
+    cliques = maximal_cliques(groups.graph, most_members)
+    return None if cliques is None else (groups, cliques)
+
+
+def _cover_of(problem: Problem, vertices: Ints, group_of: Ints, cliques: Sets) -> Cover:
+    load = None if problem.loads is None else totals(group_of, problem.vertex_loads[vertices])
+    return cover_of(np.bincount(group_of), cliques, problem.seats, load)
+
+
+def _of_a_graph(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> Covering | None:
+    found = exact_cliques(problem, vertices, left, most_members)
+    if found is None:
+        return None
+    groups, cliques = found
+    return Covering(_cover_of(problem, vertices, groups.of, cliques), groups.of, is_exact=True)
+
+
+def finest_covering(
+    problem: Problem, vertices: Ints, left: Ints, effort: float, first_grouping: int
+) -> Covering | None:
+    """The finest that fits the budget, if any does."""
+    most_members = int((70_000 + 25 * len(vertices)) * math.sqrt(max(effort, _LEAST_EFFORT)))
+    if problem.directions is None:
+        return _of_a_graph(problem, vertices, left, 5 * most_members)
+
+    graph = problem.graph
+    degree = graph.degree[vertices]
+    points = problem.directions[0, graph.user[vertices]]
+    if problem.rule == "cone" and are_few(degree, most_members):
+        cones = maximal_cones(points, problem.half_angle_deg, most_members)
+        if cones is not None:
+            each_alone = np.arange(len(vertices))
+            return Covering(_cover_of(problem, vertices, each_alone, cones), each_alone, is_exact=True)
+
+    twins = twin_keys(graph, vertices, left)
+    edge_ends = degree.sum()
+    for level, grouping in enumerate(_GROUPINGS):
+        if level < first_grouping or edge_ends > grouping.most_edge_ends * effort:
+            continue
+        is_crowded = degree > grouping.above_degree
+        keys = np.where(is_crowded, cell_keys(points, grouping.side, problem.pair_limit_deg), twins)
+        groups = merge(graph, vertices, left, keys)
+        cliques = maximal_cliques(groups.graph, most_members)
+        if cliques is None:
+            continue
+
+        has_room_to_spare = len(cliques.members) < _ROOM_TO_SPARE * most_members
+        return Covering(
+            cover=_cover_of(problem, vertices, groups.of, cliques),
+            group_of=groups.of,
+            is_exact=problem.rule == "pairwise" and not is_crowded.any(),
+            next_grouping=max(level - 1, 0) if has_room_to_spare else level,
+        )
+    return None
