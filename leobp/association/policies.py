@@ -5,11 +5,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from leobp.association.balanced import balanced
 from leobp.association.cells import cells_of
-from leobp.association.joint import joint
 from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
-from leobp.association.traffic.policy import for_traffic
 from leobp.association.ways import with_ways
 from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.solvers.baselines import greedy_count
@@ -52,15 +49,22 @@ class Policy(NamedTuple):
 
 
 def _by_policy(sky: Sky, policy: Policy, before: Ints) -> Ints:
+    """The larger policies are imported only for a run that uses them."""
     if policy.name == "highest" or sky.seen.sum() < 2:
         return sky.highest()
     if policy.name == "traffic":
+        from leobp.association.traffic.policy import for_traffic
+
         return for_traffic(sky, policy.physics, before, policy.handovers_per_beam)
     if policy.name == "fewest-beams":
         return fewest_beams(sky)
     if policy.name == "balanced":
+        from leobp.association.balanced import balanced
+
         return balanced(sky, before, cells_of(sky, in_beams=2.0))
     if policy.name == "joint":
+        from leobp.association.joint import joint
+
         return joint(sky, before, sticky(sky, before), policy.handovers_per_beam)
     return sticky(sky, before)
 

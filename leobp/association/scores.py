@@ -16,6 +16,8 @@ COUNT, FOOTPRINT, STAY = range(3)
 AHEAD_S = np.cumsum(np.geomspace(10, 90, 20))
 # A satellite that a neighbour uses is worth this much more.
 _NEIGHBOUR_BONUS = 0.5
+_MOST_VOTES = 64
+_LEAST_WORTH = 1e-30  # of a satellite that no voter sees, for a user who sees no other
 
 
 class Worth(NamedTuple):
@@ -68,16 +70,22 @@ def _pooled(sight: Sight, worth: Worth, cells: Sets, chosen: Ints, total: Floats
     """`used_in` is the last cell in which a user has kept each row."""
     for cell in range(len(cells.start) - 1):
         users = members_of(cells, cell)
+        choosing = 0
         for user in users:
             if chosen[user] >= 0:
                 used_in[chosen[user]] = cell
             else:
+                choosing += 1
                 for row in candidates(sight, user):
-                    total[row] = 0.0
+                    total[row] = _LEAST_WORTH
 
+        # In a crowded cell, an even sample votes for all.
+        stride = 1 + choosing // _MOST_VOTES
         for user in users:
             if chosen[user] < 0:
-                _add_worth(sight, worth, user, 1.0, total)
+                choosing -= 1
+                if choosing % stride == 0:
+                    _add_worth(sight, worth, user, 1.0, total)
 
         for user in users:
             if chosen[user] < 0:

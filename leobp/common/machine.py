@@ -3,8 +3,14 @@
 import hashlib
 import os
 import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
+
+Part = TypeVar("Part")
+Result = TypeVar("Result")
 
 PACKAGE = Path(__file__).parents[1]
 RARE_COLLECTIONS = 100_000  # as a threshold of `gc`. At its default, collecting takes a tenth of a short run.
@@ -29,6 +35,14 @@ def usable_cores() -> int:
     if os.environ.get("LEOBP_THREADS") == "1" or hasattr(_thread, "confined"):
         return 1
     return cores()
+
+
+def on_all_cores(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+    """The result for each part. It pays for work that is done in kernels or in large NumPy calls."""
+    if len(parts) < 2 or usable_cores() == 1:
+        return [work(part) for part in parts]
+    with ThreadPoolExecutor(usable_cores(), initializer=keep_to_one_core) as pool:
+        return list(pool.map(work, parts))
 
 
 def source_of(path: Path) -> bytes:

@@ -22,7 +22,9 @@ class Sites(NamedTuple):
     up: Floats
 
     def take(self, index: Ints | Bools) -> "Sites":
-        return Sites(self.xyz_km[index], self.up[index])
+        if index.dtype == bool:
+            return Sites(self.xyz_km[index], self.up[index])
+        return Sites(self.xyz_km.take(index, axis=0), self.up.take(index, axis=0))  # several times quicker
 
     def compact(self) -> "Sites":
         """As kernels take them."""

@@ -54,6 +54,17 @@ def _mask(mask_deg: float) -> _Mask:
     return _Mask(math.cos(math.radians(mask_deg)), math.sin(math.radians(mask_deg)))
 
 
+def _halve(points: Floats, order: Ints, nodes: Ints, left_size: int) -> None:
+    """Along the widest axis of each node. A row of `nodes` has its places in `order` and in `points`."""
+    own = points.take(nodes, axis=1)
+    widest_axis = np.argmax(own.max(axis=2) - own.min(axis=2), axis=0)
+    halved = nodes[:, :1] + np.argpartition(own[widest_axis, np.arange(len(nodes))], left_size, axis=1)
+
+    order[nodes] = order[halved]
+    for coordinate in points:
+        coordinate[nodes] = coordinate[halved]
+
+
 def split_into_leaves(xyz_km: Floats) -> Leaves:
     """Halve the places along their widest axis, again and again."""
     size = len(xyz_km)
@@ -64,13 +75,14 @@ def split_into_leaves(xyz_km: Floats) -> Leaves:
 
     span = count  # the leaves under each node of this level
     while span > 1:
-        for first in range(0, count, span):
-            low, middle, high = start[[first, first + span // 2, first + span]].tolist()
-            part = points[:, low:high]
-            widest_axis = np.argmax(part.max(axis=1) - part.min(axis=1))
-            halved = np.argpartition(part[widest_axis], middle - low)
-            order[low:high] = order[low:high][halved]
-            points[:, low:high] = part[:, halved]
+        low = start[:-1:span]
+        sizes = np.diff(start[::span])
+        left_sizes = start[span // 2 :: span] - low
+
+        # The nodes of a level differ in size by at most one. Those that are alike are halved in one go.
+        for node_size, left_size in set(zip(sizes.tolist(), left_sizes.tolist(), strict=True)):
+            is_alike = (sizes == node_size) & (left_sizes == left_size)
+            _halve(points, order, low[is_alike][:, None] + np.arange(node_size), left_size)
         span //= 2
 
     of_place = np.empty(size, np.int64)

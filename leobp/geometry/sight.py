@@ -92,23 +92,56 @@ def candidates(sight: Sight, user: int) -> Ints:
     return members_of(sight.rows_of_leaf, sight.leaves.of_place[user])
 
 
+class _Leaf(NamedTuple):
+    """Scratch for the users of one leaf. With a row for each coordinate, the processor takes several at once."""
+
+    xyz_km: Floats  # (3, users)
+    up: Floats
+    sine: Floats  # of one satellite's elevation, at the first instant
+    top: Floats  # that of the highest satellite so far
+
+
+@inner
+def _first_sines(sight: Sight, row: int, leaf: _Leaf, users: int) -> None:
+    satellite_km = row_of(sight.satellites_km[row], 0)
+    for seat in range(users):
+        way = between((leaf.xyz_km[0, seat], leaf.xyz_km[1, seat], leaf.xyz_km[2, seat]), satellite_km)
+        up = leaf.up[0, seat], leaf.up[1, seat], leaf.up[2, seat]
+        leaf.sine[seat] = dot(way, up) / math.sqrt(dot(way, way))
+
+
 @kernel
-def _highest(sight: Sight, best: Ints, is_seen: Bools) -> None:
-    for user in sight.leaves.places.members:  # neighbours read the same satellites, which stay in the cache
-        top = UNSEEN
-        for row in candidates(sight, user):
-            sine = lowest_sine(sight, row, user)
-            is_seen[row] |= sine > UNSEEN
-            if sine > top:
-                top = sine
-                best[user] = row
+def _highest(sight: Sight, leaf: _Leaf, best: Ints, is_seen: Bools) -> None:
+    for number in range(len(sight.leaves.places.start) - 1):
+        users = members_of(sight.leaves.places, number)
+        for seat in range(len(users)):
+            leaf.top[seat] = UNSEEN
+            for axis in range(3):
+                leaf.xyz_km[axis, seat] = sight.users.xyz_km[0, users[seat], axis]
+                leaf.up[axis, seat] = sight.users.up[0, users[seat], axis]
+
+        for row in members_of(sight.rows_of_leaf, number):
+            _first_sines(sight, row, leaf, len(users))
+            is_news = not is_seen[row]
+            for seat in range(len(users)):
+                # Other instants and the arc can only lower the sine, so most pairs need no full look.
+                if is_news or leaf.sine[seat] > leaf.top[seat]:
+                    sine = lowest_sine(sight, row, users[seat])
+                    is_news &= sine == UNSEEN
+                    if sine > leaf.top[seat]:
+                        leaf.top[seat] = sine
+                        best[users[seat]] = row
+            is_seen[row] = not is_news
 
 
 def highest_rows(sight: Sight) -> tuple[Ints, Bools]:
     """Each user's highest satellite, or NONE; and whether anybody sees each satellite."""
+    most = int(sight.leaves.places.sizes.max())
+    leaf = _Leaf(xyz_km=np.empty((3, most)), up=np.empty((3, most)), sine=np.empty(most), top=np.empty(most))
+
     best = np.full(len(sight.leaves.of_place), NONE)
     is_seen = np.zeros(len(sight.satellites_km), bool)
-    _highest(sight, best, is_seen)
+    _highest(sight, leaf, best, is_seen)
     return best, is_seen
 
 

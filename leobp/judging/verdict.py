@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints, rank_in_run, run_starts
+from leobp.common.machine import on_all_cores
 from leobp.geometry.sight import looks
 from leobp.judging.beams import Assignments, SlotBeams
 from leobp.placement.checker import overloaded, too_wide
 from leobp.world.world import World
+
+_ROWS_AT_ONCE = 16_000
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,11 @@ class Verdict:
         return ~np.isnan(self.breach_s)
 
 
+def _in_parts(rows: Ints, beam: Ints) -> list[Ints]:
+    """Of whole beams, and small enough to stay in the processor's cache from one instant to the next."""
+    return np.split(rows, np.unique(np.searchsorted(beam, beam[_ROWS_AT_ONCE::_ROWS_AT_ONCE])))
+
+
 def _breaches_s(world: World, beams: SlotBeams, end_s: float) -> Floats:
     """Look every second. A user who has set or left no longer binds its beam."""
     anything_moves = world.users.moving or bool(world.fleet.top_speed_km_s[beams.satellites].any())
@@ -32,19 +40,23 @@ def _breaches_s(world: World, beams: SlotBeams, end_s: float) -> Floats:
     # Only the rows of beams with several users matter. They are in the order of their beams.
     rows = beams.members[beams.rows.is_first[beams.members]]
     rows = rows[beams.size[beams.of_row[rows]] > 1]
-    host = beams.host_of_row[rows]
-    user = beams.rows.user[rows]
-    beam = beams.of_row[rows]
-
     breach_s = np.full(len(beams.size), np.nan)
-    for instant, time_s in enumerate(times_s.tolist()):
-        directions, sines = looks(track_km[:, instant], host, world.users.at(time_s), user)
-        binding = np.flatnonzero(sines >= (world.least_sine if instant else -1))
-        start = run_starts(beam[binding])
-        is_wide = too_wide(world.beams.rule, world.beams.cone_angle_deg, directions, binding, start)
 
-        wide = beam[binding[start[:-1]]][is_wide]
-        breach_s[wide] = np.fmin(breach_s[wide], time_s)
+    def check(rows: Ints) -> None:
+        host = beams.host_of_row[rows]
+        user = beams.rows.user[rows]
+        beam = beams.of_row[rows]
+        for instant, time_s in enumerate(times_s.tolist()):
+            directions, sines = looks(track_km[:, instant], host, world.users.at(time_s), user)
+            binding = np.flatnonzero(sines >= (world.least_sine if instant else -1))
+            start = run_starts(beam[binding])
+            is_wide = too_wide(world.beams.rule, world.beams.cone_angle_deg, directions, binding, start)
+
+            wide = beam[binding[start[:-1]]][is_wide]
+            breach_s[wide] = np.fmin(breach_s[wide], time_s)
+
+    # Moving users are placed anew for each instant, so all their rows are taken at once.
+    on_all_cores(check, [rows] if world.users.moving else _in_parts(rows, beams.of_row[rows]))
     return breach_s
 
 

@@ -1,8 +1,9 @@
 """Where the satellites are, in Earth-fixed kilometres, at seconds after a start."""
 
+from copy import copy
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from sgp4.api import SatrecArray
@@ -53,17 +54,16 @@ class FixedSatellite:
 class Orbits:
     """SGP4 for each satellite, from the set whose epoch is nearest to the time asked for; or its ephemeris."""
 
-    def __init__(self, sets: list[list[Orbit]], start: datetime, models: list[list[Any]] | None = None) -> None:
+    def __init__(self, sets: list[list[Orbit]], start: datetime) -> None:
         """`sets` has a history for each satellite: its orbits, in the order of their epochs."""
         self.sets = sets
         self.ids = [history[0].id for history in sets]
         self.names = [history[-1].name for history in sets]
-        self.epochs_s = [np.array([(orbit.epoch - start).total_seconds() for orbit in history]) for history in sets]
         self.top_speed_km_s = np.array([max(orbit.top_speed_km_s for orbit in history) for history in sets])
         # From this time on a satellite counts as lost, even if SGP4 gives numbers again.
         self.lost_s = np.full(len(sets), np.inf)
 
-        self._models = models or [[orbit.model() for orbit in history] for history in sets]
+        self._models = [[orbit.model() for orbit in history] for history in sets]
         self._has_one_set = np.array([len(history) == 1 and isinstance(history[0], Elements) for history in sets], bool)
         self._highest_km = np.array([max(orbit.apogee_km for orbit in history) for history in sets]) + _ABOVE_APOGEE_KM
 
@@ -76,7 +76,16 @@ class Orbits:
 
     def only(self, satellites: Ints) -> "Orbits":
         kept = satellites.tolist()
-        return Orbits([self.sets[each] for each in kept], self._start, [self._models[each] for each in kept])
+        fewer = copy(self)
+        fewer.sets = [self.sets[each] for each in kept]
+        fewer.ids = [self.ids[each] for each in kept]
+        fewer.names = [self.names[each] for each in kept]
+        fewer.top_speed_km_s = self.top_speed_km_s[satellites]
+        fewer.lost_s = self.lost_s[satellites]
+        fewer._models = [self._models[each] for each in kept]
+        fewer._has_one_set = self._has_one_set[satellites]
+        fewer._highest_km = self._highest_km[satellites]
+        return fewer
 
     def _julian(self, times_s: Floats) -> tuple[Floats, Floats]:
         return np.full(len(times_s), self._day), self._fraction + times_s / DAY_S
@@ -101,7 +110,7 @@ class Orbits:
         return np.stack([cos * x + sin * y, cos * y - sin * x, z], axis=-1)
 
     def _teme(self, satellite: int, times_s: Floats) -> Floats:
-        epochs_s = self.epochs_s[satellite]
+        epochs_s = np.array([(orbit.epoch - self._start).total_seconds() for orbit in self.sets[satellite]])
         nearest = np.searchsorted((epochs_s[1:] + epochs_s[:-1]) / 2, times_s)
 
         teme_km = np.empty((len(times_s), 3))

@@ -41,19 +41,23 @@ class Screened:
 
 def _in_use(history: list[Orbit], start: datetime, end: datetime) -> list[Orbit]:
     """The sets that are the nearest at some time of the window."""
+    if len(history) == 1:
+        return history
 
     def nearest(moment: datetime) -> int:
         return min(range(len(history)), key=lambda index: abs(history[index].epoch - moment))
 
-    return history if len(history) == 1 else history[nearest(start) : nearest(end) + 1]
+    return history[nearest(start) : nearest(end) + 1]
 
 
 def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
     """The farthest that a time of the window lies from its nearest epoch."""
     if isinstance(history[0], Ephemeris):
         return 0.0
-    gaps = [(b.epoch - a.epoch) / 2 for a, b in itertools.pairwise(history)]
-    return max(abs(history[0].epoch - start), abs(history[-1].epoch - end), *gaps) / timedelta(1)
+    farthest = max(abs(history[0].epoch - start), abs(history[-1].epoch - end))
+    for earlier, later in itertools.pairwise(history):
+        farthest = max(farthest, (later.epoch - earlier.epoch) / 2)
+    return farthest.total_seconds() / DAY_S
 
 
 def _cannot_decay(orbit: Orbit, days: float) -> bool:
@@ -95,7 +99,7 @@ def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_
     ages_days = np.array([_age_days(history, start, end) for history in sets])
     covered_s = np.array([_covered_s(history, start) for history in sets])
     has_ephemeris = np.isfinite(covered_s)
-    first_epochs_s = np.where(has_ephemeris, 0, [epochs_s[0] for epochs_s in orbits.epochs_s])
+    first_epochs_s = np.where(has_ephemeris, 0, [(history[0].epoch - start).total_seconds() for history in sets])
     lost_s = _lost_s(orbits, duration_s)
 
     stale = ages_days > max_age_days

@@ -1,12 +1,11 @@
 """What each user gets from a schedule. Every recorded rate comes from here, and none from a scheduler."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
-from leobp.common.machine import usable_cores
+from leobp.common.machine import on_all_cores
 from leobp.radio.causes import CAUSES, MET, TERMINAL, Symptoms, cause_of, symptoms_of
 from leobp.radio.interference import Modem, Terminals, receive, terminals_of
 from leobp.radio.problem import Scene, Schedule
@@ -35,8 +34,7 @@ def _received(scene: Scene, lit: Transmissions, beams: Ints) -> Terminals:
 
     with_users = beams[np.diff(scene.first_user)[beams] > 0]
     parts = np.array_split(with_users, 1 + len(with_users) // _BEAMS_AT_ONCE)
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        list(pool.map(lambda part: receive(lit, users, part, modem), parts))
+    on_all_cores(lambda part: receive(lit, users, part, modem), parts)
     return users
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel
 from leobp.common.sets import Sets, members_of
 from leobp.geometry.vectors import Vector, between, dot, normalised, row_of, scaled, squared_distance
@@ -44,7 +44,9 @@ class Modem(NamedTuple):
 class _Room(NamedTuple):
     """Working memory, for some users of one beam."""
 
-    others: Ints  # the other satellites in view, at the front
+    is_own_cell: Bools  # whether the beam is lit in each
+    shares_a_cell: Bools  # whether each satellite is lit in any of those
+    others: Ints  # the other such satellites that are in view, at the front
     others_km: Floats  # (3, others): a row for each coordinate, so that the processor takes several at once
     place: Floats  # of each of the others in the terminal's pattern, for one user
     power: Floats  # (users, others)
@@ -125,6 +127,26 @@ def _on_the_axes(lit: Transmissions, users: Terminals, user: int, own: int, othe
 
 
 @inner
+def _mark_cells(lit: Transmissions, beam: int, room: _Room) -> None:
+    """Only what is lit in this beam's own cells can disturb its users. Under a light load that is very little."""
+    room.is_own_cell[:] = False
+    room.shares_a_cell[:] = False
+    for cell in members_of(lit.cells, beam):
+        room.is_own_cell[cell] = True
+        is_lit = lit.is_lit_in[cell]
+        for satellite in range(len(is_lit)):
+            room.shares_a_cell[satellite] |= is_lit[satellite]
+
+
+@inner
+def _is_in_an_own_cell(lit: Transmissions, beam: int, room: _Room) -> bool:
+    for entry in range(lit.cells.start[beam], lit.cells.start[beam + 1]):
+        if room.is_own_cell[lit.cells.members[entry]]:
+            return True
+    return False
+
+
+@inner
 def _list_audible_beams(lit: Transmissions, users: Terminals, first: int, end: int, others: Ints, room: _Room) -> None:
     """For each other satellite, the beams that any of these near users may hear. Most satellites have none."""
     spread_km = 0.0
@@ -151,8 +173,10 @@ def _list_audible_beams(lit: Transmissions, users: Terminals, first: int, end: i
             opposite2 = max(math.sqrt(max(4 - reach2, 0.0)) - slack, 0.0) ** 2
             for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
                 distance2 = squared_distance(axis_of(lit, beam), point)
-                room.audible.members[count] = beam
-                count += (distance2 <= near2) | (distance2 >= opposite2)
+                is_within_reach = (distance2 <= near2) | (distance2 >= opposite2)
+                if is_within_reach and _is_in_an_own_cell(lit, beam, room):
+                    room.audible.members[count] = beam
+                    count += 1
         room.audible.start[index + 1] = count
 
 
@@ -181,8 +205,8 @@ def _from_other_satellites(lit: Transmissions, here_km: Floats, others: Ints, ro
 
 
 @inner
-def list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, listed: Ints) -> int:
-    """List the other satellites with a lit beam that some user of this beam may see; return their number."""
+def list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, among: Bools, listed: Ints) -> int:
+    """List the other satellites among these that some user of this beam may see; return their number."""
     # The first user stands for all, with its horizon lowered by as much as the others' can differ.
     first = users.first_user[beam]
     spread_km = 0.0
@@ -192,11 +216,13 @@ def list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, lis
         tilt = max(tilt, math.sqrt(squared_distance(users.up[user], users.up[first])))
 
     count = 0
-    for satellite in range(len(lit.satellites_km)):
+    for satellite in range(len(among)):
+        if not among[satellite]:
+            continue
         path = between(lit.satellites_km[satellite], users.xyz_km[first])
         below_horizon_km = dot(path, users.up[first]) - spread_km
         may_be_seen = below_horizon_km < tilt * (abs(path[0]) + abs(path[1]) + abs(path[2]))
-        if satellite != lit.host[beam] and lit.most_in_a_cell[satellite] and may_be_seen:
+        if satellite != lit.host[beam] and may_be_seen:
             listed[count] = satellite
             count += 1
     return count
@@ -245,7 +271,8 @@ def _rate_carriers(lit: Transmissions, users: Terminals, modem: Modem, room: _Ro
 @kernel
 def _receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem, room: _Room) -> None:
     for beam in beams:
-        others = room.others[: list_satellites_in_view(lit, users, beam, room.others)]
+        _mark_cells(lit, beam, room)
+        others = room.others[: list_satellites_in_view(lit, users, beam, room.shares_a_cell, room.others)]
         for index in range(len(others)):
             for axis in range(3):
                 room.others_km[axis, index] = lit.satellites_km[others[index], axis]
@@ -267,6 +294,8 @@ def receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem) -> 
     """Fill in `least_sinr` and `bits` for the users of these beams."""
     satellites = len(lit.satellites_km)
     room = _Room(
+        is_own_cell=np.empty(lit.cell_count, bool),
+        shares_a_cell=np.empty(satellites, bool),
         others=np.empty(satellites, np.int64),
         others_km=np.empty((3, satellites)),
         place=np.empty(satellites),

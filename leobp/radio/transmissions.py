@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
+from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.compiled import inner, kernel, view
 from leobp.common.sets import Sets, by_row, members_of
 from leobp.geometry.vectors import Vector, between, dot, scaled, squared_distance
@@ -23,6 +23,7 @@ class Transmissions(NamedTuple):
     cell_count: int  # in a frame
     cells: Sets  # those in which each beam is lit
     beams: Sets  # those that are lit, for each satellite and then each cell
+    is_lit_in: Bools  # (cells, satellites)
     most_in_a_cell: Ints  # of each satellite
     beam_pattern: Pattern
     terminal_pattern: Pattern
@@ -36,6 +37,7 @@ def transmissions_of(scene: Scene, schedule: Schedule) -> Transmissions:
     cell_count = radio.hops * radio.channels
     cell = schedule.hop * radio.channels + schedule.channel
     beams = by_row(scene.host[schedule.beam] * cell_count + cell, schedule.beam, satellites * cell_count)
+    beams_in_each = beams.sizes.reshape(satellites, cell_count)
 
     return Transmissions(
         satellites_km=np.ascontiguousarray(scene.satellites_km),
@@ -47,7 +49,8 @@ def transmissions_of(scene: Scene, schedule: Schedule) -> Transmissions:
         cell_count=cell_count,
         cells=by_row(schedule.beam, cell, len(scene.host)),
         beams=beams,
-        most_in_a_cell=beams.sizes.reshape(satellites, cell_count).max(axis=1),
+        is_lit_in=np.ascontiguousarray(beams_in_each.T > 0),
+        most_in_a_cell=beams_in_each.max(axis=1),
         beam_pattern=beam_pattern(radio.antenna, radio.width_deg),
         terminal_pattern=terminal_pattern(radio.dish_wavelengths),
     )

@@ -6,6 +6,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import repeat
 from pathlib import Path
 from typing import IO, Any
@@ -32,11 +33,12 @@ class TimeFormat:
         grain_us = math.gcd(world.start.microsecond, world.slot_us(1))  # every slot begins on a multiple of it
         self._of_events = "microseconds" if grain_us % 1_000 else "milliseconds"
         self._of_slots = self._of_events if grain_us % 1_000_000 else "seconds"
+        self.of_event = lru_cache(maxsize=64)(self._of_event)  # thousands of events share a slot's first instant
 
     def of_slot(self, slot: int) -> str:
         return iso(self._world.instant(self._world.slot_us(slot)), self._of_slots)
 
-    def of_event(self, time_us: int) -> str:
+    def _of_event(self, time_us: int) -> str:
         return iso(self._world.instant(time_us), self._of_events)
 
 

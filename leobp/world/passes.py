@@ -107,8 +107,7 @@ class _Bisection:
     mask_deg: float
     user_slack_km: float
 
-    def _clearance(self, satellite: Ints, time_s: Floats) -> Floats:
-        xyz_km = self.fleet.positions_each(satellite, time_s)
+    def _clearance(self, xyz_km: Floats) -> Floats:
         # Moving a user shifts its sky, and tilts it by that distance over the Earth's radius.
         slack_km = self.user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
         return np.maximum(clearances_km(xyz_km, self.users, self.mask_deg, slack_km), _NOWHERE_KM)
@@ -124,7 +123,7 @@ class _Bisection:
     def _halved(self, intervals: _Intervals) -> _Intervals:
         length_s = intervals.length_s / 2
         middle_s = intervals.start_s + length_s
-        middle_km = self._clearance(intervals.satellite, middle_s)
+        middle_km = self._clearance(self.fleet.positions_each(intervals.satellite, middle_s))
         return _Intervals(
             length_s,
             satellite=np.tile(intervals.satellite, 2),
@@ -135,7 +134,7 @@ class _Bisection:
 
     def changes(self, satellites: Ints, duration_s: float) -> list[_Changes]:
         grid_s = np.linspace(0, duration_s, int(duration_s // _FIRST_STEP_S) + 2)
-        clearance_km = self._clearance(np.repeat(satellites, len(grid_s)), np.tile(grid_s, len(satellites)))
+        clearance_km = self._clearance(self.fleet.positions(satellites, grid_s).reshape(-1, 3))
         clearance_km = clearance_km.reshape(len(satellites), -1)
 
         intervals = _Intervals(

@@ -218,7 +218,9 @@ class World:
         satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([time_s]))[:, 0]
         seen_from_km = np.repeat(satellites_km, [len(own) for own in users.values()], axis=0)
         everyone = np.concatenate(list(users.values()))
-        return self.pose(directions(seen_from_km, self.users.at(time_s).xyz_km[everyone]), everyone, time_s, time_s)
+        return self.pose(
+            directions(seen_from_km, self.users.at(time_s).xyz_km.take(everyone, axis=0)), everyone, time_s, time_s
+        )
 
     def problems(self, users: dict[int, Ints], start_s: float, end_s: float, margin: bool = True) -> Iterator[Problem]:
         """`problem` for each of many satellites with its users."""
@@ -230,4 +232,5 @@ class World:
         # At one instant, all satellites are propagated together.
         satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([start_s]))[:, 0]
         for satellite_km, own in zip(satellites_km, users.values(), strict=True):
-            yield self.pose(directions(satellite_km, self.users.at(start_s).xyz_km[own]), own, start_s, end_s)
+            ways_km = self.users.at(start_s).xyz_km.take(own, axis=0) - satellite_km
+            yield self.pose(unit(ways_km), own, start_s, end_s)

@@ -18,6 +18,7 @@ ENTRIES_PER_DB = 10
 
 _ROUNDING_UP = 0.7  # what a beam wastes of its last carrier, since that is lit for whole hops
 _PRICE_OF_A_BEAM = 0.01  # as a share of its worth: where nothing is short, neighbours still share beams
+_PARTIES_IN_A_REGION = 8_000
 _FAINT_HOPE = 0.02  # the share of its wish by which a party chooses, if it expects to get nothing
 
 
@@ -203,11 +204,20 @@ def _offer(terms: Terms, market: Market, row: int, wish: Wish, beams: float, spe
 
 
 @inner
-def _wish(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, row: int, party: int) -> Wish:
+def _most_gain(terms: Terms, parties: Parties, party: int, kept_share: float) -> float:
+    """No offer is above the worth of the whole demand at no cost."""
+    whole_demand = Wish(parties.demand_mbps[party] * kept_share, 1.0, terms.fair_weight * parties.size[party])
+    worth = worth_of(whole_demand, 1.0)
+    return worth if whole_demand.weight else worth * (1 + _FAINT_HOPE)
+
+
+@inner
+def _wish(
+    sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, row: int, party: int, kept_share: float
+) -> Wish:
     """The price of handovers is taken off the rate."""
     carrier_mbps = _carrier_mbps(sight, terms, outlook, row, party, parties.leader[party])
     carriers = min(parties.demand_mbps[party] / carrier_mbps, terms.channels)
-    kept_share = 1 - terms.handover_share * _handovers(sight, outlook, parties, row, party)
     return Wish(carrier_mbps * kept_share, carriers, terms.fair_weight * parties.size[party])
 
 
@@ -231,25 +241,36 @@ def _choose(
     only_row: int,
 ) -> None:
     """Among all rows in view, if `only_row` is NONE."""
+    present_row = market.row[party]
     _book(market, party, -1.0)
     market.row[party] = NONE
     count = _look_around(sight, terms, outlook, parties, market, near, party)
     user = parties.leader[party]
     size = parties.size[party]
 
+    # Its present row comes first. That is often so good that the others need no close look.
+    rows = candidates(sight, user)
+    most_after_a_handover = _most_gain(terms, parties, party, 1 - terms.handover_share)
     best_row = NONE
     best = _Offer(-math.inf, 0.0, 0.0)
-    for row in candidates(sight, user):
-        if (only_row >= 0 and row != only_row) or lowest_sine(sight, row, user) == UNSEEN:
+    for index in range(-1, len(rows) if only_row == NONE else 0):
+        row = rows[index] if index >= 0 else max(present_row, only_row)
+        if row == NONE or (index >= 0 and row == present_row):
             continue
-        wish = _wish(sight, terms, outlook, parties, row, party)
+        is_new = row != parties.last_row[party]
+        if (is_new and most_after_a_handover <= best.gain) or lowest_sine(sight, row, user) == UNSEEN:
+            continue
+
+        kept_share = 1 - terms.handover_share * _handovers(sight, outlook, parties, row, party)
+        if _most_gain(terms, parties, party, kept_share) <= best.gain:
+            continue
+        wish = _wish(sight, terms, outlook, parties, row, party, kept_share)
         beams = size / min(size + near.company[row], terms.seats)
 
         # Other satellites can only lower the offer, so the long look at them is spared where it cannot matter.
         alone = Supply(terms.channels, near.carriers[row], 0.0)
         if _offer(terms, market, row, wish, beams, alone).gain <= best.gain:
             continue
-        is_new = row != parties.last_row[party]
         offer = _offer(
             terms, market, row, wish, beams, _spectrum(sight, terms, outlook, near, count, row, user, is_new)
         )
@@ -286,6 +307,12 @@ def _round(
         _choose(sight, terms, outlook, parties, market, near, party, only_row[party])
 
 
+def _turns(parties: int) -> Ints:
+    """A random order, but on a planet one region after another, whose neighbours then stay in the processor's cache."""
+    shuffled = np.random.default_rng(0).permutation(parties)
+    return shuffled[np.argsort(shuffled // _PARTIES_IN_A_REGION, kind="stable")]
+
+
 def settled(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, rounds: int) -> Market:
     """After each party has chosen so many times."""
     count = len(parties.leader)
@@ -301,7 +328,7 @@ def settled(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, roun
     near = _Surroundings(np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows, np.int64))
 
     # First all take up their last satellites, so that the first to choose already meet the right prices.
-    order = np.random.default_rng(0).permutation(count)
+    order = _turns(count)
     _round(sight, terms, outlook, parties, market, near, order[parties.last_row[order] >= 0], parties.last_row)
     for _ in range(rounds):
         _round(sight, terms, outlook, parties, market, near, order, np.full(count, NONE))

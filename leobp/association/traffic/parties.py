@@ -24,9 +24,8 @@ class Parties(NamedTuple):
 def _neighbours(places_km: Floats) -> Ints:
     from scipy.spatial import KDTree  # slow to import
 
-    _, nearest = KDTree(places_km).query(
-        places_km, range(1, min(_NEIGHBOURS, len(places_km)) + 1), workers=usable_cores()
-    )
+    tree = KDTree(places_km, leafsize=32, balanced_tree=False)
+    _, nearest = tree.query(places_km, range(1, min(_NEIGHBOURS, len(places_km)) + 1), workers=usable_cores())
     return np.ascontiguousarray(nearest)
 
 

@@ -1,13 +1,12 @@
 """Which beams disturb which users, across all satellites. Powers are in units of the user's noise."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.compiled import inner, kernel
-from leobp.common.machine import usable_cores
+from leobp.common.machine import on_all_cores
 from leobp.common.sets import Sets, by_row, starts_of
 from leobp.geometry.earth import chord_of
 from leobp.geometry.vectors import between, dot, normalised, squared_distance
@@ -92,9 +91,13 @@ def _listen(
 ) -> None:
     """Find the strongest interferers of the users of these beams. `chosen` has the scene's user for each of them."""
     satellites = np.empty(len(lit.satellites_km) + 1, np.int64)
+    is_lit = np.empty(len(lit.satellites_km), np.bool_)
+    for satellite in range(len(is_lit)):
+        is_lit[satellite] = lit.most_in_a_cell[satellite] > 0
+
     for beam in beams:
         own = lit.host[beam]
-        count = list_satellites_in_view(lit, users, beam, satellites)
+        count = list_satellites_in_view(lit, users, beam, is_lit, satellites)
         satellites[count] = own
 
         place = sources.place[beam]
@@ -183,8 +186,7 @@ def network_of(scene: Scene, lit: Transmissions, duty: Floats) -> tuple[Network,
     terminals = terminals_of(scene)
     sources = _Sources(place, duty)
     parts = np.array_split(beams, 1 + len(beams) // _BEAMS_AT_ONCE)
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        list(pool.map(lambda part: _listen(lit, terminals, model, sources, part, represented.users, strongest), parts))
+    on_all_cores(lambda part: _listen(lit, terminals, model, sources, part, represented.users, strongest), parts)
 
     is_kept = strongest.power >= _FAINTEST
     background = strongest.background + np.sum(np.where(is_kept, 0, strongest.power * duty[strongest.beam]), axis=1)

@@ -48,11 +48,16 @@ def _interpolated(lit: Transmissions) -> Transmissions:
     )
 
 
+def _with_all_satellites_heard(lit: Transmissions) -> Transmissions:
+    """Which faint beams were left out depended also on satellites that shared no cell with the user."""
+    return lit._replace(is_lit_in=np.tile(lit.most_in_a_cell > 0, (lit.cell_count, 1)))
+
+
 class FirstPhysics(Physics):
     atmosphere_type = _FirstAtmosphere
 
     def links(self, scene: Scene, lit: Transmissions) -> Links:
-        links, symptoms = links_under(scene, _interpolated(lit))
+        links, symptoms = links_under(scene, _with_all_satellites_heard(_interpolated(lit)))
         return replace(links, cause=np.where((links.cause == CARRIERS) & symptoms.weak, SIGNAL, links.cause))
 
     def flux(self, scene: Scene, lit: Transmissions) -> Flux:
