@@ -22,7 +22,7 @@ class Sites(NamedTuple):
     up: Floats
 
     def take(self, index: Ints | Bools) -> "Sites":
-        if index.dtype == bool:
+        if np.asarray(index).dtype == bool:
             return Sites(self.xyz_km[index], self.up[index])
         return Sites(self.xyz_km.take(index, axis=0), self.up.take(index, axis=0))  # several times quicker
 
@@ -31,9 +31,14 @@ class Sites(NamedTuple):
         return Sites(*(np.require(part, float, ["C", "W"]) for part in self))
 
 
+def lengths(vectors: Floats) -> Floats:
+    """Along the last axis. For vectors of three, it is several times quicker than NumPy's norm."""
+    result: Floats = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+    return result
+
+
 def unit(vectors: Floats) -> Floats:
-    length: Floats = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
-    return vectors / length[..., None]
+    return vectors / lengths(vectors)[..., None]
 
 
 def sites(lat_deg: ArrayLike, lon_deg: ArrayLike, alt_km: ArrayLike = 0.0) -> Sites:

@@ -17,8 +17,8 @@ T = TypeVar("T")
 Pool = Threads | Processes | Cluster
 Task = Callable[[], T]  # gives a job's result. Call it at most once.
 
-# Processes take seconds to start, which pays once a run has this many jobs to come.
-_JOBS_FOR_PROCESSES = 8_000
+# Processes take seconds to start, which pays once a run has so much work in Python to come.
+_JOBS_FOR_PROCESSES = 2_500
 _USERS_IN_PYTHON_FOR_PROCESSES = 3_000  # the same for solvers that spend their time in Python
 _USERS_FOR_A_THREAD = 250  # in a smaller job, Python's share would keep the threads waiting for each other
 _OVERHEAD_IN_USERS = 30  # what a job costs before its first user
@@ -55,6 +55,7 @@ class Workers:
     def __init__(self, count: int, cluster: Cluster | None = None) -> None:
         self.count = count
         self.slots_left = 1  # from which it judges whether processes are worth starting
+        self.meanwhile: dict[object, Callable[[], None]] = {}  # by owner: to do once, while many jobs are awaited
         self._cluster = cluster
         self._threads: Threads | None = None
         self._processes: Processes | None = None
@@ -113,6 +114,9 @@ class Workers:
         """Of jobs in any order. The largest are begun first, so that none is left running alone at the end."""
         order = sorted(range(len(jobs)), key=lambda index: -jobs[index].needs.users)
         tasks = dict(zip(order, self.submit([jobs[index] for index in order]), strict=True))
+        while self.meanwhile and len(jobs) > _BATCHES_PER_WORKER * self.count:
+            _, work = self.meanwhile.popitem()
+            work()
         return [tasks.pop(index)() for index in range(len(jobs))]
 
     def close(self, interrupted: bool) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 from leobp.common.errors import InputError
@@ -28,6 +29,7 @@ _EXPECTED = {
 }
 
 
+@lru_cache(maxsize=256)  # every record has the same ones
 def _keyword(name: object) -> str:
     return re.sub(r"[\s-]+", "_", str(name).strip().upper())
 

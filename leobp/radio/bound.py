@@ -193,6 +193,10 @@ def _cliques(problem: ScheduleProblem, rate: Floats, cells: int) -> Sets:
 
 def traffic_bound_mbps(problem: ScheduleProblem, known_mbps: float = 0.0) -> float:
     """`known_mbps` is what some schedule delivers. It guides the search, and cannot falsify the result."""
+    wanted_mbps = float(problem.demand_mbps.sum())
+    if known_mbps >= wanted_mbps * (1 - _ROUNDING):
+        return (1 + _ROUNDING) * wanted_mbps
+
     radio = problem.radio
     rate = carrier_mbps(radio, problem.snr_db + _ROUNDING_DB) / radio.hops
     order = np.lexsort((-rate, problem.beam_of_user))

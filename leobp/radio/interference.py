@@ -63,8 +63,8 @@ def terminals_of(scene: Scene) -> Terminals:
         first_user=scene.first_user,
         xyz_km=places.xyz_km,
         up=places.up,
-        power_at_one_km=10 ** (scene.axis_snr_db / 10) * scene.range_km**2,
-        signal=10 ** (scene.snr_db / 10),
+        power_at_one_km=scene.power_at_one_km,
+        signal=scene.signal,
         least_sinr=np.full(len(scene.beam), np.inf),
         bits=np.zeros(len(scene.beam)),
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints
 from leobp.common.sets import by_row
-from leobp.geometry.earth import Sites, geodetic, sites
+from leobp.geometry.earth import Sites, geodetic, lengths, sites
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import Radio
@@ -107,8 +107,8 @@ class Scene:
 
     @cached_property
     def _paths(self) -> tuple[Floats, Floats]:
-        way_km = self.users.xyz_km - self.satellites_km[self.host[self.beam]]
-        range_km = np.linalg.norm(way_km, axis=1)
+        way_km = self.users.xyz_km - self.satellites_km.take(self.host[self.beam], axis=0)
+        range_km = lengths(way_km)
         return way_km / range_km[:, None], range_km
 
     @property
@@ -126,8 +126,9 @@ class Scene:
     @cached_property
     def full_snr_db(self) -> Floats:
         """At full power."""
-        nadirs = self.nadirs[self.host[self.beam]]
-        return self.axis_snr_db + beam_gain_db(self.radio, self.directions, self.axes[self.beam], nadirs)
+        nadirs = self.nadirs.take(self.host[self.beam], axis=0)
+        axes = self.axes.take(self.beam, axis=0)
+        return self.axis_snr_db + beam_gain_db(self.radio, self.directions, axes, nadirs)
 
     @cached_property
     def snr_db(self) -> Floats:
@@ -136,23 +137,36 @@ class Scene:
         snr_db: Floats = self.full_snr_db + self.power_db[self.beam]
         return snr_db
 
+    @cached_property
+    def signal(self) -> Floats:
+        """In units of the noise."""
+        return 10 ** (self.snr_db / 10)
+
+    @cached_property
+    def power_at_one_km(self) -> Floats:
+        """The signal on a beam's axis, times the square of the range."""
+        return 10 ** (self.axis_snr_db / 10) * self.range_km**2
+
     def problems(self) -> Iterator[ScheduleProblem]:
-        """One for each satellite, at full power."""
-        for host, nadir in enumerate(self.nadirs):
-            beams = slice(self.first_beam[host], self.first_beam[host + 1])
-            start = self.first_user[beams.start : beams.stop + 1]
-            users = slice(start[0], start[-1])
-            yield ScheduleProblem(
-                radio=self.radio,
-                nadir=nadir,
-                axes=self.axes[beams],
-                colour=self.colour[beams],
-                start=start - start[0],
-                directions=self.directions[users],
-                axis_snr_db=self.axis_snr_db[users],
-                snr_db=self.full_snr_db[users],
-                demand_mbps=self.usable_mbps[users],
-            )
+        """One for each satellite."""
+        return map(self.problem, range(len(self.satellites_km)))
+
+    def problem(self, host: int) -> ScheduleProblem:
+        """At full power."""
+        beams = slice(self.first_beam[host], self.first_beam[host + 1])
+        start = self.first_user[beams.start : beams.stop + 1]
+        users = slice(start[0], start[-1])
+        return ScheduleProblem(
+            radio=self.radio,
+            nadir=self.nadirs[host],
+            axes=self.axes[beams],
+            colour=self.colour[beams],
+            start=start - start[0],
+            directions=self.directions[users],
+            axis_snr_db=self.axis_snr_db[users],
+            snr_db=self.full_snr_db[users],
+            demand_mbps=self.usable_mbps[users],
+        )
 
 
 def joined_schedule(scene: Scene, of_each_satellite: Sequence[Schedule]) -> Schedule:

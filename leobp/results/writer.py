@@ -16,6 +16,7 @@ import pyarrow.parquet
 from leobp.backhaul.traffic import Traffic
 from leobp.common.durable import append_whole, patiently, replacing, sync_folder, syncing
 from leobp.common.errors import InputError
+from leobp.common.machine import on_all_cores
 from leobp.judging.carriage import recorded_traffic
 from leobp.judging.scene import LitCarriers
 from leobp.results.changes import input_changes
@@ -123,8 +124,8 @@ class Writer:
 
     def _write_parquet_tables(self) -> None:
         world = self._setup.world
-        for table in parquet_tables(world.radio is not None, world.backhaul is not None):
-            _write_parquet(self.folder, table)
+        tables = list(parquet_tables(world.radio is not None, world.backhaul is not None))
+        on_all_cores(partial(_write_parquet, self.folder), tables)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

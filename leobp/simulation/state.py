@@ -69,6 +69,7 @@ class Simulation:
         self._progress = progress
         self._total = sum(map(len, setup.stretches()))
         workers.slots_left = self._total
+        workers.meanwhile.clear()  # a study keeps its workers, and its last run may have failed
 
     def _lane(self, solver: Solver) -> Lane:
         planning = self.scenario.planning

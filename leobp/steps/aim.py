@@ -12,7 +12,7 @@ from leobp.judging.axes import Aims, valid_axes
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.scene import LitCarriers
 from leobp.radio.problem import Scene, Schedule, ScheduleProblem, split_schedule
-from leobp.radio.schedulers.aiming import Aimed, aimed, lack_of_spectrum
+from leobp.radio.schedulers.aiming import Aimed, aimed, hosts_that_reuse_spectrum, lack_of_spectrum
 from leobp.scenario.schema import Scenario
 from leobp.steps import warm_ups
 
@@ -53,12 +53,17 @@ def _may_gain(judged: JudgedSlot, scene: Scene) -> bool:
     return bool(np.isfinite(scene.usable_mbps).any()) and not judged.beams.rows.on_grid and not hears_others
 
 
-def _hosts_to_aim(problems: list[ScheduleProblem]) -> list[int]:
-    lack = np.array([lack_of_spectrum(problem) for problem in problems])
-    hosts = np.argsort(-lack, kind="stable")[: np.count_nonzero(lack)]
-    users = np.array([problems[host].size + _OVERHEAD_IN_USERS for host in hosts])
-    users_before = np.cumsum(users) - users
-    chosen: list[int] = hosts[users_before < _MOST_USERS * problems[0].radio.effort].tolist()
+def _problems_to_aim(scene: Scene) -> dict[int, ScheduleProblem]:
+    """By host, those that lack most first."""
+    problems = {host: scene.problem(host) for host in hosts_that_reuse_spectrum(scene).tolist()}
+    lack = {host: lack_of_spectrum(problem) for host, problem in problems.items()}
+
+    chosen = {}
+    users = 0
+    for host in sorted(lack, key=lambda host: -lack[host]):
+        if lack[host] and users < _MOST_USERS * scene.radio.effort:
+            chosen[host] = problems[host]
+            users += problems[host].size + _OVERHEAD_IN_USERS
     return chosen
 
 
@@ -71,17 +76,16 @@ def aim(workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, 
     if not _may_gain(judged, scene):
         return AimedScene(scene, last, starts)
 
-    problems = list(scene.problems())
-    hosts = _hosts_to_aim(problems)
-    if not hosts:
+    problems = _problems_to_aim(scene)
+    if not problems:
         return AimedScene(scene, last, starts)
 
     limit_deg = world.beams.cone_angle_deg / 2 * (_USABLE_WHEN_HELD if world.hold else _USABLE)
     seeds = satellite_seeds(scenario.seed, judged.slot, beams.satellite_ids)
-    jobs = [AimJob(problems[host], limit_deg, seeds[host], starts[host]) for host in hosts]
+    jobs = [AimJob(problem, limit_deg, seeds[host], starts[host]) for host, problem in problems.items()]
 
     axes = scene.axes.copy()
-    for host, own in zip(hosts, workers.results(jobs), strict=True):
+    for host, own in zip(problems, workers.results(jobs), strict=True):
         axes[scene.host == host] = own.axes
         starts[host] = own.schedule
     return AimedScene(replace(scene, axes=valid_axes(world, judged.slot, beams, Aims.of(beams, axes))), last, starts)

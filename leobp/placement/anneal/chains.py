@@ -13,7 +13,6 @@ from leobp.common.compiled import inner, shared
 from leobp.common.random_stream import below, uniform
 from leobp.placement.core.admission import admit, fits, leavers, price
 from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
-from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
@@ -74,9 +73,8 @@ def new_search(problem: Problem, seed: int, home: Ints | None = None, loyalty: f
     if problem.loads is not None:
         base += _HEAVINESS * beams.load / beams.load.mean()
 
-    def zeros() -> Ints:
-        return np.zeros(size + 1, np.int64)
-
+    # One large array is quicker to make than many.
+    waiting, found, visited, touched, touched_in, beam_before, aimed, aimed_in = np.zeros((8, size + 1), np.int64)
     return Search(
         graph=problem.graph,
         beams=beams,
@@ -85,18 +83,18 @@ def new_search(problem: Problem, seed: int, home: Ints | None = None, loyalty: f
         base=base,
         home=np.full(size, NONE, np.int64) if home is None else home,
         loyalty=float(loyalty),
-        random=np.random.default_rng(seed).integers(2**62, size=1),
+        random=np.array([seed % 2**62]),
         counters=np.zeros(STEPS + 1, np.int64),
-        waiting=zeros(),
-        near=empty_set(size),
-        found=zeros(),
-        visited=zeros(),
-        touched=zeros(),
-        touched_in=zeros(),
-        beam_before=zeros(),
-        aimed=zeros(),
-        aimed_in=zeros(),
-        axis_before=np.zeros_like(cones.axis),
+        waiting=waiting,
+        near=np.zeros(len(beams.served), np.int64),
+        found=found,
+        visited=visited,
+        touched=touched,
+        touched_in=touched_in,
+        beam_before=beam_before,
+        aimed=aimed,
+        aimed_in=aimed_in,
+        axis_before=np.zeros(cones.axis.shape),
     )
 
 

@@ -94,7 +94,7 @@ def adopt(graph: Graph, beams: Beams, cones: Cones, order: Ints, wanted: Ints) -
 
 def by_degree(graph: Graph) -> Ints:
     """The vertices, lowest degree first, and in the users' order on a tie."""
-    return np.lexsort((graph.user, graph.degree))
+    return np.argsort(graph.degree * len(graph.user) + graph.user)  # no two keys are equal, so any sort will do
 
 
 def heaviest_first(order: Ints, amount: Ints | Floats) -> Ints:

@@ -35,7 +35,7 @@ def _share_lost_to_others(scene: Scene, lit: Transmissions) -> float:
     """Of the traffic that the satellites would deliver if each were alone. It is estimated from some of the beams."""
     in_use = np.flatnonzero(lit.cells.sizes)
     sample = in_use[:: 1 + len(in_use) // _BEAMS_SAMPLED]
-    others_dark = lit._replace(most_in_a_cell=np.zeros_like(lit.most_in_a_cell))
+    others_dark = lit._replace(is_lit_in=np.zeros_like(lit.is_lit_in))
 
     alone_mbps = traffic_of_beams_mbps(scene, others_dark, sample)
     return 1 - traffic_of_beams_mbps(scene, lit, sample) / alone_mbps if alone_mbps else 0.0
@@ -113,7 +113,8 @@ def coordinated(scene: Scene, each_alone: Sequence[Powered], seed: int, last: Sc
         return list(each_alone)
 
     carrier_w = np.array([own.carrier_w for own in each_alone])
-    scene = replace(scene, beam_power_w=carrier_w[scene.host])
+    if np.any(carrier_w != radio.carrier_power_w):  # a new scene would compute its geometry again
+        scene = replace(scene, beam_power_w=carrier_w[scene.host])
     blind = joined_schedule(scene, [own.schedule for own in each_alone])
     lit = transmissions_of(scene, blind)
     lost_share = _share_lost_to_others(scene, lit)

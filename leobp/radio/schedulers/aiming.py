@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats
+from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import chord_of, unit
 from leobp.radio.antennas import beam_gain_db
-from leobp.radio.problem import Schedule, ScheduleProblem
+from leobp.radio.problem import Scene, Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.schedulers.filling import QuickFilling, quick_filling
 from leobp.radio.schedulers.search import best_schedule
 from leobp.radio.schedulers.steering import steered_axes
+from leobp.radio.settings import Radio
 
 MOST_BEAMS = 1_000
 _ROUNDS = 12
@@ -54,12 +55,23 @@ def _tried(problem: ScheduleProblem, axes: Floats, seed: int) -> _Trial:
     return _Trial(problem, quick_filling(problem, seed))
 
 
+def _shares_of_the_frame(radio: Radio, snr_db: Floats, demand_mbps: Floats) -> Floats:
+    """That would meet each user's demand."""
+    rate_mbps = carrier_mbps(radio, snr_db - _INTERFERENCE_DB) * radio.channels
+    shares: Floats = np.divide(demand_mbps, rate_mbps, out=np.zeros(len(snr_db)), where=rate_mbps > 0)
+    return shares
+
+
 def _need(problem: ScheduleProblem) -> Floats:
     """The carriers that would meet each beam's demand, as shares of all cells of the frame."""
-    radio = problem.radio
-    rate_mbps = carrier_mbps(radio, problem.snr_db - _INTERFERENCE_DB) * radio.channels
-    shares = np.divide(problem.demand_mbps, rate_mbps, out=np.zeros(problem.size), where=rate_mbps > 0)
+    shares = _shares_of_the_frame(problem.radio, problem.snr_db, problem.demand_mbps)
     return np.minimum(np.bincount(problem.beam_of_user, shares, len(problem.axes)), 1.0)
+
+
+def hosts_that_reuse_spectrum(scene: Scene) -> Ints:
+    """The others could give each of their beams cells of its own, and so lack none."""
+    shares = _shares_of_the_frame(scene.radio, scene.full_snr_db, scene.usable_mbps)
+    return np.flatnonzero(np.bincount(scene.host[scene.beam], shares) > 1)
 
 
 def _distances(axes: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 
 from leobp.association.policies import Associator
@@ -64,6 +65,7 @@ class Lookahead:
 
     def draft(self, request: Request, sky: Sky, association: Ints, history: History) -> Draft:
         """The draft for this request. Where that pays, its jobs and those of the next requests are under way."""
+        self._dispatcher.workers.meanwhile.pop(self, None)
         if self._begun and not self._was_guessed_right(request, association, history):
             self._begun.clear()
 
@@ -79,5 +81,11 @@ class Lookahead:
 
     def go_on(self, request: Request, history: History) -> None:
         """After a request is decided, so that the workers have jobs while its slot is judged."""
-        if self._is_on:
-            self._top_up(_following(request), history, history.last.server, least=1)
+        if not self._is_on:
+            return
+        self._top_up(_following(request), history, history.last.server, least=1)
+
+        # One more draft goes behind the jobs for this slot's radio, and so fills the time in which that is evaluated.
+        if request.slots.stop < request.stretch.stop:
+            one_more = partial(self._top_up, _following(request), history, history.last.server, least=2)
+            self._dispatcher.workers.meanwhile[self] = one_more
