@@ -34,6 +34,7 @@ class Context(NamedTuple):
     """What a run knows of a problem, beyond the problem itself."""
 
     hints: Hints | None = None  # by user
+    is_in_a_run: bool = False
     is_one_of_many: bool = False  # its slot has so many satellites that this one's last beam matters little
 
 

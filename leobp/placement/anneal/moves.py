@@ -21,26 +21,41 @@ from leobp.placement.anneal.chains import (
     undo,
 )
 
-_DRAWS = 4
+_DRAWS = 6
 # The placements that a chain may take, and more for each user of the dissolved beam.
-_CHAIN = 150
-_CHAIN_PER_USER = 20
+_CHAIN = 600
+_CHAIN_PER_USER = 100
+_LEAST_MOVES = 3  # so that a short search does not spend all its steps on one chain
 _CLOSING_STEPS = 50
-_MEMORY = 0.97  # the share of its gained weight that a vertex keeps after a move
+_MEMORY = 0.7  # the share of its gained weight that a vertex keeps after a move
 
 
 @inner
-def small_beam(search: Search, component: Ints, surplus: Ints) -> int:
-    """The smallest of a few random beams, from components that are above their bounds."""
+def _weight_of(search: Search, beam: int) -> float:
+    """How hard its users are to place elsewhere."""
+    total = 0.0
+    member = search.beams.head[beam]
+    while member >= 0:
+        total += search.base[member]
+        member = search.beams.following[member]
+    return total
+
+
+@inner
+def light_beam(search: Search, component: Ints, surplus: Ints) -> int:
+    """The lightest of a few random beams, from components that are above their bounds."""
     beams = search.beams
     best = NONE
+    least = math.inf
     draws = _DRAWS
     while draws:
         beam = beams.ids[below(search.random, beams.used[0])]
         if surplus[component[beams.head[beam]]] > 0:
             draws -= 1
-            if best < 0 or beams.size[beam] < beams.size[best]:
+            weight = _weight_of(search, beam)
+            if weight < least:
                 best = beam
+                least = weight
     return best
 
 
@@ -65,10 +80,10 @@ def anneal(search: Search, component: Ints, surplus: Ints, steps: int, temperatu
         to_save += spare
 
     while to_save and search.counters[STEPS] < end:
-        beam = small_beam(search, component, surplus)
+        beam = light_beam(search, component, surplus)
         part = component[beams.head[beam]]
         beams_before = beams.used[0]
-        length = min(_CHAIN + _CHAIN_PER_USER * beams.size[beam], steps + beams.size[beam])
+        length = min(_CHAIN + _CHAIN_PER_USER * beams.size[beam], steps // _LEAST_MOVES + beams.size[beam])
 
         begin(search)
         dissolve(search, beam)

@@ -40,11 +40,11 @@ class _StableRound(NamedTuple):
 
 
 _ROUNDS = (
-    _Round(of_search=0.04, of_bound=0.1, temperature=1.0),
-    _Round(of_search=0.12, of_bound=0.2, temperature=1.0),
-    _Round(of_search=0.24, of_bound=0.3, temperature=0.8),
-    _Round(of_search=0.3, of_bound=0.4, temperature=0.5),
-    _Round(of_search=0.3, of_bound=0.0, temperature=0.25),
+    _Round(of_search=0.04, of_bound=0.1, temperature=0.7),
+    _Round(of_search=0.12, of_bound=0.2, temperature=0.7),
+    _Round(of_search=0.24, of_bound=0.3, temperature=0.5),
+    _Round(of_search=0.3, of_bound=0.4, temperature=0.3),
+    _Round(of_search=0.3, of_bound=0.0, temperature=0.15),
 )
 _STABLE_ROUNDS = (
     _StableRound(of_search=0.15, of_bound=0.3, of_moves=0.25),
@@ -56,11 +56,14 @@ _STABLE_EFFORT = 1.6  # most chains of a stable search are undone for the users 
 _FULL_EFFORT_USERS = 3_000
 
 # The steps grow with the gap: they are the usual ones at this many beams, and at most so many times those.
-_USUAL_GAP = 4
-_MOST_TIMES = 2.2
+_USUAL_GAP = 6
+_MOST_TIMES = 2.5
+_MOST_USERS_TO_BE_THOROUGH = 2_000  # up to here, a lone satellite never gets fewer than the usual ones
 
 # What it costs to eject a user that weighs nothing in the bound, where one with an even share of a full beam adds 1.
-_LEAST_PRICE = 0.4
+_LEAST_PRICE = 0.25
+_FULL_BEAM = 20  # users, at most
+_TRUSTED_GAP = 0.12  # past this share of the beams, as in an even crowd, the weights mislead
 
 # From half the default effort, a small problem that is still open is searched once more, and then branched on.
 _LEAST_EFFORT_TO_FINISH = 0.5
@@ -95,16 +98,19 @@ class Annealed:
         return self.presolved.fixed_beams + int(self.bounds.sum())
 
 
-def _steps(users: int, effort: float, gap: int = _USUAL_GAP, is_one_of_many: bool = False) -> float:
-    """For so many users in components that have `gap` beams more than their bounds."""
+def _steps(users: int, effort: float) -> float:
+    """The usual ones."""
     # Past a few thousand users, the greedy start is close to the bound and steps gain little.
     users = min(users, math.isqrt(users * _FULL_EFFORT_USERS))
-    # The last beam or two are seldom won, and may well be the bound's fault.
-    times = min(gap / _USUAL_GAP, _MOST_TIMES)
+    # The second term lets small problems, where steps are cheap, be searched to the end.
+    return effort * (_STEPS_PER_USER * users + min(200 * users, 30_000))
 
-    # These let small problems, where steps are cheap, be searched to the end.
-    to_the_end = min(200 * users, 30_000) * (times if is_one_of_many else max(times, 1))
-    return effort * (_STEPS_PER_USER * users * times + to_the_end)
+
+def _times_the_usual(gap: int, users: int, context: Context) -> float:
+    """Steps go where the gap is. The last beam or two are seldom won, and may well be the bound's fault."""
+    times = min(gap / _USUAL_GAP, _MOST_TIMES)
+    is_large_and_recurs = users > _MOST_USERS_TO_BE_THOROUGH and context.is_in_a_run
+    return times if context.is_one_of_many or is_large_and_recurs else max(times, 1.0)
 
 
 def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
@@ -154,7 +160,7 @@ def _price_by_weight(search: Search, proof: Proof) -> None:
 
     seats = search.beams.capacity
     even_share = 1 / np.minimum(search.graph.degree + 1, seats)
-    search.base[:] = _LEAST_PRICE + min(seats, 20) * np.where(is_unknown, even_share, weight)
+    search.base[:] = _LEAST_PRICE + min(seats, _FULL_BEAM) * np.where(is_unknown, even_share, weight)
     search.weight[:] = search.base
 
 
@@ -166,8 +172,10 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
         if not users:
             return
 
-        _price_by_weight(search, proof)
-        steps = math.ceil(one.of_search * _steps(users, effort, int(surplus.sum()), context.is_one_of_many))
+        if surplus.sum() <= _TRUSTED_GAP * beams[surplus > 0].sum():
+            _price_by_weight(search, proof)
+        times = _times_the_usual(int(surplus.sum()), users, context)
+        steps = math.ceil(one.of_search * times * _steps(users, effort))
         improve_plan = partial(anneal, search, presolved.component, surplus, steps, one.temperature)
         if one.of_bound:
             _side_by_side(improve_plan, partial(proof.advance, one.of_bound, beams), users)

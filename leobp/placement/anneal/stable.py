@@ -18,7 +18,7 @@ from leobp.placement.anneal.chains import (
     undo,
     wait,
 )
-from leobp.placement.anneal.moves import small_beam
+from leobp.placement.anneal.moves import light_beam
 from leobp.placement.core.bits import add, discard, empty_set
 from leobp.placement.core.construction import adopt, by_degree
 from leobp.placement.core.graph import Graph, count_neighbours
@@ -95,7 +95,7 @@ def economise(search: Search, whole: Ints, surplus: Ints, steps: int, moves_per_
     beams = search.beams
     end = search.counters[STEPS] + steps
     while surplus[0] > 0 and search.counters[STEPS] < end:
-        beam = small_beam(search, whole, surplus)
+        beam = light_beam(search, whole, surplus)
         before = beams.used[0]
         length = _SAVING_CHAIN + _SAVING_CHAIN_PER_USER * beams.size[beam]
         search.counters[STEPS] += 1

@@ -94,7 +94,7 @@ class Dispatcher:
             min_saving=planning.min_saving if on_change else None,
             standing=_standing(last, satellite, users) if on_change else None,
             has_radio=self.scenario.radio is not None,
-            context=Context(hints, is_one_of_many=draft.satellites >= _MANY_SATELLITES),
+            context=Context(hints, is_in_a_run=True, is_one_of_many=draft.satellites >= _MANY_SATELLITES),
         )
 
     def begin(self, draft: Draft, count: int, last: Decision, alone: bool = True) -> None:
