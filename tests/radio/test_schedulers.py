@@ -88,9 +88,10 @@ def plain_sinr_db(scene, lit, user, hop, channel):
 
 @pytest.mark.parametrize("antenna", ["bessel", "s1528", "phased-array"])
 @pytest.mark.parametrize("dish_m", [0.3, None])
-def test_the_evaluator_leaves_out_at_most_a_twentieth_of_a_decibel(antenna, dish_m):
-    keys = {"antenna": antenna, "terminal": {"dish_m": dish_m}, "modcods": "shannon", "channels": 2, "hops": 2}
-    scene = scene_of(1, 5, 2, satellites=6, demand=500, **keys)
+@pytest.mark.parametrize(("hops", "demand"), [(2, 500), (16, 5)], ids=["busy", "most cells dark"])
+def test_the_evaluator_leaves_out_at_most_a_twentieth_of_a_decibel(antenna, dish_m, hops, demand):
+    keys = {"antenna": antenna, "terminal": {"dish_m": dish_m}, "modcods": "shannon", "channels": 2, "hops": hops}
+    scene = scene_of(1, 5, 2, satellites=6, demand=demand, **keys)
     parts = [schedule_satellite(problem).schedule for problem in scene.problems()]
     lit = Schedule(*np.hstack([own._replace(beam=own.beam + 5 * host) for host, own in enumerate(parts)]))
     links = evaluate(scene, lit)
@@ -100,7 +101,7 @@ def test_the_evaluator_leaves_out_at_most_a_twentieth_of_a_decibel(antenna, dish
             for slot in zip(lit.hop[lit.beam == beam], lit.channel[lit.beam == beam], strict=True)
         ]
         assert np.isnan(links.sinr_db[user]) if not exact else -0.002 < links.sinr_db[user] - min(exact) < 0.052
-        assert links.peak_mbps[user] == pytest.approx(carrier_mbps(scene.radio, exact).sum() / 2, rel=0.013)
+        assert links.peak_mbps[user] == pytest.approx(carrier_mbps(scene.radio, exact).sum() / hops, rel=0.013)
 
 
 def test_time_that_one_user_does_not_need_goes_to_the_others():

@@ -154,12 +154,12 @@ def _sorted_into_blocks(directions: Floats, limit_deg: float) -> _Blocks:
 
 
 def _one_block(directions: Floats, limit_deg: float) -> _Blocks:
-    """Most satellites of a constellation have few users, and need no sorting. The ball holds every direction."""
+    """Most satellites of a constellation have few users, and need no sorting. The ball holds every point."""
     instants, size, _ = directions.shape
     points = np.zeros((instants, 3, 64))
     points[:, :, :size] = directions.transpose(0, 2, 1)
     centre = np.zeros((instants, 3, 1))
-    radius = np.full((instants, 1), 4.0)
+    radius = np.full((instants, 1), np.inf)
     return _Blocks(np.arange(size), points, centre, radius, _chord(limit_deg), near=np.empty(1, np.int64))
 
 
