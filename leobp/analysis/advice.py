@@ -1,14 +1,16 @@
 """What keeps a run from delivering its demand, and what to change first."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from leobp.analysis.backhaul import reliefs
-from leobp.analysis.trials import Trial, helpful_changes
 from leobp.radio.causes import CAUSES
 from leobp.results.folder import Folder
 from leobp.results.summary import formatted
+
+if TYPE_CHECKING:
+    from leobp.analysis.trials import Trial
 
 _NEGLIGIBLE = 1e-7
 _SHOWN = 3
@@ -28,7 +30,7 @@ def unmet_shares(figures: dict[Any, Any]) -> dict[str, float]:
     return {cause: share for cause, share in ranked if share > _NEGLIGIBLE}
 
 
-def _radio_remedy(trial: Trial, figures: dict[Any, Any], unmet: float) -> _Remedy:
+def _radio_remedy(trial: "Trial", figures: dict[Any, Any], unmet: float) -> _Remedy:
     keys = " and ".join(f"radio.{key} to {value:g}" for key, value in trial.change.items())
     if math.isinf(trial.gain):
         return _Remedy(unmet, f"set {keys} (in a trial, traffic where there was none)")
@@ -95,6 +97,8 @@ def _ranked_remedies(folder: Folder, solver: str, figures: dict[Any, Any]) -> li
     remedies = [_beam_remedy(folder, solver, figures)] if "beams" in unmet else []
     if causes := [cause for cause in unmet if cause not in ("beams", "backhaul")]:
         by_the_radio = sum(unmet[cause] for cause in causes)
+        from leobp.analysis.trials import helpful_changes  # with the schedulers, which are slow to import
+
         trials = helpful_changes(folder, solver, causes)
         remedies += [_radio_remedy(trial, figures, by_the_radio) for trial in trials]
     if "backhaul" in unmet:

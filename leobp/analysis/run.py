@@ -17,7 +17,6 @@ from leobp.analysis.notes import service_notes
 from leobp.common.html_tables import html_table, list_items
 from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
-from leobp.verification.verify import verify
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -193,6 +192,8 @@ class Run:
 
     def verify(self) -> list[str]:
         """Recompute the geometry and check every plan. The list of faults is empty for a sound run."""
+        from leobp.verification.verify import verify
+
         return verify(self._folder).faults
 
     def compare(self, other: "Run", tolerances: Mapping[str, float | str] | None = None) -> pd.DataFrame:

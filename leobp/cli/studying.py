@@ -68,6 +68,8 @@ def sweep(
     figures = (that_differ(done) or that_apply(done))[:_MOST_SWEEP_FIGURES]
     rows = [[row[label] for label in labels] + figures_of(row, figures) for row in done[:_MOST_SWEEP_ROWS]]
     show_table(labels + _titles(figures), rows, text_columns=len(labels))
+    if len(done) > len(rows):
+        say(f"These are the first {len(rows)} of {len(done):,} rows; {TABLE} has them all.")
     if len(done) > 1 and not that_differ(done):
         say("All points have the same headline figures.")
 

@@ -8,13 +8,11 @@ from leobp.judging.reception import evaluate_links
 from leobp.judging.scene import scene_of
 from leobp.simulation.planner import Process
 from leobp.simulation.state import Lane, Simulation
-from leobp.steps.aim import aim
 from leobp.steps.bound import bound
 from leobp.steps.decision import Decision, History, Request
 from leobp.steps.in_force import InForce, in_force
 from leobp.steps.outcome import Carried, Outcome
 from leobp.steps.route import route
-from leobp.steps.schedule import schedule
 
 
 def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request | None) -> Process:
@@ -44,6 +42,9 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
         judged = _judge(sim, slot, own_plans, before)
         lit = reception = None
         if sim.physics:
+            from leobp.steps.aim import aim  # only a run with a radio pays for importing its schedulers
+            from leobp.steps.schedule import schedule
+
             scene = scene_of(sim.world, sim.physics, judged.verdict, lane.solver.scheduler)
             aimed = aim(sim.workers, judged, scene, sim.scenario, before.carriers)
             lit = schedule(sim.workers, judged, aimed, sim.scenario)

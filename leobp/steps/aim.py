@@ -14,7 +14,7 @@ from leobp.judging.scene import LitCarriers
 from leobp.radio.problem import Scene, Schedule, ScheduleProblem, split_schedule
 from leobp.radio.schedulers.aiming import Aimed, aimed, hosts_that_reuse_spectrum, lack_of_spectrum
 from leobp.scenario.schema import Scenario
-from leobp.steps import warm_ups
+from leobp.steps import radio_warm_ups
 
 # The shares of α/2 that an axis may use. Under `hold`, the rest is for the satellite's motion.
 _USABLE = 0.999
@@ -35,7 +35,7 @@ class AimJob:
 
     @property
     def needs(self) -> Needs:
-        return Needs(self.problem.size, [warm_ups.annealing_scheduler, warm_ups.steering])
+        return Needs(self.problem.size, [radio_warm_ups.annealing_scheduler, radio_warm_ups.steering])
 
     def run(self) -> Aimed:
         return aimed(self.problem, self.limit_deg, self.seed, self.last)

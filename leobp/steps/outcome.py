@@ -1,7 +1,9 @@
 """What the steps of a slot give for one solver, and the part of it that the next slot needs."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from leobp.backhaul.antennas import Link
 from leobp.backhaul.bottleneck import Bottleneck
@@ -13,7 +15,9 @@ from leobp.judging.user_states import UserStates
 from leobp.steps.bound import Bounds
 from leobp.steps.decision import SatellitePlan
 from leobp.steps.in_force import InForce
-from leobp.steps.schedule import SlotSchedule
+
+if TYPE_CHECKING:
+    from leobp.steps.schedule import SlotSchedule
 
 
 @dataclass(frozen=True)
@@ -26,10 +30,10 @@ class Carried:
     feeders: list[Link] | None = None  # that were in use
 
     @classmethod
-    def into_the_first_slot(cls, users: int) -> "Carried":
+    def into_the_first_slot(cls, users: int) -> Carried:
         return cls(UserStates.before_the_run(users), {})
 
-    def into(self, slot: int) -> "Carried":
+    def into(self, slot: int) -> Carried:
         """After slots without any satellite, no plan or schedule goes on."""
         return self if self.users.slot == slot - 1 else Carried(self.users, {})
 

@@ -19,7 +19,7 @@ from leobp.radio.checker import power_faults, schedule_faults
 from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedule, split_schedule
 from leobp.radio.schedulers.interface import Scheduled, schedule_satellite, transmitted
 from leobp.scenario.schema import Scenario
-from leobp.steps import warm_ups
+from leobp.steps import radio_warm_ups
 from leobp.steps.aim import AimedScene
 
 
@@ -37,7 +37,9 @@ class ScheduleJob:
     @property
     def needs(self) -> Needs:
         anneals = self.problem.radio.scheduler == "anneal"
-        return Needs(self.problem.size, [warm_ups.annealing_scheduler if anneals else warm_ups.filling_scheduler])
+        return Needs(
+            self.problem.size, [radio_warm_ups.annealing_scheduler if anneals else radio_warm_ups.filling_scheduler]
+        )
 
     def run(self) -> Scheduled:
         result = schedule_satellite(self.problem, self.seed, self.start)

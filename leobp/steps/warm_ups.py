@@ -1,13 +1,11 @@
-"""The warm-ups of all kernels. A first run shares them among the cores; each job does its own before it is timed."""
+"""The warm-ups of the kernels. A first run shares them among the cores; each job does its own before it is timed."""
 
-from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from leobp.geometry.cones import smallest_cones
-from leobp.geometry.earth import sites
-from leobp.geometry.sight import looks
 from leobp.jobs.job import WarmUp
 from leobp.placement.anneal.chains import new_search
 from leobp.placement.anneal.compaction import compacted
@@ -22,14 +20,6 @@ from leobp.placement.hints import Context
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound, strong_bound
 from leobp.placement.solvers.interface import Anneal, Baseline, Exact, Solver, Start
-from leobp.radio.coordination.interface import coordinated
-from leobp.radio.flux_limits import SystemSize
-from leobp.radio.physics import Physics
-from leobp.radio.power import Powered
-from leobp.radio.problem import Scene, Schedule
-from leobp.radio.schedulers.interface import schedule_satellite
-from leobp.radio.schedulers.steering import steered_axes
-from leobp.radio.settings import Radio
 from leobp.scenario.schema import Scenario
 
 _RING_USERS = 5
@@ -45,16 +35,6 @@ def _scatter(max_beams: int | None = None) -> Problem:
     """Enough users to take a solver through all its stages."""
     offsets = np.random.default_rng(0).uniform(-0.06, 0.06, (150, 2))
     return Problem(directions=np.column_stack([offsets, np.ones(len(offsets))]), max_beams=max_beams)
-
-
-def _two_beams(scheduler: str) -> Scene:
-    """Under `goal: fair`, a scheduler never stops before it has searched."""
-    radio = Radio.model_validate({"scheduler": scheduler, "goal": "fair"}).for_beams(4.6)
-    above_km = sites([0.0], [0.0], 500).xyz_km
-    users = sites([0.0, 0.0], [0.0, 2.0])
-    axes, _ = looks(above_km, np.zeros(2, np.int64), users, np.arange(2))
-    zeros = np.zeros(2, np.int64)
-    return Scene(radio, above_km, zeros, axes, zeros, np.arange(2), users, np.full(2, np.inf), np.zeros(2))
 
 
 # These share few helpers, so processes can compile them side by side.
@@ -107,40 +87,7 @@ def checking() -> None:
 
 @cache
 def cones() -> None:
-    smallest_cones(_two_beams("first-fit").axes, np.arange(1), np.arange(2))
-
-
-@cache
-def filling_scheduler() -> None:
-    schedule_satellite(next(_two_beams("first-fit").problems()))
-
-
-@cache
-def annealing_scheduler() -> None:
-    schedule_satellite(next(_two_beams("anneal").problems()))
-
-
-@cache
-def steering() -> None:
-    one_carrier = Schedule(*np.zeros((3, 1), np.int64))
-    steered_axes(next(_two_beams("anneal").problems()), one_carrier, limit=0.01)
-
-
-@cache
-def coordination() -> None:
-    """Two satellites in one place, whose terminals hear both."""
-    scene = _two_beams("anneal")
-    scene = replace(scene, satellites_km=np.repeat(scene.satellites_km, 2, axis=0), host=np.arange(2))
-    scene = replace(scene, axes=scene.axes[[0, 0]], users=scene.users.take(np.zeros(2, np.int64)))
-    one_carrier = Powered(Schedule(*np.zeros((3, 1), np.int64)), scene.radio.carrier_power_w)
-    coordinated(scene, [one_carrier, one_carrier], 0, None)
-
-
-@cache
-def links() -> None:
-    scene = _two_beams("first-fit")
-    lit = Schedule(beam=np.arange(2), hop=np.arange(2), channel=np.arange(2))
-    Physics(scene.radio, SystemSize(), users=2, moving=False).downlink(scene, lit)
+    smallest_cones(np.eye(3), np.arange(1), np.arange(2))
 
 
 # These take a whole solver through its stages.
@@ -166,24 +113,29 @@ def searches(solver: Solver) -> bool:
     return isinstance(solver, Anneal | Exact)
 
 
+def _those_needed(is_needed: dict[tuple[str, Any], bool]) -> dict[str, WarmUp]:
+    return {module: warm_up for (module, warm_up), needed in is_needed.items() if needed}
+
+
 def needed_by(scenario: Scenario) -> dict[str, WarmUp]:
     """The longest first, each under a module whose kernels show that it has been done."""
     any_searches = any(map(searches, scenario.solvers))
-    radio = scenario.radio
-    schedulers = {solver.scheduler or radio.scheduler for solver in scenario.solvers} if radio else set()
+    of_the_radio = {}
+    if scenario.radio:
+        from leobp.steps import radio_warm_ups
 
-    is_needed = {
+        of_the_radio = radio_warm_ups.needed_by(scenario, scenario.radio)
+
+    longest = {
         ("moves", annealing_moves): any_searches,
         ("stable", stable_moves): any_searches and scenario.planning.stable,
-        ("annealing", annealing_scheduler): "anneal" in schedulers,
-        ("network", coordination): radio is not None and radio.coordination and not radio.terminal.dish_m,
-        ("interference", links): radio is not None,
-        ("steering", steering): "anneal" in schedulers,
+    }
+    shorter = {
         ("weights", bound_weights): True,
         ("construction", construction): not any_searches,  # or the search brings it along
-        ("compaction", compaction): any_searches and radio is not None,
+        ("compaction", compaction): any_searches and scenario.radio is not None,
         ("presolve", presolving): True,
         ("cones", cones): True,
         ("checker", checking): True,
     }
-    return {module: warm_up for (module, warm_up), needed in is_needed.items() if needed}
+    return _those_needed(longest) | of_the_radio | _those_needed(shorter)
