@@ -5,9 +5,9 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -60,17 +60,24 @@ def _family_megabytes(child: psutil.Process) -> float:
 def process(command: Sequence[object], folder: Path | None = None) -> tuple[float, float]:
     """The seconds of a whole process, which must succeed, and its peak megabytes together with its workers."""
     with tempfile.TemporaryFile("w+") as errors:
-        began, peak = time.perf_counter(), 0.0
+        began = time.perf_counter()
         child = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors, cwd=folder)
         watched = psutil.Process(child.pid)
-        while child.poll() is None:
-            peak = max(peak, _family_megabytes(watched))
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(0.1)
+        ended = threading.Event()
+        megabytes = [0.0]
+
+        def watch() -> None:
+            while not ended.wait(0.1):
+                megabytes.append(_family_megabytes(watched))
+
+        threading.Thread(target=watch, daemon=True).start()
+        child.wait()
+        seconds = time.perf_counter() - began
+        ended.set()
         if child.returncode:
             errors.seek(0)
             raise SystemExit(f"{command} failed:\n{errors.read()}")
-    return time.perf_counter() - began, peak
+    return seconds, max(megabytes)
 
 
 def options_of(changes: Sequence[str]) -> list[object]:

@@ -47,12 +47,12 @@ def small(scratch, codes, vessels):
 
     pd.read_csv(vessels).head(10).to_csv(scratch / "ten.csv", index=False)
     one_slot = ["time={start: 2025-12-11T06:41:00Z, duration_s: 10}"]
-    beside("ten users, one slot", gulf_run(scratch / "ten.csv", out, *one_slot), codes, out, rounds=5)
+    beside("ten users, one slot", gulf_run(scratch / "ten.csv", out, *one_slot), codes, out, rounds=15)
 
     pd.read_csv(TOWNS).nlargest(20_000, "population").to_csv(scratch / "towns.csv", index=False)
     towns = [*command(scratch, scratch / "towns.csv", "time.duration_s=45"), "--no-report"]
-    beside("20,000 towns, three slots", towns, codes, out, rounds=3)
-    beside("the Gulf pass", gulf_run(vessels, out), codes, out, rounds=3)
+    beside("20,000 towns, three slots", towns, codes, out, rounds=5)
+    beside("the Gulf pass", gulf_run(vessels, out), codes, out, rounds=5)
 
 
 def sizing(scratch):
@@ -91,6 +91,20 @@ def large(scratch, codes, grid, slots):
     each_user(out)
 
 
+def scaling(scratch, grid, vessels):
+    def times_ten(name, fewer, more):
+        (fewer_s, fewer_mb), (more_s, more_mb) = process(fewer), process(more)
+        row(name, f"{fewer_s:.1f} / {more_s:.1f}", f"{more_s / fewer_s:.2f}", "", f"{fewer_mb:.0f} / {more_mb:.0f}")
+
+    def drawn(count):
+        users = f"users.draw={{count: {count}, by: population}}"
+        return [*command(scratch, grid, "time.duration_s=30", users, FAST), "--no-report"]
+
+    times_ten("100,000 / a million users", drawn(100_000), drawn(1_000_000))
+    out = scratch / "run"
+    times_ten("75 / 750 slots", gulf_run(vessels, out), gulf_run(vessels, out, "time.slot_s=1"))
+
+
 def each_user(run):
     """The memory for the tables of each user's service and outages."""
     code = "import leobp, sys; run = leobp.open_run(sys.argv[1]); tables = run.user_service(), run.outages()"
@@ -118,3 +132,4 @@ if __name__ == "__main__":
         first_run(folder, both)
         if arguments.grid:
             large(folder, both, arguments.grid.resolve(), arguments.slots)
+            scaling(folder, arguments.grid.resolve(), arguments.vessels.resolve())
