@@ -6,6 +6,7 @@ import numpy as np
 
 from leobp.common.arrays import NONE, Floats, Ints, run_starts
 from leobp.common.compiled import inner, kernel
+from leobp.common.machine import on_all_cores
 from leobp.common.sets import Sets, members_of
 from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine, sine_of
 from leobp.geometry.vectors import squared_distance
@@ -16,13 +17,30 @@ COUNT, FOOTPRINT, STAY = range(3)
 AHEAD_S = np.cumsum(np.geomspace(10, 90, 20))
 # A satellite that a neighbour uses is worth this much more.
 _NEIGHBOUR_BONUS = 0.5
-_MOST_VOTES = 64
-_LEAST_WORTH = 1e-30  # of a satellite that no voter sees, for a user who sees no other
+_CELLS_AT_ONCE = 500
 
 
 class Worth(NamedTuple):
     kind: int
     ahead_km: Floats = np.empty((0, 0, 3))  # for STAY: (rows, AHEAD_S, 3)
+    steps: Ints = np.empty(0, np.int64)  # scratch, for STAY: those for which the last user saw each row
+
+
+@inner
+def _is_seen_ahead(sight: Sight, worth: Worth, row: int, step: int, user: int) -> bool:
+    return sine_of(worth.ahead_km, row, step, sight.users, 0, user) >= sight.least_sine
+
+
+@inner
+def _steps_seen(sight: Sight, worth: Worth, row: int, user: int) -> int:
+    """Before the satellite sets. The search begins at the last user's answer, since neighbours see it set together."""
+    steps: int = worth.steps[row]
+    while steps and not _is_seen_ahead(sight, worth, row, steps - 1, user):
+        steps -= 1
+    while steps < len(AHEAD_S) and _is_seen_ahead(sight, worth, row, steps, user):
+        steps += 1
+    worth.steps[row] = steps
+    return steps
 
 
 @inner
@@ -35,13 +53,8 @@ def _worth(sight: Sight, worth: Worth, row: int, user: int) -> float:
         squared_range = squared_distance(sight.satellites_km[row, 0], sight.users.xyz_km[0, user])
         return squared_range / max(sine, 0.1) / 1e6
 
-    value = 1.0
-    for step in range(worth.ahead_km.shape[1]):  # only STAY has any steps
-        is_seen = sine_of(worth.ahead_km, row, step, sight.users, 0, user) >= sight.least_sine
-        if not is_seen:
-            break
-        value = AHEAD_S[step]
-    return value
+    steps = _steps_seen(sight, worth, row, user) if worth.kind == STAY else 0
+    return AHEAD_S[steps - 1] if steps else 1.0
 
 
 @inner
@@ -70,22 +83,16 @@ def _pooled(sight: Sight, worth: Worth, cells: Sets, chosen: Ints, total: Floats
     """`used_in` is the last cell in which a user has kept each row."""
     for cell in range(len(cells.start) - 1):
         users = members_of(cells, cell)
-        choosing = 0
         for user in users:
             if chosen[user] >= 0:
                 used_in[chosen[user]] = cell
             else:
-                choosing += 1
                 for row in candidates(sight, user):
-                    total[row] = _LEAST_WORTH
+                    total[row] = 0.0
 
-        # In a crowded cell, an even sample votes for all.
-        stride = 1 + choosing // _MOST_VOTES
         for user in users:
             if chosen[user] < 0:
-                choosing -= 1
-                if choosing % stride == 0:
-                    _add_worth(sight, worth, user, 1.0, total)
+                _add_worth(sight, worth, user, 1.0, total)
 
         for user in users:
             if chosen[user] < 0:
@@ -95,11 +102,16 @@ def _pooled(sight: Sight, worth: Worth, cells: Sets, chosen: Ints, total: Floats
 def pooled(sight: Sight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
     """For each user that has `kept` no row, the one that is worth most to all such users of its cell."""
     users = np.argsort(cell, kind="stable")
-    cells = Sets(run_starts(cell[users]), users)
-
+    start = run_starts(cell[users])
     rows = len(sight.satellites_km)
     chosen = kept.copy()
-    _pooled(sight, worth, cells, chosen, np.empty(rows), np.full(rows, NONE))
+
+    def choose(first_cell: int) -> None:
+        cells = Sets(start[first_cell : first_cell + _CELLS_AT_ONCE + 1], users)
+        with_scratch = worth._replace(steps=np.zeros(rows, np.int64))
+        _pooled(sight, with_scratch, cells, chosen, np.empty(rows), np.full(rows, NONE))
+
+    on_all_cores(choose, range(0, len(start) - 1, _CELLS_AT_ONCE))
     return chosen
 
 

@@ -1,5 +1,6 @@
 """The warm-ups of the kernels. A first run shares them among the cores; each job does its own before it is timed."""
 
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -10,6 +11,7 @@ from leobp.jobs.job import WarmUp
 from leobp.placement.anneal.chains import new_search
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.moves import anneal
+from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.anneal.stable import economise, repaired
 from leobp.placement.bound.covers import exact_cliques
 from leobp.placement.bound.weights import certify, cover_of, first_weights, improve
@@ -56,6 +58,11 @@ def annealing_moves() -> None:
 def stable_moves() -> None:
     search = repaired(_ring(), np.arange(_RING_USERS), 1.0, 0)
     economise(search, np.zeros(_RING_USERS, np.int64), np.zeros(1, np.int64), 0, 1.0)
+
+
+@cache
+def shortage_moves() -> None:
+    within_limit(replace(_ring(), max_beams=1), np.arange(_RING_USERS), effort=0.01)
 
 
 @cache
@@ -128,6 +135,7 @@ def needed_by(scenario: Scenario) -> dict[str, WarmUp]:
 
     longest = {
         ("moves", annealing_moves): any_searches,
+        ("shortage", shortage_moves): any_searches and scenario.beams.max_beams is not None,
         ("stable", stable_moves): any_searches and scenario.planning.stable,
     }
     shorter = {

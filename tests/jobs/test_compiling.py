@@ -20,6 +20,7 @@ ALWAYS = {"weights", "presolve", "cones", "checker"}
         ({"solvers": ["best-fit"]}, {"construction"}),
         ({"solvers": ["anneal", "best-fit"]}, {"moves"}),
         ({"solvers": ["anneal"], "planning": {"stable": True}}, {"moves", "stable"}),
+        ({"solvers": ["anneal"], "beams.max_beams": 5}, {"moves", "shortage"}),
         ({"solvers": ["greedy"], "radio": {}}, {"construction", "annealing", "interference", "steering"}),
         ({"solvers": ["greedy"], "radio": {"scheduler": "first-fit"}}, {"construction", "interference"}),
     ],
