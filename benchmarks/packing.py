@@ -15,7 +15,7 @@ from common import ROOT, header, parser, places, row, seen, timed
 import leobp
 from leobp.common.arrays import Floats
 from leobp.geometry.earth import directions, elevation_deg, sites
-from leobp.placement.bound.covers import exact_cliques
+from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.core.graph import everyone, user_pairs
 
 LEAST_RIVAL_S = 5.0

@@ -13,8 +13,9 @@ from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.covers import exact_cliques
-from leobp.placement.bound.weights import certify, cover_of, first_weights, improve
+from leobp.placement.bound.cover import cover_of
+from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.weights import certify, first_weights, improve
 from leobp.placement.checker import check
 from leobp.placement.core.graph import everyone
 from leobp.placement.core.presolve import presolve

@@ -11,7 +11,7 @@ import leobp
 from leobp.geometry.earth import unit
 from leobp.placement.bound.branching import finish
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.covers import exact_cliques
+from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.sample import Sample
 from leobp.placement.checker import check

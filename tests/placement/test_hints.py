@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import leobp
 from leobp.placement.anneal.solving import annealed_plan
-from leobp.placement.bound import covers
+from leobp.placement.bound import covering
 from leobp.placement.checker import check
 from leobp.placement.hints import Context, Hints
 from tests.helpers import optimum, scatter, sky, sky_problems, with_demands
@@ -58,14 +58,14 @@ def test_where_little_has_moved_a_short_search_keeps_what_a_long_one_found():
 def test_a_grouping_whose_cliques_did_not_fit_is_not_tried_again(monkeypatch):
     problem = leobp.Problem(directions=scatter(1_500, 6))
     fitted = []
-    maximal_cliques = covers.maximal_cliques
+    maximal_cliques = covering.maximal_cliques
 
     def noting(graph, most_members):
         cliques = maximal_cliques(graph, most_members)
         fitted.append(cliques is not None)
         return cliques
 
-    monkeypatch.setattr(covers, "maximal_cliques", noting)
+    monkeypatch.setattr(covering, "maximal_cliques", noting)
     first = solved(problem)
     tries = len(fitted)
     solved(replace(problem), first._hints)

@@ -19,7 +19,7 @@ from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.first_plan import first_plan
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.covers import exact_cliques
+from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.bound.proof import Proof, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.presolve import Presolved, presolve

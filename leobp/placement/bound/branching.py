@@ -9,7 +9,8 @@ import numpy as np
 
 from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.weights import cover_of, heaviest_units
+from leobp.placement.bound.cover import cover_of
+from leobp.placement.bound.weights import heaviest_units
 from leobp.placement.core.highs import run_here
 
 _UNITS = 2**24  # of a dual, when it is made a whole number

@@ -5,9 +5,10 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.geometry.earth import angle_deg, unit
 from leobp.placement.bound.cliques import maximal_cliques
+from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.groups import cell_keys, totals
 from leobp.placement.bound.simple import by_capacity
-from leobp.placement.bound.weights import Cover, certify, cover_of, first_weights, improve
+from leobp.placement.bound.weights import certify, first_weights, improve
 from leobp.placement.core.loads import ROOM
 from leobp.placement.core.proximity import fits_in_memory, graph_of_directions
 from leobp.placement.problem import Problem

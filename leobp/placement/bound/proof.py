@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leobp.common.arrays import Ints
-from leobp.placement.bound.covers import finest_covering
+from leobp.placement.bound.covering import finest_covering
 from leobp.placement.bound.sample import Sample
 from leobp.placement.bound.simple import simple_bounds
 from leobp.placement.bound.weighing import Weighing

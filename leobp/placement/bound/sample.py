@@ -15,18 +15,9 @@ from leobp.geometry.cones import smallest_cones
 from leobp.geometry.earth import chord_of
 from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.bound.cliques import maximal_cliques
+from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.discs import maximal_cones
-from leobp.placement.bound.weights import (
-    Cover,
-    Pool,
-    Weights,
-    beams_of,
-    carried_over,
-    certify,
-    cover_of,
-    first_weights,
-    improve,
-)
+from leobp.placement.bound.weights import Pool, Weights, beams_of, carried_over, certify, first_weights, improve
 from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.proximity import graph_of_directions

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leobp.common.arrays import Floats
-from leobp.placement.bound.covers import Covering
+from leobp.placement.bound.covering import Covering
 from leobp.placement.bound.weights import certify, first_weights, improve
 
 _ROUNDS_AT_ONCE = 4

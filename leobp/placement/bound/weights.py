@@ -5,48 +5,22 @@ whose steps are coordinate updates on a pool of beams, refreshed with each cliqu
 Floating point only proposes weights; `certify` proves the bound in integers.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from leobp.common.arrays import Bools, Floats, Ints, ceil_div
+from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.common.compiled import inner, kernel
 from leobp.common.random_stream import scramble
-from leobp.common.sets import Sets, by_row
-from leobp.placement.core.loads import ROOM
+from leobp.common.sets import Sets
+from leobp.placement.bound.cover import SEATS, Cover, Places
+from leobp.placement.bound.pricing import VECTOR, Pricing, price
 
 _UNITS = 2**38
-_LOAD_SHIFT = 24  # a beam holds 65,536 units of load here
-
-# The kinds of a group, and of a capacity.
-_SEATS = 0
-_LOAD = 1
-
 # The proximal step, as a share of a user's first weight, and the work between two pricings.
 _STEP = 0.35
 _RECENTRINGS = 3
 _SWEEPS = 2
-
-_VECTOR = 16
-
-
-Places = NDArray[np.uint32]  # indices without a sign, which spare the innermost loops a test for negative ones
-
-
-class Cover(NamedTuple):
-    """Groups of users, and sets of groups such that every possible beam lies within one.
-
-    Where demand matters, a group comes a second time, for its load. A beam then takes users and
-    load as if they were independent, which only adds possible beams.
-    """
-
-    capacity: Ints  # of a beam: its seats, and perhaps its load
-    kind: Ints  # of each group: the capacity that it uses
-    size: Ints  # how much of that it needs
-    cliques: Sets
-    containing: Sets  # the cliques of each group, as `Places`
 
 
 class Pool(NamedTuple):
@@ -87,59 +61,11 @@ def _append(pool: Pool, end: int, amount: float, curvature: float, key: int) -> 
     pool.used[0] += 1
 
 
-def _load_matters(cliques: Sets, load: Ints) -> Bools:
-    """A group's load matters only in a clique that one beam cannot carry."""
-    is_overloaded = np.add.reduceat(load[cliques.members], cliques.start[:-1]) > ROOM
-    in_such_a_clique = np.bincount(cliques.members, is_overloaded[cliques.owner], len(load)) > 0
-    matters: Bools = in_such_a_clique & (load >> _LOAD_SHIFT > 0)
-    return matters
-
-
-def group_weights(cover: Cover, weight: Floats, cliques: Sets, load: Ints | None) -> Floats:
-    """Of each whole group, with its load. `cliques` and `load` are those that the cover was made of."""
-    totals: Floats = weight * cover.size
-    of_groups: Floats = totals[cover.kind == _SEATS]
-    if load is not None:
-        of_groups[_load_matters(cliques, load)] += totals[cover.kind == _LOAD]
-    return of_groups
-
-
-def _containing(member: Ints, owner: Ints, groups: int) -> Sets:
-    cliques = by_row(member, owner, groups)
-    unsigned: list[Any] = [part.astype(np.uint32) for part in cliques]
-    return Sets(*unsigned)
-
-
-def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
-    """`load` is the total of each group."""
-    groups = len(size)
-    member = cliques.members
-    owner = cliques.owner
-    if load is None:
-        return Cover(np.array([seats]), np.full(groups, _SEATS), size, cliques, _containing(member, owner, groups))
-
-    units = load >> _LOAD_SHIFT
-    matters = _load_matters(cliques, load)
-
-    second_group = groups - 1 + np.cumsum(matters)
-    comes_again = matters[member]
-    owner = np.append(owner, owner[comes_again])
-    member = np.append(member, second_group[member[comes_again]])
-    size = np.append(size, units[matters])
-    return Cover(
-        capacity=np.array([seats, (ROOM >> _LOAD_SHIFT) + 1]),
-        kind=np.repeat([_SEATS, _LOAD], [groups, matters.sum()]),
-        size=size,
-        cliques=by_row(owner, member, len(cliques.sizes)),
-        containing=_containing(member, owner, len(size)),
-    )
-
-
 def _empty_pool(cover: Cover) -> Pool:
     beams = 4 * len(cover.size) + len(cover.cliques.start) + 63
     most_groups = int(cover.cliques.sizes.max())  # in one beam
     if len(cover.capacity) == 1:
-        most_groups = min(most_groups, int(cover.capacity[_SEATS]))
+        most_groups = min(most_groups, int(cover.capacity[SEATS]))
 
     entries = beams * most_groups + 1
     return Pool(
@@ -275,71 +201,14 @@ def _update(weights: Weights, beam: int) -> None:
             raw[group] -= change * pool.taken[entry] * weights.step[group]
 
 
-class _Pricing(NamedTuple):
-    """Scratch for one clique."""
-
-    # Of each of its groups. Zeros fill them up to whole vectors.
-    weight: Floats
-    size: Ints
-    # Of each kind. The heaviest beam takes the groups above one weight, and fills up with those of that weight.
-    marginal_weight: Floats
-    room_left: Ints
-
-
 @inner
-def _price(cover: Cover, raw: Floats, clique: int, kind: int, pricing: _Pricing) -> float:
-    """What the groups of one kind add to the clique's heaviest beam.
-
-    It searches for the marginal weight and moves no group, which is several times quicker than sorting them.
-    """
-    members = cover.cliques.members[cover.cliques.start[clique] : cover.cliques.start[clique + 1]]
-    weight = pricing.weight
-    size = pricing.size
-    padded = (len(members) + _VECTOR - 1) // _VECTOR * _VECTOR
-    for index in range(padded - _VECTOR, padded):
-        size[index] = 0
-
-    needed = 0
-    for index in range(len(members)):
-        group = np.uint32(members[index])
-        weight[index] = raw[group]
-        own_size = cover.size[group] * ((raw[group] > 0) & (cover.kind[group] == kind))
-        size[index] = own_size
-        needed += own_size
-
-    capacity = cover.capacity[kind]
-    marginal = 0.0
-    room_left = 0
-    if needed > capacity:
-        too_low = 0.0
-        marginal = math.inf
-        for candidate in range(len(members)):
-            trial = weight[candidate]
-            if (too_low < trial) & (trial < marginal):
-                above = 0
-                for index in range(padded):
-                    above += size[index] * (weight[index] > trial)
-                is_enough = above < capacity
-                too_low = too_low if is_enough else trial
-                marginal = trial if is_enough else marginal
-                room_left = capacity - above if is_enough else room_left
-
-    pricing.marginal_weight[kind] = marginal
-    pricing.room_left[kind] = room_left
-    total = room_left * marginal
-    for index in range(len(members)):
-        total += size[index] * (weight[index] > marginal) * weight[index]
-    return total
-
-
-@inner
-def _add_heaviest(cover: Cover, weights: Weights, clique: int, pricing: _Pricing, table: Ints) -> None:
+def _add_heaviest(cover: Cover, weights: Weights, clique: int, pricing: Pricing, table: Ints) -> None:
     """Put the clique's heaviest beam into the pool if it weighs over 1 and is new there."""
     pool = weights.pool
     raw = weights.raw
     total = 0.0
     for kind in range(len(cover.capacity)):
-        total += _price(cover, raw, clique, kind, pricing)
+        total += price(cover, raw, clique, kind, pricing)
     if total <= 1 + 1e-9:
         return
 
@@ -398,8 +267,11 @@ def improve(cover: Cover, weights: Weights, rounds: int, enough: int) -> None:
     valid = np.empty(len(raw))
     table = np.empty(8 * len(pool.key) + 1, np.int64)  # the pool's keys, by hash
     order = np.empty(len(raw), np.int64)
-    pricing = _Pricing(
-        np.zeros(len(raw) + _VECTOR), np.empty(len(raw) + _VECTOR, np.int64), np.empty(2), np.empty(2, np.int64)
+    pricing = Pricing(
+        weight=np.zeros(len(raw) + VECTOR),
+        size=np.empty(len(raw) + VECTOR, np.int64),
+        marginal_weight=np.empty(len(cover.capacity)),
+        room_left=np.empty(len(cover.capacity), np.int64),
     )
     best = 0.0
     for group in range(len(raw)):

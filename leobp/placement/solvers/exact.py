@@ -11,7 +11,7 @@ import numpy as np
 from leobp.common.arrays import Floats, Ints
 from leobp.placement.anneal.schedule import Annealed, anneal_afresh
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.covers import exact_cliques
+from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.core.highs import run
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.leaders import LeaderModel, leader_model

@@ -1,4 +1,4 @@
-"""Keeping the workers busy: where a plan owes nothing to the last one's beams, the next slots are begun early."""
+"""Keeping the workers busy: the next slots are begun early, where their plans need not wait for the last one."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator

@@ -6,7 +6,8 @@ import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.common.sets import Sets, by_row, starts_of
-from leobp.placement.bound.weights import Weights, beams_of, certify, cover_of, first_weights, group_weights, improve
+from leobp.placement.bound.cover import cover_of, group_weights
+from leobp.placement.bound.weights import Weights, beams_of, certify, first_weights, improve
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.candidates.filling import filled, members_of_each

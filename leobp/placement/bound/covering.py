@@ -8,9 +8,9 @@ import numpy as np
 from leobp.common.arrays import Ints
 from leobp.common.sets import Sets
 from leobp.placement.bound.cliques import maximal_cliques
+from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.discs import are_few, maximal_cones
 from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
-from leobp.placement.bound.weights import Cover, cover_of
 from leobp.placement.problem import Problem
 
 
