@@ -85,8 +85,14 @@ def large(scratch, codes, grid, slots):
     million = [duration, "users.draw={count: 1000000, by: population}", FAST]
     small_with_a_radio = ["time.duration_s=15", "users.sample=20000", "users.demand_mbps=10", "radio={}"]
     process([*command(scratch, TOWNS, *small_with_a_radio), "--no-report"])  # compiles the radio's kernels
-    plain_s = beside("a million users", [*command(scratch, grid, *million), "--no-report"], codes, out)
-    radio_s, megabytes = process([*command(scratch, grid, *million, "radio={}", "users.demand_mbps=1"), "--no-report"])
+    plain = [*command(scratch, grid, *million), "--no-report"]
+    beside("a million users", plain, codes, out, rounds=3)
+
+    with_a_radio = [*plain, *options_of(["radio={}", "users.demand_mbps=1"])]
+    turns = [(process(plain), process(with_a_radio)) for _ in range(2)]
+    plain_s = statistics.mean(seconds for (seconds, _), _ in turns)
+    radio_s = statistics.mean(seconds for _, (seconds, _) in turns)
+    megabytes = max(peak for _, (_, peak) in turns)
     row("without / with a radio", f"{plain_s:.1f} / {radio_s:.1f}", f"{radio_s / plain_s:.2f}", "", round(megabytes))
     each_user(out)
 

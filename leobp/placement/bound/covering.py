@@ -56,6 +56,12 @@ def _cover_of(problem: Problem, vertices: Ints, group_of: Ints, cliques: Sets) -
     return cover_of(np.bincount(group_of), cliques, problem.seats, load)
 
 
+def _budget(vertices: int, effort: float) -> int:
+    """For the members of all cliques together. A low effort has few rounds, which get further on a coarse cover."""
+    times = math.sqrt(effort) if effort >= 1 else max(effort, _LEAST_EFFORT) ** 0.8
+    return int((70_000 + 25 * vertices) * times)
+
+
 def _of_a_graph(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> Covering | None:
     found = exact_cliques(problem, vertices, left, most_members)
     if found is None:
@@ -68,7 +74,7 @@ def finest_covering(
     problem: Problem, vertices: Ints, left: Ints, effort: float, first_grouping: int
 ) -> Covering | None:
     """The finest that fits the budget, if any does."""
-    most_members = int((70_000 + 25 * len(vertices)) * math.sqrt(max(effort, _LEAST_EFFORT)))
+    most_members = _budget(len(vertices), effort)
     if problem.directions is None:
         return _of_a_graph(problem, vertices, left, 5 * most_members)
 

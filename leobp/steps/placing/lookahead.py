@@ -71,13 +71,17 @@ class Lookahead:
 
         if not self._begun:
             draft = self._dispatcher.draft(request.slots, sky, association, history.source_of_hints)
-            has_company = request.slots.stop < request.stretch.stop and len(self._known_sources(history)) > 1
-            if not (self._is_on and has_company):
+            if not self._is_on or request.slots.stop == request.stretch.stop:
                 return draft
             self._begin(draft, history.last)
 
         self._top_up(chain([request.slots], _following(request)), history, association, least=2)
-        return self._begun.popleft()
+        draft = self._begun.popleft()
+
+        # The second slot must wait for the hints of the first, but its association need not. The associator keeps it.
+        if not self._begun and (slots := next(_following(request), None)):
+            self._associator.associate(self._skies.of_slots(slots), before=association)
+        return draft
 
     def go_on(self, request: Request, history: History) -> None:
         """After a request is decided, so that the workers have jobs while its slot is judged."""
