@@ -7,6 +7,7 @@ import tempfile
 # Numba shows the machine code only of what it has compiled itself, and not of what it loads from a cache.
 with tempfile.TemporaryDirectory() as empty_cache:
     os.environ["NUMBA_CACHE_DIR"] = empty_cache
+    os.environ["LEOBP_THREADS"] = "1"  # or helper processes would compile into that cache
 
     from common import ROOT, header, row
 
