@@ -155,6 +155,7 @@ def test_a_run_without_gateways_says_so_once(cli, tmp_path):
         _ = leobp.open_run(tmp_path).backhaul
 
 
+@pytest.mark.slow
 def test_the_report_draws_gateways_and_links(short, tab):
     tab.page.goto(leobp.write_report(short).as_uri())
     tab.page.wait_for_selector("body[data-ready]")

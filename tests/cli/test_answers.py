@@ -90,6 +90,7 @@ def test_sizing_by_planes_skips_counts_that_do_not_divide():
     assert found.table.set_index("satellites.walker.planes").loc[found.value, "coverage"] >= 0.9
 
 
+@pytest.mark.slow
 def test_a_shell_that_sizing_finds_serves_the_worst_user():
     scenario = leobp.load_scenario(SHIPS, {"time.duration_s": 240, "users.sample": 4})
     found = leobp.size(scenario, "satellites.walker", (4, 60), {"p5_mbps": 10})

@@ -39,6 +39,7 @@ def test_a_run_that_plans_nothing_says_why(cli, tmp_path):
 
 
 @pytest.mark.parametrize("moving", [False, True])
+@pytest.mark.slow
 def test_coverage_availability_and_gaps_count_the_whole_window(moving):
     shell = {"satellites": 24, "planes": 4, "inclination_deg": 53, "alt_km": 550}
     users = {"file": TRACKS, "sample": 25} | (

@@ -50,6 +50,7 @@ def test_verify_refuses_an_axis_that_leaves_a_user_outside_its_beam(tmp_path):
 
 
 @pytest.mark.parametrize("planning", [{}, {"hold": True, "stable": True}])
+@pytest.mark.slow
 def test_under_a_moving_satellite_users_stay_within_their_beams(planning):
     scenario = payload({"solvers": ["anneal"], "planning": planning, "radio.channels": 2, "time.duration_s": 40})
     run = leobp.simulate(scenario, workers=2)

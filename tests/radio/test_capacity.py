@@ -71,6 +71,7 @@ def test_the_bound_is_the_optimum_of_its_linear_program(seed, carriers, channels
 
 
 @given(st.integers(0, 999), st.sampled_from([0.01, 1, 6]))
+@pytest.mark.slow
 def test_under_a_budget_the_bound_is_just_above_the_best_choice_of_modes(seed, power_w):
     random = np.random.default_rng(seed)
     radio = Radio(carriers=6, power_w=power_w).for_beams(4.6)

@@ -86,6 +86,7 @@ def test_without_a_radio_its_columns_are_empty(pass_run):
         {"planning.latency_s": 20, "users.demand_mbps": None, "radio.availability": 0.99},
     ],
 )
+@pytest.mark.slow
 def test_workers_and_interruptions_change_nothing(changes, tmp_path):
     def stop(done, _):
         if done == 2:

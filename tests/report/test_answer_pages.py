@@ -25,6 +25,7 @@ def run():
     return ships()
 
 
+@pytest.mark.slow
 def test_the_answer_and_the_map_fit_a_laptop_and_a_phone(tab, run, tmp_path):
     tab.page.set_viewport_size({"width": 1366, "height": 768})
     page = show(tab, run, tmp_path)

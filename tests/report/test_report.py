@@ -35,6 +35,7 @@ def ink(page):
         return pixels.filter((v, i) => i % 4 == 3 && v).length }""")
 
 
+@pytest.mark.slow
 def test_the_slider_the_solver_and_the_series_move_the_map(tab, pass_run, tmp_path):
     page, slots = show(tab, pass_run, tmp_path), pass_run.slots.set_index(["solver", "slot"])
     assert page.locator(".cards:visible strong").first.inner_text() == str(slots.loc["anneal", "beams"].max())
@@ -54,6 +55,7 @@ def test_the_slider_the_solver_and_the_series_move_the_map(tab, pass_run, tmp_pa
     assert tab.errors == []
 
 
+@pytest.mark.slow
 def test_zoom_redraws_the_beams(tab, pass_run, tmp_path):
     page = show(tab, pass_run, tmp_path)
     before = picture(page)
@@ -112,6 +114,7 @@ def test_an_incomplete_run_of_late_plans_says_so(tab, tmp_path):
     assert "incomplete" in page.locator(".alert:visible").first.inner_text()
 
 
+@pytest.mark.slow
 def test_a_long_run_is_thinned_with_gaps_and_says_so(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(frames, "_MOST_FRAMES", 5)
     monkeypatch.setattr(users, "_MOST_USERS", 10)
@@ -121,6 +124,7 @@ def test_a_long_run_is_thinned_with_gaps_and_says_so(tab, tmp_path, monkeypatch)
     assert page.evaluate("document.querySelector('.plot').data[1].y").count(None) == 1
 
 
+@pytest.mark.slow
 def test_a_radio_adds_its_charts_and_colours(tab, tmp_path):
     minute = {"time": {"start": "2025-12-11T06:42:00Z", "duration_s": 40, "slot_s": 20}, "beams.max_beams": 25}
     page = show(tab, leobp.simulate(leobp.load_scenario(SCENARIOS / "payload.yaml", minute)), tmp_path)
@@ -135,6 +139,7 @@ def test_a_radio_adds_its_charts_and_colours(tab, tmp_path):
     assert (len(pictures), tab.errors, "both" in page.inner_text("main")) == (5, [], True)
 
 
+@pytest.mark.slow
 def test_a_pole_is_seen_from_above_and_one_slot_has_no_time_charts(tab, tmp_path):
     users = pd.DataFrame({"lat": [85, 85, 85, 85], "lon": [0, 90, 180, -90]})
     run = leobp.simulate(over(users, {"satellites": {"fixed": {"lat_deg": 90, "lon_deg": 0, "alt_km": 900}}}))
@@ -148,6 +153,7 @@ def test_a_pole_is_seen_from_above_and_one_slot_has_no_time_charts(tab, tmp_path
     )
 
 
+@pytest.mark.slow
 def test_many_users_over_the_world_are_a_density(tab, tmp_path, monkeypatch):
     monkeypatch.setattr(frames, "_DENSITY_FROM", 100)
     changes = {

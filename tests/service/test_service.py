@@ -45,6 +45,7 @@ def downloaded(server, run_id, folder):
     return leobp.open_run(folder)
 
 
+@pytest.mark.slow
 def test_a_run_streams_its_slots_and_gives_the_command_lines_tables(server, tmp_path):
     run_id = submit(server, content=OPERATIONS)
     events, local = stream(server, run_id), leobp.simulate(SCENARIOS / "operations.yaml")
@@ -152,6 +153,7 @@ def test_an_accepted_run_survives_killed_workers_and_a_killed_server(server, tmp
     assert len(stream(server, run_id)) == len(local.totals) + 1
 
 
+@pytest.mark.slow
 def test_the_page_takes_a_scenario_to_its_report(server, tab):
     page = tab.page
     page.goto(server.url)
@@ -172,6 +174,7 @@ def test_the_page_takes_a_scenario_to_its_report(server, tab):
     assert all(url.startswith((server.url, "data:", "blob:")) for url in tab.requests)
 
 
+@pytest.mark.slow
 def test_a_token_guards_all_but_the_page_and_health(guarded, tab):
     statuses = [
         guarded.http.get("/runs", headers={"authorization": f"Bearer {token}"}).status_code

@@ -42,6 +42,7 @@ def test_bad_demands_are_counted_and_empty_ones_get_the_default(tmp_path):
 
 
 @pytest.mark.parametrize("rule", ["pairwise", "cone"])
+@pytest.mark.slow
 def test_held_and_stable_plans_keep_to_the_capacity(rule):
     users = vessels().assign(demand_mbps=10 ** np.random.default_rng(0).uniform(0, 2.1, len(vessels())))
     changes = {"beams.capacity_mbps": 100, "beams.rule": rule, "planning": {"hold": True, "stable": True}}
@@ -90,6 +91,7 @@ def test_joint_trades_handovers_for_beams():
 
 
 @pytest.mark.parametrize("changes", [{}, {"planning.hold": True, "beams.rule": "cone", "users.demand_mbps": 3}])
+@pytest.mark.slow
 def test_joint_serves_more_with_few_beams_on_any_number_of_workers(changes):
     changes = changes | {"beams.max_beams": 2}
     sticky, run = fly(changes), fly(joint := changes | {"planning.association": "joint"})

@@ -15,6 +15,7 @@ SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"
 ANNEAL = {"solvers": ["anneal"]}
 
 
+@pytest.mark.slow
 def test_the_least_cap_that_serves_everyone_is_the_optimum_and_the_one_below_is_proven_too_small(cli, tmp_path):
     best = leobp.simulate(leobp.load_scenario(SNAPSHOT, ANNEAL)).summary().iloc[0]["beams_max"]
     words = [

@@ -37,6 +37,7 @@ def test_a_sweep_survives_a_killed_worker_and_equals_serial_runs(cluster, tmp_pa
         assert_same_tables(leobp.open_run(tmp_path / "out" / point.name), serial)
 
 
+@pytest.mark.slow
 def test_a_local_sweep_goes_on_after_a_failure_and_resumes(cli, tmp_path, monkeypatch):
     words = [
         "sweep",
