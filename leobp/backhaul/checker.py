@@ -25,7 +25,8 @@ def _counted(faults: dict[str, Bools]) -> Iterator[str]:
 def _feeder_faults(links: Traffic, gateways: Gateways, at_km: Floats, settings: GatewaySettings) -> dict[str, Bools]:
     sites = gateways.sites.take(links.source)
     range_km = np.linalg.norm(at_km[links.target] - sites.xyz_km, axis=1)
-    is_in_view = elevation_deg(at_km[links.target], sites) >= settings.min_elevation_deg - _SLACK_DEG
+    masks_deg = gateways.masks_deg(settings)[links.source]
+    is_in_view = elevation_deg(at_km[links.target], sites) >= masks_deg - _SLACK_DEG
     antennas = np.bincount(links.source, minlength=len(gateways.names))
     return {
         "feeder links below the mask": ~is_in_view,

@@ -1,6 +1,5 @@
 """The links that could be used at one instant. A satellite is known by its place in the fleet."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +18,11 @@ class Gateways(NamedTuple):
     names: list[str]
     sites: Sites
     antennas: Ints
+    own_masks_deg: Floats  # NaN for a site without an elevation mask of its own
+
+    def masks_deg(self, settings: GatewaySettings) -> Floats:
+        """Return each site's elevation mask: its own, or else the scenario's."""
+        return np.where(np.isnan(self.own_masks_deg), settings.min_elevation_deg, self.own_masks_deg)
 
 
 class Sights(NamedTuple):
@@ -80,7 +84,7 @@ def components(nodes: int, one: Ints, other: Ints) -> Ints:
     return component
 
 
-def _sights(gateways: Sites, satellites_km: Floats, mask_deg: float) -> Sights:
+def _sights(gateways: Sites, satellites_km: Floats, masks_deg: Floats) -> Sights:
     step = max(_PAIRS_AT_ONCE // len(satellites_km), 1)
     above_the_horizon = []
     for first in range(0, len(gateways.up), step):
@@ -94,7 +98,7 @@ def _sights(gateways: Sites, satellites_km: Floats, mask_deg: float) -> Sights:
     sine = np.sum(way_km * gateways.up[gateway], axis=1) / range_km
 
     order = np.lexsort((range_km, satellite))
-    order = order[sine[order] >= math.sin(math.radians(mask_deg))]
+    order = order[sine[order] >= np.sin(np.radians(masks_deg))[gateway[order]]]
     return Sights(gateway[order], satellite[order], range_km[order])
 
 
@@ -144,7 +148,7 @@ def network_of(
     return Network(
         satellites=len(satellites_km),
         antennas=gateways.antennas,
-        sights=_sights(gateways.sites, satellites_km, settings.min_elevation_deg),
+        sights=_sights(gateways.sites, satellites_km, gateways.masks_deg(settings)),
         crosslinks=Crosslinks(source, target, range_km),
         feeders=settings.feeders,
         feeder_mbps=settings.feeder_mbps,

@@ -9,6 +9,7 @@ from leobp.common import limits
 from leobp.common.model import Count, Files, Model, Number
 
 Antennas = Annotated[Count, Field(le=limits.ANTENNAS)]
+Mask = Annotated[Number, Field(ge=0, lt=90)]
 Rate = Annotated[Number, Field(ge=0.001, le=1e9)]
 
 
@@ -17,6 +18,7 @@ class Site(Model):
     lat: Annotated[Number, Field(ge=-90, le=90)]
     lon: Annotated[Number, Field(ge=-180, le=360)]
     antennas: Antennas | None = None
+    min_elevation_deg: Mask | None = None
 
 
 class SiteColumns(Model):
@@ -32,7 +34,7 @@ class SiteColumns(Model):
 class GatewaySettings(Model):
     file: Files | None = None
     sites: Annotated[tuple[Site, ...], Field(min_length=1, max_length=limits.GATEWAYS)] | None = None
-    min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 10
+    min_elevation_deg: Mask = 10
     antennas: Antennas = 8
     feeder_mbps: Rate = 10_000
     feeders: Annotated[Count, Field(le=100)] = 2

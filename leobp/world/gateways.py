@@ -97,9 +97,14 @@ def load_gateways(settings: GatewaySettings) -> GatewayTable:
     if settings.sites is None:
         return _from_file(settings)
     rows = [(site.name, site.lat, site.lon, 0.0, site.antennas or settings.antennas) for site in settings.sites]
-    return GatewayTable(pd.DataFrame(rows, columns=_COLUMNS), {}, [])
+    masks_deg = np.array([site.min_elevation_deg for site in settings.sites], float)
+    return GatewayTable(pd.DataFrame(rows, columns=_COLUMNS).assign(min_elevation_deg=masks_deg), {}, [])
 
 
 def gateways_of(table: pd.DataFrame) -> Gateways:
     places = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
-    return Gateways(table["name"].tolist(), places, table["antennas"].to_numpy(np.int64))
+    # The folders of earlier releases have no column of masks.
+    masks_deg = (
+        table["min_elevation_deg"].to_numpy(float) if "min_elevation_deg" in table else np.full(len(table), np.nan)
+    )
+    return Gateways(table["name"].tolist(), places, table["antennas"].to_numpy(np.int64), masks_deg)

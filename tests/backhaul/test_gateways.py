@@ -82,3 +82,22 @@ def test_a_bad_file_stops_the_run_before_it_starts(text, message, tmp_path):
 def test_bad_settings(changes, message):
     with pytest.raises(leobp.InputError, match=message):
         gulf(changes)
+
+
+def gateways_in_use(gateways):
+    """Return the gateways that feed a satellite which stands about 20° high for sites at 40° N, 8° E."""
+    scenario = {
+        "satellites": {"fixed": {"lat_deg": 50, "lon_deg": 8, "alt_km": 550}},
+        "users": {"frame": pd.DataFrame({"lat": [50.0], "lon": [8.0]}), "demand_mbps": 10},
+        "gateways": gateways,
+        "solvers": ["greedy"],
+    }
+    run = leobp.simulate(scenario, workers=1)
+    assert run.verify() == []
+    return set(run.backhaul["source"])
+
+
+@pytest.mark.parametrize(("own_deg", "usual_deg", "in_use"), [(35, 10, set()), (15, 35, {"A"}), (None, 35, set())])
+def test_a_site_obeys_its_own_mask(own_deg, usual_deg, in_use):
+    site = {"name": "A", "lat": 40, "lon": 8, "min_elevation_deg": own_deg}
+    assert gateways_in_use({"sites": [site], "min_elevation_deg": usual_deg}) == in_use
