@@ -13,5 +13,8 @@ if __name__ == "__main__":
         if name not in ("dev", "docs", "test")
         for line in lines
     ]
-    pins = (re.fullmatch(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", line).groups() for line in project["dependencies"] + extras)
+    pins = (
+        re.fullmatch(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)(?:,<[\d.]+)?", line).groups()
+        for line in project["dependencies"] + extras
+    )
     Path(sys.argv[1]).write_text("".join(f"{name}=={version}\n" for name, version in pins))

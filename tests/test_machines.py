@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import tomllib
 from pathlib import Path
 
 import loky
@@ -13,6 +14,7 @@ import pytest
 
 import leobp
 from leobp.common import durable
+from leobp.common.compiled import NEWEST_TESTED_NUMBA
 from leobp.common.interrupts import interruptibly, work_left_running
 from leobp.common.kernel_cache import kernel_digest
 from leobp.common.machine import PACKAGE, code_digest, cores
@@ -132,7 +134,16 @@ def test_an_untested_numba_runs_without_its_internals(tmp_path):
 from leobp.geometry.cones import smallest_cones
 import numpy as np
 print(smallest_cones(np.eye(3)[:2], np.arange(2), np.array([0, 2]))[1].round())"""
-    assert run_a_kernel(tmp_path, newer + use_helpers) == "[45.]\nFalse [8 7]\n"
+    warning, *results = run_a_kernel(tmp_path, newer + use_helpers).splitlines()
+    assert "Numba 9.0.0 is newer" in warning
+    assert results == ["[45.]", "False [8 7]"]
+
+
+def test_pip_installs_no_untested_numba():
+    major, minor = NEWEST_TESTED_NUMBA
+    dependencies = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (requirement,) = [line for line in dependencies if line.startswith("numba")]
+    assert requirement.endswith(f",<{major}.{minor + 1}")
 
 
 def test_a_cpu_quota_counts(monkeypatch):

@@ -1,6 +1,8 @@
 """Work that Numba can be spared. Each shortcut saves a tenth or more of the time of compiling, or of starting.
 
-This file alone relies on Numba's internals. `compiled.py` imports it only for the versions that it was tested with.
+This file holds all use of Numba's private classes and undocumented options. `compiled.py` imports it only for the
+versions that it was tested with. Two other files rely on Numba beyond its manual: `compiled.py` sets
+`numba.config.CACHE_DIR` while it decorates a kernel, and `kernel_cache.py` knows the form of the cached files.
 """
 
 from typing import Any
@@ -59,3 +61,11 @@ class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LibraryForLinking(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
+
+
+# The undocumented options for each kind of compiled function. `_nrt` turns reference counting on or off.
+OPTIONS: dict[str, dict[str, Any]] = {
+    "kernel": {"_nrt": True, "no_cfunc_wrapper": True},
+    "helper": {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler},
+    "view": {},
+}
