@@ -9,7 +9,7 @@ import numpy as np
 from leobp.association.policies import Policy, associate
 from leobp.common.arrays import NONE, Floats
 from leobp.common.errors import NoServiceSettingError, SettingError
-from leobp.common.memory import free_memory_bytes, without_memory_errors
+from leobp.common.memory import OVERRIDE, free_memory_bytes, without_memory_errors
 from leobp.geometry.earth import geodetic
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
@@ -106,7 +106,7 @@ def _check_memory(setup: Setup) -> None:
     raise SettingError(
         key,
         f"{len(setup.world.users.ids):,} users and {counted} need about {needed / 1e9:.1f} GB more memory, "
-        f"and {free / 1e9:.1f} GB are free; {fix}.",
+        f"and {free / 1e9:.1f} GB are free; {fix}. If you know that more is free, state it in {OVERRIDE}.",
     )
 
 
