@@ -15,7 +15,7 @@ from leobp.common.model import Rule
 from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import quick_bound
-from leobp.placement.solvers.interface import Paper, validate_solver
+from leobp.placement.solvers.interface import Paper, Solver, validate_solver
 
 if TYPE_CHECKING:
     from leobp.placement.quantum.candidates.whole import Whole
@@ -36,7 +36,7 @@ def as_problem(given: Any) -> Problem:
 
 def solve(
     problem: Any,
-    solver: str | Mapping[str, Any] = "anneal",
+    solver: str | Mapping[str, Any] | Solver = "anneal",
     *,
     seed: int = 0,
     cone_angle_deg: float | None = None,

@@ -1,4 +1,8 @@
-"""The one checker of plans. It works from the directions and shares no logic with the solvers."""
+"""The one checker of plans. It measures every angle from the directions, and takes no solver's word.
+
+Under the rule "cone" it needs an axis for each beam, and finds it with `smallest_cones`, as some solvers do. That axis
+is only a witness: the angles to it are measured here, so a wrong axis may fail a good beam, but passes no wide one.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -71,12 +75,21 @@ def _long_chords(points: Floats, members: Ints, start: Ints, chord: float, outer
         wide[beam] = _has_long_chord(points, members[start[beam] : start[beam + 1]], chord, outer)
 
 
+def _reaches_beyond(directions: Floats, members: Ints, start: Ints, axes: Floats, limit_deg: float) -> Bools:
+    """Return whether each beam has a user farther than the limit from its axis. `axes` is (beams, 3)."""
+    beam = np.repeat(np.arange(len(axes)), np.diff(start))
+    unit_axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    offsets = directions[members] - unit_axes[beam]
+    is_outside = np.einsum("ij,ij->i", offsets, offsets) > (2 * math.sin(math.radians(limit_deg) / 2)) ** 2
+    return np.bincount(beam[is_outside], minlength=len(axes)) > 0
+
+
 def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Ints, start: Ints) -> Bools:
     """Whether each beam, `members[start[i]:start[i + 1]]`, breaks the angle rule."""
     limit_deg = cone_angle_deg / 2 + TOLERANCE_DEG
     if rule == "cone":
-        _, radius_deg = smallest_cones(directions, members, start)
-        return radius_deg > limit_deg
+        axes, _ = smallest_cones(directions, members, start)
+        return _reaches_beyond(directions, members, start, axes, limit_deg)
 
     wide = np.empty(len(start) - 1, bool)
     scratch = np.empty(len(members), np.int64)

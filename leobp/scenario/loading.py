@@ -139,6 +139,7 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
     if isinstance(source, Scenario):
         values = source.model_dump()
         values["users"]["frame"] = source.users.frame
+        values["solvers"] = [solver.settings() for solver in source.solvers]
         values["radio"] = source.radio and source.radio.own_keys()
         origin = Origin(source._origin.name, dict(source._origin.places), source._origin.modes)
         return scenario_from(values, origin, _beside(Path.cwd()), overrides)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from leobp.common.errors import InputError
+from leobp.placement.solvers.interface import Solver
 from leobp.scenario.document import Origin, parse_yaml
 
 Overrides = Mapping[str, Any] | Iterable[str]
@@ -35,6 +36,7 @@ def pairs_of(overrides: Overrides) -> list[tuple[str, Any]]:
 def _solvers_with_keys(solvers: Any) -> list[Any]:
     """A solver that is given by its name alone has no keys to set."""
     listed = solvers if isinstance(solvers, list) else [solvers]
+    listed = [solver.settings() if isinstance(solver, Solver) else solver for solver in listed]
     return [solver if isinstance(solver, dict) else {"name": solver} for solver in listed]
 
 

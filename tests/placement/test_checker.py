@@ -47,3 +47,10 @@ def test_the_smallest_cone_equals_brute_force(users, spread, seed):
     points = leobp.Problem(directions=scatter(users, spread, seed)).directions[0]
     _, radius = smallest_cones(points, *group_members(np.zeros(users, np.int64))[1:])
     assert radius[0] == pytest.approx(cone_radius_deg(points), abs=1e-7)
+
+
+def test_a_fault_in_the_search_for_cones_passes_no_wide_beam(monkeypatch):
+    problem = leobp.Problem(directions=sky([(0, 0), (9, 0)]), cone_angle_deg=4.6, rule="cone")
+    understated = (problem.directions[0, :1], np.zeros(1))
+    monkeypatch.setattr("leobp.placement.checker.smallest_cones", lambda *_: understated)
+    assert check(problem, np.zeros(2, int)).too_wide == 1

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from leobp.placement.quantum.samplers import Sampling
 
 Effort = Annotated[Positive, Field(le=10_000)]
+_OWN_CLASS = "class"  # among a solver's settings, holds a user's subclass. No YAML can give one.
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,28 @@ class Solver(Model):
     on_grid: ClassVar[bool] = False  # its axes are fixed to the satellite, and do not follow the users
     takes_cones: ClassVar[bool] = True
     takes_start: ClassVar[bool] = False
-    proves_strongly: ClassVar[bool] = True  # its bound is the one of docs/bound.md, or better
+    proves_strongly: ClassVar[bool] = False  # its bound is that of docs/bound.md or better, so a run needs no other
     compiled: ClassVar[bool] = False  # it spends its time in kernels, which threads can run side by side
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """A subclass may give a weaker bound than its parent, so it does not inherit the parent's claim."""
+        super().__pydantic_init_subclass__(**options)
+        cls.proves_strongly = vars(cls).get("proves_strongly", False)
+
+    @property
+    def is_built_in(self) -> bool:
+        return type(self) in SOLVERS.values()
 
     @property
     def portable(self) -> bool:
-        """Whether a copy in another process does as well as this one."""
-        return True
+        """Whether a copy in another process does as well. A user's own class may be unknown there, or keep state."""
+        return self.is_built_in
+
+    def settings(self) -> dict[str, Any]:
+        """Return the mapping from which `validate_solver` makes this solver again."""
+        settings = {name: getattr(self, name) for name in type(self).model_fields}
+        return settings if self.is_built_in else settings | {_OWN_CLASS: type(self)}
 
     @property
     def takes_hints(self) -> bool:
@@ -121,16 +137,22 @@ class Anneal(Solver):
     warm_start: bool = True
 
     takes_start: ClassVar[bool] = True
+    proves_strongly: ClassVar[bool] = True
     compiled: ClassVar[bool] = True
 
     @property
+    def _is_overridden(self) -> bool:
+        """Whether a subclass solves in its own way, which the short cut for hints must not pass by."""
+        return type(self).solve is not Anneal.solve or type(self)._solve is not Anneal._solve
+
+    @property
     def takes_hints(self) -> bool:
-        return self.warm_start
+        return self.warm_start and not self._is_overridden
 
     def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
         from leobp.placement.anneal.solving import annealed_plan
 
-        if problem.crowded:
+        if problem.crowded or self._is_overridden:
             return self.solve(problem, seed, start)
         return annealed_plan(problem, seed, self.effort, start, context)
 
@@ -144,7 +166,6 @@ class Baseline(Solver):
     name: Literal["best-fit", "greedy"]
 
     compiled: ClassVar[bool] = True
-    proves_strongly: ClassVar[bool] = False
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         from leobp.placement.solvers.baselines import baseline_plan
@@ -157,7 +178,6 @@ class Grid(Solver):
 
     on_grid: ClassVar[bool] = True
     compiled: ClassVar[bool] = True
-    proves_strongly: ClassVar[bool] = False
 
     def check_rule(self, rule: Rule) -> None:
         if rule != "cone":
@@ -183,6 +203,7 @@ class Exact(Solver):
     time_limit_s: Positive | None = None
 
     takes_cones: ClassVar[bool] = False
+    proves_strongly: ClassVar[bool] = True
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         from leobp.placement.anneal.shortage import within_limit
@@ -203,7 +224,7 @@ class SamplingSolver(Solver, SamplerSettings):
     @property
     def portable(self) -> bool:
         """A QPU's calls are counted against one cap, and a user's own sampler may keep state."""
-        return self.sampler in SOFTWARE_SAMPLERS
+        return super().portable and self.sampler in SOFTWARE_SAMPLERS
 
     @cached_property
     def sampling(self) -> Sampling:
@@ -226,8 +247,6 @@ class Paper(SamplingSolver):
     variant: Literal["published", "tuned"] = "tuned"
     penalty: Positive | None = None
     spare_beams: Count | None = None
-
-    proves_strongly: ClassVar[bool] = False
 
     @property
     def choices(self) -> Variant:
@@ -261,6 +280,7 @@ class Qubo(SamplingSolver):
     sweeps: Annotated[Count, Field(le=1_000_000)] = 200
 
     takes_start: ClassVar[bool] = True
+    proves_strongly: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -321,23 +341,31 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 
-def validate_solver(given: object) -> Solver:
-    """A solver with its own fresh state, from a name, a mapping of settings or another solver."""
-    if isinstance(given, Solver):
-        given = {name: getattr(given, name) for name in type(given).model_fields}
-    settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"name": given}
-    name = settings.get("name")
+def _class_named(name: object) -> type[Solver]:
     if not isinstance(name, str) or name not in SOLVERS:
         fault = f"There is no solver {name!r}" if name is not None else "A solver needs a 'name'"
         raise InputError(f"{fault}; choose from {', '.join(SOLVERS)}.{suggestion(str(name), SOLVERS)}")
+    return SOLVERS[name]
+
+
+def validate_solver(given: object) -> Solver:
+    """Make a solver with fresh state, from a name, a mapping of settings or another solver, whose class it keeps."""
+    if isinstance(given, Solver):
+        given = given.settings()
+    settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"name": given}
+    name = settings.get("name")
+
+    own_class = settings.get(_OWN_CLASS)
+    is_own = isinstance(own_class, type) and issubclass(own_class, Solver)
+    kind: type[Solver] = settings.pop(_OWN_CLASS) if is_own else _class_named(name)
 
     try:
-        return SOLVERS[name].model_validate(settings)
+        return kind.model_validate(settings)
     except ValidationError as error:
         first = error.errors()[0]
         key = str(first["loc"][0])
         if first["type"] == "extra_forbidden":
-            near = suggestion(key, SOLVERS[name].model_fields)
+            near = suggestion(key, kind.model_fields)
             raise SettingError(key, f"Solver {name!r} has no setting {key!r}.{near}") from None
         reason = first["msg"].removeprefix("Value error, ").rstrip(".")
         raise SettingError(key, f"{key} of solver {name!r} is {first['input']!r}: {reason}.") from None
