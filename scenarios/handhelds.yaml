@@ -19,3 +19,4 @@ beams:
 radio:
   preset: 3gpp-set1-leo600-s
   power_w: 2000             # without a cap, 48 carriers of this preset would take 3.6 kW
+  losses_db: 5.3            # as in the standard's link budget: shadowing 3, ionospheric scintillation 2.2, gas 0.1

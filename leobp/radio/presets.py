@@ -25,6 +25,8 @@ _PAYLOADS = (
     _Payload(2, "ka", -4, 4.4127, 30.5),
     _Payload(2, "s", 28, 8.832, 24),
 )
+# What the standard's link budgets in S band take off the signal. No preset includes it, and P.618 has only the gas.
+S_BAND_LOSSES_DB = {"shadowing": 3.0, "ionospheric scintillation": 2.2, "gas": 0.1}
 _MORE_EIRP_DB = {600: 0, 1200: 6}  # by the altitude in kilometres
 
 PRESETS: dict[str, dict[str, Any]] = {

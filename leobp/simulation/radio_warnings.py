@@ -3,12 +3,25 @@
 from collections.abc import Iterator
 
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG
-from leobp.radio.presets import PRESETS, preset_altitude_km
+from leobp.radio.presets import PRESETS, S_BAND_LOSSES_DB, preset_altitude_km
 from leobp.radio.settings import Radio
 from leobp.scenario.schema import BeamSettings
 
 _ALTITUDE_RATIO = 1.3  # 2.3 dB of path loss
 _HIGH_POWER_W = 1_000
+
+
+def _missing_losses_warning(radio: Radio, preset: str) -> str:
+    losses_db = dict(S_BAND_LOSSES_DB)
+    if radio.availability:  # the weather includes the gas
+        del losses_db["gas"]
+    parts = ", ".join(f"{loss_db:g} dB of {cause}" for cause, loss_db in losses_db.items())
+    total_db = round(sum(losses_db.values()), 1)
+    return (
+        f"The preset {preset} leaves out losses that the link budgets of 3GPP TR 38.821 have: {parts}. "
+        f"So every link here is {total_db:g} dB better than the standard's. Set radio.losses_db to {total_db:g} "
+        "to match it."
+    )
 
 
 def _preset_warnings(radio: Radio, preset: str, altitude_km: float) -> Iterator[str]:
@@ -27,6 +40,9 @@ def _preset_warnings(radio: Radio, preset: str, altitude_km: float) -> Iterator[
             f"{radio.carrier_power_w:,.0f} W each, take {full_power_w / 1e3:.1f} kW of RF power when all are lit. "
             "Set radio.carriers or radio.power_w to what your satellite has."
         )
+
+    if preset.endswith("-s") and not radio.losses_db:
+        yield _missing_losses_warning(radio, preset)
 
 
 def radio_warnings(radio: Radio, beams: BeamSettings, altitude_km: float) -> Iterator[str]:

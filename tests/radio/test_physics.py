@@ -9,6 +9,7 @@ from leobp.analysis.notes import service_notes
 from leobp.geometry.earth import angle_deg, directions, sites
 from leobp.radio.antennas import s1528_db
 from leobp.radio.atmosphere import Atmosphere
+from tests.helpers import SCENARIOS
 
 OVER_THE_EQUATOR = {"walker": {"satellites": 1, "planes": 1, "inclination_deg": 0, "alt_km": 550}}
 
@@ -84,6 +85,18 @@ def test_the_rf_power_is_shown_and_a_preset_warns_of_kilowatts():
     assert run.summary()["rf_power_w"].iloc[0] == run.slots["rf_power_w"].iloc[0] == 300 * len(run.schedule)
     assert "take 14.4 kW" in run.info["warnings"][0]
     assert "at 300 W for each lit carrier" in notes(run)
+
+
+@pytest.mark.parametrize(("losses_db", "warnings"), [(0, 1), (5.3, 0)])
+def test_a_preset_in_s_band_says_which_losses_it_lacks(losses_db, warnings):
+    run = fly({"lat": [0], "lon": [0.1]}, {"preset": "3gpp-set1-leo1200-s", "losses_db": losses_db})
+    assert sum("Set radio.losses_db to 5.3" in warning for warning in run.info["warnings"]) == warnings
+
+
+def test_the_handhelds_example_has_the_link_of_the_standard():
+    radio = leobp.load_scenario(SCENARIOS / "handhelds.yaml").radio
+    budget = leobp.link_budget(radio.preset, altitude_km=600, elevation_deg=30, losses_db=radio.losses_db)
+    assert budget.snr_db == pytest.approx(6.6, abs=0.1)  # case 9 of TR 38.821
 
 
 def test_the_gain_follows_the_beamwidth_unless_it_is_given():
