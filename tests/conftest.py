@@ -1,5 +1,6 @@
 import ipaddress
 import json
+import math
 import os
 import shutil
 import signal
@@ -54,6 +55,8 @@ def _offline(monkeypatch):
 
 @pytest.fixture
 def cli(monkeypatch, capsys):
+    monkeypatch.setattr("leobp.cli.progress.LINE_AFTER_S", math.inf)  # a slow machine must print the same
+
     def call(*words):
         monkeypatch.setattr(sys, "argv", ["leobp", *map(str, words)])
         with pytest.raises(SystemExit) as ending:

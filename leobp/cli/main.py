@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from leobp import __version__
+from leobp.cli.screen import complain, showing_progress
 from leobp.common.call_stack import with_room_for_calls
 from leobp.common.errors import InputError, LeobpError
 from leobp.common.interrupts import work_left_running
 from leobp.common.machine import RARE_COLLECTIONS
 from leobp.common.memory import without_memory_errors
+from leobp.common.progress import working_on
 
 if TYPE_CHECKING:
     from leobp.scenario.schema import Scenario
@@ -70,9 +72,13 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _leobp(
+    context: typer.Context,
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
     """Simulate beam placement for LEO satellites over real passes. Start with: leobp init DIR"""
+    if context.invoked_subcommand not in ("init", "serve"):
+        context.with_resource(showing_progress())
+        context.with_resource(working_on("Working"))  # stands for every step that has no name of its own
 
 
 @app.command()
@@ -281,8 +287,6 @@ def main() -> None:
         with without_memory_errors():
             with_room_for_calls(lambda: app(prog_name="leobp"))
     except LeobpError as error:
-        from leobp.cli.screen import complain
-
         complain(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:

@@ -3,15 +3,23 @@
 import re
 import sys
 import textwrap
+import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
 import typer
 
 from leobp.cli.columns import WIDTH, table_lines
+from leobp.cli.progress import Bar, Lines
+from leobp.common.progress import repeating, working_on
 
 INTERRUPTED = 130  # the exit code
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_REFRESH_S = 0.2
+
+_printing = threading.RLock()
+_displays: list[Bar | Lines] = []  # of progress; there is one while a command runs
 
 
 def printable(text: object) -> str:
@@ -20,12 +28,19 @@ def printable(text: object) -> str:
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _print(text: str, stream: TextIO) -> None:
+    with _printing:
+        for display in _displays:
+            display.make_way()
+        print(printable(text), file=stream, flush=True)
+
+
 def say(text: str) -> None:
-    print(printable(text), flush=True)
+    _print(text, sys.stdout)
 
 
 def complain(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    _print(text, sys.stderr)
 
 
 def warn(text: str) -> None:
@@ -52,29 +67,35 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_col
     say("\n".join(table_lines(list(map(printable, header)), cells, text_columns)))
 
 
-def _at_each_tenth(what: str) -> Callable[[int, int], None]:
-    tenths_shown = 0
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show on stderr whatever activity lasts, while the body runs."""
+    display = Bar(printable) if sys.stderr.isatty() else Lines(printable)
 
-    def update(done: int, total: int) -> None:
-        nonlocal tenths_shown
-        if total > 1 and 10 * done // total > tenths_shown:
-            tenths_shown = 10 * done // total
-            complain(f"{what} {done}/{total}")
+    def refresh() -> None:
+        with _printing, suppress(OSError):  # the work goes on if nobody reads its progress
+            display.refresh()
 
-    return update
+    _displays.append(display)
+    try:
+        with repeating(refresh, _REFRESH_S):
+            yield
+    finally:
+        display.make_way()
+        _displays.remove(display)
 
 
 @contextmanager
 def progress_bar(what: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function of (done, total). Where there is no terminal, it prints a line at each tenth."""
-    if not sys.stderr.isatty():
-        yield _at_each_tenth(what)
-        return
+    """Yield a function of (done, total). Where there is no terminal, it prints a line at each tenth."""
+    tenths_shown = 0
 
-    from rich import progress
-    from rich.console import Console
+    def update(done: int, total: int) -> None:
+        nonlocal tenths_shown
+        activity.update(done, total)
+        if not sys.stderr.isatty() and total > 1 and 10 * done // total > tenths_shown:
+            tenths_shown = 10 * done // total
+            complain(str(activity))
 
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
-    with progress.Progress(what, *columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(what, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    with working_on(what) as activity:
+        yield update

@@ -13,6 +13,10 @@ class InputError(LeobpError, ValueError):
     """An input is wrong; the message names the place and the fix. The command line exits 2."""
 
 
+class DiskError(LeobpError):
+    """Results could not be written, as on a full disk. Its `__cause__` is the system's error."""
+
+
 class BusyError(InputError):
     """Another process is writing the folder."""
 

@@ -8,7 +8,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +16,7 @@ from xml.etree import ElementTree
 
 from leobp.common import limits
 from leobp.common.errors import InputError, suggestion
+from leobp.common.progress import working_on
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,8 +61,9 @@ def too_large_unpacked(path: Path, most_bytes: int) -> InputError:
 
 
 class _Limited(io.RawIOBase):
-    def __init__(self, stream: Any, path: Path, most_bytes: int) -> None:
+    def __init__(self, stream: Any, path: Path, most_bytes: int, after_reading: Callable[[], None]) -> None:
         self._stream = stream
+        self._after_reading = after_reading
         self._path = path
         self._most = most_bytes
         self._done = 0
@@ -74,6 +76,7 @@ class _Limited(io.RawIOBase):
         self._done += count
         if self._done > self._most:
             raise too_large_unpacked(self._path, self._most)
+        self._after_reading()
         return count
 
 
@@ -104,7 +107,11 @@ def unpacked(path: Path, most_bytes: int) -> Iterator[IO[bytes]]:
     """The content of a plain, gzipped or zipped file, told apart by their first bytes."""
     try:
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(path.open("rb"))
+            file = stack.enter_context(path.open("rb"))
+            size = path.stat().st_size
+            reading = stack.enter_context(working_on(f"Reading {path.name}", as_share=True))
+
+            stream: Any = file
             magic = stream.peek(8)
             if magic.startswith(b"\x1f\x8b"):
                 stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
@@ -116,7 +123,8 @@ def unpacked(path: Path, most_bytes: int) -> Iterator[IO[bytes]]:
                 stream = stack.enter_context(archive.open(member))
             elif magic.startswith(_OTHER_ARCHIVES):
                 raise InputError(f"{path} is packed with neither gzip nor zip; unpack it first.")
-            yield io.BufferedReader(_Limited(stream, path, most_bytes), limits.MB)
+            limited = _Limited(stream, path, most_bytes, lambda: reading.update(file.tell(), size))
+            yield io.BufferedReader(limited, limits.MB)
     except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError) as error:
         raise InputError(f"{path} is damaged or cut short ({error}); fetch it again.") from None
     except OSError as error:

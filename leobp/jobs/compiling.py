@@ -13,6 +13,7 @@ from pathlib import Path
 from leobp.common.call_stack import with_room_for_calls
 from leobp.common.kernel_cache import is_compiled
 from leobp.common.machine import PACKAGE, RARE_COLLECTIONS, usable_cores
+from leobp.common.progress import working_on
 from leobp.jobs.job import WarmUp
 
 _HELPER = "import sys; sys.path[:0] = sys.argv[1:2]; import leobp.jobs.compiling as c; c.work_through(sys.argv[2])"
@@ -67,7 +68,8 @@ def compiling_ahead(warm_ups: Mapping[str, WarmUp]) -> Iterator[None]:
                     helpers.append(_start_helper(stack, queue))
         yield
 
-        if helpers:
-            work_through(queue)
-        for helper in helpers:
-            helper.wait()
+        with working_on("Compiling the solvers"):
+            if helpers:
+                work_through(queue)
+            for helper in helpers:
+                helper.wait()

@@ -18,6 +18,7 @@ from leobp.analysis.run import Run
 from leobp.analysis.users import each_solvers_users
 from leobp.common.errors import InputError
 from leobp.common.html_tables import list_items
+from leobp.common.progress import working_on
 from leobp.geometry.land import CREDIT
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS
 from leobp.report.cards import cards
@@ -159,6 +160,7 @@ def _page(folder: Folder) -> str:
     )
 
 
+@working_on("Writing the report")
 def write_report(run: Run | Sequence[Run], path: str | Path | None = None) -> Path:
     """Write the HTML report of a run, or the page that compares several.
 

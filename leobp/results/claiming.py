@@ -6,7 +6,7 @@ from pathlib import Path
 
 import filelock
 
-from leobp.common.errors import BusyError, InputError, LeobpError
+from leobp.common.errors import BusyError, DiskError, InputError
 from leobp.results.tables import FILES, JOURNAL, MANIFEST
 
 
@@ -59,7 +59,7 @@ def disk_errors(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise LeobpError(
+        raise DiskError(
             f"Writing to {folder} failed: {error.strerror or error}. The finished slots are kept. "
             "Make room, then run the same command with --resume."
-        ) from None
+        ) from error

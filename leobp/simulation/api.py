@@ -4,14 +4,15 @@ import shutil
 import tempfile
 import warnings
 import weakref
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from leobp.analysis.run import Run, open_run
 from leobp.common.memory import without_memory_errors
 from leobp.common.notebook import notebook_progress
+from leobp.common.progress import working_on
 from leobp.jobs.compiling import compiling_ahead
 from leobp.jobs.workers import check_workers, running_workers
 from leobp.placement.solvers.interface import Solver
@@ -25,6 +26,19 @@ from leobp.simulation.processes import run_to_the_end
 from leobp.simulation.state import Progress, Simulation
 from leobp.steps import warm_ups
 from leobp.world.setup import Setup
+
+
+@contextmanager
+def _counting_slots(progress: Progress | None) -> Iterator[Progress]:
+    """Yield a function that tells both the caller and whoever watches this process how many slots are done."""
+    with working_on("Slots") as activity:
+
+        def count(done: int, total: int) -> None:
+            activity.update(done, total)
+            if progress:
+                progress(done, total)
+
+        yield count
 
 
 def run_prepared(
@@ -45,12 +59,13 @@ def run_prepared(
         if writer.policy != setup.scenario.policy and len(setup.world.fleet.ids) > 1:
             say(kept_policy_warning(folder))
         if not writer.complete:
-            with writer.writing(), ExitStack() as connections:
+            with writer.writing(), ExitStack() as connections, _counting_slots(progress) as count:
                 for solver in solvers:
                     connections.callback(solver.close)
-                simulation = Simulation(setup, solvers, writer, pool, progress or (lambda *_: None))
+                simulation = Simulation(setup, solvers, writer, pool, count)
                 run_to_the_end(simulation)
-            writer.finish(simulation.events.errors)
+            with working_on("Writing the tables"):
+                writer.finish(simulation.events.errors)
     return open_run(folder)
 
 

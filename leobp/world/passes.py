@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
+from leobp.common.progress import Activity, working_on
 from leobp.geometry.earth import elevation_deg
 from leobp.geometry.index import Index, clearances_km, index_of, places_near
 from leobp.orbits.fleet import Fleet
@@ -177,13 +178,14 @@ class _Walk:
                 down_s = middle_s
         return _Changes.all_at(np.array([satellite]), (up_s + down_s) / 2)
 
-    def passes(self, possible: Passes, duration_s: float) -> Passes:
+    def passes(self, possible: Passes, duration_s: float, activity: Activity) -> Passes:
         changes = []
         was_up = np.empty(0, np.int64)
         index_before = self.users.index(0)
         before_s = 0.0
         time_s = 0.0
         while True:
+            activity.update(int(time_s), math.ceil(duration_s))
             near = possible.during(time_s, time_s)
             index = self.users.index(time_s)
             near_km = self.fleet.positions(near, np.array([time_s]))[:, 0]
@@ -206,17 +208,19 @@ class _Walk:
 
 def find_passes(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
     """The passes up to `duration_s`, cut at both ends. `roughly` takes moving users at all their places at once."""
-    places, slack_km = users.envelope()
-    index = index_of(places) if users.moving else users.index(0)
-    bisection = _Bisection(fleet, index, mask_deg, slack_km)
-
     satellites = np.arange(len(fleet.ids))
     at_once = max(1, int(_INTERVALS_AT_ONCE / (duration_s / _FIRST_STEP_S + 10)))
     changes = []
-    for first in range(0, len(satellites), at_once):
-        changes += bisection.changes(satellites[first : first + at_once], duration_s)
+    with working_on("Searching for passes", as_share=True) as activity:
+        places, slack_km = users.envelope()
+        index = index_of(places) if users.moving else users.index(0)
+        bisection = _Bisection(fleet, index, mask_deg, slack_km)
+        for first in range(0, len(satellites), at_once):
+            activity.update(first, len(satellites))
+            changes += bisection.changes(satellites[first : first + at_once], duration_s)
+        passes = _paired(changes)
 
-    passes = _paired(changes)
-    if users.moving and not roughly:
-        return _Walk(fleet, users, mask_deg).passes(passes, duration_s)
-    return passes
+    if not users.moving or roughly:
+        return passes
+    with working_on("Searching for the passes over moving users", as_share=True) as activity:
+        return _Walk(fleet, users, mask_deg).passes(passes, duration_s, activity)

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 from leobp.common import limits
 from leobp.common.errors import SettingError
 from leobp.common.model import listing, paths
+from leobp.common.progress import working_on
 from leobp.common.sharing import shared, versions
 from leobp.common.times import iso
 from leobp.orbits import walker
@@ -35,7 +36,7 @@ def _catalogue(scenario: Scenario) -> Catalogue:
     satellites = scenario.satellites
     if satellites.fixed:
         return Catalogue([])
-    with scenario.blaming("satellites.file"):
+    with scenario.blaming("satellites.file"), working_on("Reading the orbits"):
         shells = satellites.shells
         if shells:
             elements = walker.walker_elements(shells, scenario.time.start or TIMELESS_START)
@@ -110,7 +111,8 @@ class Constellation:
 
         max_age_days = math.inf if satellites.walker else satellites.max_age_days
         key = (satellites, versions(paths(satellites.file)), self.start, duration_s)
-        screened = shared("fleet", key, lambda: screen(self.sets, self.start, duration_s, max_age_days))
+        with working_on("Checking the orbits"):
+            screened = shared("fleet", key, lambda: screen(self.sets, self.start, duration_s, max_age_days))
         if not screened.orbits.ids:
             raise self._refusal(screened, duration_s)
 

@@ -13,6 +13,7 @@ from leobp.common import limits
 from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.files import sha256
 from leobp.common.model import paths
+from leobp.common.progress import working_on
 from leobp.common.sharing import shared, versions
 from leobp.common.times import iso
 from leobp.geometry.earth import geodetic, sites
@@ -84,7 +85,7 @@ def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, 
     settings = scenario.users
 
     def load() -> tuple[pd.DataFrame, Tally, Users]:
-        with scenario.blaming("users.file"):
+        with scenario.blaming("users.file"), working_on("Reading the users"):
             table, tally = load_users(settings, scenario.seed, duration_s)
         return table, tally, users_of(table, settings.replay_from, settings.max_gap_s)
 
