@@ -32,4 +32,8 @@ def inputs_taken(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> l
     if gateways := inputs.get("gateways"):
         columns = f" Their columns: {_columns(gateways['columns'])}" if gateways["columns"] else ""
         lines.append(f"Gateways: {gateways['sites']:,}, with {gateways['antennas']:,} antennas.{columns}")
+    if crosslinks := inputs.get("crosslinks"):
+        islands = "1 island" if crosslinks["islands"] == 1 else f"{crosslinks['islands']:,} islands"
+        unlinked = crosslinks["satellites_without_crosslink"]
+        lines.append(f"Crosslinks at the start: {islands}; satellites with no crosslink: {unlinked:,}.")
     return lines

@@ -7,7 +7,7 @@ cut splits the region into a poorer and a richer part, and each is treated alike
 import numpy as np
 
 from leobp.backhaul.flow import Arcs, maximum
-from leobp.backhaul.network import components
+from leobp.backhaul.graph import components
 from leobp.common.arrays import Ints
 
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from leobp.backhaul.crosslinks import choose_crosslinks
+from leobp.backhaul.graph import components
 from leobp.backhaul.planes import NO_PAIRS, Neighbours
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.common.arrays import Bools, Floats, Ints
-from leobp.geometry.earth import EQUATOR_KM, POLE_KM, Sites, geodetic
+from leobp.geometry.earth import Sites
 
 _PAIRS_AT_ONCE = 2_000_000
 
@@ -74,16 +76,6 @@ class Network:
         return expected
 
 
-def components(nodes: int, one: Ints, other: Ints) -> Ints:
-    """The connected component of each node, under links between `one[i]` and `other[i]`."""
-    from scipy import sparse  # slow to import
-    from scipy.sparse.csgraph import connected_components
-
-    links = sparse.csr_array((np.ones(len(one), bool), (one, other)), shape=(nodes, nodes))
-    component: Ints = connected_components(links, directed=False)[1].astype(np.int64)
-    return component
-
-
 def _sights(gateways: Sites, satellites_km: Floats, masks_deg: Floats) -> Sights:
     step = max(_PAIRS_AT_ONCE // len(satellites_km), 1)
     above_the_horizon = []
@@ -102,38 +94,6 @@ def _sights(gateways: Sites, satellites_km: Floats, masks_deg: Floats) -> Sights
     return Sights(gateway[order], satellite[order], range_km[order])
 
 
-def _lowest_alt_km(one_km: Floats, other_km: Floats) -> Floats:
-    """Of the straight way between two places. Its lowest point is found on an Earth that is stretched to a sphere."""
-    stretch = np.array([1, 1, EQUATOR_KM / POLE_KM])
-    start = one_km * stretch
-    way = (other_km - one_km) * stretch
-    share = np.clip(-np.sum(start * way, axis=1) / np.maximum(np.sum(way * way, axis=1), 1e-12), 0, 1)
-    return geodetic(one_km + share[:, None] * (other_km - one_km))[2]
-
-
-def _with_free_terminals(pairs: Ints, terminals: int) -> Ints:
-    """The first pairs get theirs first."""
-    if np.bincount(pairs.ravel(), minlength=1).max() <= terminals:
-        return pairs
-
-    free = [terminals] * (int(pairs.max()) + 1)
-    kept = []
-    for place, (one, other) in enumerate(pairs.tolist()):
-        if free[one] and free[other]:
-            free[one] -= 1
-            free[other] -= 1
-            kept.append(place)
-    return pairs[kept]
-
-
-def _usable(neighbours: Neighbours, satellites_km: Floats, settings: CrosslinkSettings) -> Ints:
-    pairs = np.concatenate(neighbours)
-    one_km, other_km = satellites_km[pairs.T]
-    is_in_range = np.linalg.norm(one_km - other_km, axis=1) <= settings.max_range_km
-    is_clear = _lowest_alt_km(one_km, other_km) >= settings.clearance_km
-    return _with_free_terminals(pairs[is_in_range & is_clear], settings.terminals)
-
-
 def network_of(
     gateways: Gateways,
     satellites_km: Floats,
@@ -142,7 +102,7 @@ def network_of(
     crosslinks: CrosslinkSettings | None,
 ) -> Network:
     """A satellite whose position is NaN gets no link."""
-    pairs = _usable(neighbours, satellites_km, crosslinks) if crosslinks else NO_PAIRS
+    pairs = choose_crosslinks(neighbours, satellites_km, crosslinks) if crosslinks else NO_PAIRS
     source, target = np.concatenate([pairs, pairs[:, ::-1]]).T
     range_km = np.linalg.norm(satellites_km[source] - satellites_km[target], axis=1)
     return Network(

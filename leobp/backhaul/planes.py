@@ -1,11 +1,14 @@
-"""Which satellites are neighbours: the next in their plane, and the one beside them in the next plane."""
+"""Which satellites are neighbours: the next in their plane, and the nearest in the next plane.
+
+Planes and shells are found from the orbits alone, so a Walker shell and a file of the same orbits get the same links.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, groups
+from leobp.common.arrays import NONE, Floats, Ints, groups
 
 # Two satellites are in one plane, or two planes in one shell, if they differ by less than this.
 _PLANE_NODE_DEG = 0.6
@@ -13,22 +16,33 @@ _PLANE_INCLINATION_DEG = 0.1
 _PLANE_ALT_KM = 4.0
 _SHELL_INCLINATION_DEG = 0.06
 _SHELL_ALT_KM = 8.0
+# A thin plane is on station if it is within this share of those limits. Otherwise it is still climbing.
+_ON_STATION = 0.25
 
-_LEAST_SHARE_OF_A_PLANE = 1 / 3  # fewer satellites between two planes are spares, or on their way
-_SEAM_DEG = 91.0  # planes whose nodes are further apart pass each other head-on
+_WIDEST_PLANE_DEG = 10.0  # a wider spread of nodes is a row of close planes
+_LEAST_SHARE_OF_A_PLANE = 1 / 3  # a plane with fewer satellites than this share of the usual is thin
+_LEAST_SHARE_OF_A_GAP = 0.7  # a thin plane that is nearer to a full one holds spares
+_SEAM_DEG = 91.0  # polar planes whose nodes are further apart pass each other head-on
+_TIE_BREAK_DEG = 0.1  # of two satellites that are equally near, the one behind is taken
 
 NO_PAIRS = np.empty((0, 2), np.int64)
 
 
 class Neighbours(NamedTuple):
-    """Each is of shape (pairs, 2)."""
+    """The pairs of satellites that link if they can, each of shape (pairs, 2)."""
 
     along: Ints  # within a plane
-    across: Ints
+    across: Ints  # every second one comes first, so that three terminals alternate between west and east
+    shell: Ints  # of each satellite; NONE for one that is in no shell
+
+    @property
+    def pairs(self) -> Ints:
+        """Return all pairs, in the order in which they get terminals."""
+        return np.concatenate([self.along, self.across])
 
 
 class OrbitsNow(NamedTuple):
-    """Of each satellite. NaN for one without a position."""
+    """The orbit of each satellite at one instant. A satellite without a position has NaN."""
 
     alt_km: Floats  # the mean over its orbit
     inclination_deg: Floats
@@ -36,8 +50,13 @@ class OrbitsNow(NamedTuple):
     phase_deg: Floats  # how far it has come since the node
 
 
+def no_neighbours(satellites: int) -> Neighbours:
+    """Return the neighbours in a fleet without crosslinks."""
+    return Neighbours(NO_PAIRS, NO_PAIRS, np.full(satellites, NONE))
+
+
 def _distinct(parts: list[Ints]) -> Ints:
-    """In a ring of two, both neighbours are the same satellite. In a ring of one, that is itself."""
+    """List each pair once. In a ring of two, both neighbours are the same satellite; in a ring of one, itself."""
     pairs = np.sort(np.concatenate([NO_PAIRS, *parts]), axis=1)
     _, firsts = np.unique(pairs, axis=0, return_index=True)
     pairs = pairs[np.sort(firsts)]
@@ -45,22 +64,8 @@ def _distinct(parts: list[Ints]) -> Ints:
     return distinct
 
 
-def _side_by_side(one: Ints, other: Ints) -> Ints:
-    return np.column_stack([one.ravel(), other.ravel()])
-
-
-def walker_neighbours(seats: Ints, phasing: int, is_a_star: bool) -> Neighbours:
-    """`seats` has the satellites by plane, and by their place in it."""
-    along = [_side_by_side(seats, np.roll(seats, -1, axis=1))]
-    across = [_side_by_side(seats[:-1], seats[1:])]
-    if len(seats) > 1 and not is_a_star:
-        # After a whole turn of planes, the pattern has moved on by `phasing` places.
-        across.append(_side_by_side(seats[-1], np.roll(seats[0], -phasing)))
-    return Neighbours(_distinct(along), _distinct(across))
-
-
 def _clusters(points: Floats, periods: list[float]) -> list[Ints]:
-    """Points are joined if they differ by at most 1 in every coordinate. A period of 0 means none."""
+    """Join the points that differ by at most 1 in every coordinate. A period of 0 means none."""
     from scipy import sparse  # slow to import
     from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
@@ -70,53 +75,152 @@ def _clusters(points: Floats, periods: list[float]) -> list[Ints]:
     return list(groups(connected_components(joined, directed=False)[1].astype(np.int64)).values())
 
 
+def _split_into_planes(orbits: OrbitsNow, satellites: Ints, node_limit_deg: float) -> Iterator[Ints]:
+    """Cluster the satellites by their orbits. Planes so close that they run together are told apart more finely."""
+    period = 360 / node_limit_deg
+    node = orbits.node_deg / node_limit_deg % period % period  # the first may round up to the period
+    points = np.column_stack([node, orbits.inclination_deg / _PLANE_INCLINATION_DEG, orbits.alt_km / _PLANE_ALT_KM])
+
+    for cluster in _clusters(points[satellites], [period, 0, 0]):
+        plane = satellites[cluster]
+        offset_deg = (orbits.node_deg[plane] - orbits.node_deg[plane[0]] + 180) % 360 - 180
+        if np.ptp(offset_deg) > _WIDEST_PLANE_DEG:
+            yield from _split_into_planes(orbits, plane, node_limit_deg / 2)
+        else:
+            yield plane
+
+
 def planes_of(orbits: OrbitsNow) -> list[Ints]:
-    """The satellites of each, in the order in which they fly."""
+    """Return the satellites of each plane, in the order in which they fly."""
     known = np.flatnonzero(np.isfinite(np.sum(orbits, axis=0)))
     if not len(known):
         return []
-
-    period = 360 / _PLANE_NODE_DEG
-    node = orbits.node_deg / _PLANE_NODE_DEG % period % period  # the first may round up to the period
-    points = np.column_stack([node, orbits.inclination_deg / _PLANE_INCLINATION_DEG, orbits.alt_km / _PLANE_ALT_KM])
-    planes = [known[cluster] for cluster in _clusters(points[known], [period, 0, 0])]
+    planes = _split_into_planes(orbits, known, _PLANE_NODE_DEG)
     return [plane[np.argsort(orbits.phase_deg[plane] % 360)] for plane in planes]
 
 
-def _shells(orbits: OrbitsNow, planes: list[Ints]) -> Iterator[list[Ints]]:
-    """The full planes of each. Strays are left out first, since they would bridge the gap between two shells."""
+def _usual_size(planes: list[Ints]) -> float:
+    """Return the size of the plane that the median satellite is in."""
     sizes = np.array([len(plane) for plane in planes])
-    least = min(3, int(np.median(np.repeat(sizes, sizes))))
-    planes = [plane for plane in planes if len(plane) >= least]
+    return float(np.median(np.repeat(sizes, sizes)))
+
+
+def _shells(orbits: OrbitsNow, planes: list[Ints]) -> list[list[Ints]]:
+    """Return the planes of each shell.
+
+    The larger planes define the shells, since climbing satellites would bridge the gap between two.
+    The smallest then join the shell whose height and inclination they have, or form shells of their own.
+    """
+    from scipy.spatial import KDTree  # slow to import
 
     inclination = [np.median(orbits.inclination_deg[plane]) / _SHELL_INCLINATION_DEG for plane in planes]
     alt = [np.median(orbits.alt_km[plane]) / _SHELL_ALT_KM for plane in planes]
-    for shell in _clusters(np.column_stack([inclination, alt]), [0, 0]):
-        sizes = np.array([len(planes[place]) for place in shell])
-        usual_size = np.median(np.repeat(sizes, sizes))
-        yield [planes[place] for place in shell[sizes >= _LEAST_SHARE_OF_A_PLANE * usual_size]]
+    points = np.column_stack([inclination, alt])
+    is_large = np.array([len(plane) for plane in planes]) >= min(3, int(_usual_size(planes)))
+    large = np.flatnonzero(is_large)
+    small = np.flatnonzero(~is_large)
+
+    shell = np.full(len(planes), NONE)
+    for number, cluster in enumerate(_clusters(points[large], [0, 0])):
+        shell[large[cluster]] = number
+
+    distance, nearest = KDTree(points[large]).query(points[small], p=np.inf)
+    shell[small] = np.where(distance <= _ON_STATION, shell[large[nearest]], NONE)
+
+    rest = np.flatnonzero(shell == NONE)
+    for cluster in _clusters(points[rest] / _ON_STATION, [0, 0]) if len(rest) else []:
+        if len(cluster) > 1:
+            shell[rest[cluster]] = shell.max() + 1
+    return [[planes[index] for index in indices] for indices in groups(shell).values()]
 
 
-def _abreast(orbits: OrbitsNow, one: Ints, other: Ints) -> Ints:
-    """Pairs from two planes whose phases differ least."""
+def _directions(orbits: OrbitsNow, satellites: Ints, ahead_deg: float) -> Floats:
+    """Return unit vectors to where the satellites will be when they have flown so much further."""
+    node = np.radians(orbits.node_deg[satellites])
+    tilt = np.radians(orbits.inclination_deg[satellites])
+    phase = np.radians(orbits.phase_deg[satellites] + ahead_deg)
+    sideways = np.sin(phase) * np.cos(tilt)
+    x = np.cos(node) * np.cos(phase) - np.sin(node) * sideways
+    y = np.sin(node) * np.cos(phase) + np.cos(node) * sideways
+    return np.column_stack([x, y, np.sin(phase) * np.sin(tilt)])
+
+
+def _nearest_pairs(orbits: OrbitsNow, west: Ints, east: Ints) -> Ints:
+    """Pair off two planes, with the least sum of squared distances over an orbit.
+
+    On circular orbits, the mean of a squared distance is that of any two instants a quarter of an orbit apart.
+    """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
-    apart_deg = (orbits.phase_deg[one][:, None] - orbits.phase_deg[other] + 180) % 360 - 180
-    rows, columns = linear_sum_assignment(apart_deg**2)
-    return _side_by_side(one[rows], other[columns])
+    cosines = sum(
+        _directions(orbits, west, ahead_deg) @ _directions(orbits, east, ahead_deg + _TIE_BREAK_DEG).T
+        for ahead_deg in (0, 90)
+    )
+    rows, columns = linear_sum_assignment(cosines, maximize=True)
+    return np.column_stack([west[rows], east[columns]])
+
+
+def _gaps_deg(node_deg: Floats) -> Floats:
+    """Return the angle from each of some ascending nodes to the next."""
+    return np.diff(node_deg, append=node_deg[0] + 360)
+
+
+def _adjacent(node_deg: Floats, planes: Ints) -> list[tuple[int, int]]:
+    """Return each of these planes with the next to its east, except across the seam of a star."""
+    gaps_deg = _gaps_deg(node_deg[planes])
+    is_evenly_spread = np.ptp(gaps_deg) < 1 and len(planes) > 1
+    is_near = (gaps_deg < _SEAM_DEG) | is_evenly_spread
+    return list(zip(planes[is_near].tolist(), np.roll(planes, -1)[is_near].tolist(), strict=True))
+
+
+def _planes_to_link(node_deg: Floats, planes: list[Ints]) -> list[tuple[int, int]]:
+    """Return pairs of planes, west and east. Links pass by a thin plane where that has no satellite for them."""
+    is_full = np.array([len(plane) for plane in planes]) >= _LEAST_SHARE_OF_A_PLANE * _usual_size(planes)
+    full_deg = node_deg[is_full]
+    to_full_deg = np.array([np.abs((full_deg - own_deg + 180) % 360 - 180).min() for own_deg in node_deg])
+    is_in_the_grid = is_full | (to_full_deg >= _LEAST_SHARE_OF_A_GAP * _gaps_deg(full_deg).min())
+
+    pairs = _adjacent(node_deg, np.flatnonzero(is_in_the_grid)) + _adjacent(node_deg, np.flatnonzero(is_full))
+    return list(dict.fromkeys(pairs))
+
+
+def _across(orbits: OrbitsNow, shell: list[Ints]) -> tuple[list[Ints], list[Ints]]:
+    """Return the pairs across a shell's planes in two halves, as the black and white squares of a chessboard."""
+    planes = sorted(shell, key=lambda plane: orbits.node_deg[plane[0]] % 360)
+    node_deg = np.array([orbits.node_deg[plane[0]] % 360 for plane in planes])
+    has_east = np.zeros(len(orbits.node_deg), bool)
+    has_west = has_east.copy()
+    is_black = has_east.copy()
+    for plane in planes:
+        is_black[plane[::2]] = True
+
+    black = []
+    white = []
+    for west, east in _planes_to_link(node_deg, planes):
+        pairs = _nearest_pairs(orbits, planes[west], planes[east])
+        pairs = pairs[~has_east[pairs[:, 0]] & ~has_west[pairs[:, 1]]]
+        one, other = pairs.T
+        has_east[one] = True
+        has_west[other] = True
+        black.append(pairs[is_black[one]])
+        white.append(pairs[~is_black[one]])
+        is_black[other] = ~is_black[one]
+    return black, white
 
 
 def found_neighbours(orbits: OrbitsNow) -> Neighbours:
-    """For a real catalogue."""
+    """Find each satellite's shell, and its neighbours there."""
     planes = planes_of(orbits)
     if not planes:
-        return Neighbours(NO_PAIRS, NO_PAIRS)
-    along = [_side_by_side(plane, np.roll(plane, -1)) for plane in planes]
+        return no_neighbours(len(orbits.node_deg))
+    along = [np.column_stack([plane, np.roll(plane, -1)]) for plane in planes]
 
-    across = []
-    for shell in _shells(orbits, planes):
-        shell.sort(key=lambda plane: orbits.node_deg[plane[0]] % 360)
-        for west, east in zip(shell, [*shell[1:], shell[0]], strict=True):
-            if 0 < (orbits.node_deg[east[0]] - orbits.node_deg[west[0]]) % 360 < _SEAM_DEG:
-                across.append(_abreast(orbits, west, east))
-    return Neighbours(_distinct(along), _distinct(across))
+    shell = np.full(len(orbits.node_deg), NONE)
+    first: list[Ints] = []
+    second: list[Ints] = []
+    for number, own_planes in enumerate(_shells(orbits, planes)):
+        shell[np.concatenate(own_planes)] = number
+        black, white = _across(orbits, own_planes)
+        first += black
+        second += white
+    return Neighbours(_distinct(along), _distinct(first + second), shell)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from leobp.association.policies import Policy, associate
+from leobp.backhaul.survey import crosslink_warnings
 from leobp.common.arrays import NONE, Floats
 from leobp.common.errors import NoServiceSettingError, SettingError
 from leobp.common.memory import OVERRIDE, free_memory_bytes, without_memory_errors
@@ -19,7 +20,8 @@ from leobp.radio.settings import Radio
 from leobp.scenario.keys import default_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.radio_warnings import radio_warnings
-from leobp.world.setup import Setup, SizeCheck, set_up
+from leobp.world.backhaul import Backhaul
+from leobp.world.setup import Notes, Setup, SizeCheck, set_up
 from leobp.world.visibility import Skies
 
 _SAMPLE_SLOTS = 24
@@ -81,6 +83,21 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> Iterator[str]:
                 f"Users whose demand alone exceeds beams.capacity_mbps get a beam to themselves: {len(oversized):,}, "
                 f"among them {', '.join(oversized[:5])}."
             )
+
+
+def _with_crosslinks(notes: Notes, backhaul: Backhaul | None) -> Notes:
+    """Add the count of islands to the notes, and a warning if the crosslinks have fallen apart."""
+    if backhaul is None or backhaul.crosslinks is None:
+        return notes
+    survey = backhaul.survey()
+    assert survey is not None
+
+    range_needed_km = backhaul.range_needed_km() if len(survey.too_far_km) else None
+    return replace(
+        notes,
+        crosslinks={"islands": survey.islands, "satellites_without_crosslink": survey.unlinked},
+        warnings=[*notes.warnings, *crosslink_warnings(survey, backhaul.crosslinks, range_needed_km)],
+    )
 
 
 def _needed_bytes(setup: Setup) -> float:
@@ -161,4 +178,4 @@ def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Se
     _check_solvers(setup, solvers)
 
     notes = replace(setup.notes, warnings=[*setup.notes.warnings, *_warnings(setup, solvers)])
-    return replace(setup, notes=notes), solvers
+    return replace(setup, notes=_with_crosslinks(notes, setup.world.backhaul)), solvers

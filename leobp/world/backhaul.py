@@ -1,23 +1,28 @@
 """A run's gateways and crosslinks, and the network that they form at any time."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from leobp.backhaul.crosslinks import clearances_km, lengths_km
 from leobp.backhaul.network import Network, network_of
-from leobp.backhaul.planes import NO_PAIRS, Neighbours, OrbitsNow, found_neighbours, walker_neighbours
+from leobp.backhaul.planes import Neighbours, OrbitsNow, found_neighbours, no_neighbours
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
-from leobp.common.arrays import NONE, Floats, Ints
+from leobp.backhaul.survey import Survey, survey_of
+from leobp.common.arrays import Floats
 from leobp.geometry.earth import EQUATOR_KM, unit
-from leobp.orbits.elements import Elements
+from leobp.orbits.elements import MU_KM3_S2, Elements
 from leobp.orbits.fleet import Fleet, Orbits
 from leobp.orbits.settings import Walker
 from leobp.world.gateways import gateways_of
 
 _ROTATION_RAD_S = 7.292115e-5
 _REGROUPING_S = 600.0  # real satellites drift past each other, so their neighbours are found anew this often
+_INSTANTS_IN_AN_ORBIT = 96
+_RANGE_MARGIN = 1.001  # for the peak of a distance between two of those instants
 
 
 def _mean_elements(fleet: Orbits) -> tuple[Floats, Floats]:
@@ -53,26 +58,6 @@ def orbits_at(fleet: Orbits, time_s: float) -> OrbitsNow:
     return OrbitsNow(alt_km, inclination_deg, np.degrees(node), np.degrees(phase))
 
 
-def _of_walker_shells(shells: Sequence[Walker], ids: list[str]) -> Neighbours:
-    """Their satellites are numbered from 1, and the fleet may have only some of them."""
-    place = np.full(sum(shell.satellites for shell in shells), NONE)
-    place[np.array(ids, np.int64) - 1] = np.arange(len(ids))
-
-    each = []
-    first = 0
-    for shell in shells:
-        seats = first + np.arange(shell.satellites).reshape(shell.planes, -1)
-        each.append(walker_neighbours(seats, shell.phasing, shell.pattern == "star"))
-        first += shell.satellites
-
-    def in_the_fleet(parts: tuple[Ints, ...]) -> Ints:
-        pairs = place[np.concatenate(parts)]
-        present: Ints = pairs[(pairs >= 0).all(axis=1)]
-        return present
-
-    return Neighbours(*map(in_the_fleet, zip(*each, strict=True)))
-
-
 class Backhaul:
     def __init__(
         self,
@@ -99,14 +84,38 @@ class Backhaul:
 
     def _find_neighbours(self, time_s: float) -> Neighbours:
         if self.crosslinks is None or not isinstance(self.fleet, Orbits):
-            return Neighbours(NO_PAIRS, NO_PAIRS)
-        if self.shells:
-            return _of_walker_shells(self.shells, self.fleet.ids)
+            return no_neighbours(len(self.fleet.ids))
         return found_neighbours(orbits_at(self.fleet, time_s))
 
     def neighbours(self, time_s: float) -> Neighbours:
+        """Return the neighbours at that time. Those of Walker shells never change."""
         return self._neighbours(0.0 if self.shells else time_s - time_s % _REGROUPING_S)
 
     def _network(self, time_s: float) -> Network:
         satellites_km = self.satellites_km(time_s)
         return network_of(self.gateways, satellites_km, self.neighbours(time_s), self.settings, self.crosslinks)
+
+    def survey(self, time_s: float = 0.0) -> Survey | None:
+        """Return the state of the crosslinks at that time, or None for a run without any."""
+        if self.crosslinks is None:
+            return None
+        return survey_of(self.network(time_s), self.neighbours(time_s), self.satellites_km(time_s), self.crosslinks)
+
+    def range_needed_km(self) -> float | None:
+        """Return the least `crosslinks.max_range_km` that links all neighbours which only the range keeps apart.
+
+        It holds through a whole orbit. It is None if the range keeps no neighbours apart.
+        """
+        pairs = self.neighbours(0.0).pairs
+        if self.crosslinks is None or not len(pairs):
+            return None
+
+        radius_km = np.nanmax(np.linalg.norm(self.satellites_km(0.0), axis=1))
+        period_s = 2 * math.pi * math.sqrt(radius_km**3 / MU_KM3_S2)
+        farthest_km = 0.0
+        for time_s in np.linspace(0, period_s, _INSTANTS_IN_AN_ORBIT, endpoint=False).tolist():
+            satellites_km = self._satellites_km(time_s)
+            too_far = pairs[lengths_km(pairs, satellites_km) > max(self.crosslinks.max_range_km, farthest_km)]
+            in_sight = too_far[clearances_km(too_far, satellites_km) >= self.crosslinks.clearance_km]
+            farthest_km = lengths_km(in_sight, satellites_km).max(initial=farthest_km)
+        return float(math.ceil(_RANGE_MARGIN * farthest_km)) if farthest_km else None

@@ -55,6 +55,7 @@ class Notes:
     modes: str | None  # what was taken from a table of modes
     most_satellites_in_view: int | None  # where the limit of power flux density depends on it
     gateways: dict[str, Any] | None = None  # their sites, antennas and columns
+    crosslinks: dict[str, int] | None = None  # the islands, and the satellites without a link, at the start
     warnings: list[str] = field(default_factory=list)
 
 

@@ -82,7 +82,7 @@ def test_a_shell_has_four_neighbours_but_at_a_seam(pattern, links):
 
 def test_a_link_needs_terminals_range_and_a_clear_path():
     shell = walker(240, 12, 80)
-    assert all(one // 20 == other // 20 for one, other in pairs_of(backhaul_of(shell, {"terminals": 2})))
+    assert np.bincount(backhaul_of(shell, {"terminals": 2}).network(0.0).crosslinks.source).max() == 2
     assert backhaul_of(shell, {"max_range_km": 2_000}).network(0.0).crosslinks.range_km.max() <= 2_000
 
     # The middle of a chord between 6 satellites lies at r cos 30°, which is 185 km over the equator.
