@@ -137,7 +137,5 @@ def shift(before: pd.DataFrame, after: pd.DataFrame) -> Shift:
 
 def users_of(designs: Sequence[Design]) -> list[pd.DataFrame]:
     """The service of each design's users, by their names. Each run is read once."""
-    of_runs = {
-        folder: each_solvers_users(folder, angles=False) for folder in dict.fromkeys(each.folder for each in designs)
-    }
+    of_runs = {folder: each_solvers_users(folder) for folder in dict.fromkeys(each.folder for each in designs)}
     return [of_runs[design.folder][design.solver].set_axis(design.folder.world.users.ids) for design in designs]

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from leobp.analysis.moments import LIMITS, NO_SATELLITE, Moment
+from leobp.account.causes import CAUSES
+from leobp.account.service import Service
 from leobp.common.arrays import NONE, Floats
 from leobp.world.world import World
 
@@ -41,38 +42,36 @@ class _Lowest:
 
 
 class Rates:
-    """One solver's."""
+    """It sums one solver's service into each user's rates and main limit."""
 
     def __init__(self, world: World, slots: int) -> None:
         users = len(world.users.ids)
         self._world = world
         self._megabits = np.zeros(users)
-        self._linked_s = np.zeros(users)  # with a rate above 0
-        self._limited_s = np.zeros((len(LIMITS), users))
+        self._at_zero_s = np.zeros(users)
+        self._limited_s = np.zeros((len(CAUSES), users))
         self._met_s = np.zeros(users)
-        self._has_a_demand = np.isfinite(world.asked_mbps(0.0))
+        self._has_demand = np.zeros(users, bool)
 
         # The rates above 0. The last slot is kept apart, since it may be short.
         self._lowest = _Lowest(math.ceil(_WORST_SHARE * slots) + 2, users)
         self._last_mbps = np.full(users, np.inf)
         self._last_s = 0.0
 
-    def add(self, moment: Moment) -> None:
-        assert moment.mbps is not None
-        start_s, end_s = self._world.span_s(moment.plan.slot)
-        length_s = end_s - start_s
-        self._megabits += length_s * moment.mbps
-        self._linked_s += length_s * (moment.mbps > 0)
-        self._met_s += length_s * (moment.limit == NONE)
-        self._has_a_demand |= np.isfinite(self._world.asked_mbps(start_s))
+    def add(self, service: Service) -> None:
+        present = service.users.present
+        self._megabits += service.seconds * service.delivered_mbps
+        self._at_zero_s += service.seconds * (present & (service.delivered_mbps == 0))
+        self._met_s += service.seconds * (present & (service.cause == NONE))
+        self._has_demand |= service.has_demand
 
-        limited = np.flatnonzero((moment.limit != NONE) & (moment.limit != NO_SATELLITE))
-        self._limited_s[moment.limit[limited], limited] += length_s
+        limited = np.flatnonzero(service.cause != NONE)
+        self._limited_s[service.cause[limited], limited] += service.seconds
 
-        above_zero = np.where(moment.mbps > 0, moment.mbps, np.inf)
-        if moment.plan.slot == self._world.slots - 1:
+        above_zero = np.where(service.delivered_mbps > 0, service.delivered_mbps, np.inf)
+        if service.slots.start == self._world.slots - 1:
             self._last_mbps = above_zero
-            self._last_s = length_s
+            self._last_s = service.seconds
         else:
             self._lowest.add(above_zero)
 
@@ -90,21 +89,18 @@ class Rates:
         return percentile
 
     def frame(self, present_s: Floats) -> pd.DataFrame:
-        at_zero_s = present_s - self._linked_s
         lowest = self._lowest.ascending()
-        is_present = present_s > 0
+        fifth_mbps = self._reached_but_for(_WORST_SHARE * present_s - self._at_zero_s, lowest)
+        least_mbps = np.where(self._at_zero_s > 0, 0.0, np.minimum(lowest[0], self._last_mbps))
+        main_limit = np.where(self._limited_s.any(axis=0), self._limited_s.argmax(axis=0), NONE)
 
-        limited_s = self._limited_s.copy()
-        limited_s[NO_SATELLITE] = present_s - self._met_s - limited_s.sum(axis=0)
-        main_limit = np.where(limited_s.max(axis=0) > 1e-5, limited_s.argmax(axis=0), NONE)
-
-        fifth_mbps = self._reached_but_for(_WORST_SHARE * present_s - at_zero_s, lowest)
-        least_mbps = np.where(at_zero_s > 1e-5, 0.0, np.minimum(lowest[0], self._last_mbps))
+        # Without a radio, nothing says what a user without a demand gets.
+        is_known = (present_s > 0) & (self._has_demand | (self._world.radio is not None))
         columns = {
-            "mean_mbps": per(self._megabits, present_s),
-            "p5_mbps": np.where(is_present, fifth_mbps, np.nan),
-            "min_mbps": np.where(is_present, least_mbps, np.nan),
-            "demand_met_share": np.where(self._has_a_demand, per(self._met_s, present_s), np.nan),
-            "limited_by": pd.array(np.array([*LIMITS, None], object)[main_limit], "str"),
+            "mean_mbps": np.where(is_known, per(self._megabits, present_s), np.nan),
+            "p5_mbps": np.where(is_known, fifth_mbps, np.nan),
+            "min_mbps": np.where(is_known, least_mbps, np.nan),
+            "demand_met_share": np.where(self._has_demand, per(self._met_s, present_s), np.nan),
+            "limited_by": pd.array(np.array([*CAUSES, None], object)[main_limit], "str"),
         }
         return pd.DataFrame(columns)

@@ -1,86 +1,99 @@
-"""What each user got over the whole window of a run."""
+"""What each user got over the whole window of a run: sums over the account of service."""
 
 import numpy as np
 import pandas as pd
 
-from leobp.analysis.moments import moments
+from leobp.account.service import Service
 from leobp.analysis.outages import OutageLog
 from leobp.analysis.rates import Rates, per
 from leobp.common.arrays import Bools
 from leobp.geometry.earth import angle_deg
 from leobp.judging.beams import SlotBeams
+from leobp.judging.carriage import has_amounts
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
-from leobp.results.replay import recorded_axes
-from leobp.users.motion import Spells
-from leobp.world.world import World
+from leobp.results.replay import recorded_axes, replayed_service
 
 
-class _RunningTotals:
-    """One solver's, with an entry for every user."""
+class _LongestSpell:
+    """It finds each user's longest unbroken time in some state."""
 
-    def __init__(self, world: World, presence: Spells) -> None:
-        users = len(world.users.ids)
-        self._world = world
-        self._presence = presence
+    def __init__(self, users: int) -> None:
+        self.longest_s = np.zeros(users)
+        self._since_s = np.zeros(users)
+
+    def add(self, is_in_it: Bools, service: Service) -> None:
+        self._since_s[~is_in_it] = service.end_s
+        np.maximum(self.longest_s, service.end_s - self._since_s, out=self.longest_s)
+
+
+class UserTotals:
+    """It sums one solver's service, slot by slot. Each array has an entry for every user."""
+
+    def __init__(self, folder: Folder) -> None:
+        users = len(folder.world.users.ids)
+        self._folder = folder
         self._before = UserStates.before_the_run(users)
+        self._outages = OutageLog(users)
+        self._rates = Rates(folder.world, folder.slots_done) if has_amounts(folder.world) else None
 
+        self._present_s = np.zeros(users)
         self._in_view_s = np.zeros(users)
         self._served_s = np.zeros(users)
         self._dropped_s = np.zeros(users)
-        self._longest_gap_s = np.zeros(users)
-        self._served_until_s = np.zeros(users)
-        self._outages = np.zeros(users, np.int64)
+        self._out_s = np.zeros(users)
+        self._held_s = np.zeros(users)
+        self._gap = _LongestSpell(users)
+        self._outage = _LongestSpell(users)
         self._reassignments = np.zeros(users, np.int64)
         self._handovers = np.zeros(users, np.int64)
         self._off_axis_deg_s = np.zeros(users)
         self._off_axis_max_deg = np.zeros(users)
 
-    def end_gaps(self, users: Bools, time_s: float) -> None:
-        """A gap lasts from a user's last service until now, while the user is present."""
-        spells = np.flatnonzero(users[self._presence.user])
-        user = self._presence.user[spells]
-        begin_s = np.maximum(self._presence.begin_s[spells], self._served_until_s[user])
-        end_s = np.minimum(self._presence.end_s[spells], time_s)
-        np.maximum.at(self._longest_gap_s, user, end_s - begin_s)
-
-    def add(self, now: UserStates) -> None:
-        before = self._before
+    def add(self, service: Service) -> None:
+        now = service.users
+        moves = now.moves_since(self._before)
         self._before = now
-
-        was_out = before.in_view & ~before.served & now.follows(before)
-        self._outages += now.in_view & ~now.served & ~was_out
-        moves = now.moves_since(before)
         self._handovers += moves.handed_over
         self._reassignments += moves.reassigned
 
-        start_s, end_s = self._world.span_s(now.slot)
-        self._in_view_s += (end_s - start_s) * now.in_view
-        self._served_s += (end_s - start_s) * now.served
-        self._dropped_s += (end_s - start_s) * now.dropped
+        self._present_s += service.seconds * now.present
+        self._in_view_s += service.seconds * now.in_view
+        self._served_s += service.seconds * now.served
+        self._dropped_s += service.seconds * now.dropped
+        self._out_s += service.seconds * service.is_out
 
-        self.end_gaps(now.served & (self._served_until_s < start_s), start_s)
-        self._served_until_s[now.served] = end_s
+        self._gap.add(now.present & ~now.served, service)
+        self._outage.add(service.is_out, service)
+        self._outages.add(service)
+        if self._rates:
+            self._rates.add(service)
 
-    def add_angles(self, folder: Folder, plan: RecordedPlan, now: UserStates) -> None:
-        start_s, end_s = self._world.span_s(plan.slot)
-        beams = SlotBeams(self._world, plan.rows, start_s)
-        rows = now.served[plan.rows.user] & plan.rows.is_first
+    def add_geometry(self, plan: RecordedPlan, service: Service) -> None:
+        """Add the figures for which the satellites must be propagated again."""
+        self._held_s += service.seconds * service.held_share
+
+        beams = SlotBeams(self._folder.world, plan.rows, service.start_s)
+        rows = service.users.served[plan.rows.user] & plan.rows.is_first
         users = plan.rows.user[rows]
+        axes = recorded_axes(self._folder, plan, beams)
 
-        off_axis_deg = angle_deg(beams.directions[rows], recorded_axes(folder, plan, beams)[beams.of_row[rows]])
-        self._off_axis_deg_s[users] += off_axis_deg * (end_s - start_s)
+        off_axis_deg = angle_deg(beams.directions[rows], axes[beams.of_row[rows]])
+        self._off_axis_deg_s[users] += off_axis_deg * service.seconds
         self._off_axis_max_deg[users] = np.maximum(self._off_axis_max_deg[users], off_axis_deg)
 
+    def outages(self) -> pd.DataFrame:
+        return self._outages.finish()
+
     def frame(self) -> pd.DataFrame:
-        presence = self._presence
-        present_s = np.bincount(presence.user, presence.end_s - presence.begin_s, len(self._served_s)).astype(float)
-        return pd.DataFrame(
+        """Return a row for each user, in the order of the run's users."""
+        present_s = self._present_s
+        frame = pd.DataFrame(
             {
                 "in_view_s": self._in_view_s,
                 "served_s": self._served_s,
                 "unserved_s": self._in_view_s - self._served_s,
-                "outages": self._outages,
+                "outages": np.bincount(self.outages()["user"], minlength=len(present_s)),
                 "reassignments": self._reassignments,
                 "handovers": self._handovers,
                 "off_axis_mean_deg": per(self._off_axis_deg_s, self._served_s),
@@ -89,48 +102,40 @@ class _RunningTotals:
                 "dropped_s": self._dropped_s,
                 "coverage": per(self._in_view_s, present_s),
                 "availability": per(self._served_s, present_s),
-                "longest_gap_s": self._longest_gap_s,
+                "longest_gap_s": self._gap.longest_s,
             }
+        )
+        if self._rates:
+            frame = frame.join(self._rates.frame(present_s))
+        return frame.assign(
+            link_availability=1 - per(self._out_s, present_s),
+            longest_outage_s=self._outage.longest_s,
+            held_availability=per(self._held_s, present_s),
         )
 
 
-def each_solvers_users(
-    folder: Folder, angles: bool = True, logs: dict[str, OutageLog] | None = None
-) -> dict[str, pd.DataFrame]:
-    """A row for each user, in the order of the run's users. Without `angles`, which take longest, those are 0.
+def user_totals(folder: Folder, geometry: bool) -> dict[str, UserTotals]:
+    """Sum each solver's service. Without `geometry`, which takes longest, the angles and the held time stay 0."""
+    totals = {solver: UserTotals(folder) for solver in folder.solvers}
+    for plan, service in replayed_service(folder):
+        totals[plan.solver].add(service)
+        if geometry and len(plan.rows.user):
+            totals[plan.solver].add_geometry(plan, service)
+    return totals
 
-    `logs` of outages are filled on the way, which saves reading the run again.
-    """
-    world = folder.world
-    presence = world.presence(folder.slots_done)
-    totals = {solver: _RunningTotals(world, presence) for solver in folder.solvers}
-    rates = {solver: Rates(world, folder.slots_done) for solver in folder.solvers if folder.has_radio}
 
-    for moment in moments(folder):
-        solver = moment.plan.solver
-        totals[solver].add(moment.users)
-        if angles:
-            totals[solver].add_angles(folder, moment.plan, moment.users)
-        if rates:
-            rates[solver].add(moment)
-        if logs:
-            logs[solver].add(moment)
-
-    frames = {}
-    for solver, own in totals.items():
-        own.end_gaps(np.ones(len(world.users.ids), bool), np.inf)
-        frame = own.frame()
-        frames[solver] = frame.join(rates[solver].frame(frame["present_s"].to_numpy())) if rates else frame
-    return frames
+def each_solvers_users(folder: Folder, geometry: bool = False) -> dict[str, pd.DataFrame]:
+    return {solver: totals.frame() for solver, totals in user_totals(folder, geometry).items()}
 
 
 def worst_first(users: pd.DataFrame) -> pd.DataFrame:
-    """Of those who were ever present."""
+    """Sort the users who were ever present, so that the one who fares worst comes first."""
     users = users[users["present_s"] > 0]
-    order = [name for name in ("demand_met_share", "p5_mbps", "mean_mbps", "availability") if name in users]
-    return users.sort_values([*order, "longest_gap_s"], ascending=[True] * len(order) + [False], kind="stable")
+    order = [name for name in ("link_availability", "demand_met_share", "p5_mbps", "mean_mbps") if name in users]
+    return users.sort_values([*order, "longest_outage_s"], ascending=[True] * len(order) + [False], kind="stable")
 
 
 def user_service(folder: Folder) -> pd.DataFrame:
-    frames = {solver: frame.set_axis(folder.world.users.ids) for solver, frame in each_solvers_users(folder).items()}
-    return pd.concat(frames, names=["solver", "user"])
+    frames = each_solvers_users(folder, geometry=True)
+    named = {solver: frame.set_axis(folder.world.users.ids) for solver, frame in frames.items()}
+    return pd.concat(named, names=["solver", "user"])

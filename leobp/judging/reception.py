@@ -139,6 +139,11 @@ class Reception:
         """The rows of the assignments that have a link, which links.parquet lists in this order."""
         return np.flatnonzero(self.judged.verdict.served)
 
+    @property
+    def linked_users(self) -> Ints:
+        """The users who have a link, in the order of `links`."""
+        return self.judged.beams.rows.user[linked_rows(self.judged.verdict)]
+
     @cached_property
     def link_figures(self) -> Columns:
         """Of links.parquet, after the user."""

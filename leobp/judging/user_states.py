@@ -44,8 +44,7 @@ class UserStates:
         served = np.zeros(len(in_view), bool)
         served[rows.user[row_is_served]] = True
 
-        present = np.isfinite(world.users.at(world.start_s(slot)).up[:, 0])
-        return cls(slot, satellite, beam, served, present, in_view | (satellite >= 0))
+        return cls(slot, satellite, beam, served, world.present(slot), in_view | (satellite >= 0))
 
     @property
     def dropped(self) -> Bools:

@@ -7,15 +7,14 @@ from typing import Any
 
 import yaml
 
+from leobp.account.causes import CAUSES
 from leobp.analysis.answer import answer
 from leobp.analysis.designs import labels_of
 from leobp.analysis.figures.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
 from leobp.analysis.inputs_taken import inputs_taken
-from leobp.analysis.moments import LIMITS
 from leobp.analysis.notes import service_notes
-from leobp.analysis.outages import OutageLog
 from leobp.analysis.run import Run
-from leobp.analysis.users import each_solvers_users
+from leobp.analysis.users import user_totals
 from leobp.common.errors import InputError
 from leobp.common.html_tables import list_items
 from leobp.common.progress import working_on
@@ -117,10 +116,10 @@ def _subtitle_parts(folder: Folder) -> Iterator[str]:
 
 
 def _page(folder: Folder) -> str:
-    logs = {solver: OutageLog(folder) for solver in folder.solvers}
-    users = each_solvers_users(folder, angles=False, logs=logs)
+    totals = user_totals(folder, geometry=False)
+    users = {solver: own.frame() for solver, own in totals.items()}
     shown = shown_users(users)
-    chart, map_notes = map_data(folder, [own["availability"].to_numpy() for own in users.values()], shown)
+    chart, map_notes = map_data(folder, [own["link_availability"].to_numpy() for own in users.values()], shown)
     series, series_notes = series_data(folder)
     data = {
         "solvers": folder.solvers,
@@ -130,8 +129,8 @@ def _page(folder: Folder) -> str:
         "series": series,
         "start": folder.world.start.timestamp() * 1e3,
         "seconds": folder.world.start_s(folder.slots_done),
-        "limits": LIMITS,
-        "users": [user_data(users[solver], log.finish(), shown, len(logs)) for solver, log in logs.items()],
+        "limits": CAUSES,
+        "users": [user_data(users[solver], own.outages(), shown, len(totals)) for solver, own in totals.items()],
     }
 
     saved = savings(folder)

@@ -14,6 +14,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from leobp.account.service import Service
+from leobp.account.sums import account_rows
 from leobp.common.errors import InputError
 from leobp.common.times import iso
 from leobp.results.tables import CSV_TABLES, JOURNAL
@@ -109,3 +111,12 @@ def read_parts(table: str, source: Path | IO[str], required: Sequence[str]) -> I
     except (OSError, ValueError, TypeError) as error:
         name = source if isinstance(source, Path) else f"The run's {JOURNAL}"
         raise InputError(f"{name} is missing or damaged ({error}); copy the run folder again.") from None
+
+
+def account_lines(services: Iterable[tuple[str, Service]], times: TimeFormat) -> str:
+    """Return the lines of account.csv for some solvers' service."""
+    lines = []
+    for solver, service in services:
+        rows = account_rows(service) | {"solver": solver, "time": times.of_slot(service.slots.start)}
+        lines.append(csv_rows("account", rows, len(rows["users"])))
+    return "".join(lines)

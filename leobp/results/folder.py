@@ -26,6 +26,7 @@ from leobp.results.manifest import COMPLETE, Manifest
 from leobp.results.saved_inputs import saved_world
 from leobp.results.summary import TimeWindow, by_solver
 from leobp.results.tables import JOURNAL, PARQUET_TABLES, RADIO_TABLES, columns_of
+from leobp.world.passes import find_passes
 from leobp.world.world import World, microseconds
 
 _TEXT_AT_ONCE = 4_000_000
@@ -41,6 +42,10 @@ class RecordedPlan:
     slot: int
     rows: Assignments
     served: Bools  # of each row
+
+    @classmethod
+    def empty(cls, solver: str, slot: int) -> "RecordedPlan":
+        return cls(solver, slot, Assignments.empty(), np.empty(0, bool))
 
 
 def _places(column: pa.ChunkedArray, known: pa.Array) -> Ints:
@@ -75,6 +80,9 @@ class Folder:
     physics_type = Physics
     checked_events = ("handover", "breach", "outage")  # the kinds that follow from the plans
     has_events_digest = True
+    stores_account = True
+    stores_advice = True
+    stores_power = True  # of each carrier, and with it the bound for any beams
     counts_dropped_users = True
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
@@ -141,7 +149,7 @@ class Folder:
             return TimeWindow.of(self.world, self.slots_done)
         duration_s = self.manifest["duration_s"]
         done_s = min(self.slots_done * self.slot_s, duration_s)
-        return TimeWindow(self.slot_s, duration_s, self.manifest["inputs"]["users"] * done_s)
+        return TimeWindow(self.slot_s, duration_s, done_s, self.manifest["inputs"]["users"] * done_s)
 
     def times(self, slots: Ints) -> pd.DatetimeIndex:
         since_start = pd.to_timedelta(slots * microseconds(self.slot_s), unit="us")
@@ -185,6 +193,11 @@ class Folder:
     @cached_property
     def events(self) -> pd.DataFrame:
         return pd.concat(self.parts("events"))
+
+    @cached_property
+    def account(self) -> pd.DataFrame:
+        account = pd.concat(self.parts("account"))
+        return account[account["slot"] < self.slots_done]  # an incomplete run ends with its last totals
 
     def _journal_parts(self, table: str, slots: Slots) -> Iterator[pa.Table]:
         for record in self._records():
@@ -265,14 +278,21 @@ class Folder:
     def current_totals(self) -> pd.DataFrame:
         return self.totals
 
-    def slots_in_view(self) -> list[int]:
-        """Those in which some user sees a satellite."""
+    def slots_up(self) -> list[int]:
+        """Return the slots in which some satellite may be above a user's mask."""
+        if self.world.beams.gso_avoidance_deg:  # a slot has no totals if the arc hides every satellite
+            return self._slots_of_passes()
         slots: list[int] = np.unique(self.totals["slot"].to_numpy()).tolist()
         return slots
 
+    def _slots_of_passes(self) -> list[int]:
+        world = self.world
+        passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
+        return [slot for stretch in passes.stretches(world.slot_s, self.slots_done) for slot in stretch]
+
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return by_solver(self.current_totals, self.solvers, self.window)
+        return by_solver(self.current_totals, self.account, self.solvers, self.window, self.has_radio)
 
     # For `verify`: what this folder should hold, given what was computed afresh.
 

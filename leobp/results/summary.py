@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from leobp.account.sums import service_figures
 from leobp.judging.reception import UNMET
 from leobp.world.world import World
 
@@ -35,12 +36,14 @@ class TimeWindow:
 
     slot_s: float
     duration_s: float
+    done_s: float  # less than the duration while the run is incomplete
     present_user_s: float
 
     @classmethod
     def of(cls, world: World, slots: int) -> "TimeWindow":
         presence = world.presence(slots)
-        return cls(world.slot_s, world.duration_s, float(np.sum(presence.end_s - presence.begin_s)))
+        present_user_s = float(np.sum(presence.end_s - presence.begin_s))
+        return cls(world.slot_s, world.duration_s, world.start_s(slots), present_user_s)
 
     def lengths_s(self, rows: pd.DataFrame) -> Any:
         """Of each row's slot. The last may be short."""
@@ -140,8 +143,13 @@ def summarise(rows: pd.DataFrame, groups: "pd.Index[str] | pd.MultiIndex", windo
     return table.astype({"slots": int, "handovers": int, **counts})
 
 
-def by_solver(totals: pd.DataFrame, solvers: list[str], window: TimeWindow) -> pd.DataFrame:
-    return summarise(totals, pd.Index(solvers, name="solver"), window)
+def by_solver(
+    totals: pd.DataFrame, account: pd.DataFrame, solvers: list[str], window: TimeWindow, has_radio: bool
+) -> pd.DataFrame:
+    """Return a run's summary: the figures of its plans, and then those of its account of service."""
+    table = summarise(totals, pd.Index(solvers, name="solver"), window)
+    of_service = service_figures(account, solvers, window.done_s, has_radio)
+    return table.assign(**{str(name): figures for name, figures in of_service.items()})
 
 
 def summary_json(summary: pd.DataFrame) -> dict[str, Any]:

@@ -4,11 +4,12 @@ import pyarrow as pa
 
 from leobp.judging.reception import UNMET
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 MANIFEST = "run.json"
 JOURNAL = "journal.bin"
 REPORT = "report.html"
+ADVICE = "advice.json"
 USERS = "inputs/users.parquet"
 ELEMENTS = "inputs/elements.json"
 EPHEMERIDES = "inputs/ephemerides.oem"
@@ -75,6 +76,15 @@ CSV_TABLES = {
         ("Int64", "feeder_changes"),
         ("float64", "delay_ms"),
     ),
+    "account": _columns(
+        ("str", "solver"),
+        ("int64", "slot"),
+        ("str", "time"),
+        ("float64", "seconds"),
+        ("str", "cause"),
+        ("int64", "users out_users"),
+        ("float64", "held_users demand_mbps unmet_mbps delivered_mbps held_mbps"),
+    ),
     "events": _columns(("str", "time event satellite solver detail")),
 }
 
@@ -127,6 +137,7 @@ FILES = (
     *(f"{table}.parquet" for table in PARQUET_TABLES),
     JOURNAL,
     REPORT,
+    ADVICE,
     USERS,
     ELEMENTS,
     EPHEMERIDES,

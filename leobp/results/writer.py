@@ -24,6 +24,7 @@ from leobp.results.csv_files import csv_digest, csv_text, read_parts
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, new_manifest, read_manifest, write_manifest
 from leobp.results.migration.resuming import must_migrate, policy_on_resuming, take_up
+from leobp.results.result_warnings import result_warnings
 from leobp.results.saved_inputs import save_inputs
 from leobp.results.summary import TimeWindow, by_solver, summary_json
 from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, columns_of, parquet_tables
@@ -31,17 +32,6 @@ from leobp.world.setup import Setup
 
 _ROWS_IN_A_GROUP = 100_000  # of a Parquet file
 _QUICKLY_COPIED_BYTES = 10_000_000
-
-
-def _why_nothing_was_planned(totals: pd.DataFrame, latency_s: float) -> str:
-    if not len(totals):
-        return "Nothing was planned: no user sees a satellite at the start of any slot; shorten time.slot_s."
-
-    fix = "shorten time.slot_s and planning.latency_s, or add planners" if latency_s else "shorten time.slot_s"
-    return (
-        f"Nothing was planned: up to {totals['dropped_users'].max():,} users see a satellite, but with hold none "
-        f"keeps it for as long as a plan must last; {fix}."
-    )
 
 
 def _write_parquet(folder: Path, table: str) -> None:
@@ -185,16 +175,20 @@ class Writer:
         self._add_text(record.text)
         self._note_a_write()
 
+    def _written(self, table: str) -> pd.DataFrame:
+        return pd.concat(read_parts(table, self.folder / f"{table}.csv", columns_of(table)))
+
     def finish(self, solver_errors: int) -> None:
         world = self._setup.world
-        totals = pd.concat(read_parts("totals", self.folder / "totals.csv", columns_of("totals")))
-        if not totals["users"].any():
-            self.manifest["warnings"].append(_why_nothing_was_planned(totals, self._setup.scenario.planning.latency_s))
+        totals = self._written("totals")
+        window = TimeWindow.of(world, world.slots)
+        summary = by_solver(totals, self._written("account"), self.manifest["solvers"], window, world.radio is not None)
 
+        self.manifest["warnings"] += result_warnings(world, totals, summary, self._setup.scenario.planning.latency_s)
         self.manifest |= {
             "status": COMPLETE,
             "solver_errors": solver_errors,
-            "summary": summary_json(by_solver(totals, self.manifest["solvers"], TimeWindow.of(world, world.slots))),
+            "summary": summary_json(summary),
             "events_sha256": csv_digest(self.folder / "events.csv"),
         }
         write_manifest(self.folder, self.manifest)

@@ -109,6 +109,11 @@ class Simulation:
         self._count_slot()
 
     def close(self) -> None:
-        """Put the events after the last slot on disk."""
-        if not self.writer.ended:
-            self.writer.commit(Record(None, {"events": self.events.drain()}, {}, self._decisions.drain()))
+        """Put the events and the account of the time after the last slot on disk."""
+        if self.writer.ended:
+            return
+        solvers = [lane.solver.title for lane in self.lanes]
+        account = self.recorder.between_passes(solvers, self.lanes[0].carried.users.slot, self.world.slots)
+        self.writer.commit(
+            Record(None, {"events": self.events.drain(), "account": account}, {}, self._decisions.drain())
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from leobp.account.service import Deliveries, Service, service_by_beam, service_by_link
 from leobp.backhaul.antennas import Link
 from leobp.backhaul.bottleneck import Bottleneck
 from leobp.judging.carriage import Carriage
@@ -62,3 +63,13 @@ class Outcome:
         carriers = self.lit.carriers if self.lit else None
         feeders = self.route.carriage.traffic.feeder_links if self.route else None
         return Carried(self.judged.users, self.plans.decision.plans, carriers, feeders)
+
+    @property
+    def service(self) -> Service:
+        judged = self.judged
+        if self.reception is None:
+            return service_by_beam(judged.world, judged.users, self.route.carriage.traffic if self.route else None)
+
+        links = self.reception.links
+        deliveries = Deliveries(self.reception.linked_users, links.delivered_mbps, links.cause)
+        return service_by_link(judged.world, judged.users, deliveries)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from leobp.account.service import service_between_passes
 from leobp.common.arrays import Ints
 from leobp.judging.carriage import has_amounts
 from leobp.judging.events import Event, events_of
 from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
 from leobp.judging.reception import rounded_up
 from leobp.placement.problem import Statistics
-from leobp.results.csv_files import TimeFormat, csv_rows
+from leobp.results.csv_files import TimeFormat, account_lines, csv_rows
 from leobp.results.tables import BACKHAUL_COLUMNS, PARQUET_TABLES, RADIO_COLUMNS
 from leobp.steps.decision import SatellitePlan
 from leobp.steps.outcome import Outcome, Route
@@ -147,8 +148,19 @@ class Recorder:
             detail = outcome.route.bottleneck.text(world.backhaul.gateways.names, world.fleet.ids)
             yield Event(world.slot_us(outcome.judged.slot), "bottleneck", None, detail)
 
+    def between_passes(self, solvers: list[str], last_slot: int, next_slot: int) -> str:
+        """Return the lines of account.csv for the slots between two, in which no satellite is up."""
+        services = service_between_passes(self._world, range(max(last_slot + 1, 0), next_slot))
+        return account_lines(((solver, service) for service in services for solver in solvers), self._times)
+
+    def _account_lines(self, outcomes: list[Outcome]) -> str:
+        first = outcomes[0]
+        solvers = [outcome.solver for outcome in outcomes]
+        since_the_last = self.between_passes(solvers, first.before.users.slot, first.judged.slot)
+        return since_the_last + account_lines(((each.solver, each.service) for each in outcomes), self._times)
+
     def record(self, outcomes: list[Outcome]) -> Rows:
-        text = {"slots": "", "totals": ""}
+        text = {"slots": "", "totals": "", "account": self._account_lines(outcomes)}
         parts: dict[str, list[pa.Table]] = {}
         events = []
 

@@ -67,6 +67,9 @@ class StaticUsers:
     def spells(self) -> Spells:
         return Spells(np.arange(len(self.ids)), np.zeros(len(self.ids)), np.full(len(self.ids), np.inf))
 
+    def changes_s(self, start_s: float, end_s: float) -> Floats:
+        return np.empty(0)
+
     def height_spread_km(self, users: Ints) -> float:
         return float(np.ptp(self._alt_km[users])) if len(users) else 0.0
 
@@ -178,6 +181,20 @@ class MovingUsers:
         ends = ~self._is_travelled
         begins = np.roll(ends, 1)
         return Spells(self._user[begins], self._time_s[begins], self._time_s[ends])
+
+    @cached_property
+    def _changes_s(self) -> Floats:
+        spells = self.spells()
+        times_s = [spells.begin_s, spells.end_s]
+        if self._demand_mbps is not None:
+            demand_mbps = np.nan_to_num(self._demand_mbps, nan=-1.0)
+            times_s.append(self._time_s[np.diff(demand_mbps, prepend=-1.0) != 0])
+        return np.unique(np.concatenate(times_s))
+
+    def changes_s(self, start_s: float, end_s: float) -> Floats:
+        """Return the times between two others at which a user comes, goes or changes its demand."""
+        first, end = np.searchsorted(self._changes_s, [start_s - _ROUNDING_S, end_s])
+        return self._changes_s[first:end]
 
     def height_spread_km(self, users: Ints) -> float:
         if not len(users):

@@ -36,11 +36,8 @@ def faults_of_schedule(scene: Scene, schedule: Schedule) -> Iterator[str]:
 
 
 def with_recorded_power(scene: Scene, schedule: Schedule, rows: Columns) -> tuple[Scene, list[str]]:
-    """With what is wrong with it. A folder that records no power had every carrier at full power."""
+    """Return the scene with the power that schedule.parquet gives each beam, and what is wrong with that power."""
     recorded_w = np.asarray(rows["power_w"], float)
-    if np.isnan(recorded_w).all():
-        return scene, power_faults(scene, schedule)
-
     power_w = scene.power_w.copy()
     power_w[schedule.beam] = recorded_w
     if not np.array_equal(power_w[schedule.beam], recorded_w):

@@ -128,7 +128,8 @@ class PlanCheck:
         schedule = recorded_schedule(judged, tables["schedule"])
         if faults := list(faults_of_schedule(scene, schedule)):
             return None, faults
-        scene, faults = with_recorded_power(scene, schedule, tables["schedule"])
+        if self._folder.stores_power:
+            scene, faults = with_recorded_power(scene, schedule, tables["schedule"])
         if faults:
             return None, faults
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from leobp.results.folder import Folder, RecordedPlan
-from leobp.results.replay import plans_by_slot
+from leobp.results.replay import plans_by_slot, replayed_account
 from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, parquet_tables
 from leobp.verification.cursor import Cursor, rows_at
-from leobp.verification.differences import differing
+from leobp.verification.differences import differences, differing
 from leobp.verification.events import EventCheck
 from leobp.verification.plans import PlanCheck
 from leobp.world.passes import find_passes
@@ -59,6 +59,19 @@ def _slot_faults(
             yield f"{where}: {text}"
 
 
+def _account_faults(folder: Folder, slots_up: list[int]) -> Iterator[str]:
+    recorded = folder.account
+    found = replayed_account(folder, slots_up)
+    keys = ["solver", "slot", "cause"]
+    if not recorded[keys].fillna("").astype(str).equals(found[keys].fillna("").astype(str)):
+        yield "account.csv lists other slots or causes than the plans and links give"
+        return
+
+    amounts = {name: found[name].to_numpy() for name in found.columns.drop(keys)}
+    for row, text in differences({name: recorded[name].to_numpy() for name in amounts}, amounts):
+        yield f"slot {found['slot'].iloc[row]}, {found['solver'].iloc[row]}: in account.csv, {text}"
+
+
 def _manifest_faults(folder: Folder) -> Iterator[str]:
     if folder.manifest["inputs"]["users"] != len(folder.world.users.ids):
         yield "run.json: the number of users is not that of inputs/users.parquet"
@@ -86,7 +99,7 @@ def verify(folder: Folder) -> Findings:
     check = PlanCheck(folder, Skies(world, passes), events)
 
     faults: list[str] = []
-    slots_up = chain.from_iterable(passes.stretches(world.slot_s, folder.slots_done))
+    slots_up = list(chain.from_iterable(passes.stretches(world.slot_s, folder.slots_done)))
     for slot, plans in plans_by_slot(folder, slots_up):
         faults += _slot_faults(folder, slot, plans, cursors, check)
         faults += events.faults_of(slot)
@@ -95,5 +108,7 @@ def verify(folder: Folder) -> Findings:
         if not cursor.is_spent():
             faults.append(f"{_file_of(table)} has rows after the last slot")
     faults += events.last_faults()
+    if folder.stores_account and not faults:  # it is drawn up from the other tables, so those must be sound
+        faults += _account_faults(folder, slots_up)
     faults += _manifest_faults(folder)
     return Findings(check.plans, check.infeasible, faults)

@@ -119,6 +119,11 @@ class World:
             spells.user, np.minimum(first_slot * slot_us, end_us) / 1e6, np.minimum(end_slot * slot_us, end_us) / 1e6
         )
 
+    def present(self, slot: int) -> Bools:
+        """Return whether each user is present at a slot's first instant."""
+        present: Bools = np.isfinite(self.users.at(self.start_s(slot)).up[:, 0])
+        return present
+
     def asked_mbps(self, time_s: float) -> Floats:
         """What each user would take from a radio: its demand or, without one, all that it can get."""
         demand_mbps = self.users.demand_mbps(time_s)

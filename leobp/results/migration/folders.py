@@ -15,9 +15,10 @@ from leobp.results.folder import ExpectedRows, Folder, RecordedPlan, Slots
 from leobp.results.manifest import Manifest
 from leobp.results.migration.first_physics import OUTDATED, FirstPhysics
 from leobp.results.migration.journals import EarlierRecord
-from leobp.results.replay import user_states
+from leobp.results.replay import replayed_account, user_states
+from leobp.results.result_warnings import result_warnings
+from leobp.results.summary import summarise
 from leobp.results.tables import BACKHAUL_COLUMNS, RADIO_COLUMNS, columns_of
-from leobp.world.passes import find_passes
 
 _KEYS = ["solver", "slot"]
 _ADDED_IN_3 = {
@@ -53,7 +54,31 @@ def _for_each_row(totals: pd.DataFrame, counts: Counts) -> Ints:
     return np.array([counts.get(row, 0) for row in zip(totals["solver"], totals["slot"], strict=True)], np.int64)
 
 
-class Format2(Folder):
+class Format3(Folder):
+    """It has no account of service, so that is drawn up from its other tables. Nothing is written into it."""
+
+    stores_account = False
+    stores_advice = False
+
+    @cached_property
+    def account(self) -> pd.DataFrame:
+        return replayed_account(self)
+
+    @property
+    def warnings(self) -> list[str]:
+        """It did not record the warnings that follow from its results."""
+        if not self.complete:
+            return super().warnings
+        latency_s = self.scenario["planning"]["latency_s"]
+        found = result_warnings(self.world, self.current_totals, self.summary, latency_s)
+        return list(dict.fromkeys([*super().warnings, *found]))
+
+    def expected_summary(self) -> pd.DataFrame:
+        """It counted a user who asks for nothing as one without a link."""
+        return summarise(self.current_totals, pd.Index(self.solvers, name="solver"), self.window)
+
+
+class Format2(Format3):
     """It lacks the links' count, the power and the busiest satellite's beams. Dropped users were not starved.
 
     It has no bound for any beams either, and none is made up for it.
@@ -61,6 +86,7 @@ class Format2(Folder):
 
     record_type = EarlierRecord
     physics_type = FirstPhysics
+    stores_power = False
 
     @property
     def caveats(self) -> list[str]:
@@ -119,7 +145,7 @@ class Format2(Folder):
         return super().expected_rows(plan, each, total)
 
     def expected_summary(self) -> pd.DataFrame:
-        summary = self.summary.drop(columns=_SUMMARY_OF_3, errors="ignore")
+        summary = super().expected_summary().drop(columns=_SUMMARY_OF_3, errors="ignore")
         if "starved_share" in summary:
             counts = self.totals[["starved_users", "users"]].astype(float)
             user_s = counts.mul(self.window.lengths_s(self.totals), axis=0).groupby(self.totals["solver"]).sum()
@@ -156,13 +182,9 @@ class Format1(Format2):
                 plan = replace(plan, served=verdict.served)
             yield plan
 
-    def slots_in_view(self) -> list[int]:
+    def slots_up(self) -> list[int]:
         """A slot in which everyone was dropped has no row."""
-        world = self.world
-        if not world.hold:
-            return super().slots_in_view()
-        passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
-        return [slot for stretch in passes.stretches(world.slot_s, self.slots_done) for slot in stretch]
+        return self._slots_of_passes() if self.world.hold else super().slots_up()
 
     def _totals_of_format_2(self) -> pd.DataFrame:
         totals = self.totals
@@ -192,5 +214,5 @@ class Format1(Format2):
 
 
 def folder_type(manifest: Manifest) -> type[Folder]:
-    earlier: dict[int, type[Folder]] = {1: Format1, 2: Format2}
+    earlier: dict[int, type[Folder]] = {1: Format1, 2: Format2, 3: Format3}
     return earlier.get(manifest["format_version"], Folder)

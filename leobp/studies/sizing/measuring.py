@@ -14,7 +14,7 @@ _OF_TRAFFIC = ("delivered_share", "delivered_mbps", "served_demand_share", "star
 
 def _of_the_worst_users(folder: Folder, solver: str) -> dict[str, float]:
     """Each figure may be another user's. One who never sees a satellite counts too."""
-    users = each_solvers_users(folder, angles=False)[solver].rename(columns={"availability": "user_availability"})
+    users = each_solvers_users(folder)[solver].rename(columns={"availability": "user_availability"})
     return {
         name: float(users[name].max() if name == "longest_gap_s" else users[name].min())
         for name in OF_THE_WORST_USER
