@@ -1,14 +1,13 @@
 """`leobp summary`, and the answer that `leobp run` ends with."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 
 import pandas as pd
 
 from leobp.analysis.answer import answer
 from leobp.analysis.designs import designs_of, differing_keys, labels_of, shift, users_of, verdict
-from leobp.analysis.exporting import check_target, save_table
+from leobp.analysis.exporting import planned_files, save_tables
 from leobp.analysis.headlines import OF_A_USER, by_figure
 from leobp.analysis.notes import service_notes
 from leobp.analysis.outages import outages
@@ -94,19 +93,23 @@ def _as_json(folders: list[Folder]) -> str:
     return json.dumps({"runs": runs, "differing_keys": keys}, indent=2)
 
 
-def _save(folders: list[Folder], table_of: Callable[[Folder], pd.DataFrame], path: Path, title: str) -> None:
-    tables = list(map(table_of, folders))
+def _table_of_all(folders: list[Folder], title: str) -> pd.DataFrame:
+    tables = [user_service(folder).reset_index() if title == "users" else outages(folder) for folder in folders]
     if len(folders) > 1:
         for table, label in zip(tables, labels_of(folders), strict=True):
             table.insert(0, "run", label)
-    save_table(pd.concat(tables), path, title)
+    return pd.concat(tables)
+
+
+def _save(folders: list[Folder], path: Path, titles: list[str]) -> None:
+    backup = save_tables({title: _table_of_all(folders, title) for title in titles}, path)
+    if backup:
+        warn(f"{path} may have been edited, so it is kept as {backup}.")
     complain(f"Wrote {path}")
 
 
 def summary(paths: list[Path], users_file: Path | None, outages_file: Path | None, as_json: bool) -> None:
-    for option, path in (("--users", users_file), ("--outages", outages_file)):
-        if path:
-            check_target(path, option)
+    files = planned_files({"users": users_file, "outages": outages_file})
     folders = list(map(opened, paths))
     for warning in dict.fromkeys(warning for folder in folders for warning in folder.warnings):
         warn(warning)
@@ -120,7 +123,5 @@ def summary(paths: list[Path], users_file: Path | None, outages_file: Path | Non
         _show_worst_users(folders[0])
         show_notes(folders[0])
 
-    if users_file:
-        _save(folders, lambda folder: user_service(folder).reset_index(), users_file, "users")
-    if outages_file:
-        _save(folders, outages, outages_file, "outages")
+    for path, titles in files.items():
+        _save(folders, path, titles)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from leobp.analysis.exporting import marked_for_excel
 from leobp.analysis.figures.canvas import line_style, panels, saved
 from leobp.analysis.figures.maps import beam_map
 from leobp.analysis.figures.palette import SOLVER_COLOURS
@@ -28,7 +29,8 @@ def save(out: Path, name: str, figure: Figure) -> None:
 
 def vessels(out: Path, shown: pd.DataFrame, beam: Ints, satellite_km: Floats, cone_angle_deg: float) -> None:
     table = shown[["user", "lat_deg", "lon_deg"]].assign(beam=beam)
-    (out / f"{_NAMES[0]}.csv").write_text(csv_text([list(table), *table.itertuples(index=False)]), encoding="utf-8")
+    text = csv_text([list(table), *table.itertuples(index=False)])
+    (out / f"{_NAMES[0]}.csv").write_text(marked_for_excel(text), encoding="utf-8")
 
     numbers, members, start = group_members(beam)
     axes, _ = smallest_cones(shown[["x", "y", "z"]].to_numpy(), members, start)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from leobp.analysis.exporting import marked_for_excel
 from leobp.common.durable import replace_text
 from leobp.common.html_tables import list_items
 from leobp.results.csv_files import csv_text
@@ -70,7 +71,7 @@ def warnings_of(outcomes: Iterable[Measurement]) -> list[str]:
 
 def write_sizing(sizing: Sizing, goals: list[Goal], between: Sequence[float], out: Path) -> None:
     cells = sizing.table.astype(object).where(sizing.table.notna(), None)
-    replace_text(out / TABLE, csv_text([list(cells), *cells.itertuples(index=False)]))
+    replace_text(out / TABLE, marked_for_excel(csv_text([list(cells), *cells.itertuples(index=False)])))
 
     content = {name: part for name, part in vars(sizing).items() if name != "table"}
     content |= {"goal": list(map(str, goals)), "between": list(between), "runs": sizing.table[sizing.key].tolist()}
