@@ -55,11 +55,13 @@ def work_left_running() -> bool:
     return not all(work.done() for work in _abandoned)
 
 
-def _wait_for(future: Future[Any], most_s: float = math.inf) -> None:
+def _wait_for(future: Future[Any], most_s: float = math.inf, given_up: threading.Event | None = None) -> None:
     deadline = time.monotonic() + most_s
     while not wait([future], min(most_s, _POLL_S)).done:
         if time.monotonic() > deadline:
             raise TimeoutError(f"no answer within {most_s:g} s")
+        if given_up and given_up.is_set():
+            raise TimeoutError("the wait was given up")
 
 
 def result_of(future: Future[T]) -> T:
@@ -87,13 +89,13 @@ def interruptibly(work: Callable[[], T], cancel: Callable[[], object] = lambda: 
     return result.result()
 
 
-def within(seconds: float, work: Callable[[], T]) -> T:
-    """Wait for `work`, but raise `TimeoutError` after so long, and leave it behind."""
+def within(seconds: float, work: Callable[[], T], given_up: threading.Event | None = None) -> T:
+    """Wait for `work`, but raise `TimeoutError` after so long or once `given_up` is set, and leave it behind."""
     helper = _Helper()
     result = helper.submit(work)
     helper.retire()
     try:
-        _wait_for(result, seconds)
+        _wait_for(result, seconds, given_up)
     except KeyboardInterrupt:
         abandon([result])
         raise

@@ -1,4 +1,6 @@
+import os
 import re
+import signal
 import threading
 
 import dimod
@@ -11,8 +13,9 @@ import pytest
 from dwave.system.testing import MockDWaveSampler
 
 import leobp
+from leobp.common.interrupts import work_left_running
 from leobp.placement.quantum import ocean
-from tests.helpers import gulf, scatter
+from tests.helpers import gulf, scatter, wait_for
 
 RING = nx.cycle_graph(5)  # its LP is fractional, so it needs annealing
 TOKEN = "made-up-token-for-tests"
@@ -270,3 +273,39 @@ def test_a_call_that_times_out_is_cancelled_and_charged(patched_qpu, monkeypatch
     statistics = leobp.solve(RING, {"name": "paper", "sampler": "dwave", "reads": 1_000, "timeout_s": 3}).statistics
     assert cloud.cancelled.is_set()
     assert (statistics.qpu_calls, statistics.qpu_s) == (1, pytest.approx(0.135))
+
+
+@pytest.mark.parametrize("sampler", ["dwave", "kerberos"])
+def test_ctrl_c_cancels_the_problem_and_ends_the_wait(patched_qpu, monkeypatch, sampler):
+    patched_qpu.solver = cloud = CloudSolver()
+    released = threading.Event()
+    sent = []
+
+    def wait_in_the_queue(bqm, **_):
+        sent.append(cloud.sample_bqm(bqm))
+        os.kill(os.getpid(), signal.SIGINT)
+        released.wait(60)
+
+    monkeypatch.setattr(patched_qpu, "sample", wait_in_the_queue)
+    with pytest.raises(KeyboardInterrupt):
+        leobp.solve(RING, {"name": "paper", "sampler": sampler})
+    assert cloud.cancelled.is_set()
+
+    if sampler == "kerberos":  # its race ends though the QPU has not answered
+        wait_for(lambda: not work_left_running(), 20)
+    released.set()
+    wait_for(lambda: not work_left_running(), 20)
+    assert len(sent) == 1
+
+
+def test_the_run_duration_is_that_of_the_embedded_qubits(patched_qpu, monkeypatch):
+    variables = leobp.hamiltonian(RING, variant="tuned").model.num_variables
+    most_us = patched_qpu.properties["problem_run_duration_range"][1]
+    patched_qpu.solver = CloudSolver()
+    # A call just fits if no variable needs a chain.
+    patched_qpu.solver.estimate_qpu_access_time = lambda qubits, **_: most_us * qubits / variables
+    monkeypatch.setattr(patched_qpu, "sample", lambda *_, **__: pytest.fail("the call was sent"))
+
+    statistics = leobp.solve(RING, {"name": "paper", "sampler": "dwave"}).statistics
+    assert "run duration" in statistics.note
+    assert not statistics.qpu_calls

@@ -1,14 +1,16 @@
 """The samplers in D-Wave's cloud, and their mocks. Each returns a `dimod.SampleSet`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from leobp.common.interrupts import interruptibly
 from leobp.placement.quantum.ocean import call_duration_s, too_long
 from leobp.placement.quantum.quota import EmbeddingError, Quota, QuotaError, SamplingError, Usage
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
+from leobp.placement.quantum.submissions import Calls
 
 _KERBEROS = {"max_iter": 3, "convergence": 2, "tabu_timeout": 100, "max_subproblem_size": 40}
 # Chains improve slowly after the first few rounds, which are counted, not timed, to be repeatable.
@@ -30,13 +32,26 @@ class Cloud:
     settings: SamplerSettings
     machine: Any
     quota: Quota
+    calls: Calls = field(default_factory=Calls)
+
+    def _require_time(self, qubits: int) -> None:
+        reason = too_long(self.settings, self.machine, qubits)
+        if reason:
+            raise SamplingError(reason)
+
+    def _find_embedding(self, source_edges: Any, target_edges: Any, **options: Any) -> Any:
+        """The readout takes longer with every physical qubit, so only the embedding shows whether a call fits."""
+        import minorminer
+
+        embedding = minorminer.find_embedding(source_edges, target_edges, **options)
+        if embedding:
+            self._require_time(sum(map(len, embedding.values())))
+        return embedding
 
     def _require_room(self, model: Any) -> None:
         if model.num_variables > len(self.machine.nodelist) or model.num_interactions > len(self.machine.edgelist):
             raise EmbeddingError(f"the model of {model.num_variables} qubits does not embed")
-        reason = too_long(self.settings, self.machine, model.num_variables)
-        if reason:
-            raise SamplingError(reason)
+        self._require_time(model.num_variables)  # it takes at least so many qubits
 
     def _options(self) -> dict[str, Any]:
         options: dict[str, Any] = {"num_reads": self.settings.reads, "return_embedding": True}
@@ -56,15 +71,16 @@ class Cloud:
             self.machine.substitute_kwargs = {"seed": seed, "num_sweeps": self.settings.sweeps}
 
         search = _EMBEDDING | {"random_seed": seed, "timeout": self.settings.timeout_s / 2}
-        embedded = EmbeddingComposite(self.machine, embedding_parameters=search)
+        embedded = EmbeddingComposite(self.machine, find_embedding=self._find_embedding, embedding_parameters=search)
         longest_s = call_duration_s(self.settings, self.machine, len(self.machine.nodelist))
-        result = self.quota.call(self.machine, partial(embedded.sample, model, **self._options()), usage, longest_s)
+        sample = partial(embedded.sample, model, **self._options())
+        result = self.quota.call(self.machine, sample, usage, longest_s, self.calls)
         _note_chains(usage, result)
         return result
 
     def by_leap(self, model: Any, seed: int, usage: Usage) -> Any:
         longest_s = self.machine.min_time_limit(model)
-        return self.quota.call(self.machine, partial(self.machine.sample, model), usage, longest_s)
+        return self.quota.call(self.machine, partial(self.machine.sample, model), usage, longest_s, self.calls)
 
     def by_kerberos(self, model: Any, seed: int, usage: Usage) -> Any:
         """Tabu search and annealing race the QPU. Its branch goes through `on_qpu`, and so under the caps."""
@@ -86,7 +102,8 @@ class Cloud:
                     return dimod.SampleSet.from_samples_bqm(dict.fromkeys(bqm.variables, 0), bqm)
 
         calls_before = usage.qpu_calls
-        result = KerberosSampler().sample(model, qpu_sampler=Counted(), sa_sweeps=self.settings.sweeps, **_KERBEROS)
+        race = partial(KerberosSampler().sample, model, qpu_sampler=Counted(), sa_sweeps=self.settings.sweeps)
+        result = interruptibly(partial(race, **_KERBEROS), cancel=self.calls.cancel)  # its branches run in threads
 
         # A result counts if the QPU took part in it, and only the quota then ran out.
         if failures and (usage.qpu_calls == calls_before or not isinstance(failures[0], QuotaError)):

@@ -9,7 +9,7 @@ from leobp.common.interrupts import within
 from leobp.placement.problem import Statistics
 from leobp.placement.quantum.ocean import token_of, without_token
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
-from leobp.placement.quantum.submissions import Submissions
+from leobp.placement.quantum.submissions import Calls
 
 
 class SamplingError(LeobpError):
@@ -62,7 +62,7 @@ class Quota:
             self.charge(1, spent_s)
             usage.qpu_s = (usage.qpu_s or 0.0) + spent_s
 
-    def call(self, machine: Any, work: Callable[[], Any], usage: Usage, longest_s: float) -> Any:
+    def call(self, machine: Any, work: Callable[[], Any], usage: Usage, longest_s: float, calls: Calls) -> Any:
         """One call within the caps and the timeout. One that fails may have been billed, so it counts.
 
         `longest_s` is what the call may cost, which is charged if its answer never comes.
@@ -73,11 +73,15 @@ class Quota:
         if self._qpu_s >= settings.max_qpu_s:
             raise QuotaError(f"max_qpu_s ({settings.max_qpu_s:g}) is used up")
 
-        submissions = Submissions()
+        submissions = calls.begin()
+        if submissions is None:
+            raise SamplingError("the sampling was interrupted")
         try:
-            result = within(settings.timeout_s, lambda: _resolved(submissions.during(work)))
+            result = within(settings.timeout_s, lambda: _resolved(submissions.during(work)), submissions.given_up)
         except KeyboardInterrupt:
             submissions.cancel()
+            raise
+        except SamplingError:  # our own refusal, before anything was sent
             raise
         except Exception as error:
             if "no embedding found" in str(error):

@@ -13,7 +13,7 @@ class Submissions:
 
     def __init__(self) -> None:
         self._futures: list[Any] = []
-        self._given_up = False
+        self.given_up = threading.Event()
         self._lock = threading.Lock()
 
     def during(self, work: Callable[[], Any]) -> Any:
@@ -23,17 +23,40 @@ class Submissions:
 
     def submit(self, send: Callable[[], Any]) -> Any:
         with self._lock:
-            if self._given_up:  # the search for an embedding outlasted the call
+            if self.given_up.is_set():  # the search for an embedding outlasted the call
                 raise TimeoutError("the call was given up before its problem was sent")
             self._futures.append(send())
             return self._futures[-1]
 
     def cancel(self) -> None:
         with self._lock:
-            self._given_up = True
+            self.given_up.set()
         for future in self._futures:
             with suppress(Exception):  # the network may be the reason for giving up
                 future.cancel()
+
+
+class Calls:
+    """The calls for one model. Other threads may make them, which Ctrl-C does not reach, so they are cancelled here."""
+
+    def __init__(self) -> None:
+        self._begun: list[Submissions] = []
+        self._cancelled = False
+        self._lock = threading.Lock()
+
+    def begin(self) -> Submissions | None:
+        """Return the record of a new call, or None if no more may be made."""
+        with self._lock:
+            if self._cancelled:
+                return None
+            self._begun.append(Submissions())
+            return self._begun[-1]
+
+    def cancel(self) -> None:
+        with self._lock:
+            self._cancelled = True
+        for submissions in self._begun:
+            submissions.cancel()
 
 
 def watch_submissions(machine: Any) -> None:
