@@ -1,7 +1,7 @@
 """An orbit given as states at instants, and flown by interpolation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -101,6 +101,18 @@ class Ephemeris:
             else:
                 spans.append((begin, end))
         return spans
+
+    def without_overlaps(self) -> "Ephemeris":
+        """Return the same flight in segments that follow each other. Where two overlap, the later one is flown."""
+        shown: list[Segment] = []
+        for later in self.segments:
+            after_us = later.last_us + round(2e6 * _SLACK_S)  # the later one keeps its own last instant
+            heads = [part for part in shown if part.first_us < later.first_us]
+            if heads:
+                heads[-1] = replace(heads[-1], last_us=min(heads[-1].last_us, later.first_us))
+            tails = [replace(part, first_us=max(part.first_us, after_us)) for part in shown if part.last_us > after_us]
+            shown = [*heads, later, *tails]
+        return replace(self, segments=tuple(shown))
 
     def covered_s(self, start: datetime) -> float:
         """For how long it goes on from `start` without a gap; negative if it does not cover `start`."""

@@ -1,7 +1,7 @@
 """Orbit ephemeris messages (CCSDS OEM) as KVN or XML."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
@@ -159,10 +159,12 @@ def _segment_lines(ephemeris: Ephemeris, segment: Segment) -> Iterator[str]:
         yield " ".join([_time_text(instant(time_us)), *map(repr, state)])
 
 
-def oem_text(ephemerides: Iterable[Ephemeris]) -> str:
-    """KVN from which `parse_oem` reads the very same states."""
+def oem_text(ephemeris: Ephemeris) -> str:
+    """Return a message in KVN from which `parse_oem` reads the very same states.
+
+    The standard allows one object in a message, and no overlap between the usable spans of its segments.
+    """
     lines = ["CCSDS_OEM_VERS = 2.0", f"CREATION_DATE = {_time_text(datetime.now(UTC))}", "ORIGINATOR = leobp"]
-    for ephemeris in ephemerides:
-        for segment in ephemeris.segments:
-            lines += _segment_lines(ephemeris, segment)
+    for segment in ephemeris.without_overlaps().segments:
+        lines += _segment_lines(ephemeris, segment)
     return "\n".join(lines) + "\n"

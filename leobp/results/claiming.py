@@ -7,7 +7,7 @@ from pathlib import Path
 import filelock
 
 from leobp.common.errors import BusyError, DiskError, InputError
-from leobp.results.tables import FILES, JOURNAL, MANIFEST
+from leobp.results.tables import JOURNAL, MANIFEST, files_in
 
 
 def check_not_both(resume: bool, overwrite: bool) -> None:
@@ -23,7 +23,7 @@ def check_free(folder: Path, resume: bool, overwrite: bool) -> None:
     if overwrite:
         return
 
-    taken = [name for name in FILES if (folder / name).exists()]
+    taken = files_in(folder)
     if MANIFEST in taken:
         if not resume:
             raise InputError(

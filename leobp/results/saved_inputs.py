@@ -21,7 +21,7 @@ from leobp.orbits.identity import Orbit, histories
 from leobp.orbits.oem import oem_text, parse_oem
 from leobp.radio.settings import Radio
 from leobp.results.manifest import Manifest
-from leobp.results.tables import ELEMENTS, EPHEMERIDES, GATEWAYS, USERS
+from leobp.results.tables import ELEMENTS, EPHEMERIDES, FURTHER_EPHEMERIS, GATEWAYS, USERS, files_in
 from leobp.scenario.schema import BeamSettings, Satellites
 from leobp.users.motion import users_of
 from leobp.world.backhaul import Backhaul
@@ -46,15 +46,16 @@ def save_inputs(folder: Path, setup: Setup) -> None:
     used = [orbit for satellite in satellites for orbit in fleet.sets[satellite]]
     if records := [json.dumps(orbit.as_omm()) for orbit in used if isinstance(orbit, Elements)]:
         replace_text(folder / ELEMENTS, "[\n" + ",\n".join(records) + "\n]\n")
-    if ephemerides := [orbit for orbit in used if isinstance(orbit, Ephemeris)]:
-        replace_text(folder / EPHEMERIDES, oem_text(ephemerides))
+    for number, ephemeris in enumerate((orbit for orbit in used if isinstance(orbit, Ephemeris)), 1):
+        name = EPHEMERIDES if number == 1 else FURTHER_EPHEMERIS.format(number=number)
+        replace_text(folder / name, oem_text(ephemeris))
 
 
 def _saved_orbits(folder: Path) -> list[list[Orbit]]:
     """They fly as they did in the run, so nothing in them is mended or bridged."""
     orbits: list[Orbit] = []
-    if (folder / EPHEMERIDES).exists():
-        orbits += parse_oem(read_text(folder / EPHEMERIDES, limits.ORBIT_BYTES), folder / EPHEMERIDES, as_written=True)
+    for path in (folder / name for name in files_in(folder) if name.endswith(".oem")):
+        orbits += parse_oem(read_text(path, limits.ORBIT_BYTES), path, as_written=True)
     if (folder / ELEMENTS).exists() or not orbits:
         orbits += read_elements(folder / ELEMENTS)
     return histories(orbits, bridge_gaps=False)

@@ -1,5 +1,8 @@
 """The files of a run folder, and the columns of its tables. docs/run-folder.md describes each."""
 
+import re
+from pathlib import Path
+
 import pyarrow as pa
 
 from leobp.judging.reception import UNMET
@@ -13,6 +16,9 @@ ADVICE = "advice.json"
 USERS = "inputs/users.parquet"
 ELEMENTS = "inputs/elements.json"
 EPHEMERIDES = "inputs/ephemerides.oem"
+# An OEM holds one satellite, so each further one gets a file of its own.
+FURTHER_EPHEMERIS = "inputs/ephemerides-{number}.oem"
+_FURTHER_EPHEMERIS = re.compile(r"inputs/ephemerides-\d+\.oem")
 GATEWAYS = "inputs/gateways.parquet"
 
 
@@ -143,6 +149,16 @@ FILES = (
     EPHEMERIDES,
     GATEWAYS,
 )
+
+
+def is_run_file(name: str) -> bool:
+    return name in FILES or bool(_FURTHER_EPHEMERIS.fullmatch(name))
+
+
+def files_in(folder: Path) -> list[str]:
+    """Return the names of the run's files that the folder has, in the order of `FILES`."""
+    inputs = sorted(f"inputs/{path.name}" for path in folder.glob("inputs/*.oem"))
+    return [name for name in FILES if (folder / name).exists()] + list(filter(_FURTHER_EPHEMERIS.fullmatch, inputs))
 
 
 def parquet_tables(has_radio: bool, has_gateways: bool) -> list[str]:

@@ -27,7 +27,7 @@ from leobp.results.migration.resuming import must_migrate, policy_on_resuming, t
 from leobp.results.result_warnings import result_warnings
 from leobp.results.saved_inputs import save_inputs
 from leobp.results.summary import TimeWindow, by_solver, summary_json
-from leobp.results.tables import CSV_TABLES, FILES, JOURNAL, MANIFEST, PARQUET_TABLES, columns_of, parquet_tables
+from leobp.results.tables import CSV_TABLES, JOURNAL, MANIFEST, PARQUET_TABLES, columns_of, files_in, parquet_tables
 from leobp.world.setup import Setup
 
 _ROWS_IN_A_GROUP = 100_000  # of a Parquet file
@@ -72,7 +72,7 @@ class Writer:
             self._begin()
 
     def _begin(self) -> None:
-        for name in FILES:
+        for name in files_in(self.folder):
             patiently(partial(Path.unlink, self.folder / name, missing_ok=True))
         (self.folder / JOURNAL).touch()
         save_inputs(self.folder, self._setup)

@@ -1,5 +1,6 @@
 """Ephemerides made from SGP4 positions, which Skyfield turns into each frame."""
 
+import re
 from datetime import timedelta
 
 import numpy as np
@@ -12,7 +13,7 @@ import leobp
 from leobp.orbits.catalogue import parse_elements, read_catalogue
 from leobp.orbits.fleet import Orbits
 from leobp.orbits.identity import histories
-from leobp.orbits.oem import oem_text
+from leobp.orbits.oem import oem_text, parse_oem
 from tests.helpers import gulf
 from tests.orbits.test_positions import FIRST, START, TIMESCALE, oneweb_0013
 
@@ -51,6 +52,11 @@ def message(times_s, frame="EME2000", system="UTC", xml=False):
     return "\n".join([*head, "COMMENT synthetic", *map(" ".join, rows), "COVARIANCE_START", "1.0", "COVARIANCE_STOP\n"])
 
 
+def saved(text):
+    ((ephemeris,),) = histories(parse_elements(text, "orbit"))
+    return oem_text(ephemeris)
+
+
 def flown(text, times_s):
     return Orbits(histories(parse_elements(text, "orbit")), START).positions(FIRST, times_s)[0]
 
@@ -62,7 +68,7 @@ def flown(text, times_s):
 def test_positions_between_the_states_agree_with_skyfield_within_three_metres(frame, system, xml):
     text, between = message(np.arange(0, 7_201, 120.0), frame, system, xml), np.linspace(0, 7_200, 333)
     assert flown(text, between) == pytest.approx(truth(between).frame_xyz(framelib.itrs).km.T, abs=3e-3)
-    assert flown(oem_text(parse_elements(text, "")), between).tolist() == flown(text, between).tolist()
+    assert flown(saved(text), between).tolist() == flown(text, between).tolist()
 
 
 def test_nothing_is_made_up_outside_the_segments():
@@ -177,6 +183,39 @@ def test_the_format_of_spacex(tmp_path):
 
 
 def test_a_saved_ephemeris_has_the_keys_that_the_standard_requires():
-    text = oem_text(parse_elements(message(EVEN_S), "orbit"))
+    text = saved(message(EVEN_S))
     keys = {line.split()[0] for line in text.splitlines()}
     assert {"CCSDS_OEM_VERS", "CREATION_DATE", "ORIGINATOR", "START_TIME", "STOP_TIME", "OBJECT_ID"} <= keys
+
+
+@pytest.mark.parametrize("later_s", [(600, 1_800), (300, 600), (0, 1_200)], ids=["beyond", "within", "same"])
+def test_saved_segments_do_not_overlap_and_fly_as_before(later_s):
+    first, last = later_s
+    later = message(np.arange(first, last + 1, 60.0), system="TAI").replace("TAI", "UTC")  # 37 s behind the other
+    text = message(np.arange(37, 1_238, 60.0)) + later
+
+    spans = re.findall(r"USEABLE_(?:START|STOP)_TIME = (.*)", saved(text))
+    assert spans == sorted(spans)
+
+    times_s = np.arange(37, 1_238, 20.0)
+    again = Orbits(histories(parse_oem(saved(text), "saved", as_written=True), bridge_gaps=False), START)
+    assert again.positions(FIRST, times_s)[0] == pytest.approx(flown(text, times_s), abs=1e-6)
+
+
+def test_a_run_saves_one_message_for_each_satellite(tmp_path):
+    one = message(np.arange(0, 1_801, 60.0))
+    (tmp_path / "two.oem").write_text(one + one.replace("2020-008A", "2020-008B"))
+    (tmp_path / "one.oem").write_text(one)
+
+    def run_of(name):
+        changes = {"satellites": {"file": tmp_path / name}, "time.duration_s": 900, "time.slot_s": 300}
+        return leobp.simulate(gulf(changes), tmp_path / "run", overwrite=True)
+
+    def objects_in_each_file():
+        texts = (path.read_text() for path in (tmp_path / "run" / "inputs").glob("*.oem"))
+        return sorted(re.findall(r"OBJECT_ID = (.*)", text) for text in texts)
+
+    assert run_of("two.oem").verify() == []
+    assert objects_in_each_file() == [["2020-008A"], ["2020-008B"]]
+    run_of("one.oem")
+    assert objects_in_each_file() == [["2020-008A"]]
