@@ -60,14 +60,16 @@ def sweep(
     axes = parse_axes(vary)
     points = grid(path, axes, overrides)
     advice = f"{out} holds the finished points; run the same command again to go on."
+    study = Sweep(points, out, complain)
     with resumable(advice), progress_bar("Points") as update:
-        table = Sweep(points, out, complain).run(scheduler, workers, overwrite, report, update)
+        table = study.run(scheduler, workers, overwrite, report, update)
 
     labels = [*axes, "solver"] if table["solver"].nunique() > 1 else list(axes)
     done = table[table["status"] == DONE].to_dict("records")
     figures = (that_differ(done) or that_apply(done))[:_MOST_SWEEP_FIGURES]
     rows = [[row[label] for label in labels] + figures_of(row, figures) for row in done[:_MOST_SWEEP_ROWS]]
-    show_table(labels + _titles(figures), rows, text_columns=len(labels))
+    if rows:
+        show_table(labels + _titles(figures), rows, text_columns=len(labels))
     if len(done) > len(rows):
         say(f"These are the first {len(rows)} of {len(done):,} rows; {TABLE} has them all.")
     if len(done) > 1 and not that_differ(done):
@@ -81,6 +83,8 @@ def sweep(
     failed = len(table[table["status"] == FAILED].drop_duplicates(list(axes)))
     if failed:
         raise LeobpError(f"Failed points: {failed} of {len(points)}. {TABLE} has the reasons.")
+    if study.missing_reports:
+        raise LeobpError(f"Reports that could not be written: {study.missing_reports}. All tables are kept.")
 
 
 def _around_the_answer(runs: "pd.DataFrame") -> "pd.DataFrame":

@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 from leobp.common.errors import InputError, LeobpError
@@ -11,6 +12,10 @@ from leobp.common.machine import code_digest
 
 CONNECT_S = 10.0
 OTHER_CODE = "runs other code than this leobp; install the same version of leobp on it."
+_SCHEDULER_LACKS_LEOBP = (
+    "The Dask scheduler cannot read leobp's tasks. It unpacks each one, so it needs leobp just as the workers do: "
+    "install the same version on it, with the extra 'sweep', and start it again."
+)
 
 
 def worker_digest() -> str:
@@ -37,6 +42,15 @@ def _check_workers(client: Any) -> None:
             raise InputError(f"The Dask worker {address} {OTHER_CODE}")
 
 
+def _check_scheduler(client: Any) -> None:
+    try:
+        client.run_on_scheduler(worker_digest)
+    except ImportError:
+        raise InputError(_SCHEDULER_LACKS_LEOBP) from None
+    except (ValueError, RuntimeError):  # it may forbid such calls; then its first task shows what it lacks
+        return
+
+
 def _local_cluster(workers: int) -> Any:
     import distributed
 
@@ -53,8 +67,8 @@ def _local_cluster(workers: int) -> Any:
 
 
 @contextmanager
-def dask_client(scheduler: str | None, workers: int = 1) -> Iterator[Any]:
-    """A client of the scheduler at that address, or else of so many local workers."""
+def dask_client(scheduler: str | None, workers: int = 1, scratch: Path | None = None) -> Iterator[Any]:
+    """Yield a client of the scheduler at that address, or else of so many local workers with files in `scratch`."""
     import distributed
     from dask import config
 
@@ -62,10 +76,13 @@ def dask_client(scheduler: str | None, workers: int = 1) -> Iterator[Any]:
     with ExitStack() as stack:
         stack.enter_context(_silenced())
         stack.enter_context(config.set({"distributed.worker.profile.enabled": False}))  # no dashboard shows it
+        if scratch:
+            stack.enter_context(config.set({"temporary-directory": str(scratch.absolute())}))
         address = scheduler or stack.enter_context(_local_cluster(workers))
         try:
             client = stack.enter_context(dask.Client(address, timeout=CONNECT_S, set_as_default=False))
             if scheduler:
+                _check_scheduler(client)
                 _check_workers(client)
         except InputError:
             raise
@@ -78,6 +95,12 @@ def dask_client(scheduler: str | None, workers: int = 1) -> Iterator[Any]:
 
 
 def require_scheduler(client: Any, future: Any = None) -> None:
-    """Nothing here cancels a task, so one that is cancelled has lost its scheduler."""
+    """Raise if the scheduler is gone, or is why the future failed. Only a lost scheduler cancels our tasks."""
     if client.status != "running" or (future is not None and future.cancelled()):
         raise LeobpError("The Dask scheduler was lost. What was finished is kept: start it again, and add --resume.")
+    if (
+        future is not None
+        and future.status == "error"
+        and "deserialization of the task graph" in str(future.exception())
+    ):
+        raise InputError(_SCHEDULER_LACKS_LEOBP)

@@ -2,18 +2,23 @@
 
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from leobp.analysis.exporting import marked_for_excel
+from leobp.analysis.run import open_run
 from leobp.common import limits
 from leobp.common.durable import patiently, replace_text, replacing, sync_folder
 from leobp.common.errors import InputError, LeobpError
 from leobp.common.files import require_file, sha256
 from leobp.common.machine import cores
+from leobp.common.progress import Activity, working_on
 from leobp.jobs.cluster import dask_client, require_scheduler
+from leobp.report.page import write_report
 from leobp.results.changes import input_changes
 from leobp.results.claiming import locked
 from leobp.results.csv_files import csv_text
@@ -21,15 +26,16 @@ from leobp.results.manifest import COMPLETE, read_manifest, recorded_scenario
 from leobp.results.migration.resuming import kept_policy_warning, policy_on_resuming
 from leobp.results.opening import open_folder
 from leobp.results.summary import summary_json
-from leobp.results.tables import FILES, MANIFEST
+from leobp.results.tables import MANIFEST, REPORT, is_run_file
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files
 from leobp.studies.grid import Point
-from leobp.studies.remote import Delivery, Order, run_point
+from leobp.studies.remote import Channel, Delivery, Order, run_point
 from leobp.studies.sweep_figure import trade_off
 
 TABLE = "sweep.csv"
 PLOT = "sweep.png"
+_SCRATCH = ".scratch"  # in the sweep's folder, for the files of its local workers
 
 # The status of a point.
 DONE = "done"
@@ -56,14 +62,39 @@ def _write_whole(folder: Path, files: dict[str, bytes]) -> None:
     """The folder appears whole or not at all."""
     draft = folder.with_name(f".{folder.name}.part")
     shutil.rmtree(draft, ignore_errors=True)
-    for name in set(FILES) & set(files):
-        (draft / name).parent.mkdir(parents=True, exist_ok=True)
-        with replacing(draft / name) as stream:
-            stream.write(files[name])
+    try:
+        for name in filter(is_run_file, files):
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            with replacing(draft / name) as stream:
+                stream.write(files[name])
 
-    shutil.rmtree(folder, ignore_errors=True)
-    patiently(lambda: draft.rename(folder))
-    sync_folder(folder.parent)
+        shutil.rmtree(folder, ignore_errors=True)
+        patiently(lambda: draft.rename(folder))
+        sync_folder(folder.parent)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextmanager
+def _scratch_in(out: Path) -> Iterator[Path]:
+    """Yield a folder that is cleared before and after, so that no killed worker or sweep leaves files for long."""
+    scratch = out / _SCRATCH
+    shutil.rmtree(scratch, ignore_errors=True)
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _listen_to_workers(client: Any, activity: Activity) -> str:
+    """Show in the activity what the workers are busy with. Return the topic under which they are to tell it."""
+
+    def hear(event: tuple[float, str]) -> None:
+        _, activity.detail = event
+
+    topic = f"leobp-{client.id}"
+    client.subscribe_topic(topic, hear)
+    return topic
 
 
 def _delivery_of(client: Any, future: Any) -> Delivery:
@@ -82,6 +113,7 @@ class Sweep:
         self._out = out
         self._say = say
         self._digest = cache(sha256)  # the points share their files
+        self.missing_reports = 0
 
         # By the names of the points.
         self._scenarios = {point.name: point.scenario for point in points if point.scenario}
@@ -114,20 +146,39 @@ class Sweep:
         self._faults[name] = fault
         self._say(f"Failed: {name}: {fault}")
 
-    def _keep(self, name: str, delivery: Delivery) -> None:
+    def _add_report(self, folder: Path, page: bytes | None) -> None:
+        """Save the worker's report, or else write one here. The tables are safe by now, whatever happens."""
+        if page is not None:
+            with suppress(OSError), replacing(folder / REPORT) as stream:
+                stream.write(page)
+        if (folder / REPORT).exists():
+            return
+
+        try:
+            write_report(open_run(folder))
+        except LeobpError as error:
+            self.missing_reports += 1
+            self._say(f"Warning: {error}")
+
+    def _keep(self, name: str, delivery: Delivery, report: bool) -> None:
         if delivery.fault is not None:
             self._fail(name, delivery.fault)
             return
 
+        page = delivery.files.pop(REPORT, None)
         _write_whole(self._out / name, delivery.files)
         self._finished.add(name)
+        if report:
+            self._add_report(self._out / name, page)
+
         errors = read_manifest(self._out / name)["solver_errors"]
         if errors:
             self._fail(name, f"A solver failed on {errors} plans; see events.csv.")
 
-    def _run_on(self, client: Any, names: list[str], report: bool, progress: Progress) -> None:
+    def _run_on(self, client: Any, names: list[str], report: bool, progress: Progress, activity: Activity) -> None:
         import distributed
 
+        topic = _listen_to_workers(client, activity)
         if not client.scheduler_info()["workers"]:
             self._say("The scheduler has no workers yet; the sweep waits for one.")
 
@@ -139,14 +190,25 @@ class Sweep:
         for name in names:
             scenario = self._scenarios[name]
             contents = {block: sent(path) for block, path in input_files(scenario).items()}
-            future = client.submit(run_point, Order.of(scenario, report), contents, pure=False)
+            future = client.submit(run_point, Order.of(scenario, report), contents, Channel(topic, name), pure=False)
             name_of_future[future] = name
 
         as_completed: Any = distributed.as_completed
         for future in as_completed(list(name_of_future), loop=client.loop):
-            self._keep(name_of_future.pop(future), _delivery_of(client, future))
+            self._keep(name_of_future.pop(future), _delivery_of(client, future), report)
             future.release()
-            progress(len(self._points) - len(name_of_future), len(self._points))
+            activity.detail = ""
+            activity.done += 1
+            progress(activity.done, len(self._points))
+
+    def _run_points(
+        self, names: list[str], scheduler: str | None, workers: int | None, report: bool, progress: Progress
+    ) -> None:
+        with _scratch_in(self._out) as scratch, working_on("Points") as activity:
+            if names:
+                activity.update(len(self._points) - len(names), len(self._points))
+                with dask_client(scheduler, min(workers or cores(), len(names)), scratch) as client:
+                    self._run_on(client, names, report, progress, activity)
 
     def _summary(self, name: str) -> dict[str, Any]:
         if name not in self._finished:
@@ -182,7 +244,7 @@ class Sweep:
 
         cells = table.where(table.notna(), None)
         cells[keys] = cells[keys].map(_number_or_text)
-        replace_text(self._out / TABLE, csv_text([list(table), *cells.itertuples(index=False)]))
+        replace_text(self._out / TABLE, marked_for_excel(csv_text([list(table), *cells.itertuples(index=False)])))
 
         done = table[table["status"] == DONE]
         if len(done):
@@ -205,9 +267,10 @@ class Sweep:
 
             waiting = [name for name in self._scenarios if name not in self._finished]
             try:
-                if waiting:
-                    with dask_client(scheduler, min(workers or cores(), len(waiting))) as client:
-                        self._run_on(client, waiting, report, progress)
+                self._run_points(waiting, scheduler, workers, report, progress)
                 return self._write_table()
             except OSError as error:
-                raise LeobpError(f"The sweep stopped: {error}. Run the same command again to go on.") from None
+                raise LeobpError(
+                    f"Writing to {self._out} failed: {error.strerror or error}. The finished points are kept. "
+                    "Make room, then run the same command again."
+                ) from None

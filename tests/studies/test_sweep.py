@@ -1,18 +1,23 @@
+import json
+import os
 import pickle
+import resource
 import shutil
 import socket
 import subprocess
+import sys
 from dataclasses import replace
 
 import distributed
 import pandas as pd
+import psutil
 import pytest
 
 import leobp
 from leobp.studies import sweep
 from leobp.studies.grid import Point, grid, parse_axes
-from leobp.studies.remote import Order, run_point
-from tests.helpers import LEOBP, SCENARIOS, TRACKS, assert_same_tables, wait_for
+from leobp.studies.remote import Channel, Order, run_point
+from tests.helpers import LEOBP, SCENARIOS, TRACKS, assert_same_tables, is_alive, wait_for
 
 EXAMPLE = SCENARIOS / "operations.yaml"
 
@@ -93,7 +98,7 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatc
 def test_an_order_holds_no_path_and_is_refused_by_other_code():
     order = Order.of(leobp.load_scenario(EXAMPLE), False)
     assert b"pathlib" not in pickle.dumps(order)
-    assert "other code" in run_point(replace(order, code="other"), {}).fault
+    assert "other code" in run_point(replace(order, code="other"), {}, Channel("topic", "point")).fault
 
 
 @pytest.mark.outage
@@ -110,3 +115,71 @@ def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tm
         said = process.communicate(timeout=60)[1]
     assert (process.returncode, "scheduler was lost" in said) == (1, True)
     assert "Traceback" not in said, said
+
+
+def sweep_with_small_files(out, most_bytes):
+    """Sweep one point in a process that can write no larger file, as on a disk that is nearly full."""
+    leobp.simulate(leobp.load_scenario(EXAMPLE, ["time.slot_s=120"]))  # its kernels would not fit either
+    words = [*LEOBP, "sweep", EXAMPLE, "--set", "time.slot_s=120", "--vary", "seed=0", "--out", out]
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+    return subprocess.run(words, capture_output=True, text=True, preexec_fn=limit, check=False)
+
+
+@pytest.mark.slow
+def test_a_point_keeps_its_tables_when_its_report_does_not_fit(tmp_path):
+    result = sweep_with_small_files(tmp_path, most_bytes=2_000_000)
+    assert result.returncode == 1
+    assert f"run: leobp report {tmp_path / 'seed=0'}" in result.stderr
+    assert leobp.open_run(tmp_path / "seed=0").complete
+
+
+@pytest.mark.slow
+def test_a_point_that_does_not_fit_names_no_deleted_folder_and_prints_no_table(tmp_path):
+    result = sweep_with_small_files(tmp_path, most_bytes=5_000)
+    assert "could not write its temporary files" in result.stderr
+    assert "leobp-" not in result.stderr
+    assert result.stdout == f"Results: {tmp_path / 'sweep.csv'}\n"
+
+
+@pytest.mark.outage
+@pytest.mark.parametrize("victim", ["worker", "sweep"])
+def test_a_kill_leaves_no_temporary_files(tmp_path, victim):
+    temporary = tmp_path / "tmp"
+    temporary.mkdir()
+    env = os.environ | {"TMPDIR": str(temporary)}
+    words = [*LEOBP, "sweep", EXAMPLE, "--set", "time.slot_s=2", "--vary", "seed=0", "--no-report"]
+    words += ["--out", tmp_path / "out"]
+
+    with subprocess.Popen(words, env=env) as process:
+        wait_for(lambda: list(tmp_path.glob("out/.scratch/*/*/leobp-*/run/journal.bin")))
+        children = psutil.Process(process.pid).children()
+        (worker,) = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+        (worker if victim == "worker" else process).kill()
+    if victim == "sweep":
+        wait_for(lambda: not is_alive(worker))
+        subprocess.run(words, env=env, check=True)
+
+    assert leobp.open_run(tmp_path / "out" / "seed=0").complete
+    assert list(temporary.iterdir()) == []
+    assert not (tmp_path / "out" / ".scratch").exists()
+
+
+@pytest.mark.outage
+@pytest.mark.parametrize("missing", ["leobp", "leobp.jobs.pools leobp.studies.remote"])
+def test_a_scheduler_without_leobp_is_bad_input(cli, tmp_path, missing):
+    program = f"import sys; sys.modules.update(dict.fromkeys({missing.split()})); import dask.__main__ as d; d.main()"
+    note = tmp_path / "scheduler.json"
+    words = ["scheduler", "--host", "127.0.0.1", "--port", "0", "--scheduler-file", note]
+    words += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-c", program, *words], stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            address = json.loads(wait_for(lambda: note.exists() and note.read_text()))["address"]
+            for command in (["run"], ["sweep", "--vary", "seed=0"]):
+                result = cli(*command, EXAMPLE, "--out", tmp_path / command[0], "--scheduler", address)
+                assert result.status == 2
+                assert "it needs leobp just as the workers do" in result.err
+        finally:
+            scheduler.kill()
