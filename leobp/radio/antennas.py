@@ -1,7 +1,8 @@
 """Gains relative to the axis: of a satellite's beam, and of a terminal's dish."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from leobp.radio.settings import Radio
 _HALF_POWER_X = 1.6163  # where 4 (J₁(x) / x)² is a half
 S1528_MAIN_LOBE = 2.58  # in half beamwidths
 _S1528_NEAR_LOBES = 6.32
+_APPENDIX8_BACK_DEG = 48
 
 
 def _aperture_db(sine: Any, beamwidth_deg: float) -> Floats:
@@ -67,6 +69,46 @@ def s1428_dbi(off_axis_deg: Any, wavelengths: float) -> Floats:
     main_lobe = peak - 0.0025 * (wavelengths * angle) ** 2
     outside_main_lobe = np.where(angle < shoulder_end_deg, shoulder, side_lobes)
     return np.where(main_lobe > shoulder, main_lobe, outside_main_lobe)
+
+
+def bo1443_dbi(off_axis_deg: Any, wavelengths: float) -> Floats:
+    """Return the gain of a dish of 11 to 25.5 wavelengths, by ITU-R BO.1443-3.
+
+    Beyond 50° that pattern depends on the plane. This is the plane with the most gain, which reaches 0 dBi at 90°.
+    """
+    angle = np.maximum(np.asarray(off_axis_deg, float), 1e-12)
+    main_lobe = 20 * math.log10(wavelengths) + 8.1 - 0.0025 * (wavelengths * angle) ** 2
+
+    # The shoulder is level up to 95 λ/D. The far lobes are straight lines over the logarithm of the angle.
+    near_lobes = 29 - 25 * np.log10(np.maximum(angle, 95 / wavelengths))
+    far_lobes = np.interp(np.log10(angle), np.log10([50, 90, 180]), [-10, 0, -17])
+    gain_dbi: Floats = np.maximum(main_lobe, np.where(angle < 36.3, near_lobes, far_lobes))
+    return gain_dbi
+
+
+def appendix8_dbi(off_axis_deg: Any, wavelengths: float) -> Floats:
+    """Return the gain of a dish of under 100 wavelengths, by Appendix 8 of the ITU Radio Regulations."""
+    angle = np.maximum(np.asarray(off_axis_deg, float), 1e-12)
+    size_db = 10 * math.log10(wavelengths)
+    main_lobe = 2 * size_db + 7.7 - 0.0025 * (wavelengths * angle) ** 2
+
+    # The shoulder, at 2 + 15 log(D/λ), is level up to 100 λ/D.
+    near_lobes = 52 - size_db - 25 * np.log10(np.maximum(angle, 100 / wavelengths))
+    return np.where(angle < _APPENDIX8_BACK_DEG, np.maximum(main_lobe, near_lobes), 10 - size_db)
+
+
+class DishModel(NamedTuple):
+    gain_dbi: Callable[[Any, float], Floats]  # by the angle off the axis, and the dish's width in wavelengths
+    jumps_deg: tuple[float, ...]  # the angles at which that gain jumps
+
+
+def dish_model(wavelengths: float) -> DishModel:
+    """Return the reference pattern that holds for a dish so many wavelengths wide."""
+    if wavelengths >= 20:
+        return DishModel(s1428_dbi, (80, 120))
+    if wavelengths >= 11:
+        return DishModel(bo1443_dbi, ())
+    return DishModel(appendix8_dbi, (_APPENDIX8_BACK_DEG,))
 
 
 def angle_of_chord_deg(chord: Any) -> Floats:

@@ -17,7 +17,7 @@ from leobp.radio.antennas import beam_gain_db
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, Atmosphere, Fade, require_itur
 from leobp.radio.flux_limits import flux_limit
 from leobp.radio.mode_tables import mode_file, names_a_file, read_modes
-from leobp.radio.settings import Radio
+from leobp.radio.settings import ONE_LINK, Radio, Terminal
 
 
 def _line(title: str, unit: str, **options: Any) -> Any:
@@ -64,6 +64,14 @@ class LinkBudget:
         )
 
 
+def _hint_for(key: str) -> str:
+    if key in Terminal.model_fields:
+        return f" It belongs under 'terminal', as in terminal={{{key!r}: ...}}."
+    if key.startswith("terminal."):
+        return f" The keys of a terminal are {', '.join(Terminal.model_fields)}."
+    return suggestion(key, Radio.model_fields)
+
+
 def _radio(given: Radio | Mapping[str, Any] | str | None, keys: dict[str, Any]) -> Radio:
     if isinstance(given, Radio):
         given = given.own_keys()
@@ -74,13 +82,13 @@ def _radio(given: Radio | Mapping[str, Any] | str | None, keys: dict[str, Any]) 
         values["modcods"] = read_modes(mode_file(values["modcods"])).modes
 
     try:
-        radio = Radio.model_validate(values).for_beams(4.6)
+        radio = Radio.model_validate(values, context=ONE_LINK).for_beams(4.6)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, first["loc"]))
         reason = first["msg"].removeprefix("Value error, ").rstrip(".")
         if first["type"] == "extra_forbidden":
-            raise InputError(f"radio has no key {key!r}.{suggestion(key, Radio.model_fields)}") from None
+            raise InputError(f"radio has no key {key!r}.{_hint_for(key)}") from None
         raise InputError(f"{key} is {first['input']!r}: {reason}." if key else f"{reason}.") from None
     radio.check_modes()
     return radio

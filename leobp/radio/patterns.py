@@ -10,11 +10,10 @@ import numpy as np
 from leobp.common.arrays import Floats
 from leobp.common.compiled import inner
 from leobp.geometry.earth import chord_of
-from leobp.radio.antennas import S1528_MAIN_LOBE, angle_of_chord_deg, pattern_db, s1428_dbi
+from leobp.radio.antennas import S1528_MAIN_LOBE, angle_of_chord_deg, dish_model, pattern_db
 
 _ENTRIES_PER_BEAMWIDTH = 400
 _WIDEST_DEG = 20  # a wider beam gets a table as fine as this one's
-_S1428_JUMPS_DEG = (80, 120)
 _NO_JUMP = -1.0
 
 
@@ -57,14 +56,16 @@ def beam_pattern(antenna: str, beamwidth_deg: float) -> Pattern:
 
 @lru_cache(maxsize=4)
 def terminal_pattern(wavelengths: float) -> Pattern:
-    """Of a dish so many wavelengths wide; or, for 0, of a terminal without directivity."""
+    """Tabulate the gain of a dish so many wavelengths wide or, for 0, of a terminal without directivity."""
     if not wavelengths:
         return _tabulated(_WIDEST_DEG, np.zeros_like)
 
-    def gain_db(chord: Floats) -> Floats:
-        return s1428_dbi(angle_of_chord_deg(chord), wavelengths) - s1428_dbi(0, wavelengths)
+    dish = dish_model(wavelengths)
 
-    return _tabulated(max(70 / wavelengths, 0.05), gain_db, _S1428_JUMPS_DEG)
+    def gain_db(chord: Floats) -> Floats:
+        return dish.gain_dbi(angle_of_chord_deg(chord), wavelengths) - dish.gain_dbi(0, wavelengths)
+
+    return _tabulated(max(70 / wavelengths, 0.05), gain_db, dish.jumps_deg)
 
 
 def without_jumps(pattern: Pattern) -> Pattern:

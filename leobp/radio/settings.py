@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from leobp.common.errors import SettingError, suggestion
 from leobp.common.model import Count, Model, Number, Positive, SchedulerName
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 LIGHT_M_GHZ = 0.299792458
 NARROWEST_DEG = 0.05
+ONE_LINK = "one link"  # as the context of a validation: nothing interferes, so the terminal needs no pattern
+_SMALLEST_DISH = 1.21  # in wavelengths; the pattern for the smallest dishes holds from a gain of 9.3 dBi
 _MOST_CARRIER_HOPS = 100_000
 _MOST_CHANNEL_HOPS = 8_192
 
@@ -82,13 +84,14 @@ class Radio(Model):
         return {**preset, **values, "terminal": terminal}
 
     @model_validator(mode="after")
-    def _is_within_the_models(self) -> Self:
-        if 0 < self.dish_wavelengths < 20:
+    def _is_within_the_models(self, info: ValidationInfo) -> Self:
+        if 0 < self.dish_wavelengths < _SMALLEST_DISH and info.context != ONE_LINK:
             raise SettingError(
                 "terminal.dish_m",
-                f"A dish of {self.terminal.dish_m:g} m is {self.dish_wavelengths:.1f} wavelengths wide at "
-                f"{self.frequency_ghz:g} GHz, and its pattern (ITU-R S.1428) holds from 20. Give at least "
-                f"{20 * LIGHT_M_GHZ / self.frequency_ghz + 0.005:.2f} m, or null for a terminal without directivity.",
+                f"A dish of {self.terminal.dish_m:g} m is {self.dish_wavelengths:.2f} wavelengths wide at "
+                f"{self.frequency_ghz:g} GHz, which is too small to form a beam. Give at least "
+                f"{_SMALLEST_DISH * LIGHT_M_GHZ / self.frequency_ghz + 0.005:.2f} m, or null for a terminal "
+                "without directivity.",
             )
         if self.availability and not 1 <= self.frequency_ghz <= 55:
             raise SettingError("availability", "ITU-R P.618 holds from 1 to 55 GHz. Give losses_db instead.")

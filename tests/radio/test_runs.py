@@ -129,7 +129,7 @@ def test_a_table_of_modes_travels_with_the_run(tmp_path):
     [
         ({"radio.eirp_density_dbw_mhz": -20}, "No mode closes"),
         ({"radio.channels": 3}, "needs 4 channels"),
-        ({"radio.frequency_ghz": 2}, "holds from 20"),
+        ({"radio.frequency_ghz": 0.4}, "too small to form a beam"),
         ({"radio.frequency_ghz": 70, "radio.availability": 0.99}, "1 to 55 GHz"),
         ({"radio.scheduler": "reuse-3"}, "Give it to 'grid' alone"),
         ({"radio": None}, "needs a radio"),

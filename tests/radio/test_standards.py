@@ -10,7 +10,7 @@ import pytest
 import leobp
 from leobp.geometry.earth import geodetic, ground_hit, sites, unit
 from leobp.geometry.lattice import axes_of, colours
-from leobp.radio.antennas import bessel_db, s1428_dbi, s1528_db
+from leobp.radio.antennas import bessel_db, dish_model, s1428_dbi, s1528_db
 from leobp.radio.atmosphere import Atmosphere
 from leobp.radio.evaluator import evaluate
 from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
@@ -157,3 +157,21 @@ def test_a_phased_array_loses_gain_and_widens_as_it_scans():
 
     assert (loss_db(90, 0), loss_db(90, 0.5), loss_db(30, 0)) == pytest.approx((0, 3.01, 3.01), abs=0.01)
     assert loss_db(30, 1) == pytest.approx(6, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("wavelengths", "gains"),
+    [
+        (18, [33.21, 25.92, 12.96, 4, -10, -4.28, 0, -17]),  # ITU-R BO.1443
+        (10, [27.7, 25.45, 21.45, 17, 1.95, 0, 0, 0]),  # Appendix 8
+    ],
+)
+def test_a_small_dish_follows_the_formulas_of_its_pattern(wavelengths, gains):
+    angles_deg = [0, 3, 5, 10, 40, 70, 90, 180]
+    assert dish_model(wavelengths).gain_dbi(angles_deg, wavelengths) == pytest.approx(gains, abs=0.01)
+
+
+@pytest.mark.parametrize("dish_m", [0.45, 0.2, 0.01])
+def test_a_link_budget_takes_any_dish(dish_m):
+    budget = leobp.link_budget(altitude_km=550, frequency_ghz=12, terminal={"dish_m": dish_m})
+    assert budget.snr_db == leobp.link_budget(altitude_km=550, frequency_ghz=12).snr_db
