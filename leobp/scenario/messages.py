@@ -4,20 +4,12 @@ from collections.abc import Mapping
 
 from pydantic import ValidationError
 
-from leobp.common.errors import InputError, SettingError, suggestion
+from leobp.common.errors import InputError, SettingError
 from leobp.scenario.document import Origin
-from leobp.scenario.keys import blocks_with, names_in, without_places
+from leobp.scenario.hints import hint_for
+from leobp.scenario.keys import names_in
 
 _UNION_TAGS = ("<one>", "<many>")
-
-
-def _unknown_key(key: str) -> str:
-    block, _, name = without_places(key).rpartition(".")
-    if homes := blocks_with(name):
-        hint = f" It belongs under {homes[0]!r}." if homes[0] else " It belongs at the top."
-    else:
-        hint = suggestion(name, names_in(block)) or f" The keys here are {', '.join(names_in(block))}."
-    return f"unknown key {key!r}.{hint}"
 
 
 def message_of(error: ValidationError, origin: Origin) -> str:
@@ -33,7 +25,7 @@ def message_of(error: ValidationError, origin: Origin) -> str:
     if isinstance(cause, InputError):
         text = str(cause)
     elif fault["type"] == "extra_forbidden":
-        text = _unknown_key(key)
+        text = f"unknown key {key!r}. {hint_for(key)}"
     elif fault["type"] == "missing":
         text = f"the key {key!r} is missing; add it."
     elif fault["type"] in ("model_type", "model_attributes_type"):
