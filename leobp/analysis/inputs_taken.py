@@ -21,6 +21,15 @@ def _columns(by_role: Mapping[str, list[str]]) -> str:
     return "; ".join(f"{role} = {', '.join(names)}" for role, names in by_role.items())
 
 
+def _gateways(gateways: Mapping[str, Any]) -> str:
+    line = f"Gateways: {gateways['sites']:,}, with {gateways['antennas']:,} antennas."
+    if left_out := gateways.get("rows_left_out"):
+        line += f" Rows left out: {', '.join(f'{count:,} {reason}' for reason, count in left_out.items())}."
+    if gateways["columns"]:
+        line += f" Their columns: {_columns(gateways['columns'])}"
+    return line
+
+
 def inputs_taken(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> list[str]:
     """From the `inputs` of run.json, and the scenario's `users.draw`."""
     lines = []
@@ -30,8 +39,7 @@ def inputs_taken(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> l
     if modes := inputs.get("modes"):
         lines.append(f"Modes: {modes}")
     if gateways := inputs.get("gateways"):
-        columns = f" Their columns: {_columns(gateways['columns'])}" if gateways["columns"] else ""
-        lines.append(f"Gateways: {gateways['sites']:,}, with {gateways['antennas']:,} antennas.{columns}")
+        lines.append(_gateways(gateways))
     if crosslinks := inputs.get("crosslinks"):
         islands = "1 island" if crosslinks["islands"] == 1 else f"{crosslinks['islands']:,} islands"
         unlinked = crosslinks["satellites_without_crosslink"]

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from leobp.common import limits
 from leobp.common.model import Count, Files, Model, Number
+from leobp.tables.selection import Region, Where
 
 Antennas = Annotated[Count, Field(le=limits.ANTENNAS)]
 Mask = Annotated[Number, Field(ge=0, lt=90)]
@@ -22,13 +23,14 @@ class Site(Model):
 
 
 class SiteColumns(Model):
-    """Column names. One that is left out is recognised by name, and `null` turns that off."""
+    """Column names, or places counted from 1. One that is left out is recognised by name, and `null` turns that off."""
 
     name: str | None = "auto"
     lat: str = "auto"
     lon: str = "auto"
     height: str | None = "auto"
     antennas: str | None = "auto"
+    min_elevation_deg: str | None = "auto"
 
 
 class GatewaySettings(Model):
@@ -40,6 +42,8 @@ class GatewaySettings(Model):
     feeders: Annotated[Count, Field(le=100)] = 2
 
     # How the file is read, as for users.
+    where: Where | None = None
+    region: Region | None = None
     columns: SiteColumns = SiteColumns()
     height_unit: Literal["auto", "m", "km", "ft"] = "auto"
     decimal_mark: Literal["auto", "point", "comma"] = "auto"
@@ -49,6 +53,8 @@ class GatewaySettings(Model):
     def _has_one_source(self) -> Self:
         if (self.file is None) == (self.sites is None):
             raise ValueError("Give either file, or sites as in [{name: Azores, lat: 37.7, lon: -25.7}].")
+        if self.sites and (self.where or self.region):
+            raise ValueError("where and region choose among the rows of a file; with sites, list only those you want.")
         for name, count in Counter(site.name for site in self.sites or ()).items():
             if count > 1:
                 raise ValueError(f"{count} sites are called {name!r}; give each its own name.")

@@ -25,6 +25,7 @@ class Origin:
     name: str = "the scenario"
     places: dict[str, str] = field(default_factory=dict)
     modes: str | None = None  # what was taken from the file that radio.modcods named
+    mode_warnings: tuple[str, ...] = ()  # about that file
 
     def place(self, key: str) -> str:
         while key and key not in self.places:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,8 @@ _DEFAULT_WORDS = {
     "users.replay_from": ("none",),
     "users.encoding": ("detected", "auto"),
     "users.demand_mbps": ("none",),
+    "gateways.region": ("everywhere", "all", "none"),
+    "gateways.encoding": ("detected", "auto"),
     "beams.capacity_mbps": ("none", "unlimited"),
     "beams.max_beams": ("none", "unlimited"),
 }
@@ -63,7 +66,7 @@ def _take_in_modes(radio: dict[str, Any], origin: Origin, resolve: Resolver) -> 
     given = radio["modcods"] if isinstance(radio["modcods"], dict) else {"file": radio["modcods"]}
     given = {key: _resolved(value, place, resolve) if key == "file" else value for key, value in given.items()}
     try:
-        radio["modcods"], origin.modes = read_modes(mode_file(given))
+        radio["modcods"], origin.modes, origin.mode_warnings = read_modes(mode_file(given))
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -141,7 +144,7 @@ def load_scenario(source: str | Path | Mapping[str, Any] | Scenario, overrides: 
         values["users"]["frame"] = source.users.frame
         values["solvers"] = [solver.settings() for solver in source.solvers]
         values["radio"] = source.radio and source.radio.own_keys()
-        origin = Origin(source._origin.name, dict(source._origin.places), source._origin.modes)
+        origin = replace(source._origin, places=dict(source._origin.places))
         return scenario_from(values, origin, _beside(Path.cwd()), overrides)
     if isinstance(source, Mapping):
         return scenario_from(source, Origin(), _beside(Path.cwd()), overrides)

@@ -68,3 +68,4 @@ def override(values: dict[str, Any], key: str, value: Any, origin: Origin) -> No
     origin.places[key] = place
     if key == "radio" or key.startswith("radio.modcods"):
         origin.modes = None
+        origin.mode_warnings = ()

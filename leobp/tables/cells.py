@@ -111,6 +111,13 @@ def columns_named(header: Iterable[str], name: str) -> list[int]:
     return exact or [at for at, cell in enumerate(names) if squeezed(cell) == squeezed(name) != ""]
 
 
+def columns_meant(header: Iterable[str], given: str) -> list[int]:
+    """Return the columns of that name or, failing that, the one at that place, counted from 1."""
+    names = list(header)
+    is_a_place = re.fullmatch("[0-9]{1,4}", given) and 1 <= int(given) <= len(names)
+    return columns_named(names, given) or ([int(given) - 1] if is_a_place else [])
+
+
 def listed(header: Iterable[str]) -> str:
     """The first names of a header, for a message."""
     return ", ".join([repr(name[:30]) for name in header if name][:25]) or "none"

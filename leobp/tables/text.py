@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 from leobp.common import limits
 from leobp.common.errors import InputError
 from leobp.common.files import marked_encoding, unpacked
+from leobp.tables.headerless import holds_data, start_of
 
 HEADER_ROWS = 100  # the header must be among so many
 ALIGNED = "  "  # as a separator: two spaces or more, so that a cell may hold single ones
@@ -32,7 +33,7 @@ class WrongEncodingError(Exception):
 class Dialect(NamedTuple):
     encoding: str
     separator: str
-    header_line: int  # counted from 0
+    header_line: int  # counted from 0; without a header, the line before the first row
     header: list[str]
     first_rows: list[list[str]]
 
@@ -46,7 +47,7 @@ def lines_of(stream: IO[bytes], encoding: str, path: Path) -> Iterator[str]:
             if len(line) == limits.LINE_CHARACTERS or "\0" in line:
                 raise InputError(
                     f"{path} is not a table: it holds binary data or an endless line. "
-                    "Give CSV, Parquet, xlsx, JSON, GPX, KML or AIS NMEA."
+                    "Give CSV, Parquet, xlsx, JSON, XML, GPX, KML or AIS NMEA."
                 )
             yield "\n" if line[0] in "|+-=:` " and _RULE.fullmatch(line) else line
     except UnicodeError:
@@ -89,8 +90,20 @@ def _dialects(lines: list[str], encoding: str, is_header: HeaderTest) -> Iterato
         yield from reversed(found)
 
 
+def _likeliest_separator(lines: list[str]) -> str:
+    """Return the first separator that splits most lines. Commas come late, since they may mark decimals."""
+    filled = [line for line in lines if line.strip()]
+    for separator in ("\t", ";", "|", ",", ALIGNED, " "):
+        rows = [cells_of(line, separator) for line in filled]
+        # Spaces split any text, so they count only where they part figures.
+        splits = holds_data if separator.startswith(" ") else lambda row: len(row) > 1
+        if 2 * sum(map(splits, rows)) > len(rows):
+            return separator
+    return max(_MARKS, key=lambda mark: sum(line.count(mark) for line in filled))
+
+
 def find_dialect(path: Path, is_header: HeaderTest, encoding: str) -> Dialect:
-    """A byte-order mark overrules `encoding`. Without a header, the widest of the first rows stands in for it."""
+    """A byte-order mark overrules `encoding`. Without a header, the columns are named by their places."""
     with unpacked(path, limits.UNPACKED_BYTES) as stream:
         assert isinstance(stream, io.BufferedReader)
         encoding = marked_encoding(stream.peek(400)) or encoding
@@ -99,7 +112,7 @@ def find_dialect(path: Path, is_header: HeaderTest, encoding: str) -> Dialect:
     if dialect := next(_dialects(lines, encoding, is_header), None):
         return dialect
 
-    readings = product(range(min(len(lines), 10)), _MARKS)
-    number, separator = max(readings, key=lambda each: len(cells_of(lines[each[0]], each[1])), default=(0, ","))
-    rows = [cells_of(line, separator) for line in lines[number:]] or [[]]
-    return Dialect(encoding, separator, number, rows[0], rows[1:])
+    separator = _likeliest_separator(lines)
+    rows = [cells_of(line, separator) for line in lines]
+    header, first_row = start_of(rows)
+    return Dialect(encoding, separator, first_row - 1, header, rows[first_row:])

@@ -10,6 +10,7 @@ from leobp.common import limits
 from leobp.common.errors import InputError
 from leobp.common.files import too_large_unpacked
 from leobp.tables.cells import as_text
+from leobp.tables.headerless import is_headerless, names_by_place, start_of
 from leobp.tables.text import HEADER_ROWS, HeaderTest
 
 
@@ -55,7 +56,7 @@ def _rows_by_title(path: Path) -> dict[str, list[list[str]]]:
 
 
 def find_sheets(path: Path, is_header: HeaderTest) -> list[Sheet]:
-    """The sheets that have a header. If none has, the widest of the first rows stands in for one."""
+    """Return the sheets whose header is recognised or, if there is none, the widest sheet."""
     rows_by_title = _rows_by_title(path)
 
     def sheet(title: str, number: int) -> Sheet:
@@ -70,5 +71,10 @@ def find_sheets(path: Path, is_header: HeaderTest) -> list[Sheet]:
         if sheets:
             return sheets
 
-    first = [sheet(title, number) for title, rows in rows_by_title.items() for number in range(min(len(rows), 10))]
-    return [max(first, key=lambda each: len(each.header), default=Sheet("", 0, [], []))]
+    unrecognised = []
+    for title, rows in rows_by_title.items():
+        header, first_row = start_of(rows[:HEADER_ROWS])
+        if is_headerless(header):  # a sheet stores no empty cells at the end of a row
+            header = names_by_place(max(map(len, rows[first_row:]), default=0))
+        unrecognised.append(Sheet(title, first_row - 1, header, rows[first_row:]))
+    return [max(unrecognised, key=lambda each: len(each.header), default=Sheet("", 0, [], []))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from leobp.common.arrays import Bools, Floats, Ints
 from leobp.geometry.earth import sites
-from leobp.users.columns import names
+from leobp.users.columns import evidence, names
 from leobp.users.columns.layout import Layout
 from leobp.users.jumps import AIRCRAFT_KM_S, SLACK_KM
 from leobp.users.reports import Reports
@@ -16,6 +16,7 @@ from leobp.users.settings import UserSettings
 from leobp.users.tally import Tally
 
 _MOST_ROWS = 1_000_000  # of evidence
+_IDS_SEEN = 100
 _SAME_PLACE_KM = 0.05
 _FOLLOWED_S = 6 * 3_600  # two reports this close in time show that one thing moved
 _RELATED_S = 30 * 86_400  # and so may two that are this close, if most ids have several
@@ -95,7 +96,8 @@ def with_tested_ids(reports: Reports, layout: Layout, settings: UserSettings, so
     """The same reports; or, if their ids do not behave as ids, each as a user of its own."""
     column = layout.name("id")
     repeats = len(reports.user) - np.count_nonzero(np.bincount(reports.user))
-    is_certain = settings.columns.id != "auto" or "id" in layout.defined or names.is_registered_id(column)
+    is_registered = names.is_registered_id(column) and not evidence.are_shared_codes(column, reports.ids[:_IDS_SEEN])
+    is_certain = settings.columns.id != "auto" or "id" in layout.defined or is_registered
     if is_certain or not repeats:
         return reports
 

@@ -74,8 +74,11 @@ def _read(name: str, settings: UserSettings) -> _Read:
 
 
 def load_rows(settings: UserSettings) -> tuple[Reports, Tally]:
-    """Every valid row of the files, as it stands."""
-    reports, tally, _ = _read(listing(settings.file), settings)
+    """Return every valid row that `where` and `region` choose. The `user` of a row without a name is NONE."""
+    source = listing(settings.file)
+    reports, tally, _ = _read(source, settings)
+    if len(reports.user):
+        reports = Selection(settings, source, tally).in_region(reports)
     return reports, tally
 
 

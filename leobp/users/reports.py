@@ -18,6 +18,7 @@ class Reports:
     alt_km: Floats
     weight: Floats | None = None  # the column of `users.draw.by`
     demand_mbps: Floats | None = None  # NaN where the file gives none
+    mask_deg: Floats | None = None  # of a gateway; NaN where the file gives none
 
     @property
     def columns(self) -> dict[str, Any]:

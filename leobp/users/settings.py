@@ -2,45 +2,19 @@
 
 import codecs
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from leobp.common import limits
 from leobp.common.model import Count, Files, Instant, Model, Number, Positive
+from leobp.tables.selection import Region, Where
 
-if TYPE_CHECKING:
-    from leobp.common.arrays import Bools, Floats
-
-
-class Region(Model):
-    south: Number
-    north: Number
-    west: Annotated[Number, Field(ge=-180, le=360)] = -180
-    east: Annotated[Number, Field(ge=-180, le=360)] = 180
-
-    @model_validator(mode="after")
-    def _on_earth(self) -> Self:
-        if max(abs(self.south), abs(self.north)) > 90:
-            swapped = max(abs(self.west), abs(self.east)) <= 90
-            hint = " Latitude and longitude look swapped." if swapped else ""
-            raise ValueError(f"south and north are latitudes, from -90 to 90.{hint}")
-        if self.south >= self.north:
-            raise ValueError("south must be less than north; exchange them.")
-        if self.west == self.east:
-            raise ValueError("west equals east; leave both out for all longitudes.")
-        return self
-
-    def holds(self, lat_deg: "Floats", lon_deg: "Floats") -> "Bools":
-        """West of greater value than east crosses the antimeridian; a pole has every longitude."""
-        width = (self.east - self.west) % 360 or 360
-        is_along = ((lon_deg - self.west) % 360 <= width) | (abs(lat_deg) == 90)
-        result: Bools = (lat_deg >= self.south) & (lat_deg <= self.north) & is_along
-        return result
+MOST_DEMAND_MBPS = 1e9  # of one user, by the key or in a file
 
 
 class Columns(Model):
-    """Column names. One that is left out is recognised by name, and `null` turns that off."""
+    """Column names, or places counted from 1. One that is left out is recognised by name, and `null` turns that off."""
 
     id: str | None = "auto"
     time: str | None = "auto"
@@ -51,6 +25,13 @@ class Columns(Model):
     demand: str | None = "auto"
 
 
+class ExtraSiteColumns(NamedTuple):
+    """The columns that gateways have and users do not. Each is given as in `Columns`."""
+
+    antennas: str | None
+    min_elevation_deg: str | None
+
+
 class Draw(Model):
     """Synthetic users about the rows of a file."""
 
@@ -59,24 +40,14 @@ class Draw(Model):
     radius_km: Annotated[Number, Field(ge=0, le=2_000)] = 25
 
 
-def _as_texts(values: Any) -> Any:
-    listed = values if isinstance(values, list | tuple) else [values]
-    if not all(isinstance(value, str | int | float) for value in listed):
-        raise ValueError("Give a value or a list of them, as in {vessel_type: [80, 81]}.")
-    return [str(value) for value in listed]
-
-
-Values = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
-
-
 class UserSettings(Model):
     file: Files | None = None
     frame: Any = Field(default=None, exclude=True, repr=False)  # a DataFrame, in Python
-    where: Annotated[dict[str, Values], Field(min_length=1)] | None = None  # by column
+    where: Where | None = None
     region: Region | None = None
     sample: Count | None = None
     draw: Draw | None = None
-    demand_mbps: Annotated[Number, Field(ge=0, le=1e9)] | None = None
+    demand_mbps: Annotated[Number, Field(ge=0, le=MOST_DEMAND_MBPS)] | None = None
     demand_scale: Annotated[Positive, Field(le=1e12)] = 1
     demand_unit: str = "auto"
     replay_from: Instant | None = None
@@ -96,8 +67,8 @@ class UserSettings(Model):
         return self
 
     @property
-    def count_column(self) -> str | None:
-        """For a table of other things than users: the name of a column of counts, or "auto"."""
+    def site_columns(self) -> ExtraSiteColumns | None:
+        """This is None unless the table is one of gateways, whose rows are sites and never tracks."""
         return None
 
     @field_validator("frame")

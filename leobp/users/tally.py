@@ -10,6 +10,10 @@ OUTSIDE_SAMPLE = "not in the sample"
 OUTSIDE_WHERE = "not chosen by users.where"
 ASKED_FOR = (OUTSIDE_WHERE, OUTSIDE_REGION, OUTSIDE_REPLAY, OUTSIDE_SAMPLE)
 
+# Reasons that show a row to be no site, so that a table of gateways loses nothing by it.
+LINES = "drawn as a line"
+REPEATED_HEADER = "repeating the header"
+
 
 @dataclass
 class Tally:
@@ -46,9 +50,10 @@ class Tally:
 
     def reasons(self, asked_for: bool = True) -> list[str]:
         """With `asked_for`, also the rows that the scenario itself excludes."""
-        reasons = []
-        for reason, count in self.left_out.most_common():
-            if asked_for or reason not in ASKED_FOR:
-                where = f" (first at {self.first[reason]})" if reason in self.first else ""
-                reasons.append(f"{count:,} {reason}{where}")
-        return reasons
+        counted = (reason for reason, _ in self.left_out.most_common())
+        return [self.reason(reason) for reason in counted if asked_for or reason not in ASKED_FOR]
+
+    def reason(self, reason: str) -> str:
+        """Return the reason with its count, and the place where it first applied."""
+        where = f" (first at {self.first[reason]})" if reason in self.first else ""
+        return f"{self.left_out[reason]:,} {reason}{where}"

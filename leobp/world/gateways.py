@@ -1,5 +1,6 @@
-"""From the `gateways` block to a table of sites. Their file is read like one of users, but no row may be lost."""
+"""From the `gateways` block to a table of sites. Their file is read like one of users, but no site may be lost."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -15,33 +16,47 @@ from leobp.geometry.earth import sites
 from leobp.users.identity import numbered_namesakes
 from leobp.users.loading import load_rows
 from leobp.users.reports import Reports
-from leobp.users.settings import Columns, UserSettings
-from leobp.users.tally import Tally
+from leobp.users.settings import Columns, ExtraSiteColumns, UserSettings
+from leobp.users.tally import ASKED_FOR, LINES, REPEATED_HEADER, Tally
 
-_COLUMNS = ["name", "lat_deg", "lon_deg", "alt_km", "antennas"]
-# The warnings of the reader that are about tracks and ids, which mean nothing for sites.
-_ABOUT_USERS = ("users.columns.id", "users.columns.time", "no single user")
+_SHARED_KEYS = {"file", "where", "region", "height_unit", "decimal_mark", "encoding"}
+_KEY_OF_USERS = re.compile(rf"(?<![\w/\\])users\.(?=(?:columns|{'|'.join(_SHARED_KEYS)})\b)")
+# The reader's words for users, with those for gateways.
+_WORDS = {
+    "columns.id": "columns.name",
+    "{id: null}": "{name: null}",
+    "an id": "a name",
+    "has ids": "has names",
+    "its ids": "its names",
+    "as users": "as gateways",
+    "No users": "No gateways",
+    "most users": "most gateways",
+    "an empty, negative": "a negative",
+}
+_ROLES = {"id": "name", "weight": "antennas", "mask": "min_elevation_deg"}
+_PLACE_DECIMALS = 5  # of a degree, which is about a metre
+_NAMES_SHOWN = 5
 
 
 class GatewayTable(NamedTuple):
     sites: pd.DataFrame
     columns: dict[str, list[str]]  # of the file, by the role that each was taken for
     warnings: list[str]
+    rows_left_out: dict[str, int]  # by reason
 
 
 class _AsUsers(UserSettings):
-    antennas_column: str | None
+    extra_columns: ExtraSiteColumns
 
     @property
-    def count_column(self) -> str | None:
-        return self.antennas_column
+    def site_columns(self) -> ExtraSiteColumns:
+        return self.extra_columns
 
 
 def _reworded(text: str) -> str:
-    text = text.replace("users.columns.id", "users.columns.name").replace("{id: null}", "{name: null}")
-    for key in ("columns", "file", "encoding", "decimal_mark", "height_unit"):
-        text = text.replace(f"users.{key}", f"gateways.{key}")
-    return text
+    for of_users, of_gateways in _WORDS.items():
+        text = re.sub(rf"(?<!\w){re.escape(of_users)}(?!\w)", of_gateways, text)
+    return _KEY_OF_USERS.sub("gateways.", text)
 
 
 def _rows(settings: GatewaySettings) -> tuple[Reports, Tally]:
@@ -49,62 +64,145 @@ def _rows(settings: GatewaySettings) -> tuple[Reports, Tally]:
     columns = Columns(
         id=given.name, lat=given.lat, lon=given.lon, height=given.height, time=None, kind=None, demand=None
     )
-    shared = settings.model_dump(include={"file", "height_unit", "decimal_mark", "encoding"})
+    extra_columns = ExtraSiteColumns(given.antennas, given.min_elevation_deg)
+    shared = settings.model_dump(include=_SHARED_KEYS)
     try:
-        return load_rows(_AsUsers(**shared, columns=columns, antennas_column=given.antennas))
+        return load_rows(_AsUsers(**shared, columns=columns, extra_columns=extra_columns))
     except ValidationError:
         raise SettingError("gateways.encoding", "Give a text encoding, such as utf-8, cp1252 or shift_jis.") from None
     except InputError as error:
-        raise SettingError("gateways.file", _reworded(str(error))) from None
+        key = _reworded(error.key) if isinstance(error, SettingError) else "gateways.file"
+        raise SettingError(key, _reworded(str(error))) from None
 
 
-def _require_all_rows(source: str, reports: Reports, tally: Tally) -> None:
-    if tally.left_out:
-        faults = "; ".join(tally.reasons()).replace("an empty, negative", "a negative").replace("an id", "a name")
-        raise SettingError("gateways.file", f"{source} has rows that are no gateway: {faults}. Mend or delete them.")
-    if not 0 < len(reports.user) <= limits.GATEWAYS:
-        message = f"{source} has {len(reports.user):,} gateways; give from 1 to {limits.GATEWAYS:,}."
-        raise SettingError("gateways.file", message)
+def _require_all_sites(source: str, tally: Tally) -> None:
+    """Refuse a file if a row that was left out may have been a site. A line or a second header cannot be one."""
+    harmless = (*ASKED_FOR, LINES, REPEATED_HEADER)
+    faults = [tally.reason(reason) for reason in tally.left_out if reason not in harmless]
+    if faults:
+        raise SettingError(
+            "gateways.file",
+            f"{source} has rows that are no gateway: {_reworded('; '.join(faults))}. "
+            "Mend or delete them, or choose the others with gateways.where.",
+        )
+
+
+def _table(reports: Reports) -> pd.DataFrame:
+    """Return the rows as they are written: with an empty name, and NaN, where a row gives none."""
+    absent = np.full(len(reports.user), np.nan)
+    return pd.DataFrame(
+        {
+            "name": [reports.ids[user] if user >= 0 else "" for user in reports.user.tolist()],
+            "lat_deg": reports.lat_deg,
+            "lon_deg": reports.lon_deg,
+            "alt_km": reports.alt_km,
+            "antennas": absent if reports.weight is None else reports.weight,
+            "min_elevation_deg": absent if reports.mask_deg is None else reports.mask_deg,
+        }
+    )
+
+
+def _titles(rows: pd.DataFrame) -> list[str]:
+    """Return a name for each row. A bare number could be taken for a satellite in backhaul.parquet."""
+    names = [name or str(row + 1) for row, name in zip(rows.index, rows["name"], strict=True)]
+    return [f"gateway {name}" if name.isdigit() else name for name in names]
+
+
+def _some_of(rows: pd.DataFrame) -> str:
+    names = list(dict.fromkeys(_titles(rows)))
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return "; ".join(names[:_NAMES_SHOWN]) + more
+
+
+def _check_antennas(source: str, rows: pd.DataFrame) -> None:
+    given = rows.dropna(subset="antennas")
+    wrong = given[(given["antennas"] % 1 != 0) | ~given["antennas"].between(1, limits.ANTENNAS)]
+    if len(wrong):
+        raise SettingError(
+            "gateways.file",
+            f"{source}: {_titles(wrong)[0]} has {wrong['antennas'].iloc[0]:g} antennas. Give a whole number from 1 to "
+            f"{limits.ANTENNAS:,}, or leave the cell empty for gateways.antennas.",
+        )
+
+
+def _places(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[["lat_deg", "lon_deg"]].round(_PLACE_DECIMALS)
+
+
+def _merged(source: str, rows: pd.DataFrame, tally: Tally) -> pd.DataFrame:
+    """Make one site of the rows that share a name and a place, as a list of licences has one for each band."""
+    keys = _places(rows).assign(name=rows["name"].str.casefold())
+    is_repeat = keys.duplicated()
+    if not is_repeat.any():
+        return rows
+
+    figures = ["antennas", "min_elevation_deg"]
+    by_site = rows.groupby([keys[column] for column in keys])[figures]
+    merged = rows.copy()
+    merged[figures] = by_site.transform("max")
+
+    repeated = rows[keys.duplicated(keep=False) & ~is_repeat]
+    text = (
+        f"{source}: rows that repeat the name and position of another are merged with it: "
+        f"{int(is_repeat.sum()):,}, at {_some_of(repeated)}. Their antennas are not added up."
+    )
+    if (by_site.nunique() > 1).any(axis=None):
+        text += " Where the rows differ, the site has the most antennas and the highest mask among them."
+    tally.warn(text)
+    return merged[~is_repeat]
+
+
+def _warn_of_shared_places(source: str, rows: pd.DataFrame, tally: Tally) -> None:
+    shares_a_place = _places(rows).duplicated(keep=False)
+    if shares_a_place.any():
+        tally.warn(
+            f"{source}: gateways of different names stand at one place, and each counts: "
+            f"{_some_of(rows[shares_a_place])}. If they are one site, give them one name."
+        )
+
+
+def _without_empty_masks(table: pd.DataFrame) -> pd.DataFrame:
+    return table if table["min_elevation_deg"].notna().any() else table.drop(columns="min_elevation_deg")
 
 
 def _from_file(settings: GatewaySettings) -> GatewayTable:
     source = listing(settings.file)
     reports, tally = _rows(settings)
-    _require_all_rows(source, reports, tally)
+    _require_all_sites(source, tally)
+    if tally.left_out[LINES]:
+        tally.warn(f"{source}: rows that are no site were left out: {tally.reason(LINES)}.")
 
-    # A bare number could be taken for a satellite in backhaul.parquet.
-    given = [reports.ids[row] for row in reports.user.tolist()]
-    names = numbered_namesakes([f"gateway {name}" if name.isdigit() else name for name in given])
+    rows = _table(reports)
+    _check_antennas(source, rows)
+    if len(rows):
+        rows = _merged(source, rows, tally)
+    if not 0 < len(rows) <= limits.GATEWAYS:
+        why = f" Rows were left out: {_reworded('; '.join(tally.reasons()))}." if tally.left_out else ""
+        message = f"{source} has {len(rows):,} gateways; give from 1 to {limits.GATEWAYS:,}.{why}"
+        raise SettingError("gateways.file", message)
+    _warn_of_shared_places(source, rows, tally)
 
-    antennas = np.full(len(names), np.nan) if reports.weight is None else reports.weight
-    antennas = np.where(np.isnan(antennas), settings.antennas, antennas)
-    is_wrong = (antennas % 1 != 0) | (antennas < 1) | (antennas > limits.ANTENNAS)
-    if is_wrong.any():
-        row = int(is_wrong.argmax())
-        raise SettingError(
-            "gateways.file",
-            f"{source}: {names[row]} has {antennas[row]:g} antennas. Give a whole number from 1 to "
-            f"{limits.ANTENNAS:,}, or leave the cell empty for gateways.antennas.",
-        )
-
-    columns = (names, reports.lat_deg, reports.lon_deg, reports.alt_km, antennas.astype(np.int64))
-    roles = {{"id": "name", "weight": "antennas"}.get(role, role): taken for role, taken in tally.columns.items()}
-    warnings = [_reworded(text) for text in tally.warnings if not any(words in text for words in _ABOUT_USERS)]
-    return GatewayTable(pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))), roles, warnings)
+    antennas = rows["antennas"].fillna(settings.antennas).astype(np.int64)
+    table = rows.assign(name=numbered_namesakes(_titles(rows)), antennas=antennas)
+    return GatewayTable(
+        sites=_without_empty_masks(table.reset_index(drop=True)),
+        columns={_ROLES.get(role, role): taken for role, taken in tally.columns.items()},
+        warnings=list(map(_reworded, tally.warnings)),
+        rows_left_out={_reworded(reason): count for reason, count in tally.left_out.items()},
+    )
 
 
 def load_gateways(settings: GatewaySettings) -> GatewayTable:
+    """Return the sites. If any has a mask of its own, they have a column of masks, with NaN for the others."""
     if settings.sites is None:
         return _from_file(settings)
     rows = [(site.name, site.lat, site.lon, 0.0, site.antennas or settings.antennas) for site in settings.sites]
-    masks_deg = np.array([site.min_elevation_deg for site in settings.sites], float)
-    return GatewayTable(pd.DataFrame(rows, columns=_COLUMNS).assign(min_elevation_deg=masks_deg), {}, [])
+    table = pd.DataFrame(rows, columns=["name", "lat_deg", "lon_deg", "alt_km", "antennas"])
+    table["min_elevation_deg"] = np.array([site.min_elevation_deg for site in settings.sites], float)
+    return GatewayTable(_without_empty_masks(table), {}, [], {})
 
 
 def gateways_of(table: pd.DataFrame) -> Gateways:
     places = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
-    # The folders of earlier releases have no column of masks.
-    masks_deg = (
-        table["min_elevation_deg"].to_numpy(float) if "min_elevation_deg" in table else np.full(len(table), np.nan)
-    )
+    masks_deg = table.reindex(columns=["min_elevation_deg"]).to_numpy(float)[:, 0]
     return Gateways(table["name"].tolist(), places, table["antennas"].to_numpy(np.int64), masks_deg)

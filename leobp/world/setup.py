@@ -196,6 +196,7 @@ def _about(gateways: GatewayTable) -> dict[str, Any]:
         "sites": len(gateways.sites),
         "antennas": int(gateways.sites["antennas"].sum()),
         "columns": gateways.columns,
+        "rows_left_out": gateways.rows_left_out,
     }
 
 
@@ -245,7 +246,12 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         columns=tally.columns,
         most_satellites_in_view=system_size(fleet, radio, duration_s).most_in_view,
         gateways=_about(gateways) if gateways else None,
-        warnings=trusted.warnings + _row_warnings(tally) + (gateways.warnings if gateways else []),
+        warnings=[
+            *trusted.warnings,
+            *_row_warnings(tally),
+            *(gateways.warnings if gateways else []),
+            *scenario._origin.mode_warnings,
+        ],
     )
     return Setup(scenario, world, passes, table, notes)
 

@@ -15,8 +15,8 @@ MODES = [0.5, -2.35, 1.5, 4.03]
 def read(tmp_path):
     def figures(content, **columns):
         (tmp_path / "modes").write_bytes(content.encode() if isinstance(content, str) else content)
-        modes = read_modes(mode_file({"file": tmp_path / "modes", "columns": columns})).modes
-        return [mode[key] for mode in modes for key in ("bits_per_symbol", "esn0_db")]
+        figures.table = read_modes(mode_file({"file": tmp_path / "modes", "columns": columns}))
+        return [mode[key] for mode in figures.table.modes for key in ("bits_per_symbol", "esn0_db")]
 
     return figures
 
@@ -78,3 +78,47 @@ def test_a_mode_above_shannons_limit_is_refused_wherever_it_is_given(read):
 def test_a_cell_is_never_read_in_part(read, cell):
     with pytest.raises(leobp.InputError, match="line 2: esn0_db is"):
         read(f"bits_per_symbol,esn0_db\n0.5,{cell}")
+
+
+@pytest.mark.parametrize(
+    ("heading", "low", "high"),
+    [
+        ("Target code rate", "1/4", "3/4"),
+        ("Coding rate [R x 1024]", 256, 768),
+        ("FEC ratio (%)", 25, 75),
+        ("Taux", "1/4", "3/4"),
+        ("Waveform", "QPSK 1/4", "QPSK 3/4"),
+    ],
+)
+def test_a_code_rate_is_found_under_any_heading(read, heading, low, high):
+    assert read(f"MCS,Bits per symbol,{heading},SNR\n1,2,{low},-2.35\n2,2,{high},4.03") == MODES
+
+
+def test_bits_of_the_modulation_without_a_code_rate_are_told(read):
+    read("MCS,Modulation,Bits per symbol,SNR\n1,QPSK,2,9\n2,16QAM,4,16")
+    assert "count as uncoded" in read.table.warnings[0]
+
+
+@pytest.mark.parametrize("row", ["0,out of range,,", "0,out of range", "29,QPSK,reserved,-", "0,Out of range,0,-20"])
+def test_a_row_that_is_no_mode_is_left_out_and_counted(read, row):
+    assert read(f"CQI,Modulation,Efficiency,SINR\n{row}\n1,QPSK,0.5,-2.35\n2,QPSK,1.5,4.03") == MODES
+    assert "left out: 1 (first at line 2)" in read.table.warnings[0]
+
+
+def test_an_unused_margin_is_named(read):
+    assert read("efficiency,Es/N0,Margin (dB),Notes\n0.5,-2.35,1,x\n1.5,4.03,2,y") == MODES
+    assert read.table.account.endswith("not used = Margin (dB)")
+    assert "'Margin (dB)'" in read.table.warnings[0]
+
+
+@pytest.mark.parametrize("text", ["QPSK 1/4,0.5,-2.35\nQPSK 3/4,1.5,4.03", "-2.35 0.5\n4.03 1.5"])
+def test_a_table_without_a_header(read, text):
+    assert read(text) == MODES
+
+
+@pytest.mark.parametrize("header", ["", "k,p,q\n"])
+def test_columns_by_their_places(read, header):
+    text = f"{header}1,0.5,-2.35\n2,1.5,4.03"
+    with pytest.raises(leobp.InputError, match="columns"):
+        read(text)
+    assert read(text, bits_per_symbol=2, esn0_db=3) == MODES

@@ -32,7 +32,7 @@ def test_ids_and_times_by_their_words(read, name, time):
         ("elevation_m", "900", 0.9),
         ("Height [km]", "9", 9),
         ("flight_level", "FL100", 3.048),
-        ("wave_height_m,min_elevation_deg", "3,25", 0),
+        ("wave_height_m,sun_elevation_deg", "3,25", 0),
     ],
 )
 def test_heights_by_their_words_and_units(read, names, cells, km):
@@ -131,3 +131,15 @@ def test_nan_is_a_town_and_an_accent_is_one_letter(read):
 def test_two_positions_are_not_chosen_between(read):
     with pytest.raises(InputError, match="'start_lat' and 'end_lat'"):
         read("start_lat,start_lon,end_lat,end_lon\n1,1,2,2")
+
+
+@pytest.mark.parametrize("heading", ["priority", "Service tier", "dish_m", "G/T (dB/K)", "min_elevation", "terminals"])
+def test_a_column_without_a_role_is_named_if_it_would_matter(read, heading):
+    read(f"id,lat,lon,{heading}\na,1,1,5\nb,2,2,7")
+    assert read.tally.columns["not used"] == [heading]
+    assert [repr(heading) in warning for warning in read.tally.warnings] == [True]
+
+
+def test_a_column_that_chooses_rows_is_used(read):
+    read("id,lat,lon,tier\na,1,1,gold\nb,2,2,basic", where={"tier": "gold"})
+    assert read.tally.warnings == []

@@ -86,3 +86,17 @@ def test_a_zone_that_is_not_understood_is_refused(read, cell):
 def test_a_zone_outside_the_cells_is_named(read, header, cells):
     read(f"{header},lat,lon\n2025-12-11 01:30{cells},1,1")
     assert "speaks of another zone" in read.tally.warnings[0]
+
+
+@pytest.mark.parametrize(("heading", "code"), [("icao", "ACA"), ("icao_code", "A320"), ("hex", "#ff0000")])
+def test_a_shared_code_is_no_address(read, heading, code):
+    users = read(f"{heading},tail,lat,lon\n{code},N1,10,20\n{code},N2,11,21")
+    assert [user for user, _, _ in users] == ["N1", "N2"]
+
+
+def test_aircraft_with_only_their_airline_stay_apart(read):
+    assert len(read("icao,lat,lon\nXYZ,10,20\nXYZ,11,21")) == 2
+
+
+def test_an_address_beats_a_registration(read):
+    assert read("icao,tail,lat,lon\n3c6444,N1,10,20") == [("3c6444", 10, 20)]

@@ -142,3 +142,11 @@ def test_an_uplink_alone_is_never_taken_and_an_unknown_unit_is_named(read):
     assert ("demand_mbps" in read.table, "looks like a demand" in read.tally.warnings[0]) == (False, True)
     read("lat,lon,load (Erlang)\n1,1,5", columns={"demand": "load (Erlang)"})
     assert "is read as Mbit/s" in read.tally.warnings[0]
+
+
+def test_a_demand_in_a_file_has_the_limit_of_the_key(read):
+    assert read("id,lat,lon,demand_mbps\na,1,1,1e9\nb,2,2,2e9\nc,3,3,-1") == [("a", 1, 1)]
+    assert read.tally.left_out == {
+        "with a demand over the limit of 1,000,000,000 Mbit/s": 1,
+        "with a negative or unreadable demand": 1,
+    }

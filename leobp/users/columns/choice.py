@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from leobp.tables.cells import columns_named, squeezed, words
-from leobp.users.columns import evidence, names, quantities
+from leobp.tables.cells import squeezed, words
+from leobp.tables.headerless import is_headerless
+from leobp.users.columns import evidence, headerless, names, quantities, sites, unused
 from leobp.users.columns.layout import Layout, where_role
 from leobp.users.columns.position import choose_position
 from leobp.users.columns.roles import Roles, Sample
@@ -26,7 +27,9 @@ def _choose_id(roles: Roles) -> None:
     if roles.key("id") in _PLAIN_IDS:
         roles.guess("id", [at for at in candidates if "mmsi" in words(roles.header[at])], evidence.are_ids)
     elif "id" not in roles.index:
-        roles.guess("id", candidates, evidence.are_ids)
+        codes = [at for at in candidates if evidence.are_shared_codes(roles.header[at], roles.sample(at))]
+        if not roles.guess("id", [at for at in candidates if at not in codes], evidence.are_ids):
+            roles.guess("id", codes, evidence.are_distinct)  # as in a list of airports
 
 
 def _choose_time(roles: Roles) -> None:
@@ -81,7 +84,7 @@ def _passed_over(roles: Roles, role: str) -> list[str]:
     rivals = []
     if role not in roles.index:
         rivals = sorted(found, key=names.is_uplink)
-    elif roles.key(role) in _PLAIN_IDS:
+    elif roles.key(role) in _PLAIN_IDS and not roles.settings.site_columns:
         rivals = [name for name in found if names.is_likely(name, role)]
     if rivals:
         roles.doubts.append(
@@ -94,7 +97,7 @@ def _passed_over(roles: Roles, role: str) -> list[str]:
 def _find_filtered_columns(roles: Roles) -> None:
     """They come last, since such a column may have another role too."""
     for name in roles.settings.where or ():
-        found = columns_named(roles.header, name)
+        found = roles.columns_meant(name)
         if not found:
             raise roles.no_such_column("users.where", name)
         roles.index[where_role(name)] = found[0]
@@ -121,18 +124,25 @@ def layout_of(
 
     quantities.find_unit_row(roles)
     quantities.choose_weight(roles)
+    if settings.site_columns:
+        sites.choose_antennas_and_mask(roles, settings.site_columns)
     choose_position(roles)
     quantities.choose_height(roles)
     quantities.choose_demand(roles)
     quantities.choose_unit_columns(roles)  # before the id, which a column called "unit" might else be taken for
-    if "id" not in (defined or {}):
-        _choose_id(roles)
+    if is_headerless(header):
+        headerless.guess_id(roles)
+    elif "id" not in (defined or {}):
+        choose_id = sites.choose_name if settings.site_columns else _choose_id
+        choose_id(roles)
     _choose_time(roles)
     _doubt_the_zone(roles)
     _choose_kind(roles)
 
     passed_over = {role: found for role in _NOUNS if (found := _passed_over(roles, role))}
     _find_filtered_columns(roles)
+    find_unused = headerless.unused_columns if is_headerless(header) else unused.unused_columns
+    passed_over["other"] = find_unused(roles)
     packed_minutes = "lat_side" in roles.index and evidence.are_degrees_and_minutes(roles.sample(roles.index["lat"]))
     return Layout(
         header=tuple(header),

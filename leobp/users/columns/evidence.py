@@ -6,11 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from leobp.tables.cells import UNREADABLE, filled, mostly
+from leobp.tables.cells import UNREADABLE, filled, mostly, words
+from leobp.tables.headerless import H3_INDEX
 from leobp.tables.numbers import number
 from leobp.tables.quantities import number_and_unit
 from leobp.tables.units import Dimension
 from leobp.users.parsing.angles import hemisphere_sign
+from leobp.users.parsing.shapes import NO_PLACE, from_h3
 from leobp.users.parsing.times import read_times
 
 Cells = Sequence[str]
@@ -20,6 +22,33 @@ _AIS_MESSAGE_TYPES = range(1, 28)
 def are_ids(cells: Cells) -> bool:
     """A row without an id is left out, so a column that is often empty will not do."""
     return len(filled(cells)) >= 0.8 * len(cells)
+
+
+def are_shared_codes(name: str, cells: Cells) -> bool:
+    """Return whether a column such as `icao` or `hex` holds codes that many users share, and no addresses.
+
+    An aircraft's address has six hexadecimal digits. An airline, an airport or a type has two to four signs,
+    and a colour begins with #.
+    """
+    may_hold_codes = re.fullmatch(r"(?:icao|hex)(?: (?:id|ident|code))?|(?:aircraft|plane) ?code", words(name))
+    return bool(may_hold_codes) and mostly(cells, re.compile(r"(?i)(?!\d+$)[a-z\d]{2,4}|#[a-f\d]{3,8}").fullmatch)
+
+
+def are_distinct(cells: Cells) -> bool:
+    return len(set(filled(cells))) == len(cells)
+
+
+def are_words(cells: Cells) -> bool:
+    """Return whether they hold letters, and are neither times nor hemispheres."""
+    return mostly(cells, re.compile(r"(?![NSEW]$|\d{4}-\d\d|[\d.]+[eE][+-]?\d+$).*[^\W\d_]").match)
+
+
+def are_counts(cells: Cells) -> bool:
+    return mostly(cells, lambda text: number(text) != UNREADABLE) and are_whole(cells)
+
+
+def are_h3_cells(cells: Cells) -> bool:
+    return mostly(cells, lambda text: H3_INDEX.fullmatch(text) and from_h3(text) != NO_PLACE)
 
 
 def are_clock_times(cells: Cells) -> bool:

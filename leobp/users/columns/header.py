@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from leobp.tables.cells import columns_named, squeezed
+from leobp.tables.cells import columns_meant, columns_named, squeezed
+from leobp.tables.headerless import holds_data, is_figure
 from leobp.tables.text import HeaderTest
 from leobp.users.columns import names
 from leobp.users.settings import Columns
@@ -13,7 +14,7 @@ def by_known_name(header: Sequence[str], role: str, given: str | None) -> list[i
     if given is None:
         return []
     if given != "auto":
-        return columns_named(header, given)
+        return columns_meant(header, given)
 
     keys = [squeezed(cell) for cell in header]
     for rank in names.KNOWN[role]:
@@ -35,15 +36,21 @@ def axis_by_words(header: Sequence[str], axis: str) -> list[int]:
 def is_header(cells: Sequence[str], columns: Columns, loosely: bool = False) -> bool:
     """Whether these are names with a position among them. `loosely` goes by their words."""
 
+    is_data = holds_data(cells)
+    if loosely and is_data:  # a site may be called "Long Point"
+        return False
+
     def has(axis: str, given: str) -> bool:
+        if given != "auto":
+            return any(not is_data or not is_figure(cells[at]) for at in columns_named(cells, given))
         if by_known_name(cells, axis, given):
             return True
-        if not loosely or given != "auto":
+        if not loosely:
             return False
         return bool(axis_by_words(cells, axis)) or any(names.is_map_axis(cell, axis) for cell in cells)
 
     may_be_one_column = loosely and columns.lat == columns.lon == "auto"
-    if may_be_one_column and any(len(cell) < 30 and names.is_point(cell) for cell in cells):
+    if may_be_one_column and any(len(cell) < 30 and (names.is_point(cell) or names.is_h3(cell)) for cell in cells):
         return True
     return has("lat", columns.lat) and has("lon", columns.lon)
 

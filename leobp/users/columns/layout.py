@@ -22,6 +22,7 @@ class Layout:
     - the `date` that goes with a time of day, or a `point` that holds both angles;
     - the `side` (hemisphere), `min` or `sec` of an angle, as in `lat_side`;
     - a `spare_height` for the rows that lack a height, or the `weight` by which users are drawn;
+    - the elevation `mask` of a gateway, whose `weight` is its number of antennas;
     - the `unit` of a quantity, as in `demand_unit`.
     """
 

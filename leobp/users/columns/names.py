@@ -74,9 +74,48 @@ _MAP_AXIS = r"(?:(?:point|centroid|center|centre|coord|pos|geom|st) ?)?{letter}(
 _UPLINK = r"\b(?:up|ul|u l|uplink|upload|upstream|return|rtn|ret|rev|reverse|rl|inbound|inroute|tx)\b"
 _DOWNLINK = r"\b(?:down|dl|d l|downlink|download|downstream|forward|fwd|outbound|outroute|rx)\b"
 _OTHER_ZONE = r"\b(?:local|lt|[ecmp][sd]?t|[cew]es?t|[bijk]st|ae[sd]t|sgt|hkt|msk)\b"
+_ELEVATION = "(?:el|ele|elev|elevation)"
+MASK = (
+    rf"\b(?:min|minimum|minimal|lowest) ?(?:\w+ )?{_ELEVATION}\b(?!.*\b(?:m|ft|km|met(?:er|re)s|feet)\b)"
+    rf"|\b{_ELEVATION} ?(?:angle )?(?:min|minimum|mask|limit|cut ?off|threshold)\b(?!.*\b(?:m|ft|km)\b)"
+    r"|^(?:(?:horizon|terrain|site|antenna) ?)?(?:mask|cut ?off)(?: ?(?:angle|elevation))?"
+    r"(?: in)?(?: (?:deg|degrees|rad))?$"
+)
+# Ways to name a place that leobp does not read.
+_UNREAD_POSITIONS = {
+    "geohashes": r"\bgeo ?hash",
+    "S2 cells": r"^s 2\b",
+    "quadkeys": r"\bquad ?(?:key|bin)",
+    "MGRS references": r"\b(?:mgrs|usng)\b",
+    "Plus Codes": r"\bplus ?code",
+    "Maidenhead locators": r"\b(?:maidenhead|locator|grid ?square)\b",
+    "addresses": r"^(?:(?:street |postal )?address|post ?code|postal code|zip(?: ?code)?)$",
+}
+
+
+def is_mask(name: str) -> bool:
+    """Return whether it names the lowest elevation at which a station works."""
+    return bool(re.search(MASK, words(name)))
+
+
+def is_elevation_angle(name: str) -> bool:
+    """Return whether it names an angle above the horizon, which may be a mask or where an antenna points."""
+    text = words(name.replace("°", " deg "))
+    return bool(re.search(rf"\b{_ELEVATION} (?:in )?(?:angle|deg|degrees)\b|\bhorizon\b|\bmask\b", text))
+
+
+def is_h3(name: str) -> bool:
+    return bool(re.search(r"\bh 3\b", words(name)))
+
+
+def unread_position(name: str) -> str | None:
+    """Return what the column holds, if it names places in a way that leobp does not read."""
+    return next((what for what, pattern in _UNREAD_POSITIONS.items() if re.search(pattern, words(name))), None)
 
 
 def _is_ruled_out(name: str, role: str) -> bool:
+    if role == "height" and (is_mask(name) or is_elevation_angle(name)):
+        return True
     return role in _NEVER and bool(re.search(_NEVER[role], words(name)))
 
 

@@ -4,7 +4,8 @@ from functools import partial
 
 from leobp.common.errors import SettingError
 from leobp.tables.cells import listed, squeezed, words
-from leobp.users.columns import evidence, names
+from leobp.tables.headerless import is_headerless
+from leobp.users.columns import evidence, headerless, names
 from leobp.users.columns.roles import Roles
 
 _LETTERS = {"lat": "NS", "lon": "EW"}
@@ -56,8 +57,30 @@ def _choose_map_axes(roles: Roles) -> bool:
     return _LETTERS.keys() <= roles.index.keys()
 
 
+def _no_position(roles: Roles, missing: str) -> str:
+    """Return the message for a table in which no position is found."""
+    if is_headerless(roles.header):
+        first_row = [next(iter(roles.sample(at)), "") for at in range(len(roles.header))]
+        return (
+            f"{roles.source} has no header, and its cells do not show which columns are the position; its first row "
+            f"has {listed(first_row)}. Give their places, counted from 1, as in users.columns: {{lat: 2, lon: 3}}."
+        )
+
+    message = f"{roles.source} has no column that is known as {missing!r}; its first row has {listed(roles.header)}. "
+    for name in roles.header:
+        if names.is_h3(name):
+            return f"{roles.source}: the column {name!r} holds no valid H3 cells, such as 851faeaffffffff; mend it."
+        if what := names.unread_position(name):
+            message += f"The column {name!r} seems to hold {what}, which leobp does not read; convert them to degrees. "
+            break
+    fix = "Name the columns with users.columns: {lat: NAME, lon: NAME}, or give their places, counted from 1."
+    return message + fix
+
+
 def choose_position(roles: Roles) -> None:
-    """Two angles by their names; or else one column that holds both; or else X and Y."""
+    """Two angles by their names; or else one column that holds both; or else X and Y; or else H3 cells."""
+    if is_headerless(roles.header) and roles.given["lat"] == roles.given["lon"] == "auto":
+        headerless.guess_position(roles)
     if _LETTERS.keys() <= roles.index.keys():
         for axis in _LETTERS:
             _choose_minutes_and_seconds(roles, axis)
@@ -65,12 +88,11 @@ def choose_position(roles: Roles) -> None:
         return
 
     missing = "lon" if "lat" in roles.index else "lat"
-    if "point" in roles.index or roles.guess("point", roles.free(names.is_point), evidence.are_points):
-        for axis in _LETTERS:
-            roles.index.pop(axis, None)
-    elif not _choose_map_axes(roles):
-        raise SettingError(
-            "users.file",
-            f"{roles.source} has no column that is known as {missing!r}; its first row has {listed(roles.header)}. "
-            "Name the columns with users.columns: {lat: NAME, lon: NAME}, or add a header row.",
-        )
+    has_points = "point" in roles.index or roles.guess("point", roles.free(names.is_point), evidence.are_points)
+    if not has_points and _choose_map_axes(roles):
+        return
+    # H3 cells are known by their form, and may be the ids too.
+    if not has_points and not roles.guess("point", range(len(roles.header)), evidence.are_h3_cells):
+        raise SettingError("users.file", _no_position(roles, missing))
+    for axis in _LETTERS:
+        roles.index.pop(axis, None)

@@ -2,13 +2,12 @@
 
 import re
 
-from leobp.tables.cells import clean, columns_named, squeezed, words
+from leobp.tables.cells import clean, squeezed, words
 from leobp.tables.units import LENGTH, RATE, Dimension, is_unit
 from leobp.users.columns import evidence, names
 from leobp.users.columns.roles import Roles
 
 DIMENSIONS = {"height": LENGTH, "spare_height": LENGTH, "demand": RATE, "weight": RATE}
-_ANTENNAS = r"(?:n|no|nr|num|number|numberof|ka)?(?:antennas|antennae|dishes)|(?:n|num)antenna|antenna(?:count|num)"
 
 
 def find_unit_row(roles: Roles) -> None:
@@ -75,32 +74,11 @@ def choose_demand(roles: Roles) -> None:
             )
 
 
-def _choose_antennas(roles: Roles, given: str) -> None:
-    """A table of gateways has its antennas in the role of the weight."""
-    if given != "auto":
-        found = columns_named(roles.header, given)
-        if not found:
-            raise roles.no_such_column("users.columns.antennas", given)
-    else:
-        found = roles.free(lambda name: re.fullmatch(_ANTENNAS, squeezed(name)))
-
-    if found:
-        roles.index["weight"] = found[0]
-    others = found[1:] if found else roles.free(lambda name: re.search("antenn|dish", squeezed(name)))
-    if others:
-        roles.doubts.append(
-            f"the column {roles.header[others[0]]!r} is not taken for the number of antennas. "
-            "Set users.columns.antennas to the right column, or to null for none."
-        )
-
-
 def choose_weight(roles: Roles) -> None:
-    if roles.settings.count_column:
-        _choose_antennas(roles, roles.settings.count_column)
     draw = roles.settings.draw
     if draw is None or not draw.by:
         return
-    found = columns_named(roles.header, draw.by)
+    found = roles.columns_meant(draw.by)
     if not found:
         raise roles.no_such_column("users.draw.by", draw.by)
     roles.index["weight"] = found[0]

@@ -1,9 +1,11 @@
 """The columns of one table, while they are given their roles."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from leobp.common.errors import SettingError, suggestion
-from leobp.tables.cells import columns_named, listed, squeezed
+from leobp.tables.cells import columns_meant, listed, squeezed, words
+from leobp.tables.headerless import is_figure, is_headerless
 from leobp.users.columns import names
 from leobp.users.columns.evidence import Cells
 from leobp.users.columns.header import axis_by_words, by_known_name
@@ -25,8 +27,11 @@ class Roles:
         self.doubts: list[str] = []
         self.unit_row: tuple[str, ...] = ()
 
-        given_names = [name for name in self.given.values() if name and name != "auto"]
-        self._spoken_for = {at for name in given_names for at in columns_named(header, name)}
+        given = [*self.given.values(), *(settings.site_columns or ())]
+        self._spoken_for = {at for name in given if name and name != "auto" for at in self.columns_meant(name)}
+
+    def columns_meant(self, given: str) -> list[int]:
+        return columns_meant(self.header, given)
 
     def name(self, role: str) -> str:
         return self.header[self.index[role]]
@@ -39,6 +44,10 @@ class Roles:
         """The columns without a role whose names pass a test."""
         taken = self._spoken_for | set(self.index.values())
         return [at for at, name in enumerate(self.header) if at not in taken and test(name)]
+
+    def free_with_words(self, pattern: str) -> list[int]:
+        """Return the columns without a role in whose names' words the pattern is found."""
+        return self.free(lambda name: re.search(pattern, words(name)))
 
     def likely(self, role: str) -> list[int]:
         """The free columns whose names speak for a role, the likeliest first; none if the scenario settles it."""
@@ -58,7 +67,17 @@ class Roles:
 
     def no_such_column(self, key: str, name: str) -> SettingError:
         hint = f"{suggestion(name, self.header)} It has {listed(self.header)}."
+        if is_headerless(self.header):
+            hint = f" It has no header, so give the column's place, from 1 to {len(self.header)}."
+        elif is_figure(name):
+            hint += f" Their places count from 1 to {len(self.header)}."
         return SettingError(key, f"{self.source} has no column {name!r}.{hint}")
+
+    def several_columns(self, key: str, found: Sequence[int]) -> SettingError:
+        both = " and ".join(repr(self.header[at]) for at in found)
+        return SettingError(
+            key, f"{self.source} has the columns {both}; say which is meant with {key}, by its name or its place."
+        )
 
     def take_by_name(self, role: str) -> None:
         """By the name that the scenario gives, or by a known one."""
@@ -71,12 +90,7 @@ class Roles:
 
         key = f"users.columns.{role}"
         if len(found) > 1 and role != "kind":
-            both = " and ".join(repr(self.header[at]) for at in found)
-            raise SettingError(
-                key,
-                f"{self.source} has the columns {both}; say which is meant with {key}, "
-                "and rename one if they are the same.",
-            )
+            raise self.several_columns(key, found)
         if found:
             self.index[role] = found[0]
         elif given is not None and given != "auto":

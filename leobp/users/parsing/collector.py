@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from leobp.common import limits
-from leobp.common.arrays import Floats
+from leobp.common.arrays import NONE, Floats
 from leobp.common.errors import InputError, SettingError
 from leobp.geometry.polygons import near
 from leobp.tables.cells import words
@@ -148,6 +148,11 @@ class Collector:
                 )
         return replace(reports, ids=[str(row + 1) for row in reports.user.tolist()], user=np.arange(rows))
 
+    def _each_row_a_site(self, reports: Reports) -> Reports:
+        if self.layout and "id" in self.layout.index:
+            return replace(reports, ids=self._ids.names)
+        return replace(reports, user=np.full_like(reports.user, NONE))
+
     def finish(self) -> Reports:
         if self._parser:
             self._parser.finish()
@@ -160,6 +165,8 @@ class Collector:
         self._parts = []  # they are a second copy of a file that may be large
 
         reports = self._with_signed_longitudes(reports)
+        if self._settings.site_columns:
+            return self._each_row_a_site(reports)
         if self.layout is None or "id" not in self.layout.index:
             return self._each_row_a_user(reports)
         reports = replace(reports, ids=self._ids.names)

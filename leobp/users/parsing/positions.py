@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from leobp.common.arrays import Floats
-from leobp.tables.cells import MISSING, UNREADABLE, each_distinct, is_blank, is_text, squeezed
+from leobp.common.arrays import Bools, Floats
+from leobp.tables.cells import MISSING, UNREADABLE, clean, each_distinct, is_blank, is_text, squeezed
+from leobp.tables.headerless import H3_INDEX
 from leobp.tables.numbers import number
 from leobp.users.columns.layout import Chunk, Layout
 from leobp.users.columns.names import angle_unit
@@ -27,6 +28,7 @@ class Positions(NamedTuple):
     lon_deg: Floats
     height_m: Floats  # NaN unless the position has a third coordinate
     centres: int = 0  # how many of them are the centres of areas
+    is_line: Bools | None = None  # None for columns that cannot hold shapes
 
 
 class PairOrder(NamedTuple):
@@ -42,7 +44,7 @@ def pair_order(chunk: Chunk) -> PairOrder:
 
     first = next((text for text in column[:100].to_pylist() if text), "")
     says_itself = re.search(r"(?i)point|polygon|^0[01][0-9a-f]{40}|[NS]", first)
-    if says_itself or chunk.layout.flightradar:
+    if says_itself or H3_INDEX.fullmatch(clean(first)) or chunk.layout.flightradar:
         return PairOrder(False, True)
     if order := re.search("(?P<lat_first>lat).*(?:lon|lng)|(?:lon|lng).*lat", squeezed(chunk.layout.name("point"))):
         return PairOrder(not order["lat_first"], True)
@@ -52,6 +54,8 @@ def pair_order(chunk: Chunk) -> PairOrder:
 def _from_text(text: str, lon_first: bool, source: object) -> Place:
     if is_blank(text):
         return shapes.NOWHERE
+    if H3_INDEX.fullmatch(text):
+        return shapes.from_h3(text)
     if re.fullmatch(r"0[01](?:[0-9A-Fa-f]{2}){20,}", text):
         return shapes.from_wkb(bytes.fromhex(text), source)
     if place := shapes.from_wkt(text, source):
@@ -75,7 +79,7 @@ def _from_point_column(chunk: Chunk, source: object) -> Positions:
             angles(parts.get("y", absent), ""), angles(parts.get("x", absent), ""), angles(parts.get("z", absent), "")
         )
 
-    if is_text(column) or pa.types.is_null(column.type):
+    if is_text(column) or pa.types.is_null(column.type) or pa.types.is_integer(column.type):
         places = each_distinct(column, partial(_from_text, lon_first=pair_order(chunk).lon_first, source=source))
     else:
         cells = column.to_pylist()
@@ -85,8 +89,8 @@ def _from_point_column(chunk: Chunk, source: object) -> Positions:
                 return Positions(plain["lat"], plain["lon"], np.full(len(cells), MISSING))
         places = np.array([shapes.from_wkb(cell, source) for cell in cells], float)
 
-    lat_deg, lon_deg, height_m, is_centre = places.T
-    return Positions(lat_deg, lon_deg, height_m, int(is_centre.sum()))
+    lat_deg, lon_deg, height_m, is_centre, is_line = places.T
+    return Positions(lat_deg, lon_deg, height_m, int(is_centre.sum()), is_line.astype(bool))
 
 
 def unit_of_angle(layout: Layout, axis: str) -> tuple[float, str]:

@@ -16,6 +16,7 @@ _DEGREES = re.compile(r"CRS:?84|\b(?:4326|4979|4269|4258)\b|^WGS 84$")
 _WKT = re.compile(
     r"(?:SRID=(?P<srid>\d+);)?(?P<shape>(?P<kind>[A-Z]+?) *(?P<axes>ZM|Z|M)? *\((?P<numbers>.*)\))", re.I | re.S
 )
+_H3_DIGITS = 16  # at most, in hexadecimal
 _WKB_HAS_Z = 0x8000_0000
 _WKB_HAS_SRID = 0x2000_0000
 
@@ -25,10 +26,12 @@ class Place(NamedTuple):
     lon_deg: float
     height_m: float = MISSING
     is_centre: bool = False  # of an area
+    is_line: bool = False
 
 
 NOWHERE = Place(MISSING, MISSING)
-NO_PLACE = Place(UNREADABLE, UNREADABLE)  # a line, several points, or nonsense
+NO_PLACE = Place(UNREADABLE, UNREADABLE)  # several points, or nonsense
+LINE = Place(UNREADABLE, UNREADABLE, is_line=True)
 
 
 def require_degrees(system: object, source: object) -> None:
@@ -63,6 +66,8 @@ def _place_of(shape: Any) -> Place:
     if shapely.get_dimensions(shape) == 0 and len(corners) == 1:
         lon_deg, lat_deg, height_m = corners[0].tolist()
         return Place(lat_deg, lon_deg, height_m)
+    if shape.geom_type in ("LineString", "LinearRing", "MultiLineString"):
+        return LINE
     if shapely.get_dimensions(shape) < 2:
         return NO_PLACE
 
@@ -121,6 +126,15 @@ def from_wkt(text: str, source: object) -> Place | None:
         return NO_PLACE
     has_height = further and (match["axes"] or "").upper() != "M"
     return Place(lat_deg, lon_deg, further[0] if has_height else MISSING)
+
+
+def from_h3(text: str) -> Place:
+    """Return the centre of an H3 cell, whose index is written in hexadecimal or as a whole number."""
+    import h3  # most files have none
+
+    is_decimal = text.isdigit() and len(text) > _H3_DIGITS
+    cell = h3.int_to_str(int(text, 10 if is_decimal else 16))
+    return Place(*h3.cell_to_latlng(cell)) if h3.is_valid_cell(cell) else NO_PLACE
 
 
 def from_geojson(geometry: Any) -> Place:

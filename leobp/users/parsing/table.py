@@ -12,13 +12,13 @@ from leobp.common.errors import SettingError
 from leobp.tables.cells import as_text, clean, each_distinct
 from leobp.users.columns.layout import QUANTITIES, Chunk
 from leobp.users.parsing.amounts import Amounts
-from leobp.users.parsing.angles import OTHER_AXIS
+from leobp.users.parsing.angles import OTHER_AXIS, angles
 from leobp.users.parsing.ids import Ids
 from leobp.users.parsing.positions import Positions, pair_order, positions_of, unit_of_angle
 from leobp.users.parsing.times import Times, read_times
 from leobp.users.reports import Reports
-from leobp.users.settings import UserSettings
-from leobp.users.tally import OUTSIDE_WHERE, Tally
+from leobp.users.settings import MOST_DEMAND_MBPS, UserSettings
+from leobp.users.tally import LINES, OUTSIDE_WHERE, Tally
 
 SWAPPED = (
     "latitude and longitude look swapped. If so, exchange them with "
@@ -31,7 +31,7 @@ _FIXED_STATIONS = {
     "from base stations": re.compile(r"(?i)4(?:\.0)?|base(?:.?station(?:.?report)?)?"),
     "from navigation aids": re.compile(r"(?i)21(?:\.0)?|aton|aids?.?to.?navigation(?:.?report)?"),
 }
-_MOST_MBPS = 1e12
+_TOO_MUCH = f"with a demand over the limit of {MOST_DEMAND_MBPS:,.0f} Mbit/s"
 
 
 class _Fault(NamedTuple):
@@ -125,6 +125,11 @@ class TableParser:
         row = int(np.argmax((times.day_first != times.month_first) & ~np.isnan(times.day_first)))
         return times, f"{self._source}, {chunk.place(row)}: the date {column[row].as_py()!r}"
 
+    def _masks_deg(self, chunk: Chunk) -> Floats | None:
+        if "mask" not in chunk.columns:
+            return None
+        return angles(chunk.columns["mask"], "") * unit_of_angle(self.layout, "mask")[0]
+
     def _valid_rows(self, chunk: Chunk, faults: list[_Fault]) -> Bools:
         """Count each other row under the first of its faults."""
         valid = np.ones(len(chunk), bool)
@@ -156,25 +161,33 @@ class TableParser:
         times, doubtful_date = self._times(chunk)
         weight = self._amounts.not_negative(chunk, "weight")
         demand_mbps = self._amounts.not_negative(chunk, "demand")
+        mask_deg = self._masks_deg(chunk)
 
-        faults = [
-            _Fault(OUTSIDE_WHERE, ~is_wanted),
+        are_sites = self._settings.site_columns is not None
+        faults = [_Fault(OUTSIDE_WHERE, ~is_wanted)]
+        if are_sites and positions.is_line is not None:
+            faults.append(_Fault(LINES, positions.is_line))
+        faults += [
             *_station_faults(chunk),
             *_position_faults(chunk, positions),
             _Fault("with an unreadable or impossible height", ~((alt_km > -1) & (alt_km < 60))),
-            _Fault("without an id", user < 0),
+            _Fault("without an id", (user < 0) & (not are_sites)),
             _Fault(BAD_TIME, np.isinf(times.day_first) & np.isinf(times.month_first), "time"),
         ]
         if weight is not None:
             reason = f"with an empty, negative or unreadable {self.layout.name('weight')!r}"
-            is_faulty = np.isinf(weight) if self._settings.count_column else ~np.isfinite(weight)
+            is_faulty = np.isinf(weight) if are_sites else ~np.isfinite(weight)
             faults.append(_Fault(reason, is_faulty, "weight"))
         if demand_mbps is not None:
             demand_mbps = demand_mbps * self._settings.demand_scale
-            faults.append(_Fault("with a negative or unreadable demand", demand_mbps > _MOST_MBPS, "demand"))
+            faults.append(_Fault("with a negative or unreadable demand", np.isinf(demand_mbps), "demand"))
+            faults.append(_Fault(_TOO_MUCH, demand_mbps > MOST_DEMAND_MBPS, "demand"))
+        if mask_deg is not None:
+            reason = "with an elevation mask that is no angle from 0° to below 90°"
+            faults.append(_Fault(reason, (mask_deg < 0) | (mask_deg >= 90), "mask"))
 
         valid = self._valid_rows(chunk, faults)
-        reports = Reports([], user, times.day_first, lat, lon, alt_km, weight, demand_mbps).take(valid)
+        reports = Reports([], user, times.day_first, lat, lon, alt_km, weight, demand_mbps, mask_deg).take(valid)
         largest = np.maximum(np.abs(lat), np.abs(lon))
         return Parsed(
             reports=reports,
@@ -188,7 +201,7 @@ class TableParser:
         """Note what was taken for each role."""
         for role in self.layout.index:
             unit = ""
-            if role in ("lat", "lon"):
+            if role in ("lat", "lon", "mask"):
                 unit = unit_of_angle(self.layout, role)[1]
             elif role in QUANTITIES:
                 unit = self._amounts.units_of(role)

@@ -18,7 +18,7 @@ from leobp.users.columns.choice import layout_of, sample_of
 from leobp.users.columns.header import header_test
 from leobp.users.columns.layout import QUANTITIES, Chunk, Layout
 from leobp.users.settings import UserSettings
-from leobp.users.tally import Tally
+from leobp.users.tally import REPEATED_HEADER, Tally
 
 FAST_FROM_BYTES = 4 * limits.MB
 _CHUNK_ROWS = 200_000
@@ -97,7 +97,7 @@ def _careful_rows(path: Path, dialect: Dialect, layout: Layout, tally: Tally) ->
                 elif _is_cut_short(cells, layout, at_the_end=not last_line.endswith(("\n", "\r"))):
                     tally.skip(_TOO_SHORT, f"line {number}")
                 elif cells and cells[0].lstrip("\ufeff") == header[0] and cells[1:] == header[1:]:
-                    tally.skip("repeating the header", f"line {number}")
+                    tally.skip(REPEATED_HEADER, f"line {number}")
                 else:
                     yield number, cells
                 number = last_number + 1

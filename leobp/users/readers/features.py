@@ -8,7 +8,8 @@ from typing import Any
 from leobp.common.errors import InputError
 from leobp.users.parsing import shapes
 from leobp.users.readers.records import HEIGHT, Numbered, Record, own_fields
-from leobp.users.tally import Tally
+from leobp.users.settings import UserSettings
+from leobp.users.tally import LINES, Tally
 
 NO_PLACE = "that are neither a point nor an area"
 
@@ -52,6 +53,8 @@ def _place(geometry: Any) -> shapes.Place:
         return shapes.NO_PLACE
     if "rings" in geometry:  # Esri's
         return shapes.from_rings(geometry["rings"])
+    if "paths" in geometry:
+        return shapes.LINE
     if "points" in geometry:
         return shapes.from_geojson({"type": "MultiPoint", "coordinates": geometry["points"]})
     return shapes.from_geojson(geometry)
@@ -63,7 +66,7 @@ def _fields(feature: dict[str, Any]) -> Record:
     return fields | (own_fields(given) if isinstance(given, dict) else {})
 
 
-def feature_records(features: list[Any], path: Path, tally: Tally) -> Iterator[Numbered]:
+def feature_records(features: list[Any], settings: UserSettings, path: Path, tally: Tally) -> Iterator[Numbered]:
     centres = 0
     for number, feature in enumerate(features, 1):
         geometry = feature["geometry"]
@@ -74,7 +77,7 @@ def feature_records(features: list[Any], path: Path, tally: Tally) -> Iterator[N
         if coordinates is None:
             place = _place(geometry)
             if math.isinf(place.lat_deg):
-                tally.skip(NO_PLACE, f"feature {number}")
+                tally.skip(LINES if place.is_line and settings.site_columns else NO_PLACE, f"feature {number}")
                 continue
             centres += place.is_centre
             coordinates = [place.lon_deg, place.lat_deg, *([] if math.isnan(place.height_m) else [place.height_m])]

@@ -30,6 +30,8 @@ _UNREAD = {
     rb"II\*\x00|MM\x00\*": ("a GeoTIFF raster", "Convert it with gdal2xyz, and name the columns lon and lat."),
     rb"ARROW1|FEA1": ("an Arrow or Feather file", "Write it as Parquet, with pandas' read_feather().to_parquet()."),
     rb"\x80[\x02-\x05]": ("a Python pickle", "Write the table as Parquet or CSV."),
+    rb"version https://git-lfs": ("only a Git LFS pointer to the data", "Fetch the file with: git lfs pull"),
+    rb"\[InternetShortcut\]": ("only a link to a web page", "Download the data, and give that file."),
     rb"%PDF": ("a PDF", "Copy its table into a CSV file."),
     rb"(?s).{8}\.FIT": ("a Garmin FIT file", "Convert it to GPX with GPSBabel."),
     rb"\s*\$G[PNL][A-Z]{3},": ("the NMEA log of a GPS receiver", "Convert it to GPX with GPSBabel."),
@@ -37,7 +39,7 @@ _UNREAD = {
 }
 # How the text of two formats begins.
 _JSON = re.compile(r'(?:(?:```|//|#).*\n)?[\s\x1e]*(?:\{\s*"|\[\s*[\[{])')
-_MARKUP = re.compile(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b)")
+_MARKUP = re.compile(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b|[^\W\d][^<]*(?:/>|>\s*<[^\W\d][\s\S]*(?:</|/>)))")
 
 
 @dataclass

@@ -87,7 +87,8 @@ def _with_short_names(records: list[Record]) -> list[Record]:
     return [{short.get(key, key): cell for key, cell in record.items()} for record in records]
 
 
-def _plain_records(values: list[Any], settings: UserSettings, path: Path) -> list[Record]:
+def plain_records(values: list[Any], settings: UserSettings, path: Path) -> list[Record]:
+    """Return the flat records that nested values hold."""
     has_position = cache(lambda keys: is_header(keys, settings.columns, loosely=True))
     try:
         records = list(_records(values[0] if len(values) == 1 else values, has_position))
@@ -101,9 +102,9 @@ def _plain_records(values: list[Any], settings: UserSettings, path: Path) -> lis
 def json_chunks(path: Path, settings: UserSettings, tally: Tally) -> Iterator[Chunk]:
     values = json_values(read_text(path, limits.DOCUMENT_BYTES), path)
     if (features := features_in(values, path)) is not None:
-        return feature_chunks(feature_records(features, path, tally), settings, path, "feature")
+        return feature_chunks(feature_records(features, settings, path, tally), settings, path, "feature")
 
     records = aircraft_records(values)
     if records is None:
-        records = _plain_records(values, settings, path)
+        records = plain_records(values, settings, path)
     return record_chunks(list(enumerate(records, 1)), settings, path, "record")

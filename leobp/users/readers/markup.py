@@ -1,4 +1,4 @@
-"""GPX and KML. A waypoint or placemark is a user, and so is a track."""
+"""GPX and KML. A waypoint or placemark is a user, and so is a track. Among gateways, a track is a mere line."""
 
 import math
 import re
@@ -14,9 +14,10 @@ from leobp.common.files import local_name, read_text, xml_root
 from leobp.tables.numbers import number
 from leobp.users.columns.layout import Chunk
 from leobp.users.parsing.shapes import from_rings
-from leobp.users.readers.records import HEIGHT, Record, feature_chunks, own_fields
+from leobp.users.readers.records import HEIGHT, Record, feature_chunks, own_fields, record_chunks
+from leobp.users.readers.xml_records import xml_records
 from leobp.users.settings import UserSettings
-from leobp.users.tally import Tally
+from leobp.users.tally import LINES, Tally
 
 
 def _below(node: Element, *tags: str) -> list[Element]:
@@ -29,20 +30,26 @@ def _child_text(node: Element, tag: str) -> str:
 
 
 class _Names:
-    """Two things of one name are still two users."""
+    """Two things of one name are still two users. Sites keep their names, by which repeated ones are known."""
 
-    def __init__(self) -> None:
+    def __init__(self, are_sites: bool) -> None:
+        self._are_sites = are_sites
         self._used: Counter[str] = Counter()
 
     def unique(self, name: str, kind: str) -> str:
+        if name and self._are_sites:
+            return name
         self._used[name or kind] += 1
         count = self._used[name or kind]
         return name if name and count == 1 else f"{name or kind} ({count})"
 
 
-def _gpx_records(root: Element, tally: Tally) -> Iterator[Record]:
-    names = _Names()
+def _gpx_records(root: Element, are_sites: bool, tally: Tally) -> Iterator[Record]:
+    names = _Names(are_sites)
     for item, node in enumerate(_below(root, "wpt", "trk", "rte"), 1):
+        if are_sites and local_name(node) != "wpt":
+            tally.skip(LINES, f"item {item}")
+            continue
         if local_name(node) == "rte":
             tally.skip("that are planned routes", f"item {item}")
             continue
@@ -72,11 +79,27 @@ def _outline(ring: Element) -> list[list[float]]:
     return [list(map(number, corner.split(","))) for corner in corners]
 
 
+def _folders(root: Element) -> dict[Element, Record]:
+    """Return the innermost folder of each placemark that is in one, as a field that `where` can choose by."""
+    # Outer folders come first, so inner ones overwrite them.
+    return {
+        placemark: {"folder": name}
+        for folder in _below(root, "Folder")
+        if (name := _child_text(folder, "name"))
+        for placemark in _below(folder, "Placemark")
+    }
+
+
+def _is_a_line(placemark: Element) -> bool:
+    return bool(_below(placemark, "LineString", "LinearRing", "Track")) and not _below(placemark, "Point", "Polygon")
+
+
 class _Kml:
-    def __init__(self, path: Path, tally: Tally) -> None:
+    def __init__(self, path: Path, are_sites: bool, tally: Tally) -> None:
         self._path = path
+        self._are_sites = are_sites
         self._tally = tally
-        self._names = _Names()
+        self._names = _Names(are_sites)
         self._timed_points: Counter[str] = Counter()  # of each user
         self._centres = 0
 
@@ -133,16 +156,34 @@ class _Kml:
             return self._of_area(placemark)
         return self._of_points(placemark)
 
+    def _check_links(self, root: Element) -> None:
+        """A map may point to other maps, or show pictures. Neither is followed."""
+        has_placemarks = bool(_below(root, "Placemark"))
+        has_links = bool(_below(root, "NetworkLink"))
+        fix = "Export the map with its data, and not as a network link."
+        if has_links and has_placemarks:
+            self._tally.warn(f"{self._path}: its links to other maps are not followed, so sites may be missing. {fix}")
+        elif has_links:
+            raise InputError(f"{self._path} holds only a link to another map, which leobp does not follow. {fix}")
+        elif not has_placemarks and _below(root, "GroundOverlay", "ScreenOverlay", "PhotoOverlay"):
+            raise InputError(f"{self._path} holds only pictures, and no placemarks. Export the map's points.")
+
     def records(self, root: Element) -> Iterator[Record]:
+        self._check_links(root)
+        folders = _folders(root)
         for item, placemark in enumerate(_below(root, "Placemark"), 1):
+            if self._are_sites and _is_a_line(placemark):
+                self._tally.skip(LINES, f"placemark {item}")
+                continue
+
             records = list(self._of_placemark(placemark, f"placemark {item}"))
             if not records:
                 self._tally.skip("that are neither points, areas nor tracks", f"placemark {item}")
-            fields = _fields(placemark)
+            fields = folders.get(placemark, {}) | _fields(placemark)
             yield from (fields | record for record in records)
 
         self._tally.note_centres(self._path, self._centres)
-        if self._timed_points.total() > 2 and max(self._timed_points.values()) == 1:
+        if not self._are_sites and self._timed_points.total() > 2 and max(self._timed_points.values()) == 1:
             self._tally.warn(
                 f"{self._path}: each point with a time is a user. If they are a track, give them one name."
             )
@@ -150,13 +191,11 @@ class _Kml:
 
 def markup_chunks(path: Path, settings: UserSettings, tally: Tally) -> Iterator[Chunk]:
     root = xml_root(read_text(path, limits.DOCUMENT_BYTES), path)
+    are_sites = settings.site_columns is not None
     if local_name(root) == "gpx":
-        records = _gpx_records(root, tally)
-    elif local_name(root) in ("kml", "Document", "Folder"):
-        records = _Kml(path, tally).records(root)
+        records = _gpx_records(root, are_sites, tally)
+    elif local_name(root) == "kml" or _below(root, "Placemark", "NetworkLink"):
+        records = _Kml(path, are_sites, tally).records(root)
     else:
-        raise InputError(
-            f"{path} is XML of the kind <{local_name(root)}>, and leobp reads only GPX and KML. "
-            "Convert it to CSV, for example with GPSBabel or ogr2ogr."
-        )
+        return record_chunks(list(enumerate(xml_records(root, settings, path), 1)), settings, path, "record")
     return feature_chunks(enumerate(records, 1), settings, path, "point", {"id": "id"})

@@ -99,7 +99,8 @@ def _chunks_of_parquet(file: Any, path: Path, settings: UserSettings) -> Iterato
         raise InputError(f"{path} has more than {limits.REPORTS:,} rows; cut it down.")
 
     header = file.schema_arrow.names
-    geometry = None if is_header(header, settings.columns) else _geometry_column(file, path)
+    has_angles = settings.columns.lat != "auto" or is_header(header, settings.columns)
+    geometry = None if has_angles else _geometry_column(file, path)
     first: Any = next(file.iter_batches(SAMPLE_ROWS), [])
     first_rows = list(zip(*map(_first_cells, first), strict=True))
     layout = layout_of(header, sample_of(first_rows), settings, path, {"point": geometry} if geometry else None)
