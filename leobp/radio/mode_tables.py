@@ -188,7 +188,11 @@ class _Reader:
         cells = [row.cells[at] if at < len(row.cells) else "" for at in places]
         lacks_a_figure = not all(re.search(r"\d", cell) for cell in cells)
         carries_nothing = bool(cells) and number(cells[0]) == 0
-        return bool(_NO_MODE.search(" ".join(row.cells))) and (lacks_a_figure or carries_nothing)
+        is_only_an_index = (
+            len(filled(row.cells)) == 1 and row.cells[0].isdigit() and len(row.cells) > 1 and 0 not in places
+        )
+        says_so = bool(_NO_MODE.search(" ".join(row.cells)))
+        return is_only_an_index or (says_so and (lacks_a_figure or carries_nothing))
 
     def _rows_of_modes(self, table: Table) -> list[Row]:
         # A row without a digit holds units, or heads a group of modes.
@@ -243,11 +247,33 @@ class _Reader:
         """Return each mode's bits before coding, from whichever of its cells names a modulation, or NaN."""
         return np.array([_modulation_bits(" | ".join(row.cells)) for row in self._rows])
 
+    def _rates_in(self, at: int) -> tuple[Floats, str]:
+        return np.array([_fraction(cell, self._header[at]) for cell in self._cells(at)]), self._header[at]
+
+    def _columns_of_shares(self) -> list[int]:
+        """Return the columns whose decimals could all be code rates."""
+        return [
+            at
+            for at, name in enumerate(self._header)
+            if all(0.02 < number(cell) < 1 for cell in self._cells(at))
+            and not _MATTERS.search(words(name))
+            and not re.search(r"\b(?:error|bit|data|symbol|[kmg] ?bps)\b", words(name))
+            and at not in self._find("esn0_db")
+        ]
+
+    def _doubt_uncoded(self, at: int) -> None:
+        rivals = [self._header[other] for other in self._columns_of_shares()]
+        hint = f" It may be {rivals[0]!r}." if rivals else ""
+        self._warnings.append(
+            f"{self._source.file}: {self._header[at]!r} seems to have the bits of the modulation, and no code rate is "
+            f"found, so the modes count as uncoded.{hint} Name its column with radio.modcods.columns.code_rate, "
+            "or set that to null."
+        )
+
     def _code_rates(self) -> tuple[Floats, str] | None:
         """Return the code rates and their origin: their column, or else one with cells such as 3/4 or QPSK 3/4."""
         if found := self._find("code_rate"):
-            at = self._only("code_rate", found)
-            return np.array([_fraction(cell, self._header[at]) for cell in self._cells(at)]), self._header[at]
+            return self._rates_in(self._only("code_rate", found))
         if self._source.columns.code_rate is None:
             return None
 
@@ -257,7 +283,8 @@ class _Reader:
         columns = [at for at, name in enumerate(self._header) if not _MATTERS.search(words(name))]
         found = [at for at in columns if mostly(self._cells(at), is_a_rate)]
         if not found:
-            return None
+            rates_by_name = [at for at in self._columns_of_shares() if re.search(r"\brate\b", words(self._header[at]))]
+            return self._rates_in(self._only("code_rate", rates_by_name)) if rates_by_name else None
         at = self._only("code_rate", [at for at in found if at in self._find("name")[:1]] or found)
         rates = np.array([_fraction(cell) if "/" in cell else math.nan for cell in self._cells(at)])
         return rates, "the code rate in the name" if at in self._find("name") else self._header[at]
@@ -284,12 +311,9 @@ class _Reader:
         wants_rate = self._source.columns.code_rate not in ("auto", None)
         code_rates = self._code_rates() if wants_rate or may_be_uncoded.all() else None
         if code_rates is None:
-            if np.all(bits == of_modulation) and self._source.columns.code_rate == "auto":
-                self._warnings.append(
-                    f"{self._source.file}: {self._header[at]!r} has the bits of the modulation, and no code rate is "
-                    "found, so the modes count as uncoded. Name its column with radio.modcods.columns.code_rate, "
-                    "or set that to null."
-                )
+            looks_uncoded = np.all(bits == of_modulation) or len(set(bits)) < len(bits) or self._columns_of_shares()
+            if may_be_uncoded.all() and looks_uncoded and self._source.columns.code_rate == "auto":
+                self._doubt_uncoded(at)
             return bits
 
         rates, origin = code_rates

@@ -62,6 +62,7 @@ def test_a_column_that_only_looks_like_the_antennas_is_named(tmp_path):
         ("name,lat,lon,mask\nA,1,2,95\n", "elevation mask that is no angle .* line 2"),
         ("name,lat,lon,mask,min elevation\nA,1,2,5,9\n", "gateways.columns.min_elevation_deg"),
         ("A,,20.5\nB,10.5,120.5\n", "without a position .first at line 1"),
+        ('<all><s name="A" lat="1" lon="2"/><s name="B"/></all>', "without a position .first at record 2"),
         ("<kml><Placemark><name>A</name></Placemark></kml>", "neither points"),
         ("name,lat,lon\n", "has 0 gateways"),
         ("name,east,up\nA,b,c\n", "gateways.columns"),
@@ -183,10 +184,11 @@ def test_a_line_is_left_out_and_counted(text, tmp_path):
     assert "1 drawn as a line" in table.warnings[0]
 
 
-def test_a_map_is_filtered_by_its_folders(tmp_path):
+@pytest.mark.parametrize("where", [{"folder": "live"}, {"name": "A"}])
+def test_a_map_is_filtered_by_its_folders_or_names(where, tmp_path):
     live = f"<Folder><name>Live</name>{placemark('A')}</Folder>"
     planned = f"<Folder><name>Planned</name>{placemark('B', coordinates='4,3')}</Folder>"
-    assert read(tmp_path, f"<kml>{live}{planned}</kml>", where={"folder": "live"}).sites["name"].tolist() == ["A"]
+    assert read(tmp_path, f"<kml>{live}{planned}</kml>", where=where).sites["name"].tolist() == ["A"]
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,7 @@ def test_a_cell_is_never_read_in_part(read, cell):
         ("Target code rate", "1/4", "3/4"),
         ("Coding rate [R x 1024]", 256, 768),
         ("FEC ratio (%)", 25, 75),
+        ("Rate", 0.25, 0.75),
         ("Taux", "1/4", "3/4"),
         ("Waveform", "QPSK 1/4", "QPSK 3/4"),
     ],
@@ -99,10 +100,17 @@ def test_bits_of_the_modulation_without_a_code_rate_are_told(read):
     assert "count as uncoded" in read.table.warnings[0]
 
 
-@pytest.mark.parametrize("row", ["0,out of range,,", "0,out of range", "29,QPSK,reserved,-", "0,Out of range,0,-20"])
+@pytest.mark.parametrize(
+    "row", ["0,-,-,-", "0,out of range,,", "0,out of range", "29,QPSK,reserved,-", "0,Out of range,0,-20"]
+)
 def test_a_row_that_is_no_mode_is_left_out_and_counted(read, row):
     assert read(f"CQI,Modulation,Efficiency,SINR\n{row}\n1,QPSK,0.5,-2.35\n2,QPSK,1.5,4.03") == MODES
     assert "left out: 1 (first at line 2)" in read.table.warnings[0]
+
+
+def test_decimals_under_an_unknown_heading_are_offered_as_the_code_rate(read):
+    read("MCS,Bits per symbol,Taux,SNR\n1,2,0.5,6\n2,2,0.75,9")
+    assert "It may be 'Taux'" in read.table.warnings[0]
 
 
 def test_an_unused_margin_is_named(read):

@@ -88,7 +88,9 @@ def test_a_zone_outside_the_cells_is_named(read, header, cells):
     assert "speaks of another zone" in read.tally.warnings[0]
 
 
-@pytest.mark.parametrize(("heading", "code"), [("icao", "ACA"), ("icao_code", "A320"), ("hex", "#ff0000")])
+@pytest.mark.parametrize(
+    ("heading", "code"), [("icao", "ACA"), ("icao24", "XYZ"), ("icao_code", "A320"), ("hex", "#ff0000")]
+)
 def test_a_shared_code_is_no_address(read, heading, code):
     users = read(f"{heading},tail,lat,lon\n{code},N1,10,20\n{code},N2,11,21")
     assert [user for user, _, _ in users] == ["N1", "N2"]

@@ -38,6 +38,11 @@ def test_an_order_that_the_cells_leave_open_is_told(read):
     assert "{lat: 1, lon: 2}" in read.tally.warnings[0]
 
 
+def test_an_order_that_rests_on_one_value_is_told(read):
+    read("10.5,20.25\n11.5,21.25\n125.5,22.25\n")
+    assert "one value in column 1 passes 90°" in read.tally.warnings[0]
+
+
 def test_three_columns_that_could_be_angles_are_not_chosen_between(read):
     with pytest.raises(leobp.InputError, match=r"has no header.*Give their places"):
         read("1.5,10.5,20.25\n2.5,30.5,40.75")
@@ -80,7 +85,8 @@ def test_an_h3_cell_stands_at_its_centre(read, content):
 @pytest.mark.parametrize(
     "text",
     [
-        "<All><S><Name>a</Name><Lat>10.5</Lat><Lon>20.25</Lon></S><S><Name>b</Name><Lat>-30.5</Lat><Lon>140.75</Lon></S></All>",
+        "<All><!-- a note --><S><Name>a</Name><Lat>10.5</Lat><Lon>20.25</Lon></S>"
+        "<S><Name>b</Name><Lat>-30.5</Lat><Lon>140.75</Lon></S></All>",
         '<?xml version="1.0"?><m xmlns:x="urn:x" x:schemaLocation="u">'
         '<s id="a" lat="10.5" lon="20.25"/><s id="b" lat="-30.5" lon="140.75"/></m>',
         '<m name="map"><centre lat="1" lon="2"/><all>'

@@ -23,6 +23,10 @@ def sample_of(rows: Sequence[Sequence[str]]) -> Sample:
 
 def _choose_id(roles: Roles) -> None:
     """An MMSI beats a plain `id`, which is often the number of the row."""
+    by_name = roles.index.get("id") if roles.given["id"] == "auto" else None
+    if by_name is not None and evidence.are_shared_codes(roles.name("id"), roles.sample(by_name)):
+        del roles.index["id"]
+
     candidates = roles.likely("id")
     if roles.key("id") in _PLAIN_IDS:
         roles.guess("id", [at for at in candidates if "mmsi" in words(roles.header[at])], evidence.are_ids)
@@ -94,10 +98,12 @@ def _passed_over(roles: Roles, role: str) -> list[str]:
     return found
 
 
-def _find_filtered_columns(roles: Roles) -> None:
+def _find_filtered_columns(roles: Roles, ids_are_names: bool) -> None:
     """They come last, since such a column may have another role too."""
     for name in roles.settings.where or ():
         found = roles.columns_meant(name)
+        if not found and ids_are_names and squeezed(name) == "name":  # as those of placemarks are
+            found = roles.columns_meant("id")
         if not found:
             raise roles.no_such_column("users.where", name)
         roles.index[where_role(name)] = found[0]
@@ -140,7 +146,7 @@ def layout_of(
     _choose_kind(roles)
 
     passed_over = {role: found for role in _NOUNS if (found := _passed_over(roles, role))}
-    _find_filtered_columns(roles)
+    _find_filtered_columns(roles, ids_are_names="id" in (defined or {}))
     find_unused = headerless.unused_columns if is_headerless(header) else unused.unused_columns
     passed_over["other"] = find_unused(roles)
     packed_minutes = "lat_side" in roles.index and evidence.are_degrees_and_minutes(roles.sample(roles.index["lat"]))

@@ -30,6 +30,8 @@ def are_shared_codes(name: str, cells: Cells) -> bool:
     An aircraft's address has six hexadecimal digits. An airline, an airport or a type has two to four signs,
     and a colour begins with #.
     """
+    if words(name) == "icao 24":
+        return mostly(cells, re.compile(r"(?![A-F]+$)[A-Z]{2,4}").fullmatch)
     may_hold_codes = re.fullmatch(r"(?:icao|hex)(?: (?:id|ident|code))?|(?:aircraft|plane) ?code", words(name))
     return bool(may_hold_codes) and mostly(cells, re.compile(r"(?i)(?!\d+$)[a-z\d]{2,4}|#[a-f\d]{3,8}").fullmatch)
 

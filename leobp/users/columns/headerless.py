@@ -24,6 +24,12 @@ def _could_be_a_position(roles: Roles, lat_at: int, lon_at: int) -> bool:
     return _could_be(roles, lat_at, "NS", 90) and _could_be(roles, lon_at, "EW", 360)
 
 
+def _has_a_stray_value(roles: Roles, at: int) -> bool:
+    """Return whether just one of several angles is too large for a latitude, as a typing error would be."""
+    degrees = [abs(angle(text, "EW")) for text in filled(roles.sample(at))]
+    return len(degrees) > 2 and sum(value > 90 for value in degrees) == 1
+
+
 def guess_position(roles: Roles) -> None:
     """Take the two neighbouring columns that could be a position, unless other columns could be one too."""
     free = roles.free()
@@ -36,6 +42,11 @@ def guess_position(roles: Roles) -> None:
     lat_at, lon_at = lat_first[0] if lat_first else reversed(lon_first[0])
     roles.guess("lat", [lat_at])
     roles.guess("lon", [lon_at])
+    if not lat_first and _has_a_stray_value(roles, lon_at):
+        roles.doubts.append(
+            f"it has no header, and is read with the longitude first, because one value in column {lon_at + 1} passes "
+            f"90°. Confirm that with users.columns: {{lat: {lat_at + 1}, lon: {lon_at + 1}}}, or mend that value."
+        )
     if lat_first and lon_first:
         roles.doubts.append(
             f"it has no header, and is read with the latitude before the longitude. Confirm that with "

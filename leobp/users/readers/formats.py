@@ -39,7 +39,7 @@ _UNREAD = {
 }
 # How the text of two formats begins.
 _JSON = re.compile(r'(?:(?:```|//|#).*\n)?[\s\x1e]*(?:\{\s*"|\[\s*[\[{])')
-_MARKUP = re.compile(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b|[^\W\d][^<]*(?:/>|>\s*<[^\W\d][\s\S]*(?:</|/>)))")
+_MARKUP = re.compile(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b|[^\W\d][^<]*(?:/>|>\s*<[\s\S]*(?:</|/>)))")
 
 
 @dataclass

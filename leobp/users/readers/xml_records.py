@@ -26,7 +26,7 @@ def _fields_of_leaf(node: Element) -> Record | None:
         return None
     if attributes.keys() == {"k", "v"}:  # a tag of OpenStreetMap
         return {attributes["k"]: attributes["v"]}
-    if attributes.keys() == {"name"}:  # <field name="lat">50.5</field>
+    if attributes.keys() == {"name"} and text:  # <field name="lat">50.5</field>
         return {attributes["name"]: text}
     if len(attributes) > 1 or (attributes and not text):
         return None
@@ -52,7 +52,8 @@ def _record(node: Element, repeated: set[str]) -> Record:
             # The values of a field that is repeated are all kept, so that none passes for the only one.
             record |= {key: f"{record[key]} | {text}" if key in record else text for key, text in fields.items()}
         elif tag in repeated:
-            lists.setdefault(tag, []).append(_record(child, repeated))
+            # With its tag as a field, `where` can choose among kinds, and one that lacks its position is counted.
+            lists.setdefault(tag, []).append({"element": tag} | _record(child, repeated))
         else:
             record[tag] = _record(child, repeated)
     return record | lists
