@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from leobp.association.loads import greedy_beams
 from leobp.association.regrouping import Grouping, Prices, beams_of_users, regroup
-from leobp.common.arrays import NONE, Ints, groups, rank_in_run
+from leobp.common.arrays import NONE, Ints, rank_in_run
 from leobp.placement.core.loads import loads_of, worth_of
-from leobp.placement.solvers.baselines import greedy_plan
 from leobp.world.visibility import Sky
 
 _AHEAD_S = np.array([20.0, 45.0, 75.0, 110.0])
@@ -21,19 +21,6 @@ _UNSERVED = 1e3  # the price of a user of the mean demand, in beams
 _MOVES = 12_000
 _LEAST_SWEEPS = 2
 _MOST_SWEEPS = 10
-
-
-def _greedy_beams(sky: Sky, association: Ints) -> Ints:
-    """Each user's beam, numbered through all satellites."""
-    users = groups(association)
-    problems = sky.world.problems(users, sky.start_s, sky.end_s)
-
-    beam = np.full(len(association), NONE)
-    count = 0
-    for own, problem in zip(users.values(), problems, strict=True):
-        beam[own] = greedy_plan(problem) + count
-        count = int(beam[own].max()) + 1
-    return beam
 
 
 def _prices(sky: Sky, before: Ints, handovers_per_beam: float) -> Prices:
@@ -96,7 +83,7 @@ def _neighbouring_beams(sky: Sky, grouping: Grouping, random: np.random.Generato
 def joint(sky: Sky, before: Ints, start: Ints, handovers_per_beam: float) -> Ints:
     """Improve the association `start`. `before` is the one that handovers are counted from."""
     prices = _prices(sky, before, handovers_per_beam)
-    beam = _greedy_beams(sky, start)
+    beam = greedy_beams(sky, start)
     grouping = _grouping(beam, sky.rows_of(start), prices)
 
     random = np.random.default_rng(round(sky.start_s * 1e3))

@@ -6,12 +6,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from leobp.association.cells import cells_of
+from leobp.association.forecast import forecast
+from leobp.association.loads import loads_of
+from leobp.association.relief import relieved
 from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
-from leobp.association.ways import with_ways
+from leobp.association.short_paths import shortened
+from leobp.association.ways import off_the_unconnected, rows_with_a_way, with_ways
 from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.solvers.baselines import greedy_count
 from leobp.radio.physics import Physics
 from leobp.world.visibility import Sky
+
+# What a shorter path must save. The first is worth a handover; the second is worth a satellite that sets sooner.
+_SAVING_UNDER_TRAFFIC_KM = 500.0
+_SAVING_UNDER_STICKY_KM = 1_500.0
 
 
 def sticky(sky: Sky, before: Ints) -> Ints:
@@ -69,11 +77,33 @@ def _by_policy(sky: Sky, policy: Policy, before: Ints) -> Ints:
     return sticky(sky, before)
 
 
+def _fitted_to_the_backhaul(sky: Sky, policy: Policy, before: Ints, association: Ints) -> Ints:
+    """Move users off starved satellites. If none need move, the default policies move users to shorter paths."""
+    loads = loads_of(sky, policy.physics, association, rows_with_a_way(sky))
+    now = forecast(loads, loads.present)
+    relief = relieved(loads, now)
+    if relief is not now:
+        return off_the_unconnected(sky, relief.association)
+
+    if policy.name == "traffic":
+        return shortened(loads, now, association >= 0, _SAVING_UNDER_TRAFFIC_KM)
+    if policy.name == "sticky":
+        return shortened(loads, now, association != before, _SAVING_UNDER_STICKY_KM)
+    return association
+
+
 def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
-    """`before` is the satellite that served each user last."""
-    if sky.world.backhaul is None:
+    """Return each user's satellite, or NONE. `before` is the satellite that served each user last."""
+    backhaul = sky.world.backhaul
+    if backhaul is None:
         return _by_policy(sky, policy, before)
-    return with_ways(sky, before, lambda part: _by_policy(part, policy, before))
+
+    association = with_ways(sky, before, lambda part: _by_policy(part, policy, before))
+    # `highest` is a baseline that ignores load. It yields only where crosslinks may lead it to starved satellites.
+    is_a_baseline = policy.name == "highest" and backhaul.crosslinks is None
+    if is_a_baseline or sky.seen.sum() < 2:
+        return association
+    return _fitted_to_the_backhaul(sky, policy, before, association)
 
 
 class _Answer(NamedTuple):

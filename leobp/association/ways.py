@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from leobp.association.forecast import network_at
 from leobp.association.second_choices import second_choices
 from leobp.backhaul.antennas import island_antennas
-from leobp.backhaul.network import Network
 from leobp.common.arrays import Bools, Floats, Ints, groups
 from leobp.geometry.sight import pairs_of
 from leobp.world.connections import to_be_connected
@@ -18,13 +18,8 @@ _LOYALTY = 4.0  # a satellite that has users is worth so many times more, which 
 _MOST_ROUNDS = 5
 
 
-def _network(sky: Sky) -> Network:
-    assert sky.world.backhaul is not None
-    return sky.world.backhaul.network(sky.start_s)
-
-
-def _rows_with_a_way(sky: Sky) -> Bools:
-    """In every slot that the plan must last for."""
+def rows_with_a_way(sky: Sky) -> Bools:
+    """Tell which rows have a path to a gateway in every slot that the plan must last for."""
     world = sky.world
     assert world.backhaul is not None
     first = round(sky.start_s / world.slot_s)
@@ -64,8 +59,8 @@ def _by_falling_worth(sky: Sky, island: Ints, bonus: Floats, gets_an_antenna: Ca
 
 def _open_rows(sky: Sky, before: Ints) -> Bools:
     """Satellites that the gateways have antennas for, all at once."""
-    network = _network(sky)
-    has_a_way = _rows_with_a_way(sky)
+    network = network_at(sky)
+    has_a_way = rows_with_a_way(sky)
     island = np.where(has_a_way, network.island[sky.satellites], -1)
 
     antennas = island_antennas(network)
@@ -83,17 +78,17 @@ def closed_rows(sky: Sky, association: Ints) -> Bools:
     if sky.world.backhaul is None:
         return np.zeros(len(sky.satellites), bool)
 
-    network = _network(sky)
+    network = network_at(sky)
     island = network.island[sky.satellites]
     connected = island[to_be_connected(sky.world, association, sky.start_s)[sky.satellites]]
 
     antennas = island_antennas(network)
-    for one in dict.fromkeys([*connected.tolist(), *island[_rows_with_a_way(sky)].tolist()]):
+    for one in dict.fromkeys([*connected.tolist(), *island[rows_with_a_way(sky)].tolist()]):
         antennas.give(one)
     return ~np.isin(island, list(antennas.count))
 
 
-def _off_the_unconnected(sky: Sky, association: Ints) -> Ints:
+def off_the_unconnected(sky: Sky, association: Ints) -> Ints:
     """Routing may find a better use for a satellite's antenna. Its users then go to one that keeps its own."""
     for _ in range(_MOST_ROUNDS):
         is_connected = to_be_connected(sky.world, association, sky.start_s)
@@ -112,11 +107,11 @@ def with_ways(sky: Sky, before: Ints, policy: Callable[[Sky], Ints]) -> Ints:
     """The policy chooses among the satellites that can have a way. A user who sees none of those takes any other."""
     is_open = _open_rows(sky, before)
     if is_open[sky.seen].all():
-        return _off_the_unconnected(sky, policy(sky))
+        return off_the_unconnected(sky, policy(sky))
 
     last = sky.still_seen(before)
     association = np.where(last >= 0, last, sky.highest())
     if is_open.any():
         chosen = policy(see(sky.world, sky.satellites[is_open], sky.start_s, sky.end_s))
         association = np.where(chosen >= 0, chosen, association)
-    return _off_the_unconnected(sky, association)
+    return off_the_unconnected(sky, association)

@@ -31,6 +31,14 @@ class Antennas:
             self._free[gateway] -= 1
             self._loose[gateway].append(taker)
 
+    @classmethod
+    def holding(cls, antennas: Ints, gateways_of: dict[int, list[int]], links: list[Link]) -> "Antennas":
+        """Start with these links, all of them firm."""
+        result = cls(antennas, gateways_of, links)
+        for _, taker in links:
+            result.keep(taker)
+        return result
+
     def links(self) -> list[Link]:
         """Both firm and loose."""
         both = (*self._firm.items(), *self._loose.items())

@@ -12,11 +12,11 @@ from leobp.backhaul.paths import nearest_of, on_shortest_ways, ways_of
 from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
 
 # A link that is in place gives way only to one that carries this much more, or that shortens the way by this much.
-_LOYALTY = 1.02
-_NEW_LINK_KM = 1_000.0
+_LOYALTY = 1.005
+_NEW_LINK_KM = 500.0
 
 # The search for better uses of antennas. A small network gets the most trials.
-_NEAR_ENOUGH = 0.995  # of the bound
+_NEAR_ENOUGH = 0.998  # of the bound
 _CROSSLINKS_IN_ALL_TRIALS = 200_000
 _LEAST_TRIALS = 4
 _MOST_TRIALS = 60
@@ -41,7 +41,7 @@ class _Chooser:
         self._gateways_of = gateways_of(self._network, np.arange(self._network.satellites))
         self._is_seen = np.isin(np.arange(self._network.satellites), self._network.sights.satellite)
 
-    def _pull_mbps(self, kept: list[Link]) -> Floats:
+    def pull_mbps(self, kept: list[Link]) -> Floats:
         """The traffic whose shortest way would come up to each satellite."""
         network = self._network
         count = len(network.sights.gateway)
@@ -62,10 +62,12 @@ class _Chooser:
             if island not in connected and antennas.give(satellite):
                 connected.add(island)
 
-    def by_shortest_ways(self, kept: list[Link]) -> Antennas:
-        """Without crosslinks, no choice that connects the same satellites carries more, but for the loyalty."""
+    def by_worth(self, pull_mbps: Floats, kept: list[Link]) -> Antennas:
+        """Hand out the antennas by the traffic that would come up to each satellite.
+
+        Without crosslinks, no choice that connects the same satellites carries more, but for the loyalty.
+        """
         network = self._network
-        pull_mbps = self._pull_mbps(kept)
         antennas = Antennas(network.antennas, self._gateways_of, kept)
         self._connect(antennas, pull_mbps)
 
@@ -86,7 +88,7 @@ class _Chooser:
         short_mbps = (self._demand.units - flow.taken) * self._demand.unit_mbps
         distance_km, _ = nearest_of(network, ways_of(network, np.empty(0, np.int64)), np.flatnonzero(short_mbps))
         entries = np.flatnonzero(flow.is_starved & self._is_seen)
-        entries = entries[np.argsort(distance_km[entries], kind="stable")]
+        entries = entries[np.lexsort((-short_mbps[entries], distance_km[entries]))]
 
         for satellite in entries.tolist():
             while antennas.keep(satellite):
@@ -127,13 +129,13 @@ class _Chooser:
 
     def _without(self, antennas: Antennas, given_up: list[Link]) -> Antennas:
         rest = list((Counter(antennas.links()) - Counter(given_up)).elements())
-        fewer = Antennas(self._network.antennas, self._gateways_of, rest)
-        for _, satellite in rest:
-            fewer.keep(satellite)
-        return fewer
+        return Antennas.holding(self._network.antennas, self._gateways_of, rest)
 
-    def improved(self, antennas: Antennas, bound_mbps: float) -> Antennas:
-        """Turn antennas that carry little to where traffic is short: many at once, and then one at a time."""
+    def improved(self, antennas: Antennas, bound_mbps: float) -> tuple[list[Link], float]:
+        """Turn antennas that carry little to where traffic is short: many at once, and then one at a time.
+
+        Return the links, and the traffic that they carry in Mbit/s.
+        """
         flow = self.fill_up(antennas, barred=set())
         tried: set[Link] = set()
         at_once = len(antennas.links())
@@ -155,7 +157,7 @@ class _Chooser:
                 at_once = len(spare) // 2
             else:
                 tried.add(spare[0])
-        return antennas
+        return antennas.links(), float(flow.taken.sum()) * self._demand.unit_mbps
 
 
 def choose_feeders(demand: Demand, last: list[Link], must_connect: Bools, bound_mbps: float) -> list[Link]:
@@ -164,7 +166,16 @@ def choose_feeders(demand: Demand, last: list[Link], must_connect: Bools, bound_
     kept = [link for link, sight in zip(last, sights_of(network, last), strict=True) if sight >= 0]
 
     chooser = _Chooser(demand, must_connect)
-    antennas = chooser.by_shortest_ways(kept)
-    if len(network.crosslinks.source):
-        antennas = chooser.improved(antennas, bound_mbps)
-    return antennas.links()
+    pull_mbps = chooser.pull_mbps(kept)
+    antennas = chooser.by_worth(pull_mbps, kept)
+    if not len(network.crosslinks.source):
+        return antennas.links()
+
+    links, carried_mbps = chooser.improved(antennas, bound_mbps)
+    if carried_mbps >= _NEAR_ENOUGH * bound_mbps:
+        return links
+
+    # Weak crosslinks cannot bring the traffic that the shortest paths promise. So try the choice without them too.
+    direct = chooser.by_worth(demand.asked_mbps + 1e-6 * pull_mbps, kept)
+    other_links, other_mbps = chooser.improved(direct, bound_mbps)
+    return other_links if other_mbps > carried_mbps else links

@@ -1,7 +1,7 @@
 """Maximum flows, by SciPy. It counts in whole numbers of 32 bits, so traffic is turned into small units."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,7 @@ from leobp.backhaul.network import Network
 from leobp.common.arrays import Bools, Floats, Ints
 
 _MOST_UNITS = 10**9
+_MOST_ASKED_UNITS = 10**13  # of one satellite, so that a sum over the fleet fits into 64 bits
 _LEAST_UNIT_MBPS = 1e-9
 
 
@@ -22,6 +23,11 @@ class Arcs(NamedTuple):
         return Arcs(self.tail[is_kept], self.head[is_kept], self.capacity[is_kept])
 
 
+def joined(*parts: Arcs) -> Arcs:
+    """Return the arcs of all parts, one part after the other."""
+    return Arcs(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+
 class Flow(NamedTuple):
     """For each node."""
 
@@ -30,9 +36,10 @@ class Flow(NamedTuple):
     is_starved: Bools  # it lies behind the narrowest cut: more supply there would raise the flow
 
 
-def maximum(arcs: Arcs, supply: Ints, demand: Ints) -> Flow:
+def _solve(arcs: Arcs, supply: Ints, demand: Ints) -> tuple[Any, Any]:
+    """Return sparse matrices of the capacities and of a maximum flow. The source and the sink are the last nodes."""
     from scipy import sparse  # slow to import
-    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+    from scipy.sparse.csgraph import maximum_flow
 
     source = len(supply)
     sink = source + 1
@@ -43,13 +50,54 @@ def maximum(arcs: Arcs, supply: Ints, demand: Ints) -> Flow:
     capacity = np.concatenate([arcs.capacity, supply[givers], demand[takers]]).clip(0, 2**31 - 1).astype(np.int32)
 
     graph = sparse.csr_array((capacity, (tail, head)), shape=(sink + 1, sink + 1))
-    flow = sparse.csr_array(maximum_flow(graph, source, sink).flow)
+    return graph, sparse.csr_array(maximum_flow(graph, source, sink).flow)
+
+
+def maximum(arcs: Arcs, supply: Ints, demand: Ints) -> Flow:
+    """Return a maximum flow from the nodes with a supply to those with a demand."""
+    from scipy import sparse  # slow to import
+    from scipy.sparse.csgraph import breadth_first_order
+
+    source = len(supply)
+    sink = source + 1
+    graph, flow = _solve(arcs, supply, demand)
     has_room = sparse.csr_array((graph > flow).T)
 
     is_starved = np.zeros(sink + 1, bool)
     is_starved[breadth_first_order(has_room, sink, return_predecessors=False)] = True
     given, returned = flow[[source, sink]].toarray().astype(np.int64)[:, :source]
     return Flow(given, -returned, is_starved[:source])
+
+
+class Residual(NamedTuple):
+    """A flow that can be augmented: it reaches further demands, and takes nothing from those that it has met."""
+
+    arcs: Arcs
+    flow: Ints  # on each arc
+    supply: Ints  # what each node has left
+    taken: Ints
+
+    @classmethod
+    def of(cls, arcs: Arcs, supply: Ints) -> "Residual":
+        """Start without any flow."""
+        return cls(arcs, np.zeros_like(arcs.capacity), supply, np.zeros_like(supply))
+
+    def with_arcs(self, more: Arcs) -> "Residual":
+        """Append empty arcs."""
+        return self._replace(arcs=joined(self.arcs, more), flow=np.pad(self.flow, (0, len(more.tail))))
+
+    def augmented(self, demand: Ints) -> "Residual":
+        """Add a maximum flow towards these further demands."""
+        tail, head, capacity = self.arcs
+        room = joined(Arcs(tail, head, capacity - self.flow), Arcs(head, tail, self.flow))
+        _, added = _solve(room, self.supply, demand)
+        nodes = len(demand)
+        given, returned = added[[nodes, nodes + 1]].toarray().astype(np.int64)[:, :nodes]
+
+        # SciPy gives the net flow between two nodes, so the flow on an opposite arc is netted too.
+        before = type(added)((self.flow, (tail, head)), shape=added.shape)
+        net = (before - before.T + added)[tail, head]
+        return Residual(self.arcs, np.maximum(np.ravel(net), 0), self.supply - given, self.taken - returned)
 
 
 class Demand:
@@ -59,17 +107,22 @@ class Demand:
         self.network = network
         self.asked_mbps = asked_mbps
 
+        # The unit follows what can flow, so that a huge demand does not round the links down to nothing.
+        feeder_links = min(int(network.antennas.sum()), network.feeders * len(network.sights.satellite))
+        most_mbps = min(float(asked_mbps.sum()), max(feeder_links, 1) * network.feeder_mbps)
+
         # A power of ten keeps round capacities exact.
-        finest_mbps = max(float(asked_mbps.sum()) / _MOST_UNITS, _LEAST_UNIT_MBPS)
+        finest_mbps = max(most_mbps / _MOST_UNITS, _LEAST_UNIT_MBPS)
         self.unit_mbps = 10.0 ** math.ceil(math.log10(finest_mbps))
-        self.units: Ints = np.ceil(asked_mbps / self.unit_mbps).astype(np.int64)
+        self.units: Ints = np.ceil(np.minimum(asked_mbps / self.unit_mbps, _MOST_ASKED_UNITS)).astype(np.int64)
+        self._unlimited = min(int(self.units.sum()), _MOST_UNITS + len(asked_mbps)) + 1
 
         source, target, _ = network.crosslinks
         self.crosslinks = Arcs(source, target, self.capacity(np.full(len(source), network.crosslink_mbps)))
 
     def capacity(self, mbps: ArrayLike) -> Ints:
-        """One above the whole demand is as good as infinite."""
-        units = np.minimum(np.asarray(mbps) / self.unit_mbps, self.units.sum() + 1)
+        """Return capacities in units. One above all that can flow is as good as infinite."""
+        units = np.minimum(np.asarray(mbps) / self.unit_mbps, self._unlimited)
         whole_units: Ints = np.floor(units + 1e-6).astype(np.int64)
         return whole_units
 
@@ -80,24 +133,29 @@ class Demand:
     def flow_from(self, fed: Ints) -> Flow:
         return maximum(self.crosslinks, self.supply(fed), self.units)
 
-    def bound_mbps(self) -> float:
-        """The most that any choice of feeder links could carry: the flow if antennas could be split."""
+    def bound_units(self, arcs: Arcs, demand: Ints) -> int:
+        """Return the flow if antennas could be split, in a network whose first nodes are the satellites."""
         network = self.network
         gateway, satellite, _ = network.sights
-        seen, place = np.unique(satellite, return_inverse=True)
+        seen, index = np.unique(satellite, return_inverse=True)
 
-        # After the satellites come a node for each gateway, and one for the feeders of each satellite that is seen.
-        first_gateway = network.satellites
+        # After those nodes come one for each gateway, and one for the feeders of each satellite that is seen.
+        first_gateway = len(demand)
         first_intake = first_gateway + len(network.antennas)
-        of_feeders = self.capacity(network.feeders * network.feeder_mbps) + 1
-        arcs = Arcs(
-            np.concatenate([self.crosslinks.tail, first_gateway + gateway, first_intake + np.arange(len(seen))]),
-            np.concatenate([self.crosslinks.head, first_intake + place, seen]),
-            np.append(self.crosslinks.capacity + 1, np.full(len(gateway) + len(seen), of_feeders)),
+        feeders = Arcs(
+            np.append(first_gateway + gateway, first_intake + np.arange(len(seen))),
+            np.append(first_intake + index, seen),
+            np.full(len(gateway) + len(seen), self.capacity(network.feeders * network.feeder_mbps)),
         )
+        tail, head, capacity = joined(arcs, feeders)
 
         # The capacities have one unit more, since a bound must be rounded up.
         supply = np.zeros(first_intake + len(seen), np.int64)
         supply[first_gateway:first_intake] = self.capacity(network.antennas * network.feeder_mbps) + 1
-        flow = maximum(arcs, supply, np.pad(self.units, (0, len(supply) - network.satellites)))
-        return min(float(flow.taken.sum()) * self.unit_mbps, float(self.asked_mbps[network.has_a_way].sum()))
+        flow = maximum(Arcs(tail, head, capacity + 1), supply, np.pad(demand, (0, len(supply) - len(demand))))
+        return int(flow.taken.sum())
+
+    def bound_mbps(self) -> float:
+        """Return the most that any choice of feeder links could carry."""
+        split_mbps = self.bound_units(self.crosslinks, self.units) * self.unit_mbps
+        return min(split_mbps, float(self.asked_mbps[self.network.has_a_way].sum()))

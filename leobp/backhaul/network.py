@@ -1,6 +1,6 @@
 """The links that could be used at one instant. A satellite is known by its place in the fleet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,6 +62,10 @@ class Network:
     def has_a_way(self) -> Bools:
         """Whether some gateway sees each satellite's island. It may still have no antenna to spare."""
         return np.isin(self.island, self.island[self.sights.satellite])
+
+    def without_crosslinks(self) -> "Network":
+        """Return the network of the feeder links alone."""
+        return replace(self, crosslinks=Crosslinks(NO_PAIRS[:, 0], NO_PAIRS[:, 1], np.empty(0)), crosslink_mbps=0.0)
 
     def expected_mbps(self, busy: Ints) -> Floats:
         """About what each satellite could get, if the `busy` ones share the antennas."""

@@ -45,6 +45,13 @@ def nearest_of(network: Network, ways: Ways, starts: Ints) -> tuple[Floats, Ints
     return distance_km, before
 
 
+def distances_km(network: Network) -> Floats:
+    """Return the length of each satellite's shortest path from a gateway, if every gateway had an antenna for it."""
+    ways = ways_of(network, np.arange(len(network.sights.gateway)))
+    distance_km, _ = nearest_of(network, ways, network.satellites + np.arange(len(network.antennas)))
+    return distance_km[: network.satellites]
+
+
 def on_shortest_ways(network: Network, ways: Ways, mbps: Floats) -> Floats:
     """The traffic on each way, if each satellite's took its shortest from any gateway."""
     _, before = nearest_of(network, ways, network.satellites + np.arange(len(network.antennas)))

@@ -10,15 +10,31 @@ from leobp.backhaul.fairness import fair_amounts
 from leobp.backhaul.feeders import choose_feeders, fed_by, sights_of
 from leobp.backhaul.flow import Demand
 from leobp.backhaul.network import Network
-from leobp.backhaul.paths import shortest_flow, ways_of
+from leobp.backhaul.paths import Ways, on_shortest_ways, shortest_flow, ways_of
 from leobp.backhaul.traffic import Traffic
 from leobp.common.arrays import Bools, Floats, rank_in_run
+
+_TRICKLE_SHARE = 1e-8  # of the narrowest link; too little to make any other satellite short
 
 
 class Routed(NamedTuple):
     traffic: Traffic
     bound_mbps: float  # for any choice of feeder links
     bottleneck: Bottleneck | None  # None if all get what they ask for
+
+
+def _with_trickles(demand: Demand, ways: Ways, of_way_mbps: Floats) -> Floats:
+    """Give a trickle to each satellite whose share was rounded to nothing, so that it does not count as cut off."""
+    network = demand.network
+    is_reached = np.bincount(ways.head, of_way_mbps, network.satellites) > 0
+    is_fed = np.isin(network.island, network.island[ways.head[ways.tail >= network.satellites]])
+    is_left_out = (demand.asked_mbps > 0) & is_fed & ~is_reached
+    if not is_left_out.any():
+        return of_way_mbps
+
+    narrowest_mbps = min(network.feeder_mbps, network.crosslink_mbps or np.inf)
+    trickle_mbps = np.minimum(_TRICKLE_SHARE * narrowest_mbps / is_left_out.sum(), demand.asked_mbps) * is_left_out
+    return (1 - _TRICKLE_SHARE) * of_way_mbps + on_shortest_ways(network, ways, trickle_mbps)
 
 
 def carried(demand: Demand, links: list[Link]) -> Traffic:
@@ -34,6 +50,7 @@ def carried(demand: Demand, links: list[Link]) -> Traffic:
     each_mbps = np.where(is_feeder, network.feeder_mbps, network.crosslink_mbps)
     count = np.append(antennas, np.ones(len(network.crosslinks.source), np.int64))
     of_way_mbps = shortest_flow(network, ways, each_mbps * count.astype(float), amounts_mbps)
+    of_way_mbps = _with_trickles(demand, ways, of_way_mbps)
 
     # Those antennas fill up one after the other, so that one which is not needed falls out of use.
     way = np.repeat(np.arange(len(count)), count)
@@ -44,10 +61,16 @@ def carried(demand: Demand, links: list[Link]) -> Traffic:
     return Traffic(is_feeder[way], source[way], ways.head[way], ways.length_km[way], each_mbps[way], mbps[is_used])
 
 
-def route(network: Network, asked_mbps: Floats, last: list[Link], must_connect: Bools) -> Routed:
-    """`last` are the feeder links of the slot before. The satellites of `must_connect` get a way before all else."""
-    demand = Demand(network, asked_mbps)
+def feeders_for(demand: Demand, last: list[Link], must_connect: Bools) -> tuple[list[Link], float]:
+    """Choose the feeder links. Return them, and a bound on what any choice could carry in Mbit/s."""
+    island = demand.network.island
     bound_mbps = demand.bound_mbps()
-    asks = np.isin(network.island, network.island[asked_mbps > 0])
-    links = choose_feeders(demand, last, must_connect & asks, bound_mbps)
+    asks = np.isin(island, island[demand.asked_mbps > 0])
+    return choose_feeders(demand, last, must_connect & asks, bound_mbps), bound_mbps
+
+
+def route(network: Network, asked_mbps: Floats, last: list[Link], must_connect: Bools) -> Routed:
+    """Route the traffic. `last` are the feeder links of the slot before; `must_connect` get a path before all else."""
+    demand = Demand(network, asked_mbps)
+    links, bound_mbps = feeders_for(demand, last, must_connect)
     return Routed(carried(demand, links), bound_mbps, bottleneck_of(demand, links))

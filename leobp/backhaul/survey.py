@@ -49,10 +49,10 @@ def survey_of(network: Network, neighbours: Neighbours, satellites_km: Floats, s
 def _causes(survey: Survey, settings: CrosslinkSettings, range_needed_km: float | None) -> Iterator[str]:
     """Say what keeps neighbours apart, in a sentence for each cause."""
     if len(survey.too_far_km):
-        farthest_km = survey.too_far_km.max()
+        farthest_km = np.ceil(survey.too_far_km.max())
         yield (
             f"Neighbours are up to {farthest_km:,.0f} km apart, beyond crosslinks.max_range_km of "
-            f"{settings.max_range_km:,g}; raise it to {max(range_needed_km or 0, np.ceil(farthest_km)):,.0f}."
+            f"{settings.max_range_km:,g}; raise it to {max(range_needed_km or 0, farthest_km):,.0f}."
         )
 
     is_hidden = survey.too_low_km < 0

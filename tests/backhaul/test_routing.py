@@ -151,3 +151,15 @@ def test_the_cut_names_what_to_add():
 
     assert named(two_satellites([1, 1]), [0, 1_500.0]) == "gateways with no antenna to spare: west"
     assert named(two_satellites([4, 4], feeders=1), [1_500.0, 0]) == "satellites whose feeders are full: A"
+
+
+@pytest.mark.parametrize(("feeder_mbps", "crosslink_mbps"), [(2.0, 1e5), (1e9, 0.001)])
+def test_a_huge_demand_leaves_every_satellite_a_path(feeder_mbps, crosslink_mbps):
+    chain = Crosslinks(np.array([0, 1, 1, 2]), np.array([1, 2, 0, 1]), np.full(4, 1_000.0))
+    sights = Sights(np.array([0]), np.array([0]), np.array([600.0]))
+    network = Network(3, np.array([1]), sights, chain, 1, feeder_mbps, crosslink_mbps)
+    traffic = routed(network, np.array([1e12, 1e12, 0.001])).traffic
+
+    assert traffic.reaches(3).all()
+    assert np.all(traffic.mbps <= traffic.capacity_mbps)
+    assert traffic.mbps[traffic.is_feeder].sum() == pytest.approx(feeder_mbps, rel=1e-6)

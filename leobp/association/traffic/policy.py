@@ -6,6 +6,7 @@ import numpy as np
 
 from leobp.association.cells import cells_of
 from leobp.association.joint import joint
+from leobp.association.loads import USUAL_LOSS_DB, carriers_and_power
 from leobp.association.traffic.market import ENTRIES_PER_DB, LOWEST_DB, Market, Outlook, Terms, settled
 from leobp.association.traffic.parties import Parties, parties_of
 from leobp.common.arrays import NONE, Floats, Ints
@@ -16,7 +17,6 @@ from leobp.radio.settings import Radio
 from leobp.world.visibility import Sky
 
 _HIGHEST_DB = 60.0
-_USUAL_LOSS_DB = 1.0  # off a beam's axis, and by interference
 _NO_LINK_MBPS = 1e-9
 
 _AHEAD_S = np.array([20.0, 50.0, 100.0, 180.0])
@@ -35,21 +35,12 @@ _MOST_ROUNDS = 12
 
 def _rates_mbps(radio: Radio) -> Floats:
     """Of a carrier, for the market's table. Between two modes it rises evenly, as the mean over a party does."""
-    snr_db = np.arange(LOWEST_DB, _HIGHEST_DB, 1 / ENTRIES_PER_DB) - radio.margin_db - _USUAL_LOSS_DB
+    snr_db = np.arange(LOWEST_DB, _HIGHEST_DB, 1 / ENTRIES_PER_DB) - radio.margin_db - USUAL_LOSS_DB
     ladder = radio.ladder
     bits = np.interp(snr_db, ladder.least_db, ladder.bits, left=0) if ladder.names else ladder.bits_at(snr_db)
     # Where no mode closes, a stronger signal is still the better choice.
     rates_mbps: Floats = radio.symbols_mbaud * bits + _NO_LINK_MBPS * np.arange(1, len(bits) + 1)
     return rates_mbps
-
-
-def _carriers_and_power(radio: Radio) -> tuple[float, float]:
-    """The carriers that a satellite can light, and their share of the full power.
-
-    A scheduler that is short of power settles between a few strong carriers and many weak ones.
-    """
-    share = min((radio.power_w or math.inf) / (radio.carriers * radio.carrier_power_w), 1.0)
-    return radio.carriers * math.sqrt(share), math.sqrt(share)
 
 
 def _outlook(sky: Sky, physics: Physics | None, leaders: Ints) -> Outlook:
@@ -68,7 +59,7 @@ def _usual_carrier_mbps(sky: Sky, radio: Radio, users: Ints, weather_db: float =
     """On the users' highest satellites."""
     above_km = sky.sight.satellites_km[sky.rows_of(sky.highest()[users]), 0]
     range_km = np.median(np.linalg.norm(above_km - sky.sight.users.xyz_km[0, users], axis=1))
-    _, power_share = _carriers_and_power(radio)
+    _, power_share = carriers_and_power(radio)
     snr_db = axis_snr_db(radio, range_km, weather_db) + 10 * math.log10(power_share)
 
     rates_mbps = _rates_mbps(radio)
@@ -87,7 +78,7 @@ def _carriers_of_rows(sky: Sky, carriers: float, carrier_mbps: float) -> Floats:
 
 def _terms(sky: Sky, radio: Radio, parties: Parties, carrier_mbps: float) -> Terms:
     beams = sky.world.beams
-    carriers, power_share = _carriers_and_power(radio)
+    carriers, power_share = carriers_and_power(radio)
     carriers_per_user = carriers * sky.seen.sum() / parties.size.sum()
     return Terms(
         carriers=_carriers_of_rows(sky, carriers, carrier_mbps),
