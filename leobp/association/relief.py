@@ -116,7 +116,7 @@ class _Flows:
         """Return what each row could get, all at once: what it gets under this choice, and the capacity left over."""
         everything = self._at_downlinks(np.full(len(self.downlink), np.inf))
         taken = self.routed(links, choice).augmented(everything).taken
-        return taken[self.downlink].astype(float) * self.demand.unit_mbps
+        return np.asarray(taken[self.downlink] * self.demand.unit_mbps, float)
 
 
 class _AntennaSearch:
