@@ -165,6 +165,10 @@ class Folder:
             raise InputError(f"The run in {self.path} has finished since it was opened; open it again.")
         return read_journal(self.path / JOURNAL, self._journal_bytes, self.record_type)
 
+    def journalled_slots(self) -> int:
+        """Count the slots that an incomplete run has simulated, as its progress does."""
+        return sum(record.slot is not None for record in self._records())
+
     def parts(self, table: str) -> Iterator[pd.DataFrame]:
         """The rows of a CSV table, some at a time."""
         columns = self.stored_columns(table)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -119,6 +120,8 @@ def _beside(folder: Path) -> Resolver:
         choices = [folder / os.path.expanduser(text), folder / text.replace("\\", "/")]
         if overridden:  # it was typed in the working folder
             choices.append(Path(text))
+        # A name such as "Häfen" has two spellings that look alike, and macOS writes the one that nobody types.
+        choices += [folder / unicodedata.normalize(form, text) for form in ("NFC", "NFD")]
         return next((path for path in choices if path.exists()), choices[0]).resolve()
 
     return resolve

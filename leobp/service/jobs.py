@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -38,8 +39,10 @@ def _bundled() -> dict[str, Path]:
     return by_name
 
 
-def _scenario(folder: Path) -> Scenario:
-    uploads = {path.name: path for path in (folder / UPLOADS).iterdir()}
+def _scenario(folder: Path) -> tuple[Scenario, list[str]]:
+    """Return the submission's scenario, and the names of the uploads that it does not use."""
+    uploads = {upload_name(path.name): path for path in sorted((folder / UPLOADS).iterdir())}
+    used = set()
     bundled = _bundled()
 
     def resolve(text: str, overridden: bool) -> Path:
@@ -49,10 +52,21 @@ def _scenario(folder: Path) -> Scenario:
             names = [*uploads, *dict.fromkeys(path.name for path in bundled.values())]
             near = suggestion(upload_name(text), names)
             raise InputError(f"There is no file {text}. Upload it, or name one of {', '.join(names)}.{near}")
+        used.add(found)
         return found
 
     values, origin = parse_yaml(read_text(folder / SCENARIO, input_limits.SCENARIO_BYTES), SCENARIO)
-    return scenario_from(values, origin, resolve)
+    scenario = scenario_from(values, origin, resolve)
+    return scenario, [name for name, path in uploads.items() if path not in used]
+
+
+def _unused_warning(name: str) -> str:
+    if name.lower().endswith((".yaml", ".yml")):
+        return f"The upload {name} was not used. To run it, put it in the editor, or send it as the part 'scenario'."
+    return (
+        f"The upload {name} was not used, since the scenario does not name it. "
+        "Give it as users.file, satellites.file or gateways.file."
+    )
 
 
 def _within(key: str, what: str, amount: float, most: float) -> None:
@@ -105,13 +119,15 @@ def _check_work(setup: Setup) -> None:
 
 
 def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
-    scenario = _scenario(folder)
+    scenario, unused = _scenario(folder)
     with scenario.blaming():
         _check_settings(scenario, allow_qpu)
     setup, solvers = prepare(scenario, partial(_check_window, scenario))
     with scenario.blaming():
         _check_work(setup)
-    return setup, solvers
+
+    notes = replace(setup.notes, warnings=[*map(_unused_warning, unused), *setup.notes.warnings])
+    return replace(setup, notes=notes), solvers
 
 
 def short_names(folder: Path) -> dict[str, str]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, FastAPI, Header, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
@@ -16,15 +16,18 @@ from starlette.requests import ClientDisconnect
 from leobp import __version__
 from leobp.common import examples
 from leobp.common.errors import InputError, LeobpError
-from leobp.service import limits, stream, submission
+from leobp.service import findings, limits, stream, submission
 from leobp.service.guard import COOKIE, Guard, cookie_for
 from leobp.service.runner import Runner
 from leobp.service.store import ENDED, RunState, Store
+
+T = TypeVar("T")
 
 _ASSETS = Path(__file__).parent / "assets"
 _STATIC = {
     "page.js": _ASSETS / "page.js",
     "figures.js": _ASSETS / "figures.js",
+    "uploads.js": _ASSETS / "uploads.js",
     "page.css": _ASSETS / "page.css",
     "report.css": _ASSETS.parents[1] / "report" / "assets" / "report.css",
     "plotly.js": Path(str(resources.files("plotly").joinpath("package_data", "plotly.min.js"))),
@@ -58,7 +61,8 @@ _SUBMISSION = {
     }
 }
 _REFUSALS: dict[int | str, dict[str, Any]] = {
-    413: {"description": "The request is too large."},
+    400: {"description": "The form is malformed."},
+    413: {"description": "The request or its scenario is too large, or it has too many files."},
     422: {"description": "The scenario or one of its files is wrong; `detail` says where."},
     429: {"description": "The queue is full."},
 }
@@ -135,6 +139,14 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
         events = stream.events(store, state.id, last_event_id, closing)
         return StreamingResponse(events, media_type="text/event-stream", headers=_UNBUFFERED)
 
+    @router.get("/{id}/slots")
+    def poll_run(id: str, start: Annotated[int, Query(ge=0, le=10**15)] = 0) -> stream.Slots:
+        """The slots that the events have, some at a time and without waiting. Pass each `next` as `start`."""
+        try:
+            return stream.slots_from(store, _known(store, id), start)
+        except ValueError:
+            raise HTTPException(422, "No slot begins at this start; give 0, or the last answer's next.") from None
+
     @router.get("/{id}/files")
     def list_files(id: str) -> list[str]:
         folder = store.output(_known(store, id).id)
@@ -167,6 +179,34 @@ def _following(store: Store, closing: Callable[[], bool]) -> APIRouter:
         if _known(store, id).status not in ENDED:
             raise HTTPException(409, "This run has not ended; cancel it first.")
         store.delete(id)
+
+    return router
+
+
+def _reading(store: Store) -> APIRouter:
+    router = APIRouter(prefix="/runs", responses={409: {"description": "The run has not come so far."}})
+    # Each kind has a thread of its own, since an answer may take long, and the list must not wait for it.
+    for_summaries = ThreadPoolExecutor(1)
+    for_answers = ThreadPoolExecutor(1)
+
+    async def read(run_id: str, reader: Callable[[Path], T], thread: ThreadPoolExecutor) -> T:
+        path = store.output(_known(store, run_id).id)
+        if not (path / "run.json").exists():
+            raise HTTPException(409, "This run has not begun.")
+        try:
+            return await asyncio.get_running_loop().run_in_executor(thread, reader, path)
+        except LeobpError as error:
+            raise HTTPException(409, findings.without_server_paths(str(error), path)) from None
+
+    @router.get("/{id}/summary")
+    async def get_summary(id: str) -> findings.Summary:
+        """The count of users and the warnings; and once all slots are done, each solver's figures."""
+        return await read(id, findings.summary_of, for_summaries)
+
+    @router.get("/{id}/answer")
+    async def get_answer(id: str) -> dict[str, list[str]]:
+        """Each solver's answer, as the sentences that `leobp summary` prints."""
+        return await read(id, findings.answers_of, for_answers)
 
     return router
 
@@ -231,7 +271,8 @@ def create_app(store: Store, runner: Runner, token: str | None, closing: Callabl
     # FastAPI's own documentation pages load from the internet, so only /openapi.json is served.
     app = FastAPI(title="leobp", version=__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, token=token)
-    for router in (_submitting(store, runner), _following(store, closing), _comparing(store), _page(token)):
+    routers = [_submitting(store, runner), _following(store, closing), _reading(store), _comparing(store), _page(token)]
+    for router in routers:
         app.include_router(router)
 
     @app.get("/health")

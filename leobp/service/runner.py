@@ -82,3 +82,4 @@ class Runner:
                     self._store.end(run_id, "failed", str(error))
             except LeobpError as error:
                 self._store.end(run_id, "failed", str(error))
+        self._store.recount(run_id)  # a worker may finish a few more slots before a cancel reaches it

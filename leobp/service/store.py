@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from leobp.common.durable import patiently, sync_folder
-from leobp.common.errors import InputError
+from leobp.common.errors import InputError, LeobpError
 from leobp.common.times import iso
 
 STORE_VERSION = 1
@@ -58,6 +58,16 @@ def _connect(path: Path) -> sqlite3.Connection:
     return connection
 
 
+def _slots_on_disk(folder: Path, total: int) -> int:
+    from leobp.results.opening import open_folder  # slow to import
+
+    try:
+        run = open_folder(folder)
+        return total if run.complete else run.journalled_slots()
+    except (LeobpError, OSError):  # it was stopped before its first slot, or is being deleted
+        return 0
+
+
 class Store:
     """Safe to use from several threads. Reading has its own connection, so it never waits for the disk to sync."""
 
@@ -87,6 +97,10 @@ class Store:
             shutil.rmtree(self.incoming, ignore_errors=True)  # submissions that were never accepted
         for folder in (self.runs, self.incoming):
             folder.mkdir(exist_ok=True)
+
+        # Progress is kept in memory, and went with the last server. An earlier release then recorded a cancel as 0.
+        for row in self._rows("SELECT id FROM runs WHERE status = 'queued' OR (status != 'done' AND slots_done = 0)"):
+            self.recount(row["id"])
 
     def _change(self, statement: str, *values: object) -> int:
         """The number of rows changed. SQLite before 3.35 has no RETURNING."""
@@ -134,14 +148,24 @@ class Store:
 
     def advance(self, run_id: str, slots_done: int) -> bool:
         """Note progress; return whether it is new. The run's own journal is the durable record of it."""
-        new = slots_done > self._progress.get(run_id, 0)
+        state = self.get(run_id)
+        new = state is not None and slots_done > state.slots_done
         if new:
             self._progress[run_id] = slots_done
         return new
 
+    def recount(self, run_id: str) -> None:
+        """Take the count of slots from the folder of a run that no worker is writing."""
+        folder = self.output(run_id)
+        state = self.get(run_id)
+        if state is not None and folder.exists():
+            done = _slots_on_disk(folder, state.slots_total)
+            self._change("UPDATE runs SET slots_done = ? WHERE id = ?", done, run_id)
+        self._progress.pop(run_id, None)
+
     def end(self, run_id: str, status: Status, error: str | None = None) -> bool:
         """False if the run had ended already."""
-        changes = "status = ?, error = ?, finished = ?, slots_done = ?"
+        changes = "status = ?, error = ?, finished = ?, slots_done = max(slots_done, ?)"
         statement = f"UPDATE runs SET {changes} WHERE id = ? AND status IN ('queued', 'running')"
         ended = self._change(statement, status, error, _now(), self._progress.get(run_id, 0), run_id)
         self._progress.pop(run_id, None)

@@ -1,10 +1,12 @@
-"""A run as server-sent events. They are read from its totals.csv, so a restart loses none."""
+"""A run's slots, as server-sent events or for polling. They are read from its totals.csv, so a restart loses none."""
 
 import asyncio
 import csv
 import json
 from collections.abc import AsyncIterator, Callable
 from typing import Any
+
+from pydantic import BaseModel
 
 from leobp.service.store import ENDED, RunState, Store
 
@@ -26,32 +28,50 @@ def _event(name: str, data: str, event_id: int | None = None) -> str:
 class _Tail:
     """Whole slots from a table that is still growing. A resumed run writes the same bytes again."""
 
-    def __init__(self, store: Store, run_id: str) -> None:
+    def __init__(self, store: Store, run_id: str, offset: int = 0) -> None:
         self._path = store.output(run_id) / "totals.csv"
         self._rows_per_slot = store.solvers(run_id)
-        self._offset = 0
-        self._header: list[str] = []
-        self._rows: list[dict[str, Any]] = []
+        self.offset = offset  # in bytes, of the first slot that has not been read
+        self.has_more = False  # whether the last read stopped short of the end
 
     def read(self) -> list[list[dict[str, Any]]]:
+        """Return the next slots, each as its rows."""
         try:
             with self._path.open("rb") as stream:
-                stream.seek(self._offset)
-                lines, newline, _ = stream.read(_BYTES_AT_ONCE).rpartition(b"\n")
+                header = stream.readline()
+                start = stream.seek(max(self.offset, len(header)))
+                content = stream.read(_BYTES_AT_ONCE)
         except FileNotFoundError:
             return []
-        self._offset += len(lines + newline)
+        self.has_more = len(content) == _BYTES_AT_ONCE
 
-        slots = []
-        for cells in csv.reader(lines.decode().splitlines()):
-            if not self._header:
-                self._header = cells
-                continue
-            self._rows.append({name: _value(name, cell) for name, cell in zip(self._header, cells, strict=True)})
-            if len(self._rows) == self._rows_per_slot:
-                slots.append(self._rows)
-                self._rows = []
-        return slots
+        lines = content.split(b"\n")[:-1]  # the last is empty or unfinished
+        lines = lines[: len(lines) - len(lines) % self._rows_per_slot]
+        if not lines or not header.endswith(b"\n"):
+            return []
+        self.offset = start + sum(len(line) + 1 for line in lines)
+
+        names, *table = csv.reader(line.decode() for line in [header, *lines])
+        rows = [{name: _value(name, cell) for name, cell in zip(names, cells, strict=True)} for cells in table]
+        return [rows[first : first + self._rows_per_slot] for first in range(0, len(rows), self._rows_per_slot)]
+
+
+def _slot(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"slot": rows[0]["slot"], "time": rows[0]["time"], "totals": rows}
+
+
+class Slots(BaseModel):
+    run: RunState  # from before the slots were read, so that a run which has ended has no later ones
+    slots: list[dict[str, Any]]
+    next: int  # the `start` of the next request
+    has_more: bool
+
+
+def slots_from(store: Store, state: RunState, start: int) -> Slots:
+    """Return some slots for a client that polls. Raises `ValueError` if no slot begins at `start`."""
+    tail = _Tail(store, state.id, start)
+    slots = list(map(_slot, tail.read()))
+    return Slots(run=state, slots=slots, next=tail.offset, has_more=tail.has_more)
 
 
 def has_seen_the_end(store: Store, state: RunState, last_event_id: int) -> bool:
@@ -85,7 +105,7 @@ async def events(store: Store, run_id: str, after_slot: int, closing: Callable[[
         for rows in slots:
             slot = rows[0]["slot"]
             if slot > after_slot:
-                yield _event("slot", json.dumps({"slot": slot, "time": rows[0]["time"], "totals": rows}), slot)
+                yield _event("slot", json.dumps(_slot(rows)), slot)
         if state.status in ENDED and not slots:
             yield _event("end", state.model_dump_json(), slot + 1)
             return

@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import unicodedata
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
@@ -25,13 +26,20 @@ _LONGEST_NAME_BYTES = 200
 
 
 def upload_name(path: str) -> str:
-    """Uploads have no folders: a file is known by the last part of its path."""
-    return path.replace("\\", "/").rpartition("/")[2]
+    """Uploads have no folders: a file is known by the last part of its path.
+
+    macOS sends "ä" as two characters and a keyboard types one, so names are composed.
+    """
+    return unicodedata.normalize("NFC", path.replace("\\", "/").rpartition("/")[2])
+
+
+def _too_large(what: str, most_bytes: int) -> HTTPException:
+    return HTTPException(413, f"{what} is over the limit of {megabytes(most_bytes)}; cut it down.")
 
 
 def _limited(request: Request, most_bytes: int, what: str) -> Request:
     """The same request, refused as soon as it says or proves that it is too large."""
-    refusal = HTTPException(413, f"{what} is over the limit of {megabytes(most_bytes)}; cut it down.")
+    refusal = _too_large(what, most_bytes)
     length = request.headers.get("content-length", "")
     if length.isdigit() and int(length) > most_bytes:
         raise refusal
@@ -50,16 +58,22 @@ def _limited(request: Request, most_bytes: int, what: str) -> Request:
 
 async def _form(request: Request, stack: AsyncExitStack) -> FormData:
     """The parser's limit on files has room for the scenario, which may be one, so its own message would mislead."""
-    too_many = HTTPException(422, f"A run takes at most {limits.UPLOADS} uploads beside its scenario; merge some.")
+    too_many = HTTPException(413, f"A run takes at most {limits.UPLOADS} uploads beside its scenario; merge some.")
     try:
         parsing = request.form(max_files=limits.UPLOADS + 1, max_fields=1, max_part_size=SCENARIO_BYTES)
         form = await stack.enter_async_context(parsing)
     except (Refusal, MultiPartException) as error:
         if "Too many files" in str(error):
             raise too_many from None
+        if "exceeded maximum size" in str(error):  # of a text field, and the scenario is the only one
+            raise _too_large("The scenario", SCENARIO_BYTES) from None
         raise
     if sum(field != "scenario" for field, _ in form.multi_items()) > limits.UPLOADS:
         raise too_many
+
+    scenario = form.get("scenario")
+    if isinstance(scenario, UploadFile) and (scenario.size or 0) > SCENARIO_BYTES:
+        raise _too_large("The scenario", SCENARIO_BYTES)
     return form
 
 

@@ -103,3 +103,10 @@ def test_size_limits_state_their_true_cause(load):
         load(BASE + "name: [" + "1," * 100_001 + "]")
     with pytest.raises(leobp.InputError, match="has 1,048,577 bytes, over the limit of 1,048,576"):
         load(BASE.ljust(2**20 + 1, "#"))
+
+
+def test_a_file_is_found_whose_name_macos_has_decomposed(tmp_path):
+    on_disk = tmp_path / "Ha\u0308fen.csv"
+    on_disk.touch()
+    (tmp_path / "s.yaml").write_text(BASE.replace("users.csv", "H\u00e4fen.csv"), encoding="utf-8")
+    assert leobp.load_scenario(tmp_path / "s.yaml").users.file.samefile(on_disk)

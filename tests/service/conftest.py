@@ -14,14 +14,16 @@ class Server:
 
     def __init__(self, data, token=None):
         self.data, self.token = data, token
+        self.port = 0  # any free one, which a restart takes again
         self.start()
 
     def start(self):
-        command = [*LEOBP, "serve", "--port", "0", "--data", self.data, "--workers", "1"]
+        command = [*LEOBP, "serve", "--port", str(self.port), "--data", self.data, "--workers", "1"]
         self.process = subprocess.Popen(
             command, stdout=subprocess.PIPE, text=True, env=os.environ | {"LEOBP_TOKEN": self.token or ""}
         )
         self.url = re.search(r"http://\S+/", self.process.stdout.readline())[0]
+        self.port = httpx.URL(self.url).port
         self.http = httpx.Client(base_url=self.url, timeout=180, trust_env=False)
 
     def children(self):

@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import sqlite3
+import unicodedata
 
 import pytest
 import yaml
@@ -213,6 +214,9 @@ def test_a_store_of_version_1_opens_and_a_newer_one_is_refused(tmp_path):
         ("second", "queued"),
         ("first", "done"),
     ]
+    assert client.get("/runs/first/summary").json()["figures"]
+    assert client.get("/runs/first/answer").status_code == 200
+    assert client.get("/runs/second/summary").status_code == 409
     assert client.get("/runs/first/events").text.count("event: slot") == 4
     database.execute("PRAGMA user_version = 99")
     with pytest.raises(leobp.InputError, match="Upgrade leobp"):
@@ -310,3 +314,51 @@ def test_a_gateway_file_is_never_opened_as_a_path(server, tmp_path):
     text = SMALL % "gulf_tracks_2020-06-30.csv.gz" + f"\ngateways: {{file: '{tmp_path / 'sites.csv'}'}}"
     answer = server.http.post("/runs", content=text)
     assert (answer.status_code, "There is no file" in answer.text) == (422, True)
+
+
+PADDED = OPERATIONS + "#" * 1_100_000
+
+
+@pytest.mark.parametrize(
+    ("body", "status"),
+    [
+        ({"content": PADDED}, 413),
+        ({"files": {"scenario": (None, PADDED)}}, 413),
+        ({"files": {"scenario": ("s.yaml", PADDED)}}, 413),
+        ({"files": [("scenario", (None, OPERATIONS)), *(("files", (f"{n}.csv", "x")) for n in range(9))]}, 413),
+        ({"files": {"scenario": (None, OPERATIONS), "remark": (None, "x")}}, 400),
+    ],
+    ids=["large body", "large field", "large file", "nine files", "two fields"],
+)
+def test_a_limit_is_refused_with_the_status_of_the_manual(server, body, status):
+    assert server.http.post("/runs", **body).status_code == status
+
+
+@pytest.mark.parametrize(("typed", "sent"), [("NFC", "NFD"), ("NFD", "NFC")])
+def test_an_upload_is_found_however_its_accents_are_spelled(server, typed, sent):
+    scenario = SMALL % unicodedata.normalize(typed, "Häfen.csv")
+    files = {"files": (unicodedata.normalize(sent, "Häfen.csv"), "lat,lon\n27,-89")}
+    assert server.ended(submit(server, data={"scenario": scenario}, files=files))["status"] == "done"
+
+
+def test_a_run_warns_of_the_uploads_that_it_did_not_read(server):
+    files = [("files", (name, "lat,lon\n27,-89")) for name in ("used.csv", "spare.csv")]
+    run_id = submit(server, data={"scenario": SMALL % "used.csv"}, files=files)
+    server.ended(run_id)
+    warnings = " ".join(server.http.get(f"/runs/{run_id}/summary").json()["warnings"])
+    assert "spare.csv was not used" in warnings
+    assert "used.csv was not used" not in warnings
+
+
+def test_polling_gives_the_slots_of_the_stream(server, monkeypatch):
+    run_id = submit(server, content=SMALL % TRACKS.name + "solvers: [greedy, best-fit]")
+    server.ended(run_id)
+    monkeypatch.setattr("leobp.service.stream._BYTES_AT_ONCE", 700)  # a few slots, and part of the next
+    client = TestClient(create_app(Store(server.data), None, None, lambda: False), base_url="http://localhost")
+
+    parts = [client.get(f"/runs/{run_id}/slots").json()]
+    while parts[-1]["has_more"]:
+        parts.append(client.get(f"/runs/{run_id}/slots", params={"start": parts[-1]["next"]}).json())
+    assert len(parts) > 1
+    assert [slot for part in parts for slot in part["slots"]] == [data for *_, data in stream(server, run_id)[:-1]]
+    assert client.get(f"/runs/{run_id}/slots", params={"start": parts[0]["next"] + 30}).status_code == 422

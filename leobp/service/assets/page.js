@@ -4,12 +4,14 @@ const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const RUNS_ON_A_PAGE = 20;
 const REDRAW_MS = 150;
+const POLL_MS = 500;
+const PATIENCE_MS = 15000;  // with a poll, before the service counts as down
 
 const element = (id) => document.getElementById(id);
 const created = (tag, properties) => Object.assign(document.createElement(tag), properties);
 const chosen = () => encodeURIComponent(location.hash.slice(1));
 
-let source = null;  // the events of the run that is followed
+let following = null;  // stands for the present call of `follow`, so that an earlier one knows to stop
 let offset = 0;  // of the list's page
 let listed = "";  // what the list shows, so that it is rebuilt only when that changes
 
@@ -31,9 +33,14 @@ function saveDraft(text) {
   }
 }
 
+class NoAnswer extends Error {}
+
+const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const isActive = (run) => run.status === "queued" || run.status === "running";
+
 async function call(path, options) {
   const response = await fetch(path, options).catch(() => {
-    throw new Error("The service does not answer.");
+    throw new NoAnswer("The service does not answer.");
   });
   if (response.status === 401) {
     element("login").hidden = false;
@@ -42,6 +49,8 @@ async function call(path, options) {
   if (!response.ok) throw new Error((await response.json()).detail);
   return response.status === 204 ? null : response.json();
 }
+
+const poll = (path) => call(path, { signal: AbortSignal.timeout(PATIENCE_MS) });
 
 // Wraps what the user does, so that a refusal is shown and the next attempt clears it.
 function showingErrors(action) {
@@ -112,7 +121,7 @@ async function showDownloads(run, active) {
 }
 
 async function showRun(run) {
-  const active = run.status === "queued" || run.status === "running";
+  const active = isActive(run);
   const starting = run.status === "running" && !run.slots_done;
   const remark = starting ? " The very first run compiles for up to a minute." : (run.error ?? "");
 
@@ -122,6 +131,7 @@ async function showRun(run) {
   element("cancel").hidden = !active;
   element("delete").hidden = active;
   element("report").href = `/runs/${run.id}/files/report.html`;
+  showFindings(run);
   await showDownloads(run, active);
 }
 
@@ -132,13 +142,24 @@ function showNoRun() {
   for (const id of ["cancel", "delete", "report"]) element(id).hidden = true;
   element("downloads").replaceChildren();
   element("downloads").dataset.of = "";
+  showFindings(null);
+}
+
+// Nothing may go on reading "running" while nobody knows.
+function showServiceDown() {
+  element("down").hidden = false;
+  for (const cell of document.querySelectorAll("#runs .active")) cell.textContent = "unknown";
+  listed = "";
+  if (!element("cancel").hidden) element("status").textContent = "unknown: the service does not answer.";
 }
 
 function rowOf(run) {
   const row = created("tr", { className: run.id === chosen() ? "chosen" : "" });
   const submitted = `Submitted ${new Date(run.submitted).toLocaleString()}`;
   const link = created("a", { href: `#${run.id}`, textContent: run.name, title: submitted });
-  for (const content of [[tickBox(run), " ", link], [run.status]]) {
+  const status = created("span", { className: isActive(run) ? "active" : "", textContent: run.status });
+  const warnings = created("small", { textContent: warningsText(run) });
+  for (const content of [[tickBox(run), " ", link], [status, warnings]]) {
     const cell = row.insertCell();
     cell.className = "text";
     cell.append(...content);
@@ -150,8 +171,8 @@ function rowOf(run) {
 async function listRuns() {
   // One run more than fits shows whether there is an older page.
   const askedFrom = offset;
-  const found = await call(`/runs?limit=${RUNS_ON_A_PAGE + 1}&offset=${askedFrom}`);
-  await fetchFigures(found);
+  const found = await poll(`/runs?limit=${RUNS_ON_A_PAGE + 1}&offset=${askedFrom}`);
+  element("down").hidden = true;
   if (askedFrom !== offset) return;  // the page was turned meanwhile
   if (!found.length && offset) return turnPage(-1);
 
@@ -159,12 +180,20 @@ async function listRuns() {
   element("newer").disabled = !offset;
   element("older").disabled = found.length === runs.length;
 
-  const current = runs.find((run) => run.id === chosen());
-  if (current) await showRun(current);
-
-  const state = chosen() + JSON.stringify(runs);
+  const state = chosen() + JSON.stringify(runs.map((run) => [run, headlineTexts(run), warningsText(run)]));
   if (state !== listed) element("runs").replaceChildren(...runs.map(rowOf));
   listed = state;
+
+  if (!chosen()) return;
+  const current = runs.find((run) => run.id === chosen()) ?? await poll(`/runs/${chosen()}`);
+  if (current.id === chosen()) await showRun(current);
+}
+
+async function keepListing() {
+  for (;;) {
+    await pause(2 * POLL_MS);
+    await listRuns().catch((error) => error instanceof NoAnswer && showServiceDown());
+  }
 }
 
 function turnPage(by) {
@@ -172,32 +201,40 @@ function turnPage(by) {
   return listRuns();
 }
 
-async function follow() {
-  source?.close();
+// The slots are polled. An event stream would hold one of the six connections that all of a browser's tabs share.
+async function drawSlots(id, isWanted) {
   const slots = [];
-  drawChart(slots);
+  let next = 0;
+  let drawnAt = 0;
+  while (isWanted()) {
+    const part = await poll(`/runs/${id}/slots?start=${next}`).catch((error) => {
+      if (error instanceof NoAnswer) return null;  // the list says so, and the service may come back
+      throw error;
+    });
+    if (!isWanted()) return;
+
+    if (part) {
+      slots.push(...part.slots);
+      next = part.next;
+      // Slots may come faster than the chart can be drawn.
+      if (!part.has_more || performance.now() - drawnAt > REDRAW_MS) {
+        drawChart(slots);
+        drawnAt = performance.now();
+      }
+      if (part.has_more) continue;
+      if (!isActive(part.run)) return showRun(part.run);
+    }
+    await pause(POLL_MS);
+  }
+}
+
+async function follow() {
+  const own = {};
+  following = own;
+  drawChart([]);
+  showNoRun();
   await listRuns();
-  if (!chosen()) return showNoRun();
-  await showRun(await call(`/runs/${chosen()}`));
-
-  const own = new EventSource(`/runs/${chosen()}/events`);
-  source = own;
-
-  // Slots may come faster than the chart can be drawn.
-  let redrawIsDue = false;
-  own.addEventListener("slot", (event) => {
-    slots.push(JSON.parse(event.data));
-    if (redrawIsDue) return;
-    redrawIsDue = true;
-    setTimeout(() => {
-      redrawIsDue = false;
-      if (own === source) drawChart(slots);
-    }, REDRAW_MS);
-  });
-  own.addEventListener("end", (event) => {
-    own.close();
-    showRun(JSON.parse(event.data));
-  });
+  if (chosen()) await drawSlots(chosen(), () => following === own);
 }
 
 function setUpEditor(examples) {
@@ -208,10 +245,13 @@ function setUpEditor(examples) {
   choice.onchange = () => {
     editor.value = examples[choice.value];
     saveDraft(null);
+    element("loaded").textContent = "";
+    showUnusedFiles();
   };
   editor.oninput = () => {
     choice.selectedIndex = -1;
     saveDraft(editor.value);
+    showUnusedFiles();
   };
 
   editor.value = savedDraft() || examples[choice.value];
@@ -223,8 +263,7 @@ async function open() {
   element("login").hidden = true;
   element("app").hidden = false;
 
-  // While the service restarts, the list is simply tried again.
-  setInterval(() => listRuns().catch(() => {}), 1000);
+  keepListing();
   await follow();
 }
 
@@ -234,6 +273,7 @@ async function logIn() {
 }
 
 async function submit() {
+  await loadingScenario;
   const body = new FormData();
   body.append("scenario", element("scenario").value);
   for (const file of element("files").files) body.append("files", file);
@@ -261,6 +301,9 @@ async function remove() {
 
 element("login").addEventListener("submit", showingErrors(logIn));
 element("submission").addEventListener("submit", showingErrors(submit));
+element("files").addEventListener("change", () => {
+  loadingScenario = showingErrors(takeFiles)();
+});
 element("cancel").addEventListener("click", showingErrors(cancel));
 element("delete").addEventListener("click", showingErrors(remove));
 element("newer").addEventListener("click", showingErrors(() => turnPage(-1)));
