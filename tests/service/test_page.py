@@ -107,6 +107,7 @@ def test_cancel_works_with_seven_tabs_on_an_unfinished_run(server, tab):
 
 
 @pytest.mark.outage
+@pytest.mark.filterwarnings("ignore:The run in .* is incomplete")
 def test_a_stopped_service_is_noticed_and_keeps_the_count_of_slots(server, tab):
     page = tab.page
     run_id = start(page, server, ENDLESS)

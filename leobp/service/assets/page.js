@@ -205,6 +205,7 @@ function turnPage(by) {
 async function drawSlots(id, isWanted) {
   const slots = [];
   let next = 0;
+  let drawn = 0;
   let drawnAt = 0;
   while (isWanted()) {
     const part = await poll(`/runs/${id}/slots?start=${next}`).catch((error) => {
@@ -217,8 +218,10 @@ async function drawSlots(id, isWanted) {
       slots.push(...part.slots);
       next = part.next;
       // Slots may come faster than the chart can be drawn.
-      if (!part.has_more || performance.now() - drawnAt > REDRAW_MS) {
+      const isDue = !part.has_more || performance.now() - drawnAt > REDRAW_MS;
+      if (isDue && slots.length > drawn) {
         drawChart(slots);
+        drawn = slots.length;
         drawnAt = performance.now();
       }
       if (part.has_more) continue;
