@@ -31,6 +31,21 @@ def over(users, overrides=None):
     return gulf({"users": {"frame": users}, **(overrides or {})})
 
 
+def under_one_satellite(users, **blocks):
+    """Return a scenario of one slot, under a satellite that hangs at 1,200 km over 0° N, 0° E."""
+    satellites = {"fixed": {"lat_deg": 0, "lon_deg": 0, "alt_km": 1_200}}
+    return leobp.load_scenario({"satellites": satellites, "users": users, **blocks})
+
+
+def spread_users(count, demand_mbps):
+    """Return users on a spiral below that satellite, too far apart to share a beam."""
+    turn = np.arange(count) * 2.4
+    radius_deg = 1.1 * np.sqrt(np.arange(count) + 0.5)
+    return pd.DataFrame(
+        {"lat": radius_deg * np.sin(turn), "lon": radius_deg * np.cos(turn), "demand_mbps": demand_mbps}
+    )
+
+
 @cache
 def vessels():
     return load_users(UserSettings(file=TRACKS))[0]

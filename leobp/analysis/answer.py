@@ -1,111 +1,230 @@
-"""A run's answer in two or three plain sentences: what was delivered, what limits it, and what would help."""
+"""A run's answer in a few plain sentences: what it needs or delivers, what limits it, and what would help.
 
-from typing import Any, NamedTuple
+Every share is of the whole window and of all users, unless its sentence names another whole.
+"""
 
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
-from leobp.analysis.advice import beam_remedy, remedies_for, unmet_shares
-from leobp.analysis.headlines import rate_text
+from leobp.account.sums import shortfalls
+from leobp.analysis.advice.finding import COVERAGE, NEGLIGIBLE, Advice, Remedy, is_one_pass
+from leobp.analysis.advice.keeping import advice_for
+from leobp.analysis.headlines import held_differs, time_with_service
+from leobp.common.numbers import counted, distinct_rates, number_text, rate_text
 from leobp.results.folder import Folder
+from leobp.results.result_warnings import excess_text, fade_text
 from leobp.results.summary import formatted
 
 Row = dict[Any, Any]  # one solver's summary
 
-_NEGLIGIBLE = 1e-7
-_IN_WORDS = {
-    "beams": "that users get no beam",
-    "signal": "a weak signal",
-    "interference": "interference",
-    "spectrum": "the spectrum over crowded places",
-    "carriers": "the number of carriers",
-    "terminal": "the terminals' top rate",
-    "power": "the satellites' RF power",
-    "backhaul": "the backhaul from the gateways",
-}
-
-
-class _Limit(NamedTuple):
-    loss: float  # as a share of all, to rank it by
-    sentence: str
-    cause: str
+_OVERLOAD = ["interference", "spectrum", "carriers", "power"]
 
 
 def _share(value: float) -> str:
     return formatted(value, ".1%")
 
 
-def _traffic(row: Row) -> str:
-    rate = f"Users get {rate_text(row['delivered_mbps'])}"
-    in_view = "" if row["coverage"] > 1 - _NEGLIGIBLE else " while a satellite is in view"
-    linked = f"have a link for {_share(row['link_availability'])} of their time"
-    if pd.isna(row["delivered_share"]):
-        return f"{rate}{in_view}, and {linked}."
-    return f"{rate}{in_view}, which is {_share(row['delivered_share'])} of what they ask for. They {linked}."
+def _rows(folder: Folder) -> dict[Any, Row]:
+    return folder.summary.to_dict("index")
 
 
-def _beams(folder: Folder, row: Row) -> str:
-    served = f"Users have a beam for {_share(row['availability'])} of their time"
-    if pd.isna(row["beams_per_satellite_max"]):
-        return f"{served}."
-    where = " on one satellite" if folder.constellation else ""
-    return f"{served}, with at most {row['beams_per_satellite_max']:,} beams{where}."
+def leading_solver(folder: Folder) -> str:
+    """Return the solver whose answer is the run's: that with most traffic and service, and then fewest beams."""
+    order = {"throughput_mbps": False, "availability": False, "feasible_share": False, "beams_mean": True}
+    figures = folder.summary.reindex(columns=list(order)).astype(float).round(6)
+    return str(figures.sort_values(list(order), ascending=list(order.values()), kind="stable").index[0])
 
 
-def _limits(folder: Folder, row: Row) -> list[_Limit]:
-    coverage = row["coverage"]
-    unseen = f"The main limit is coverage: users see no satellite for {_share(1 - coverage)} of their time."
-    limits = [_Limit(1 - coverage, unseen, "coverage")]
-
-    if pd.notna(row.get("delivered_share")):
-        for cause, share in unmet_shares(row).items():
-            sentence = f"The main limit is {_IN_WORDS[cause]}, which costs {_share(share)} of the demand."
-            limits.append(_Limit(share * coverage, sentence, "traffic"))
-        return limits
-
-    unserved = coverage - row["availability"]
-    sentence = f"For {_share(unserved)} of their time, users see a satellite and are not served."
-    limits.append(_Limit(unserved, sentence, "beams"))
-    if (share := row.get("unmet_by_backhaul", 0)) > 0:
-        limits.append(_Limit(share * coverage, f"The backhaul holds back {_share(share)} of the demand.", "backhaul"))
-    return limits
+# What the plans need.
 
 
-def _help(folder: Folder, solver: str, cause: str) -> str:
-    if cause == "coverage":
-        satellites = (
-            "add satellites or raise them" if folder.constellation else "fly a constellation in place of one satellite"
-        )
-        return f"To close the gaps, {satellites}, or lower beams.min_elevation_deg."
-    if cause == "beams":
-        return f"To serve them, {beam_remedy(folder, solver)}."
-    if cause == "backhaul":
-        return "To carry more, add to the narrowest cut that the notes name."
+def _beams(folder: Folder, solver: str, row: Row) -> str:
+    most = counted(row["beams_per_satellite_max"], "beam")
+    needs = "needs" if row["feasible_share"] == 1 else "uses"
+    if folder.constellation:
+        together = f"all together {row['beams_mean']:,.1f} on average"
+        return f"With {solver}, a satellite {needs} up to {most}, and {together}."
 
-    remedies = remedies_for(folder, solver)
-    return f"To deliver more, {remedies[0]}." if remedies else "In a trial, no change of the radio raised the traffic."
+    what = "the pass" if is_one_pass(folder) else "the satellite"
+    if row["beams_min"] == row["beams_max"]:
+        return f"With {solver}, {what} {needs} {most}."
+    return f"With {solver}, {what} {needs} up to {most} at once, and {row['beams_mean']:,.1f} on average."
 
 
-def _without_a_limit(folder: Folder, row: Row) -> str:
-    if pd.notna(row.get("delivered_share")):
-        return "Nothing limits them at this demand."
-    if folder.has_radio:
-        return "Give them a demand, with users.demand_mbps, to see what limits them."
+def _feasible_slots(row: Row) -> str:
+    slots = row["slots"]
+    feasible = round(row["feasible_share"] * slots)
+    if slots == 1:
+        return "its plan is feasible" if feasible else "its plan is infeasible"
+    if feasible == slots:
+        return f"its plans are feasible in all {slots:,} slots with users"
+    return f"its plans are feasible in {feasible:,} of {slots:,} slots"
+
+
+def _feasibility(folder: Folder, row: Row) -> str:
+    feasible = _feasible_slots(row).replace("its", "The", 1)
     if pd.isna(row["gap"]):
-        return "No plan is feasible."
+        return f"{feasible}."
 
-    plan = "No plan on the same satellites" if folder.constellation else "No plan"
-    if row["gap"] < _NEGLIGIBLE:
-        return f"{plan} could do with fewer beams."
-    return f"{plan} could save more than {_share(row['gap'])} of the beams, on average."
+    plan = "no plan on the same satellites" if folder.constellation else "no plan"
+    which = "the beams" if row["feasible_share"] == 1 else "their beams"
+    if row["gap"] < NEGLIGIBLE:
+        return f"{feasible}, and {plan} could save any of {which}."
+    return f"{feasible}, and {plan} could save more than {_share(row['gap'])} of {which}."
 
 
-def answer(folder: Folder, solver: str) -> list[str]:
-    row = folder.summary.to_dict("index")[solver]
+def _relative(value: float, reference: float, more: str, less: str, same: str) -> str:
+    if not reference or abs(value / reference - 1) < 5e-4:
+        return same if value == reference or reference else more
+    return f"{_share(abs(value / reference - 1))} {more if value > reference else less}"
+
+
+def _other_solvers(folder: Folder, solver: str) -> Iterator[str]:
+    rows = _rows(folder)
+    lead = rows.pop(solver)
+    for name, row in rows.items():
+        if not row["slots"]:
+            yield f"With {name}, no slot has a plan."
+            continue
+
+        beams = _relative(row["beams_mean"], lead["beams_mean"], "more beams", "fewer beams", "as many beams")
+        parts = f"takes {beams}"
+        if folder.has_radio:
+            traffic = _relative(row["throughput_mbps"], lead["throughput_mbps"], "more", "less", "as much")
+            parts = f"delivers {traffic} with {beams}"
+        yield f"Solver {name} {parts}, and {_feasible_slots(row)}."
+
+
+# What the users get.
+
+
+def _users_without_a_demand(folder: Folder) -> int:
+    world = folder.world
+    return int(np.sum(np.isinf(world.asked_mbps(0.0)) & np.isinf(world.asked_mbps(world.duration_s))))
+
+
+def _traffic(folder: Folder, row: Row) -> str:
+    """Say what is delivered, and how much of the demand that is."""
+    got, asked = distinct_rates([round(row["throughput_mbps"], 6), round(np.nan_to_num(row["asked_mbps"]), 6)])
+    if not folder.has_radio:
+        carriers = "beams and backhaul" if folder.has_gateways else "beams"
+        return f"the {carriers} carry {got}, which is {_share(row['demand_met'])} of the {asked} that users ask for."
+    if pd.isna(row["demand_met"]):
+        return f"users get {rate_text(row['throughput_mbps'])}."
+
+    met = f"{_share(row['demand_met'])} of the {asked} that they ask for"
+    if greedy := _users_without_a_demand(folder):
+        return (
+            f"users get {got}. Those with a demand get {met}, and the rest goes to {counted(greedy, 'user')} without."
+        )
+    return f"users get {got}, which is {met}."
+
+
+def _in_which_weather(folder: Folder, sentence: str) -> str:
+    radio = folder.world.radio
+    if radio and radio.availability:
+        return f"With every link at once in {fade_text(radio.availability)}, {sentence}"
+    return sentence[0].upper() + sentence[1:]
+
+
+def _time_with_service(folder: Folder, row: Row) -> Iterator[str]:
+    radio = folder.world.radio
+    share = _share(time_with_service(row))
+    if radio and radio.availability:
+        feeders = " Feeder links are taken without any fade." if folder.has_gateways else ""
+        yield f"In that fade, {share} of them have a link, which is no share of a year.{feeders}"
+    else:
+        service = "a link" if radio else "a beam with a path to a gateway" if folder.has_gateways else "a beam"
+        yield f"{'They' if radio else 'Users'} have {service} for {share} of their time."
+
+    if held_differs(row):
+        slot = f"{number_text(folder.slot_s)} s"
+        held = _share(row["held_availability"])
+        yield f"That takes handovers within a slot for granted: if each plan must last its {slot}, it is {held}."
+    if is_one_pass(folder) and row["coverage"] < 1 - NEGLIGIBLE:
+        yield f"The satellite is in their view for {_share(row['coverage'])} of their time."
+
+
+def _breach(row: Row) -> Iterator[str]:
+    if row.get("pfd_margin_db", 0) < 0:
+        yield f"The power flux density is {excess_text(row['pfd_margin_db'])} OVER the limit of Article 21."
+
+
+def is_chancy(folder: Folder, solver: str) -> bool:
+    """Return whether chance decides who goes short, as it does when an overloaded radio seeks the most traffic."""
+    radio = folder.world.radio
+    if radio is None or radio.goal == "fair" or len(folder.world.users.ids) == 1:
+        return False
+    by_overload = shortfalls(folder.account, solver).reindex(_OVERLOAD).sum()
+    return bool(by_overload["time"] > 0 or by_overload["demand"] > 0.01)
+
+
+# What limits it.
+
+
+def _main_limit(folder: Folder, advice: Advice) -> str:
+    whole = "the demand" if advice.by_demand else "the users' time"
+    subject = "While the satellite is in view, the main limit" if is_one_pass(folder) else "The main limit"
+    if advice.limit == COVERAGE:
+        return f"{subject} is coverage: {_share(advice.cost)} of {whole} has no satellite in view."
+    if not advice.is_tried:
+        return f"{subject} is {advice.limit}, which costs {_share(advice.cost)} of {whole}."
+
+    about = f"about {formatted(advice.cost, '.0%')} of {whole}"
+    if advice.partner:
+        return f"{subject} is {advice.limit}. Together with {advice.partner}, it costs {about}."
+    return f"{subject} is {advice.limit}, which costs {about}."
+
+
+def remedy_text(remedy: Remedy, advice: Advice, row: Row) -> str:
+    """Put a remedy into words, with its gain as a share of what the run achieves now."""
+    if remedy.gain is None:
+        return remedy.text
+    what = "demand met" if advice.by_demand else "time with service"
+    now = row["demand_met"] if advice.by_demand else time_with_service(row)
+    if formatted(now, ".0%") == formatted(now + remedy.gain, ".0%"):
+        return f"{remedy.text} (by a trial, {what} rises a little)"
+    return f"{remedy.text} (by a trial, {what} rises to about {formatted(min(now + remedy.gain, 1), '.0%')})"
+
+
+def _limit_and_remedy(folder: Folder, solver: str, row: Row) -> Iterator[str]:
+    advice = advice_for(folder, solver)
+    if advice.limit is None:
+        if folder.has_radio and pd.isna(row["demand_met"]):
+            yield "Give them a demand, with users.demand_mbps, to see what limits them."
+        elif folder.has_radio and is_one_pass(folder):
+            yield "While the satellite is in view, all demand is met."
+        return
+
+    yield _main_limit(folder, advice)
+    if advice.remedies:
+        yield f"To gain most, {remedy_text(advice.remedies[0], advice, row)}."
+    elif advice.is_tried:
+        yield "No step that was tried gains anything within the limits of the keys and of Article 21."
+
+
+def answer(folder: Folder, solver: str | None = None) -> list[str]:
+    """Return a run's answer, as one of its solvers gives it; by default the one that does best."""
+    solver = solver or leading_solver(folder)
+    row = _rows(folder)[solver]
     if pd.isna(row["coverage"]):
         return ["No slot has been recorded."]
 
-    delivered = _traffic(row) if pd.notna(row.get("delivered_mbps")) else _beams(folder, row)
-    limit = max(_limits(folder, row), key=lambda limit: limit.loss)
-    if limit.loss < _NEGLIGIBLE:
-        return [delivered, _without_a_limit(folder, row)]
-    return [delivered, limit.sentence, _help(folder, solver, limit.cause)]
+    has_traffic = folder.has_radio or pd.notna(row.get("demand_met"))
+    traffic = [_in_which_weather(folder, _traffic(folder, row))] if has_traffic else []
+    others = list(_other_solvers(folder, solver)) if row["slots"] else []
+
+    if folder.has_radio:
+        named = [f"These figures are those of {solver}."] if others else []
+        sentences = [*traffic, *_breach(row), *_time_with_service(folder, row), *named, *others]
+    else:
+        plans = [_beams(folder, solver, row), _feasibility(folder, row)] if row["slots"] else []
+        sentences = [*plans, *others, *traffic, *_time_with_service(folder, row)]
+
+    sentences += _limit_and_remedy(folder, solver, row)
+    if is_chancy(folder, solver):
+        sentences.append("Which users go short is partly chance; radio.goal: fair shares the shortage evenly.")
+    return sentences

@@ -5,8 +5,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from leobp.analysis.advice import advice_for_each_solver
-from leobp.analysis.backhaul import narrowest_cut
+from leobp.account.sums import shortfalls
+from leobp.analysis.advice.finding import NEGLIGIBLE, is_one_pass
+from leobp.analysis.advice.keeping import advice_for
+from leobp.analysis.answer import leading_solver, remedy_text
+from leobp.common.numbers import counted
 from leobp.radio.flux_limits import flux_limit
 from leobp.radio.settings import Radio
 from leobp.results.folder import Folder
@@ -29,23 +32,6 @@ def capacity_assumption(folder: Folder, run: str = "this run") -> str:
     return f"beams and schedule with {run}'s choice of satellites" if folder.constellation else "beams and schedule"
 
 
-def _mean_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
-    """Means leave out the time in which nobody sees a satellite."""
-    window = folder.window
-    in_view_s = window.lengths_s(totals.drop_duplicates("slot")).sum()
-    share = in_view_s / max(min(folder.slots_done * window.slot_s, window.duration_s), 1e-9)
-    if not 0 < share < 1 - 1e-9:
-        return
-
-    note = (
-        f"Means are over the time while some user sees a satellite, which is {formatted(share, '.1%')} of the window."
-    )
-    if "delivered_mbps" in summary:
-        rates = (f"{solver} delivers {share * mbps:,.1f} Mbit/s" for solver, mbps in summary["delivered_mbps"].items())
-        note += f" Over the whole window, {', and '.join(rates)}."
-    yield note
-
-
 def _failed_constraints(folder: Folder) -> dict[str, str]:
     """For each solver that has infeasible plans, how many of them fail each constraint."""
     if folder.totals["feasible"].all():
@@ -61,13 +47,28 @@ def _failed_constraints(folder: Folder) -> dict[str, str]:
     }
 
 
-def _user_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> Iterator[str]:
-    yield (
-        f"Coverage: a satellite is in view for {formatted(summary['coverage'].iloc[0], '.1%')} of all user-seconds "
-        "in the window. Served is a share of those; available is a share of all."
-    )
-    if folder.constellation and totals["unseen_users"].any():
-        yield f"Users that saw no satellite: up to {totals['unseen_users'].max():,.0f} in a slot; see totals.csv."
+def _shortfall_notes(folder: Folder, solver: str) -> Iterator[str]:
+    """Give the account's causes, where there are several."""
+    of_whom = f" with {solver}" if len(folder.solvers) > 1 else ""
+    table = shortfalls(folder.account, solver)
+    for column, what in (("demand", "Demand that is unmet"), ("time", "The users' time without service")):
+        shares = table[column][table[column] > NEGLIGIBLE].sort_values(ascending=False)
+        if len(shares) > 1:
+            parts = ", ".join(f"{cause} {formatted(share, '.1%')}" for cause, share in shares.items())
+            yield f"{what}{of_whom}, by its immediate cause: {parts}."
+
+
+def _other_remedies(folder: Folder, solver: str) -> Iterator[str]:
+    advice = advice_for(folder, solver)
+    row = folder.summary.to_dict("index")[solver]
+    for remedy in advice.remedies[1:]:
+        yield f"Another remedy: {remedy_text(remedy, advice, row)}."
+
+
+def _user_notes(folder: Folder) -> Iterator[str]:
+    totals = folder.current_totals
+    if not is_one_pass(folder) and totals["unseen_users"].any():
+        yield f"Users that see no satellite: up to {totals['unseen_users'].max():,.0f} in a slot."
     if totals["dropped_users"].any():
         yield (
             f"Dropped users: up to {totals['dropped_users'].max():,} in a slot see a satellite, but not for as long as "
@@ -75,6 +76,19 @@ def _user_notes(folder: Folder, totals: pd.DataFrame, summary: pd.DataFrame) -> 
         )
     for solver, constraints in _failed_constraints(folder).items():
         yield f"Infeasible plans of {solver}: {constraints}."
+
+
+def _narrowest_cut(folder: Folder, solver: str) -> Iterator[str]:
+    """Name the links that are full in the slot in which the backhaul held back most."""
+    events = folder.events[(folder.events["event"] == "bottleneck") & (folder.events["solver"] == solver)]
+    if not len(events):
+        return
+
+    totals = folder.totals[(folder.totals["solver"] == solver) & folder.totals.index.isin(events.index)]
+    unserved = totals["users"] - totals["served_users"]
+    worst = totals.iloc[int(totals["unmet_by_backhaul_mbps"].fillna(unserved).argmax())]
+    detail = events["detail"][events.index == worst.name].iloc[0]
+    yield f"The backhaul is short in {counted(len(events), 'slot')}, most in slot {worst['slot']}: {detail}."
 
 
 def _flux_note(radio: Radio, summary: pd.DataFrame) -> str:
@@ -92,12 +106,6 @@ def _flux_note(radio: Radio, summary: pd.DataFrame) -> str:
 
 
 def _radio_notes(folder: Folder, radio: Radio, summary: pd.DataFrame) -> Iterator[str]:
-    if "delivered_mbps" not in summary:  # nobody was in view
-        return
-    yield from advice_for_each_solver(folder)
-    yield "Available counts users with a beam; linked counts only those whose link delivers something."
-    if summary["delivered_share"].notna().any():
-        yield "Delivered is a share of the demand of users who see a satellite."
     yield f"The bound on traffic holds for any {bound_assumption(radio)}. Other beams or schedules may deliver more."
     yield (
         f"RF power: up to {power_text(summary['rf_power_w'].max())} on one satellite, at "
@@ -107,23 +115,24 @@ def _radio_notes(folder: Folder, radio: Radio, summary: pd.DataFrame) -> Iterato
         yield _flux_note(radio, summary)
 
 
-def _backhaul_notes(folder: Folder) -> Iterator[str]:
-    if not folder.has_gateways:
+def _background_notes(folder: Folder) -> Iterator[str]:
+    yield "Rates are means over the whole window. A share of time is of all user-seconds, in view or not."
+    if folder.world.radio and "delivered_mbps" in folder.summary:
+        yield from _radio_notes(folder, folder.world.radio, folder.summary)
+    if not folder.has_radio and not folder.has_gateways:
         yield "The scenario has no gateways, so backhaul is taken as unlimited."
-        return
-    if not folder.has_radio:
-        yield "A user whose satellite has no way to a gateway counts as unserved."
-    yield from filter(None, (narrowest_cut(folder, solver) for solver in folder.solvers))
-
-
-def service_notes(folder: Folder) -> list[str]:
-    totals = folder.current_totals
-    summary = folder.summary
-
-    notes = [*_user_notes(folder, totals, summary), *_mean_notes(folder, totals, summary)]
-    if folder.has_radio and (radio := folder.world.radio):
-        notes += _radio_notes(folder, radio, summary)
-    notes += _backhaul_notes(folder)
     if folder.constellation:
-        notes.append(ASSOCIATION_NOTE)
-    return notes
+        yield ASSOCIATION_NOTE
+
+
+def service_notes(folder: Folder, verbose: bool = True) -> list[str]:
+    """Return the notes that bear on the run's answer and, if `verbose`, also those on how to read its figures."""
+    lead = leading_solver(folder)
+    notes = [*_shortfall_notes(folder, lead), *_other_remedies(folder, lead), *_user_notes(folder)]
+    if folder.has_gateways:
+        notes += _narrowest_cut(folder, lead)
+    elif folder.has_radio:
+        notes.append("The scenario has no gateways, so backhaul is taken as unlimited.")
+    if not folder.has_radio and "demand_met" in folder.summary:
+        notes.append("The scenario has no radio, so a beam is taken to deliver all that its users ask for.")
+    return [*notes, *_background_notes(folder)] if verbose else notes

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from leobp.account.sums import integrals
 from leobp.results.folder import Folder
 from leobp.results.summary import summarise
 from leobp.world.pass_table import cut_by_window
@@ -39,6 +40,30 @@ def _with_passes(rows: pd.DataFrame, times: pd.DataFrame, by: str | None) -> pd.
     return pd.merge_asof(rows.reset_index(), starts, on="time", by=by)
 
 
+def _with_service(folder: Folder, table: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
+    """Add each pass's part of the figures of the account. That does not tell a constellation's satellites apart."""
+    whole = folder.summary
+    if folder.constellation:
+        return table.reindex(columns=[*table.columns, *whole.columns.difference(table.columns, sort=False)])
+
+    in_view = folder.account[folder.account["cause"] != "no satellite"]
+    total = integrals(_with_passes(in_view, times, by=None), ["pass", "solver"]).reindex(table.index, fill_value=0)
+    window = folder.window
+    parts = {
+        "link_availability": (total["users"] - total["out_users"]) / window.present_user_s,
+        "held_availability": total["held_users"] / window.present_user_s,
+    }
+    if "throughput_mbps" in whole:
+        asked_mbps = whole["asked_mbps"].reindex(table.index, level="solver")
+        parts |= {
+            "throughput_mbps": total["delivered_mbps"] / window.done_s,
+            "held_throughput_mbps": total["held_mbps"] / window.done_s,
+            "asked_mbps": asked_mbps,
+            "demand_met": (total["demand_mbps"] - total["unmet_mbps"]) / window.done_s / asked_mbps,
+        }
+    return table.assign(**{name: part for name, part in parts.items() if name in whole})
+
+
 def passes(folder: Folder) -> pd.DataFrame:
     times = pass_times(folder)
     rows = _with_passes(pd.concat(part[_NEEDED.split()] for part in folder.parts("slots")), times, by="satellite")
@@ -52,4 +77,4 @@ def passes(folder: Folder) -> pd.DataFrame:
     peaks = rows.groupby(["pass", "solver"]).agg(
         users_max=("users", "max"), max_elevation_deg=("max_elevation_deg", "max")
     )
-    return table.join(peaks).astype({"users_max": "Int64"})
+    return _with_service(folder, table.join(peaks).astype({"users_max": "Int64"}), times)

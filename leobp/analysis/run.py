@@ -12,7 +12,7 @@ import pandas as pd
 
 from leobp.analysis import beams, comparison, footprints, outages, passes, users
 from leobp.analysis.answer import answer
-from leobp.analysis.headlines import by_figure
+from leobp.analysis.headlines import by_figure, shown_figures
 from leobp.analysis.notes import service_notes
 from leobp.common.html_tables import html_table, list_items
 from leobp.results.folder import Folder
@@ -38,11 +38,11 @@ class Run:
         heading = (
             f"<b>{escape(self.info['scenario']['name'])}</b>: {self.info['status']} run in {escape(str(self.folder))}"
         )
-        answers = list_items(f"{solver}: {' '.join(answer(self._folder, solver))}" for solver in self.solvers)
-        table = html_table(["", *self.solvers], by_figure(self.summary().to_dict("records")))
+        sentences = escape(" ".join(answer(self._folder)))
+        table = html_table(["", *self.solvers], by_figure(list(shown_figures(self._folder).values())))
         notes = list_items([*service_notes(self._folder), *self._folder.warnings])
         details = f"<details><summary>Notes</summary><ul>{notes}</ul></details>"
-        return f"<div><p>{heading}</p><ul>{answers}</ul>{table}{details}</div>"
+        return f"<div><p>{heading}</p><p>{sentences}</p>{table}{details}</div>"
 
     @property
     def folder(self) -> Path:
@@ -78,6 +78,11 @@ class Run:
     def events(self) -> pd.DataFrame:
         """Rises, sets, plans, breaches, handovers and outages."""
         return self._folder.events.copy()
+
+    @cached_property
+    def account(self) -> pd.DataFrame:
+        """The account of service: what the users who share a cause ask for and get, over the whole window."""
+        return self._folder.account.copy()
 
     @cached_property
     def assignments(self) -> pd.DataFrame:
@@ -125,7 +130,7 @@ class Run:
         return beams.beam_lifetimes(self._folder)
 
     def user_service(self) -> pd.DataFrame:
-        """A row for each solver and user: its time with a beam, its moves and, with a radio, its rates and limit."""
+        """A row for each solver and user: its time with service, its moves and, with a radio or demands, its rates."""
         return users.user_service(self._folder)
 
     def outages(self) -> pd.DataFrame:

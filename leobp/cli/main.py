@@ -41,6 +41,8 @@ Overrides = Annotated[
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results that are in the folder.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+NoAdvice = Annotated[bool, typer.Option("--no-advice", help="Make no trials of what would help.")]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show all figures and notes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")]
 
@@ -91,13 +93,15 @@ def run(
     no_report: NoReport = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    verbose: Verbose = False,
+    no_advice: NoAdvice = False,
 ) -> None:
     """Simulate a scenario."""
     checked = _checked(scenario, overrides)
     with _uncollected():
         from leobp.cli import running
 
-    running.run(checked, out, resume, overwrite, not no_report, workers, scheduler)
+    running.run(checked, out, resume, overwrite, not no_report, workers, scheduler, verbose, not no_advice)
 
 
 @app.command()
@@ -146,11 +150,13 @@ def summary(
     ] = None,
     outages: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each outage, likewise.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")] = False,
+    verbose: Verbose = False,
+    no_advice: NoAdvice = False,
 ) -> None:
     """Print a run's answer, or set several runs side by side."""
     from leobp.cli import answering
 
-    answering.summary(folders, users, outages, as_json)
+    answering.summary(folders, users, outages, as_json, verbose, not no_advice)
 
 
 @app.command()
@@ -231,8 +237,10 @@ def size(
         ),
     ],
     between: Annotated[tuple[float, float], typer.Option(metavar="LOW HIGH", help="The range to search.")],
-    reach: Annotated[list[str], typer.Option(metavar="COLUMN=VALUE", help="The goal, such as delivered_share=0.99.")],
+    reach: Annotated[list[str], typer.Option(metavar="COLUMN=VALUE", help="The goal, such as demand_met=0.99.")],
     out: Out,
+    greatest: Annotated[bool, typer.Option("--greatest", help="Find the greatest value that keeps the goal.")] = False,
+    no_day: Annotated[bool, typer.Option("--no-day", help="Do not fly the answer for a whole day.")] = False,
     step: Annotated[float | None, typer.Option(help="Between values; 1 for a count.")] = None,
     solver: Annotated[str | None, typer.Option(help="Whose results count; by default the first.")] = None,
     overrides: Overrides = None,
@@ -252,6 +260,8 @@ def size(
         between,
         reach,
         out,
+        greatest=greatest,
+        day=not no_day,
         step=step,
         solver=solver,
         overrides=overrides or [],

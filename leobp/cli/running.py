@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from leobp.analysis.advice.keeping import skip_trials
 from leobp.analysis.inputs_taken import inputs_taken
 from leobp.analysis.run import Run
 from leobp.cli.answering import show_answer, show_notes
@@ -55,6 +56,8 @@ def run(
     report: bool,
     workers: int | None,
     scheduler: str | None,
+    verbose: bool,
+    advice: bool,
 ) -> None:
     check_workers(workers, scheduler)
     if scheduler is not None:
@@ -68,16 +71,19 @@ def run(
         if notice:
             complain(notice)
 
-    advice = f"{out} holds the finished slots; run the same command with --resume to go on."
-    with resumable(advice), progress_bar("Slots") as update:
+    how_to_go_on = f"{out} holds the finished slots; run the same command with --resume to go on."
+    with resumable(how_to_go_on), progress_bar("Slots") as update:
         result = run_prepared(setup, solvers, out, resume, overwrite, update, workers, scheduler, complain)
 
     for warning in result._folder.warnings:
         if warning not in setup.notes.warnings:  # those were shown with the inputs
             warn(warning)
     say("")
-    show_answer(result._folder)
-    show_notes(result._folder)
+    with resumable(f"The run in {out} is complete; 'leobp summary {out}' gives its answer."):
+        if not advice:
+            skip_trials(result._folder)
+        show_answer(result._folder, verbose)
+    show_notes(result._folder, verbose)
     say(f"Results: {out}")
 
     if report:

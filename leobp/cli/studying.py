@@ -1,5 +1,6 @@
 """`leobp paper`, `leobp sweep` and `leobp size`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, resumable, say, say_wrapped, show_table, warn
 from leobp.common.errors import LeobpError
 from leobp.common.examples import TRACKS
+from leobp.common.numbers import number_text
 from leobp.results.summary import Figure, figures_of
 
 if TYPE_CHECKING:
@@ -87,20 +89,19 @@ def sweep(
         raise LeobpError(f"Reports that could not be written: {study.missing_reports}. All tables are kept.")
 
 
-def _around_the_answer(runs: "pd.DataFrame") -> "pd.DataFrame":
-    """The runs next to the first that reached the goal, or else the last ones."""
+def _around_the_answer(runs: "pd.DataFrame", greatest: bool) -> "pd.DataFrame":
+    """Return the runs next to the answer, or else the last ones."""
     reached = runs["reached"].to_numpy().nonzero()[0]
-    end = reached[0] + _SHOWN_RUNS // 2 if len(reached) else len(runs)
+    end = reached[-1 if greatest else 0] + _SHOWN_RUNS // 2 if len(reached) else len(runs)
     return runs.head(max(end, _SHOWN_RUNS)).tail(_SHOWN_RUNS)
 
 
 def size(path: Path, key: str, between: tuple[float, float], reach: list[str], out: Path, **options: Any) -> None:
     from leobp.studies.sizing import api as sizing
-    from leobp.studies.sizing.goals import goals_of
     from leobp.studies.sizing.result import ANSWER
 
     def announce(value: float) -> None:
-        complain(f"Running {key} = {value:g}")
+        complain(f"Running {key} = {number_text(value)}")
 
     if options["scheduler"] is not None:
         require_extra("size --scheduler", "sweep", "distributed")
@@ -115,14 +116,15 @@ def size(path: Path, key: str, between: tuple[float, float], reach: list[str], o
         say_wrapped(found.notes[0])
         say("")
 
-    columns = dict.fromkeys(
-        [key, *found.table.columns.intersection(["planes"]), *(goal.column for goal in goals_of(reach))]
-    )
-    figures = [Figure(column, column, ".6g") for column in columns]
+    settings = [key, *found.table.columns.intersection(["planes"])]
+    goals = {goal.column: goal for goal in found._goals}
     rows = []
-    for row in _around_the_answer(found.table).to_dict("records"):
-        rows.append([*figures_of(row, figures), "reached" if row["reached"] else "short"])
-    show_table([*_titles(figures), "goal"], rows, text_columns=0)
+    for row in _around_the_answer(found.table, options["greatest"]).to_dict("records"):
+        figures = [goal.text_of(row.get(column, math.nan)) for column, goal in goals.items()]
+        rows.append(
+            [*(number_text(row[name]) for name in settings), *figures, "reached" if row["reached"] else "short"]
+        )
+    show_table([*settings, *goals, "goal"], rows, text_columns=0)
     if len(rows) < len(found.table):
         say(f"These are {len(rows)} of {len(found.table)} runs; size.csv has all.")
 

@@ -18,6 +18,8 @@ LIGHT_M_GHZ = 0.299792458
 NARROWEST_DEG = 0.05
 ONE_LINK = "one link"  # as the context of a validation: nothing interferes, so the terminal needs no pattern
 _SMALLEST_DISH = 1.21  # in wavelengths; the pattern for the smallest dishes holds from a gain of 9.3 dBi
+_MOST_CARRIERS = 10_000
+_MOST_CHANNELS = 256
 _MOST_CARRIER_HOPS = 100_000
 _MOST_CHANNEL_HOPS = 8_192
 
@@ -44,8 +46,8 @@ class Radio(Model):
     preset: str | None = None
     frequency_ghz: Annotated[Number, Field(ge=0.1, le=100)] = 20
     bandwidth_mhz: Annotated[Number, Field(ge=0.001, le=10_000)] = 250
-    channels: Annotated[Count, Field(le=256)] = 8
-    carriers: Annotated[Count, Field(le=10_000)] = 48
+    channels: Annotated[Count, Field(le=_MOST_CHANNELS)] = 8
+    carriers: Annotated[Count, Field(le=_MOST_CARRIERS)] = 48
     hops: Annotated[Count, Field(le=1_024)] = 32
     eirp_density_dbw_mhz: Annotated[Number, Field(ge=-80, le=80)] = 10
     antenna: Literal["bessel", "s1528", "phased-array"] = "bessel"
@@ -134,6 +136,16 @@ class Radio(Model):
         name = scheduler or self.scheduler
         reuse_deg = 1e-4 if colours_of(name) else self.reuse_deg
         return self.model_copy(update={"scheduler": name, "reuse_deg": reuse_deg})
+
+    @property
+    def most_carriers(self) -> int:
+        """The most that the key allows with so many hops."""
+        return min(_MOST_CARRIERS, _MOST_CARRIER_HOPS // self.hops)
+
+    @property
+    def most_channels(self) -> int:
+        """The most that the key allows with so many hops."""
+        return min(_MOST_CHANNELS, _MOST_CHANNEL_HOPS // self.hops)
 
     @property
     def width_deg(self) -> float:

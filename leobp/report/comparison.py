@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.analysis.designs import Design, Shift, designs_of, differing_keys, shift, users_of, verdict
+from leobp.analysis.designs import Design, Shift, designs_of, differing_keys, shift, users_of
 from leobp.analysis.figures.palette import SOLVER_COLOURS
 from leobp.analysis.headlines import by_figure
+from leobp.analysis.verdict import verdict
 from leobp.common.html_tables import html_table, list_items
 from leobp.geometry.earth import geodetic
 from leobp.geometry.land import CREDIT
@@ -17,6 +18,7 @@ from leobp.geometry.views import View
 from leobp.report.ground import ground_data
 from leobp.report.html import filled_page
 from leobp.report.packing import LONGEST_NAME, evenly
+from leobp.report.series import service_by_slot
 from leobp.report.tables import MISSING
 from leobp.results.folder import Folder
 from leobp.results.saved_inputs import saved_users
@@ -28,8 +30,7 @@ _MOST_USERS = 3_000  # on the map
 _NAMED_USERS = 10
 _SERIES = {
     "delivered_mbps": "Delivered (Mbit/s)",
-    "linked_users": "Users with a link",
-    "served_users": "Users with a beam",
+    "with_service": "Users with service",
     "beams": "Beams",
     "delay_ms": "Mean delay (ms)",
     "rf_power_w": "RF power (W)",
@@ -45,10 +46,13 @@ def _series(design: Design) -> dict[str, Any]:
     """A slot in which nobody sees a satellite has no row, and counts as 0."""
     folder = design.folder
     totals = folder.current_totals
-    rows = totals[totals["solver"] == design.solver].set_index("slot")[list(_SERIES)].astype(float)
     slots = evenly(np.arange(folder.slots_done), _MOST_POINTS)
+    of_plans = totals[totals["solver"] == design.solver].set_index("slot").reindex(slots)
+    rows = service_by_slot(folder, design.solver, slots).join(
+        of_plans[["beams", "delay_ms", "rf_power_w", "handovers"]]
+    )
 
-    shown = rows.dropna(axis=1, how="all").reindex(slots)
+    shown = rows[list(_SERIES)].astype(float).dropna(axis=1, how="all")
     counts = shown.columns.drop("delay_ms", errors="ignore")
     shown[counts] = shown[counts].fillna(0)
     return {
@@ -96,11 +100,11 @@ def _extremes(first: Design, second: Design, moved: Shift) -> str:
 
 
 def _who_gains(index: int, first: Design, second: Design, moved: Shift) -> str:
-    what = "Mean rates in Mbit/s" if moved.column == "mean_mbps" else "Shares of the time with a beam"
+    what = "Mean rates in Mbit/s" if moved.column == "mean_mbps" else "Shares of the time with service"
     thinned = f" The map shows {_MOST_USERS:,} of the users." if len(moved.users) > _MOST_USERS else ""
     return (
         f"<section><h2>Who gains and who loses: {escape(second.label)}</h2>"
-        f"<p>{escape(moved.sentence(first.label, second.label))}</p>"
+        f"<p>{escape(moved.sentence(first, second))}</p>"
         f'<div class="lead"><div id="gains-{index}" class="gains"></div>'
         f"<div>{_extremes(first, second, moved)}</div></div>"
         f'<p class="note">{what}.{thinned}</p></section>'

@@ -20,6 +20,7 @@ _BUDGET_BYTES = 4_200_000
 _MOST_FRAMES = 600
 _MOST_BEAMS = 5_000
 _MOST_LOADS = 30  # satellites in the chart of loads
+_LONGEST_ID = 300  # a user is found by its whole name
 _DENSITY_FROM = 20_000  # users
 
 # In place of a user's beam.
@@ -182,7 +183,7 @@ def map_data(folder: Folder, availability: list[Floats], users: Ints) -> tuple[d
         "gateways": world.backhaul and gateway_data(world.backhaul),
         "maxBeams": world.beams.max_beams,
         "radio": world.radio and world.radio.model_dump(include={"hops", "channels", "carriers"}),
-        "ids": [world.users.ids[user][:LONGEST_NAME] for user in users.tolist()],
+        "ids": [world.users.ids[user][:_LONGEST_ID] for user in users.tolist()],
         "places": _places(world, 0, users),
         "names": _satellite_names(world, plans),
         "halfAngle": world.beams.cone_angle_deg / 2,

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from leobp.account.causes import CAUSES
-from leobp.analysis.answer import answer
+from leobp.analysis.answer import answer, leading_solver
 from leobp.analysis.designs import labels_of
 from leobp.analysis.figures.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
 from leobp.analysis.inputs_taken import inputs_taken
@@ -123,6 +123,7 @@ def _page(folder: Folder) -> str:
     series, series_notes = series_data(folder)
     data = {
         "solvers": folder.solvers,
+        "leadingSolver": folder.solvers.index(leading_solver(folder)),
         "slotSeconds": folder.slot_s,
         "colours": {"solvers": SOLVER_COLOURS, "beams": BEAM_COLOURS, "alert": ALERT},
         "map": chart,

@@ -16,13 +16,13 @@ _MOST_PASS_ROWS = 500
 _WORST_USERS = 10
 
 _OF_TRAFFIC = [
-    Figure("Delivered (Mbit/s)", "delivered_mbps", ",.1f"),
-    Figure("Demand met", "delivered_share", ".1%"),
+    Figure("Delivered (Mbit/s)", "throughput_mbps", ",.1f"),
+    Figure("Demand met", "demand_met", ".1%"),
     Figure("Link availability", "link_availability", ".1%"),
 ]
 _OF_BEAMS = [
     Figure("Availability", "availability", ".1%"),
-    Figure("Served", "served_share", ".1%"),
+    Figure("Held", "held_availability", ".1%"),
     Figure("Feasible", "feasible_share", ".1%"),
     Figure("Mean beams", "beams_mean", ",.1f"),
     Figure("Peak on one satellite", "beams_per_satellite_max", ",d"),
@@ -47,11 +47,11 @@ _OF_A_PASS = [
 _SPREAD_HEADER = (
     "Solver",
     "Users",
-    "Never with a beam",
-    "Least time with a beam",
+    "Never served",
+    "Least time with service",
     "5th percentile",
     "Median",
-    "Longest gap, median user (s)",
+    "Longest outage, median user (s)",
     "Worst (s)",
 )
 
@@ -66,14 +66,14 @@ def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Figure]
 
 def solver_table(folder: Folder, saved: Savings) -> str:
     summary = folder.summary.assign(saving=pd.Series(saved.share, dtype=float), name=folder.summary.index)
-    figures = _OF_TRAFFIC + _OF_BEAMS if "delivered_mbps" in summary else _OF_BEAMS
+    figures = [figure for figure in _OF_TRAFFIC + _OF_BEAMS if figure.column in summary]
     return _table_of(summary, {"Solver": "name"}, figures)
 
 
 def _spread(solver: str, users: pd.DataFrame) -> list[str]:
-    never_served = (users["served_s"] == 0).sum()
-    shares = [formatted(users["availability"].quantile(level), ".1%", MISSING) for level in (0, 0.05, 0.5)]
-    gaps = [formatted(users["longest_gap_s"].quantile(level), ",.0f", MISSING) for level in (0.5, 1)]
+    never_served = (users["link_availability"] <= 1e-9).sum()
+    shares = [formatted(users["link_availability"].quantile(level), ".1%", MISSING) for level in (0, 0.05, 0.5)]
+    gaps = [formatted(users["longest_outage_s"].quantile(level), ",.0f", MISSING) for level in (0.5, 1)]
     return [solver, f"{len(users):,}", f"{never_served:,}", *shares, *gaps]
 
 

@@ -11,8 +11,8 @@ from leobp.report.packing import evenly, packed
 
 _MOST_USERS = 5_000
 _WORST_USERS = 100  # of each solver, who are among them in any case
-_MOST_OUTAGES = 60_000  # of all solvers together
-_FIGURES = ["availability", "mean_mbps", "p5_mbps", "min_mbps", "demand_met_share"]
+_MOST_OUTAGES = 40_000  # of all solvers together
+_FIGURES = ["link_availability", "mean_mbps", "p5_mbps", "min_mbps", "demand_met_share", "outages"]
 
 
 def shown_users(each_solvers: dict[str, pd.DataFrame]) -> Ints:
@@ -28,14 +28,12 @@ def shown_users(each_solvers: dict[str, pd.DataFrame]) -> Ints:
 def user_data(users: pd.DataFrame, outages: pd.DataFrame, shown: Ints, solvers: int) -> dict[str, Any]:
     """Of one solver. Of too many outages, the longest are kept."""
     outages = outages[outages["user"].isin(shown)]
-    counts = np.bincount(np.searchsorted(shown, outages["user"]), minlength=len(shown))
     longest = (outages["end_s"] - outages["start_s"]).nlargest(_MOST_OUTAGES // solvers).index
     kept = outages.loc[longest.sort_values()]
 
     own = users.iloc[shown]
-    figures = np.column_stack([own.reindex(columns=_FIGURES).to_numpy(float), counts])
     return {
-        "figures": packed(figures, "<f4"),
-        "outages": packed(kept.assign(user=np.searchsorted(shown, kept["user"])).to_numpy(float), "<f4"),
+        "figures": packed(own.reindex(columns=_FIGURES).to_numpy(float), "<f8"),
+        "outages": packed(kept.assign(user=np.searchsorted(shown, kept["user"])).to_numpy(float), "<f8"),
         "worst": np.searchsorted(shown, worst_first(own).index[:1]).tolist(),
     }

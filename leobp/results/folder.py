@@ -151,6 +151,11 @@ class Folder:
         done_s = min(self.slots_done * self.slot_s, duration_s)
         return TimeWindow(self.slot_s, duration_s, done_s, self.manifest["inputs"]["users"] * done_s)
 
+    @property
+    def share_in_view(self) -> float:
+        """The share of the window in which some user sees a satellite."""
+        return float(self.window.lengths_s(self.totals.drop_duplicates("slot")).sum() / self.window.done_s)
+
     def times(self, slots: Ints) -> pd.DatetimeIndex:
         since_start = pd.to_timedelta(slots * microseconds(self.slot_s), unit="us")
         return pd.DatetimeIndex(pd.Timestamp(str(self.manifest["start"])) + since_start, name="time").as_unit("us")

@@ -18,6 +18,11 @@ def fade_text(availability: float) -> str:
     return f"the fade that is exceeded for {100 * (1 - availability):.3g}% of a year"
 
 
+def excess_text(margin_db: float) -> str:
+    """Write by how much a limit is exceeded. A breach is never rounded to nothing."""
+    return f"{max(-margin_db, 0.1):.1f} dB"
+
+
 def _nothing_planned(totals: pd.DataFrame, latency_s: float) -> str:
     if not len(totals):
         return "Nothing was planned: no user sees a satellite at the start of any slot; shorten time.slot_s."
@@ -55,8 +60,8 @@ def result_warnings(world: World, totals: pd.DataFrame, summary: pd.DataFrame, l
     warnings = list(_long_slots(world, totals, summary))
     if "pfd_margin_db" in summary and (margin_db := summary["pfd_margin_db"].min()) < 0:
         warnings.append(
-            f"The power flux density is {max(-margin_db, 0.1):.1f} dB over the limit of Article 21 at the worst "
-            "place. Lower radio.eirp_density_dbw_mhz by as much."
+            f"The power flux density is {excess_text(margin_db)} over the limit of Article 21 at the worst "
+            "place. Lower radio.eirp_density_dbw_mhz by more than that."
         )
     if world.radio and world.radio.availability:
         feeders = " Feeder links get no weather at all." if world.backhaul else ""

@@ -82,6 +82,6 @@ def test_asking_for_what_is_not_there_says_what_is(pass_run):
 
 def test_a_run_and_a_plan_show_in_a_notebook(pass_run):
     assert all(
-        words in pass_run._repr_html_() for words in ("<table", "beams on one satellite", "best-fit", "Coverage")
+        words in pass_run._repr_html_() for words in ("<table", "beams on one satellite", "best-fit", "whole window")
     )
     assert "proven optimal" in leobp.solve(pass_run.problem(27))._repr_html_()

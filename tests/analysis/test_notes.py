@@ -2,8 +2,7 @@
 
 import pytest
 
-from leobp.analysis.advice import unmet_shares
-from leobp.radio.causes import CAUSES
+from leobp.common.numbers import distinct_rates, rate_text
 from leobp.results.summary import formatted
 
 
@@ -24,8 +23,12 @@ def test_only_none_and_all_are_shown_as_such(share, form, text):
     assert formatted(share, form) == text
 
 
-def test_the_smallest_shortfall_has_its_cause():
-    met = {"served_demand_share": 1.0} | {f"unmet_by_{cause}": 0.0 for cause in CAUSES}
-    assert unmet_shares(met) == {}
-    short = met | {"unmet_by_interference": 5e-6, "unmet_by_carriers": 0.1, "served_demand_share": 0.75}
-    assert list(unmet_shares(short).items()) == [("beams", 0.25), ("carriers", 0.1), ("interference", 5e-6)]
+@pytest.mark.parametrize(
+    ("mbps", "text"), [(0, "0 Mbit/s"), (9.666, "9.67 Mbit/s"), (999.7, "1 Gbit/s"), (1_049, "1.05 Gbit/s")]
+)
+def test_a_rate_has_three_digits_and_a_fitting_unit(mbps, text):
+    assert rate_text(mbps) == text
+
+
+def test_rates_that_differ_read_differently():
+    assert distinct_rates([1_001, 1_003]) == ["1.001 Gbit/s", "1.003 Gbit/s"]

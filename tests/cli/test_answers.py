@@ -51,7 +51,7 @@ def test_a_sweep_shows_the_figures_that_differ(cli, tmp_path):
     pytest.importorskip("distributed")
     changes = ["--set", "time.duration_s=120", "--set", "users.demand_mbps=300", "--workers", 1, "--no-report"]
     shown = cli("sweep", SHIPS, "--vary", "radio.carriers=1,48", "--out", tmp_path, *changes).out
-    for delivered_mbps in pd.read_csv(tmp_path / "sweep.csv")["delivered_mbps"]:
+    for delivered_mbps in pd.read_csv(tmp_path / "sweep.csv")["throughput_mbps"]:
         assert f"{delivered_mbps:,.1f}" in shown
 
 
@@ -85,7 +85,7 @@ def test_a_filter_that_fits_nothing_is_refused(cli, tmp_path, where, advice):
 
 def test_sizing_by_planes_skips_counts_that_do_not_divide():
     scenario = leobp.load_scenario(SHIPS, {"radio": None, "time.duration_s": 240})
-    found = leobp.size(scenario, "satellites.walker.planes", (2, 13), {"coverage": 0.9, "availability": 0.9})
+    found = leobp.size(scenario, "satellites.walker.planes", (2, 13), {"coverage": 0.9, "availability": 0.9}, day=False)
     assert set(found.table["satellites.walker.planes"]) <= {2, 3, 4, 6, 8, 12}
     assert found.table.set_index("satellites.walker.planes").loc[found.value, "coverage"] >= 0.9
 
@@ -93,7 +93,7 @@ def test_sizing_by_planes_skips_counts_that_do_not_divide():
 @pytest.mark.slow
 def test_a_shell_that_sizing_finds_serves_the_worst_user():
     scenario = leobp.load_scenario(SHIPS, {"time.duration_s": 240, "users.sample": 4})
-    found = leobp.size(scenario, "satellites.walker", (4, 60), {"p5_mbps": 10})
+    found = leobp.size(scenario, "satellites.walker", (4, 60), {"p5_mbps": 10}, day=False)
     again = leobp.simulate(leobp.load_scenario(scenario, found.settings))
     assert again.user_service()["p5_mbps"].min() >= 10
     assert found.table.query("reached")["satellites.walker"].min() == found.value
@@ -103,6 +103,6 @@ def test_runs_of_any_kind_and_format_can_be_compared(cli, designs, tmp_path):
     recorded = ROOT / "tests" / "recorded"
     runs = [recorded / "format_1" / "complete", recorded / "format_2" / "rain_complete", designs[0]]
     shown = cli("summary", *runs)
-    assert shown.out.startswith("Each of complete: anneal and complete: paper gives users a beam for longest")
+    assert shown.out.startswith("Each of complete: anneal and complete: paper serves users for longest")
     assert "satellites.walker.planes" in shown.out
     assert cli("report", *runs, "--out", tmp_path / "page.html").status == 0

@@ -60,7 +60,7 @@ def test_a_run_verifies_with_the_physics_that_it_was_computed_with(name, tmp_pat
 
     # What its format did not record is found from its tables.
     figures, totals = run.summary().iloc[0], run.totals
-    linked = (run.links["delivered_mbps"] > 0).sum()
+    linked = ((run.links["delivered_mbps"] > 0) | (run.links["demand_mbps"] == 0)).sum()
     assert figures["link_availability"] == pytest.approx(linked / totals["present_users"].sum())
     assert figures["rf_power_w"] == pytest.approx(400 * 10 ** ((-4 - 30.5) / 10))
     assert figures["beams_per_satellite_max"] == run.slots["beams"].max()
@@ -79,6 +79,6 @@ def test_a_run_with_the_first_physics_resumes_with_the_present_one(tmp_path):
     folder = shutil.copytree(FOLDER / "format_2" / "rain", tmp_path / "run")
     resumed = leobp.simulate(FOLDER / "rain.yaml", folder, resume=True)
     assert (resumed.verify(), resumed.info["radio_physics"]) == ([], 2)
-    assert "computed again with today's physics" in resumed.info["warnings"][-1]
+    assert "computed again with today's physics" in " ".join(resumed.info["warnings"])
     assert resumed.links.equals(leobp.simulate(FOLDER / "rain.yaml").links)
     assert not resumed.links.equals(leobp.open_run(FOLDER / "format_2" / "rain_complete").links)

@@ -9,7 +9,7 @@ import leobp
 from leobp.studies.sizing.goals import goals_of
 from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.world import setup
-from tests.helpers import SCENARIOS, vessels
+from tests.helpers import SCENARIOS, spread_users, under_one_satellite, vessels
 
 SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"
 ANNEAL = {"solvers": ["anneal"]}
@@ -84,7 +84,7 @@ def test_satellites_come_in_whole_planes():
         "users": vessels().head(5),
         "time": {"duration_s": 1_200, "slot_s": 200},
     }
-    found = leobp.size(scenario, "satellites.walker.satellites", (6, 120), {"availability": 0.9})
+    found = leobp.size(scenario, "satellites.walker.satellites", (6, 120), {"availability": 0.9}, day=False)
     assert (found.value % 6, found.value - found.below, found.below in found.proven_too_small) == (0, 6, True)
 
 
@@ -136,7 +136,7 @@ def test_a_smaller_walker_shell_than_one_that_falls_short_is_found():
     shell = {"satellites": 60, "planes": 6, "phasing": 1, "inclination_deg": 53, "alt_km": 1_200}
     users = pd.DataFrame({"lat": [30], "lon": [-90]})
     scenario = {"satellites": {"walker": shell}, "users": users, "time": {"duration_s": 1_800, "slot_s": 60}}
-    found = leobp.size(scenario, "satellites.walker.satellites", (42, 186), {"availability": 0.9})
+    found = leobp.size(scenario, "satellites.walker.satellites", (42, 186), {"availability": 0.9}, day=False)
     assert (found.value, found.proven_too_small, found.monotonic, found.not_run) == (48, [42], False, 0)
 
 
@@ -156,3 +156,69 @@ def test_the_runs_of_a_sizing_read_their_files_once(monkeypatch):
     scenario = leobp.load_scenario(SCENARIOS / "paper_snapshot.yaml", {"solvers": ["greedy"]})
     assert len(leobp.size(scenario, "beams.max_beams", (1, 60), {"served_share": 0.9}).table) > 4
     assert len(reads) == 1
+
+
+@given(st.integers(0, 10**9))
+def test_the_runs_of_a_wide_range_grow_with_the_digits_of_the_answer(answer):
+    search = searched(lambda place: float(place >= answer), 10**9, more_is_better=True)
+    assert search.answer == answer
+    assert len(search.outcomes) <= 4 + 2 * answer.bit_length()  # strides of four, and then halves
+
+
+def test_the_greatest_demand_that_a_payload_meets_is_found():
+    scenario = under_one_satellite(spread_users(1, 100), radio={"terminal": {"max_mbps": 640}})
+    found = leobp.size(scenario, "users.demand_scale", (1, 10), "demand_met=1", greatest=True)
+    assert found.value == 6.4
+    assert found.above == 6.5
+    assert found.below is None
+    assert found.monotonic
+
+
+@given(st.lists(st.floats(0, 1), min_size=2, max_size=40))
+def test_in_a_short_range_the_greatest_value_is_found_however_the_results_vary(figures):
+    outcomes = [Measurement({"availability": figure}, figure >= 0.9) for figure in figures]
+    search = Sizer(lambda place, _: outcomes[place], len(figures) - 1, goals_of("availability=0.9"), downwards=True)
+    search.run(is_monotonic=False)
+    assert search.answer == next((place for place, each in enumerate(outcomes) if each.reached), None)
+
+
+@pytest.mark.parametrize("goal", ["availability=0.99", "user_availability=0.99", "longest_gap_s=5"])
+def test_with_a_radio_a_beam_without_traffic_meets_no_goal(goal):
+    gateways = {"sites": [{"name": "far", "lat": -50, "lon": 120}]}
+    scenario = under_one_satellite(spread_users(2, 10), radio={}, gateways=gateways)
+    assert leobp.size(scenario, "gateways.antennas", (1, 2), goal).value is None
+
+
+def test_values_are_written_in_full():
+    gateways = {"sites": [{"name": "g", "lat": 0, "lon": 1}], "feeders": 1}
+    scenario = under_one_satellite(spread_users(1, 2_000_005), gateways=gateways)
+    found = leobp.size(scenario, "gateways.feeder_mbps", (2_000_004, 2_000_006), "demand_met=1", step=1)
+    assert found.notes[0].startswith("gateways.feeder_mbps = 2000005 reaches demand_met >= 1 with 1, and 2000004 falls")
+
+
+THIN_SHELL = {
+    "satellites": {"walker": {"satellites": 12, "planes": 3, "inclination_deg": 50, "alt_km": 1_500}},
+    "users": pd.DataFrame({"lat": [0], "lon": [-100], "demand_mbps": 10}),
+    "time": {"duration_s": 120, "slot_s": 60},
+}
+
+
+def test_an_answer_about_coverage_is_flown_for_a_day():
+    found = leobp.size(THIN_SHELL, "satellites.walker.satellites", (12, 15), "availability=0.9")
+    day = leobp.simulate(leobp.load_scenario(THIN_SHELL, {"time": {"duration_s": 86_400, "slot_s": 120}}))
+    assert found.value == 12
+    assert found.holds_for_a_day is False
+    assert "a window of 120 s" in found.notes[0]
+    assert f"FALLS SHORT with {day.summary()['availability'].iloc[0]:.6g}" in found.notes[0]
+
+
+def test_a_shell_that_meets_a_goal_only_while_in_view_says_so():
+    scenario = THIN_SHELL | {"time": {"duration_s": 3_000, "slot_s": 300}}
+    found = leobp.size(scenario, "satellites.walker", (12, 13), "served_share=1")
+    assert "served_share leaves out the rest" in found.notes[0]
+
+
+def test_a_range_beyond_the_limit_is_refused_before_any_run(tmp_path):
+    with pytest.raises(leobp.InputError, match="--between: the upper end, 5000000,"):
+        leobp.size(THIN_SHELL, "satellites.walker", (1, 5e6), "availability=1", tmp_path)
+    assert not list(tmp_path.glob("*/run.json"))

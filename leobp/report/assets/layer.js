@@ -25,7 +25,7 @@ class MapLayer {
     plot.addEventListener("pointermove", (event) => this.hover(event));
     plot.addEventListener("pointerdown", (event) => this.hover(event));
     this.watchClicks(onPickUser);
-    plot.addEventListener("mouseleave", () => { this.tip.hidden = true; });
+    plot.addEventListener("mouseleave", () => this.leave());
   }
 
   // While a button is down, Plotly covers the page, so the plot never sees it come up.
@@ -45,6 +45,7 @@ class MapLayer {
   show(scene) {
     this.scene = scene;
     this.paint();
+    if (this.pointer) this.hover(this.pointer);  // the label must tell of the new slot
   }
 
   // Clear the canvas, and lay it over the plot. During a drag, the plot reports its ranges before its layout has them.
@@ -194,7 +195,13 @@ class MapLayer {
     return nearest;
   }
 
+  leave() {
+    this.pointer = null;
+    this.tip.hidden = true;
+  }
+
   hover(event) {
+    this.pointer = { clientX: event.clientX, clientY: event.clientY };
     const area = this.canvas.getBoundingClientRect();
     const x = event.clientX - area.left;
     const y = event.clientY - area.top;

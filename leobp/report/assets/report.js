@@ -1,5 +1,6 @@
 // The controls, which tie the map and the time series together.
 const FRAME_MS = 200;
+const NAMES_OFFERED = 5;
 
 function describe(plan) {
   if (!plan) return "No users in this slot";
@@ -87,10 +88,19 @@ class Viewer {
 
   findUser() {
     const input = element("find");
-    const user = this.panel.find(input.value.trim());
-    const advice = `Not among the ${withCommas(this.data.map.ids.length)} users of this page. leobp summary --users lists all.`;
-    input.setCustomValidity(user < 0 ? advice : "");
-    if (input.reportValidity() && input.value) this.pickUser(user);
+    const { ids } = this.data.map;
+    const users = input.value.trim() ? this.panel.matches(input.value.trim()) : [];
+
+    let advice = "";
+    if (users.length > 1) {
+      const names = users.slice(0, NAMES_OFFERED).map((user) => ids[user]);
+      const more = users.length > names.length ? ", ..." : "";
+      advice = `${withCommas(users.length)} users match: ${names.join(", ")}${more}. Choose one from the list.`;
+    } else if (input.value.trim() && !users.length) {
+      advice = `Not among the ${withCommas(ids.length)} users of this page. leobp summary --users lists all.`;
+    }
+    input.setCustomValidity(advice);
+    if (input.reportValidity() && users.length) this.pickUser(users[0]);
   }
 
   async playOrPause() {
@@ -140,6 +150,7 @@ class Viewer {
 async function start() {
   const data = JSON.parse(element("data").textContent);
   data.solvers.forEach((name, index) => element("solver").add(new Option(name, index)));
+  element("solver").value = data.leadingSolver;
 
   if (data.map.frames.length) {
     await new Viewer(data).open();

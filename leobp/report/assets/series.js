@@ -48,19 +48,21 @@ function beamSeries(solvers) {
   return { title: "Beams, over the lower bound", main: true, legend: true, traces };
 }
 
-function unmetSeries(solver, colours) {
-  const causes = CAUSES.map((cause, at) => line(solver, `unmet_by_${cause}_mbps`, cause, { color: CAUSE_COLOURS[at] }));
-  const noBeam = {
-    ...line(solver, "demand_mbps", "no beam", { color: colours.alert, dash: "dot" }),
-    y: solver.demand_mbps.map((demand, at) => (demand === null ? null : demand - solver.served_mbps[at])),
-  };
-  const traces = [...causes.filter((trace) => trace.y), noBeam].map(inGbps);
-  return { title: `Demand that ${solver.name} leaves unmet, by cause (Gbit/s)`, legend: true, traces };
+// The radio's causes have the colours that they have on the map.
+function unmetSeries(solver, { limits, colours }) {
+  const others = [colours.alert, ...colours.solvers];
+  const traces = limits.map((cause, at) => {
+    const isOfTheRadio = at < CAUSES.length;
+    const style = isOfTheRadio ? { color: CAUSE_COLOURS[at] } : { color: others[at - CAUSES.length], dash: "dot" };
+    return line(solver, `unmet by ${cause}`, cause, style);
+  });
+  const title = `Demand that ${solver.name} leaves unmet, by cause (Gbit/s)`;
+  return { title, legend: true, traces: traces.filter((trace) => trace.y).map(inGbps) };
 }
 
 function demandSeries(solvers) {
-  const traces = [line(solvers[0], "demand_mbps", "demand", BAND), ...linesOf(solvers, "served_mbps")];
-  return { title: "Demand (Gbit/s), and what has a beam", legend: true, traces: traces.map(inGbps) };
+  const traces = [line(solvers[0], "demand_mbps", "demand", BAND), ...linesOf(solvers, "delivered_mbps")];
+  return { title: "Demand (Gbit/s), and what is carried", legend: true, traces: traces.map(inGbps) };
 }
 
 function elevationSeries(solver) {
@@ -108,13 +110,11 @@ function chartsOf(data) {
   const first = solvers[0];
   const plain = (title, column) => ({ title, traces: linesOf(solvers, column) });
   const withAny = (column) => solvers.filter((solver) => solver[column].some(Boolean));
-  const hasRadio = solvers.some((solver) => solver.delivered_mbps);
+  const hasRadio = Boolean(data.map.radio);
 
   const charts = hasRadio ? [trafficSeries(solvers)] : [];
   charts.push(beamSeries(solvers));
-  for (const solver of solvers) {
-    if (solver.demand_mbps && solver.delivered_mbps) charts.push(unmetSeries(solver, data.colours));
-  }
+  charts.push(...solvers.map((solver) => unmetSeries(solver, data)).filter((chart) => chart.traces.length));
   if (!hasRadio && first.demand_mbps) charts.push(demandSeries(solvers));
 
   charts.push({ title: "Users in view", main: !hasRadio, traces: [line(first, "users", "users", { color: SLATE })] });

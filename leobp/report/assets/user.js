@@ -5,7 +5,15 @@ const RATE_STEPS_PER_DECADE = 4000;
 const MOST_LISTED_OUTAGES = 50;
 
 const rateOf = (steps) => (steps ? Number((10 ** (steps / RATE_STEPS_PER_DECADE - 6)).toPrecision(3)) : 0);
-const percent = (share) => `${(Math.floor(1000 * share + 1e-3) / 10).toFixed(1)}%`;
+const doubles = (text) => new Float64Array(bytes(text).buffer);
+
+// As on the screen: only none and all are shown as such.
+function percent(share) {
+  if (share <= 1e-9 || share >= 1 - 1e-9) return `${(100 * Math.round(share)).toFixed(1)}%`;
+  return share <= 0.0005 ? "<0.1%" : `${(100 * Math.min(share, 0.999)).toFixed(1)}%`;
+}
+
+const plainName = (name) => name.normalize().trim().toLowerCase();
 
 // Two bytes out of packed data, without unpacking the rest. Four characters hold three bytes.
 function wordAt(text, index, Type) {
@@ -29,15 +37,20 @@ class UserPanel {
     element("user-names").append(...data.map.ids.map((name) => new Option(name)));
   }
 
-  // The user of that name, or else the first whose name has the text; -1 for none.
-  find(text) {
+  // The user of that name, in any case; or else all whose names have the text.
+  matches(text) {
     const { ids } = this.data.map;
-    const exact = ids.indexOf(text);
-    return exact >= 0 ? exact : ids.findIndex((name) => name.toLowerCase().includes(text.toLowerCase()));
+    const where = (fits) => ids.flatMap((name, user) => (fits(name) ? [user] : []));
+    const tiers = [
+      where((name) => name === text),
+      where((name) => plainName(name) === plainName(text)),
+      where((name) => plainName(name).includes(plainName(text))),
+    ];
+    return tiers.find((users) => users.length) ?? [];
   }
 
   outagesOf(user, solver) {
-    const values = floats(this.data.users[solver].outages);
+    const values = doubles(this.data.users[solver].outages);
     const outages = [];
     for (let at = 0; at < values.length; at += NUMBERS_OF_AN_OUTAGE) {
       const [own, startS, endS, cause] = values.subarray(at, at + NUMBERS_OF_AN_OUTAGE);
@@ -49,14 +62,14 @@ class UserPanel {
   }
 
   describe(user, solver, known) {
-    const all = floats(this.data.users[solver].figures);
+    const all = doubles(this.data.users[solver].figures);
     const [availability, mean, fifth, least, met, outages] = all.subarray(user * FIGURES_OF_A_USER);
     const mbps = (value) => withCommas(Number(value.toPrecision(3)));
 
     const parts = [];
     if (!Number.isNaN(mean)) parts.push(`mean ${mbps(mean)} Mbit/s, 5th percentile ${mbps(fifth)}, least ${mbps(least)}`);
     if (!Number.isNaN(met)) parts.push(`demand met for ${percent(met)} of its time`);
-    if (!Number.isNaN(availability)) parts.push(`a beam for ${percent(availability)} of its time`);
+    if (!Number.isNaN(availability)) parts.push(`${this.data.map.radio ? "a link" : "a beam"} for ${percent(availability)} of its time`);
     parts.push(outages === 1 ? "1 outage" : `${withCommas(outages)} outages`);
 
     const listed = Math.min(known, MOST_LISTED_OUTAGES);
@@ -64,29 +77,48 @@ class UserPanel {
     return parts.join(" · ");
   }
 
-  // Each shown slot is a step. Slots that follow each other join up.
+  // Each shown slot is a step, from its start to its end in ms.
   steps(solver, valueOf) {
-    const { frames } = this.data.map;
     const end = this.data.start + 1e3 * this.data.seconds;
-    const points = frames.flatMap((frame) => {
-      const value = valueOf(frame.plans[solver]);
-      return [[frame.time, value], [Math.min(frame.time + 1e3 * this.data.slotSeconds, end), value]];
-    });
-    return { x: points.map(([time]) => utc(time)), y: points.map(([, value]) => value) };
+    return this.data.map.frames.map((frame) => ({
+      start: frame.time,
+      end: Math.min(frame.time + 1e3 * this.data.slotSeconds, end),
+      value: valueOf(frame.plans[solver]),
+    }));
   }
 
-  traces(user, solver) {
+  // The map lacks the slots without a satellite, and may be thinned. So the outages are steps of their own, at 0.
+  rateSteps(user, solver, outages) {
+    const rateIn = (plan) => (plan?.rates ? rateOf(wordAt(plan.rates, user, Uint16Array)) : 0);
+    const isInAnOutage = (step) => outages.some(({ start, end }) => start < step.end && step.start < end);
+    const served = this.steps(solver, rateIn).filter((step) => !isInAnOutage(step));
+    const steps = [...served, ...outages.map((outage) => ({ ...outage, value: 0 }))].sort((a, b) => a.start - b.start);
+
+    // Beside an outage, the line keeps its level up to the edge, and does not slope towards it.
+    return steps.map((step, at) => {
+      if (!step.value) return step;
+      const [before, after] = [steps[at - 1], steps[at + 1]];
+      return { ...step, start: before?.cause ? before.end : step.start, end: after?.cause ? after.start : step.end };
+    });
+  }
+
+  traces(user, solver, outages) {
     const { names, radio } = this.data.map;
-    const satellites = this.steps(solver, (plan) => names[satelliteOf(plan, user)] ?? null);
+    const line = { mode: "lines", hoverinfo: "x+y", line: { color: BLUE, width: 2 } };
 
     // A gap after each step keeps a handover from being drawn as a line between two satellites.
-    const apart = (values) => values.flatMap((value, at) => (at % 2 ? [value, null] : [value]));
-    const line = { mode: "lines", hoverinfo: "x+y", line: { color: BLUE, width: 2 } };
-    const onSatellites = { ...line, x: apart(satellites.x), y: apart(satellites.y), line: { color: SLATE, width: 5 } };
+    const satellites = this.steps(solver, (plan) => names[satelliteOf(plan, user)] ?? null);
+    const onSatellites = {
+      ...line,
+      x: satellites.flatMap(({ start, end }) => [utc(start), utc(end), null]),
+      y: satellites.flatMap(({ value }) => [value, value, null]),
+      line: { color: SLATE, width: 5 },
+    };
     if (!radio) return [onSatellites];
 
-    const rates = this.steps(solver, (plan) => (plan?.rates ? rateOf(wordAt(plan.rates, user, Uint16Array)) : 0));
-    return [onSatellites, { ...line, ...rates, yaxis: "y2" }];
+    const rates = this.rateSteps(user, solver, outages);
+    const x = rates.flatMap(({ start, end }) => [utc(start), utc(end)]);
+    return [onSatellites, { ...line, x, y: rates.flatMap(({ value }) => [value, value]), yaxis: "y2" }];
   }
 
   layout(outages) {
@@ -121,7 +153,9 @@ class UserPanel {
 
     const plot = element("user-plot");
     const isNew = !plot.data;
-    await Plotly.react(plot, this.traces(user, solver), this.layout(outages), { responsive: true, displayModeBar: false });
+    if (!isNew) Plotly.Fx.unhover(plot);  // on a touch screen, the label of the last user would stay
+    const options = { responsive: true, displayModeBar: false };
+    await Plotly.react(plot, this.traces(user, solver, outages), this.layout(outages), options);
     if (isNew) plot.on("plotly_click", ({ points: [point] }) => this.onPickTime(point.xaxis.d2c(point.x)));
   }
 }

@@ -5,12 +5,41 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+from leobp.analysis.headlines import held_differs, time_with_service
+from leobp.common.numbers import number_text
 from leobp.results.summary import formatted
-from leobp.studies.sizing.goals import OF_THE_WORST_USER, Goal
+from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.studies.sizing.values import Divisors, Values
 
-_OF_ALL_USERS = {"coverage", "availability", "link_availability", *OF_THE_WORST_USER}
+
+def left_out(outcome: Measurement, goals: list[Goal]) -> Iterator[str]:
+    """Say what a run lacks that its goals do not count."""
+    figures = outcome.figures
+    columns = " and ".join(dict.fromkeys(goal.column for goal in goals))
+    leave = "leaves" if len(goals) == 1 else "leave"
+    if not figures or any(goal.is_about_coverage and goal.column != "coverage" for goal in goals):
+        return
+
+    coverage = figures["coverage"]
+    if coverage < 1 - 1e-9 and not any(goal.is_about_coverage for goal in goals):
+        yield (
+            f"Only {formatted(coverage, '.1%')} of all user-seconds have a satellite in view, "
+            f"and {columns} {leave} out the rest; demand_met and availability count them all."
+        )
+    if time_with_service(figures) < figures["availability"] - 1e-9:
+        yield f"Users have a link for only {formatted(time_with_service(figures), '.1%')} of their time."
+
+
+def between_plans(outcome: Measurement, goals: list[Goal]) -> Iterator[str]:
+    """Say how much service is lost if plans must last, unless a goal counts that."""
+    figures = outcome.figures
+    if figures and held_differs(figures) and not any(goal.column.startswith("held_") for goal in goals):
+        yield (
+            f"Slots count as at their first instant. If each plan must last its slot, users have service for "
+            f"{formatted(figures['held_availability'], '.1%')} of their time, and not "
+            f"{formatted(time_with_service(figures), '.1%')}; held_availability is the goal for that."
+        )
 
 
 @dataclass(frozen=True)
@@ -19,93 +48,99 @@ class Answer:
     goals: list[Goal]
     values: Values | Divisors
     search: Sizer
+    greatest: bool
+
+    def _at(self, place: int) -> float:
+        return self.values.at(self.values.last - place if self.greatest else place)
 
     @property
     def outcomes(self) -> dict[float, Measurement]:
         """By value, ascending."""
-        return {self.values.at(place): outcome for place, outcome in sorted(self.search.outcomes.items())}
+        return dict(sorted((self._at(place), outcome) for place, outcome in self.search.outcomes.items()))
 
     @property
     def value(self) -> float | None:
-        return None if self.search.answer is None else self.values.at(self.search.answer)
+        return None if self.search.answer is None else self._at(self.search.answer)
 
     @property
-    def below(self) -> float | None:
-        return self.values.at(self.search.answer - 1) if self.search.answer else None
+    def neighbour(self) -> float | None:
+        """The next value beyond the answer, which falls short."""
+        return self._at(self.search.answer - 1) if self.search.answer else None
 
     @property
-    def _best(self) -> float:
-        """The answer, or else the largest of the values that came nearest."""
+    def best(self) -> float:
+        """The answer, or else the last of the values that came nearest."""
         if self.value is not None:
             return self.value
-        return self.values.at(max(sorted(self.search.outcomes, reverse=True), key=self.search.slack))
+        return self._at(max(sorted(self.search.outcomes, reverse=True), key=self.search.slack))
 
     @property
-    def proven_too_small(self) -> list[float]:
-        """A value above the best one may fall short too, but not for being small."""
-        return [value for value, outcome in self.outcomes.items() if outcome.proof and value <= self._best]
+    def proven_to_fall_short(self) -> list[float]:
+        """A value on the other side of the best one may fall short too, but that says nothing of the answer."""
+        sign = -1 if self.greatest else 1
+        return [value for value, outcome in self.outcomes.items() if outcome.proof and sign * value <= sign * self.best]
 
-    def _result(self, value: float) -> str:
-        return self.outcomes[value].result(self.goals)
+    @property
+    def _beyond(self) -> str:
+        return "greater" if self.greatest else "smaller"
 
-    def _headline(self) -> str:
+    def _with_result(self, value: float) -> tuple[str, str]:
+        return number_text(value), self.outcomes[value].result(self.goals)
+
+    def headline(self) -> str:
         wanted = " and ".join(map(str, self.goals))
+        best, result = self._with_result(self.best)
         values = self.values
         if self.value is None:
-            searched = f"{self.key} from {values.low:g} to {values.high:g} {values.spacing}"
-            nearest = f"The nearest is {self._best:g}, with {self._result(self._best)}."
+            searched = f"{self.key} from {number_text(values.low)} to {number_text(values.high)} {values.spacing}"
+            nearest = f"The nearest is {best}, with {result}."
             if self.search.not_run:
                 return f"No value that reaches {wanted} was found, for {searched}. {nearest}"
             return f"The goal {wanted} is out of reach for {searched}: each was run. {nearest}"
 
-        if self.below is None:
-            return (
-                f"The lowest {self.key} of the range, {self.value:g}, already reaches {wanted}. A smaller one may too."
-            )
-        return (
-            f"{self.key} = {self.value:g} reaches {wanted} with {self._result(self.value)}, "
-            f"and {self.below:g} falls short with {self._result(self.below)}."
-        )
+        if self.neighbour is None:
+            end = f"The highest {self.key} of the range, {best}, still"
+            if not self.greatest:
+                end = f"The lowest {self.key} of the range, {best}, already"
+            hint = "" if self.greatest else " --greatest finds the greatest one that does."
+            return f"{end} reaches {wanted}. A {self._beyond} one may too.{hint}"
+
+        neighbour, its_result = self._with_result(self.neighbour)
+        return f"{self.key} = {best} reaches {wanted} with {result}, and {neighbour} falls short with {its_result}."
 
     def _extent(self) -> Iterator[str]:
-        """Which values the answer says nothing of."""
+        """Say which values the answer says nothing of."""
         not_run = self.search.not_run
         if self.value is None and not_run:
             yield f"Values that were not run: {not_run:,}. One of them may reach the goal; narrow --between to see."
         elif not_run:
-            yield f"Smaller values that were not run: {not_run:,}. They fall short only if more is never worse."
-        elif self.below is not None:
-            yield f"Every smaller value of the range was run, {self.values.spacing}, and falls short."
+            trend = "more is never better" if self.greatest else "more is never worse"
+            yield f"{self._beyond.capitalize()} values that were not run: {not_run:,}. They fall short only if {trend}."
+        elif self.neighbour is not None:
+            yield f"Every {self._beyond} value of the range was run, {self.values.spacing}, and falls short."
 
     def _proofs(self) -> Iterator[str]:
         proven: dict[str, list[str]] = {}
-        for value in self.proven_too_small:
-            proven.setdefault(str(self.outcomes[value].proof), []).append(f"{value:g}")
+        for value in self.proven_to_fall_short:
+            proven.setdefault(str(self.outcomes[value].proof), []).append(number_text(value))
         for proof, values in proven.items():
             yield f"Proven to fall short, {proof}: {', '.join(values)}. This says nothing of other values."
-        if not proven and (self.value is None or self.below is not None):
-            yield "No bound proves that a value falls short; a better plan might do with less."
-
-    def _coverage(self) -> Iterator[str]:
-        coverage = self.outcomes[self._best].figures.get("coverage", 1)
-        if coverage < 1 - 1e-9 and not _OF_ALL_USERS & {goal.column for goal in self.goals}:
-            leave = "leaves" if len(self.goals) == 1 else "leave"
-            yield (
-                f"Only {formatted(coverage, '.1%')} of all user-seconds have a satellite in view, "
-                f"and {' and '.join(goal.column for goal in self.goals)} {leave} out the rest."
-            )
+        if not proven and (self.value is None or self.neighbour is not None):
+            yield "No bound proves that a value falls short; a better plan might reach the goal there."
 
     def setbacks(self) -> Iterator[str]:
+        safe_side = "below" if self.greatest else "above"
         for goal in self.goals:
             figures = {value: outcome.figure(goal) for value, outcome in self.outcomes.items()}
-            known = [value for value, figure in figures.items() if not math.isnan(figure)]
-            for smaller, larger in pairwise(known):
-                if goal.sign * (figures[larger] - figures[smaller]) < -1e-9:
+            known = sorted((value for value in figures if not math.isnan(figures[value])), reverse=self.greatest)
+            for earlier, later in pairwise(known):
+                if goal.sign * (figures[later] - figures[earlier]) < -1e-9:
                     yield (
-                        f"The results are not monotonic: {goal.column} is worse at {larger:g} than at {smaller:g}. "
-                        "So a value above one that reaches the goal may fall short."
+                        f"The results are not monotonic: {goal.column} is worse at {number_text(later)} than at "
+                        f"{number_text(earlier)}. So a value {safe_side} one that reaches the goal may fall short."
                     )
                     break
 
     def notes(self) -> list[str]:
-        return [self._headline(), *self._extent(), *self._proofs(), *self._coverage(), *self.setbacks()]
+        """Return what follows the headline."""
+        return [*self._extent(), *self._proofs(), *self.setbacks()]

@@ -4,27 +4,40 @@ import re
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from leobp.common.errors import InputError, NoServiceError
 from leobp.common.memory import without_memory_errors
 from leobp.common.notebook import notebook_progress
+from leobp.common.numbers import number_text
+from leobp.common.progress import working_on
 from leobp.common.sharing import sharing
+from leobp.orbits.fleet import DAY_S
 from leobp.orbits.settings import Walker
 from leobp.results.claiming import disk_errors, locked
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.overrides import Overrides, pairs_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.api import simulate
-from leobp.studies.sizing.answer import Answer
+from leobp.studies.sizing.answer import Answer, between_plans, left_out
 from leobp.studies.sizing.goals import Goal, goals_of
 from leobp.studies.sizing.measuring import measured
 from leobp.studies.sizing.result import Sizing, row_of, table_of, warnings_of, write_sizing
 from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.studies.sizing.shells import Shape, ShellSizer
-from leobp.studies.sizing.values import Divisors, Values, check_range, counts_of, shell_of, values_of, whole_if_possible
+from leobp.studies.sizing.values import (
+    Divisors,
+    Values,
+    check_range,
+    check_shell_size,
+    counts_of,
+    shell_of,
+    values_of,
+    whole_if_possible,
+)
+from leobp.studies.sizing.window import Day, day_slot_s, needs_a_day, window_text
 
 Settings = dict[str, float]  # by dotted key
 
@@ -33,6 +46,11 @@ _MORE_IS_BETTER = re.compile(
     r"beams\.(?:max_beams|capacity_mbps)|planning\.planners"
     r"|gateways\.(?:antennas|feeder_mbps|feeders)|crosslinks\.(?:mbps|terminals|max_range_km)"
     r"|radio\.(?:carriers|channels|bandwidth_mhz|eirp_density_dbw_mhz|power_w|terminal\.(?:g_over_t_db_k|max_mbps))"
+)
+# Whatever a plan or schedule does with more of these, it can do with less. A goal for the flux is kept by less EIRP.
+_LESS_IS_EASIER = re.compile(
+    r"users\.(?:demand_scale|demand_mbps|sample|draw\.count)|(?:beams|gateways)\.min_elevation_deg"
+    r"|beams\.gso_avoidance_deg|radio\.(?:losses_db|margin_db|eirp_density_dbw_mhz)"
 )
 _WHOLE_SHELL = re.compile(r"satellites\.walker(?:\.\d+)?")
 
@@ -47,6 +65,7 @@ class _Runner:
     solver: str | None
     progress: Callable[[float], object] | None
     options: dict[str, Any]  # of `simulate`
+    flies_a_day: bool
     show_slots: Callable[[int, int], None] | None = field(
         default_factory=lambda: notebook_progress("Slots of this run")
     )
@@ -76,40 +95,82 @@ class _Runner:
             return Measurement({}, fault=str(error))
         return measured(run._folder, self.solver, self.goals)
 
+    def day(self, settings: Settings, folder: Path) -> Day:
+        """Fly the scenario with these settings for a day."""
+        slot_s = day_slot_s(self.scenario_with(settings), self.goals)
+        try:
+            variant = self.scenario_with(settings | {"time.duration_s": DAY_S, "time.slot_s": slot_s})
+            with working_on("Flying the answer for a day (--no-day skips this)") as activity:
+                out = folder.with_name(f"{folder.name},day,slot_s={number_text(slot_s)}")
+                run = simulate(variant, out, progress=self.show_slots or activity.update, **self.options)
+        except InputError as error:  # such as an ephemeris that ends earlier
+            return Day(slot_s, Measurement({}, fault=str(error)))
+        return Day(slot_s, measured(run._folder, self.solver, self.goals))
+
+
+def _qualified(runner: _Runner, sizing: Sizing, best: Measurement, folder: Path) -> Sizing:
+    """Add to the headline for which time it holds, and what its goals leave out. `best` is the run in `folder`."""
+    goals = runner.goals
+    headline, *notes = sizing.notes
+    sentences = [headline]
+    if best.figures:
+        sentences.append(f"This is for {window_text(best.window_s)}.")
+
+    day = None
+    warnings = sizing.warnings
+    if sizing.value is not None and runner.flies_a_day and needs_a_day(best, goals):
+        day = runner.day(sizing.settings, folder)
+        sentences.append(day.sentence(goals))
+        if day.outcome.figures and not day.outcome.reached:
+            warnings = [*warnings, f"The answer holds for {window_text(best.window_s)}, but not for a day."]
+
+    return replace(
+        sizing,
+        notes=[" ".join([*sentences, *left_out(best, goals)]), *between_plans(best, goals), *notes],
+        warnings=warnings,
+        window_s=best.window_s or None,
+        holds_for_a_day=day.outcome.reached if day and day.outcome.figures else None,
+        _goals=goals,
+    )
+
 
 def _with_planes(block: str, shell: Walker, planes: int) -> Settings:
     """The phasing must stay below the planes."""
     return {f"{block}.planes": planes, f"{block}.phasing": shell.phasing % planes}
 
 
-def _size_key(runner: _Runner, key: str, values: Values | Divisors, shell: Walker | None, out: Path) -> Sizing:
+def _size_key(
+    runner: _Runner, key: str, values: Values | Divisors, shell: Walker | None, greatest: bool, out: Path
+) -> Sizing:
     def settings_for(value: float) -> Settings:
         if shell and key.endswith(".planes"):
             return _with_planes(key.removesuffix(".planes"), shell, int(value))
         return {key: value}
 
     def run_at(place: int, may_skip: bool) -> Measurement:
-        value = values.at(place)
+        value = values.at(values.last - place if greatest else place)
         return runner.run(value, settings_for(value), out / f"{key}={value}", may_skip)
 
-    search = Sizer(run_at, values.last, runner.goals)
-    search.run(more_is_better=bool(_MORE_IS_BETTER.fullmatch(key)))
+    search = Sizer(run_at, values.last, runner.goals, downwards=greatest)
+    search.run(is_monotonic=bool((_LESS_IS_EASIER if greatest else _MORE_IS_BETTER).fullmatch(key)))
 
-    answer = Answer(key, runner.goals, values, search)
-    proven = answer.proven_too_small
+    answer = Answer(key, runner.goals, values, search, greatest)
+    proven = [] if greatest else answer.proven_to_fall_short
     rows = [row_of({key: value}, each, value in proven, f"{key}={value}") for value, each in answer.outcomes.items()]
-    return Sizing(
+    sizing = Sizing(
         key=key,
         value=answer.value,
-        below=answer.below,
+        below=None if greatest else answer.neighbour,
+        above=answer.neighbour if greatest else None,
         monotonic=not any(answer.setbacks()),
         proven_too_small=proven,
         table=table_of(rows),
-        notes=answer.notes(),
+        notes=[answer.headline(), *answer.notes()],
         not_run=search.not_run,
         warnings=warnings_of(answer.outcomes.values()),
         settings={} if answer.value is None else settings_for(answer.value),
     )
+    return _qualified(runner, sizing, answer.outcomes[answer.best], out / f"{key}={answer.best}")
 
 
 def _size_shell(runner: _Runner, key: str, between: Sequence[float], shell: Walker, out: Path) -> Sizing:
@@ -133,32 +194,42 @@ def _size_shell(runner: _Runner, key: str, between: Sequence[float], shell: Walk
     ]
     slacks = [outcome.slack(runner.goals) for outcome in outcomes.values()]
     answer = search.answer
-    return Sizing(
+    sizing = Sizing(
         key=key,
         value=answer.satellites if answer else None,
         below=search.below.satellites if answer and search.below else None,
         monotonic=slacks == sorted(slacks),
         proven_too_small=[],
         table=table_of(rows),
-        notes=list(search.notes()),
+        notes=[search.headline(), *search.notes()],
         not_run=search.not_run,
         warnings=warnings_of(outcomes.values()),
         settings=settings_for(answer) if answer else {},
     )
+    return _qualified(runner, sizing, outcomes[search.best], out / name_of(search.best))
 
 
-def _sized(runner: _Runner, key: str, between: Sequence[float], step: float | None, out: Path) -> Sizing:
+def _sized(
+    runner: _Runner, key: str, between: Sequence[float], step: float | None, greatest: bool, out: Path
+) -> Sizing:
     low, high = between
     is_a_count = bool(re.fullmatch(rf"{_WHOLE_SHELL.pattern}(?:\.satellites|\.planes)?", key))
-    shell = shell_of(runner.scenario_with({}), key) if is_a_count else None
-    if shell is None:
-        values = values_of(runner.scenario_with({key: whole_if_possible(high)}), key, low, high, step)
-        return _size_key(runner, key, values, None, out)
+    scenario = runner.scenario_with({} if is_a_count else {key: whole_if_possible(high)})
+    if scenario.radio:
+        runner = replace(runner, goals=[goal.with_a_radio() for goal in runner.goals])
 
+    shell = shell_of(scenario, key) if is_a_count else None
+    if shell is None:
+        return _size_key(runner, key, values_of(scenario, key, low, high, step), None, greatest, out)
+
+    if not key.endswith(".planes"):
+        check_shell_size(scenario, shell, high)
     if not _WHOLE_SHELL.fullmatch(key):
-        return _size_key(runner, key, counts_of(shell, key, low, high, step), shell, out)
+        return _size_key(runner, key, counts_of(shell, key, low, high, step), shell, greatest, out)
     if step is not None:
         raise InputError(f"--key {key} chooses its own counts; leave --step out.")
+    if greatest:
+        raise InputError(f"--key {key} finds the smallest shell. With --greatest, name one of its keys.")
     return _size_shell(runner, key, between, shell, out)
 
 
@@ -170,6 +241,8 @@ def size(
     reach: Mapping[str, float] | str | Sequence[str],
     out: str | Path | None = None,
     *,
+    greatest: bool = False,
+    day: bool = True,
     step: float | None = None,
     solver: str | None = None,
     overrides: Overrides = (),
@@ -178,16 +251,18 @@ def size(
     scheduler: str | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Sizing:
-    """Find the least value of a scenario key at which a run reaches a goal.
+    """Find the least value of a scenario key at which a run reaches a goal, or the greatest that keeps it.
 
     Args:
         scenario: As for `simulate`.
         key: Such as `"beams.max_beams"` or `"radio.carriers"`. `"satellites.walker"` searches a shell's planes and
             satellites together.
         between: The lowest and the highest value to try.
-        reach: Columns of `Run.summary()` with their goals, or texts such as `"delivered_share=0.99"` and
+        reach: Columns of `Run.summary()` with their goals, or texts such as `"demand_met=0.99"` and
             `"gap<=0.01"`. All must be met. `"p5_mbps=10"` and its like hold for every user.
         out: A folder that keeps the runs, so that a second call goes on where the first stopped.
+        greatest: Find the greatest value that keeps the goal, such as the most users.
+        day: Fly the answer for a day too, if the window is shorter and the goal rests on a constellation's coverage.
         step: Between values. It is 1 for a count.
         solver: Whose results count; by default the first.
         overrides: Further changes to the scenario.
@@ -197,7 +272,7 @@ def size(
         progress: Is told each value before it is run.
 
     Returns:
-        A `Sizing`. Its `value` has been run, and so has the one `below` it.
+        A `Sizing`. Its `value` has been run, and so has the one `below` or `above` it.
 
     Example:
         >>> scenario = leobp.load_scenario("scenarios/paper_snapshot.yaml", {"solvers": ["anneal"]})
@@ -210,7 +285,7 @@ def size(
     check_range(between[0], between[1], step)
     goals = goals_of(reach)
     options = {"resume": not overwrite, "overwrite": overwrite, "workers": workers, "scheduler": scheduler}
-    runner = _Runner(scenario, dict(pairs_of(overrides)), goals, solver, progress, options)
+    runner = _Runner(scenario, dict(pairs_of(overrides)), goals, solver, progress, options, day)
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="leobp-")) if out is None else out)
@@ -218,6 +293,6 @@ def size(
         stack.enter_context(disk_errors(folder))
         stack.enter_context(sharing())
 
-        sizing = _sized(runner, key, between, step, folder)
-        write_sizing(sizing, goals, between, folder)
+        sizing = _sized(runner, key, between, step, greatest, folder)
+        write_sizing(sizing, between, folder)
     return sizing

@@ -7,6 +7,7 @@ import pandas as pd
 
 from leobp.analysis.figures.canvas import line_style, panels, saved
 from leobp.analysis.figures.palette import ALERT
+from leobp.common.numbers import number_text
 from leobp.studies.sizing.goals import Goal
 
 
@@ -20,9 +21,10 @@ def curve(table: pd.DataFrame, key: str, goals: list[Goal], value: float | None,
             each.plot(table[key][proven], figures[proven], "x", color=ALERT, markersize=10, label="proven too small")
         each.axhline(goal.value, label=f"goal: {goal}", **line_style(1))
         if value is not None:
-            each.axvline(value, label=f"least value found: {value:g}", **line_style(2))
+            each.axvline(value, label=f"answer: {number_text(value)}", **line_style(2))
         each.set_ylabel(goal.column)
         each.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     axes[-1].set_xlabel(key)
-    axes[0].set_title("No run reaches the goal" if value is None else f"The goal is reached at {key} = {value:g}")
+    title = "No run reaches the goal" if value is None else f"The goal is reached at {key} = {number_text(value)}"
+    axes[0].set_title(title)
     saved(figure, path)

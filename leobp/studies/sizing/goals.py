@@ -3,19 +3,28 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from leobp.common.errors import InputError
+from leobp.common.numbers import number_text
 
 # A goal for one of these must hold for every user.
-OF_THE_WORST_USER = ("mean_mbps", "p5_mbps", "min_mbps", "demand_met_share", "user_availability", "longest_gap_s")
+OF_THE_WORST_USER = (
+    *("mean_mbps", "p5_mbps", "min_mbps", "demand_met_share"),
+    *("user_availability", "longest_gap_s", "longest_outage_s"),
+)
+# These count all users over the whole window, so a gap in the coverage shows in them.
+_ABOUT_COVERAGE = (
+    *("coverage", "availability", "link_availability", "held_availability"),
+    *("demand_met", "throughput_mbps", "held_throughput_mbps", *OF_THE_WORST_USER),
+)
 
 # For these, "=" means at most.
 _COSTS = (
     r"gap|beams_\w+|broken_share|reassigned_share|handovers|solve_s"
-    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w|delay_ms|feeder_changes|longest_gap_s"
+    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w|delay_ms|feeder_changes|longest_\w+_s"
 )
-_SHARES = r"\w+_share|coverage|(?:link_|user_)?availability|gap|unmet_by_\w+"
+_SHARES = r"\w+_share|coverage|\w*availability|demand_met|gap|unmet_by_\w+"
 _GOAL = re.compile(
     r"\s*(?P<column>\w+)\s*(?P<side>[<>]?)=\s*(?P<number>[-+]?[\d.]+(?:e[-+]?\d+)?)\s*(?P<percent>%?)\s*"
 )
@@ -29,7 +38,29 @@ class Goal:
 
     def __str__(self) -> str:
         whose = " for every user" if self.column in OF_THE_WORST_USER else ""
-        return f"{self.column} {'>=' if self.sign > 0 else '<='} {self.value:g}{whose}"
+        return f"{self.column} {'>=' if self.sign > 0 else '<='} {number_text(self.value)}{whose}"
+
+    @property
+    def is_about_coverage(self) -> bool:
+        return self.column in _ABOUT_COVERAGE
+
+    @property
+    def depends_on_the_slot(self) -> bool:
+        """Whether longer slots would change the figure, and not only sample it more thinly."""
+        return self.column.startswith(("held_", "longest_"))
+
+    def with_a_radio(self) -> "Goal":
+        """Return the goal as it counts with a radio, where service means traffic and not only a beam."""
+        return replace(self, column="link_availability") if self.column == "availability" else self
+
+    def text_of(self, figure: float) -> str:
+        """Write a figure with enough digits to show on which side of the goal it lies."""
+        if math.isnan(figure):
+            return "-"
+        digits = 6
+        while self.is_met(float(f"{figure:.{digits}g}")) != self.is_met(figure):
+            digits += 1
+        return number_text(float(f"{figure:.{digits}g}"))
 
     def is_met(self, figure: float) -> bool:
         return self.sign * (figure - self.value) >= -1e-9
@@ -48,7 +79,7 @@ def _goal(text: str) -> Goal:
     except ValueError:
         value = math.nan
     if match is None or not math.isfinite(value):
-        raise InputError(f"--reach {text}: write COLUMN=VALUE, as in delivered_share=0.99.")
+        raise InputError(f"--reach {text}: write COLUMN=VALUE, as in demand_met=0.99.")
 
     column = match["column"]
     if match["percent"]:
@@ -65,5 +96,5 @@ def goals_of(given: Mapping[str, float] | str | Sequence[str]) -> list[Goal]:
         given = [f"{column}={value}" for column, value in given.items()]
     texts = [given] if isinstance(given, str) else given
     if not texts:
-        raise InputError("Give a goal, as in --reach delivered_share=0.99.")
+        raise InputError("Give a goal, as in --reach demand_met=0.99.")
     return list(map(_goal, texts))

@@ -9,14 +9,19 @@ from leobp.studies.sizing.goals import OF_THE_WORST_USER, Goal
 from leobp.studies.sizing.proofs import proof_of_shortfall
 from leobp.studies.sizing.search import Measurement
 
-_OF_TRAFFIC = ("delivered_share", "delivered_mbps", "served_demand_share", "starved_share", "link_availability")
+_OF_TRAFFIC = (
+    *("demand_met", "throughput_mbps", "link_availability"),
+    *("delivered_share", "delivered_mbps", "served_demand_share", "starved_share"),
+)
 
 
 def _of_the_worst_users(folder: Folder, solver: str) -> dict[str, float]:
     """Each figure may be another user's. One who never sees a satellite counts too."""
-    users = each_solvers_users(folder)[solver].rename(columns={"availability": "user_availability"})
+    users = each_solvers_users(folder)[solver]
+    # With a radio, service means traffic. So these two count by link there, and else by beam.
+    users = users.assign(user_availability=users["link_availability"], longest_gap_s=users["longest_outage_s"])
     return {
-        name: float(users[name].max() if name == "longest_gap_s" else users[name].min())
+        name: float(users[name].max() if name.startswith("longest_") else users[name].min())
         for name in OF_THE_WORST_USER
         if name in users and users[name].notna().any()
     }
@@ -48,4 +53,11 @@ def measured(folder: Folder, solver_name: str | None, goals: list[Goal]) -> Meas
 
     missed = [goal for goal in goals if not goal.is_met(figures.get(goal.column, float("nan")))]
     proofs = (proof_of_shortfall(folder, solver, goal, figures) for goal in missed if goal.column in figures)
-    return Measurement(figures, reached=not missed, proof=next(filter(None, proofs), None), warnings=folder.warnings)
+    return Measurement(
+        figures,
+        reached=not missed,
+        proof=next(filter(None, proofs), None),
+        warnings=folder.warnings,
+        window_s=folder.window.duration_s,
+        is_a_constellation=folder.constellation,
+    )

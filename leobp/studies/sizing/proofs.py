@@ -8,7 +8,14 @@ from leobp.studies.sizing.goals import Goal
 
 Figures = dict[str, float]  # a solver's row of the summary
 
-_AT_MOST_THE_COVERAGE = ("coverage", "availability", "link_availability")
+_AT_MOST_THE_COVERAGE = ("coverage", "availability", "link_availability", "held_availability")
+# Each goal for traffic, with the column that it is a share of.
+_OF_TRAFFIC = {
+    "delivered_mbps": None,
+    "throughput_mbps": None,
+    "delivered_share": "demand_mbps",
+    "demand_met": "asked_mbps",
+}
 
 
 def _most_served_share(folder: Folder, solver: str, max_beams: int) -> float:
@@ -31,6 +38,13 @@ def _most_under_the_cap(folder: Folder, solver: str, column: str, figures: Figur
     return served_share if column == "served_share" else served_share * figures["coverage"]
 
 
+def _needed_mbps(folder: Folder, goal: Goal, figures: Figures) -> float:
+    """Return the traffic that a goal takes, as a mean over the time with a satellite in view, like the bounds."""
+    whole = _OF_TRAFFIC[goal.column]
+    needed_mbps = (goal.value - 1e-9) * (figures.get(whole, np.nan) if whole else 1)
+    return needed_mbps / folder.share_in_view if goal.is_about_coverage else needed_mbps
+
+
 def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures) -> str | None:
     """What the proof holds for, or None if there is none."""
     if goal.sign < 0:
@@ -44,9 +58,8 @@ def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures
             return None
         return "for any plan with that run's choice of satellites" if folder.constellation else "for any plan"
 
-    if goal.column in ("delivered_mbps", "delivered_share") and folder.world.radio:
-        whole_mbps = figures.get("demand_mbps", np.nan) if goal.column == "delivered_share" else 1
-        needed_mbps = (goal.value - 1e-9) * whole_mbps
+    if goal.column in _OF_TRAFFIC and folder.world.radio:
+        needed_mbps = _needed_mbps(folder, goal, figures)
         if figures.get("capacity_bound_mbps", np.nan) < needed_mbps:
             return f"for any {capacity_assumption(folder, 'that run')}"
         if figures["delivered_bound_mbps"] < needed_mbps:

@@ -27,15 +27,20 @@ class Sizing:
     """What `size` found.
 
     Attributes:
-        value: The least that was found to reach the goal; None if none was. For a shell, its satellites.
-        below: The next smaller value that was run, which falls short; None if the lowest one reaches the goal.
-        monotonic: Whether no run did worse than one with a smaller value.
+        value: The least that was found to reach the goal, or with `greatest` the greatest; None if none was.
+            For a shell, its satellites.
+        below: The next smaller value that was run, which falls short; None if the lowest one reaches the goal, and
+            with `greatest`.
+        above: With `greatest`, the next greater value, which falls short; None if the highest one keeps the goal.
+        monotonic: Whether the results only ever improved towards the side that reaches the goal.
         proven_too_small: The smaller values that were run, and that a bound rules out. It says nothing of others.
         table: A row for each value that was run, with its summary.
         notes: The answer in sentences.
-        not_run: How many smaller values were not run; without a `value`, how many of the whole range.
+        not_run: How many values beyond the answer were not run; without a `value`, how many of the whole range.
         warnings: Each distinct warning of the runs.
         settings: The keys that give the answer, to pass on as overrides.
+        window_s: The time for which each value was flown, and so for which the answer holds.
+        holds_for_a_day: Whether the answer also reached the goal over a day; None if it was not flown for one.
     """
 
     key: str
@@ -48,6 +53,10 @@ class Sizing:
     not_run: int = 0
     warnings: list[str] = field(default_factory=list)
     settings: dict[str, float] = field(default_factory=dict)
+    above: float | None = None
+    window_s: float | None = None
+    holds_for_a_day: bool | None = None
+    _goals: list[Goal] = field(default_factory=list, repr=False)
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(self.notes[0])}</b></p><ul>{list_items([*self.notes[1:], *self.warnings])}</ul>"
@@ -69,11 +78,12 @@ def warnings_of(outcomes: Iterable[Measurement]) -> list[str]:
     return list(dict.fromkeys(warning for outcome in outcomes for warning in outcome.warnings))
 
 
-def write_sizing(sizing: Sizing, goals: list[Goal], between: Sequence[float], out: Path) -> None:
+def write_sizing(sizing: Sizing, between: Sequence[float], out: Path) -> None:
+    goals = sizing._goals
     cells = sizing.table.astype(object).where(sizing.table.notna(), None)
     replace_text(out / TABLE, marked_for_excel(csv_text([list(cells), *cells.itertuples(index=False)])))
 
-    content = {name: part for name, part in vars(sizing).items() if name != "table"}
+    content = {name: part for name, part in vars(sizing).items() if name not in ("table", "_goals")}
     content |= {"goal": list(map(str, goals)), "between": list(between), "runs": sizing.table[sizing.key].tolist()}
     replace_text(out / ANSWER, json.dumps(content, indent=2) + "\n")
     curve(sizing.table, sizing.key, goals, sizing.value, out / PLOT)

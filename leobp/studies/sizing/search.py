@@ -1,12 +1,13 @@
 """Which value to run next. It knows values by their places in the range, and a run by its outcome."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from leobp.studies.sizing.goals import Goal
 
 SURVEY_RUNS = 40
+_WIDE_RANGE = 2_000  # places. An answer may lie at any order of magnitude of a wider one.
 _SETBACK = 0.005  # of the goal: less is taken for the noise of a heuristic
 
 
@@ -17,6 +18,8 @@ class Measurement:
     proof: str | None = None  # that no better plan would have reached the goal
     fault: str | None = None  # why there is no run
     warnings: list[str] = field(default_factory=list)
+    window_s: float = 0.0
+    is_a_constellation: bool = False
 
     def figure(self, goal: Goal) -> float:
         return self.figures.get(goal.column, float("nan"))
@@ -30,17 +33,32 @@ class Measurement:
         if not self.figures:
             return "no service"
         if len(goals) == 1:
-            return f"{self.figure(goals[0]):.6g}"
+            return goals[0].text_of(self.figure(goals[0]))
         named = [goal for goal in goals if self.reached or not goal.is_met(self.figure(goal))]
-        return " and ".join(dict.fromkeys(f"{goal.column} {self.figure(goal):.6g}" for goal in named))
+        return " and ".join(dict.fromkeys(f"{goal.column} {goal.text_of(self.figure(goal))}" for goal in named))
 
 
 # Runs the value at a place. The flag lets it skip one that makes no valid scenario.
 Runner = Callable[[int, bool], Measurement]
 
 
+def _strides(last: int) -> Iterator[int]:
+    """Yield ever more distant places, from 0 to the last."""
+    is_wide = last > _WIDE_RANGE
+    stride = 1 if is_wide else max(last // 8, 1)
+    place = 0
+    while place < last:
+        yield place
+        place += stride
+        stride *= 4 if is_wide else 2
+    yield last
+
+
 class Sizer:
-    def __init__(self, run: Runner, last: int, goals: list[Goal]) -> None:
+    """It looks for the first place that reaches the goals. To find a greatest value, the places run downwards."""
+
+    def __init__(self, run: Runner, last: int, goals: list[Goal], downwards: bool = False) -> None:
+        self._downwards = downwards
         self.outcomes: dict[int, Measurement] = {}
         self._run = run
         self._last = last
@@ -70,12 +88,12 @@ class Sizer:
         return self.outcomes[place].reached
 
     def _stride_up(self) -> None:
-        """From the low end in growing strides, since small payloads run quickest."""
-        place = 0
-        stride = max(self._last // 8, 1)
-        while not self._reaches(place) and place < self._last:
-            place = min(place + stride, self._last)
-            stride *= 2
+        """Bracket the answer from the smallest value upwards, since small payloads and crowds run quickest."""
+        for steps in _strides(self._last):
+            if not self._downwards and self._reaches(steps):
+                return
+            if self._downwards and not self._reaches(self._last - steps) and self.answer is not None:
+                return
 
     def _bisect(self, may_skip: bool = False) -> None:
         """Until the place just below the answer has been run."""
@@ -116,9 +134,9 @@ class Sizer:
         self._stride_up()
         self._bisect()
 
-    def run(self, more_is_better: bool) -> None:
-        """Bisection alone is trusted only for a key of which more is better, and only while the runs bear that out."""
+    def run(self, is_monotonic: bool) -> None:
+        """Search. Bisection alone is trusted only where later places are never worse, and the runs bear that out."""
         self.bisect()
-        if not more_is_better or self._has_setback():
+        if not is_monotonic or self._has_setback():
             self._survey()
             self._bisect(may_skip=True)

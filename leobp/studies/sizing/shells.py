@@ -61,7 +61,7 @@ class ShellSizer:
         return min((shape for shape, outcome in self.outcomes.items() if outcome.reached), default=None)
 
     @property
-    def _best(self) -> Shape:
+    def best(self) -> Shape:
         """The answer, or else the shell that came nearest."""
         return self.answer or max(self.outcomes, key=lambda shape: (self.outcomes[shape].slack(self._goals), shape))
 
@@ -92,7 +92,7 @@ class ShellSizer:
 
     def _next_shape(self) -> Shape | None:
         """The largest that would improve on the answer, with nearly the planes of the best."""
-        best = self._best.planes
+        best = self.best.planes
         others = range(max(best // _MOST_STRETCH, 1), _MOST_STRETCH * best + 1)
         for planes in sorted(others, key=lambda planes: abs(math.log(planes / best))):
             shape = Shape(self._most // planes * planes, planes)
@@ -110,15 +110,16 @@ class ShellSizer:
                 return
             self._measure(shape)
 
-    def notes(self) -> Iterator[str]:
+    def headline(self) -> str:
         wanted = " and ".join(map(str, self._goals))
-        best = f"{self._best}, and gives {self.outcomes[self._best].result(self._goals)}"
+        best = f"{self.best}, and gives {self.outcomes[self.best].result(self._goals)}"
         if self.answer is None:
-            yield f"No shell of {self._low} to {self._high} satellites was found that reaches {wanted}."
-            yield f"The nearest has {best}."
-        else:
-            yield f"The smallest shell that was found to reach {wanted} has {best}."
+            searched = f"{self._low} to {self._high} satellites"
+            return f"No shell of {searched} was found that reaches {wanted}. The nearest has {best}."
+        return f"The smallest shell that was found to reach {wanted} has {best}."
 
+    def notes(self) -> Iterator[str]:
+        """Yield what follows the headline."""
         if self.answer and self.below:
             result = self.outcomes[self.below].result(self._goals)
             yield f"The next smaller that was run, {self.below}, falls short with {result}."

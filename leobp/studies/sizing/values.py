@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
+from leobp.common import limits
 from leobp.common.errors import InputError
+from leobp.common.numbers import number_text
 from leobp.orbits.settings import Walker
 from leobp.scenario.schema import Scenario
 
@@ -34,7 +36,7 @@ class Values:
 
     @property
     def spacing(self) -> str:
-        return f"in steps of {self.step:g}"
+        return f"in steps of {number_text(self.step)}"
 
 
 class Divisors(NamedTuple):
@@ -97,7 +99,18 @@ def check_range(low: float, high: float, step: float | None) -> None:
         if not isinstance(number, Real) or isinstance(number, bool) or not math.isfinite(number):
             raise InputError("The ends of the range and the step must be numbers, as in --between 1 200.")
     if low >= high or (step is not None and step <= 0):
-        raise InputError(f"The range from {low:g} to {high:g} is empty; give the lower end first, and a step above 0.")
+        span = f"from {number_text(low)} to {number_text(high)}"
+        raise InputError(f"The range {span} is empty; give the lower end first, and a step above 0.")
+
+
+def check_shell_size(scenario: Scenario, shell: Walker, high: float) -> None:
+    """Refuse a range whose upper end would make more satellites than a scenario may have."""
+    others = sum(each.satellites for each in scenario.satellites.shells) - shell.satellites
+    if high + others > limits.SATELLITES:
+        raise InputError(
+            f"--between: the upper end, {number_text(high)}, is more than the {limits.SATELLITES - others:,} "
+            "satellites that this shell can have. Lower it."
+        )
 
 
 def counts_of(shell: Walker, key: str, low: float, high: float, step: float | None) -> Values | Divisors:
@@ -110,8 +123,8 @@ def counts_of(shell: Walker, key: str, low: float, high: float, step: float | No
 
     if values.last < 0 or values.high < values.low:
         raise InputError(
-            f"--key {key}: no count from {low:g} to {high:g} gives every plane as many satellites. "
-            f"Widen the range, or search both counts with --key {key.rpartition('.')[0]}."
+            f"--key {key}: no count from {number_text(low)} to {number_text(high)} gives every plane as many "
+            f"satellites. Widen the range, or search both counts with --key {key.rpartition('.')[0]}."
         )
     return values
 
@@ -120,5 +133,7 @@ def values_of(scenario: Scenario, key: str, low: float, high: float, step: float
     """The scenario must have the key set."""
     values = Values(low, high, step or _usual_step(scenario, key, low, high))
     if values.last > _MOST_VALUES:
-        raise InputError(f"A step of {values.step:g} makes over {_MOST_VALUES:,} values; give a larger --step.")
+        raise InputError(
+            f"A step of {number_text(values.step)} makes over {_MOST_VALUES:,} values; give a larger --step."
+        )
     return values

@@ -1,0 +1,52 @@
+"""Keeping a run's advice in its folder, so that the trials are made once."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict
+from weakref import WeakKeyDictionary
+
+from leobp.analysis.advice.finding import Advice, find_advice
+from leobp.common.durable import replace_text
+from leobp.results.folder import Folder
+from leobp.results.tables import ADVICE
+
+_of_opened_runs: WeakKeyDictionary[Folder, dict[str, Advice]] = WeakKeyDictionary()
+
+
+def _stored(folder: Folder) -> dict[str, Advice]:
+    """Read the advice for each solver that has any. A file that is missing or damaged is simply made again."""
+    if folder.complete:
+        with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+            content = json.loads((folder.path / ADVICE).read_bytes())
+            return {solver: Advice.from_json(values) for solver, values in content.items()}
+    return {}
+
+
+def _store(folder: Folder, solver: str, advice: Advice) -> None:
+    if folder.complete and folder.stores_advice:
+        content = {name: asdict(each) for name, each in (_stored(folder) | {solver: advice}).items()}
+        with suppress(OSError):  # a folder that cannot be written can still be read
+            replace_text(folder.path / ADVICE, json.dumps(content, indent=2) + "\n")
+
+
+def _known(folder: Folder) -> dict[str, Advice]:
+    if folder not in _of_opened_runs:
+        _of_opened_runs[folder] = _stored(folder)
+    return _of_opened_runs[folder]
+
+
+def advice_for(folder: Folder, solver: str) -> Advice:
+    """Return a solver's advice, from the folder if it is there."""
+    known = _known(folder)
+    if solver not in known:
+        known[solver] = find_advice(folder, solver)
+        _store(folder, solver, known[solver])
+    return known[solver]
+
+
+def skip_trials(folder: Folder) -> None:
+    """Let this opened run do without the trials that it has not made yet. Nothing is stored."""
+    known = _known(folder)
+    for solver in folder.solvers:
+        if solver not in known:
+            known[solver] = find_advice(folder, solver, with_trials=False)

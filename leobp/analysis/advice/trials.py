@@ -1,0 +1,231 @@
+"""Trying a change: a few recorded slots are planned, scheduled and routed again with it.
+
+The users keep their satellites. Of a large slot, only a neighbourhood of satellites is planned and scheduled, and
+the others are taken to close the same share of their shortfall. The routing is always that of the whole network.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from leobp.analysis.advice.changes import NO_CHANGE, Change, changed_world
+from leobp.backhaul.routing import route
+from leobp.common.arrays import Floats, Ints
+from leobp.common.seeds import satellite_seeds
+from leobp.judging.beams import Assignments
+from leobp.judging.scene import scene_of
+from leobp.judging.verdict import Verdict, check_plans
+from leobp.placement.solvers.interface import Solver, validate_solver
+from leobp.radio.schedulers.interface import schedule_satellite, transmitted
+from leobp.results.folder import Folder
+from leobp.world.world import World
+
+# Work is counted in users, so that the advice does not depend on the machine.
+_WORK_OF_A_SATELLITE = 15
+_SHARE_OF_THE_RUN = 1 / 150  # for each trial. A dozen of them, some with a larger payload, stay under a fifth.
+_LEAST_WORK = 1_000  # for whole slots, which are the better sample
+_LEAST_WORK_OF_A_NEIGHBOURHOOD = 250
+_MOST_SLOTS = 6
+_LEAST_NEIGHBOURS = 3  # for terminals without a dish, which hear other satellites too
+_TOKEN_MBPS = 1e-3  # what a user asks of the backhaul where only its link counts
+_QUICK_SOLVERS = ("anneal", "best-fit", "greedy", "grid")
+
+
+class Trial(NamedTuple):
+    closed: float  # the share of the shortfall that the change makes good
+    flux_rise_db: float  # by how much it lowers the margin to Article 21
+
+
+class _Links(NamedTuple):
+    """What the users of a neighbourhood get before the backhaul, in Mbit/s or in users with service."""
+
+    useful: float
+    flux_margin_db: float
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """A recorded slot. Its arrays have an entry for each satellite of the fleet."""
+
+    slot: int
+    weight: float
+    neighbourhood: Assignments
+    wanted: Floats  # the demand of each satellite's users, or their number
+    useful: Floats  # how much of that its beams and schedule deliver, if the backhaul lets them
+
+
+def _at_even_quantiles(weights: Floats, count: int) -> Ints:
+    """Pick so many indices, each with a chance in proportion to its weight."""
+    quantiles = (np.arange(count) + 0.5) / count
+    picked: Ints = np.searchsorted(np.cumsum(weights), quantiles * weights.sum())
+    return picked
+
+
+def _quick_solver(folder: Folder, solver: str) -> Solver:
+    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow one."""
+    settings = folder.settings(solver)
+    if settings["name"] not in _QUICK_SOLVERS:
+        return validate_solver("greedy")
+    effort = {"effort": min(settings["effort"], 1)} if "effort" in settings else {}
+    return validate_solver({"name": settings["name"], **effort})
+
+
+class Trials:
+    """It tries changes on a sample of one solver's slots."""
+
+    def __init__(self, folder: Folder, solver: str, shortfall: "pd.Series[float]", by_demand: bool) -> None:
+        """Draw the sample.
+
+        `shortfall` is that of the users with a satellite, by slot. It is unmet demand if `by_demand` is set, and
+        else the users who are out.
+        """
+        self._folder = folder
+        self._solver = solver
+        self._by_demand = by_demand
+        self._rows = folder.slots[folder.slots["solver"] == solver]
+        self._links: dict[tuple[object, ...], _Links] = {}
+        self._physics = folder.physics() if folder.has_radio else None
+
+        self._samples = self._drawn(shortfall[(shortfall > 0) & shortfall.index.isin(self._rows["slot"])])
+        self._carried_before = [self._carried(folder.world, each, each.useful) for each in self._samples]
+
+    def _drawn(self, shortfall: "pd.Series[float]") -> list[_Sample]:
+        work = (self._rows["users"] + _WORK_OF_A_SATELLITE).groupby(self._rows["slot"]).sum()
+        allowed = _SHARE_OF_THE_RUN * work.sum()
+        count = int(np.clip(max(allowed, _LEAST_WORK) // work[shortfall.index].max(), 0, _MOST_SLOTS))
+        most_work = math.inf if count else max(allowed, _LEAST_WORK_OF_A_NEIGHBOURHOOD)
+
+        weights = shortfall
+        if len(shortfall) > count:
+            picked = _at_even_quantiles(np.asarray(shortfall, np.float64), max(count, 1))
+            weights = pd.Series(shortfall.index[picked]).value_counts().astype(float)
+
+        plans = [plan for plan in self._folder.plans(weights.index.tolist()) if plan.solver == self._solver]
+        return [self._sample(plan.slot, weights[plan.slot] / weights.sum(), plan.rows, most_work) for plan in plans]
+
+    def _sample(self, slot: int, weight: float, assignments: Assignments, most_work: float) -> _Sample:
+        world = self._folder.world
+        rows = self._rows[self._rows["slot"] == slot]
+        satellites = world.satellites_named(rows["satellite"].tolist())
+
+        # Without a radio, the users of a satellite that is cut off count as unserved, though they have beams.
+        with_a_beam = rows["served_users"].mask(rows["feasible"], rows["users"])
+        if self._by_demand:
+            wanted = rows["demand_mbps"]
+            by_the_beams = wanted * with_a_beam / rows["users"]
+            useful = np.minimum(rows["backhaul_asked_mbps"].fillna(rows["delivered_mbps"]).fillna(by_the_beams), wanted)
+        else:
+            wanted = rows["users"]
+            is_cut_off = (rows["backhaul_asked_mbps"] > 0) & (rows["delivered_mbps"] == 0)
+            useful = (wanted - rows["starved_users"]).mask(is_cut_off).fillna(with_a_beam)
+
+        lacking = np.maximum(wanted.to_numpy(float) - np.asarray(useful, float), 0)
+        near = self._neighbours(slot, satellites, rows["users"].to_numpy(), lacking, most_work)
+        fleet = len(world.fleet.ids)
+        return _Sample(
+            slot=slot,
+            weight=weight,
+            neighbourhood=assignments.take(np.isin(assignments.satellite, near)),
+            wanted=np.bincount(satellites, wanted.to_numpy(float), fleet).astype(float),
+            useful=np.bincount(satellites, np.asarray(useful, float), fleet).astype(float),
+        )
+
+    def _neighbours(self, slot: int, satellites: Ints, users: Ints, lacking: Floats, most_work: float) -> Ints:
+        """Return a satellite that falls short, and as many of those nearest to it as the work allows."""
+        world = self._folder.world
+        by_shortfall = np.argsort(lacking, kind="stable")
+        centre = by_shortfall[_at_even_quantiles(lacking[by_shortfall], 1)[0]]
+
+        positions_km = world.fleet.positions(satellites, np.array([world.start_s(slot)]))[:, 0]
+        nearest = np.argsort(np.linalg.norm(positions_km - positions_km[centre], axis=1))
+        fitting = int(np.sum(np.cumsum(users[nearest] + _WORK_OF_A_SATELLITE) <= most_work))
+        least = _LEAST_NEIGHBOURS if world.radio and not world.radio.terminal.dish_m else 1
+        return satellites[nearest[: max(fitting, least)]]
+
+    def _replanned(self, world: World, sample: _Sample) -> Assignments:
+        solver = _quick_solver(self._folder, self._solver)
+        users_of = sample.neighbourhood.users_by_satellite()
+        satellites = np.array(list(users_of))
+        problems = world.problems(users_of, *world.window_s(sample.slot))
+        attitudes = world.attitudes(satellites, world.start_s(sample.slot))
+
+        beams = [
+            solver.solve(replace(problem, attitude=attitude), self._folder.scenario["seed"]).assignment
+            for problem, attitude in zip(problems, attitudes, strict=True)
+        ]
+        satellite = np.repeat(satellites, list(map(len, beams)))
+        return Assignments(satellite, np.concatenate(list(users_of.values())), np.concatenate(beams), solver.on_grid)
+
+    def _over_the_radio(self, world: World, sample: _Sample, verdict: Verdict) -> _Links:
+        assert self._physics is not None
+        assert world.radio is not None
+        scheduler = self._folder.settings(self._solver).get("scheduler")
+        radio = world.radio.scheduled_by(scheduler)
+        radio = radio.model_copy(update={"effort": min(radio.effort, 1), "save_power": False})
+        scene = replace(scene_of(world, self._physics, verdict, scheduler), radio=radio)
+
+        seeds = satellite_seeds(self._folder.scenario["seed"], sample.slot, verdict.beams.satellite_ids)
+        schedules = [schedule_satellite(problem, seed) for problem, seed in zip(scene.problems(), seeds, strict=True)]
+        downlink = self._physics.downlink(*transmitted(scene, schedules))
+
+        mbps = downlink.links.delivered_mbps
+        has_service = (mbps > 0) | (scene.demand_mbps == 0)
+        useful = mbps[np.isfinite(scene.demand_mbps)].sum() if self._by_demand else has_service.sum()
+        return _Links(float(useful), float(np.fmin.reduce(downlink.flux.margin_db, initial=np.inf)))
+
+    def _links_of(self, world: World, sample: _Sample, change: Change) -> _Links:
+        key = (sample.slot, world.radio, world.beams, change.replans)
+        if key not in self._links:
+            rows = self._replanned(world, sample) if change.replans else sample.neighbourhood
+            verdict = check_plans(world, rows, *world.window_s(sample.slot))
+            if world.radio:
+                self._links[key] = self._over_the_radio(world, sample, verdict)
+            else:
+                asked_mbps = world.asked_mbps(world.start_s(sample.slot))[rows.user[verdict.served]]
+                useful = asked_mbps[np.isfinite(asked_mbps)].sum() if self._by_demand else len(asked_mbps)
+                self._links[key] = _Links(float(useful), math.inf)
+        return self._links[key]
+
+    def _before_the_backhaul(self, world: World, sample: _Sample, change: Change) -> tuple[Floats, float]:
+        """Return what each satellite would deliver with the change, and the rise of the power flux density."""
+        if not change.touches_the_users_links:
+            return sample.useful, 0.0
+        before = self._links_of(self._folder.world, sample, NO_CHANGE)
+        after = self._links_of(world, sample, change)
+
+        lacking = sample.wanted[np.unique(sample.neighbourhood.satellite)].sum() - before.useful
+        closed = (after.useful - before.useful) / lacking if lacking > 1e-9 * before.useful else 0.0
+        useful = np.clip(sample.useful + closed * (sample.wanted - sample.useful), 0, sample.wanted)
+        rise_db = before.flux_margin_db - after.flux_margin_db
+        return useful, rise_db if math.isfinite(rise_db) else 0.0
+
+    def _carried(self, world: World, sample: _Sample, useful: Floats) -> float:
+        """Return how much of what the satellites would deliver gets through the backhaul."""
+        if world.backhaul is None:
+            return float(useful.sum())
+        asked_mbps = useful if self._by_demand else _TOKEN_MBPS * useful
+        network = world.backhaul.network(world.start_s(sample.slot))
+        traffic = route(network, asked_mbps, [], np.zeros(len(useful), bool)).traffic
+        if self._by_demand:
+            return float(traffic.mbps[traffic.is_feeder].sum())
+        return float(useful[traffic.reaches(len(useful))].sum())
+
+    def of(self, change: Change) -> Trial:
+        """Try a change. One that takes a key out of its range closes nothing."""
+        try:
+            world = changed_world(self._folder.world, change)
+        except ValueError:
+            return Trial(0.0, 0.0)
+
+        closed = 0.0
+        flux_rise_db = 0.0
+        for sample, before in zip(self._samples, self._carried_before, strict=True):
+            useful, rise_db = self._before_the_backhaul(world, sample, change)
+            flux_rise_db = max(flux_rise_db, rise_db)
+            lacking = sample.wanted.sum() - before
+            if lacking > 1e-9 * before:
+                closed += sample.weight * (self._carried(world, sample, useful) - before) / lacking
+        return Trial(float(np.clip(closed, 0, 1)), flux_rise_db)
