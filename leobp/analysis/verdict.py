@@ -13,8 +13,8 @@ from leobp.common.numbers import distinct_rates
 from leobp.results.changes import differing_settings
 
 # How far another seed may move a figure, as a share of it. `benchmarks/answers.py` measures the true spread.
-_TRAFFIC_OF_ONE_SLOT = 0.04
-_TRAFFIC_OF_MANY_SLOTS = 0.01
+_TRAFFIC_OF_ONE_SLOT = 0.015
+_TRAFFIC_OF_MANY_SLOTS = 0.005
 _BEAMS = 0.005
 _BEAMS_OF_ONE_SLOT = 2  # in beams
 _DELAY = 0.02
