@@ -89,3 +89,17 @@ def test_a_user_with_a_small_demand_gets_a_short_path():
         shortest_km = (distances_km(world.backhaul.network(time_s)) + down_km)[is_seen].min()
         # Neither the user's link nor the feeder link changes for less than 500 km.
         assert delay_ms * LIGHT_KM_PER_MS <= shortest_km + 2 * 500
+
+
+def test_more_carriers_share_a_short_power_as_well_as_fewer():
+    users = pd.DataFrame(np.random.default_rng(0).normal([30, 10], 3, (16, 2)), columns=["lat", "lon"])
+    scenario = {
+        "satellites": {"fixed": {"lat_deg": 30, "lon_deg": 10, "alt_km": 1_100}},
+        "users": {"frame": users, "demand_mbps": 500},
+        "solvers": ["greedy"],
+    }
+    delivered_mbps = [
+        run_of(scenario, {"radio": {"power_w": 2, "carriers": carriers}}).totals["delivered_mbps"].item()
+        for carriers in (16, 24, 48, 96, 200)
+    ]
+    assert np.all(delivered_mbps >= 0.99 * np.maximum.accumulate(delivered_mbps))

@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from leobp.radio.power import Powered
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
-from leobp.radio.schedulers.filling import quick_filling
+from leobp.radio.schedulers.filling import QuickFilling, quick_filling
 from leobp.radio.schedulers.search import best_schedule
 
+# The search for the number of carriers that share the power: a coarse one, and a fine one about its best.
 _SHARINGS_TRIED = 6
+_FINER_SHARINGS = 9
+_WORTH_REFINING = 0.01  # a smaller gain is within the error of a quick filling
 # The search for the least power.
 _RANGE_DB = 40.0
 _HALVINGS = 7
@@ -33,24 +37,48 @@ def _share_w(problem: ScheduleProblem, carriers: int) -> float:
     return min((problem.radio.power_w or math.inf) / carriers, problem.radio.carrier_power_w)
 
 
-def within_budget(problem: ScheduleProblem, seed: int, last: Schedule | None) -> tuple[Powered, float]:
-    """With about the traffic that it delivers.
+def _spread(least: int, most: int, count: int) -> list[int]:
+    """Return up to `count` whole numbers from `least` to `most`, in even ratios."""
+    numbers: list[int] = np.unique(np.geomspace(least, most, count).round().astype(int)).tolist()
+    return numbers
 
-    Many weak carriers carry more than a few strong ones, until links fail to close or the spectrum is used up.
+
+def _best_sharing(problem: ScheduleProblem, seed: int) -> tuple[int, QuickFilling]:
+    """Return the number of carriers over which the power does most, and its filling.
+
+    The coarse steps depend on `radio.carriers`. Without the fine ones, more carriers could step over the best number.
     """
     radio = problem.radio
     assert radio.power_w is not None
-    at_full_power = max(int(radio.power_w / radio.carrier_power_w), 1)
-    counts = np.unique(np.geomspace(at_full_power, radio.carriers, _SHARINGS_TRIED).round().astype(int))
 
-    sharings = [_with_carriers(problem, count, _share_w(problem, count)) for count in counts.tolist()]
-    fillings = [quick_filling(sharing, seed) for sharing in sharings]
-    best = max(range(len(fillings)), key=lambda place: fillings[place].goal)
-    schedule, _ = best_schedule(sharings[best], seed, last)
+    @cache
+    def filling(carriers: int) -> QuickFilling:
+        return quick_filling(_with_carriers(problem, carriers, _share_w(problem, carriers)), seed)
+
+    coarse = _spread(max(int(radio.power_w / radio.carrier_power_w), 1), radio.carriers, _SHARINGS_TRIED)
+    best = max(coarse, key=lambda carriers: filling(carriers).goal)
+    if filling(best).traffic_mbps * (1 + _WORTH_REFINING) >= problem.demand_mbps.sum():
+        return best, filling(best)
+
+    index = coarse.index(best)
+    fine = _spread(coarse[max(index - 1, 0)], coarse[min(index + 1, len(coarse) - 1)], _FINER_SHARINGS)
+    finer = max(fine, key=lambda carriers: filling(carriers).goal)
+    if filling(finer).traffic_mbps > filling(best).traffic_mbps * (1 + _WORTH_REFINING):
+        best = finer
+    return best, filling(best)
+
+
+def within_budget(problem: ScheduleProblem, seed: int, last: Schedule | None) -> tuple[Powered, float]:
+    """Schedule a satellite that is short of power. Return the schedule, and about the traffic that it delivers.
+
+    Many weak carriers carry more than a few strong ones, until links fail to close or the spectrum is used up.
+    """
+    carriers, filling = _best_sharing(problem, seed)
+    schedule, _ = best_schedule(_with_carriers(problem, carriers, _share_w(problem, carriers)), seed, last)
 
     # The share of the carriers that stayed dark goes to the others.
     most_lit = int(np.bincount(schedule.hop).max(initial=1))
-    return Powered(schedule, _share_w(problem, most_lit)), fillings[best].traffic_mbps
+    return Powered(schedule, _share_w(problem, most_lit)), filling.traffic_mbps
 
 
 def at_least_power(problem: ScheduleProblem, seed: int, last: Schedule | None) -> Powered | None:
