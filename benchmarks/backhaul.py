@@ -17,9 +17,11 @@ CASES = {
 }
 
 
-def measure(changes):
+def measure(changes, workers):
     with tempfile.TemporaryDirectory() as name:
         command = [*LEOBP, "run", ROOT / "scenarios" / "world.yaml", "--out", Path(name, "run"), "--no-report"]
+        if workers:
+            command += ["--workers", workers]
         seconds, megabytes = process([*command, *options_of(changes)])
         return seconds, megabytes, leobp.open_run(Path(name, "run")).totals
 
@@ -29,6 +31,7 @@ if __name__ == "__main__":
     options.add_argument("--slots", type=int, default=3)
     options.add_argument("--demand-mbps", type=float, default=10)
     options.add_argument("--radio", action="store_true")
+    options.add_argument("--workers", type=int)
     arguments = options.parse_args()
 
     shared = [*ALL_TOWNS, f"time.duration_s={15 * arguments.slots}", f"users.demand_mbps={arguments.demand_mbps}"]
@@ -38,7 +41,7 @@ if __name__ == "__main__":
     header("Starlink over all towns", "backhaul", "seconds", "ratio", "MB", "carried, of the bound", "of the demand")
     plain_s = None
     for case, own in CASES.items():
-        seconds, megabytes, totals = measure(shared + own)
+        seconds, megabytes, totals = measure(shared + own, arguments.workers)
         plain_s = plain_s or seconds
 
         shares = ["", ""]
