@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.account.sums import shortfalls
-from leobp.analysis.advice.finding import COVERAGE, NEGLIGIBLE, Advice, Remedy, is_one_pass
+from leobp.account.sums import NEGLIGIBLE, shortfalls
+from leobp.analysis.advice.finding import COVERAGE, Advice, Remedy
 from leobp.analysis.advice.keeping import advice_for
-from leobp.analysis.headlines import held_differs, time_with_service
+from leobp.analysis.advice.limits import least_beams_needed
+from leobp.analysis.headlines import Row, held_differs, time_with_service
 from leobp.common.numbers import counted, distinct_rates, number_text, rate_text
 from leobp.results.folder import Folder
 from leobp.results.result_warnings import excess_text, fade_text
 from leobp.results.summary import formatted
 
-Row = dict[Any, Any]  # one solver's summary
-
+_HIDDEN_BY_ROUNDING = 5e-4  # a share that would read as 0.0%
 _OVERLOAD = ["interference", "spectrum", "carriers", "power"]
 
 
@@ -27,7 +27,7 @@ def _share(value: float) -> str:
     return formatted(value, ".1%")
 
 
-def _rows(folder: Folder) -> dict[Any, Row]:
+def _rows(folder: Folder) -> dict[Any, dict[Any, Any]]:
     return folder.summary.to_dict("index")
 
 
@@ -48,38 +48,51 @@ def _beams(folder: Folder, solver: str, row: Row) -> str:
         together = f"all together {row['beams_mean']:,.1f} on average"
         return f"With {solver}, a satellite {needs} up to {most}, and {together}."
 
-    what = "the pass" if is_one_pass(folder) else "the satellite"
+    what = "the pass" if folder.follows_one_satellite else "the satellite"
     if row["beams_min"] == row["beams_max"]:
         return f"With {solver}, {what} {needs} {most}."
     return f"With {solver}, {what} {needs} up to {most} at once, and {row['beams_mean']:,.1f} on average."
 
 
-def _feasible_slots(row: Row) -> str:
+def _feasible_slots(row: Row, article: str) -> str:
     slots = row["slots"]
     feasible = round(row["feasible_share"] * slots)
     if slots == 1:
-        return "its plan is feasible" if feasible else "its plan is infeasible"
+        return f"{article} plan is feasible" if feasible else f"{article} plan is infeasible"
     if feasible == slots:
-        return f"its plans are feasible in all {slots:,} slots with users"
-    return f"its plans are feasible in {feasible:,} of {slots:,} slots"
+        return f"{article} plans are feasible in all {slots:,} slots with users"
+    return f"{article} plans are feasible in {feasible:,} of {slots:,} slots"
 
 
 def _feasibility(folder: Folder, row: Row) -> str:
-    feasible = _feasible_slots(row).replace("its", "The", 1)
+    feasible = _feasible_slots(row, "The")
     if pd.isna(row["gap"]):
         return f"{feasible}."
 
     plan = "no plan on the same satellites" if folder.constellation else "no plan"
-    which = "the beams" if row["feasible_share"] == 1 else "their beams"
+    which = "the beams" if row["feasible_share"] == 1 else "the beams of those slots"
     if row["gap"] < NEGLIGIBLE:
         return f"{feasible}, and {plan} could save any of {which}."
     return f"{feasible}, and {plan} could save more than {_share(row['gap'])} of {which}."
 
 
+def _beyond_the_cap(folder: Folder, solver: str) -> Iterator[str]:
+    """Say how many beams it takes to serve everyone, if the bound proves that the cap is too low."""
+    max_beams = folder.world.beams.max_beams
+    if max_beams and (needed := least_beams_needed(folder, solver)) > max_beams:
+        yield f"To serve all its users, a satellite needs at least {needed:,} beams, and the cap is {max_beams:,}."
+
+
 def _relative(value: float, reference: float, more: str, less: str, same: str) -> str:
-    if not reference or abs(value / reference - 1) < 5e-4:
-        return same if value == reference or reference else more
-    return f"{_share(abs(value / reference - 1))} {more if value > reference else less}"
+    if value == reference:
+        return same
+    if reference == 0:
+        return more
+
+    change = abs(value / reference - 1)
+    if change < _HIDDEN_BY_ROUNDING:
+        return same
+    return f"{_share(change)} {more if value > reference else less}"
 
 
 def _other_solvers(folder: Folder, solver: str) -> Iterator[str]:
@@ -95,15 +108,22 @@ def _other_solvers(folder: Folder, solver: str) -> Iterator[str]:
         if folder.has_radio:
             traffic = _relative(row["throughput_mbps"], lead["throughput_mbps"], "more", "less", "as much")
             parts = f"delivers {traffic} with {beams}"
-        yield f"Solver {name} {parts}, and {_feasible_slots(row)}."
+        elif lead["served_share"] - row["served_share"] >= _HIDDEN_BY_ROUNDING:
+            parts += f", serves {_share(1 - row['served_share'] / lead['served_share'])} less"
+        yield f"Solver {name} {parts}, and {_feasible_slots(row, 'its')}."
 
 
 # What the users get.
 
 
-def _users_without_a_demand(folder: Folder) -> int:
-    world = folder.world
-    return int(np.sum(np.isinf(world.asked_mbps(0.0)) & np.isinf(world.asked_mbps(world.duration_s))))
+def _has_traffic_beyond_demands(row: Row) -> bool:
+    """Return whether some traffic goes to users who state no demand, and take all that they can get."""
+    return bool(row["throughput_mbps"] > (1 + 1e-6) * row["demand_met"] * row["asked_mbps"] + 1e-6)
+
+
+def _idle_users(folder: Folder) -> int:
+    """Count the users who ask for nothing when the run starts."""
+    return int(np.sum(folder.world.asked_mbps(0.0) == 0))
 
 
 def _traffic(folder: Folder, row: Row) -> str:
@@ -116,10 +136,8 @@ def _traffic(folder: Folder, row: Row) -> str:
         return f"users get {rate_text(row['throughput_mbps'])}."
 
     met = f"{_share(row['demand_met'])} of the {asked} that they ask for"
-    if greedy := _users_without_a_demand(folder):
-        return (
-            f"users get {got}. Those with a demand get {met}, and the rest goes to {counted(greedy, 'user')} without."
-        )
+    if _has_traffic_beyond_demands(row):
+        return f"users get {got}. Those with a demand get {met}, and the rest goes to those without."
     return f"users get {got}, which is {met}."
 
 
@@ -130,22 +148,34 @@ def _in_which_weather(folder: Folder, sentence: str) -> str:
     return sentence[0].upper() + sentence[1:]
 
 
+def _service_while_in_view(service: str, row: Row) -> str:
+    """One satellite's share of the window says more about the window than about the design."""
+    share = _share(time_with_service(row) / row["coverage"])
+    return (
+        f"While users see the satellite, for {_share(row['coverage'])} of their time, {share} of them have {service}."
+    )
+
+
 def _time_with_service(folder: Folder, row: Row) -> Iterator[str]:
     radio = folder.world.radio
     share = _share(time_with_service(row))
+    service = "a link" if radio else "a beam with a path to a gateway" if folder.has_gateways else "a beam"
+    is_a_pass = folder.follows_one_satellite and 0 < row["coverage"] < 1 - NEGLIGIBLE
+
     if radio and radio.availability:
         feeders = " Feeder links are taken without any fade." if folder.has_gateways else ""
         yield f"In that fade, {share} of them have a link, which is no share of a year.{feeders}"
+    elif is_a_pass:
+        yield _service_while_in_view(service, row)
     else:
-        service = "a link" if radio else "a beam with a path to a gateway" if folder.has_gateways else "a beam"
         yield f"{'They' if radio else 'Users'} have {service} for {share} of their time."
 
-    if held_differs(row):
+    if radio and (idle := _idle_users(folder)):
+        yield f"That share flatters: it counts a beam as a link for {counted(idle, 'user')} with a demand of 0."
+    if held_differs(row) and not is_a_pass:
         slot = f"{number_text(folder.slot_s)} s"
         held = _share(row["held_availability"])
         yield f"That takes handovers within a slot for granted: if each plan must last its {slot}, it is {held}."
-    if is_one_pass(folder) and row["coverage"] < 1 - NEGLIGIBLE:
-        yield f"The satellite is in their view for {_share(row['coverage'])} of their time."
 
 
 def _breach(row: Row) -> Iterator[str]:
@@ -153,11 +183,15 @@ def _breach(row: Row) -> Iterator[str]:
         yield f"The power flux density is {excess_text(row['pfd_margin_db'])} OVER the limit of Article 21."
 
 
-def is_chancy(folder: Folder, solver: str) -> bool:
+def depends_on_seed(folder: Folder, solver: str) -> bool:
     """Return whether chance decides who goes short, as it does when an overloaded radio seeks the most traffic."""
     radio = folder.world.radio
-    if radio is None or radio.goal == "fair" or len(folder.world.users.ids) == 1:
+    if radio is None or radio.goal == "fair":
         return False
+    rivals = len(folder.world.users.ids) - _idle_users(folder)
+    if rivals < 2 or not _rows(folder)[solver].get("throughput_mbps", 0) > 0:
+        return False
+
     by_overload = shortfalls(folder.account, solver).reindex(_OVERLOAD).sum()
     return bool(by_overload["time"] > 0 or by_overload["demand"] > 0.01)
 
@@ -165,18 +199,24 @@ def is_chancy(folder: Folder, solver: str) -> bool:
 # What limits it.
 
 
-def _main_limit(folder: Folder, advice: Advice) -> str:
+def cost_text(advice: Advice) -> str:
+    """Say what the main limit costs, as a clause that can follow its name."""
     whole = "the demand" if advice.by_demand else "the users' time"
-    subject = "While the satellite is in view, the main limit" if is_one_pass(folder) else "The main limit"
     if advice.limit == COVERAGE:
-        return f"{subject} is coverage: {_share(advice.cost)} of {whole} has no satellite in view."
+        return f"{_share(advice.cost)} of {whole} has no satellite in view"
     if not advice.is_tried:
-        return f"{subject} is {advice.limit}, which costs {_share(advice.cost)} of {whole}."
+        return f"it costs {_share(advice.cost)} of {whole}"
 
-    about = f"about {formatted(advice.cost, '.0%')} of {whole}"
-    if advice.partner:
-        return f"{subject} is {advice.limit}. Together with {advice.partner}, it costs {about}."
-    return f"{subject} is {advice.limit}, which costs {about}."
+    together = f"together with {advice.partner}, " if advice.partner else ""
+    cost = f"{together}it costs about {formatted(advice.cost, '.0%')} of {whole}"
+    if advice.remaining > advice.cost:
+        return f"{cost}, and other limits would still cost about {formatted(advice.remaining, '.0%')}"
+    return cost
+
+
+def _main_limit(folder: Folder, advice: Advice) -> str:
+    subject = "While the satellite is in view, the main limit" if folder.follows_one_satellite else "The main limit"
+    return f"{subject} is {advice.limit}: {cost_text(advice)}."
 
 
 def remedy_text(remedy: Remedy, advice: Advice, row: Row) -> str:
@@ -193,9 +233,14 @@ def remedy_text(remedy: Remedy, advice: Advice, row: Row) -> str:
 def _limit_and_remedy(folder: Folder, solver: str, row: Row) -> Iterator[str]:
     advice = advice_for(folder, solver)
     if advice.limit is None:
+        if not row["slots"]:
+            return
         if folder.has_radio and pd.isna(row["demand_met"]):
+            own = folder.account[folder.account["solver"] == solver]
+            if (own["cause"] == "backhaul").any():
+                yield "The backhaul from the gateways holds some of them back."
             yield "Give them a demand, with users.demand_mbps, to see what limits them."
-        elif folder.has_radio and is_one_pass(folder):
+        elif folder.has_radio and folder.follows_one_satellite:
             yield "While the satellite is in view, all demand is met."
         return
 
@@ -211,7 +256,7 @@ def answer(folder: Folder, solver: str | None = None) -> list[str]:
     solver = solver or leading_solver(folder)
     row = _rows(folder)[solver]
     if pd.isna(row["coverage"]):
-        return ["No slot has been recorded."]
+        return ["No user is present at the start of any slot." if folder.slots_done else "No slot has been recorded."]
 
     has_traffic = folder.has_radio or pd.notna(row.get("demand_met"))
     traffic = [_in_which_weather(folder, _traffic(folder, row))] if has_traffic else []
@@ -222,9 +267,10 @@ def answer(folder: Folder, solver: str | None = None) -> list[str]:
         sentences = [*traffic, *_breach(row), *_time_with_service(folder, row), *named, *others]
     else:
         plans = [_beams(folder, solver, row), _feasibility(folder, row)] if row["slots"] else []
+        plans += _beyond_the_cap(folder, solver)
         sentences = [*plans, *others, *traffic, *_time_with_service(folder, row)]
 
     sentences += _limit_and_remedy(folder, solver, row)
-    if is_chancy(folder, solver):
+    if depends_on_seed(folder, solver):
         sentences.append("Which users go short is partly chance; radio.goal: fair shares the shortage evenly.")
     return sentences

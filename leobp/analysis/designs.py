@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from leobp.analysis.answer import is_chancy
+from leobp.analysis.answer import depends_on_seed
 from leobp.analysis.headlines import shown_figures, time_with_service
 from leobp.analysis.users import each_solvers_users
 from leobp.results.changes import differing_settings
@@ -77,7 +77,7 @@ class Shift(NamedTuple):
         counts = f"{(gain > 0).sum():,} of {len(gain):,} users gain over 1% in {what}, and {(gain < 0).sum():,} lose"
 
         sentences = [f"From {first.label} to {second.label}, {counts}."]
-        if gain.any() and any(is_chancy(design.folder, design.solver) for design in (first, second)):
+        if gain.any() and any(depends_on_seed(design.folder, design.solver) for design in (first, second)):
             sentences.append("Under overload, who gains is partly chance, unless radio.goal is fair.")
         if self.left_out:
             sentences.append(f"Users of only one of the runs: {self.left_out:,}.")

@@ -16,7 +16,8 @@ HEADLINES = (
     Figure("demand met", "demand_met", ".1%"),
     Figure("time with a link", "link_availability", ".1%"),
     Figure("time with a beam", "availability", ".1%"),
-    Figure("if plans last their slot", "held_availability", ".1%"),
+    Figure("if handovers wait for slots", "held_availability", ".1%"),
+    Figure("served while in view", "served_share", ".1%"),
     Figure("time with a satellite", "coverage", ".1%"),
     Figure("margin to Article 21 (dB)", "pfd_margin_db", ".1f"),
     Figure("delay (ms)", "delay_ms", ".1f"),
@@ -56,7 +57,7 @@ def held_differs(row: Row) -> bool:
 
 def shown_figures(folder: Folder) -> dict[Any, dict[Any, Any]]:
     """Return each solver's summary, with the bounds on traffic as means over the whole window, like the traffic."""
-    summary = folder.summary
+    summary = folder.summary.assign(follows_one_satellite=folder.follows_one_satellite)
     if "delivered_bound_mbps" in summary:
         summary = summary.assign(
             window_bound_mbps=folder.share_in_view * summary["delivered_bound_mbps"],
@@ -69,10 +70,20 @@ def _bearing_on_the_answer(row: Row) -> Iterator[str]:
     """Yield the columns that one solver's answer rests on."""
     yield from ("throughput_mbps", "asked_mbps", "demand_met", "link_availability", "delay_ms")
     yield "beams_per_satellite_max"
-    if pd.isna(row.get("link_availability")):
-        yield from ("availability", "beams_mean", "gap", "feasible_share")
     if row["feasible_share"] < 1:
         yield "feasible_share"
+
+    has_radio = pd.notna(row.get("link_availability"))
+    if not has_radio:
+        yield from ("beams_mean", "gap", "feasible_share")
+    if not has_radio and row["broken_share"] > 0:
+        yield "broken_share"
+
+    if row.get("follows_one_satellite") and not has_radio:
+        yield "served_share"  # its shares of the whole window depend on where the window happens to lie
+        return
+    if not has_radio:
+        yield "availability"
     if held_differs(row):
         yield "held_availability"
     if row["coverage"] < 1 - 1e-9:

@@ -22,7 +22,7 @@ def _columns(by_role: Mapping[str, list[str]]) -> str:
 
 
 def _gateways(gateways: Mapping[str, Any]) -> str:
-    line = f"Gateways: {gateways['sites']:,}, with {gateways['antennas']:,} antennas."
+    line = f"Gateways: {gateways['sites']:,}, with {counted(gateways['antennas'], 'antenna')}."
     if left_out := gateways.get("rows_left_out"):
         line += f" Rows left out: {', '.join(f'{count:,} {reason}' for reason, count in left_out.items())}."
     if gateways["columns"]:

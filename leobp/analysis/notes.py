@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from leobp.account.sums import shortfalls
-from leobp.analysis.advice.finding import NEGLIGIBLE, is_one_pass
+from leobp.account.sums import NEGLIGIBLE, shortfalls
 from leobp.analysis.advice.keeping import advice_for
 from leobp.analysis.answer import leading_solver, remedy_text
 from leobp.common.numbers import counted
@@ -14,6 +13,8 @@ from leobp.radio.flux_limits import flux_limit
 from leobp.radio.settings import Radio
 from leobp.results.folder import Folder
 from leobp.results.summary import ASSOCIATION_NOTE, formatted
+
+_UNLIMITED_BACKHAUL = "The scenario has no gateways, so backhaul is taken as unlimited."
 
 
 def power_text(watts: float) -> str:
@@ -67,7 +68,7 @@ def _other_remedies(folder: Folder, solver: str) -> Iterator[str]:
 
 def _user_notes(folder: Folder) -> Iterator[str]:
     totals = folder.current_totals
-    if not is_one_pass(folder) and totals["unseen_users"].any():
+    if not folder.follows_one_satellite and totals["unseen_users"].any():
         yield f"Users that see no satellite: up to {totals['unseen_users'].max():,.0f} in a slot."
     if totals["dropped_users"].any():
         yield (
@@ -119,8 +120,8 @@ def _background_notes(folder: Folder) -> Iterator[str]:
     yield "Rates are means over the whole window. A share of time is of all user-seconds, in view or not."
     if folder.world.radio and "delivered_mbps" in folder.summary:
         yield from _radio_notes(folder, folder.world.radio, folder.summary)
-    if not folder.has_radio and not folder.has_gateways:
-        yield "The scenario has no gateways, so backhaul is taken as unlimited."
+    if not folder.has_radio and not folder.has_gateways:  # with a radio, this bears on the answer itself
+        yield _UNLIMITED_BACKHAUL
     if folder.constellation:
         yield ASSOCIATION_NOTE
 
@@ -132,7 +133,7 @@ def service_notes(folder: Folder, verbose: bool = True) -> list[str]:
     if folder.has_gateways:
         notes += _narrowest_cut(folder, lead)
     elif folder.has_radio:
-        notes.append("The scenario has no gateways, so backhaul is taken as unlimited.")
+        notes.append(_UNLIMITED_BACKHAUL)
     if not folder.has_radio and "demand_met" in folder.summary:
         notes.append("The scenario has no radio, so a beam is taken to deliver all that its users ask for.")
     return [*notes, *_background_notes(folder)] if verbose else notes

@@ -14,15 +14,21 @@ from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.replay import recorded_axes, replayed_service
 
+_OF_GEOMETRY = ["off_axis_mean_deg", "off_axis_max_deg", "held_availability"]
 
-class _LongestSpell:
-    """It finds each user's longest unbroken time in some state."""
+
+class _Spells:
+    """It counts each user's unbroken times in some state, and finds the longest."""
 
     def __init__(self, users: int) -> None:
+        self.count = np.zeros(users, np.int64)
         self.longest_s = np.zeros(users)
         self._since_s = np.zeros(users)
+        self._was_in_it = np.zeros(users, bool)
 
     def add(self, is_in_it: Bools, service: Service) -> None:
+        self.count += is_in_it & ~self._was_in_it
+        self._was_in_it = is_in_it
         self._since_s[~is_in_it] = service.end_s
         np.maximum(self.longest_s, service.end_s - self._since_s, out=self.longest_s)
 
@@ -30,9 +36,10 @@ class _LongestSpell:
 class UserTotals:
     """It sums one solver's service, slot by slot. Each array has an entry for every user."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, has_geometry: bool) -> None:
         users = len(folder.world.users.ids)
         self._folder = folder
+        self._has_geometry = has_geometry
         self._before = UserStates.before_the_run(users)
         self._outages = OutageLog(users)
         self._rates = Rates(folder.world, folder.slots_done) if has_amounts(folder.world) else None
@@ -43,8 +50,8 @@ class UserTotals:
         self._dropped_s = np.zeros(users)
         self._out_s = np.zeros(users)
         self._held_s = np.zeros(users)
-        self._gap = _LongestSpell(users)
-        self._outage = _LongestSpell(users)
+        self._gap = _Spells(users)
+        self._outage = _Spells(users)
         self._reassignments = np.zeros(users, np.int64)
         self._handovers = np.zeros(users, np.int64)
         self._off_axis_deg_s = np.zeros(users)
@@ -93,7 +100,7 @@ class UserTotals:
                 "in_view_s": self._in_view_s,
                 "served_s": self._served_s,
                 "unserved_s": self._in_view_s - self._served_s,
-                "outages": np.bincount(self.outages()["user"], minlength=len(present_s)),
+                "outages": self._outage.count,
                 "reassignments": self._reassignments,
                 "handovers": self._handovers,
                 "off_axis_mean_deg": per(self._off_axis_deg_s, self._served_s),
@@ -107,16 +114,17 @@ class UserTotals:
         )
         if self._rates:
             frame = frame.join(self._rates.frame(present_s))
-        return frame.assign(
+        frame = frame.assign(
             link_availability=1 - per(self._out_s, present_s),
             longest_outage_s=self._outage.longest_s,
             held_availability=per(self._held_s, present_s),
         )
+        return frame if self._has_geometry else frame.drop(columns=_OF_GEOMETRY)
 
 
 def user_totals(folder: Folder, geometry: bool) -> dict[str, UserTotals]:
-    """Sum each solver's service. Without `geometry`, which takes longest, the angles and the held time stay 0."""
-    totals = {solver: UserTotals(folder) for solver in folder.solvers}
+    """Sum each solver's service. Without `geometry`, which takes longest, there are no angles and no held time."""
+    totals = {solver: UserTotals(folder, geometry) for solver in folder.solvers}
     for plan, service in replayed_service(folder):
         totals[plan.solver].add(service)
         if geometry and len(plan.rows.user):
@@ -131,6 +139,9 @@ def each_solvers_users(folder: Folder, geometry: bool = False) -> dict[str, pd.D
 def worst_first(users: pd.DataFrame) -> pd.DataFrame:
     """Sort the users who were ever present, so that the one who fares worst comes first."""
     users = users[users["present_s"] > 0]
+    if "mean_mbps" in users:
+        asks_for_nothing = (users["mean_mbps"] == 0) & (users["link_availability"] > 0)
+        users = users if asks_for_nothing.all() else users[~asks_for_nothing]
     order = [name for name in ("link_availability", "demand_met_share", "p5_mbps", "mean_mbps") if name in users]
     return users.sort_values([*order, "longest_outage_s"], ascending=[True] * len(order) + [False], kind="stable")
 

@@ -56,7 +56,10 @@ class _Flows:
         self.arcs = joined(self._backhaul(loads.present), self._to_clusters)
 
     def _backhaul(self, choice: Ints) -> Arcs:
-        """Return the crosslinks and downlinks. A downlink is full with users like those it has, or else sees."""
+        """Return the crosslinks and downlinks.
+
+        A downlink's capacity is estimated from its present users, or from all in view if it has none.
+        """
         load = self.loads.of_rows(choice)
         load = np.where(load[:, :1] > 0, load, self._of_options)
         full_mbps = load[:, 0] / np.maximum(load[:, 1:].max(axis=1), 1e-12)

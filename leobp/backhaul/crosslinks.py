@@ -8,9 +8,8 @@ from leobp.backhaul.settings import CrosslinkSettings
 from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
 from leobp.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
 
-# A shell that has fallen apart is searched for so many near pairs, but for no fewer at each satellite than the second.
-_NEAR_PAIRS = 20_000
-_LEAST_NEAR = 12
+_NEAR_PAIRS = 20_000  # that are tried to join a shell that has fallen apart
+_LEAST_NEAR = 12  # neighbours that are tried for each satellite, however large the shell is
 
 
 def lengths_km(pairs: Ints, satellites_km: Floats) -> Floats:

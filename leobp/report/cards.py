@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from leobp.analysis.advice.keeping import advice_for
-from leobp.analysis.headlines import shown_figures
+from leobp.analysis.answer import cost_text
+from leobp.analysis.headlines import Row, shown_figures
 from leobp.analysis.notes import bound_assumption, capacity_assumption, power_text
 from leobp.common.numbers import rate_text
 from leobp.radio.settings import Radio
@@ -15,8 +16,6 @@ from leobp.report.savings import Savings
 from leobp.report.tables import MISSING
 from leobp.results.folder import Folder
 from leobp.results.summary import formatted
-
-Row = dict[Any, Any]  # one solver's summary
 
 
 class _Card(NamedTuple):
@@ -50,10 +49,8 @@ def _limit(folder: Folder, solver: str) -> _Card:
     advice = advice_for(folder, solver)
     if advice.limit is None:
         return _Card("Main limit", MISSING, "users lack nothing while the run has a satellite for them")
-    whole = "the whole demand" if advice.by_demand else "all user-seconds"
-    cost = f"about {formatted(advice.cost, '.0%')}" if advice.is_tried else _share(advice.cost)
-    together = f"together with {advice.partner}, " if advice.partner else ""
-    return _Card("Main limit", advice.limit, f"{together}it costs {cost} of {whole}")
+    when = "while the satellite is in view; " if folder.follows_one_satellite else ""
+    return _Card("Main limit", advice.limit, f"{when}{cost_text(advice)}")
 
 
 def _traffic_cards(folder: Folder, solver: str, row: Row) -> Iterator[_Card]:

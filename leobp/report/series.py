@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.analysis.advice.finding import is_one_pass
 from leobp.common.arrays import Ints
 from leobp.report.packing import evenly
 from leobp.results.folder import Folder
@@ -70,7 +69,7 @@ def _columns(folder: Folder, solver: str, rows: pd.DataFrame, slots: Ints) -> di
 
 def _slots_to_draw(folder: Folder, in_view: Ints) -> Ints:
     """Return the slots with a satellite in view, and the first and last of each time without one."""
-    if is_one_pass(folder) and not folder.has_radio:  # the wait for the pass would only crowd it into a corner
+    if folder.follows_one_satellite and not folder.has_radio:  # the wait for the pass would only crowd it into a corner
         edges = in_view[:-1] + 1
     else:
         edges = np.concatenate([in_view - 1, in_view + 1, [0, folder.slots_done - 1]])

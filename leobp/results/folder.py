@@ -20,6 +20,7 @@ from leobp.common.errors import InputError, suggestion
 from leobp.judging.beams import Assignments
 from leobp.radio.flux_limits import SystemSize
 from leobp.radio.physics import Physics
+from leobp.radio.settings import Radio
 from leobp.results.csv_files import csv_text, read_parts
 from leobp.results.journal import StoredRecord, read_journal
 from leobp.results.manifest import COMPLETE, Manifest
@@ -108,6 +109,11 @@ class Folder:
         return saved_world(self.path, self.manifest)
 
     @property
+    def follows_one_satellite(self) -> bool:
+        """Whether the run flies a single moving satellite. Such a run does not ask about the time without it."""
+        return not self.constellation and not self.scenario["satellites"]["fixed"]
+
+    @property
     def warnings(self) -> list[str]:
         return [*self.manifest["warnings"], *self.caveats]
 
@@ -116,13 +122,14 @@ class Folder:
         """What a reader must know of figures that leobp would now compute differently."""
         return []
 
-    def physics(self) -> Physics:
-        """That with which the run's radio was computed."""
+    def physics(self, radio: Radio | None = None) -> Physics:
+        """Return the physics with which the run was computed, for its own radio or for another."""
         world = self.world
-        assert world.radio is not None
+        radio = radio or world.radio
+        assert radio is not None
         inputs = self.manifest["inputs"]
         size = SystemSize(inputs["satellites"], inputs.get("most_satellites_in_view"))
-        return self.physics_type(world.radio, size, len(world.users.ids), world.users.moving)
+        return self.physics_type(radio, size, len(world.users.ids), world.users.moving)
 
     def solver(self, name: str | None) -> str:
         """The one of that name, or by default the first."""

@@ -52,12 +52,25 @@ def _long_slots(world: World, totals: pd.DataFrame, summary: pd.DataFrame) -> It
     )
 
 
-def result_warnings(world: World, totals: pd.DataFrame, summary: pd.DataFrame, latency_s: float) -> list[str]:
+def _short_latency(world: World, totals: pd.DataFrame, latency_s: float) -> Iterator[str]:
+    if 0 < latency_s < world.slot_s and (totals["served_users"] < totals["users"]).any():
+        yield (
+            f"A slot counts as it is at its first instant, when its plan is still {latency_s:g} s away. A user who "
+            f"waits for that plan counts as out for the whole {world.slot_s:g} s, which overstates the outage; "
+            "make time.slot_s no longer than planning.latency_s."
+        )
+
+
+def result_warnings(
+    world: World, totals: pd.DataFrame, summary: pd.DataFrame, latency_s: float, hold: bool
+) -> list[str]:
     """Return the warnings that follow from a whole run's totals and summary."""
     if not totals["users"].any():
         return [_nothing_planned(totals, latency_s)]
 
     warnings = list(_long_slots(world, totals, summary))
+    if not hold:
+        warnings += _short_latency(world, totals, latency_s)
     if "pfd_margin_db" in summary and (margin_db := summary["pfd_margin_db"].min()) < 0:
         warnings.append(
             f"The power flux density is {excess_text(margin_db)} over the limit of Article 21 at the worst "

@@ -184,7 +184,8 @@ class Writer:
         window = TimeWindow.of(world, world.slots)
         summary = by_solver(totals, self._written("account"), self.manifest["solvers"], window, world.radio is not None)
 
-        self.manifest["warnings"] += result_warnings(world, totals, summary, self._setup.scenario.planning.latency_s)
+        planning = self._setup.scenario.planning
+        self.manifest["warnings"] += result_warnings(world, totals, summary, planning.latency_s, planning.hold)
         self.manifest |= {
             "status": COMPLETE,
             "solver_errors": solver_errors,

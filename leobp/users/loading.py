@@ -109,7 +109,7 @@ def _demands_mbps(reports: Reports, settings: UserSettings, source: str, tally: 
         return np.where(np.isnan(in_file), default, in_file)
     if empty := int(np.isnan(in_file).sum()):
         tally.warn(
-            f"{source}: {empty:,} rows give no demand, and count for none. Set users.demand_mbps to give them one."
+            f"{source}: rows without a demand count for none: {empty:,}. Set users.demand_mbps to give them one."
         )
     return in_file
 

@@ -35,7 +35,7 @@ def test_a_pass_is_answered_once_with_its_beams_its_feasibility_and_its_solvers(
     assert shown.startswith(f"With anneal, the pass needs up to {figures.loc['anneal', 'beams_max']} beams at once")
     assert f"The plans are feasible in all {figures.loc['anneal', 'slots']} slots" in shown
     assert f"Solver best-fit takes {more:.1%} more beams" in shown
-    assert shown.count("of their time.") == 2  # with a beam, and with the satellite in view
+    assert shown.count("of their time") == 1
     assert "constellation" not in shown
 
 
@@ -110,3 +110,51 @@ def test_chance_names_no_winner():
     )
     reordered = under_one_satellite(users.iloc[::-1], radio={"power_w": 2}, seed=3)
     assert verdict_on(a=overloaded, b=reordered).startswith("No run wins")
+
+
+def test_a_run_that_serves_less_does_not_win_by_its_fewer_beams():
+    def late_by(latency_s):
+        time = {"duration_s": 100, "slot_s": 10}
+        return under_one_satellite(spread_users(3), time=time, planning={"latency_s": latency_s})
+
+    assert verdict_on(prompt=late_by(0), late=late_by(40)).startswith("prompt serves users for longest: 100.0%")
+
+
+def test_runs_of_different_windows_have_no_winner():
+    def lasting(duration_s):
+        return under_one_satellite(spread_users(3), time={"duration_s": duration_s, "slot_s": 10})
+
+    assert "windows of different lengths" in verdict_on(short=lasting(10), long=lasting(20))
+
+
+def test_a_run_does_not_win_by_asking_for_more():
+    def asking(mbps):
+        return under_one_satellite(spread_users(3, mbps), radio={})
+
+    said = verdict_on(greedy=asking(20_000), modest=asking(2))
+    assert said.startswith("No run is named the best: they have different demands.")
+    assert said.endswith("modest meets 100.0%.")
+
+
+def test_a_verdict_names_a_breach_of_article_21():
+    def radiating(density):
+        return under_one_satellite(spread_users(3, 20_000), radio={"eirp_density_dbw_mhz": density})
+
+    assert "But loud is" in verdict_on(quiet=radiating(0), loud=radiating(40))
+
+
+def test_a_latency_shorter_than_a_slot_is_said_to_be_overstated():
+    run = leobp.simulate(SHIP | {"planning": {"latency_s": 0.01}})
+    assert any("overstates the outage" in warning for warning in run.info["warnings"])
+
+
+def test_a_cap_that_is_too_low_is_told_with_the_beams_that_it_takes():
+    run = leobp.simulate(under_one_satellite(spread_users(5), beams={"max_beams": 1}))
+    needed = leobp.simulate(under_one_satellite(spread_users(5))).summary()["beams_max"].iloc[0]
+    assert f"needs at least {needed} beams, and the cap is 1." in said(run)
+    assert f"set beams.max_beams to {needed}" in said(run)
+
+
+def test_users_who_ask_for_nothing_are_told_of():
+    run = leobp.simulate(under_one_satellite(spread_users(3, [2, 0, 0]), radio={}))
+    assert "for 2 users with a demand of 0" in said(run)

@@ -222,3 +222,21 @@ def test_a_range_beyond_the_limit_is_refused_before_any_run(tmp_path):
     with pytest.raises(leobp.InputError, match="--between: the upper end, 5000000,"):
         leobp.size(THIN_SHELL, "satellites.walker", (1, 5e6), "availability=1", tmp_path)
     assert not list(tmp_path.glob("*/run.json"))
+
+
+def test_the_greatest_value_is_sought_up_to_the_end_of_the_range():
+    scenario = under_one_satellite(spread_users(3), solvers=["greedy"])
+    found = leobp.size(scenario, "beams.cone_angle_deg", (1, 61), "beams_mean>=3", greatest=True, step=1)
+    assert found.above == found.value + 1
+    assert 61 in found.table["beams.cone_angle_deg"].tolist()
+
+
+def test_a_count_over_the_window_is_not_held_against_a_day():
+    scenario = {
+        "satellites": {"walker": {"satellites": 60, "planes": 6, "phasing": 1, "inclination_deg": 55, "alt_km": 3_000}},
+        "users": spread_users(1),
+        "time": {"duration_s": 1_800, "slot_s": 900},
+        "solvers": ["greedy"],
+    }
+    found = leobp.size(scenario, "beams.max_beams", (1, 2), ["availability=0.3", "handovers<=10"])
+    assert found.holds_for_a_day

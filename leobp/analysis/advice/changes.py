@@ -10,6 +10,8 @@ from leobp.radio.settings import Radio
 from leobp.world.backhaul import Backhaul
 from leobp.world.world import World
 
+LOW_MASK_DEG = 5  # the lowest elevation mask that is advised
+
 
 @dataclass(frozen=True)
 class Change:
@@ -19,6 +21,7 @@ class Change:
     keys: Mapping[str, float | None] = field(default_factory=dict)  # by their dotted names
     replans: bool = False  # the beams are placed anew
     doubles_antennas: bool = False
+    lowers_own_masks: bool = False  # of the gateways that have one
     adds_crosslinks: bool = False
     ignores_backhaul: bool = False
 
@@ -33,6 +36,7 @@ class Change:
             keys={**self.keys, **other.keys},
             replans=self.replans or other.replans,
             doubles_antennas=self.doubles_antennas or other.doubles_antennas,
+            lowers_own_masks=self.lowers_own_masks or other.lowers_own_masks,
             adds_crosslinks=self.adds_crosslinks or other.adds_crosslinks,
             ignores_backhaul=self.ignores_backhaul or other.ignores_backhaul,
         )
@@ -63,12 +67,16 @@ def _changed_backhaul(backhaul: Backhaul, change: Change) -> Backhaul | None:
         return None
     of_gateways = change.of_block("gateways")
     of_crosslinks = change.of_block("crosslinks")
-    if not (of_gateways or of_crosslinks or change.doubles_antennas or change.adds_crosslinks):
+    if not (
+        of_gateways or of_crosslinks or change.doubles_antennas or change.lowers_own_masks or change.adds_crosslinks
+    ):
         return backhaul
 
     table = backhaul.table
     if change.doubles_antennas:
         table = table.assign(antennas=2 * table["antennas"])
+    if change.lowers_own_masks:
+        table = table.assign(min_elevation_deg=table["min_elevation_deg"].clip(upper=LOW_MASK_DEG))
     settings = backhaul.settings.model_validate(backhaul.settings.model_dump() | of_gateways)
 
     crosslinks = CrosslinkSettings() if change.adds_crosslinks else backhaul.crosslinks

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from leobp.analysis.advice.changes import LOW_MASK_DEG
 from leobp.geometry.earth import EQUATOR_KM, geodetic
 from leobp.results.folder import Folder
 from leobp.world.visibility import see
@@ -38,13 +39,13 @@ def _most_unseen_are_out_of_reach(folder: Folder, solver: str, reach_deg: float,
 
 def coverage_remedy(folder: Folder, solver: str, by_demand: bool) -> str:
     """Say how to bring a satellite into the view of the users who see none."""
+    lower_mask = ", or lower beams.min_elevation_deg" if folder.world.beams.min_elevation_deg > LOW_MASK_DEG else ""
     if folder.scenario["satellites"]["fixed"]:
-        return "move or raise the satellite, or fly a constellation"
+        return f"move or raise the satellite, or fly a constellation{lower_mask}"
 
     reach_deg = _highest_latitude_in_reach_deg(folder.world)
     if _most_unseen_are_out_of_reach(folder, solver, reach_deg, by_demand):
         reason = f"these orbits reach no user beyond {reach_deg:.0f}° of latitude"
         return f"raise the inclination or the altitude, since {reason}"
 
-    lower_mask = ", or lower beams.min_elevation_deg" if folder.world.beams.min_elevation_deg > 5 else ""
     return f"add satellites or raise them{lower_mask}"

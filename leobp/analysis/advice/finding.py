@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from leobp.account.sums import shortfalls
+from leobp.account.sums import NEGLIGIBLE, shortfalls
 from leobp.analysis.advice.changes import Change
 from leobp.analysis.advice.coverage import coverage_remedy
 from leobp.analysis.advice.limits import Limit, limits_of, may_gain_alone
@@ -20,12 +20,11 @@ from leobp.results.folder import Folder
 if TYPE_CHECKING:
     from leobp.analysis.advice.trials import Trials
 
-NEGLIGIBLE = 1e-7
 COVERAGE = "coverage"
 _WITHOUT_A_SATELLITE = ["no satellite", "gso arc", "dropped"]
 # These are shares of the shortfall of the users who have a satellite.
 _WORTHWHILE = 0.002
-_LITTLE = 0.1  # if no removal closes this much, two limits may give way only together
+_LITTLE = 0.1  # if no removal recovers this much, two limits may give way only together
 _ALIKE = 0.02
 _FLUX_TOLERANCE_DB = 0.05
 
@@ -45,6 +44,7 @@ class Advice:
     is_tried: bool = False
     partner: str | None = None  # another limit, without whose removal that of the main one gains little
     remedies: list[Remedy] = field(default_factory=list)  # the best first
+    remaining: float = 0.0  # what users with a satellite would still lack after the removal
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Advice":
@@ -60,14 +60,9 @@ class _Shortfall(NamedTuple):
         return self.by_cause.drop(_WITHOUT_A_SATELLITE, errors="ignore")
 
 
-def is_one_pass(folder: Folder) -> bool:
-    """Return whether the run follows a single moving satellite. Such a run does not ask about the time without it."""
-    return not folder.constellation and not folder.scenario["satellites"]["fixed"]
-
-
 def _shortfall(folder: Folder, solver: str) -> _Shortfall:
     table = shortfalls(folder.account, solver)
-    counted = table.drop("no satellite", errors="ignore") if is_one_pass(folder) else table
+    counted = table.drop("no satellite", errors="ignore") if folder.follows_one_satellite else table
     by_demand = bool(counted["demand"].sum() > NEGLIGIBLE)
     by_cause = table["demand" if by_demand else "time"]
     return _Shortfall(by_demand, by_cause[by_cause > NEGLIGIBLE])
@@ -75,7 +70,7 @@ def _shortfall(folder: Folder, solver: str) -> _Shortfall:
 
 def _without_a_satellite(folder: Folder, solver: str, shortfall: _Shortfall) -> Iterator[Advice]:
     by_demand, by_cause = shortfall
-    if "no satellite" in by_cause and not is_one_pass(folder):
+    if "no satellite" in by_cause and not folder.follows_one_satellite:
         remedy = Remedy(coverage_remedy(folder, solver, by_demand))
         yield Advice(by_demand, COVERAGE, by_cause["no satellite"], remedies=[remedy])
     if "gso arc" in by_cause:
@@ -86,6 +81,14 @@ def _without_a_satellite(folder: Folder, solver: str, shortfall: _Shortfall) -> 
         remedy = Remedy(f"shorten time.slot_s{latency}, since a plan drops the users whose satellite sets within it")
         name = "the length of a held plan"
         yield Advice(by_demand, name, by_cause["dropped"], remedies=[remedy])
+
+
+class _Removal(NamedTuple):
+    """What a trial showed about removing a limit."""
+
+    limit: Limit
+    recovered_share: float  # of the shortfall of the users who have a satellite
+    partner: Limit | None = None  # another limit that was removed with it
 
 
 class _Search:
@@ -110,69 +113,88 @@ class _Search:
         lacking = rows["unmet_mbps" if self._by_demand else "out_users"] * rows["seconds"]
         return Trials(self._folder, self._solver, lacking.groupby(rows["slot"].to_numpy()).sum(), self._by_demand)
 
-    def _ranked(self, trials: "Trials", limits: list[Limit], beside: Limit | None) -> list[tuple[float, Limit]]:
-        """Return what each removal closes, the most first. Among those that are alike, the most blamed leads."""
-        removals = [limit.removal & beside.removal if beside else limit.removal for limit in limits]
-        closed = [trials.of(removal).closed for removal in removals]
-        most = max(closed, default=0)
-        ranked = zip(closed, limits, strict=True)
-        return sorted(ranked, key=lambda each: -most if each[0] >= (1 - _ALIKE) * most else -each[0])
+    def _ranked(self, trials: "Trials", limits: list[Limit], partner: Limit | None) -> list[_Removal]:
+        """Try each removal, and return the best first. Among those that are alike, the most blamed leads."""
+        changes = [limit.removal & partner.removal if partner else limit.removal for limit in limits]
+        shares = [trials.of(change).recovered_share for change in changes]
+        most = max(shares, default=0)
 
-    def _remedy(self, trials: "Trials", steps: list[Change], least: float) -> Remedy | None:
+        def rank(removal: _Removal) -> float:
+            return most if removal.recovered_share >= (1 - _ALIKE) * most else removal.recovered_share
+
+        removals = [_Removal(limit, share, partner) for limit, share in zip(limits, shares, strict=True)]
+        return sorted(removals, key=rank, reverse=True)
+
+    def _best_removals(self, trials: "Trials") -> list[_Removal]:
+        """Return the removals that gain most, the best first. If none gains much alone, pairs are tried."""
+        alone = self._ranked(trials, [each for each in self._limits if may_gain_alone(each, self._blame)], None)
+        best = alone[0]
+        if best.recovered_share >= _LITTLE:
+            return alone
+
+        partner = best.limit if best.recovered_share > _WORTHWHILE else self._limits[0]
+        pairs = self._ranked(trials, [each for each in self._limits if each is not partner], partner)
+        if pairs and pairs[0].recovered_share > max(2 * best.recovered_share, _WORTHWHILE):
+            return pairs[:1]
+        return alone
+
+    def _first_good_step(self, trials: "Trials", steps: list[Change], least_share: float) -> Remedy | None:
         """Return the first step that gains nearly as much as any, among those that keep within Article 21."""
         tried = [(trials.of(step), step) for step in steps]
-        lawful = [(trial.closed, step) for trial, step in tried if trial.flux_rise_db <= self._flux_room_db]
-        most = max((closed for closed, _ in lawful), default=0)
-        for closed, step in lawful:
-            if closed > least and closed >= (1 - _ALIKE) * most:
-                return Remedy(step.text, closed * self._whole)
+        lawful = [(trial.recovered_share, step) for trial, step in tried if trial.flux_rise_db <= self._flux_room_db]
+        most = max((share for share, _ in lawful), default=0)
+        for share, step in lawful:
+            if share > least_share and share >= (1 - _ALIKE) * most:
+                return Remedy(step.text, share * self._whole)
         return None
 
-    def _remedy_for(self, trials: "Trials", limit: Limit, partner: Limit | None, closed: float) -> Remedy | None:
+    def _remedy_for(self, trials: "Trials", removal: _Removal) -> Remedy | None:
         """Try the limit's usual steps and, if none of them gains, its removal."""
-        least = min(_WORTHWHILE, closed / 2)
-        eased = self._best_step(trials, partner, limit) if partner else None
+        limit, recovered_share, partner = removal
+        least_share = min(_WORTHWHILE, recovered_share / 2)
+        eased = self._step_of_partner(trials, limit, partner) if partner else None
         for steps in (limit.steps, *limit.longer_steps):
-            if remedy := self._remedy(trials, [step & eased if eased else step for step in steps], least):
+            changes = [step & eased if eased else step for step in steps]
+            if remedy := self._first_good_step(trials, changes, least_share):
                 return remedy
 
         if limit.last_resort:
             return Remedy(limit.last_resort)
         is_possible = not (partner and partner.removal.ignores_backhaul)  # no design has an unlimited backhaul
-        removal = limit.removal & partner.removal if partner and is_possible else limit.removal
-        return self._remedy(trials, [removal], least)
+        change = limit.removal & partner.removal if partner and is_possible else limit.removal
+        return self._first_good_step(trials, [change], least_share)
 
-    def _best_step(self, trials: "Trials", partner: Limit, limit: Limit) -> Change:
+    def _step_of_partner(self, trials: "Trials", limit: Limit, partner: Limit) -> Change:
         """Return the step that eases the partner most, once the main limit is gone."""
         if len(partner.steps) < 2:
             return (partner.steps or [partner.removal])[0]
-        return max(partner.steps, key=lambda step: trials.of(step & limit.removal).closed)
+        return max(partner.steps, key=lambda step: trials.of(step & limit.removal).recovered_share)
 
     def untried(self) -> Advice:
         """Name the limit that the account blames most."""
         limit = self._limits[0]
-        return Advice(self._by_demand, limit.name, limit.blame * self._whole)
+        remedies = [Remedy(limit.without_a_trial)] if limit.without_a_trial else []
+        return Advice(self._by_demand, limit.name, limit.blame * self._whole, remedies=remedies)
 
     def tried(self) -> Advice:
+        """Name the limit whose removal gains most, with its remedy and that of a close second."""
         trials = self._trials()
-        ranked = self._ranked(trials, [each for each in self._limits if may_gain_alone(each, self._blame)], None)
-        closed, main = ranked[0]
-
-        partner = None
-        if closed < _LITTLE:
-            first = main if closed > _WORTHWHILE else self._limits[0]
-            together = self._ranked(trials, [each for each in self._limits if each is not first], beside=first)
-            if together and together[0][0] > max(2 * closed, _WORTHWHILE):
-                partner = first
-                closed, main = together[0]
-        if closed <= NEGLIGIBLE:
+        main, *others = self._best_removals(trials)
+        if main.recovered_share <= NEGLIGIBLE:
             return self.untried()
 
-        remedies = [self._remedy_for(trials, main, partner, closed)]
-        if partner is None and len(ranked) > 1 and ranked[1][0] > max(closed / 4, _WORTHWHILE):
-            remedies.append(self._remedy_for(trials, ranked[1][1], None, ranked[1][0]))
-        found = [remedy for remedy in remedies if remedy] if remedies[0] else []
-        return Advice(self._by_demand, main.name, closed * self._whole, True, partner.name if partner else None, found)
+        remedies = [self._remedy_for(trials, main)]
+        if remedies[0] and others and others[0].recovered_share > max(main.recovered_share / 4, _WORTHWHILE):
+            remedies.append(self._remedy_for(trials, others[0]))
+        return Advice(
+            by_demand=self._by_demand,
+            limit=main.limit.name,
+            cost=main.recovered_share * self._whole,
+            is_tried=True,
+            partner=main.partner.name if main.partner else None,
+            remedies=[remedy for remedy in remedies if remedy],
+            remaining=(1 - main.recovered_share) * self._whole,
+        )
 
 
 def find_advice(folder: Folder, solver: str, with_trials: bool = True) -> Advice:

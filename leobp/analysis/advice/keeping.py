@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import asdict
+from importlib.metadata import version
 from weakref import WeakKeyDictionary
 
 from leobp.analysis.advice.finding import Advice, find_advice
@@ -14,17 +15,19 @@ _of_opened_runs: WeakKeyDictionary[Folder, dict[str, Advice]] = WeakKeyDictionar
 
 
 def _stored(folder: Folder) -> dict[str, Advice]:
-    """Read the advice for each solver that has any. A file that is missing or damaged is simply made again."""
+    """Read the file of advice. One that is missing, damaged or of another version is made again."""
     if folder.complete:
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             content = json.loads((folder.path / ADVICE).read_bytes())
-            return {solver: Advice.from_json(values) for solver, values in content.items()}
+            if content["leobp"] == version("leobp"):
+                return {solver: Advice.from_json(values) for solver, values in content["solvers"].items()}
     return {}
 
 
 def _store(folder: Folder, solver: str, advice: Advice) -> None:
     if folder.complete and folder.stores_advice:
-        content = {name: asdict(each) for name, each in (_stored(folder) | {solver: advice}).items()}
+        of_solvers = {name: asdict(each) for name, each in (_stored(folder) | {solver: advice}).items()}
+        content = {"leobp": version("leobp"), "solvers": of_solvers}
         with suppress(OSError):  # a folder that cannot be written can still be read
             replace_text(folder.path / ADVICE, json.dumps(content, indent=2) + "\n")
 

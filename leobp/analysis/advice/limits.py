@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from leobp.analysis.advice.changes import Change
+from leobp.analysis.advice.changes import LOW_MASK_DEG, Change
 from leobp.common.numbers import number_text
 from leobp.radio.settings import Radio, colours_of
 from leobp.results.folder import Folder
@@ -28,6 +28,7 @@ class Limit(NamedTuple):
     steps: list[Change]  # that a designer would try, the cheapest first
     longer_steps: Sequence[list[Change]] = ()  # to try in turn if those gain nothing
     last_resort: str | None = None  # what to say if no step gains anything
+    without_a_trial: str | None = None  # what to say if no trial was made, or none tells anything
 
 
 def _blamed(blame: Blame, *causes: str) -> float:
@@ -51,12 +52,15 @@ def _stronger_signal(radio: Radio, step_db: float, flux_margin_db: float) -> lis
 
 def _signal(radio: Radio, blame: Blame, flux_margin_db: float) -> Limit:
     usual, *longer = (_stronger_signal(radio, step_db, flux_margin_db) for step_db in _STEPS_DB)
+    is_the_fade = _blamed(blame, "weather") > _blamed(blame, "signal")
+    best_terminal = _radio_key("terminal.g_over_t_db_k", min(radio.terminal.g_over_t_db_k + _STEPS_DB[-1], 60))
     return Limit(
-        name="the fade" if _blamed(blame, "weather") > _blamed(blame, "signal") else "a weak signal",
+        name="the fade" if is_the_fade else "a weak signal",
         blame=_blamed(blame, "signal", "weather"),
-        removal=_radio_key("terminal.g_over_t_db_k", min(radio.terminal.g_over_t_db_k + _STEPS_DB[-1], 60)),
+        removal=_radio_key("availability", None) if is_the_fade else best_terminal,
         steps=usual,
         longer_steps=longer,
+        last_resort="lower radio.availability, since no likely margin outlasts that fade" if is_the_fade else None,
     )
 
 
@@ -106,8 +110,10 @@ def _backhaul_steps(backhaul: Backhaul) -> Iterator[Change]:
     yield Change.setting("gateways.feeders", 2 * settings.feeders)
     yield Change.setting("gateways.feeder_mbps", 2 * settings.feeder_mbps)
     yield Change("double the gateways' antennas", doubles_antennas=True)
-    if settings.min_elevation_deg > 5:
-        yield Change.setting("gateways.min_elevation_deg", 5)
+    if settings.min_elevation_deg > LOW_MASK_DEG:
+        yield Change.setting("gateways.min_elevation_deg", LOW_MASK_DEG)
+    if "min_elevation_deg" in backhaul.table and backhaul.table["min_elevation_deg"].max() > LOW_MASK_DEG:
+        yield Change(f"lower the gateways' own elevation masks to {LOW_MASK_DEG}°", lowers_own_masks=True)
     if not backhaul.crosslinks and len(backhaul.fleet.ids) > 1:
         yield Change("add 'crosslinks: {}'", adds_crosslinks=True)
 
@@ -119,7 +125,14 @@ def _backhaul(backhaul: Backhaul, blame: Blame) -> Limit:
         removal=Change("take the backhaul as unlimited", ignores_backhaul=True),
         steps=list(_backhaul_steps(backhaul)),
         last_resort="add a gateway nearer to the users, since their satellites have no path to one",
+        without_a_trial="widen the links that the note on the backhaul names",
     )
+
+
+def least_beams_needed(folder: Folder, solver: str) -> int:
+    """Return the highest lower bound of any satellite and slot, which no smaller cap on beams can meet."""
+    bounds = folder.slots["lower_bound"][folder.slots["solver"] == solver]
+    return int(bounds.to_numpy(float).max(initial=0))
 
 
 def _beams(folder: Folder, solver: str, blame: Blame) -> Limit | None:
@@ -132,7 +145,7 @@ def _beams(folder: Folder, solver: str, blame: Blame) -> Limit | None:
     blamed = _blamed(blame, "no beam")
 
     if max_beams and unserved[at_the_cap].sum() >= unserved[~at_the_cap].sum():
-        steps = [Change.setting("beams.max_beams", 2 * max_beams)]
+        steps = [Change.setting("beams.max_beams", max(2 * max_beams, least_beams_needed(folder, solver)))]
         return Limit("the cap on beams", blamed, Change.setting("beams.max_beams", None), steps)
     if not blamed:
         return None
@@ -141,7 +154,7 @@ def _beams(folder: Folder, solver: str, blame: Blame) -> Limit | None:
     remedy = Change(f"choose another solver than {solver}", replans=True)
     if planning["latency_s"] > 0 and not planning["hold"]:
         name = f"the planner's latency of {number_text(planning['latency_s'])} s"
-        remedy = replace(remedy, text="set planning.hold, or lower planning.latency_s")
+        remedy = replace(remedy, text="set planning.latency_s to 0")  # with hold, some users are dropped instead
     return Limit(name, blamed, remedy, [remedy])
 
 

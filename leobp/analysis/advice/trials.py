@@ -1,7 +1,7 @@
 """Trying a change: a few recorded slots are planned, scheduled and routed again with it.
 
 The users keep their satellites. Of a large slot, only a neighbourhood of satellites is planned and scheduled, and
-the others are taken to close the same share of their shortfall. The routing is always that of the whole network.
+the others are taken to recover the same share of their shortfall. The routing is always that of the whole network.
 """
 
 import math
@@ -35,7 +35,7 @@ _QUICK_SOLVERS = ("anneal", "best-fit", "greedy", "grid")
 
 
 class Trial(NamedTuple):
-    closed: float  # the share of the shortfall that the change makes good
+    recovered_share: float  # the share of the shortfall that the change makes good
     flux_rise_db: float  # by how much it lowers the margin to Article 21
 
 
@@ -64,10 +64,15 @@ def _at_even_quantiles(weights: Floats, count: int) -> Ints:
     return picked
 
 
+def _users_with_a_beam(rows: pd.DataFrame) -> "pd.Series[float]":
+    """Without a radio, the users of a satellite that is cut off count as unserved, though they have beams."""
+    return rows["served_users"].mask(rows["feasible"], rows["users"])
+
+
 def _quick_solver(folder: Folder, solver: str) -> Solver:
-    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow one."""
+    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow or failing one."""
     settings = folder.settings(solver)
-    if settings["name"] not in _QUICK_SOLVERS:
+    if settings["name"] not in _QUICK_SOLVERS or folder.manifest["solver_errors"]:
         return validate_solver("greedy")
     effort = {"effort": min(settings["effort"], 1)} if "effort" in settings else {}
     return validate_solver({"name": settings["name"], **effort})
@@ -111,17 +116,8 @@ class Trials:
         rows = self._rows[self._rows["slot"] == slot]
         satellites = world.satellites_named(rows["satellite"].tolist())
 
-        # Without a radio, the users of a satellite that is cut off count as unserved, though they have beams.
-        with_a_beam = rows["served_users"].mask(rows["feasible"], rows["users"])
-        if self._by_demand:
-            wanted = rows["demand_mbps"]
-            by_the_beams = wanted * with_a_beam / rows["users"]
-            useful = np.minimum(rows["backhaul_asked_mbps"].fillna(rows["delivered_mbps"]).fillna(by_the_beams), wanted)
-        else:
-            wanted = rows["users"]
-            is_cut_off = (rows["backhaul_asked_mbps"] > 0) & (rows["delivered_mbps"] == 0)
-            useful = (wanted - rows["starved_users"]).mask(is_cut_off).fillna(with_a_beam)
-
+        wanted = rows["demand_mbps" if self._by_demand else "users"]
+        useful = self._demand_before_the_backhaul(rows) if self._by_demand else self._users_before_the_backhaul(rows)
         lacking = np.maximum(wanted.to_numpy(float) - np.asarray(useful, float), 0)
         near = self._neighbours(slot, satellites, rows["users"].to_numpy(), lacking, most_work)
         fleet = len(world.fleet.ids)
@@ -132,6 +128,20 @@ class Trials:
             wanted=np.bincount(satellites, wanted.to_numpy(float), fleet).astype(float),
             useful=np.bincount(satellites, np.asarray(useful, float), fleet).astype(float),
         )
+
+    def _demand_before_the_backhaul(self, rows: pd.DataFrame) -> "pd.Series[float]":
+        """Return how much of its demand each satellite would deliver if the backhaul were unlimited."""
+        if not self._folder.has_radio:
+            return rows["demand_mbps"] * _users_with_a_beam(rows) / rows["users"]
+        mbps = rows["backhaul_asked_mbps" if self._folder.has_gateways else "delivered_mbps"]
+        return mbps.fillna(0).clip(upper=rows["demand_mbps"])
+
+    def _users_before_the_backhaul(self, rows: pd.DataFrame) -> "pd.Series[float]":
+        """Return how many of its users each satellite would serve if the backhaul were unlimited."""
+        if not self._folder.has_radio:
+            return _users_with_a_beam(rows)
+        is_cut_off = (rows["backhaul_asked_mbps"] > 0) & (rows["delivered_mbps"] == 0)
+        return _users_with_a_beam(rows).where(is_cut_off, rows["users"] - rows["starved_users"])
 
     def _neighbours(self, slot: int, satellites: Ints, users: Ints, lacking: Floats, most_work: float) -> Ints:
         """Return a satellite that falls short, and as many of those nearest to it as the work allows."""
@@ -165,11 +175,13 @@ class Trials:
         scheduler = self._folder.settings(self._solver).get("scheduler")
         radio = world.radio.scheduled_by(scheduler)
         radio = radio.model_copy(update={"effort": min(radio.effort, 1), "save_power": False})
-        scene = replace(scene_of(world, self._physics, verdict, scheduler), radio=radio)
+        is_in_its_weather = radio.availability == self._physics.radio.availability
+        physics = self._physics if is_in_its_weather else self._folder.physics(radio)
+        scene = replace(scene_of(world, physics, verdict, scheduler), radio=radio)
 
         seeds = satellite_seeds(self._folder.scenario["seed"], sample.slot, verdict.beams.satellite_ids)
         schedules = [schedule_satellite(problem, seed) for problem, seed in zip(scene.problems(), seeds, strict=True)]
-        downlink = self._physics.downlink(*transmitted(scene, schedules))
+        downlink = physics.downlink(*transmitted(scene, schedules))
 
         mbps = downlink.links.delivered_mbps
         has_service = (mbps > 0) | (scene.demand_mbps == 0)
@@ -197,8 +209,8 @@ class Trials:
         after = self._links_of(world, sample, change)
 
         lacking = sample.wanted[np.unique(sample.neighbourhood.satellite)].sum() - before.useful
-        closed = (after.useful - before.useful) / lacking if lacking > 1e-9 * before.useful else 0.0
-        useful = np.clip(sample.useful + closed * (sample.wanted - sample.useful), 0, sample.wanted)
+        recovered_share = (after.useful - before.useful) / lacking if lacking > 1e-9 * before.useful else 0.0
+        useful = np.clip(sample.useful + recovered_share * (sample.wanted - sample.useful), 0, sample.wanted)
         rise_db = before.flux_margin_db - after.flux_margin_db
         return useful, rise_db if math.isfinite(rise_db) else 0.0
 
@@ -214,18 +226,18 @@ class Trials:
         return float(useful[traffic.reaches(len(useful))].sum())
 
     def of(self, change: Change) -> Trial:
-        """Try a change. One that takes a key out of its range closes nothing."""
+        """Try a change. One that takes a key out of its range recovers nothing."""
         try:
             world = changed_world(self._folder.world, change)
         except ValueError:
             return Trial(0.0, 0.0)
 
-        closed = 0.0
+        recovered_share = 0.0
         flux_rise_db = 0.0
         for sample, before in zip(self._samples, self._carried_before, strict=True):
             useful, rise_db = self._before_the_backhaul(world, sample, change)
             flux_rise_db = max(flux_rise_db, rise_db)
             lacking = sample.wanted.sum() - before
             if lacking > 1e-9 * before:
-                closed += sample.weight * (self._carried(world, sample, useful) - before) / lacking
-        return Trial(float(np.clip(closed, 0, 1)), flux_rise_db)
+                recovered_share += sample.weight * (self._carried(world, sample, useful) - before) / lacking
+        return Trial(float(np.clip(recovered_share, 0, 1)), flux_rise_db)

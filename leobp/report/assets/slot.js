@@ -41,7 +41,7 @@ function sinrChart({ from, counts, dark }) {
 function causeChart(causes, withoutBeam, colours) {
   const color = [...CAUSE_COLOURS.slice(0, CAUSES.length), colours.alert];
   return {
-    title: "Users who get less than they ask, by cause",
+    title: "Users who could take more, by cause",
     traces: [{ type: "bar", x: [...CAUSES, "no beam"], y: [...causes, withoutBeam], marker: { color } }],
     layout: { yaxis: { rangemode: "nonnegative" } },
   };

@@ -66,15 +66,15 @@ class Format3(Folder):
 
     @property
     def warnings(self) -> list[str]:
-        """It did not record the warnings that follow from its results."""
+        """The recorded warnings, and those that follow from the results, which format 3 did not record."""
         if not self.complete:
             return super().warnings
-        latency_s = self.scenario["planning"]["latency_s"]
-        found = result_warnings(self.world, self.current_totals, self.summary, latency_s)
+        planning = self.scenario["planning"]
+        found = result_warnings(self.world, self.current_totals, self.summary, planning["latency_s"], planning["hold"])
         return list(dict.fromkeys([*super().warnings, *found]))
 
     def expected_summary(self) -> pd.DataFrame:
-        """It counted a user who asks for nothing as one without a link."""
+        """Return the summary as format 3 wrote it, in which a user who asks for nothing has no link."""
         return summarise(self.current_totals, pd.Index(self.solvers, name="solver"), self.window)
 
 

@@ -7,10 +7,17 @@ from itertools import pairwise
 
 from leobp.analysis.headlines import held_differs, time_with_service
 from leobp.common.numbers import number_text
+from leobp.results.result_warnings import excess_text
 from leobp.results.summary import formatted
 from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.studies.sizing.values import Divisors, Values
+
+
+def breach(outcome: Measurement) -> Iterator[str]:
+    """Say so if a run breaks the limit on the power flux density, whatever its goals are."""
+    if (margin_db := outcome.figures.get("pfd_margin_db", 0)) < 0:
+        yield f"That design is {excess_text(margin_db)} OVER the limit of Article 21."
 
 
 def left_out(outcome: Measurement, goals: list[Goal]) -> Iterator[str]:
@@ -18,6 +25,9 @@ def left_out(outcome: Measurement, goals: list[Goal]) -> Iterator[str]:
     figures = outcome.figures
     columns = " and ".join(dict.fromkeys(goal.column for goal in goals))
     leave = "leaves" if len(goals) == 1 else "leave"
+    is_a_pass = bool(figures) and not outcome.is_a_constellation and figures["coverage"] < 1 - 1e-9
+    if is_a_pass and not outcome.reached and any(goal.is_about_coverage for goal in goals):
+        yield "One satellite is in view for only a part of the window; served_share counts that part alone."
     if not figures or any(goal.is_about_coverage and goal.column != "coverage" for goal in goals):
         return
 
@@ -49,14 +59,15 @@ class Answer:
     values: Values | Divisors
     search: Sizer
     greatest: bool
+    more_is_better: bool = False  # for this key, so that nobody would ask for its greatest value
 
-    def _at(self, place: int) -> float:
-        return self.values.at(self.values.last - place if self.greatest else place)
+    def _at(self, index: int) -> float:
+        return self.values.at(self.values.last - index if self.greatest else index)
 
     @property
     def outcomes(self) -> dict[float, Measurement]:
         """By value, ascending."""
-        return dict(sorted((self._at(place), outcome) for place, outcome in self.search.outcomes.items()))
+        return dict(sorted((self._at(index), outcome) for index, outcome in self.search.outcomes.items()))
 
     @property
     def value(self) -> float | None:
@@ -102,7 +113,7 @@ class Answer:
             end = f"The highest {self.key} of the range, {best}, still"
             if not self.greatest:
                 end = f"The lowest {self.key} of the range, {best}, already"
-            hint = "" if self.greatest else " --greatest finds the greatest one that does."
+            hint = "" if self.greatest or self.more_is_better else " --greatest finds the greatest one that does."
             return f"{end} reaches {wanted}. A {self._beyond} one may too.{hint}"
 
         neighbour, its_result = self._with_result(self.neighbour)

@@ -21,7 +21,7 @@ from leobp.scenario.loading import load_scenario
 from leobp.scenario.overrides import Overrides, pairs_of
 from leobp.scenario.schema import Scenario
 from leobp.simulation.api import simulate
-from leobp.studies.sizing.answer import Answer, between_plans, left_out
+from leobp.studies.sizing.answer import Answer, between_plans, breach, left_out
 from leobp.studies.sizing.goals import Goal, goals_of
 from leobp.studies.sizing.measuring import measured
 from leobp.studies.sizing.result import Sizing, row_of, table_of, warnings_of, write_sizing
@@ -37,7 +37,7 @@ from leobp.studies.sizing.values import (
     values_of,
     whole_if_possible,
 )
-from leobp.studies.sizing.window import Day, day_slot_s, needs_a_day, window_text
+from leobp.studies.sizing.window import MOST_SLOTS_OF_A_DAY, Day, day_slot_s, needs_a_day, window_text
 
 Settings = dict[str, float]  # by dotted key
 
@@ -95,32 +95,40 @@ class _Runner:
             return Measurement({}, fault=str(error))
         return measured(run._folder, self.solver, self.goals)
 
-    def day(self, settings: Settings, folder: Path) -> Day:
-        """Fly the scenario with these settings for a day."""
-        slot_s = day_slot_s(self.scenario_with(settings), self.goals)
+    def day(self, settings: Settings, folder: Path, in_the_window: Measurement) -> Day:
+        """Fly the scenario with these settings for a day. Goals that are sums over time are not judged by it."""
+        goals = [goal for goal in self.goals if goal.is_about_coverage]
+        slot_s = day_slot_s(self.scenario_with(settings), goals)
+        if DAY_S / slot_s > MOST_SLOTS_OF_A_DAY:
+            return Day.not_judged(f"that takes {DAY_S / slot_s:,.0f} slots; set time.duration_s to do so.")
+
         try:
             variant = self.scenario_with(settings | {"time.duration_s": DAY_S, "time.slot_s": slot_s})
             with working_on("Flying the answer for a day (--no-day skips this)") as activity:
                 out = folder.with_name(f"{folder.name},day,slot_s={number_text(slot_s)}")
                 run = simulate(variant, out, progress=self.show_slots or activity.update, **self.options)
         except InputError as error:  # such as an ephemeris that ends earlier
-            return Day(slot_s, Measurement({}, fault=str(error)))
-        return Day(slot_s, measured(run._folder, self.solver, self.goals))
+            return Day.not_judged(str(error))
+
+        outcome = measured(run._folder, self.solver, goals)
+        if outcome.mean_users < in_the_window.mean_users / 2:
+            return Day.not_judged("the users' tracks cover too little of one.")
+        return Day(slot_s, outcome, goals)
 
 
-def _qualified(runner: _Runner, sizing: Sizing, best: Measurement, folder: Path) -> Sizing:
+def _with_window_and_day(runner: _Runner, sizing: Sizing, best: Measurement, folder: Path) -> Sizing:
     """Add to the headline for which time it holds, and what its goals leave out. `best` is the run in `folder`."""
     goals = runner.goals
     headline, *notes = sizing.notes
-    sentences = [headline]
+    sentences = [headline, *breach(best)]
     if best.figures:
         sentences.append(f"This is for {window_text(best.window_s)}.")
 
     day = None
     warnings = sizing.warnings
     if sizing.value is not None and runner.flies_a_day and needs_a_day(best, goals):
-        day = runner.day(sizing.settings, folder)
-        sentences.append(day.sentence(goals))
+        day = runner.day(sizing.settings, folder, best)
+        sentences.append(day.sentence())
         if day.outcome.figures and not day.outcome.reached:
             warnings = [*warnings, f"The answer holds for {window_text(best.window_s)}, but not for a day."]
 
@@ -147,14 +155,17 @@ def _size_key(
             return _with_planes(key.removesuffix(".planes"), shell, int(value))
         return {key: value}
 
-    def run_at(place: int, may_skip: bool) -> Measurement:
-        value = values.at(values.last - place if greatest else place)
+    def run_at(index: int, may_skip: bool) -> Measurement:
+        value = values.at(values.last - index if greatest else index)
         return runner.run(value, settings_for(value), out / f"{key}={value}", may_skip)
 
     search = Sizer(run_at, values.last, runner.goals, downwards=greatest)
-    search.run(is_monotonic=bool((_LESS_IS_EASIER if greatest else _MORE_IS_BETTER).fullmatch(key)))
+    is_monotonic = bool((_LESS_IS_EASIER if greatest else _MORE_IS_BETTER).fullmatch(key))
+    search.run(is_monotonic)
 
-    answer = Answer(key, runner.goals, values, search, greatest)
+    answer = Answer(
+        key, runner.goals, values, search, greatest, more_is_better=not _LESS_IS_EASIER.fullmatch(key) and is_monotonic
+    )
     proven = [] if greatest else answer.proven_to_fall_short
     rows = [row_of({key: value}, each, value in proven, f"{key}={value}") for value, each in answer.outcomes.items()]
     sizing = Sizing(
@@ -167,10 +178,12 @@ def _size_key(
         table=table_of(rows),
         notes=[answer.headline(), *answer.notes()],
         not_run=search.not_run,
-        warnings=warnings_of(answer.outcomes.values()),
+        warnings=warnings_of(
+            {f"{key}={value}": each for value, each in answer.outcomes.items()}, f"{key}={answer.best}"
+        ),
         settings={} if answer.value is None else settings_for(answer.value),
     )
-    return _qualified(runner, sizing, answer.outcomes[answer.best], out / f"{key}={answer.best}")
+    return _with_window_and_day(runner, sizing, answer.outcomes[answer.best], out / f"{key}={answer.best}")
 
 
 def _size_shell(runner: _Runner, key: str, between: Sequence[float], shell: Walker, out: Path) -> Sizing:
@@ -203,10 +216,10 @@ def _size_shell(runner: _Runner, key: str, between: Sequence[float], shell: Walk
         table=table_of(rows),
         notes=[search.headline(), *search.notes()],
         not_run=search.not_run,
-        warnings=warnings_of(outcomes.values()),
+        warnings=warnings_of({name_of(shape): each for shape, each in outcomes.items()}, name_of(search.best)),
         settings=settings_for(answer) if answer else {},
     )
-    return _qualified(runner, sizing, outcomes[search.best], out / name_of(search.best))
+    return _with_window_and_day(runner, sizing, outcomes[search.best], out / name_of(search.best))
 
 
 def _sized(

@@ -60,4 +60,5 @@ def measured(folder: Folder, solver_name: str | None, goals: list[Goal]) -> Meas
         warnings=folder.warnings,
         window_s=folder.window.duration_s,
         is_a_constellation=folder.constellation,
+        mean_users=folder.window.present_user_s / folder.window.duration_s,
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from leobp.account.sums import shortfalls
 from leobp.analysis.notes import bound_assumption, capacity_assumption
 from leobp.results.folder import Folder
 from leobp.studies.sizing.goals import Goal
@@ -51,6 +52,10 @@ def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures
         return None
     if goal.column in _AT_MOST_THE_COVERAGE and not goal.is_met(figures["coverage"]):
         return "for any plan, by the coverage"
+    if goal.column == "demand_met":
+        unseen_share = shortfalls(folder.account, solver)["demand"].get("no satellite", 0.0)
+        if not goal.is_met(1 - unseen_share):
+            return "for any plan, by the coverage"
 
     max_beams = folder.manifest["scenario"]["beams"]["max_beams"]
     if max_beams and goal.column in ("served_share", "availability", "link_availability", "feasible_share"):

@@ -1,7 +1,8 @@
 """What a sizing gives back, and the files that it writes."""
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
@@ -37,7 +38,7 @@ class Sizing:
         table: A row for each value that was run, with its summary.
         notes: The answer in sentences.
         not_run: How many values beyond the answer were not run; without a `value`, how many of the whole range.
-        warnings: Each distinct warning of the runs.
+        warnings: Those of the answer's run, and one of each other kind that another run gave.
         settings: The keys that give the answer, to pass on as overrides.
         window_s: The time for which each value was flown, and so for which the answer holds.
         holds_for_a_day: Whether the answer also reached the goal over a day; None if it was not flown for one.
@@ -74,8 +75,20 @@ def table_of(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return table[[*table.columns.drop(last), *last]]
 
 
-def warnings_of(outcomes: Iterable[Measurement]) -> list[str]:
-    return list(dict.fromkeys(warning for outcome in outcomes for warning in outcome.warnings))
+def warnings_of(outcomes: Mapping[str, Measurement], answer: str) -> list[str]:
+    """Return the warnings of the answer's run, and then one of each other kind with the name of its run."""
+
+    def kind_of(warning: str) -> str:
+        return re.sub(r"[\d.,]+", "", warning)
+
+    warnings = list(outcomes[answer].warnings)
+    kinds = set(map(kind_of, warnings))
+    for name, outcome in outcomes.items():
+        for warning in outcome.warnings:
+            if kind_of(warning) not in kinds:
+                kinds.add(kind_of(warning))
+                warnings.append(f"With {name}, which is not the answer: {warning}")
+    return warnings
 
 
 def write_sizing(sizing: Sizing, between: Sequence[float], out: Path) -> None:

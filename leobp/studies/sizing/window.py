@@ -8,6 +8,7 @@ from leobp.scenario.schema import Scenario
 from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import Measurement
 
+MOST_SLOTS_OF_A_DAY = 2_880  # beyond that, the day would take far longer than the search
 _DAY_SLOT_S = 120.0  # 720 instants give a share of the day to about a point
 
 
@@ -16,10 +17,16 @@ class Day(NamedTuple):
 
     slot_s: float
     outcome: Measurement
+    goals: list[Goal]  # by which the day is judged
 
-    def sentence(self, goals: list[Goal]) -> str:
+    @classmethod
+    def not_judged(cls, reason: str) -> "Day":
+        return cls(0.0, Measurement({}, fault=reason), [])
+
+    def sentence(self) -> str:
+        goals = self.goals
         if self.outcome.fault:
-            return f"It could not be flown for a day: {self.outcome.fault}"
+            return f"It was not judged over a day: {self.outcome.fault}"
 
         flown = f"Flown for a day, in slots of {number_text(self.slot_s)} s, it"
         if self.outcome.reached:

@@ -147,7 +147,7 @@ def layout_of(
 
     passed_over = {role: found for role in _NOUNS if (found := _passed_over(roles, role))}
     _find_filtered_columns(roles, ids_are_names="id" in (defined or {}))
-    find_unused = headerless.unused_columns if is_headerless(header) else unused.unused_columns
+    find_unused = headerless.report_unused_columns if is_headerless(header) else unused.report_unused_columns
     passed_over["other"] = find_unused(roles)
     packed_minutes = "lat_side" in roles.index and evidence.are_degrees_and_minutes(roles.sample(roles.index["lat"]))
     return Layout(

@@ -65,7 +65,7 @@ def guess_id(roles: Roles) -> None:
         roles.guess("id", of_words, evidence.are_distinct)
 
 
-def unused_columns(roles: Roles) -> list[str]:
+def report_unused_columns(roles: Roles) -> list[str]:
     """Return the columns without a role. Any of them may matter, so a doubt names them while the roles are guesses."""
     unused = [roles.header[at] for at in roles.free() if filled(roles.sample(at))]
     if unused and roles.given["lat"] == "auto":

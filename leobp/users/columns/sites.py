@@ -22,7 +22,10 @@ _COUNT = (
     r"\b(?:antennas|antennae|antennen|antennes|antenas|dishes|radomes|ants)\b"
     r"|count\b|\b(?:cnt|qty|quantity|total|amount|anzahl)\b|^(?:n|no|nr|nb|num|number)\b"
 )
-_NO_COUNT = r"\b(?:sizes?|diam\w*|dia|gains?|heights?|types?|models?|ids?|names?|azimuth|elevation|m|cm|ft|db\w*)\b"
+_NO_COUNT = (
+    r"\b(?:sizes?|diam\w*|dia|gains?|heights?|types?|models?|ids?|names?|azimuth|elevation|m|cm|ft|db\w*"
+    r"|spares?|backup|planned|broken)\b"
+)
 
 
 def choose_name(roles: Roles) -> None:

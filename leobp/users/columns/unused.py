@@ -1,5 +1,6 @@
 """Naming the columns that look as if they would change the result, though leobp has no role for them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from leobp.tables.cells import filled, listed
@@ -44,13 +45,23 @@ _OF_SITES = (
         r"\b(?:capacity|throughput|bandwidth|feeders?|[kmgt] ?bps|[kmgt] ?bits?)\b",
         "Every feeder link carries gateways.feeder_mbps.",
     ),
+    _Topic(
+        r"^(?:qty|quantity|count|terminals|units)$",
+        "If it counts antennas, set users.columns.antennas to it.",
+    ),
     _Topic(r"\b(?:availability|rain|outage)\b", "Feeder links have no weather."),
     _Topic(r"\baz(?:imuth)?\b|\bmax(?:imum)? el(?:ev|evation)?\b", "A site sees the whole sky above its mask."),
     _Topic(r"\b(?:bands?|freq|frequency|[mg] ?hz|eirp|g (?:over )?t|priority)\b", None),
 )
 
 
-def unused_columns(roles: Roles) -> list[str]:
+def _may_rule_rows_out(cells: Sequence[str]) -> bool:
+    """Return whether a column of states differs between rows, or says "no" for all of them."""
+    states = {cell.strip().casefold() for cell in cells}
+    return len(states) > 1 or bool(states & {"no", "n", "false", "0", "off", "inactive", "planned", "decommissioned"})
+
+
+def report_unused_columns(roles: Roles) -> list[str]:
     """Return those columns, and raise a doubt for each topic that says what holds instead."""
     unused: list[str] = []
     for topic in _OF_SITES if roles.settings.site_columns else _OF_USERS:
@@ -58,7 +69,7 @@ def unused_columns(roles: Roles) -> list[str]:
         unused += [roles.header[at] for at in found]
 
         if topic.only_if_mixed:
-            found = [at for at in found if len(set(roles.sample(at))) > 1]
+            found = [at for at in found if _may_rule_rows_out(roles.sample(at))]
         found = [at for at in found if filled(roles.sample(at))]
         if found and topic.advice:
             columns = listed(roles.header[at] for at in found)
