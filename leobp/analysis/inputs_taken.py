@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from leobp.common.numbers import counted
+
 
 def _rows(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> str:
     parts = [f"{inputs['rows_read']:,} read"]
