@@ -37,7 +37,7 @@ def under_one_satellite(users, **blocks):
     return leobp.load_scenario({"satellites": satellites, "users": users, **blocks})
 
 
-def spread_users(count, demand_mbps):
+def spread_users(count, demand_mbps=np.nan):
     """Return users on a spiral below that satellite, too far apart to share a beam."""
     turn = np.arange(count) * 2.4
     radius_deg = 1.1 * np.sqrt(np.arange(count) + 0.5)

@@ -17,18 +17,14 @@ from leobp.results.replay import recorded_axes, replayed_service
 _OF_GEOMETRY = ["off_axis_mean_deg", "off_axis_max_deg", "held_availability"]
 
 
-class _Spells:
-    """It counts each user's unbroken times in some state, and finds the longest."""
+class _LongestSpell:
+    """It finds each user's longest unbroken time in some state."""
 
     def __init__(self, users: int) -> None:
-        self.count = np.zeros(users, np.int64)
         self.longest_s = np.zeros(users)
         self._since_s = np.zeros(users)
-        self._was_in_it = np.zeros(users, bool)
 
     def add(self, is_in_it: Bools, service: Service) -> None:
-        self.count += is_in_it & ~self._was_in_it
-        self._was_in_it = is_in_it
         self._since_s[~is_in_it] = service.end_s
         np.maximum(self.longest_s, service.end_s - self._since_s, out=self.longest_s)
 
@@ -50,8 +46,8 @@ class UserTotals:
         self._dropped_s = np.zeros(users)
         self._out_s = np.zeros(users)
         self._held_s = np.zeros(users)
-        self._gap = _Spells(users)
-        self._outage = _Spells(users)
+        self._gap = _LongestSpell(users)
+        self._outage = _LongestSpell(users)
         self._reassignments = np.zeros(users, np.int64)
         self._handovers = np.zeros(users, np.int64)
         self._off_axis_deg_s = np.zeros(users)
@@ -100,7 +96,7 @@ class UserTotals:
                 "in_view_s": self._in_view_s,
                 "served_s": self._served_s,
                 "unserved_s": self._in_view_s - self._served_s,
-                "outages": self._outage.count,
+                "outages": np.bincount(self.outages()["user"], minlength=len(present_s)),
                 "reassignments": self._reassignments,
                 "handovers": self._handovers,
                 "off_axis_mean_deg": per(self._off_axis_deg_s, self._served_s),

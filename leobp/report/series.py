@@ -79,12 +79,15 @@ def _slots_to_draw(folder: Folder, in_view: Ints) -> Ints:
 def series_data(folder: Folder) -> tuple[list[dict[str, Any]], list[str]]:
     """Return the columns for each solver, and a sentence if they were thinned."""
     rows = _per_slot(folder)
-    slots = _slots_to_draw(folder, np.unique(rows["slot"].to_numpy()))
+    in_view = np.unique(rows["slot"].to_numpy())
+    slots = _slots_to_draw(folder, in_view)
 
     most_slots = _MOST_POINTS // len(folder.solvers)
     if folder.has_radio:  # which doubles the columns
         most_slots //= 2
-    shown = evenly(slots, most_slots)
+    # The slots without a satellite come first, or a line would join two passes.
+    gaps = evenly(np.setdiff1d(slots, in_view), max(most_slots // 2, most_slots - len(in_view)))
+    shown = np.union1d(gaps, evenly(in_view, most_slots - len(gaps)))
 
     notes = []
     if len(shown) < len(slots):

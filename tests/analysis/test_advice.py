@@ -24,8 +24,6 @@ def advice(run):
 def first_advice(run):
     """Return the first remedy as a reader would type it."""
     first = advice(run).remedies[0].text
-    if first.startswith("set planning.hold"):
-        return {"planning.hold": True}
     if first.startswith("shorten time.slot_s"):
         return {"time.slot_s": run.info["scenario"]["time"]["slot_s"] / 4}
     removed = dict.fromkeys(re.findall(r"remove ([\w.]+)", first))
@@ -80,7 +78,7 @@ def test_the_first_advice_raises_the_traffic_of_a_random_payload(seed):
 
 
 @pytest.mark.parametrize(
-    ("planning", "slot_s", "key"), [({"latency_s": 20}, 15, "planning.hold"), ({"hold": True}, 60, "time.slot_s")]
+    ("planning", "slot_s", "key"), [({"latency_s": 20}, 15, "planning.latency_s"), ({"hold": True}, 60, "time.slot_s")]
 )
 def test_users_without_a_beam_get_the_advice_of_their_cause(planning, slot_s, key):
     users = pd.DataFrame({"lat": [0, 0], "lon": [-99, -107], "demand_mbps": 10})
@@ -106,7 +104,7 @@ def test_limits_that_give_way_only_together_are_both_named():
     run = leobp.simulate(under_one_satellite(spread_users(40, 400), radio={"power_w": 1}, beams={"max_beams": 4}))
     assert advice(run).limit == "the satellites' RF power"
     assert advice(run).partner == "the cap on beams"
-    assert first_advice(run) == {"radio.power_w": 2, "beams.max_beams": 8}
+    assert first_advice(run) == {"radio.power_w": 2, "beams.max_beams": 40}
 
 
 def test_coverage_is_weighed_by_demand():

@@ -138,7 +138,9 @@ def test_a_run_does_not_win_by_asking_for_more():
 
 def test_a_verdict_names_a_breach_of_article_21():
     def radiating(density):
-        return under_one_satellite(spread_users(3, 20_000), radio={"eirp_density_dbw_mhz": density})
+        return under_one_satellite(
+            spread_users(3, 20_000), radio={"frequency_ghz": 19, "eirp_density_dbw_mhz": density}
+        )
 
     assert "But loud is" in verdict_on(quiet=radiating(0), loud=radiating(40))
 

@@ -35,7 +35,7 @@ def test_ships_in_mid_ocean_need_crosslinks():
 
     cut_off = alone.links[alone.links["limited_by"] == "backhaul"]
     assert (cut_off["delivered_mbps"].max(), cut_off["delay_ms"].count()) == (0, 0)
-    assert "What helps most: add 'crosslinks: {}'" in alone._repr_html_().replace("&#x27;", "'")
+    assert "To gain most, add 'crosslinks: {}'" in alone._repr_html_().replace("&#x27;", "'")
 
     # No way is shorter than up to 550 km and down again.
     assert linked.links["delay_ms"].min() > 2 * 550 / 299.8
@@ -149,7 +149,9 @@ def test_sizing_finds_the_antennas_that_the_demand_needs():
 
 
 def test_a_run_without_gateways_says_so_once(cli, tmp_path):
-    result = cli("run", SCENARIOS / "paper_snapshot.yaml", "--out", tmp_path, "--set=solvers=[greedy]", "--no-report")
+    result = cli(
+        "run", SCENARIOS / "paper_snapshot.yaml", "--out", tmp_path, "--set=solvers=[greedy]", "--no-report", "-v"
+    )
     assert (result.out + result.err).count("backhaul is taken as unlimited") == 1
     with pytest.raises(leobp.InputError, match="has no gateways"):
         _ = leobp.open_run(tmp_path).backhaul

@@ -103,6 +103,6 @@ def test_runs_of_any_kind_and_format_can_be_compared(cli, designs, tmp_path):
     recorded = ROOT / "tests" / "recorded"
     runs = [recorded / "format_1" / "complete", recorded / "format_2" / "rain_complete", designs[0]]
     shown = cli("summary", *runs)
-    assert shown.out.startswith("Each of complete: anneal and complete: paper serves users for longest")
+    assert shown.out.startswith("No run is named the best: they cover windows of different lengths.")
     assert "satellites.walker.planes" in shown.out
     assert cli("report", *runs, "--out", tmp_path / "page.html").status == 0

@@ -57,5 +57,5 @@ def test_a_helper_is_compiled_once_whatever_constants_it_gets():
     def scaled(values, by):
         return values[0] * by
 
-    total = _compile(lambda values: scaled(values, 2) + scaled(values, 3) + scaled(values, len(values)), {})
+    total = _compile(lambda values: scaled(values, 2) + scaled(values, 3) + scaled(values, len(values)), "kernel")
     assert (total(np.array([10.0])), len(scaled.signatures)) == (60, 1)

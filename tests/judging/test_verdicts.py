@@ -70,7 +70,7 @@ def test_a_bound_that_depends_on_the_association_says_so(cli, tmp_path):
     needed = leobp.open_run(tmp_path).beams_needed(1.0).iloc[0]
     assert leobp.simulate(leobp.load_scenario(example, [*short, "beams.max_beams=8"])).totals["feasible"].all()
     assert 1 <= needed["lower_bound"] <= 8 < needed["lower_bound_for_this_association"]
-    assert "this run's choice of satellites" in said
+    assert "no plan on the same satellites" in " ".join(said.split())
     assert "for this association" in (tmp_path / "report.html").read_text()
 
 

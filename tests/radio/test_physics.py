@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import leobp
+from leobp.analysis.answer import answer
 from leobp.analysis.notes import service_notes
 from leobp.geometry.earth import angle_deg, directions, sites
 from leobp.radio.antennas import s1528_db
@@ -20,7 +21,7 @@ def fly(users, radio, above=(0, 0, 1_200), **blocks):
 
 
 def notes(run):
-    return " ".join(service_notes(run._folder))
+    return " ".join([*answer(run._folder), *service_notes(run._folder)])
 
 
 def test_rain_that_absorbs_also_radiates():
@@ -142,7 +143,7 @@ def test_a_dropped_user_is_starved():
 def test_means_and_the_bound_say_what_they_leave_out():
     users = {"lat": [0], "lon": [-90], "demand_mbps": 100}
     said = notes(fly(users, {}, satellites=OVER_THE_EQUATOR, time={"duration_s": 6_000, "slot_s": 60}))
-    assert "5.0% of the window. Over the whole window, anneal delivers 5.0 Mbit/s" in said
+    assert "Users get 5 Mbit/s, which is 5.0% of the 100 Mbit/s that they ask for." in said
     assert "keeps those within radio.reuse_deg (4.6°) off one channel" in said
 
 

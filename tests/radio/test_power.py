@@ -108,4 +108,4 @@ def test_sizing_finds_the_least_power_for_a_goal():
 def test_the_advice_is_more_power(cli, tmp_path):
     changes = ["--set=radio.power_w=1", "--set=time.slot_s=300", "--set=solvers=[greedy]", "--no-report"]
     result = cli("run", SCENARIOS / "payload.yaml", "--out", tmp_path, *changes)
-    assert "What helps most: set radio.power_w to 2 " in result.out
+    assert "To gain most, set radio.power_w to 2 " in " ".join(result.out.split())

@@ -42,7 +42,8 @@ def advice_for(folder: Folder, solver: str) -> Advice:
     """Return a solver's advice, from the folder if it is there."""
     known = _known(folder)
     if solver not in known:
-        known[solver] = find_advice(folder, solver)
+        # A solver that failed in the run may fail in a trial too.
+        known[solver] = find_advice(folder, solver, with_trials=not folder.manifest["solver_errors"])
         _store(folder, solver, known[solver])
     return known[solver]
 

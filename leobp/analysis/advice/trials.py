@@ -70,9 +70,9 @@ def _users_with_a_beam(rows: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _quick_solver(folder: Folder, solver: str) -> Solver:
-    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow or failing one."""
+    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow one."""
     settings = folder.settings(solver)
-    if settings["name"] not in _QUICK_SOLVERS or folder.manifest["solver_errors"]:
+    if settings["name"] not in _QUICK_SOLVERS:
         return validate_solver("greedy")
     effort = {"effort": min(settings["effort"], 1)} if "effort" in settings else {}
     return validate_solver({"name": settings["name"], **effort})

@@ -12,9 +12,9 @@ from leobp.radio.propagation import carrier_mbps
 from leobp.radio.schedulers.filling import QuickFilling, quick_filling
 from leobp.radio.schedulers.search import best_schedule
 
-# The search for the number of carriers that share the power: a coarse one, and a fine one about its best.
+# The search for the number of carriers that share the power: a coarse one, and then a fine one.
 _SHARINGS_TRIED = 6
-_FINER_SHARINGS = 9
+_FINE_RATIO = 1.1  # 0.4 dB, which is less than most steps between MODCODs
 _WORTH_REFINING = 0.01  # a smaller gain is within the error of a quick filling
 # The search for the least power.
 _RANGE_DB = 40.0
@@ -46,7 +46,7 @@ def _spread(least: int, most: int, count: int) -> list[int]:
 def _best_sharing(problem: ScheduleProblem, seed: int) -> tuple[int, QuickFilling]:
     """Return the number of carriers over which the power does most, and its filling.
 
-    The coarse steps depend on `radio.carriers`. Without the fine ones, more carriers could step over the best number.
+    The coarse steps depend on `radio.carriers`. The fine ones do not, so more carriers cannot step over the best.
     """
     radio = problem.radio
     assert radio.power_w is not None
@@ -60,8 +60,9 @@ def _best_sharing(problem: ScheduleProblem, seed: int) -> tuple[int, QuickFillin
     if filling(best).traffic_mbps * (1 + _WORTH_REFINING) >= problem.demand_mbps.sum():
         return best, filling(best)
 
-    index = coarse.index(best)
-    fine = _spread(coarse[max(index - 1, 0)], coarse[min(index + 1, len(coarse) - 1)], _FINER_SHARINGS)
+    steps = math.floor(math.log(radio.carriers, _FINE_RATIO))
+    ladder = np.unique(np.round(_FINE_RATIO ** np.arange(steps + 1)).astype(int)).tolist()
+    fine = [best, *(carriers for carriers in ladder if max(coarse[0], best / 3) <= carriers <= 3 * best)]
     finer = max(fine, key=lambda carriers: filling(carriers).goal)
     if filling(finer).traffic_mbps > filling(best).traffic_mbps * (1 + _WORTH_REFINING):
         best = finer
