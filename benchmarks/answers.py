@@ -39,7 +39,8 @@ def scenario_of(example: str, changes: dict[str, object]) -> leobp.Scenario:
 def advice_on_long_runs() -> None:
     header("The advice", "Run", "Its share of the run's time", "Remedy", "Demand met", "Promised", "When followed")
     for name, (example, changes) in LONG_RUNS.items():
-        advice_for(leobp.simulate(scenario_of(example, changes | {"time.duration_s": 1}))._folder, "anneal")  # compiles
+        short = leobp.simulate(scenario_of(example, changes | {"time.duration_s": 1}))
+        advice_for(short._folder, "anneal")  # which compiles the kernels
 
         began = time.perf_counter()
         run = leobp.simulate(scenario_of(example, changes))

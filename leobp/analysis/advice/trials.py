@@ -25,7 +25,7 @@ from leobp.world.world import World
 
 # Work is counted in users, so that the advice does not depend on the machine.
 _WORK_OF_A_SATELLITE = 15
-_SHARE_OF_THE_RUN = 1 / 150  # for each trial. A dozen of them, some with a larger payload, stay under a fifth.
+_SHARE_OF_THE_RUN = 1 / 250  # for each trial. A dozen of them, some with a larger payload, stay under a fifth.
 _LEAST_WORK = 1_000  # for whole slots, which are the better sample
 _LEAST_WORK_OF_A_NEIGHBOURHOOD = 250
 _MOST_SLOTS = 6
