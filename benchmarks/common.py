@@ -13,11 +13,11 @@ from typing import Any, TypeVar
 
 import psutil
 
-from leobp.common.arrays import Floats
-from leobp.geometry.earth import directions, sites
+from leobp.runtime.arrays import Floats
 from leobp.studies.paper import SATELLITE_KM
-from leobp.users.loading import load_users
-from leobp.users.settings import UserSettings
+from leobp.world.geometry.earth import directions, sites
+from leobp.world.users.loading import load_users
+from leobp.world.users.settings import UserSettings
 
 T = TypeVar("T")
 ROOT = Path(__file__).resolve().parents[1]

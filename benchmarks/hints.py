@@ -11,9 +11,9 @@ from common import ROOT, header, parser, row
 from planet import TOWNS
 
 import leobp
-from leobp.common.arrays import Floats, Ints
 from leobp.placement.anneal.solving import annealed_plan
 from leobp.placement.hints import Context, Hints
+from leobp.runtime.arrays import Floats, Ints
 
 Slots = list[tuple[Ints, Floats]]  # one satellite's users, and their directions
 KINDS = {

@@ -9,7 +9,7 @@ import numpy as np
 from common import LEOBP, ROOT, gulf_run, header, parser, places, process, row
 
 import leobp
-from leobp.geometry.earth import sites
+from leobp.world.geometry.earth import sites
 
 _HELD, _STABLE = "planning.hold=true", "planning.stable=true"
 _STARLINK = (f"satellites={{file: {ROOT / 'tle' / 'starlink.tle'}}}", "time.duration_s=600", "time.slot_s=15")

@@ -13,10 +13,10 @@ import pandas as pd
 from common import ROOT, header, parser, places, row, seen, timed
 
 import leobp
-from leobp.common.arrays import Floats
-from leobp.geometry.earth import directions, elevation_deg, sites
 from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.core.graph import everyone, user_pairs
+from leobp.runtime.arrays import Floats
+from leobp.world.geometry.earth import directions, elevation_deg, sites
 
 LEAST_RIVAL_S = 5.0
 

@@ -12,8 +12,8 @@ import pandas as pd
 from common import header, row
 
 import leobp
-from leobp.world.pass_table import pass_table
-from leobp.world.setup import set_up
+from leobp.scenario.pass_table import pass_table
+from leobp.scenario.setup import set_up
 
 if __name__ == "__main__":
     options = argparse.ArgumentParser(description=__doc__)

@@ -9,7 +9,7 @@ import numpy as np
 from common import ROOT, gulf_run, header, parser, places, process, row, seen, timed
 
 import leobp
-from leobp.geometry.earth import directions, sites
+from leobp.world.geometry.earth import directions, sites
 
 TOWNS = ROOT / "scenarios" / "data" / "geonames_cities500.csv.gz"
 REGIONS = {"Germany": (50.5, 10), "Italy": (44, 11), "France": (47, 2.5), "Pennsylvania": (40, -78)}

@@ -9,7 +9,6 @@ import pandas as pd
 from common import header, parser, places, row, seen, timed
 
 import leobp
-from leobp.common.arrays import Floats
 from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.core.graph import everyone
@@ -17,6 +16,7 @@ from leobp.placement.core.highs import Constraints
 from leobp.placement.quantum.hamiltonian import adjacency
 from leobp.placement.quantum.relaxation import algorithm_1
 from leobp.placement.solvers.exact import Limits, by_cliques
+from leobp.runtime.arrays import Floats
 
 
 def printed_lp(problem: leobp.Problem) -> float:

@@ -12,10 +12,10 @@ with tempfile.TemporaryDirectory() as empty_cache:
     from common import ROOT, header, row
 
     import leobp
-    from leobp.geometry.sight import _highest
     from leobp.placement.bound.weights import improve
     from leobp.placement.core.proximity import _fill_rows
     from leobp.radio.interference import _receive
+    from leobp.world.geometry.sight import _highest
 
     leobp.simulate(
         leobp.load_scenario(ROOT / "scenarios" / "paper_snapshot.yaml", {"solvers": ["anneal"], "radio": {}})

@@ -8,13 +8,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from leobp.analysis.report.page import write_report
     from leobp.analysis.run import Run, open_run
-    from leobp.common.errors import InputError, LeobpError
     from leobp.placement.api import Hamiltonian, hamiltonian, solve
     from leobp.placement.exchange import Formulation, export
     from leobp.placement.problem import Plan, Problem
     from leobp.radio.budget import LinkBudget, link_budget
-    from leobp.report.page import write_report
+    from leobp.runtime.errors import InputError, LeobpError
     from leobp.scenario.loading import load_scenario
     from leobp.scenario.schema import Scenario
     from leobp.simulation.api import simulate
@@ -45,12 +45,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "common.errors": ("InputError", "LeobpError"),
+    "runtime.errors": ("InputError", "LeobpError"),
     "placement.api": ("Hamiltonian", "hamiltonian", "solve"),
     "placement.exchange": ("Formulation", "export"),
     "placement.problem": ("Plan", "Problem"),
     "radio.budget": ("LinkBudget", "link_budget"),
-    "report.page": ("write_report",),
+    "analysis.report.page": ("write_report",),
     "analysis.run": ("Run", "open_run"),
     "scenario.loading": ("load_scenario",),
     "scenario.schema": ("Scenario",),

@@ -11,8 +11,8 @@ import psutil
 from hypothesis import strategies as st
 
 import leobp
-from leobp.users.loading import load_users
-from leobp.users.settings import UserSettings
+from leobp.world.users.loading import load_users
+from leobp.world.users.settings import UserSettings
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT / "tests" / "data"

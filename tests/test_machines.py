@@ -13,17 +13,17 @@ import loky
 import pytest
 
 import leobp
-from leobp.common import durable
-from leobp.common.compiled import NEWEST_TESTED_NUMBA
-from leobp.common.interrupts import interruptibly, work_left_running
-from leobp.common.kernel_cache import kernel_digest
-from leobp.common.machine import PACKAGE, code_digest, cores
+from leobp.runtime import durable
+from leobp.runtime.compiled import NEWEST_TESTED_NUMBA
+from leobp.runtime.interrupts import interruptibly, work_left_running
+from leobp.runtime.kernel_cache import kernel_digest
+from leobp.runtime.machine import PACKAGE, code_digest, cores
 from tests.helpers import ROOT, gulf, wait_for
 
 PROBE = """
 import tempfile, sys
 tempfile.tempdir = sys.argv[1]
-from leobp.common.kernel_cache import compiling_notice
+from leobp.runtime.kernel_cache import compiling_notice
 from leobp.placement.core.bits import empty_set
 print(compiling_notice(), len(empty_set(65)))
 """
@@ -45,7 +45,7 @@ def test_digests_see_a_changed_kernel_but_not_the_line_ends(tmp_path):
     for path in copy.rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
     assert (kernel_digest(copy), code_digest(copy)) == (kernel_digest(), code_digest())
-    with (copy / "geometry" / "cones.py").open("a") as source:
+    with (copy / "world" / "geometry" / "cones.py").open("a") as source:
         source.write("# changed")
     assert kernel_digest(copy) != kernel_digest()
 
@@ -109,8 +109,8 @@ def test_the_digest_sees_a_constant_that_a_kernel_takes_from_a_plain_file(tmp_pa
 def run_a_kernel(cache, before="", **env):
     """What a new process prints that looks into the cache and then uses one small kernel."""
     code = f"""{before}
-from leobp.common.kernel_cache import is_compiled
-from leobp.common.sets import by_row
+from leobp.runtime.kernel_cache import is_compiled
+from leobp.runtime.sets import by_row
 import numpy as np
 print(is_compiled("sets"), by_row(np.array([1, 0]), np.array([7, 8]), 2).members)
 """
@@ -129,9 +129,9 @@ def test_a_damaged_cache_or_another_compiler_is_as_a_first_run(tmp_path):
 
 
 def test_an_untested_numba_runs_without_its_internals(tmp_path):
-    newer = "import numba, sys; numba.__version__ = '9.0.0'; sys.modules['leobp.common.numba_shortcuts'] = object()"
+    newer = "import numba, sys; numba.__version__ = '9.0.0'; sys.modules['leobp.runtime.numba_shortcuts'] = object()"
     use_helpers = """
-from leobp.geometry.cones import smallest_cones
+from leobp.world.geometry.cones import smallest_cones
 import numpy as np
 print(smallest_cones(np.eye(3)[:2], np.arange(2), np.array([0, 2]))[1].round())"""
     warning, *results = run_a_kernel(tmp_path, newer + use_helpers).splitlines()

@@ -10,8 +10,8 @@ from matplotlib.patches import Circle, Ellipse, Polygon, Rectangle
 
 import leobp
 from leobp.analysis.figures.palette import BEAM_COLOURS
-from leobp.common.arrays import Floats
-from leobp.geometry.cones import group_members, smallest_cones
+from leobp.runtime.arrays import Floats
+from leobp.world.geometry.cones import group_members, smallest_cones
 
 IMAGES = Path(__file__).parents[1] / "images"
 USERS_DEG = np.array([(0, 0), (1.5, 0.6), (0.5, 1.7), (3.3, 1.5), (4.2, 0.2), (7.6, 2.6), (8.4, 1.2), (10.6, 2.4)])

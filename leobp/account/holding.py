@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.arc import arc_cosines
-from leobp.geometry.sight import looks
+from leobp.runtime.arrays import Floats, Ints
+from leobp.world.geometry.arc import arc_cosines
+from leobp.world.geometry.sight import looks
 from leobp.world.world import World
 
 # An elevation is so nearly straight over this time that interpolation finds a set to a fraction of a second.

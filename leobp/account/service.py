@@ -11,11 +11,11 @@ import numpy as np
 from leobp.account.causes import BACKHAUL, DROPPED, GSO_ARC, NO_BEAM, NO_SATELLITE, SIGNAL, WEATHER
 from leobp.account.holding import shares_in_view
 from leobp.backhaul.traffic import Traffic
-from leobp.common.arrays import NONE, Bools, Floats, Ints
 from leobp.judging.user_states import UserStates
 from leobp.radio.causes import MET
 from leobp.radio.evaluator import equal_shares
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
 from leobp.world.visibility import see
 from leobp.world.world import World, microseconds
 

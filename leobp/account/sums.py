@@ -7,8 +7,8 @@ import pandas as pd
 
 from leobp.account.causes import CAUSES
 from leobp.account.service import Service
-from leobp.common.arrays import Floats
 from leobp.judging.carriage import has_amounts
+from leobp.runtime.arrays import Floats
 
 NEGLIGIBLE = 1e-7  # a share that is only rounding
 _AMOUNTS = ["users", "out_users", "held_users", "demand_mbps", "unmet_mbps", "delivered_mbps", "held_mbps"]

@@ -14,10 +14,10 @@ from leobp.analysis.advice.finding import COVERAGE, Advice, Remedy
 from leobp.analysis.advice.keeping import advice_for
 from leobp.analysis.advice.limits import least_beams_needed
 from leobp.analysis.headlines import Row, held_differs, time_with_service
-from leobp.common.numbers import counted, distinct_rates, number_text, rate_text
 from leobp.results.folder import Folder
 from leobp.results.result_warnings import excess_text, fade_text
 from leobp.results.summary import formatted
+from leobp.runtime.numbers import counted, distinct_rates, number_text, rate_text
 
 _HIDDEN_BY_ROUNDING = 5e-4  # a share that would read as 0.0%
 _OVERLOAD = ["interference", "spectrum", "carriers", "power"]

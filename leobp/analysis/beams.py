@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from leobp.analysis.passes import pass_times
-from leobp.common.errors import InputError
 from leobp.placement.problem import Problem
 from leobp.results.folder import Folder
+from leobp.runtime.errors import InputError
 from leobp.world.passes import RESOLUTION_S
 
 

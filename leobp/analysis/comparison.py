@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from leobp.common.errors import InputError, suggestion
 from leobp.results.folder import Folder
+from leobp.runtime.errors import InputError, suggestion
 
 _KEYS = ["slot", "solver", "satellite"]
 _COUNTS = """

@@ -14,11 +14,11 @@ from typing import IO, Any
 
 import pandas as pd
 
-from leobp.common.durable import replace_text, replacing
-from leobp.common.errors import InputError
-from leobp.common.files import sha256
-from leobp.common.times import iso
 from leobp.results.csv_files import csv_text
+from leobp.runtime.durable import replace_text, replacing
+from leobp.runtime.errors import InputError
+from leobp.runtime.files import sha256
+from leobp.runtime.times import iso
 
 _MOST_SHEET_ROWS = 1_048_575
 _ROWS_AT_ONCE = 50_000

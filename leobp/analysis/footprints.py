@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.common.arrays import Floats
-from leobp.common.errors import InputError
-from leobp.geometry.earth import footprints
-from leobp.geometry.polygons import split_at_antimeridian
 from leobp.judging.beams import SlotBeams
 from leobp.results.folder import Folder
 from leobp.results.replay import recorded_axes
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import InputError
+from leobp.world.geometry.earth import footprints
+from leobp.world.geometry.polygons import split_at_antimeridian
 
 _POINTS = 48  # of an outline
 

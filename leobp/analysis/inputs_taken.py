@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from leobp.common.numbers import counted
+from leobp.runtime.numbers import counted
 
 
 def _rows(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> str:

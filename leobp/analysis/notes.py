@@ -8,11 +8,11 @@ import pandas as pd
 from leobp.account.sums import NEGLIGIBLE, shortfalls
 from leobp.analysis.advice.keeping import advice_for
 from leobp.analysis.answer import leading_solver, remedy_text
-from leobp.common.numbers import counted
 from leobp.radio.flux_limits import flux_limit
 from leobp.radio.settings import Radio
 from leobp.results.folder import Folder
 from leobp.results.summary import ASSOCIATION_NOTE, formatted
+from leobp.runtime.numbers import counted
 
 _UNLIMITED_BACKHAUL = "The scenario has no gateways, so backhaul is taken as unlimited."
 

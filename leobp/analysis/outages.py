@@ -5,9 +5,9 @@ import pandas as pd
 
 from leobp.account.causes import CAUSES
 from leobp.account.service import Service
-from leobp.common.arrays import NONE, Floats, Ints
 from leobp.results.folder import Folder
 from leobp.results.replay import replayed_service
+from leobp.runtime.arrays import NONE, Floats, Ints
 
 
 class OutageLog:

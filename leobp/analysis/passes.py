@@ -5,7 +5,7 @@ import pandas as pd
 from leobp.account.sums import integrals
 from leobp.results.folder import Folder
 from leobp.results.summary import summarise
-from leobp.world.pass_table import cut_by_window
+from leobp.scenario.pass_table import cut_by_window
 from leobp.world.passes import RESOLUTION_S
 
 _UP_AT_THE_START = " is up at the start"

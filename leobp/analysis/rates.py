@@ -7,7 +7,7 @@ import pandas as pd
 
 from leobp.account.causes import CAUSES
 from leobp.account.service import Service
-from leobp.common.arrays import NONE, Floats
+from leobp.runtime.arrays import NONE, Floats
 from leobp.world.world import World
 
 _WORST_SHARE = 0.05

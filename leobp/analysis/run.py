@@ -14,9 +14,9 @@ from leobp.analysis import beams, comparison, footprints, outages, passes, users
 from leobp.analysis.answer import answer
 from leobp.analysis.headlines import by_figure, shown_figures
 from leobp.analysis.notes import service_notes
-from leobp.common.html_tables import html_table, list_items
 from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
+from leobp.runtime.html_tables import html_table, list_items
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,13 +6,13 @@ import pandas as pd
 from leobp.account.service import Service
 from leobp.analysis.outages import OutageLog
 from leobp.analysis.rates import Rates, per
-from leobp.common.arrays import Bools
-from leobp.geometry.earth import angle_deg
 from leobp.judging.beams import SlotBeams
 from leobp.judging.carriage import has_amounts
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.replay import recorded_axes, replayed_service
+from leobp.runtime.arrays import Bools
+from leobp.world.geometry.earth import angle_deg
 
 _OF_GEOMETRY = ["off_axis_mean_deg", "off_axis_max_deg", "held_availability"]
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from leobp.account.sums import integrals
 from leobp.analysis.designs import Design
-from leobp.common.numbers import distinct_rates
 from leobp.results.changes import differing_settings
 from leobp.results.result_warnings import excess_text
+from leobp.runtime.numbers import distinct_rates
 
 # How far another seed may move a figure, as a share of it. `benchmarks/answers.py` measures the true spread.
 _TRAFFIC_OF_ONE_SLOT = 0.015

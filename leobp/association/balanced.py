@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine
-from leobp.geometry.vectors import Vector, between, dot
 from leobp.radio.patterns import Pattern, gain_at, terminal_pattern
 from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import Radio
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.world.geometry.sight import UNSEEN, LinesOfSight, candidates, lowest_sine
+from leobp.world.geometry.vectors import Vector, between, dot
+from leobp.world.visibility import Visibility
 
 _STAYING = 0.7  # a user's last satellite seems this much cheaper, which saves handovers
 _CONFUSION = 10.0  # the price of a neighbour's satellite that arrives as strongly as the noise, over the whole band
@@ -39,7 +39,7 @@ class _Loads(NamedTuple):
 
 
 @inner
-def _way_up(sight: Sight, row: int, user: int) -> Vector:
+def _way_up(sight: LinesOfSight, row: int, user: int) -> Vector:
     return between(sight.users.xyz_km[0, user], sight.satellites_km[row, 0])
 
 
@@ -51,7 +51,7 @@ def _carriers_per_mbps(payload: _Payload, way: Vector) -> float:
 
 
 @inner
-def _confusion(sight: Sight, payload: _Payload, loads: _Loads, used: int, row: int, user: int) -> float:
+def _confusion(sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int, row: int, user: int) -> float:
     """How much the satellites of its neighbours would disturb a terminal that looks at this one."""
     way = _way_up(sight, row, user)
     confusion = 0.0
@@ -70,7 +70,9 @@ def _confusion(sight: Sight, payload: _Payload, loads: _Loads, used: int, row: i
 
 
 @inner
-def _price(sight: Sight, payload: _Payload, loads: _Loads, used: int, row: int, user: int, demand: float) -> float:
+def _price(
+    sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int, row: int, user: int, demand: float
+) -> float:
     """The carriers for a Mbit/s. They grow steeply dearer as the satellite or the local spectrum fills."""
     per_mbps = _carriers_per_mbps(payload, _way_up(sight, row, user))
     satellite_fill = (loads.total[row] + per_mbps * demand) / payload.carriers
@@ -80,7 +82,9 @@ def _price(sight: Sight, payload: _Payload, loads: _Loads, used: int, row: int, 
 
 
 @inner
-def _cheapest(sight: Sight, payload: _Payload, loads: _Loads, used: int, user: int, demand: float, last: int) -> int:
+def _cheapest(
+    sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int, user: int, demand: float, last: int
+) -> int:
     """The row of the cheapest satellite in view, or NONE."""
     best = NONE
     least = math.inf
@@ -98,7 +102,14 @@ def _cheapest(sight: Sight, payload: _Payload, loads: _Loads, used: int, user: i
 
 @kernel
 def _balance(
-    sight: Sight, payload: _Payload, loads: _Loads, users: Ints, cell: Ints, demand: Floats, before: Ints, chosen: Ints
+    sight: LinesOfSight,
+    payload: _Payload,
+    loads: _Loads,
+    users: Ints,
+    cell: Ints,
+    demand: Floats,
+    before: Ints,
+    chosen: Ints,
 ) -> None:
     """A beam's worth of neighbours follows each choice, so that they can share a beam."""
     present_cell = NONE
@@ -141,28 +152,28 @@ def _payload(radio: Radio, capacity: int) -> _Payload:
     )
 
 
-def _demand_mbps(sky: Sky, payload: _Payload) -> Floats:
+def _demand_mbps(visibility: Visibility, payload: _Payload) -> Floats:
     """A user without a demand counts for its share of a beam on every channel."""
     share_mbps = 2 * payload.symbols_mbaud * payload.channels / payload.seats
-    demand = sky.world.users.demand_mbps(sky.start_s)
+    demand = visibility.world.users.demand_mbps(visibility.start_s)
     if demand is None:
-        return np.full(len(sky.in_view), share_mbps)
+        return np.full(len(visibility.in_view), share_mbps)
     return np.nan_to_num(demand, nan=share_mbps)
 
 
-def balanced(sky: Sky, before: Ints, cell: Ints) -> Ints:
+def balanced(visibility: Visibility, before: Ints, cell: Ints) -> Ints:
     """`cell` groups the users who share spectrum on any satellite. Without a radio, the default one is assumed."""
-    payload = _payload(sky.world.radio or Radio(), sky.world.beams.capacity)
-    demand = _demand_mbps(sky, payload)
+    payload = _payload(visibility.world.radio or Radio(), visibility.world.beams.capacity)
+    demand = _demand_mbps(visibility, payload)
     _, cell = np.unique(cell, return_inverse=True)
-    last_row = sky.rows_of(before)
+    last_row = visibility.rows_of(before)
 
     # The busiest cells choose first. Within a cell, users who shared a satellite and are near stay together.
     cell_demand = np.bincount(cell, demand)[cell]
-    users = np.lexsort((sky.sight.leaves.of_place, last_row, cell, -cell_demand))
+    users = np.lexsort((visibility.sight.leaves.of_place, last_row, cell, -cell_demand))
 
-    rows = len(sky.satellites)
+    rows = len(visibility.satellites)
     loads = _Loads(total=np.zeros(rows), local=np.zeros(rows), used=np.empty(rows, np.int64))
     chosen = np.full(len(before), NONE)
-    _balance(sky.sight, payload, loads, users, cell, demand, last_row, chosen)
-    return sky.satellites_in(chosen)
+    _balance(visibility.sight, payload, loads, users, cell, demand, last_row, chosen)
+    return visibility.satellites_in(chosen)

@@ -6,13 +6,13 @@ import numpy as np
 
 from leobp.association.loads import Loads, deliverable_mbps
 from leobp.backhaul.antennas import Link
+from leobp.backhaul.connections import to_be_connected
 from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Demand
 from leobp.backhaul.network import Network
 from leobp.backhaul.routing import feeders_for
-from leobp.common.arrays import Ints
-from leobp.world.connections import to_be_connected
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import Ints
+from leobp.world.visibility import Visibility
 
 
 class Forecast(NamedTuple):
@@ -26,18 +26,18 @@ class Forecast(NamedTuple):
     connected_users: int
 
 
-def network_at(sky: Sky) -> Network:
+def network_at(visibility: Visibility) -> Network:
     """Return the network at the sky's first instant."""
-    assert sky.world.backhaul is not None
-    return sky.world.backhaul.network(sky.start_s)
+    assert visibility.world.backhaul is not None
+    return visibility.world.backhaul.network(visibility.start_s)
 
 
 def forecast(loads: Loads, choice: Ints) -> Forecast:
     """Choose the feeder links as the step "route" would, and find the maximum flow over them."""
-    sky = loads.sky
+    visibility = loads.visibility
     association = loads.association_of(choice)
-    is_connected = to_be_connected(sky.world, association, sky.start_s)
-    demand = Demand(network_at(sky), loads.of_fleet(deliverable_mbps(loads.of_rows(choice))))
+    is_connected = to_be_connected(visibility.world, association, visibility.start_s)
+    demand = Demand(network_at(visibility), loads.of_fleet(deliverable_mbps(loads.of_rows(choice))))
     links, _ = feeders_for(demand, [], is_connected)
 
     carried_mbps = float(demand.flow_from(fed_by(links)).taken.sum()) * demand.unit_mbps

@@ -9,9 +9,9 @@ import numpy as np
 
 from leobp.association.loads import greedy_beams
 from leobp.association.regrouping import Grouping, Prices, beams_of_users, regroup
-from leobp.common.arrays import NONE, Ints, rank_in_run
 from leobp.placement.core.loads import loads_of, worth_of
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import NONE, Ints, rank_in_run
+from leobp.world.visibility import Visibility
 
 _AHEAD_S = np.array([20.0, 45.0, 75.0, 110.0])
 _NEIGHBOURS = 5  # the most beams of one move
@@ -23,15 +23,15 @@ _LEAST_SWEEPS = 2
 _MOST_SWEEPS = 10
 
 
-def _prices(sky: Sky, before: Ints, handovers_per_beam: float) -> Prices:
-    beams = sky.world.beams
+def _prices(visibility: Visibility, before: Ints, handovers_per_beam: float) -> Prices:
+    beams = visibility.world.beams
     size = len(before)
 
     apart_rad = math.radians(beams.cone_angle_deg / 2)
     if beams.rule == "cone":
         apart_rad *= math.sqrt(3)  # by Jung's theorem, users that are this near each other fit into the cone
 
-    demand = sky.world.users.demand_mbps(sky.start_s)
+    demand = visibility.world.users.demand_mbps(visibility.start_s)
     worth = worth_of(demand, size)
     load = np.zeros(size, np.int64)
     if demand is not None and beams.capacity_mbps is not None:
@@ -44,8 +44,10 @@ def _prices(sky: Sky, before: Ints, handovers_per_beam: float) -> Prices:
         handover=1 / handovers_per_beam,
         load=load,
         unserved=_UNSERVED * worth / worth.mean(),
-        before=sky.rows_of(before),
-        ahead_km=np.ascontiguousarray(sky.world.fleet.positions(sky.satellites, sky.end_s + _AHEAD_S)),
+        before=visibility.rows_of(before),
+        ahead_km=np.ascontiguousarray(
+            visibility.world.fleet.positions(visibility.satellites, visibility.end_s + _AHEAD_S)
+        ),
     )
 
 
@@ -69,27 +71,27 @@ def _grouping(beam: Ints, row: Ints, prices: Prices) -> Grouping:
     return Grouping(head, following, host, lit, lit_beams)
 
 
-def _neighbouring_beams(sky: Sky, grouping: Grouping, random: np.random.Generator) -> Ints:
+def _neighbouring_beams(visibility: Visibility, grouping: Grouping, random: np.random.Generator) -> Ints:
     """A row for each beam, in a random order: itself, and then the nearest others."""
     from scipy.spatial import KDTree  # slow to import
 
     beams = random.permutation(np.flatnonzero(grouping.head >= 0))
-    places_km = sky.sight.users.xyz_km[0, grouping.head[beams]]
+    places_km = visibility.sight.users.xyz_km[0, grouping.head[beams]]
     ranks = range(1, min(_NEIGHBOURS, len(beams)) + 1)
     _, nearest = KDTree(places_km).query(places_km, ranks)
     return np.ascontiguousarray(beams[nearest])
 
 
-def joint(sky: Sky, before: Ints, start: Ints, handovers_per_beam: float) -> Ints:
+def joint(visibility: Visibility, before: Ints, start: Ints, handovers_per_beam: float) -> Ints:
     """Improve the association `start`. `before` is the one that handovers are counted from."""
-    prices = _prices(sky, before, handovers_per_beam)
-    beam = greedy_beams(sky, start)
-    grouping = _grouping(beam, sky.rows_of(start), prices)
+    prices = _prices(visibility, before, handovers_per_beam)
+    beam = greedy_beams(visibility, start)
+    grouping = _grouping(beam, visibility.rows_of(start), prices)
 
-    random = np.random.default_rng(round(sky.start_s * 1e3))
+    random = np.random.default_rng(round(visibility.start_s * 1e3))
     sweeps = int(np.clip(_MOVES // len(grouping.head), _LEAST_SWEEPS, _MOST_SWEEPS))
     for _ in range(sweeps):
-        regroup(sky.sight, prices, grouping, _neighbouring_beams(sky, grouping, random), random)
+        regroup(visibility.sight, prices, grouping, _neighbouring_beams(visibility, grouping, random), random)
 
     beams_of_users(grouping, beam)
-    return sky.satellites_in(np.where(beam < 0, NONE, grouping.host[beam]))
+    return visibility.satellites_in(np.where(beam < 0, NONE, grouping.host[beam]))

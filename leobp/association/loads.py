@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.association.cells import cells_of
-from leobp.common.arrays import NONE, Bools, Floats, Ints, groups, rank_in_run, run_starts
-from leobp.geometry.earth import unit
-from leobp.geometry.sight import pairs_of
 from leobp.placement.solvers.baselines import greedy_plan
 from leobp.radio.physics import Physics
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.radio.settings import Radio
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints, groups, rank_in_run, run_starts
+from leobp.world.geometry.earth import unit
+from leobp.world.geometry.sight import pairs_of
+from leobp.world.visibility import Visibility
 
 USUAL_LOSS_DB = 1.0  # off a beam's axis, and by interference
 
@@ -52,7 +52,7 @@ def deliverable_mbps(load: Floats) -> Floats:
 class Loads:
     """The options of all clusters. A choice is an array with the index of one option for each cluster."""
 
-    sky: Sky
+    visibility: Visibility
     association: Ints
     cluster: Ints  # of each user, or NONE
     leader: Ints  # of each cluster: the user whose place stands for all
@@ -61,27 +61,27 @@ class Loads:
 
     def of_rows(self, choice: Ints) -> Floats:
         """Return the load on each row of the sky, of shape (rows, 3)."""
-        load = np.zeros((len(self.sky.satellites), 3))
+        load = np.zeros((len(self.visibility.satellites), 3))
         np.add.at(load, self.options.row[choice], self.options.load[choice])
         return load
 
     def of_fleet(self, of_rows: Floats) -> Floats:
         """Spread a value of each row over the whole fleet, with 0 for the satellites that are not up."""
-        return np.bincount(self.sky.satellites, of_rows, len(self.sky.world.fleet.ids)).astype(float)
+        return np.bincount(self.visibility.satellites, of_rows, len(self.visibility.world.fleet.ids)).astype(float)
 
     def association_of(self, choice: Ints) -> Ints:
         """Return each user's satellite. One that does not see what its cluster chose stays where it is."""
-        moved_to = np.where(choice != self.present, self.sky.satellites[self.options.row[choice]], NONE)
+        moved_to = np.where(choice != self.present, self.visibility.satellites[self.options.row[choice]], NONE)
         if moved_to.max() < 0:
             return self.association
-        moved_to = self.sky.still_seen(np.append(moved_to, NONE)[self.cluster])
+        moved_to = self.visibility.still_seen(np.append(moved_to, NONE)[self.cluster])
         return np.where(moved_to >= 0, moved_to, self.association)
 
 
-def _clusters(sky: Sky, association: Ints) -> tuple[Ints, Ints]:
+def _clusters(visibility: Visibility, association: Ints) -> tuple[Ints, Ints]:
     """Cut each satellite's users into clusters of near ones. Return each user's cluster, and each cluster's leader."""
     users = np.flatnonzero(association >= 0)
-    users = users[np.lexsort((sky.sight.leaves.of_place[users], association[users]))]
+    users = users[np.lexsort((visibility.sight.leaves.of_place[users], association[users]))]
     begins_a_cluster = rank_in_run(association[users]) % math.ceil(len(users) / _CLUSTERS) == 0
 
     cluster = np.full(len(association), NONE)
@@ -90,10 +90,10 @@ def _clusters(sky: Sky, association: Ints) -> tuple[Ints, Ints]:
     return cluster, users[(start[:-1] + start[1:]) // 2]
 
 
-def _snr_db(sky: Sky, physics: Physics, leaders: Ints, cluster: Ints, up_km: Floats) -> Floats:
+def _snr_db(visibility: Visibility, physics: Physics, leaders: Ints, cluster: Ints, up_km: Floats) -> Floats:
     """Return the expected SNR along each line of sight `up_km`, from the leader of a cluster."""
     radio = physics.radio
-    places = sky.world.users.at(sky.start_s).take(leaders)
+    places = visibility.world.users.at(visibility.start_s).take(leaders)
     zenith_db = physics.weather_db(leaders, places, np.ones(len(leaders)))
     slant_db = physics.weather_db(leaders, places, np.full(len(leaders), 0.5)) - zenith_db
     thicknesses = 1 / np.maximum(np.sum(unit(up_km) * places.up[cluster], axis=1), 0.05)
@@ -106,19 +106,19 @@ def _snr_db(sky: Sky, physics: Physics, leaders: Ints, cluster: Ints, up_km: Flo
     return snr_db - USUAL_LOSS_DB
 
 
-def _demands_mbps(sky: Sky) -> Floats:
+def _demands_mbps(visibility: Visibility) -> Floats:
     """Return what each user asks for. Without a radio, one that has no demand asks for next to nothing."""
-    asked_mbps = sky.world.asked_mbps(sky.start_s)
-    if radio := sky.world.radio:
+    asked_mbps = visibility.world.asked_mbps(visibility.start_s)
+    if radio := visibility.world.radio:
         best_mbps = radio.channels * float(carrier_mbps(radio, 60.0))
         return np.minimum(asked_mbps, min(radio.terminal.max_mbps or math.inf, best_mbps))
     return np.where(np.isfinite(asked_mbps), asked_mbps, 0.0) + _NO_RATE_MBPS
 
 
-def greedy_beams(sky: Sky, association: Ints) -> Ints:
+def greedy_beams(visibility: Visibility, association: Ints) -> Ints:
     """Return each user's beam in a greedy plan, numbered through all satellites."""
     users = groups(association)
-    problems = sky.world.problems(users, sky.start_s, sky.end_s)
+    problems = visibility.world.problems(users, visibility.start_s, visibility.end_s)
 
     beam = np.full(len(association), NONE)
     count = 0
@@ -128,41 +128,41 @@ def greedy_beams(sky: Sky, association: Ints) -> Ints:
     return beam
 
 
-def _beams(sky: Sky, association: Ints, cluster: Ints) -> Floats:
+def _beams(visibility: Visibility, association: Ints, cluster: Ints) -> Floats:
     """Return the beams that each cluster fills. Unless beams are capped, cells stand in for them."""
     users = np.flatnonzero(cluster >= 0)
-    if sky.world.beams.max_beams:
-        beam = greedy_beams(sky, association)[users]
+    if visibility.world.beams.max_beams:
+        beam = greedy_beams(visibility, association)[users]
     else:
-        _, cell = np.unique(cells_of(sky, _CELL_IN_BEAMS)[users], return_inverse=True)
-        _, beam = np.unique(cell * len(sky.world.fleet.ids) + association[users], return_inverse=True)
-    sharing = np.minimum(np.bincount(beam)[beam], sky.world.beams.capacity)
+        _, cell = np.unique(cells_of(visibility, _CELL_IN_BEAMS)[users], return_inverse=True)
+        _, beam = np.unique(cell * len(visibility.world.fleet.ids) + association[users], return_inverse=True)
+    sharing = np.minimum(np.bincount(beam)[beam], visibility.world.beams.capacity)
     return np.bincount(cluster[users], 1 / sharing).astype(float)
 
 
-def loads_of(sky: Sky, physics: Physics | None, association: Ints, is_allowed: Bools) -> Loads:
+def loads_of(visibility: Visibility, physics: Physics | None, association: Ints, is_allowed: Bools) -> Loads:
     """Estimate the loads. A cluster's options are its present satellite, and the allowed rows that its leader sees."""
-    cluster_of_user, leader = _clusters(sky, association)
-    rows = len(sky.satellites)
-    pairs = pairs_of(sky.sight, leader)
-    present = np.arange(len(leader)) * rows + sky.rows_of(association[leader])
+    cluster_of_user, leader = _clusters(visibility, association)
+    rows = len(visibility.satellites)
+    pairs = pairs_of(visibility.sight, leader)
+    present = np.arange(len(leader)) * rows + visibility.rows_of(association[leader])
     keys = np.union1d((pairs.user * rows + pairs.row)[is_allowed[pairs.row]], present)
     cluster, row = np.divmod(keys, rows)
 
     users = np.flatnonzero(cluster_of_user >= 0)
-    mbps = np.bincount(cluster_of_user[users], _demands_mbps(sky)[users])[cluster]
-    beams = _beams(sky, association, cluster_of_user)[cluster]
-    up_km = sky.sight.satellites_km[row, 0] - sky.sight.users.xyz_km[0, leader[cluster]]
+    mbps = np.bincount(cluster_of_user[users], _demands_mbps(visibility)[users])[cluster]
+    beams = _beams(visibility, association, cluster_of_user)[cluster]
+    up_km = visibility.sight.satellites_km[row, 0] - visibility.sight.users.xyz_km[0, leader[cluster]]
 
     snr_db = np.full(len(keys), np.inf)
     share_of_carriers = np.zeros(len(keys))
     if physics:
         radio = physics.radio
-        snr_db = _snr_db(sky, physics, leader, cluster, up_km)
+        snr_db = _snr_db(visibility, physics, leader, cluster, up_km)
         rate_mbps = carrier_mbps(radio, snr_db)
         mbps = np.minimum(mbps, rate_mbps * radio.channels * beams)
         share_of_carriers = mbps / np.maximum(rate_mbps, _NO_RATE_MBPS) / carriers_and_power(radio)[0]
 
-    load = np.column_stack([mbps, share_of_carriers, beams / (sky.world.beams.max_beams or math.inf)])
+    load = np.column_stack([mbps, share_of_carriers, beams / (visibility.world.beams.max_beams or math.inf)])
     options = Options(cluster, row, np.linalg.norm(up_km, axis=1), snr_db, load)
-    return Loads(sky, association, cluster_of_user, leader, options, np.searchsorted(keys, present))
+    return Loads(visibility, association, cluster_of_user, leader, options, np.searchsorted(keys, present))

@@ -12,40 +12,40 @@ from leobp.association.relief import relieved
 from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
 from leobp.association.short_paths import shortened
 from leobp.association.ways import off_the_unconnected, rows_with_a_way, with_ways
-from leobp.common.arrays import NONE, Ints, groups
 from leobp.placement.solvers.baselines import greedy_count
 from leobp.radio.physics import Physics
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import NONE, Ints, groups
+from leobp.world.visibility import Visibility
 
 # What a shorter path must save. The first is worth a handover; the second is worth a satellite that sets sooner.
 _SAVING_UNDER_TRAFFIC_KM = 500.0
 _SAVING_UNDER_STICKY_KM = 1_500.0
 
 
-def sticky(sky: Sky, before: Ints) -> Ints:
+def sticky(visibility: Visibility, before: Ints) -> Ints:
     """A user keeps its satellite until that sets, and then takes the one that stays longest with its neighbourhood."""
-    kept = sky.still_seen(before)
-    if not np.any((kept < 0) & sky.in_view):
+    kept = visibility.still_seen(before)
+    if not np.any((kept < 0) & visibility.in_view):
         return kept
 
-    ahead_km = sky.world.fleet.positions(sky.satellites, sky.end_s + AHEAD_S)
+    ahead_km = visibility.world.fleet.positions(visibility.satellites, visibility.end_s + AHEAD_S)
     by_stay = Worth(STAY, np.ascontiguousarray(ahead_km))
-    return sky.satellites_in(pooled(sky.sight, by_stay, cells_of(sky), sky.rows_of(kept)))
+    return visibility.satellites_in(pooled(visibility.sight, by_stay, cells_of(visibility), visibility.rows_of(kept)))
 
 
-def fewest_beams(sky: Sky) -> Ints:
+def fewest_beams(visibility: Visibility) -> Ints:
     """Try a few associations, and keep the one for which `greedy` needs the fewest beams."""
 
     def beams(association: Ints) -> int:
-        problems = sky.world.problems(groups(association), sky.start_s, sky.start_s)
+        problems = visibility.world.problems(groups(association), visibility.start_s, visibility.start_s)
         return sum(map(greedy_count, problems))
 
-    nobody_kept = np.full(len(sky.in_view), NONE)
+    nobody_kept = np.full(len(visibility.in_view), NONE)
     tried = [
-        sky.satellites_in(covering(sky.sight, Worth(COUNT))),
-        sky.satellites_in(covering(sky.sight, Worth(FOOTPRINT))),
-        sky.satellites_in(pooled(sky.sight, Worth(FOOTPRINT), cells_of(sky), nobody_kept)),
-        sky.highest(),
+        visibility.satellites_in(covering(visibility.sight, Worth(COUNT))),
+        visibility.satellites_in(covering(visibility.sight, Worth(FOOTPRINT))),
+        visibility.satellites_in(pooled(visibility.sight, Worth(FOOTPRINT), cells_of(visibility), nobody_kept)),
+        visibility.highest(),
     ]
     return min(tried, key=beams)
 
@@ -56,34 +56,34 @@ class Policy(NamedTuple):
     physics: Physics | None
 
 
-def _by_policy(sky: Sky, policy: Policy, before: Ints) -> Ints:
+def _by_policy(visibility: Visibility, policy: Policy, before: Ints) -> Ints:
     """The larger policies are imported only for a run that uses them."""
-    if policy.name == "highest" or sky.seen.sum() < 2:
-        return sky.highest()
+    if policy.name == "highest" or visibility.seen.sum() < 2:
+        return visibility.highest()
     if policy.name == "traffic":
         from leobp.association.traffic.policy import for_traffic
 
-        return for_traffic(sky, policy.physics, before, policy.handovers_per_beam)
+        return for_traffic(visibility, policy.physics, before, policy.handovers_per_beam)
     if policy.name == "fewest-beams":
-        return fewest_beams(sky)
+        return fewest_beams(visibility)
     if policy.name == "balanced":
         from leobp.association.balanced import balanced
 
-        return balanced(sky, before, cells_of(sky, in_beams=2.0))
+        return balanced(visibility, before, cells_of(visibility, in_beams=2.0))
     if policy.name == "joint":
         from leobp.association.joint import joint
 
-        return joint(sky, before, sticky(sky, before), policy.handovers_per_beam)
-    return sticky(sky, before)
+        return joint(visibility, before, sticky(visibility, before), policy.handovers_per_beam)
+    return sticky(visibility, before)
 
 
-def _fitted_to_the_backhaul(sky: Sky, policy: Policy, before: Ints, association: Ints) -> Ints:
+def _fitted_to_the_backhaul(visibility: Visibility, policy: Policy, before: Ints, association: Ints) -> Ints:
     """Move users off starved satellites. If none need move, the default policies move users to shorter paths."""
-    loads = loads_of(sky, policy.physics, association, rows_with_a_way(sky))
+    loads = loads_of(visibility, policy.physics, association, rows_with_a_way(visibility))
     now = forecast(loads, loads.present)
     relief = relieved(loads, now)
     if relief is not now:
-        return off_the_unconnected(sky, relief.association)
+        return off_the_unconnected(visibility, relief.association)
 
     if policy.name == "traffic":
         return shortened(loads, now, association >= 0, _SAVING_UNDER_TRAFFIC_KM)
@@ -92,18 +92,18 @@ def _fitted_to_the_backhaul(sky: Sky, policy: Policy, before: Ints, association:
     return association
 
 
-def associate(sky: Sky, policy: Policy, before: Ints) -> Ints:
+def associate(visibility: Visibility, policy: Policy, before: Ints) -> Ints:
     """Return each user's satellite, or NONE. `before` is the satellite that served each user last."""
-    backhaul = sky.world.backhaul
+    backhaul = visibility.world.backhaul
     if backhaul is None:
-        return _by_policy(sky, policy, before)
+        return _by_policy(visibility, policy, before)
 
-    association = with_ways(sky, before, lambda part: _by_policy(part, policy, before))
+    association = with_ways(visibility, before, lambda part: _by_policy(part, policy, before))
     # `highest` is a baseline that ignores load. It yields only where crosslinks may lead it to starved satellites.
     is_a_baseline = policy.name == "highest" and backhaul.crosslinks is None
-    if is_a_baseline or sky.seen.sum() < 2:
+    if is_a_baseline or visibility.seen.sum() < 2:
         return association
-    return _fitted_to_the_backhaul(sky, policy, before, association)
+    return _fitted_to_the_backhaul(visibility, policy, before, association)
 
 
 class _Answer(NamedTuple):
@@ -116,12 +116,12 @@ class Associator:
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
-        self._answers: WeakKeyDictionary[Sky, _Answer] = WeakKeyDictionary()
+        self._answers: WeakKeyDictionary[Visibility, _Answer] = WeakKeyDictionary()
 
-    def associate(self, sky: Sky, before: Ints) -> Ints:
+    def associate(self, visibility: Visibility, before: Ints) -> Ints:
         """The same question gets the very same array."""
-        answer = self._answers.get(sky)
+        answer = self._answers.get(visibility)
         if answer is None or not np.array_equal(answer.before, before):
-            answer = _Answer(before, associate(sky, self._policy, before))
-            self._answers[sky] = answer
+            answer = _Answer(before, associate(visibility, self._policy, before))
+            self._answers[visibility] = answer
         return answer.association

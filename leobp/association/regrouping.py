@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.random_stream import below, uniform
-from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine, sine_of
-from leobp.geometry.vectors import between, normalised, squared_distance
 from leobp.placement.core.loads import ROOM
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.random_stream import below, uniform
+from leobp.world.geometry.sight import UNSEEN, LinesOfSight, candidates, lowest_sine, sine_of
+from leobp.world.geometry.vectors import between, normalised, squared_distance
 
 # Of one move.
 _MOST_USERS = 160
@@ -61,7 +61,7 @@ class _Move(NamedTuple):
 
 
 @inner
-def _price(sight: Sight, prices: Prices, row: int, user: int) -> float:
+def _price(sight: LinesOfSight, prices: Prices, row: int, user: int) -> float:
     """A satellite that sets soon costs part of the handover that is to come."""
     steps = prices.ahead_km.shape[1]
     stays = 0
@@ -73,7 +73,7 @@ def _price(sight: Sight, prices: Prices, row: int, user: int) -> float:
 
 
 @inner
-def _look(sight: Sight, prices: Prices, move: _Move, count: int, option: int) -> None:
+def _look(sight: LinesOfSight, prices: Prices, move: _Move, count: int, option: int) -> None:
     """Fill in the prices and the directions of one satellite."""
     row = move.rows[option]
     for member in range(count):
@@ -159,7 +159,7 @@ def _grow(prices: Prices, move: _Move, count: int, option: int, seed: int) -> tu
 
 
 @inner
-def _next_seed(sight: Sight, move: _Move, count: int, random: Ints) -> int:
+def _next_seed(sight: LinesOfSight, move: _Move, count: int, random: Ints) -> int:
     """The free member that is farthest from a random one, or NONE. It lies at the edge, and so is hard to place."""
     xyz_km = sight.users.xyz_km[0]
     start_km = xyz_km[move.users[below(random, count)]]
@@ -194,7 +194,14 @@ def _best_option(prices: Prices, grouping: Grouping, move: _Move, count: int, op
 
 @inner
 def _form(
-    sight: Sight, prices: Prices, grouping: Grouping, move: _Move, count: int, options: int, most: int, random: Ints
+    sight: LinesOfSight,
+    prices: Prices,
+    grouping: Grouping,
+    move: _Move,
+    count: int,
+    options: int,
+    most: int,
+    random: Ints,
 ) -> tuple[int, float]:
     """Form at most so many beams, and count them in `grouping.lit_beams`.
 
@@ -244,7 +251,7 @@ def _list_users(grouping: Grouping, move: _Move, beam: int, count: int) -> int:
 
 @inner
 def _take_apart(
-    sight: Sight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints
+    sight: LinesOfSight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints
 ) -> tuple[int, int, float]:
     """Move as many of the beams as fit to the front; return their number, their users' and their cost."""
     taken = 0
@@ -286,7 +293,7 @@ def _can_gain(prices: Prices, grouping: Grouping, move: _Move, beams: Ints, coun
 
 
 @inner
-def _list_options(sight: Sight, prices: Prices, move: _Move, count: int, random: Ints) -> int:
+def _list_options(sight: LinesOfSight, prices: Prices, move: _Move, count: int, random: Ints) -> int:
     """The satellites that may be in view or, of too many, a random run; return their number."""
     rows = candidates(sight, move.users[0])
     offset = below(random, len(rows))
@@ -313,7 +320,7 @@ def _adopt(grouping: Grouping, move: _Move, beams: Ints, count: int) -> None:
 
 
 @inner
-def _try(sight: Sight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints) -> None:
+def _try(sight: LinesOfSight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints) -> None:
     taken, count, old_cost = _take_apart(sight, prices, grouping, move, beams, random)
     old_beams = beams[:taken]
     if not count or not _can_gain(prices, grouping, move, old_beams, count):
@@ -337,7 +344,7 @@ def _try(sight: Sight, prices: Prices, grouping: Grouping, move: _Move, beams: I
 
 @kernel
 def _sweep(
-    sight: Sight, prices: Prices, grouping: Grouping, move: _Move, near: Ints, sizes: Ints, random: Ints
+    sight: LinesOfSight, prices: Prices, grouping: Grouping, move: _Move, near: Ints, sizes: Ints, random: Ints
 ) -> None:
     for index in range(len(near)):
         _try(sight, prices, grouping, move, near[index, : sizes[index]], random)
@@ -359,7 +366,7 @@ def _empty_move(instants: int) -> _Move:
     )
 
 
-def regroup(sight: Sight, prices: Prices, grouping: Grouping, near: Ints, random: np.random.Generator) -> None:
+def regroup(sight: LinesOfSight, prices: Prices, grouping: Grouping, near: Ints, random: np.random.Generator) -> None:
     """Try a move on the first few beams of each row of `near`."""
     moves, most_beams = near.shape
     sizes = random.integers(min(2, most_beams), most_beams + 1, moves)

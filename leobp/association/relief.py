@@ -15,7 +15,7 @@ from leobp.backhaul.antennas import Antennas, Link, gateways_of
 from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Arcs, Demand, Flow, Residual, joined, maximum
 from leobp.backhaul.network import Network
-from leobp.common.arrays import Floats, Ints, run_starts
+from leobp.runtime.arrays import Floats, Ints, run_starts
 
 _WORTH_A_CHANGE = 1.002  # the gain in traffic for which users are moved
 _ROUNDS = 3
@@ -40,12 +40,12 @@ class _Flows:
         self.loads = loads
         self.network = network
         options = loads.options
-        self._of_options = np.zeros((len(loads.sky.satellites), 3))
+        self._of_options = np.zeros((len(loads.visibility.satellites), 3))
         np.add.at(self._of_options, options.row, options.load)
 
         most_mbps = np.maximum.reduceat(options.load[:, 0], run_starts(options.cluster)[:-1])
         self.demand = Demand(self.network, most_mbps)
-        self.downlink = self.network.satellites + np.arange(len(loads.sky.satellites))
+        self.downlink = self.network.satellites + np.arange(len(loads.visibility.satellites))
         self._first_cluster = self.downlink[-1] + 1
         self._nodes = self._first_cluster + len(most_mbps)
 
@@ -63,7 +63,7 @@ class _Flows:
         load = self.loads.of_rows(choice)
         load = np.where(load[:, :1] > 0, load, self._of_options)
         full_mbps = load[:, 0] / np.maximum(load[:, 1:].max(axis=1), 1e-12)
-        downlinks = Arcs(self.loads.sky.satellites, self.downlink, self.demand.capacity(full_mbps))
+        downlinks = Arcs(self.loads.visibility.satellites, self.downlink, self.demand.capacity(full_mbps))
         return joined(self.demand.crosslinks, downlinks)
 
     def _supply(self, links: list[Link]) -> Ints:
@@ -182,7 +182,7 @@ class _AntennaSearch:
 
 def _caution(loads: Loads) -> float:
     """Return the weight of the cautious estimate. Without a radio, the estimate is exact."""
-    return _CAUTIOUS_WEIGHT if loads.sky.world.radio else 0.0
+    return _CAUTIOUS_WEIGHT if loads.visibility.world.radio else 0.0
 
 
 def _polished(loads: Loads, choice: Ints, quotas_mbps: Floats) -> Ints:
@@ -263,7 +263,7 @@ def _is_short(loads: Loads, now: Forecast) -> bool:
     """Tell whether the backhaul holds traffic back, or would if full satellites passed users on."""
     if now.asked_mbps > _WORTH_A_CHANGE * now.carried_mbps:
         return True
-    return loads.sky.world.radio is None and bool(np.any(loads.of_rows(now.choice)[:, 2] > 1))
+    return loads.visibility.world.radio is None and bool(np.any(loads.of_rows(now.choice)[:, 2] > 1))
 
 
 def relieved(loads: Loads, now: Forecast) -> Forecast:
@@ -271,9 +271,9 @@ def relieved(loads: Loads, now: Forecast) -> Forecast:
     if not _is_short(loads, now):
         return now
 
-    radio = loads.sky.world.radio
+    radio = loads.visibility.world.radio
     least_users = now.connected_users if radio is None or radio.goal == "fair" else 0
-    flows = _Flows(loads, network_at(loads.sky))
+    flows = _Flows(loads, network_at(loads.visibility))
     best = now
     best_mbps = _WORTH_A_CHANGE * _worth_mbps(flows, now.links, now.choice)
     for choice in _choices(flows, now.links):

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints, run_starts
-from leobp.common.compiled import inner, kernel
-from leobp.common.machine import on_all_cores
-from leobp.common.sets import Sets, members_of
-from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine, sine_of
-from leobp.geometry.vectors import squared_distance
+from leobp.runtime.arrays import NONE, Floats, Ints, run_starts
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.machine import on_all_cores
+from leobp.runtime.sets import Sets, members_of
+from leobp.world.geometry.sight import UNSEEN, LinesOfSight, candidates, lowest_sine, sine_of
+from leobp.world.geometry.vectors import squared_distance
 
 # What a satellite is worth: 1, the ground that one of its beams covers, or the time for which it stays.
 COUNT, FOOTPRINT, STAY = range(3)
@@ -27,12 +27,12 @@ class Worth(NamedTuple):
 
 
 @inner
-def _is_seen_ahead(sight: Sight, worth: Worth, row: int, step: int, user: int) -> bool:
+def _is_seen_ahead(sight: LinesOfSight, worth: Worth, row: int, step: int, user: int) -> bool:
     return sine_of(worth.ahead_km, row, step, sight.users, 0, user) >= sight.least_sine
 
 
 @inner
-def _steps_seen(sight: Sight, worth: Worth, row: int, user: int) -> int:
+def _steps_seen(sight: LinesOfSight, worth: Worth, row: int, user: int) -> int:
     """Before the satellite sets. The search begins at the last user's answer, since neighbours see it set together."""
     steps: int = worth.steps[row]
     while steps and not _is_seen_ahead(sight, worth, row, steps - 1, user):
@@ -44,7 +44,7 @@ def _steps_seen(sight: Sight, worth: Worth, row: int, user: int) -> int:
 
 
 @inner
-def _worth(sight: Sight, worth: Worth, row: int, user: int) -> float:
+def _worth(sight: LinesOfSight, worth: Worth, row: int, user: int) -> float:
     sine = lowest_sine(sight, row, user)
     if sine == UNSEEN:
         return 0.0
@@ -58,14 +58,14 @@ def _worth(sight: Sight, worth: Worth, row: int, user: int) -> float:
 
 
 @inner
-def _add_worth(sight: Sight, worth: Worth, user: int, sign: float, total: Floats) -> None:
+def _add_worth(sight: LinesOfSight, worth: Worth, user: int, sign: float, total: Floats) -> None:
     """To the total of each satellite that the user may see."""
     for row in candidates(sight, user):
         total[row] += sign * _worth(sight, worth, row, user)
 
 
 @inner
-def _best_in_cell(sight: Sight, user: int, cell: int, total: Floats, used_in: Ints) -> int:
+def _best_in_cell(sight: LinesOfSight, user: int, cell: int, total: Floats, used_in: Ints) -> int:
     best = NONE
     best_score = 0.0
     for row in candidates(sight, user):
@@ -79,7 +79,7 @@ def _best_in_cell(sight: Sight, user: int, cell: int, total: Floats, used_in: In
 
 
 @kernel
-def _pooled(sight: Sight, worth: Worth, cells: Sets, chosen: Ints, total: Floats, used_in: Ints) -> None:
+def _pooled(sight: LinesOfSight, worth: Worth, cells: Sets, chosen: Ints, total: Floats, used_in: Ints) -> None:
     """`used_in` is the last cell in which a user has kept each row."""
     for cell in range(len(cells.start) - 1):
         users = members_of(cells, cell)
@@ -99,7 +99,7 @@ def _pooled(sight: Sight, worth: Worth, cells: Sets, chosen: Ints, total: Floats
                 chosen[user] = _best_in_cell(sight, user, cell, total, used_in)
 
 
-def pooled(sight: Sight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
+def pooled(sight: LinesOfSight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
     """For each user that has `kept` no row, the one that is worth most to all such users of its cell."""
     users = np.argsort(cell, kind="stable")
     start = run_starts(cell[users])
@@ -116,7 +116,7 @@ def pooled(sight: Sight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
 
 
 @kernel
-def _covering(sight: Sight, worth: Worth, chosen: Ints, total: Floats) -> None:
+def _covering(sight: LinesOfSight, worth: Worth, chosen: Ints, total: Floats) -> None:
     for user in range(len(chosen)):
         _add_worth(sight, worth, user, 1.0, total)
 
@@ -136,7 +136,7 @@ def _covering(sight: Sight, worth: Worth, chosen: Ints, total: Floats) -> None:
         total[best] = 0.0
 
 
-def covering(sight: Sight, worth: Worth) -> Ints:
+def covering(sight: LinesOfSight, worth: Worth) -> Ints:
     """Greedy set cover: the satellite that is worth most to the users left takes them all."""
     chosen = np.full(len(sight.leaves.of_place), NONE)
     _covering(sight, worth, chosen, np.zeros(len(sight.satellites_km)))

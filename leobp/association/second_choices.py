@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints
-from leobp.geometry.sight import pairs_of
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import NONE, Bools, Ints
+from leobp.world.geometry.sight import pairs_of
+from leobp.world.visibility import Visibility
 
 _USERS_AT_ONCE = 20_000  # their pairs with all satellites in view must fit into memory
 
 
-def _best_rows(sky: Sky, users: Ints, reach: Ints, full: Bools) -> Ints:
-    pairs = pairs_of(sky.sight, users)
+def _best_rows(visibility: Visibility, users: Ints, reach: Ints, full: Bools) -> Ints:
+    pairs = pairs_of(visibility.sight, users)
     has_room = ~full[pairs.row]
     score = reach[pairs.row] + pairs.sine / 2  # the elevation only breaks ties
 
@@ -24,7 +24,7 @@ def _best_rows(sky: Sky, users: Ints, reach: Ints, full: Bools) -> Ints:
     return best
 
 
-def second_choices(sky: Sky, users: Ints, full: Bools) -> Ints:
+def second_choices(visibility: Visibility, users: Ints, full: Bools) -> Ints:
     """For each of these users, a satellite whose row is not `full`, or NONE.
 
     Users that go to the same satellite can still share beams, so the one that sees most of them is best.
@@ -32,5 +32,5 @@ def second_choices(sky: Sky, users: Ints, full: Bools) -> Ints:
     parts = [users[first : first + _USERS_AT_ONCE] for first in range(0, len(users), _USERS_AT_ONCE)]
     reach = np.zeros(len(full), np.int64)
     for part in parts:
-        reach += np.bincount(pairs_of(sky.sight, part).row, minlength=len(full))
-    return sky.satellites_in(np.concatenate([_best_rows(sky, part, reach, full) for part in parts]))
+        reach += np.bincount(pairs_of(visibility.sight, part).row, minlength=len(full))
+    return visibility.satellites_in(np.concatenate([_best_rows(visibility, part, reach, full) for part in parts]))

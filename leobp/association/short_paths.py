@@ -6,8 +6,8 @@ from leobp.association.cells import cells_of
 from leobp.association.forecast import Forecast, forecast, network_at
 from leobp.association.loads import Loads, carriers_and_power
 from leobp.backhaul.paths import distances_km
-from leobp.common.arrays import Bools, Floats, Ints, run_starts
 from leobp.radio.propagation import carrier_mbps
+from leobp.runtime.arrays import Bools, Floats, Ints, run_starts
 
 # The loads are only estimates. So a move must leave the link this margin, and use at most this share of any supply.
 _MARGIN_DB = 3.0
@@ -16,7 +16,7 @@ _SPARE_SHARE = 0.4
 
 def _has_spectrum_to_spare(loads: Loads) -> Bools:
     """Tell for each option whether its link has a margin, and its neighbourhood would fit into few of the channels."""
-    radio = loads.sky.world.radio
+    radio = loads.visibility.world.radio
     options = loads.options
     if radio is None:
         return np.ones(len(options.row), bool)
@@ -24,7 +24,7 @@ def _has_spectrum_to_spare(loads: Loads) -> Bools:
     # Every cluster around is counted on its worst satellite, and with a hop that it leaves partly unused.
     carriers = options.load[:, 1] * carriers_and_power(radio)[0] + 1 / radio.hops
     most_carriers = np.maximum.reduceat(carriers, run_starts(options.cluster)[:-1])
-    _, cell = np.unique(cells_of(loads.sky)[loads.leader], return_inverse=True)
+    _, cell = np.unique(cells_of(loads.visibility)[loads.leader], return_inverse=True)
     is_quiet = np.bincount(cell, most_carriers)[cell] <= _SPARE_SHARE * radio.channels
     has_spectrum: Bools = is_quiet[options.cluster] & (carrier_mbps(radio, options.snr_db - _MARGIN_DB) > 0)
     return has_spectrum
@@ -33,9 +33,9 @@ def _has_spectrum_to_spare(loads: Loads) -> Bools:
 def _shortest_choice(loads: Loads, saving_km: Floats) -> Ints:
     """Take the options with a saving, the greatest first, while their satellites have carriers and beams to spare."""
     options = loads.options
-    radio = loads.sky.world.radio
+    radio = loads.visibility.world.radio
     needs = options.load[:, 1:] + [1 / (radio.hops * carriers_and_power(radio)[0]) if radio else 0.0, 0.0]
-    used = np.zeros((len(loads.sky.satellites), 2))
+    used = np.zeros((len(loads.visibility.satellites), 2))
     np.add.at(used, options.row[loads.present], needs[loads.present])
 
     choice = loads.present.copy()
@@ -54,7 +54,7 @@ def _shortest_choice(loads: Loads, saving_km: Floats) -> Ints:
 def shortened(loads: Loads, now: Forecast, may_move: Bools, least_saving_km: float) -> Ints:
     """Return an association with shorter paths that carries as much as the present one. `may_move` is of each user."""
     options = loads.options
-    path_km = distances_km(network_at(loads.sky))[loads.sky.satellites[options.row]] + options.range_km
+    path_km = distances_km(network_at(loads.visibility))[loads.visibility.satellites[options.row]] + options.range_km
     path_km = np.nan_to_num(path_km, posinf=0.0)  # only a cluster's present satellite can be without a path
     saving_km = path_km[loads.present][options.cluster] - path_km
 

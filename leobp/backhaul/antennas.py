@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.backhaul.network import Network
-from leobp.common.arrays import Bools, Floats, Ints, groups, rank_in_run
+from leobp.runtime.arrays import Bools, Floats, Ints, groups, rank_in_run
 
 Link = tuple[int, int]  # a gateway and a taker
 

@@ -8,7 +8,7 @@ import numpy as np
 from leobp.backhaul.antennas import Link
 from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Demand
-from leobp.common.arrays import Ints
+from leobp.runtime.arrays import Ints
 
 _NAMES_SHOWN = 6
 

@@ -7,8 +7,8 @@ import numpy as np
 from leobp.backhaul.network import Gateways
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.backhaul.traffic import Traffic
-from leobp.common.arrays import Bools, Floats
-from leobp.geometry.earth import elevation_deg, geodetic
+from leobp.runtime.arrays import Bools, Floats
+from leobp.world.geometry.earth import elevation_deg, geodetic
 
 _POINTS_ALONG_A_LINK = 33
 # Room for another machine's last digits.

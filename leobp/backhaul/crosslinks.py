@@ -5,8 +5,8 @@ import numpy as np
 from leobp.backhaul.graph import Graph, components
 from leobp.backhaul.planes import NO_PAIRS, Neighbours
 from leobp.backhaul.settings import CrosslinkSettings
-from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
-from leobp.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints, groups
+from leobp.world.geometry.earth import EQUATOR_KM, POLE_KM, geodetic
 
 _NEAR_PAIRS = 20_000  # that are tried to join a shell that has fallen apart
 _LEAST_NEAR = 12  # neighbours that are tried for each satellite, however large the shell is

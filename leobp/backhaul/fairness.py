@@ -8,7 +8,7 @@ import numpy as np
 
 from leobp.backhaul.flow import Arcs, maximum
 from leobp.backhaul.graph import components
-from leobp.common.arrays import Ints
+from leobp.runtime.arrays import Ints
 
 
 def fair_amounts(arcs: Arcs, supply: Ints, demand: Ints) -> Ints:

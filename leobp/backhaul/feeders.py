@@ -9,7 +9,7 @@ from leobp.backhaul.antennas import Antennas, Link, gateways_of, wishes_for
 from leobp.backhaul.flow import Demand, Flow
 from leobp.backhaul.network import Network
 from leobp.backhaul.paths import nearest_of, on_shortest_ways, ways_of
-from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints, groups
 
 # A link that is in place gives way only to one that carries this much more, or that shortens the way by this much.
 _LOYALTY = 1.005

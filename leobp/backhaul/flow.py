@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from leobp.backhaul.network import Network
-from leobp.common.arrays import Bools, Floats, Ints
+from leobp.runtime.arrays import Bools, Floats, Ints
 
 _MOST_UNITS = 10**9
 _MOST_ASKED_UNITS = 10**13  # of one satellite, so that a sum over the fleet fits into 64 bits

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
+from leobp.runtime.arrays import Bools, Ints
 
 Pair = tuple[int, int]
 

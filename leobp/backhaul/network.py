@@ -10,8 +10,8 @@ from leobp.backhaul.crosslinks import choose_crosslinks
 from leobp.backhaul.graph import components
 from leobp.backhaul.planes import NO_PAIRS, Neighbours
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.geometry.earth import Sites
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.world.geometry.earth import Sites
 
 _PAIRS_AT_ONCE = 2_000_000
 

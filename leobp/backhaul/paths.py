@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.backhaul.network import Network
-from leobp.common.arrays import Floats, Ints
-from leobp.common.errors import LeobpError
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.errors import LeobpError
 
 _SHORTEST_KM = 1e-3  # SciPy would take a length of 0 for no link
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints, groups
+from leobp.runtime.arrays import NONE, Floats, Ints, groups
 
 # Two satellites are in one plane, or two planes in one shell, if they differ by less than this.
 _PLANE_NODE_DEG = 0.6

@@ -12,7 +12,7 @@ from leobp.backhaul.flow import Demand
 from leobp.backhaul.network import Network
 from leobp.backhaul.paths import Ways, on_shortest_ways, shortest_flow, ways_of
 from leobp.backhaul.traffic import Traffic
-from leobp.common.arrays import Bools, Floats, rank_in_run
+from leobp.runtime.arrays import Bools, Floats, rank_in_run
 
 _TRICKLE_SHARE = 1e-8  # of the narrowest link; too little to make any other satellite short
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from leobp.common import limits
-from leobp.common.model import Count, Files, Model, Number
-from leobp.tables.selection import Region, Where
+from leobp.runtime import limits
+from leobp.runtime.model import Count, Files, Model, Number
+from leobp.world.tables.selection import Region, Where
 
 Antennas = Annotated[Count, Field(le=limits.ANTENNAS)]
 Mask = Annotated[Number, Field(ge=0, lt=90)]

@@ -9,7 +9,7 @@ from leobp.backhaul.crosslinks import clearances_km, cut_off, lengths_km
 from leobp.backhaul.network import Network
 from leobp.backhaul.planes import Neighbours
 from leobp.backhaul.settings import CrosslinkSettings
-from leobp.common.arrays import Floats
+from leobp.runtime.arrays import Floats
 
 # Every real catalogue has a few strays and gaps, which deserve no warning.
 _NOTABLE_SHARE_CUT_OFF = 0.05

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leobp.backhaul.antennas import Link
-from leobp.common.arrays import Bools, Floats, Ints
+from leobp.runtime.arrays import Bools, Floats, Ints
 
 LIGHT_KM_PER_MS = 299.792458
 

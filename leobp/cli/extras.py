@@ -2,8 +2,8 @@
 
 from importlib.util import find_spec
 
-from leobp.common.errors import InputError
-from leobp.common.examples import install_line
+from leobp.runtime.errors import InputError
+from leobp.runtime.examples import install_line
 
 
 def require_extra(command: str, extra: str, *modules: str) -> None:

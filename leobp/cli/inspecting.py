@@ -8,8 +8,8 @@ from leobp.analysis.comparison import differences
 from leobp.analysis.run import Run
 from leobp.cli.answering import opened, show_side_by_side
 from leobp.cli.screen import say, show_table
-from leobp.common.errors import InputError, LeobpError
 from leobp.results.changes import input_changes
+from leobp.runtime.errors import InputError, LeobpError
 from leobp.verification import verify as verification
 
 _FAULTS_SHOWN = 20
@@ -29,7 +29,7 @@ def verify(path: Path) -> None:
 
 
 def report(paths: list[Path], out: Path | None) -> None:
-    from leobp.report.page import write_report
+    from leobp.analysis.report.page import write_report
 
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--out {out}: end the name of the page with .html.")

@@ -14,12 +14,12 @@ import typer
 
 from leobp import __version__
 from leobp.cli.screen import complain, showing_progress
-from leobp.common.call_stack import with_room_for_calls
-from leobp.common.errors import InputError, LeobpError
-from leobp.common.interrupts import work_left_running
-from leobp.common.machine import RARE_COLLECTIONS
-from leobp.common.memory import without_memory_errors
-from leobp.common.progress import working_on
+from leobp.runtime.call_stack import with_room_for_calls
+from leobp.runtime.errors import InputError, LeobpError
+from leobp.runtime.interrupts import work_left_running
+from leobp.runtime.machine import RARE_COLLECTIONS
+from leobp.runtime.memory import without_memory_errors
+from leobp.runtime.progress import working_on
 
 if TYPE_CHECKING:
     from leobp.scenario.schema import Scenario
@@ -110,7 +110,7 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace examples that were changed.")] = False,
 ) -> None:
     """Write the example scenarios with their data."""
-    from leobp.common.examples import write_examples
+    from leobp.runtime.examples import write_examples
 
     typer.echo("\n".join(f"Wrote {path}" for path in write_examples(folder, overwrite)))
     typer.echo(f"Try: leobp run {folder / 'scenarios' / 'demo.yaml'} --out {folder / 'runs' / 'demo'}")

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from leobp.common.progress import Activity, current_activity
+from leobp.runtime.progress import Activity, current_activity
 
 _BAR_AFTER_S = 0.5
 LINE_AFTER_S = 3.0

@@ -10,20 +10,20 @@ from leobp.analysis.run import Run
 from leobp.cli.answering import show_answer, show_notes
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, resumable, say, show_table, warn
-from leobp.common.errors import LeobpError
-from leobp.common.kernel_cache import compiling_notice
-from leobp.common.times import iso
-from leobp.jobs.compiling import compiling_ahead
-from leobp.jobs.workers import check_workers
-from leobp.orbits.fleet import DAY_S
+from leobp.placement import warm_ups
 from leobp.results.claiming import check_free
 from leobp.results.csv_files import csv_text
+from leobp.runtime.compiling import compiling_ahead
+from leobp.runtime.errors import LeobpError
+from leobp.runtime.kernel_cache import compiling_notice
+from leobp.runtime.times import iso
+from leobp.runtime.workers import check_workers
+from leobp.scenario.pass_table import pass_table
 from leobp.scenario.schema import Scenario
+from leobp.scenario.setup import Setup, set_up
 from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
-from leobp.steps import warm_ups
-from leobp.world.pass_table import pass_table
-from leobp.world.setup import Setup, set_up
+from leobp.world.orbits.fleet import DAY_S
 
 _PASS_HEADER = ("number", "name", "rise", "peak", "set", "top deg", "users", "user minutes")
 
@@ -87,7 +87,7 @@ def run(
     say(f"Results: {out}")
 
     if report:
-        from leobp.report.page import write_report
+        from leobp.analysis.report.page import write_report
 
         say(f"Report:  {write_report(result)}")
     _require_no_solver_errors(result)

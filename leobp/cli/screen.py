@@ -12,7 +12,7 @@ import typer
 
 from leobp.cli.columns import WIDTH, table_lines
 from leobp.cli.progress import Bar, Lines
-from leobp.common.progress import repeating, working_on
+from leobp.runtime.progress import repeating, working_on
 
 INTERRUPTED = 130  # the exit code
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 from leobp.analysis.headlines import that_apply, that_differ
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, resumable, say, say_wrapped, show_table, warn
-from leobp.common.errors import LeobpError
-from leobp.common.examples import TRACKS
-from leobp.common.numbers import number_text
 from leobp.results.summary import Figure, figures_of
+from leobp.runtime.errors import LeobpError
+from leobp.runtime.examples import TRACKS
+from leobp.runtime.numbers import number_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats
-from leobp.geometry.earth import angle_deg, directions, geodetic, ground_hit, sites
-from leobp.geometry.sight import looks
 from leobp.judging.beams import SlotBeams
 from leobp.placement.checker import TOLERANCE_DEG
+from leobp.runtime.arrays import Bools, Floats
+from leobp.world.geometry.earth import angle_deg, directions, geodetic, ground_hit, sites
+from leobp.world.geometry.sight import looks
 from leobp.world.world import World
 
 _SAME_DEG = 1e-3  # an axis this near to the usual one is the usual one

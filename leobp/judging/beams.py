@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
-from leobp.geometry.cones import group_members, smallest_cones
-from leobp.geometry.lattice import axes_of, nearest_cells
-from leobp.geometry.sight import looks
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints, groups
+from leobp.world.geometry.cones import group_members, smallest_cones
+from leobp.world.geometry.lattice import axes_of, nearest_cells
+from leobp.world.geometry.sight import looks
 from leobp.world.world import World
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from leobp.backhaul.antennas import Link
 from leobp.backhaul.traffic import Traffic
-from leobp.common.arrays import Bools, Floats
 from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
+from leobp.runtime.arrays import Bools, Floats
 from leobp.world.world import World
 
 _NEARLY = 1 - 1e-7

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.geometry.earth import geodetic
 from leobp.judging.axes import Aims
 from leobp.judging.judge import JudgedSlot
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.world.geometry.earth import geodetic
 
 Columns = dict[str, Any]  # by name: an array or a list, or one value for all rows
 _SUMMED = ("users", "served_users", "beams", "broken_beams", "reassigned_users", "handovers")

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from leobp.common.arrays import Bools
 from leobp.judging.beams import Assignments, SlotBeams
 from leobp.judging.user_states import Moves, UserStates
 from leobp.judging.verdict import Verdict, check_plans
+from leobp.runtime.arrays import Bools
 from leobp.world.world import World
 
 

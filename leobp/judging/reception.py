@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from leobp.backhaul.traffic import LIGHT_KM_PER_MS
-from leobp.common.arrays import Bools, Floats, Ints
 from leobp.judging.carriage import Carriage
 from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
@@ -15,7 +14,8 @@ from leobp.radio.capacity import capacity_bounds_mbps
 from leobp.radio.causes import BACKHAUL, CAUSES, POWER, TERMINAL
 from leobp.radio.evaluator import Links, equal_shares, unmet_by_cause_mbps
 from leobp.radio.physics import Downlink, Physics
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
+from leobp.runtime.arrays import Bools, Floats, Ints
 
 UNMET = [f"unmet_by_{cause}_mbps" for cause in CAUSES]
 
@@ -31,7 +31,7 @@ class Reception:
     """One solver's slot."""
 
     judged: JudgedSlot
-    scene: Scene
+    scene: DownlinkState
     downlink: Downlink
     capacity_bound_mbps: Floats  # of each satellite
     carriage: Carriage | None = None  # None while the backhaul is taken as unlimited
@@ -163,7 +163,7 @@ class Reception:
         return {name: column[by_row] for name, column in by_beam.items()}
 
 
-def evaluate_links(physics: Physics, judged: JudgedSlot, scene: Scene, schedule: Schedule) -> Reception:
+def evaluate_links(physics: Physics, judged: JudgedSlot, scene: DownlinkState, schedule: Schedule) -> Reception:
     reach = reach_of(judged.world, physics, judged.verdict, scene)
     bounds_mbps = capacity_bounds_mbps(scene.radio, reach, len(scene.satellites_km))
     return Reception(judged, scene, physics.downlink(scene, schedule), rounded_up(bounds_mbps))

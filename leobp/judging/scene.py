@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints
-from leobp.geometry.lattice import colours
 from leobp.judging.beams import SlotBeams
 from leobp.judging.verdict import Verdict
 from leobp.radio.capacity import Reach
 from leobp.radio.physics import Physics
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import colours_of
+from leobp.runtime.arrays import NONE, Ints
+from leobp.world.geometry.lattice import colours
 from leobp.world.world import World
 
 
@@ -22,7 +22,7 @@ def linked_rows(verdict: Verdict) -> Ints:
     return members[verdict.served[members]]
 
 
-def scene_of(world: World, physics: Physics, verdict: Verdict, scheduler: str | None) -> Scene:
+def scene_of(world: World, physics: Physics, verdict: Verdict, scheduler: str | None) -> DownlinkState:
     """`scheduler` is the solver's own, if it names one."""
     beams = verdict.beams
     radio = physics.radio.scheduled_by(scheduler)
@@ -34,7 +34,7 @@ def scene_of(world: World, physics: Physics, verdict: Verdict, scheduler: str | 
     if colours_of(radio.scheduler) and len(beams.host):
         colour = colours(beams.cells, colours_of(radio.scheduler))
 
-    return Scene(
+    return DownlinkState(
         radio=radio,
         satellites_km=beams.satellite_km,
         host=beams.host,
@@ -47,7 +47,7 @@ def scene_of(world: World, physics: Physics, verdict: Verdict, scheduler: str | 
     )
 
 
-def reach_of(world: World, physics: Physics, verdict: Verdict, scene: Scene) -> Reach:
+def reach_of(world: World, physics: Physics, verdict: Verdict, scene: DownlinkState) -> Reach:
     """Of every user that has a satellite: those of the scene, and then those whom other beams might have served."""
     beams = verdict.beams
     linked = linked_rows(verdict)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints
 from leobp.judging.beams import Assignments
+from leobp.runtime.arrays import NONE, Bools, Ints
 from leobp.world.world import World
 
 _LONG_AGO = -2  # a slot that not even the first one follows

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints, rank_in_run, run_starts
-from leobp.common.machine import on_all_cores
-from leobp.geometry.sight import looks
 from leobp.judging.beams import Assignments, SlotBeams
 from leobp.placement.checker import overloaded, too_wide
+from leobp.runtime.arrays import Bools, Floats, Ints, rank_in_run, run_starts
+from leobp.runtime.machine import on_all_cores
+from leobp.world.geometry.sight import looks
 from leobp.world.world import World
 
 _ROWS_AT_ONCE = 16_000

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leobp.common.arrays import Ints
-from leobp.common.errors import InputError
-from leobp.common.model import Rule
 from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import quick_bound
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
+from leobp.runtime.arrays import Ints
+from leobp.runtime.errors import InputError
+from leobp.runtime.model import Rule
 
 if TYPE_CHECKING:
     from leobp.placement.quantum.candidates.whole import Whole

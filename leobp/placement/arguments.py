@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.errors import InputError
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.errors import InputError
 
 
 def is_count(value: object) -> bool:

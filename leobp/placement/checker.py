@@ -10,14 +10,14 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.errors import InputError
-from leobp.common.model import Rule
-from leobp.geometry.cones import group_members, smallest_cones
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.errors import InputError
+from leobp.runtime.model import Rule
+from leobp.world.geometry.cones import group_members, smallest_cones
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import row_of, squared_distance
 
 # About a millimetre at 600 km: room for rounding, and nothing else.
 TOLERANCE_DEG = 1e-7

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints, rank_in_run
-from leobp.common.sets import starts_of
-from leobp.geometry.cones import group_members, smallest_cones
-from leobp.geometry.earth import angle_deg
 from leobp.placement.bound.groups import cell_keys
 from leobp.placement.core.loads import worth_of, worthiest_beams
 from leobp.placement.core.ordering import by_halving
 from leobp.placement.problem import Plan, Problem, Statistics, own_margins_deg, placed_after, renumbered
+from leobp.runtime.arrays import NONE, Ints, rank_in_run
+from leobp.runtime.sets import starts_of
+from leobp.world.geometry.cones import group_members, smallest_cones
+from leobp.world.geometry.earth import angle_deg
 
 # Solves a part of the crowd, given the last beams of its users if there are any.
 Solve = Callable[[Problem, Ints | None], Plan]

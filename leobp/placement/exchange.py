@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common import limits
-from leobp.common.errors import InputError
-from leobp.common.files import read_text
 from leobp.placement.api import as_problem, checked
 from leobp.placement.problem import Plan, Problem, Statistics, renumbered
 from leobp.placement.solvers.baselines import strong_bound
 from leobp.placement.solvers.leaders import LeaderModel, leader_model
+from leobp.runtime import limits
+from leobp.runtime.errors import InputError
+from leobp.runtime.files import read_text
 
 _MOST_ENTRIES = 40_000_000
 _NAME_AND_VALUE = re.compile(

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import NONE, Bools, Ints
+from leobp.runtime.arrays import NONE, Bools, Ints
 
 
 class Hints(NamedTuple):

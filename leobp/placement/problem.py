@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.errors import InputError
-from leobp.common.model import Rule
 from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, unit_directions
 from leobp.placement.core.graph import Graph, user_pairs
 from leobp.placement.core.loads import ROOM, loads_of
 from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of_directions, graph_of_pairs
 from leobp.placement.hints import Hints
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.errors import InputError
+from leobp.runtime.model import Rule
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints
-from leobp.common.sets import starts_of
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.graph import Graph
 from leobp.placement.core.presolve import presolve
 from leobp.placement.core.proximity import graph_of_directions
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import NONE, Bools, Ints
+from leobp.runtime.sets import starts_of
 
 _APART = 3.0  # farther than any two unit vectors
 

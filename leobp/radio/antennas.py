@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import Floats
 
 _HALF_POWER_X = 1.6163  # where 4 (J₁(x) / x)² is a half
 S1528_MAIN_LOBE = 2.58  # in half beamwidths

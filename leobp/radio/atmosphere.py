@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.errors import SettingError
-from leobp.common.examples import install_line
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.errors import SettingError
+from leobp.runtime.examples import install_line
 
 LOWEST_ELEVATION_DEG = 5.0
 _HIGHEST_LAT_DEG = 86.0  # the maps end a little beyond

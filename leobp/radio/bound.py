@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets, members_of
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import row_of, squared_distance
 from leobp.radio.problem import ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.sets import Sets, members_of
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import row_of, squared_distance
 
 _ROUNDS = 300
 _PATIENCE = 12  # rounds without progress, after which the steps are halved

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from leobp.common.arrays import Floats
-from leobp.common.errors import InputError, suggestion
 from leobp.radio import propagation
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG, Atmosphere, Fade, require_itur
 from leobp.radio.flux_limits import flux_limit
 from leobp.radio.mode_tables import mode_file, names_a_file, read_modes
 from leobp.radio.settings import ONE_LINK, Radio, Terminal
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import InputError, suggestion
 
 
 def _line(title: str, unit: str, **options: Any) -> Any:
@@ -184,7 +184,7 @@ def link_budget(
         snr_db=snr_db,
         sinr_db=sinr_db,
         margin_db=settings.margin_db,
-        mode=settings.ladder.name_at(sinr_db - settings.margin_db),
+        mode=settings.modcod_table.name_at(sinr_db - settings.margin_db),
         bits_per_symbol=rate_mbps / settings.symbols_mbaud,
         rate_mbps=rate_mbps,
         pfd_dbw_m2_mhz=float(propagation.axis_flux_db(settings, range_km)) + gain_db,

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, rank_in_run
 from leobp.radio.antennas import pattern_db
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import Floats, Ints, rank_in_run
 
 _ROUNDING_DB = 1e-9
 _SIDE_LOBES_DB = -17.0  # those of a flat array all lie below this

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import kernel
-from leobp.common.sets import members_of
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import squared_distance
-from leobp.radio.problem import Scene
+from leobp.radio.problem import DownlinkState
 from leobp.radio.settings import colours_of
 from leobp.radio.transmissions import Transmissions, carriers_in_each_hop
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import kernel
+from leobp.runtime.sets import members_of
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import squared_distance
 
 CAUSES = ("signal", "interference", "spectrum", "carriers", "terminal", "power", "backhaul")
 SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, POWER, BACKHAUL, MET = range(8)
@@ -52,7 +52,7 @@ def _what_beams_lack(
     return lacks
 
 
-def _beams_that_lack_power(scene: Scene, lit: Transmissions) -> Bools:
+def _beams_that_lack_power(scene: DownlinkState, lit: Transmissions) -> Bools:
     radio = scene.radio
     if not radio.is_short_of_power:
         return np.zeros(len(scene.host), bool)
@@ -63,7 +63,7 @@ def _beams_that_lack_power(scene: Scene, lit: Transmissions) -> Bools:
     return lacks
 
 
-def symptoms_of(scene: Scene, lit: Transmissions, bits: Floats) -> Symptoms:
+def symptoms_of(scene: DownlinkState, lit: Transmissions, bits: Floats) -> Symptoms:
     """`bits` is what each user gets per symbol, summed over its carriers."""
     radio = scene.radio
     lacks = _what_beams_lack(
@@ -74,10 +74,10 @@ def symptoms_of(scene: Scene, lit: Transmissions, bits: Floats) -> Symptoms:
         chord_of(radio.reuse_deg or 0),
         carriers_in_each_hop(lit, radio.hops) < radio.carriers,
     )
-    clean_bits = radio.ladder.bits_at(scene.snr_db - radio.margin_db)
+    clean_bits = radio.modcod_table.bits_at(scene.snr_db - radio.margin_db)
     carriers = lit.cells.sizes[scene.beam]
     return Symptoms(
-        no_mode_closes=radio.ladder.bits_at(scene.full_snr_db - radio.margin_db) == 0,
+        no_mode_closes=radio.modcod_table.bits_at(scene.full_snr_db - radio.margin_db) == 0,
         halved=bits < 0.5 * clean_bits * carriers,
         weak=clean_bits < 1,
         lacks_power=_beams_that_lack_power(scene, lit)[scene.beam],

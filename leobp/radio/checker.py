@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from leobp.common.arrays import Ints
-from leobp.geometry.earth import chord_of
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem
+from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem
 from leobp.radio.settings import colours_of
+from leobp.runtime.arrays import Ints
+from leobp.world.geometry.earth import chord_of
 
 _TOLERANCE_DEG = 1e-7
 _ROUNDING = 1 + 1e-9
@@ -57,7 +57,7 @@ def schedule_faults(problem: ScheduleProblem, schedule: Schedule) -> list[str]:
     return [f"{name}: {count}" for name, count in counts.items() if count]
 
 
-def power_faults(scene: Scene, schedule: Schedule) -> list[str]:
+def power_faults(scene: DownlinkState, schedule: Schedule) -> list[str]:
     """What is wrong with the powers of all satellites' beams."""
     radio = scene.radio
     is_possible = (scene.power_w > 0) & (scene.power_w <= radio.carrier_power_w * _ROUNDING)

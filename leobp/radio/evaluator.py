@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.machine import on_all_cores
 from leobp.radio.causes import CAUSES, MET, TERMINAL, Symptoms, cause_of, symptoms_of
 from leobp.radio.interference import Modem, Terminals, receive, terminals_of
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.transmissions import Transmissions, transmissions_of
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.machine import on_all_cores
 
 _BEAMS_AT_ONCE = 500
 _NEARLY = 1 - 1e-9
@@ -26,11 +26,11 @@ class Links:
     cause: Ints  # a place in CAUSES, or MET
 
 
-def _received(scene: Scene, lit: Transmissions, beams: Ints) -> Terminals:
+def _received(scene: DownlinkState, lit: Transmissions, beams: Ints) -> Terminals:
     """The users of other beams than these get nothing."""
     radio = scene.radio
     users = terminals_of(scene)
-    modem = Modem(10 ** (radio.ladder.least_db / 10), radio.ladder.bits, 10 ** (radio.margin_db / 10))
+    modem = Modem(10 ** (radio.modcod_table.least_db / 10), radio.modcod_table.bits, 10 ** (radio.margin_db / 10))
 
     with_users = beams[np.diff(scene.first_user)[beams] > 0]
     parts = np.array_split(with_users, 1 + len(with_users) // _BEAMS_AT_ONCE)
@@ -52,19 +52,19 @@ def equal_shares(group: Ints, need: Floats, supply: Floats) -> Floats:
         content |= newly_content
 
 
-def _peak_and_airtime(scene: Scene, users: Terminals) -> tuple[Floats, Floats]:
+def _peak_and_airtime(scene: DownlinkState, users: Terminals) -> tuple[Floats, Floats]:
     peak_mbps = users.bits * scene.radio.symbols_mbaud / scene.radio.hops
     need = np.divide(scene.usable_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
     return peak_mbps, equal_shares(scene.beam, need, supply=np.ones(len(scene.host)))
 
 
-def traffic_of_beams_mbps(scene: Scene, lit: Transmissions, beams: Ints) -> float:
+def traffic_of_beams_mbps(scene: DownlinkState, lit: Transmissions, beams: Ints) -> float:
     """What these beams deliver together."""
     peak_mbps, airtime = _peak_and_airtime(scene, _received(scene, lit, beams))
     return float(peak_mbps @ airtime)
 
 
-def links_under(scene: Scene, lit: Transmissions) -> tuple[Links, Symptoms]:
+def links_under(scene: DownlinkState, lit: Transmissions) -> tuple[Links, Symptoms]:
     """The links, and the symptoms from which their causes were told."""
     users = _received(scene, lit, np.flatnonzero(lit.cells.sizes))
     peak_mbps, airtime = _peak_and_airtime(scene, users)
@@ -79,7 +79,7 @@ def links_under(scene: Scene, lit: Transmissions) -> tuple[Links, Symptoms]:
     return Links(sinr_db, peak_mbps, airtime, delivered_mbps, cause), symptoms
 
 
-def evaluate(scene: Scene, schedule: Schedule) -> Links:
+def evaluate(scene: DownlinkState, schedule: Schedule) -> Links:
     """The schedule names beams by their places in the scene."""
     if not len(scene.host):
         nothing = np.empty(0)
@@ -87,7 +87,7 @@ def evaluate(scene: Scene, schedule: Schedule) -> Links:
     return links_under(scene, transmissions_of(scene, schedule))[0]
 
 
-def unmet_by_cause_mbps(scene: Scene, links: Links) -> Floats:
+def unmet_by_cause_mbps(scene: DownlinkState, links: Links) -> Floats:
     """For each of CAUSES. What a user asks beyond its modem's top rate is always the terminal's doing."""
     has_demand = np.isfinite(scene.demand_mbps)
     demand_mbps = scene.demand_mbps[has_demand]

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner, kernel, shared
-from leobp.geometry.earth import curvature_radii_km, geodetic, sites
-from leobp.geometry.vectors import Vector
 from leobp.radio.flux_limits import HIGH_DEG, LOW_DEG, FluxLimit
-from leobp.radio.problem import Scene
+from leobp.radio.problem import DownlinkState
 from leobp.radio.propagation import axis_flux_db
 from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, beams_in_cell, gain_towards, gains_on_the_axes
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.compiled import inner, kernel, shared
+from leobp.world.geometry.earth import curvature_radii_km, geodetic, sites
+from leobp.world.geometry.vectors import Vector
 
 _CLIMBS = 4  # for each satellite: from so many axes, and from so many places near the horizon
 _FINEST_STEP = 1e-3  # in beamwidths
@@ -200,7 +200,7 @@ def _ground_below(satellites_km: Floats) -> _Ground:
     return _Ground(frame, height_km, *curvature_radii_km(lat_deg))
 
 
-def _loudest_axes(survey: _Survey, scene: Scene, axis_gain: Floats) -> _Places:
+def _loudest_axes(survey: _Survey, scene: DownlinkState, axis_gain: Floats) -> _Places:
     ground = survey.ground
     beams = np.flatnonzero(axis_gain > 0)
     satellite = scene.host[beams]
@@ -228,7 +228,7 @@ def _loudest_near_the_horizon(survey: _Survey, satellite: int) -> _Places:
     return rings.best(_scores(survey, *rings))
 
 
-def _highest_flux_db(survey: _Survey, scene: Scene, starts: list[_Places]) -> Floats:
+def _highest_flux_db(survey: _Survey, scene: DownlinkState, starts: list[_Places]) -> Floats:
     """Of each satellite, with the search's weight added."""
     highest = np.full(len(scene.satellites_km), np.nan)
     for places in starts:
@@ -237,7 +237,7 @@ def _highest_flux_db(survey: _Survey, scene: Scene, starts: list[_Places]) -> Fl
     return flux_db
 
 
-def flux_on_the_ground(scene: Scene, lit: Transmissions, limit: FluxLimit | None) -> Flux:
+def flux_on_the_ground(scene: DownlinkState, lit: Transmissions, limit: FluxLimit | None) -> Flux:
     """In free space, as the limits are, and summed over a satellite's beams on one channel in one hop."""
     axis_gain = gains_on_the_axes(lit)
     survey = _Survey(lit, _ground_below(scene.satellites_km), math.radians(scene.radio.width_deg), 0.0)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats
+from leobp.runtime.arrays import Floats
 
 # The limit rises evenly between these two elevations, and is level outside them.
 LOW_DEG = 5.0

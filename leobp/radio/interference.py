@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets, members_of
-from leobp.geometry.vectors import Vector, between, dot, normalised, row_of, scaled, squared_distance
 from leobp.radio.patterns import Pattern, gain_in_the_table
-from leobp.radio.problem import Scene
+from leobp.radio.problem import DownlinkState
 from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, axis_of, beams_in_cell, gain_towards
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.sets import Sets, members_of
+from leobp.world.geometry.vectors import Vector, between, dot, normalised, row_of, scaled, squared_distance
 
 # Faint beams of other satellites are left out, but never more than this share of the noise together: 0.05 dB.
 LEFT_OUT = 0.0115
@@ -57,7 +57,7 @@ class _Room(NamedTuple):
     known_for: Ints  # the user towards which each entry of `gain` holds
 
 
-def terminals_of(scene: Scene) -> Terminals:
+def terminals_of(scene: DownlinkState) -> Terminals:
     places = scene.users.compact()
     return Terminals(
         first_user=scene.first_user,

@@ -11,16 +11,16 @@ import numpy as np
 import pyarrow as pa
 from pydantic import ValidationError
 
-from leobp.common.arrays import Floats
-from leobp.common.errors import InputError, suggestion
-from leobp.common.model import Model
 from leobp.radio.modes import FAMILIES, Mode, beyond_shannon
-from leobp.tables.cells import columns_meant, columns_named, filled, listed, mostly, words
-from leobp.tables.headerless import holds_data, is_figure, is_headerless
-from leobp.tables.numbers import number
-from leobp.tables.quantities import QuantityReader
-from leobp.tables.small import Row, Table, read_small_table
-from leobp.tables.units import DECIBEL, EFFICIENCY, LEVEL, Dimension, Unit, is_unit
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import InputError, suggestion
+from leobp.runtime.model import Model
+from leobp.world.tables.cells import columns_meant, columns_named, filled, listed, mostly, words
+from leobp.world.tables.headerless import holds_data, is_figure, is_headerless
+from leobp.world.tables.numbers import number
+from leobp.world.tables.quantities import QuantityReader
+from leobp.world.tables.small import Row, Table, read_small_table
+from leobp.world.tables.units import DECIBEL, EFFICIENCY, LEVEL, Dimension, Unit, is_unit
 
 # For each role, patterns over the words of a column's name, the likeliest first.
 _NAMES = {

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from leobp.common.model import Model, Number, Positive
+from leobp.runtime.model import Model, Number, Positive
 
 STANDARDS = {"dvb-s2x": ("S2", "S2X"), "dvb-s2": ("S2",), "shannon": ()}  # whose modes each family has
 FAMILIES = tuple(STANDARDS)

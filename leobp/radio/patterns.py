@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats
-from leobp.common.compiled import inner
-from leobp.geometry.earth import chord_of
 from leobp.radio.antennas import S1528_MAIN_LOBE, angle_of_chord_deg, dish_model, pattern_db
+from leobp.runtime.arrays import Floats
+from leobp.runtime.compiled import inner
+from leobp.world.geometry.earth import chord_of
 
 _ENTRIES_PER_BEAMWIDTH = 400
 _WIDEST_DEG = 20  # a wider beam gets a table as fine as this one's

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.earth import Sites, geodetic
 from leobp.radio.atmosphere import Atmosphere
 from leobp.radio.evaluator import Links, evaluate, links_under
 from leobp.radio.flux import Flux, flux_on_the_ground
 from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.settings import Radio
 from leobp.radio.transmissions import Transmissions, transmissions_of
+from leobp.runtime.arrays import Floats, Ints
+from leobp.world.geometry.earth import Sites, geodetic
 
 REVISION = 2
 
@@ -46,13 +46,13 @@ class Physics:
         fade = self._atmosphere.fade(users, *geodetic(places.xyz_km), elevation_deg)
         return fade.loss_db + fade.noise_rise_db(self.radio.terminal.noise_k)
 
-    def links(self, scene: Scene, lit: Transmissions) -> Links:
+    def links(self, scene: DownlinkState, lit: Transmissions) -> Links:
         return links_under(scene, lit)[0]
 
-    def flux(self, scene: Scene, lit: Transmissions) -> Flux:
+    def flux(self, scene: DownlinkState, lit: Transmissions) -> Flux:
         return flux_on_the_ground(scene, lit, flux_limit(self.radio.frequency_ghz, reduction_db(self.size)))
 
-    def downlink(self, scene: Scene, schedule: Schedule) -> Downlink:
+    def downlink(self, scene: DownlinkState, schedule: Schedule) -> Downlink:
         satellites = len(scene.satellites_km)
         if not len(scene.host):
             no_flux = np.full(satellites, np.nan)

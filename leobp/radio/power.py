@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
 from leobp.radio.causes import MET, TERMINAL
 from leobp.radio.evaluator import evaluate
-from leobp.radio.problem import Scene, Schedule, joined_schedule
+from leobp.radio.problem import DownlinkState, Schedule, joined_schedule
+from leobp.runtime.arrays import Bools, Floats, Ints
 
 # Each is taken for as long as any beam can take it. The last is what a beam may keep above its need.
 _STEPS_DB = (6.0, 3.0, 1.5, 0.8, 0.4, 0.2)
@@ -25,15 +25,15 @@ class Powered(NamedTuple):
     carrier_w: float
 
 
-def _lit_beams(scene: Scene, schedule: Schedule) -> Bools:
+def _lit_beams(scene: DownlinkState, schedule: Schedule) -> Bools:
     return np.bincount(schedule.beam, minlength=len(scene.host)) > 0
 
 
-def _lowered(scene: Scene, beams: Bools, step_db: float) -> Scene:
+def _lowered(scene: DownlinkState, beams: Bools, step_db: float) -> DownlinkState:
     return replace(scene, beam_power_w=scene.power_w * np.where(beams, 10 ** (-step_db / 10), 1))
 
 
-def _where_harmless(scene: Scene, schedule: Schedule, beams: Bools, step_db: float, kept_mbps: Floats) -> Bools:
+def _where_harmless(scene: DownlinkState, schedule: Schedule, beams: Bools, step_db: float, kept_mbps: Floats) -> Bools:
     """Those of the beams that can all be turned down by a step at once, while every user keeps its traffic.
 
     A beam that stays up disturbs the others more than they were tried with, so they are tried again.
@@ -47,7 +47,7 @@ def _where_harmless(scene: Scene, schedule: Schedule, beams: Bools, step_db: flo
     return beams
 
 
-def turned_down(scene: Scene, schedule: Schedule) -> Scene:
+def turned_down(scene: DownlinkState, schedule: Schedule) -> DownlinkState:
     """No user gets less than before. A beam with a user who wants more keeps its power."""
     links = evaluate(scene, schedule)
     wants_more = ~np.isin(links.cause, (MET, TERMINAL))
@@ -62,7 +62,7 @@ def turned_down(scene: Scene, schedule: Schedule) -> Scene:
     return scene
 
 
-def joined(scene: Scene, of_each_satellite: Sequence[Powered]) -> tuple[Scene, Schedule]:
+def joined(scene: DownlinkState, of_each_satellite: Sequence[Powered]) -> tuple[DownlinkState, Schedule]:
     """The scene with the power of each beam, and the schedule of all its satellites."""
     schedule = joined_schedule(scene, [own.schedule for own in of_each_satellite])
     carrier_w = np.array([own.carrier_w for own in of_each_satellite])
@@ -72,7 +72,7 @@ def joined(scene: Scene, of_each_satellite: Sequence[Powered]) -> tuple[Scene, S
     return replace(scene, beam_power_w=np.where(_lit_beams(scene, schedule), carrier_w[scene.host], full_w)), schedule
 
 
-def _nearest(scene: Scene, satellites: Ints, among: Ints) -> Ints:
+def _nearest(scene: DownlinkState, satellites: Ints, among: Ints) -> Ints:
     """For each of the satellites, the nearest among some; itself, if it is one of them."""
     from scipy.spatial import KDTree  # slow to import
 
@@ -81,7 +81,9 @@ def _nearest(scene: Scene, satellites: Ints, among: Ints) -> Ints:
     return nearest
 
 
-def saving_power(scene: Scene, usual: Sequence[Powered], low_power: Sequence[Powered | None]) -> tuple[Scene, Schedule]:
+def saving_power(
+    scene: DownlinkState, usual: Sequence[Powered], low_power: Sequence[Powered | None]
+) -> tuple[DownlinkState, Schedule]:
     """Take the schedules of low power wherever no user gets less for it, and then turn each beam down.
 
     A schedule of low power is blind to other satellites.

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.sets import by_row
-from leobp.geometry.earth import Sites, geodetic, lengths, sites
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.sets import by_row
+from leobp.world.geometry.earth import Sites, geodetic, lengths, sites
 
 
 class Schedule(NamedTuple):
@@ -52,7 +52,7 @@ class ScheduleProblem:
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class DownlinkState:
     """The beams of all satellites at one instant, in the order of the satellites, and their users by beam."""
 
     radio: Radio
@@ -169,14 +169,14 @@ class Scene:
         )
 
 
-def joined_schedule(scene: Scene, of_each_satellite: Sequence[Schedule]) -> Schedule:
+def joined_schedule(scene: DownlinkState, of_each_satellite: Sequence[Schedule]) -> Schedule:
     """One schedule for the scene, from those in which each satellite counts its own beams from 0."""
     firsts = scene.first_beam[:-1]
     parts = [own._replace(beam=own.beam + first) for own, first in zip(of_each_satellite, firsts, strict=True)]
     return Schedule(*map(np.concatenate, zip(Schedule.dark(), *parts, strict=True)))
 
 
-def split_schedule(scene: Scene, schedule: Schedule) -> list[Schedule]:
+def split_schedule(scene: DownlinkState, schedule: Schedule) -> list[Schedule]:
     """The reverse. Carriers of a beam that is NONE are left out."""
     carriers = np.flatnonzero(schedule.beam >= 0)
     of_hosts = by_row(scene.host[schedule.beam[carriers]], carriers, len(scene.satellites_km))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Floats
 from leobp.radio.settings import LIGHT_M_GHZ, Radio
+from leobp.runtime.arrays import Floats
 
 BOLTZMANN_DB = 228.6
 SPHERE_KM = 6_371.0
@@ -37,4 +37,4 @@ def axis_flux_db(radio: Radio, range_km: Any) -> Floats:
 
 def carrier_mbps(radio: Radio, sinr_db: Any) -> Floats:
     """While it is lit."""
-    return radio.symbols_mbaud * radio.ladder.bits_at(np.asarray(sinr_db) - radio.margin_db)
+    return radio.symbols_mbaud * radio.modcod_table.bits_at(np.asarray(sinr_db) - radio.margin_db)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
-from leobp.common.errors import SettingError, suggestion
-from leobp.common.model import Count, Model, Number, Positive, SchedulerName
 from leobp.radio.modes import MOST_MODES, Mode, beyond_shannon
 from leobp.radio.presets import PRESETS
+from leobp.runtime.errors import SettingError, suggestion
+from leobp.runtime.model import Count, Model, Number, Positive, SchedulerName
 
 if TYPE_CHECKING:
-    from leobp.radio.ladder import Ladder
+    from leobp.radio.modcods import ModcodTable
 
 LIGHT_M_GHZ = 0.299792458
 NARROWEST_DEG = 0.05
@@ -174,10 +174,10 @@ class Radio(Model):
         return (self.terminal.dish_m or 0) * self.frequency_ghz / LIGHT_M_GHZ
 
     @property
-    def ladder(self) -> "Ladder":
-        from leobp.radio.ladder import ladder  # a scenario is checked without NumPy
+    def modcod_table(self) -> "ModcodTable":
+        from leobp.radio.modcods import modcod_table  # a scenario is checked without NumPy
 
-        return ladder(self.modcods)
+        return modcod_table(self.modcods)
 
     @property
     def symbols_mbaud(self) -> float:

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel, view
-from leobp.common.sets import Sets, by_row, members_of
-from leobp.geometry.vectors import Vector, between, dot, scaled, squared_distance
 from leobp.radio.antennas import antenna_coordinates, scan_gain
 from leobp.radio.patterns import Pattern, beam_pattern, gain_at, terminal_pattern
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel, view
+from leobp.runtime.sets import Sets, by_row, members_of
+from leobp.world.geometry.vectors import Vector, between, dot, scaled, squared_distance
 
 
 class Transmissions(NamedTuple):
@@ -29,7 +29,7 @@ class Transmissions(NamedTuple):
     terminal_pattern: Pattern
 
 
-def transmissions_of(scene: Scene, schedule: Schedule) -> Transmissions:
+def transmissions_of(scene: DownlinkState, schedule: Schedule) -> Transmissions:
     radio = scene.radio
     satellites = len(scene.satellites_km)
     nadirs = scene.nadirs[scene.host]

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import filelock
 
-from leobp.common.errors import BusyError, DiskError, InputError
 from leobp.results.tables import JOURNAL, MANIFEST, files_in
+from leobp.runtime.errors import BusyError, DiskError, InputError
 
 
 def check_not_both(resume: bool, overwrite: bool) -> None:

@@ -16,9 +16,9 @@ import pandas as pd
 
 from leobp.account.service import Service
 from leobp.account.sums import account_rows
-from leobp.common.errors import InputError
-from leobp.common.times import iso
 from leobp.results.tables import CSV_TABLES, JOURNAL
+from leobp.runtime.errors import InputError
+from leobp.runtime.times import iso
 from leobp.world.world import World
 
 # A spreadsheet would run text that begins like this, so such text gets an apostrophe in front.

@@ -15,8 +15,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.common.arrays import NONE, Bools, Ints, run_starts
-from leobp.common.errors import InputError, suggestion
 from leobp.judging.beams import Assignments
 from leobp.radio.flux_limits import SystemSize
 from leobp.radio.physics import Physics
@@ -27,6 +25,8 @@ from leobp.results.manifest import COMPLETE, Manifest
 from leobp.results.saved_inputs import saved_world
 from leobp.results.summary import TimeWindow, by_solver
 from leobp.results.tables import JOURNAL, PARQUET_TABLES, RADIO_TABLES, columns_of
+from leobp.runtime.arrays import NONE, Bools, Ints, run_starts
+from leobp.runtime.errors import InputError, suggestion
 from leobp.world.passes import find_passes
 from leobp.world.world import World, microseconds
 

@@ -7,14 +7,14 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from leobp.common.durable import replace_text
-from leobp.common.errors import InputError
-from leobp.common.times import iso
 from leobp.radio.physics import REVISION
 from leobp.results.summary import ASSOCIATION_NOTE
 from leobp.results.tables import FORMAT_VERSION, MANIFEST
+from leobp.runtime.durable import replace_text
+from leobp.runtime.errors import InputError
+from leobp.runtime.times import iso
 from leobp.scenario.schema import Scenario
-from leobp.world.setup import Setup
+from leobp.scenario.setup import Setup
 
 Manifest = dict[str, Any]
 

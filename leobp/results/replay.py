@@ -11,8 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from leobp.account.service import Deliveries, Service, service_between_passes, service_by_beam, service_by_link
-from leobp.common.arrays import Floats
-from leobp.common.errors import InputError
 from leobp.judging.axes import Aims
 from leobp.judging.beams import SlotBeams
 from leobp.judging.carriage import recorded_traffic
@@ -21,6 +19,8 @@ from leobp.radio.causes import CAUSES, MET
 from leobp.results.csv_files import TimeFormat, account_lines, csv_text, read_parts
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.tables import PARQUET_TABLES, columns_of
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import InputError
 from leobp.world.visibility import see
 
 

@@ -8,24 +8,24 @@ import pandas as pd
 import pyarrow as pa
 
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
-from leobp.common import limits
-from leobp.common.durable import replace_text, replacing
-from leobp.common.errors import InputError
-from leobp.common.files import read_text
-from leobp.common.times import parse_instant
-from leobp.orbits.catalogue import read_elements
-from leobp.orbits.elements import Elements
-from leobp.orbits.ephemeris import Ephemeris
-from leobp.orbits.fleet import FixedSatellite, Fleet, Orbits
-from leobp.orbits.identity import Orbit, histories
-from leobp.orbits.oem import oem_text, parse_oem
+from leobp.backhaul.topology import Backhaul
 from leobp.radio.settings import Radio
 from leobp.results.manifest import Manifest
 from leobp.results.tables import ELEMENTS, EPHEMERIDES, FURTHER_EPHEMERIS, GATEWAYS, USERS, files_in
+from leobp.runtime import limits
+from leobp.runtime.durable import replace_text, replacing
+from leobp.runtime.errors import InputError
+from leobp.runtime.files import read_text
+from leobp.runtime.times import parse_instant
 from leobp.scenario.schema import BeamSettings, Satellites
-from leobp.users.motion import users_of
-from leobp.world.backhaul import Backhaul
-from leobp.world.setup import Setup
+from leobp.scenario.setup import Setup
+from leobp.world.orbits.catalogue import read_elements
+from leobp.world.orbits.elements import Elements
+from leobp.world.orbits.ephemeris import Ephemeris
+from leobp.world.orbits.fleet import FixedSatellite, Fleet, Orbits
+from leobp.world.orbits.identity import Orbit, histories
+from leobp.world.orbits.oem import oem_text, parse_oem
+from leobp.world.users.motion import users_of
 from leobp.world.world import World
 
 

@@ -14,9 +14,6 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from leobp.backhaul.traffic import Traffic
-from leobp.common.durable import append_whole, patiently, replacing, sync_folder, syncing
-from leobp.common.errors import InputError
-from leobp.common.machine import on_all_cores
 from leobp.judging.carriage import recorded_traffic
 from leobp.judging.scene import LitCarriers
 from leobp.results.changes import input_changes
@@ -28,7 +25,10 @@ from leobp.results.result_warnings import result_warnings
 from leobp.results.saved_inputs import save_inputs
 from leobp.results.summary import TimeWindow, by_solver, summary_json
 from leobp.results.tables import CSV_TABLES, JOURNAL, MANIFEST, PARQUET_TABLES, columns_of, files_in, parquet_tables
-from leobp.world.setup import Setup
+from leobp.runtime.durable import append_whole, patiently, replacing, sync_folder, syncing
+from leobp.runtime.errors import InputError
+from leobp.runtime.machine import on_all_cores
+from leobp.scenario.setup import Setup
 
 _ROWS_IN_A_GROUP = 100_000  # of a Parquet file
 _QUICKLY_COPIED_BYTES = 10_000_000

@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from leobp.common import limits
-from leobp.common.errors import InputError
+from leobp.runtime import limits
+from leobp.runtime.errors import InputError
 
 _PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(?:str|int|float|bool|null|timestamp|map|seq)|!")
 _WHOLE = re.compile(r"[+-]?(?:0|[1-9][0-9]{0,30})")

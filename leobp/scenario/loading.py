@@ -10,10 +10,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from leobp.common import limits
-from leobp.common.errors import InputError
-from leobp.common.files import read_text
 from leobp.radio.settings import Radio
+from leobp.runtime import limits
+from leobp.runtime.errors import InputError
+from leobp.runtime.files import read_text
 from leobp.scenario.document import Origin, parse_yaml
 from leobp.scenario.messages import message_of
 from leobp.scenario.overrides import Overrides, copied, override, pairs_of

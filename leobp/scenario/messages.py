@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from pydantic import ValidationError
 
-from leobp.common.errors import InputError, SettingError
+from leobp.runtime.errors import InputError, SettingError
 from leobp.scenario.document import Origin
 from leobp.scenario.hints import hint_for
 from leobp.scenario.keys import names_in

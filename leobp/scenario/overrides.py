@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from leobp.common.errors import InputError
 from leobp.placement.solvers.interface import Solver
+from leobp.runtime.errors import InputError
 from leobp.scenario.document import Origin, parse_yaml
 
 Overrides = Mapping[str, Any] | Iterable[str]

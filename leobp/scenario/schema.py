@@ -17,14 +17,14 @@ from pydantic import (
 )
 
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
-from leobp.common import limits
-from leobp.common.errors import InputError, NoServiceError, SettingError
-from leobp.common.model import Count, Files, Instant, Model, Number, Positive, Rule, Whole
-from leobp.orbits.settings import Altitude, Walker
 from leobp.placement.solvers.interface import Anneal, Solver, validate_solver
 from leobp.radio.settings import NARROWEST_DEG, Radio, colours_of
+from leobp.runtime import limits
+from leobp.runtime.errors import InputError, NoServiceError, SettingError
+from leobp.runtime.model import Count, Files, Instant, Model, Number, Positive, Rule, Whole
 from leobp.scenario.document import Origin
-from leobp.users.settings import UserSettings
+from leobp.world.orbits.settings import Altitude, Walker
+from leobp.world.users.settings import UserSettings
 
 
 def _listed(value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from leobp.common.model import paths
+from leobp.runtime.model import paths
 from leobp.scenario.schema import Scenario
 
 _BLOCKS = ("satellites", "users", "gateways")

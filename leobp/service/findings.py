@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from leobp.common.errors import InputError
+from leobp.runtime.errors import InputError
 
 
 class Summary(BaseModel):

@@ -9,22 +9,22 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from leobp.common import examples
-from leobp.common import limits as input_limits
-from leobp.common.errors import BusyError, InputError, LeobpError, SettingError, suggestion
-from leobp.common.files import read_text
+from leobp.analysis.report.page import write_report
 from leobp.placement.quantum.settings import CLOUD_SAMPLERS
 from leobp.placement.solvers.interface import Solver
-from leobp.report.page import write_report
+from leobp.runtime import examples
+from leobp.runtime import limits as input_limits
+from leobp.runtime.errors import BusyError, InputError, LeobpError, SettingError, suggestion
+from leobp.runtime.files import read_text
 from leobp.scenario.document import parse_yaml
 from leobp.scenario.loading import scenario_from
 from leobp.scenario.schema import Scenario
+from leobp.scenario.setup import Setup
 from leobp.scenario.sources import input_files, with_files, with_names
 from leobp.service import limits
 from leobp.service.submission import SCENARIO, UPLOADS, upload_name
 from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
-from leobp.world.setup import Setup
 
 _WAIT_FOR_FOLDER_S = 120
 

@@ -1,6 +1,6 @@
 """What one client may ask of the service. docs/service.md lists these for users."""
 
-from leobp.common.limits import MB
+from leobp.runtime.limits import MB
 
 REQUEST_BYTES = 256 * MB
 UPLOADS = 8

@@ -14,8 +14,8 @@ from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 from starlette.requests import ClientDisconnect
 
 from leobp import __version__
-from leobp.common import examples
-from leobp.common.errors import InputError, LeobpError
+from leobp.runtime import examples
+from leobp.runtime.errors import InputError, LeobpError
 from leobp.service import findings, limits, stream, submission
 from leobp.service.guard import COOKIE, Guard, cookie_for
 from leobp.service.runner import Runner
@@ -29,7 +29,7 @@ _STATIC = {
     "figures.js": _ASSETS / "figures.js",
     "uploads.js": _ASSETS / "uploads.js",
     "page.css": _ASSETS / "page.css",
-    "report.css": _ASSETS.parents[1] / "report" / "assets" / "report.css",
+    "report.css": _ASSETS.parents[1] / "analysis" / "report" / "assets" / "report.css",
     "plotly.js": Path(str(resources.files("plotly").joinpath("package_data", "plotly.min.js"))),
 }
 # Python takes these from the registry on Windows, where .js can be text/plain, which browsers refuse to run.
@@ -217,7 +217,7 @@ def _comparing(store: Store) -> APIRouter:
     thread = ThreadPoolExecutor(1)
 
     def page_of(states: list[RunState]) -> str:
-        from leobp.report.comparison import comparison_page  # slow to import
+        from leobp.analysis.report.comparison import comparison_page  # slow to import
         from leobp.results.opening import open_folder
 
         names = [state.name for state in states]

@@ -5,7 +5,7 @@ import sqlite3
 import threading
 from pathlib import Path
 
-from leobp.common.errors import LeobpError
+from leobp.runtime.errors import LeobpError
 from leobp.service import limits
 from leobp.service.store import Store
 from leobp.service.worker import Worker, WorkerLostError

@@ -7,8 +7,8 @@ from pathlib import Path
 import filelock
 import uvicorn
 
-from leobp.common.errors import InputError
-from leobp.common.machine import cores
+from leobp.runtime.errors import InputError
+from leobp.runtime.machine import cores
 from leobp.service.guard import is_loopback
 from leobp.service.routes import create_app
 from leobp.service.runner import Runner

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from leobp.common.durable import patiently, sync_folder
-from leobp.common.errors import InputError, LeobpError
-from leobp.common.times import iso
+from leobp.runtime.durable import patiently, sync_folder
+from leobp.runtime.errors import InputError, LeobpError
+from leobp.runtime.times import iso
 
 STORE_VERSION = 1
 Status = Literal["queued", "running", "done", "failed", "cancelled"]

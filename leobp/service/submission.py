@@ -15,9 +15,9 @@ from starlette.exceptions import HTTPException as Refusal
 from starlette.formparsers import MultiPartException
 from starlette.types import Message
 
-from leobp.common.durable import sync_folder
-from leobp.common.files import megabytes
-from leobp.common.limits import SCENARIO_BYTES
+from leobp.runtime.durable import sync_folder
+from leobp.runtime.files import megabytes
+from leobp.runtime.limits import SCENARIO_BYTES
 from leobp.service import limits
 
 SCENARIO = "scenario.yaml"

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from leobp.common.errors import InputError, LeobpError
+from leobp.runtime.errors import InputError, LeobpError
 
 
 class WorkerLostError(LeobpError):

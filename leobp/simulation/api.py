@@ -10,22 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from leobp.analysis.run import Run, open_run
-from leobp.common.memory import without_memory_errors
-from leobp.common.notebook import notebook_progress
-from leobp.common.progress import working_on
-from leobp.jobs.compiling import compiling_ahead
-from leobp.jobs.workers import check_workers, running_workers
+from leobp.placement import warm_ups
 from leobp.placement.solvers.interface import Solver
 from leobp.results.claiming import check_free, disk_errors, locked
 from leobp.results.migration.resuming import kept_policy_warning
 from leobp.results.writer import Writer
+from leobp.runtime.compiling import compiling_ahead
+from leobp.runtime.memory import without_memory_errors
+from leobp.runtime.notebook import notebook_progress
+from leobp.runtime.progress import working_on
+from leobp.runtime.workers import check_workers, running_workers
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
+from leobp.scenario.setup import Setup
 from leobp.simulation.preflight import prepare
 from leobp.simulation.processes import run_to_the_end
 from leobp.simulation.state import Progress, Simulation
-from leobp.steps import warm_ups
-from leobp.world.setup import Setup
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+from leobp.placement.planning.decision import Decision
 from leobp.results.csv_files import TimeFormat, csv_text
-from leobp.steps.decision import Decision
 from leobp.world.world import World
 
 

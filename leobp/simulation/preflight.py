@@ -8,21 +8,21 @@ import numpy as np
 
 from leobp.association.policies import Policy, associate
 from leobp.backhaul.survey import crosslink_warnings
-from leobp.common.arrays import NONE, Floats
-from leobp.common.errors import NoServiceSettingError, SettingError
-from leobp.common.memory import OVERRIDE, free_memory_bytes, without_memory_errors
-from leobp.geometry.earth import geodetic
+from leobp.backhaul.topology import Backhaul
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
 from leobp.radio.atmosphere import require_itur
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.radio.settings import Radio
+from leobp.radio.warnings import radio_warnings
+from leobp.runtime.arrays import NONE, Floats
+from leobp.runtime.errors import NoServiceSettingError, SettingError
+from leobp.runtime.memory import OVERRIDE, free_memory_bytes, without_memory_errors
 from leobp.scenario.keys import default_of
 from leobp.scenario.schema import Scenario
-from leobp.simulation.radio_warnings import radio_warnings
-from leobp.world.backhaul import Backhaul
-from leobp.world.setup import Notes, Setup, SizeCheck, set_up
-from leobp.world.visibility import Skies
+from leobp.scenario.setup import Notes, Setup, SizeCheck, set_up
+from leobp.world.geometry.earth import geodetic
+from leobp.world.visibility import VisibilityCache
 
 _SAMPLE_SLOTS = 24
 # What a run takes beyond its inputs, measured on the whole planet and rounded up.
@@ -37,18 +37,20 @@ _MOST_SATELLITES_IN_USE = 4_000
 def _sample_problems(setup: Setup) -> list[Problem]:
     """The busiest satellite's problem in slots spread over the run, the largest first."""
     world = setup.world
-    skies = Skies(world, setup.passes)
+    visibility_cache = VisibilityCache(world, setup.passes)
     physics = setup.physics() if world.radio else None
     policy = Policy(setup.scenario.policy, setup.scenario.planning.handovers_per_beam, physics)
     slots = [slot for stretch in setup.stretches() for slot in stretch]
 
     problems = []
     for slot in slots[:: 1 + len(slots) // _SAMPLE_SLOTS]:
-        sky = skies.of_slots(range(slot, slot + 1))
-        satellite = associate(sky, policy, before=np.full(len(world.users.ids), NONE))
+        visibility = visibility_cache.of_slots(range(slot, slot + 1))
+        satellite = associate(visibility, policy, before=np.full(len(world.users.ids), NONE))
         if satellite.max() >= 0:
             busiest = int(np.bincount(satellite[satellite >= 0]).argmax())
-            problems.append(world.problem(busiest, np.flatnonzero(satellite == busiest), sky.start_s, sky.end_s))
+            problems.append(
+                world.problem(busiest, np.flatnonzero(satellite == busiest), visibility.start_s, visibility.end_s)
+            )
     return sorted(problems, key=lambda problem: -problem.size)
 
 
@@ -137,7 +139,7 @@ def _check_radio(setup: Setup, radio: Radio) -> None:
         raise NoServiceSettingError(
             "radio",
             f"No mode closes on this link. Straight below the satellite, on a beam's axis, C/N is {best_db:.1f} dB; "
-            f"{radio.ladder.names[0]} needs {radio.ladder.least_db[0] + radio.margin_db:.1f} dB with the margin. "
+            f"{radio.modcod_table.names[0]} needs {radio.modcod_table.least_db[0] + radio.margin_db:.1f} dB with the margin. "
             "Raise radio.eirp_density_dbw_mhz or radio.terminal.g_over_t_db_k.",
         )
 

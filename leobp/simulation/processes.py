@@ -2,10 +2,10 @@
 
 import math
 
-from leobp.simulation.planner import Process
+from leobp.placement.planning.decision import Request
+from leobp.simulation.planning.planner import Process
 from leobp.simulation.slot import way_of_a_slot
 from leobp.simulation.state import Simulation
-from leobp.steps.decision import Request
 from leobp.world.world import microseconds
 
 

@@ -6,10 +6,10 @@ from leobp.judging.carriage import with_only
 from leobp.judging.judge import JudgedSlot, judge
 from leobp.judging.reception import evaluate_links
 from leobp.judging.scene import scene_of
-from leobp.simulation.planner import Process
+from leobp.placement.planning.bounds import bound
+from leobp.placement.planning.decision import Decision, History, Request
+from leobp.simulation.planning.planner import Process
 from leobp.simulation.state import Lane, Simulation
-from leobp.steps.bound import bound
-from leobp.steps.decision import Decision, History, Request
 from leobp.steps.in_force import InForce, in_force
 from leobp.steps.outcome import Carried, Outcome
 from leobp.steps.route import route
@@ -19,9 +19,9 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
     """It starts when the slot's plan is asked for. A slot that an earlier, held plan lasts through has no request."""
 
     def plan(lane: Lane, request: Request, history: History) -> Decision | None:
-        sky = sim.skies.of_slots(request.slots)
-        association = lane.associator.associate(sky, before=history.last.server)
-        return lane.placer.place(request, sky, association, history)
+        visibility = sim.visibility_cache.of_slots(request.slots)
+        association = lane.associator.associate(visibility, before=history.last.server)
+        return lane.placer.place(request, visibility, association, history)
 
     # Each planner plans when it is free, and its latency decides when that plan takes effect.
     if request is not None:
@@ -59,11 +59,11 @@ def way_of_a_slot(sim: Simulation, slot: int, stretch: range, request: Request |
 
 def _in_force(sim: Simulation, lane: Lane, slot: int, stretch: range) -> InForce:
     tenures = lane.planner.tenures(sim.world.slot_us(slot), sim.world.slot_us(slot + 1), stretch)
-    return in_force(sim.skies, slot, tenures, lane.solver.on_grid)
+    return in_force(sim.visibility_cache, slot, tenures, lane.solver.on_grid)
 
 
 def _judge(sim: Simulation, slot: int, plans: InForce, before: Carried) -> JudgedSlot:
-    in_view = sim.skies.at_start_of(slot).in_view
+    in_view = sim.visibility_cache.at_start_of(slot).in_view
     return judge(sim.world, slot, plans.rows, plans.until_s, in_view, before.users)
 
 

@@ -7,18 +7,18 @@ import simpy
 from simpy.events import NORMAL, URGENT, EventPriority
 
 from leobp.association.policies import Associator, Policy
-from leobp.jobs.workers import Workers
 from leobp.placement.solvers.interface import Solver
 from leobp.results.journal import Record
 from leobp.results.writer import Writer
+from leobp.runtime.workers import Workers
+from leobp.scenario.setup import Setup
 from leobp.simulation.logs import DecisionLog, EventLog
-from leobp.simulation.planner import Planner
+from leobp.simulation.planning.dispatch import Dispatcher
+from leobp.simulation.planning.planner import Planner
 from leobp.steps.outcome import Carried
-from leobp.steps.placing.dispatch import Dispatcher
 from leobp.steps.placing.place import Placer
 from leobp.steps.record import Recorder, Rows
-from leobp.world.setup import Setup
-from leobp.world.visibility import Skies
+from leobp.world.visibility import VisibilityCache
 from leobp.world.world import microseconds
 
 Progress = Callable[[int, int], object]  # is told the slots done, and their total
@@ -61,9 +61,9 @@ class Simulation:
         self.events = EventLog(self.world)
         self._decisions = DecisionLog(writer.logged_decisions())
 
-        self.skies = Skies(self.world, setup.passes)
+        self.visibility_cache = VisibilityCache(self.world, setup.passes)
         self.physics = setup.physics() if self.world.radio else None
-        self.recorder = Recorder(self.skies)
+        self.recorder = Recorder(self.visibility_cache)
         self.lanes = [self._lane(solver) for solver in solvers]
 
         self._progress = progress
@@ -79,7 +79,7 @@ class Simulation:
             solver=solver,
             planner=Planner(self.env, solver, planning, self.events, self._decisions, users),
             associator=associator,
-            placer=Placer(self.skies, associator, Dispatcher(solver, self.scenario, self.workers)),
+            placer=Placer(self.visibility_cache, associator, Dispatcher(solver, self.scenario, self.workers)),
             carried=Carried.into_the_first_slot(users),
         )
 

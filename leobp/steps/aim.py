@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.seeds import satellite_seeds
-from leobp.jobs.job import Needs
-from leobp.jobs.workers import Workers
 from leobp.judging.axes import Aims, valid_axes
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.scene import LitCarriers
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem, split_schedule
+from leobp.radio import warm_ups as radio_warm_ups
+from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem, split_schedule
 from leobp.radio.schedulers.aiming import Aimed, aimed, hosts_that_reuse_spectrum, lack_of_spectrum
+from leobp.runtime.job import Needs
+from leobp.runtime.seeds import satellite_seeds
+from leobp.runtime.workers import Workers
 from leobp.scenario.schema import Scenario
-from leobp.steps import radio_warm_ups
 
 # The shares of α/2 that an axis may use. Under `hold`, the rest is for the satellite's motion.
 _USABLE = 0.999
@@ -42,18 +42,18 @@ class AimJob:
 
 
 class AimedScene(NamedTuple):
-    scene: Scene
+    scene: DownlinkState
     last: Schedule | None  # in a stable run, that of the slot before
     starts: list[Schedule | None]  # for the scheduler of each satellite
 
 
-def _may_gain(judged: JudgedSlot, scene: Scene) -> bool:
+def _may_gain(judged: JudgedSlot, scene: DownlinkState) -> bool:
     # A terminal without a dish hears all satellites, and an axis that one of them moves alone mostly harms the others.
     hears_others = not scene.radio.terminal.dish_m and len(scene.satellites_km) > 1
     return bool(np.isfinite(scene.usable_mbps).any()) and not judged.beams.rows.on_grid and not hears_others
 
 
-def _problems_to_aim(scene: Scene) -> dict[int, ScheduleProblem]:
+def _problems_to_aim(scene: DownlinkState) -> dict[int, ScheduleProblem]:
     """By host, those that lack most first."""
     problems = {host: scene.problem(host) for host in hosts_that_reuse_spectrum(scene).tolist()}
     lack = {host: lack_of_spectrum(problem) for host, problem in problems.items()}
@@ -67,7 +67,9 @@ def _problems_to_aim(scene: Scene) -> dict[int, ScheduleProblem]:
     return chosen
 
 
-def aim(workers: Workers, judged: JudgedSlot, scene: Scene, scenario: Scenario, lit: LitCarriers | None) -> AimedScene:
+def aim(
+    workers: Workers, judged: JudgedSlot, scene: DownlinkState, scenario: Scenario, lit: LitCarriers | None
+) -> AimedScene:
     """An axis that would lose a user stays where it was. `lit` has the carriers of the slot before."""
     world = judged.world
     beams = judged.beams

@@ -13,8 +13,8 @@ from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import Reception
 from leobp.judging.scene import LitCarriers
 from leobp.judging.user_states import UserStates
-from leobp.steps.bound import Bounds
-from leobp.steps.decision import SatellitePlan
+from leobp.placement.planning.bounds import Bounds
+from leobp.placement.planning.decision import SatellitePlan
 from leobp.steps.in_force import InForce
 
 if TYPE_CHECKING:

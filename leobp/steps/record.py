@@ -8,17 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from leobp.account.service import service_between_passes
-from leobp.common.arrays import Ints
 from leobp.judging.carriage import has_amounts
 from leobp.judging.events import Event, events_of
 from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
 from leobp.judging.reception import rounded_up
+from leobp.placement.planning.decision import SatellitePlan
 from leobp.placement.problem import Statistics
 from leobp.results.csv_files import TimeFormat, account_lines, csv_rows
 from leobp.results.tables import BACKHAUL_COLUMNS, PARQUET_TABLES, RADIO_COLUMNS
-from leobp.steps.decision import SatellitePlan
+from leobp.runtime.arrays import Ints
 from leobp.steps.outcome import Outcome, Route
-from leobp.world.visibility import Skies
+from leobp.world.visibility import VisibilityCache
 
 
 class Rows(NamedTuple):
@@ -58,9 +58,9 @@ def _plan_figures(outcome: Outcome) -> Columns:
 
 
 class Recorder:
-    def __init__(self, skies: Skies) -> None:
-        self._skies = skies
-        self._world = skies.world
+    def __init__(self, visibility_cache: VisibilityCache) -> None:
+        self._visibility_cache = visibility_cache
+        self._world = visibility_cache.world
         self._times = TimeFormat(self._world)
         self._user_ids = pa.array(self._world.users.ids, pa.string())
         self._satellite_ids = pa.array(self._world.fleet.ids, pa.string())
@@ -143,7 +143,7 @@ class Recorder:
     def _events(self, outcome: Outcome) -> Iterator[Event]:
         world = self._world
         yield from events_of(outcome.judged, constellation=len(world.fleet.ids) > 1)
-        yield from outcome.plans.later_breaches(self._skies)
+        yield from outcome.plans.later_breaches(self._visibility_cache)
         if world.backhaul and outcome.route and outcome.route.bottleneck:
             detail = outcome.route.bottleneck.text(world.backhaul.gateways.names, world.fleet.ids)
             yield Event(world.slot_us(outcome.judged.slot), "bottleneck", None, detail)

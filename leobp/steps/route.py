@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from leobp.backhaul import routing
 from leobp.backhaul.checker import traffic_faults
-from leobp.common.errors import LeobpError
+from leobp.backhaul.connections import to_be_connected
 from leobp.judging.carriage import Carriage, asked_without_a_radio_mbps, with_only
+from leobp.runtime.errors import LeobpError
 from leobp.steps.outcome import Outcome, Route
-from leobp.world.connections import to_be_connected
 
 
 def route(outcome: Outcome) -> Outcome:

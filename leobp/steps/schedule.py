@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import Floats
-from leobp.common.errors import LeobpError
-from leobp.common.seeds import derived_seed, satellite_seeds
-from leobp.jobs.job import Needs
-from leobp.jobs.workers import Workers
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import rounded_up
 from leobp.judging.scene import LitCarriers
+from leobp.radio import warm_ups as radio_warm_ups
 from leobp.radio.checker import power_faults, schedule_faults
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem, joined_schedule, split_schedule
-from leobp.radio.schedulers.interface import Scheduled, schedule_satellite, transmitted
+from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem, joined_schedule, split_schedule
+from leobp.radio.schedulers.interface import Scheduled, coordinate_and_join, schedule_satellite
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import LeobpError
+from leobp.runtime.job import Needs
+from leobp.runtime.seeds import derived_seed, satellite_seeds
+from leobp.runtime.workers import Workers
 from leobp.scenario.schema import Scenario
-from leobp.steps import radio_warm_ups
 from leobp.steps.aim import AimedScene
 
 
@@ -53,13 +53,13 @@ class ScheduleJob:
 class SlotSchedule:
     """Of all satellites."""
 
-    scene: Scene  # with the power of each beam
+    scene: DownlinkState  # with the power of each beam
     schedule: Schedule  # it names beams by their places in the scene
     carriers: LitCarriers  # the same, by satellite and number
     bound_mbps: Floats  # of each satellite
 
 
-def _require_valid_changes(scene: Scene, whole: Schedule, results: list[Scheduled]) -> None:
+def _require_valid_changes(scene: DownlinkState, whole: Schedule, results: list[Scheduled]) -> None:
     """Each job has checked its own schedules. Coordination may have put others in their place."""
     if np.array_equal(whole, joined_schedule(scene, [result.schedule for result in results])):
         return
@@ -73,7 +73,7 @@ def schedule(workers: Workers, judged: JudgedSlot, aimed: AimedScene, scenario: 
     seeds = satellite_seeds(scenario.seed, judged.slot, beams.satellite_ids)
     jobs = [ScheduleJob(*parts) for parts in zip(scene.problems(), seeds, starts, strict=True)]
     results = workers.results(jobs)
-    scene, whole = transmitted(scene, results, derived_seed(scenario.seed, judged.slot), last)
+    scene, whole = coordinate_and_join(scene, results, derived_seed(scenario.seed, judged.slot), last)
     _require_valid_changes(scene, whole, results)
     _require_none(power_faults(scene, whole))
     bound_mbps = rounded_up(np.array([result.bound_mbps for result in results]))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from leobp.common import limits
-from leobp.common.errors import InputError
+from leobp.runtime import limits
+from leobp.runtime.errors import InputError
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
 

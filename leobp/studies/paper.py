@@ -13,12 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from leobp.common.arrays import Floats
-from leobp.common.errors import InputError
-from leobp.common.examples import install_line
-from leobp.common.files import sha256
-from leobp.common.machine import cores
-from leobp.geometry.earth import directions, elevation_deg, sites
 from leobp.placement.api import solve
 from leobp.placement.checker import check
 from leobp.placement.problem import Problem
@@ -27,9 +21,15 @@ from leobp.placement.quantum.paper import VARIANTS, algorithm_2
 from leobp.placement.quantum.relaxation import relax
 from leobp.placement.solvers.interface import Paper
 from leobp.results.claiming import locked
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import InputError
+from leobp.runtime.examples import install_line
+from leobp.runtime.files import sha256
+from leobp.runtime.machine import cores
 from leobp.studies import paper_figures, paper_models, paper_models_figure
-from leobp.users.loading import load_users
-from leobp.users.settings import UserSettings
+from leobp.world.geometry.earth import directions, elevation_deg, sites
+from leobp.world.users.loading import load_users
+from leobp.world.users.settings import UserSettings
 
 SATELLITE_KM = sites(26.812309, -85.386382, 1110).xyz_km
 SIZES = tuple(range(25, 201, 25))

@@ -11,10 +11,10 @@ from leobp.analysis.exporting import marked_for_excel
 from leobp.analysis.figures.canvas import line_style, panels, saved
 from leobp.analysis.figures.maps import beam_map
 from leobp.analysis.figures.palette import SOLVER_COLOURS
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.cones import group_members, smallest_cones
-from leobp.geometry.earth import footprints
 from leobp.results.csv_files import csv_text
+from leobp.runtime.arrays import Floats, Ints
+from leobp.world.geometry.cones import group_members, smallest_cones
+from leobp.world.geometry.earth import footprints
 
 _NAMES = ("figure2_vessels", "figure3_reduction", "figure4_feasibility", "figure5_beams")
 FILES = tuple(f"{name}.{suffix}" for name in _NAMES for suffix in ("csv", "png", "pdf"))

@@ -3,14 +3,14 @@
 from functools import cache
 from typing import Any
 
-from leobp.common.arrays import Floats
-from leobp.common.errors import InputError
 from leobp.placement.api import Hamiltonian, hamiltonian, solve
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.hamiltonian import full_qubits
 from leobp.placement.quantum.ocean import MOCK_SHAPES
 from leobp.placement.quantum.settings import SamplerSettings
 from leobp.placement.quantum.software import in_software
+from leobp.runtime.arrays import Floats
+from leobp.runtime.errors import InputError
 
 SIZES = (25, 50, 100, 200, 300, 400, 600, 800, 1000, 1200, 1600)
 MOST_REALIZATIONS = 3

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import distributed
 
-from leobp.common.errors import DiskError, LeobpError
-from leobp.common.machine import code_digest
-from leobp.common.progress import current_activity, repeating
-from leobp.jobs.cluster import OTHER_CODE
-from leobp.report.page import write_report
+from leobp.analysis.report.page import write_report
 from leobp.results.tables import files_in
+from leobp.runtime.cluster import OTHER_CODE
+from leobp.runtime.errors import DiskError, LeobpError
+from leobp.runtime.machine import code_digest
+from leobp.runtime.progress import current_activity, repeating
 from leobp.scenario.document import Origin
 from leobp.scenario.loading import scenario_from
 from leobp.scenario.schema import Scenario

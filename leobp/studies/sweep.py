@@ -10,15 +10,8 @@ from typing import Any
 import pandas as pd
 
 from leobp.analysis.exporting import marked_for_excel
+from leobp.analysis.report.page import write_report
 from leobp.analysis.run import open_run
-from leobp.common import limits
-from leobp.common.durable import patiently, replace_text, replacing, sync_folder
-from leobp.common.errors import InputError, LeobpError
-from leobp.common.files import require_file, sha256
-from leobp.common.machine import cores
-from leobp.common.progress import Activity, working_on
-from leobp.jobs.cluster import dask_client, require_scheduler
-from leobp.report.page import write_report
 from leobp.results.changes import input_changes
 from leobp.results.claiming import locked
 from leobp.results.csv_files import csv_text
@@ -27,6 +20,13 @@ from leobp.results.migration.resuming import kept_policy_warning, policy_on_resu
 from leobp.results.opening import open_folder
 from leobp.results.summary import summary_json
 from leobp.results.tables import MANIFEST, REPORT, is_run_file
+from leobp.runtime import limits
+from leobp.runtime.cluster import dask_client, require_scheduler
+from leobp.runtime.durable import patiently, replace_text, replacing, sync_folder
+from leobp.runtime.errors import InputError, LeobpError
+from leobp.runtime.files import require_file, sha256
+from leobp.runtime.machine import cores
+from leobp.runtime.progress import Activity, working_on
 from leobp.scenario.schema import Scenario
 from leobp.scenario.sources import input_files
 from leobp.studies.grid import Point

@@ -4,10 +4,10 @@ import numpy as np
 
 from leobp.backhaul.antennas import Link
 from leobp.backhaul.checker import traffic_faults
-from leobp.common.arrays import Floats
 from leobp.judging.carriage import Carriage, has_amounts, recorded_traffic
 from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
+from leobp.runtime.arrays import Floats
 
 
 def recorded_carriage(

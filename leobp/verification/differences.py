@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Bools
-from leobp.geometry.polygons import near
+from leobp.runtime.arrays import Bools
+from leobp.world.geometry.polygons import near
 
 # Room for the rounding of the tables, and for another machine's last digits. Counts have none.
 _USUAL_TOLERANCE = 1e-5

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints
 from leobp.judging.figures import Columns
 from leobp.judging.judge import JudgedSlot
 from leobp.judging.reception import Reception
 from leobp.judging.scene import LitCarriers
 from leobp.radio.checker import power_faults, schedule_faults
-from leobp.radio.problem import Scene, Schedule, split_schedule
+from leobp.radio.problem import DownlinkState, Schedule, split_schedule
+from leobp.runtime.arrays import NONE, Ints
 from leobp.verification.differences import differing
 
 
@@ -27,7 +27,7 @@ def recorded_schedule(judged: JudgedSlot, rows: Columns) -> Schedule:
     return carriers.schedule_for(judged.beams)
 
 
-def faults_of_schedule(scene: Scene, schedule: Schedule) -> Iterator[str]:
+def faults_of_schedule(scene: DownlinkState, schedule: Schedule) -> Iterator[str]:
     if np.any(schedule.beam < 0):
         yield "schedule.parquet lights a beam that does not exist"
     for problem, own in zip(scene.problems(), split_schedule(scene, schedule), strict=True):
@@ -35,7 +35,7 @@ def faults_of_schedule(scene: Scene, schedule: Schedule) -> Iterator[str]:
             yield f"the schedule has {fault}"
 
 
-def with_recorded_power(scene: Scene, schedule: Schedule, rows: Columns) -> tuple[Scene, list[str]]:
+def with_recorded_power(scene: DownlinkState, schedule: Schedule, rows: Columns) -> tuple[DownlinkState, list[str]]:
     """Return the scene with the power that schedule.parquet gives each beam, and what is wrong with that power."""
     recorded_w = np.asarray(rows["power_w"], float)
     power_w = scene.power_w.copy()

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.backhaul.antennas import Link
-from leobp.common.arrays import Bools, Floats
 from leobp.judging.axes import Aims, valid_axes
 from leobp.judging.carriage import Carriage, asked_without_a_radio_mbps, with_only
 from leobp.judging.figures import Columns, beam_figures, satellite_figures, total_figures
@@ -17,12 +16,13 @@ from leobp.judging.scene import scene_of
 from leobp.judging.user_states import UserStates
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.results.tables import RADIO_COLUMNS
+from leobp.runtime.arrays import Bools, Floats
 from leobp.verification.backhaul import bound_faults, recorded_carriage
 from leobp.verification.differences import differences, differing
 from leobp.verification.events import EventCheck
 from leobp.verification.links import faults_of_links, faults_of_schedule, recorded_schedule, with_recorded_power
 from leobp.verification.timing import timing_of
-from leobp.world.visibility import Skies
+from leobp.world.visibility import VisibilityCache
 
 Tables = dict[str, Columns]  # a solver's recorded rows of one slot, by table
 
@@ -33,12 +33,12 @@ class Fault(NamedTuple):
 
 
 class PlanCheck:
-    def __init__(self, folder: Folder, skies: Skies, events: EventCheck) -> None:
+    def __init__(self, folder: Folder, visibility_cache: VisibilityCache, events: EventCheck) -> None:
         self.plans = 0
         self.infeasible = 0
         self._folder = folder
         self._world = folder.world
-        self._skies = skies
+        self._visibility_cache = visibility_cache
         self._events = events
         self._timing = timing_of(folder)
         self._physics = folder.physics() if folder.has_radio else None
@@ -57,7 +57,7 @@ class PlanCheck:
         if hidden := int(np.sum(~sees_its_satellite)):
             yield f"{hidden} users are below the elevation mask of their satellite"
 
-        can_be_served: Bools = self._skies.of_slots(range(plan.slot, plan.slot + 1)).in_view
+        can_be_served: Bools = self._visibility_cache.of_slots(range(plan.slot, plan.slot + 1)).in_view
         listings = np.bincount(rows.user[rows.is_first], minlength=len(can_be_served))
         if twice := int(np.sum(listings > 1)):
             yield f"{twice} users are on two satellites"
@@ -70,7 +70,7 @@ class PlanCheck:
         if self._timing.plans_arrive_late and len(recorded["checked_s"]):  # the next plan may have taken over earlier
             until_s = float(np.clip(start_s + np.nan_to_num(recorded["checked_s"][0]), start_s, until_s))
 
-        in_view = self._skies.at_start_of(plan.slot).in_view
+        in_view = self._visibility_cache.at_start_of(plan.slot).in_view
         return judge(self._world, plan.slot, plan.rows, until_s, in_view, self._before[plan.solver])
 
     def _plan_figures(self, plan: RecordedPlan, recorded: Columns) -> Columns:

@@ -15,7 +15,7 @@ from leobp.verification.differences import differences, differing
 from leobp.verification.events import EventCheck
 from leobp.verification.plans import PlanCheck
 from leobp.world.passes import find_passes
-from leobp.world.visibility import Skies
+from leobp.world.visibility import VisibilityCache
 
 NOT_RECOMPUTED = (
     "timings, how each plan was found (solved_by, note, and the columns on qubits and samplers), the warnings, "
@@ -96,7 +96,7 @@ def verify(folder: Folder) -> Findings:
     passes = find_passes(world.fleet, world.users, world.beams.min_elevation_deg, world.duration_s)
     cursors = _cursors(folder)
     events = EventCheck(folder, passes)
-    check = PlanCheck(folder, Skies(world, passes), events)
+    check = PlanCheck(folder, VisibilityCache(world, passes), events)
 
     faults: list[str] = []
     slots_up = list(chain.from_iterable(passes.stretches(world.slot_s, folder.slots_done)))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.progress import Activity, working_on
-from leobp.geometry.earth import elevation_deg
-from leobp.geometry.index import Index, clearances_km, index_of, places_near
-from leobp.orbits.fleet import Fleet
-from leobp.users.motion import Users
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.progress import Activity, working_on
+from leobp.world.geometry.earth import elevation_deg
+from leobp.world.geometry.index import Index, clearances_km, index_of, places_near
+from leobp.world.orbits.fleet import Fleet
+from leobp.world.users.motion import Users
 
 _FIRST_STEP_S = 1_024.0
 # Only a pass shorter than this can be missed, and rise and set are interpolated within it.

@@ -6,22 +6,22 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints
-from leobp.geometry.earth import Sites
-from leobp.geometry.sight import Sight, highest_rows, sight_of, viewers
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
+from leobp.world.geometry.earth import Sites
+from leobp.world.geometry.sight import LinesOfSight, highest_rows, sight_of, viewers
 from leobp.world.passes import Passes
 from leobp.world.world import World
 
 
 @dataclass(frozen=True, eq=False)
-class Sky:
+class Visibility:
     """The satellites that users can count on between two times. A row is a place in `satellites`."""
 
     world: World
     start_s: float
     end_s: float
     satellites: Ints  # ascending: those that may be up
-    sight: Sight
+    sight: LinesOfSight
 
     def satellites_in(self, rows: Ints) -> Ints:
         """NONE stays NONE."""
@@ -61,7 +61,7 @@ class Sky:
         return result
 
 
-def _sight(world: World, satellites_km: Floats, times_s: Floats) -> Sight:
+def _sight(world: World, satellites_km: Floats, times_s: Floats) -> LinesOfSight:
     if world.users.moving:
         at_each_time = [world.users.at(time_s) for time_s in times_s.tolist()]
         places = Sites(np.stack([own.xyz_km for own in at_each_time]), np.stack([own.up for own in at_each_time]))
@@ -73,9 +73,11 @@ def _sight(world: World, satellites_km: Floats, times_s: Floats) -> Sight:
     return sight_of(satellites_km, places, index, world.beams.min_elevation_deg, world.beams.gso_avoidance_deg)
 
 
-def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Sky:
+def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Visibility:
     times_s = world.sight_times_s(start_s, end_s)
-    return Sky(world, start_s, end_s, satellites, _sight(world, world.fleet.positions(satellites, times_s), times_s))
+    return Visibility(
+        world, start_s, end_s, satellites, _sight(world, world.fleet.positions(satellites, times_s), times_s)
+    )
 
 
 def view_along(world: World, satellite: int, times_s: Floats) -> tuple[Floats, Ints]:
@@ -89,25 +91,25 @@ def view_along(world: World, satellite: int, times_s: Floats) -> tuple[Floats, I
     return np.concatenate([sine for sine, _ in views]), np.concatenate([count for _, count in views])
 
 
-class Skies:
+class VisibilityCache:
     """All steps and solvers of a run share its skies: the last few, and any that is still in use."""
 
     def __init__(self, world: World, passes: Passes) -> None:
         self.world = world
         self._passes = passes
-        self._in_use: WeakValueDictionary[tuple[float, float], Sky] = WeakValueDictionary()
+        self._in_use: WeakValueDictionary[tuple[float, float], Visibility] = WeakValueDictionary()
         self.between = lru_cache(maxsize=4)(self._between)
 
-    def _between(self, start_s: float, end_s: float) -> Sky:
-        sky = self._in_use.get((start_s, end_s))
-        if sky is None:
-            sky = see(self.world, self._passes.during(start_s, start_s), start_s, end_s)
-            self._in_use[start_s, end_s] = sky
-        return sky
+    def _between(self, start_s: float, end_s: float) -> Visibility:
+        visibility = self._in_use.get((start_s, end_s))
+        if visibility is None:
+            visibility = see(self.world, self._passes.during(start_s, start_s), start_s, end_s)
+            self._in_use[start_s, end_s] = visibility
+        return visibility
 
-    def of_slots(self, slots: range) -> Sky:
+    def of_slots(self, slots: range) -> Visibility:
         """For the time that a plan for these slots must be valid."""
         return self.between(*self.world.window_s(slots.start, len(slots)))
 
-    def at_start_of(self, slot: int) -> Sky:
+    def at_start_of(self, slot: int) -> Visibility:
         return self.between(self.world.start_s(slot), self.world.start_s(slot))

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints
-from leobp.geometry.arc import arc_cosines
-from leobp.geometry.earth import Sites, directions, elevation_deg, geodetic, sites, unit
-from leobp.geometry.sight import looks
-from leobp.orbits.fleet import Fleet
+from leobp.backhaul.topology import Backhaul
+from leobp.placement.margins import MOST_INSTANTS, Encounter, held_margins
 from leobp.placement.problem import Problem
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
 from leobp.scenario.schema import BeamSettings
-from leobp.users.motion import Spells, Users
-from leobp.world.backhaul import Backhaul
-from leobp.world.margins import MOST_INSTANTS, Encounter, held_margins
+from leobp.world.geometry.arc import arc_cosines
+from leobp.world.geometry.earth import Sites, directions, elevation_deg, geodetic, sites, unit
+from leobp.world.geometry.sight import looks
+from leobp.world.orbits.fleet import Fleet
+from leobp.world.users.motion import Spells, Users
 
 _VISIBILITY_STEP_S = 30.0
 _MOST_CHECKS = 600

@@ -2,8 +2,8 @@
 
 import pytest
 
-from leobp.common.numbers import distinct_rates, rate_text
 from leobp.results.summary import formatted
+from leobp.runtime.numbers import distinct_rates, rate_text
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import pytest
 
 import leobp
 from leobp.backhaul.routing import route
-from leobp.geometry.earth import EQUATOR_KM, geodetic
-from leobp.world.backhaul import orbits_at
-from leobp.world.setup import set_up
+from leobp.backhaul.topology import orbits_at
+from leobp.scenario.setup import set_up
+from leobp.world.geometry.earth import EQUATOR_KM, geodetic
 from tests.helpers import ROOT
 
 LIGHT_KM_MS = 299.792458

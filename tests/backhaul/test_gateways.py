@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import leobp
+from leobp.backhaul.gateways import load_gateways
 from leobp.backhaul.settings import GatewaySettings
-from leobp.world.gateways import load_gateways
 from tests.helpers import SCENARIOS, gulf
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import EQUATOR_KM
-from leobp.orbits.elements import MU_KM3_S2
+from leobp.world.geometry.earth import EQUATOR_KM
+from leobp.world.orbits.elements import MU_KM3_S2
 from tests.backhaul.test_crosslinks import backhaul_of, pairs_of, walker
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import elevation_deg, sites
+from leobp.world.geometry.earth import elevation_deg, sites
 from tests.helpers import SCENARIOS, assert_same_tables
 
 AZORES = {"name": "Azores", "lat": 37.7, "lon": -25.7}

@@ -11,7 +11,7 @@ from hatchling.builders.wheel import WheelBuilder
 import leobp
 from leobp.cli import extras
 from tests.helpers import ROOT, SCENARIOS
-from tests.orbits.test_positions import oneweb_0013
+from tests.world.orbits.test_positions import oneweb_0013
 
 GULF = SCENARIOS / "gulf_pass.yaml"
 

@@ -8,8 +8,8 @@ import pytest
 
 from leobp.cli import progress
 from leobp.cli.screen import showing_progress
-from leobp.common.files import unpacked
-from leobp.common.progress import current_activity, working_on
+from leobp.runtime.files import unpacked
+from leobp.runtime.progress import current_activity, working_on
 from tests.helpers import LEOBP, SCENARIOS, wait_for
 
 

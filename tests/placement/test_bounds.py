@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import leobp
-from leobp.geometry.earth import unit
 from leobp.placement.bound.branching import finish
 from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.covering import exact_cliques
@@ -18,6 +17,7 @@ from leobp.placement.checker import check
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.graph import everyone
 from leobp.placement.core.highs import Constraints, run
+from leobp.world.geometry.earth import unit
 from tests.helpers import cone_radius_deg, graph_problems, optimum, scatter, sky, sky_problems
 
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import leobp
-from leobp.geometry.cones import group_members, smallest_cones
 from leobp.placement.checker import Breaches, check
+from leobp.world.geometry.cones import group_members, smallest_cones
 from tests.helpers import cone_radius_deg, scatter, sky
 
 PROBLEM = leobp.Problem(directions=sky([(0, 0), (1, 0), (2, 0), (3, 0)]), capacity=2, max_beams=3)

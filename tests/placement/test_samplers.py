@@ -13,8 +13,8 @@ import pytest
 from dwave.system.testing import MockDWaveSampler
 
 import leobp
-from leobp.common.interrupts import work_left_running
 from leobp.placement.quantum import ocean
+from leobp.runtime.interrupts import work_left_running
 from tests.helpers import gulf, scatter, wait_for
 
 RING = nx.cycle_graph(5)  # its LP is fractional, so it needs annealing

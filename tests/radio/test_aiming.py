@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import angle_deg, chord_of, directions, sites, unit
 from leobp.radio.checker import schedule_faults
 from leobp.radio.evaluator import evaluate
-from leobp.radio.problem import Scene
+from leobp.radio.problem import DownlinkState
 from leobp.radio.schedulers.interface import schedule_satellite
 from leobp.radio.schedulers.steering import steered_axes
 from leobp.radio.settings import Radio
 from leobp.steps import aim
+from leobp.world.geometry.earth import angle_deg, chord_of, directions, sites, unit
 from tests.helpers import assert_same_tables
 from tests.radio.test_runs import payload
 
@@ -84,7 +84,7 @@ def test_fine_steering_raises_the_traffic_of_a_schedule_and_keeps_it_valid(anten
     axes = unit(np.stack([np.bincount(beam, column) for column in seen.T], axis=1))
     zeros = np.zeros(len(axes), np.int64)
     radio = Radio(antenna=antenna, channels=2).for_beams(4.6)
-    scene = Scene(
+    scene = DownlinkState(
         radio, above_km, zeros, axes, zeros, beam[order], users.take(order), np.full(120, 250.0), np.zeros(120)
     )
 

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import leobp
-from leobp.geometry.earth import directions, sites, unit
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.capacity import Reach, best_gain_db, capacity_bounds_mbps
 from leobp.radio.evaluator import evaluate
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.settings import Radio
+from leobp.world.geometry.earth import directions, sites, unit
 
 PARTITIONS = [(0, 0, 0), (0, 0, 1), (0, 1, 1), (0, 1, 0), (0, 1, 2)]
 ABOVE_KM = sites([0.0], [0.0], 1_100).xyz_km
@@ -25,7 +25,9 @@ ABOVE_KM = sites([0.0], [0.0], 1_100).xyz_km
 def scene_of(radio, users, demand_mbps, beam, axes):
     order = np.argsort(beam, kind="stable")
     zeros = np.zeros(len(axes), np.int64)
-    return Scene(radio, ABOVE_KM, zeros, axes, zeros, beam[order], users.take(order), demand_mbps[order], np.zeros(3))
+    return DownlinkState(
+        radio, ABOVE_KM, zeros, axes, zeros, beam[order], users.take(order), demand_mbps[order], np.zeros(3)
+    )
 
 
 def every_schedule(beams):
@@ -78,9 +80,9 @@ def test_under_a_budget_the_bound_is_just_above_the_best_choice_of_modes(seed, p
     reach = Reach(np.zeros(8, np.int64), random.uniform(5, 25, 8), np.ones(8), random.choice([50, 400.0], 8))
 
     # A variable for the carriers that each user has in each mode.
-    power_share = 10 ** ((radio.ladder.least_db + radio.margin_db - reach.axis_snr_db[:, None]) / 10)
+    power_share = 10 ** ((radio.modcod_table.least_db + radio.margin_db - reach.axis_snr_db[:, None]) / 10)
     user, mode = np.nonzero(power_share <= 1)
-    rate_mbps = carrier_mbps(radio, radio.ladder.least_db[mode] + radio.margin_db + 1e-9)
+    rate_mbps = carrier_mbps(radio, radio.modcod_table.least_db[mode] + radio.margin_db + 1e-9)
     used = [np.ones(len(user)), power_share[user, mode] * radio.carrier_power_w]
     each_users_mbps = (user == np.arange(8)[:, None]) * rate_mbps
     optimum = -linprog(-rate_mbps, [*used, *each_users_mbps], [6, power_w, *reach.usable_mbps]).fun

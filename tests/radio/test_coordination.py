@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import directions, sites
 from leobp.radio.coordination import interface
 from leobp.radio.evaluator import evaluate
-from leobp.radio.problem import Scene, Schedule
-from leobp.radio.schedulers.interface import schedule_satellite, transmitted
+from leobp.radio.problem import DownlinkState, Schedule
+from leobp.radio.schedulers.interface import coordinate_and_join, schedule_satellite
 from leobp.radio.settings import Radio
+from leobp.world.geometry.earth import directions, sites
 from tests.helpers import assert_same_tables
 
 WALKER = {"satellites": 1_200, "planes": 40, "phasing": 7, "inclination_deg": 55, "alt_km": 600}
@@ -39,7 +39,7 @@ def one_beam_each(seed):
     radio = Radio(preset="3gpp-set1-leo600-s", hops=2, effort=20).for_beams(4.4127)
     each = np.arange(3)
     axes = directions(above_km, users.xyz_km)
-    return Scene(radio, above_km, each, axes, 0 * each, each, users, random.uniform(20, 60, 3), np.zeros(3))
+    return DownlinkState(radio, above_km, each, axes, 0 * each, each, users, random.uniform(20, 60, 3), np.zeros(3))
 
 
 def test_the_schedules_are_as_good_as_the_best_of_all_that_leave_nobody_out():
@@ -53,10 +53,12 @@ def test_the_schedules_are_as_good_as_the_best_of_all_that_leave_nobody_out():
             best_mbps = max(best_mbps, delivered.sum() * (delivered > 0).all())
 
         alone = [schedule_satellite(problem) for problem in scene.problems()]
-        together_mbps = evaluate(*transmitted(scene, alone, seed)).delivered_mbps.sum()
-        blind = Scene(**{**vars(one_beam_each(seed)), "radio": scene.radio.model_copy(update={"coordination": False})})
+        together_mbps = evaluate(*coordinate_and_join(scene, alone, seed)).delivered_mbps.sum()
+        blind = DownlinkState(
+            **{**vars(one_beam_each(seed)), "radio": scene.radio.model_copy(update={"coordination": False})}
+        )
         assert together_mbps >= 0.995 * best_mbps
-        gains.append(together_mbps / evaluate(*transmitted(blind, alone)).delivered_mbps.sum())
+        gains.append(together_mbps / evaluate(*coordinate_and_join(blind, alone)).delivered_mbps.sum())
     assert min(gains) >= 1
     assert max(gains) > 1.1
 

@@ -5,14 +5,14 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import directions, elevation_deg, geodetic, ground_hit, sites, unit
 from leobp.radio.antennas import beam_gain_db
 from leobp.radio.flux import flux_on_the_ground
 from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.propagation import axis_flux_db
 from leobp.radio.settings import Radio
 from leobp.radio.transmissions import transmissions_of
+from leobp.world.geometry.earth import directions, elevation_deg, geodetic, ground_hit, sites, unit
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_the_search_finds_the_worst_place_on_the_ground(seed):
 
     zeros, nobody = np.zeros(beams, np.int64), np.empty(0)
     above_km = sites([lat], [20], height_km).xyz_km
-    scene = Scene(radio, above_km, zeros, axes, zeros, zeros[:0], sites(nobody, nobody), nobody, nobody)
+    scene = DownlinkState(radio, above_km, zeros, axes, zeros, zeros[:0], sites(nobody, nobody), nobody, nobody)
     schedule = Schedule(np.arange(beams), zeros, np.arange(beams) % 2)
     limit = flux_limit(18, random.choice([0, 15, 27]))
 

@@ -7,9 +7,9 @@ import pytest
 import leobp
 from leobp.analysis.answer import answer
 from leobp.analysis.notes import service_notes
-from leobp.geometry.earth import angle_deg, directions, sites
 from leobp.radio.antennas import s1528_db
 from leobp.radio.atmosphere import Atmosphere
+from leobp.world.geometry.earth import angle_deg, directions, sites
 from tests.helpers import SCENARIOS
 
 OVER_THE_EQUATOR = {"walker": {"satellites": 1, "planes": 1, "inclination_deg": 0, "alt_km": 550}}

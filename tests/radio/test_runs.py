@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import leobp
-from leobp.geometry.arc import ARC_KM, arc_cosines
-from leobp.geometry.earth import angle_deg, directions, elevation_deg, sites, unit
-from leobp.geometry.lattice import axes_of, nearest_cells
+from leobp.world.geometry.arc import ARC_KM, arc_cosines
+from leobp.world.geometry.earth import angle_deg, directions, elevation_deg, sites, unit
+from leobp.world.geometry.lattice import axes_of, nearest_cells
 from tests.helpers import SCENARIOS, assert_same_tables, gulf, scatter
 
 SHORT = {"time": {"start": "2025-12-11T06:42:00Z", "duration_s": 60, "slot_s": 20}}

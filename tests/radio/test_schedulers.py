@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from leobp.geometry.earth import angle_deg, directions, elevation_deg, sites, unit
 from leobp.radio.antennas import beam_gain_db, s1428_dbi
 from leobp.radio.checker import schedule_faults
 from leobp.radio.evaluator import CAUSES, MET, evaluate
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.radio.schedulers.interface import schedule_satellite
 from leobp.radio.settings import Radio
+from leobp.world.geometry.earth import angle_deg, directions, elevation_deg, sites, unit
 
 every_scheduler = pytest.mark.parametrize("scheduler", ["anneal", "first-fit", "reuse-1"])
 
@@ -27,7 +27,7 @@ def scene_of(seed=0, beams=12, users=3, spread_deg=3.0, demand=100.0, satellites
     centres = random.uniform(-spread_deg, spread_deg, (2, len(host)))
     places = sites(*(centres[:, beam] + random.uniform(-0.2, 0.2, (2, len(beam)))))
     axes = directions(above_km[host], sites(*centres).xyz_km)
-    return Scene(
+    return DownlinkState(
         radio, above_km, host, axes, 0 * host, beam, places, demand * random.uniform(0.2, 1.8, len(beam)), 0.0 * beam
     )
 

@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.geometry.earth import geodetic, ground_hit, sites, unit
-from leobp.geometry.lattice import axes_of, colours
 from leobp.radio.antennas import bessel_db, dish_model, s1428_dbi, s1528_db
 from leobp.radio.atmosphere import Atmosphere
 from leobp.radio.evaluator import evaluate
 from leobp.radio.flux_limits import SystemSize, flux_limit, reduction_db
-from leobp.radio.ladder import ladder
-from leobp.radio.problem import Scene, Schedule
+from leobp.radio.modcods import modcod_table
+from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.settings import Radio
+from leobp.world.geometry.earth import geodetic, ground_hit, sites, unit
+from leobp.world.geometry.lattice import axes_of, colours
 
 FIGURES = Path(__file__).with_name("figures")
 CALIBRATION = pd.read_csv(FIGURES / "calibration.csv")
@@ -116,7 +116,9 @@ def test_the_system_calibration(case):
             for uv in (cells @ plane * spacing, points @ plane * spacing)
         )
         users, zeros = sites(*geodetic(ground_hit(above_km, rays))[:2]), np.zeros(len(cells), np.int64)
-        scene = Scene(radio, above_km[None], zeros, axes, zeros, beam, users, np.ones(len(beam)), np.zeros(len(beam)))
+        scene = DownlinkState(
+            radio, above_km[None], zeros, axes, zeros, beam, users, np.ones(len(beam)), np.zeros(len(beam))
+        )
         links = evaluate(scene, Schedule(np.arange(len(cells)), zeros, colours(cells, COLOURS[row.reuse_option])))
         assert np.percentile(links.sinr_db, [5, 50, 95]) == pytest.approx(
             [row.p5_db, row.p50_db, row.p95_db], abs=0.3
@@ -143,8 +145,8 @@ def test_the_calibration_through_a_run_with_the_grid(case):
 
 
 def test_the_modes_and_the_flux_limits():
-    assert len(ladder("dvb-s2x").names) == 67 - 21
-    assert ladder("dvb-s2").bits_at([-2.36, -2.35, 1, 30]).tolist() == [0, 0.490243, 0.988858, 4.453027]
+    assert len(modcod_table("dvb-s2x").names) == 67 - 21
+    assert modcod_table("dvb-s2").bits_at([-2.36, -2.35, 1, 30]).tolist() == [0, 0.490243, 0.988858, 4.453027]
     assert flux_limit(11).at([0, 5, 15, 25, 90]).tolist() == [-126, -126, -121, -116, -116]
     assert flux_limit(18, reduction_db(SystemSize(288))).at([5, 25]).tolist() == [-125, -105]
     assert flux_limit(20) is None

@@ -9,7 +9,7 @@ import pytest
 import leobp
 from leobp.placement.solvers.interface import Baseline
 from leobp.results.claiming import locked
-from leobp.simulation.planner import Planner
+from leobp.simulation.planning.planner import Planner
 from tests.helpers import LEOBP, SCENARIOS, assert_same_tables, gulf, line_count, over, vessels, wait_for
 
 QUICK = {"time.slot_s": 40, "users.sample": 100}

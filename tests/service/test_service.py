@@ -13,7 +13,7 @@ from leobp.service import limits
 from leobp.service.routes import create_app
 from leobp.service.store import Store
 from tests.helpers import ROOT, SCENARIOS, TRACKS, assert_same_tables, is_alive, wait_for
-from tests.orbits.test_positions import oneweb_0013
+from tests.world.orbits.test_positions import oneweb_0013
 
 OPERATIONS = (SCENARIOS / "operations.yaml").read_text()
 LONG = OPERATIONS.replace("time:", "time:\n  slot_s: 2").replace("users:", "users:\n  sample: 40")

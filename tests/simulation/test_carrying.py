@@ -4,7 +4,7 @@ import pytest
 
 import leobp
 from leobp.judging import verdict
-from leobp.steps.placing.job import PlaceJob
+from leobp.placement.planning.job import PlaceJob
 from tests.helpers import SCENARIOS, assert_same_tables, gulf
 
 A_MINUTE = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 60, "slot_s": 10}}

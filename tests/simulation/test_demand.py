@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import leobp
-from leobp.users.loading import load_users
-from leobp.users.settings import UserSettings
+from leobp.world.users.loading import load_users
+from leobp.world.users.settings import UserSettings
 from tests.helpers import SCENARIOS, assert_same_tables, over, vessels
 
 

@@ -7,10 +7,10 @@ from scipy.optimize import linear_sum_assignment
 from skyfield.api import EarthSatellite, wgs84
 
 import leobp
-from leobp.steps.decision import Decision
-from leobp.steps.placing.numbering import carried_numbers
+from leobp.placement.planning.decision import Decision
+from leobp.placement.planning.numbering import carried_numbers
 from tests.helpers import assert_same_tables, gulf, over, vessels
-from tests.orbits.test_positions import TIMESCALE, oneweb_0013
+from tests.world.orbits.test_positions import TIMESCALE, oneweb_0013
 
 
 def test_the_clock_ticks_from_rise_to_set(pass_run):

@@ -6,7 +6,7 @@ import pytest
 
 import leobp
 from leobp.placement.checker import check, keeps_margins
-from leobp.world.setup import set_up
+from leobp.scenario.setup import set_up
 from tests.helpers import gulf, over
 
 APPROACH = {"time": {"start": "2025-12-11T06:40:30Z", "duration_s": 80}}

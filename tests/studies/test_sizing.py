@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import leobp
+from leobp.scenario import setup
 from leobp.studies.sizing.goals import goals_of
 from leobp.studies.sizing.search import Measurement, Sizer
-from leobp.world import setup
 from tests.helpers import SCENARIOS, spread_users, under_one_satellite, vessels
 
 SNAPSHOT = SCENARIOS / "paper_snapshot.yaml"

@@ -87,7 +87,7 @@ def test_values_may_hold_commas_and_each_gets_its_own_folder():
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("leobp.jobs.cluster.CONNECT_S", 0.3)
+    monkeypatch.setattr("leobp.runtime.cluster.CONNECT_S", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -106,7 +106,7 @@ def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tm
     address, (scheduler, *_) = cluster
     words = ["sweep", EXAMPLE, "--vary", "seed=" + ",".join(map(str, range(20))), "--out", tmp_path / "out"]
     words += ["--scheduler", address, "--no-report", "--set", "time.slot_s=30"]
-    monkeypatch.setattr("leobp.jobs.cluster.code_digest", lambda: "other")
+    monkeypatch.setattr("leobp.runtime.cluster.code_digest", lambda: "other")
     result = cli(*words)
     assert (result.status, "runs other code" in result.err) == (2, True)
     with subprocess.Popen([*LEOBP, *words], stderr=subprocess.PIPE, text=True) as process:
@@ -168,7 +168,7 @@ def test_a_kill_leaves_no_temporary_files(tmp_path, victim):
 
 
 @pytest.mark.outage
-@pytest.mark.parametrize("missing", ["leobp", "leobp.jobs.pools leobp.studies.remote"])
+@pytest.mark.parametrize("missing", ["leobp", "leobp.runtime.pools leobp.studies.remote"])
 def test_a_scheduler_without_leobp_is_bad_input(cli, tmp_path, missing):
     program = f"import sys; sys.modules.update(dict.fromkeys({missing.split()})); import dask.__main__ as d; d.main()"
     note = tmp_path / "scheduler.json"

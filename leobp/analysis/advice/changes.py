@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from leobp.backhaul.settings import CrosslinkSettings
-from leobp.common.numbers import number_text
+from leobp.backhaul.topology import Backhaul
 from leobp.radio.settings import Radio
-from leobp.world.backhaul import Backhaul
+from leobp.runtime.numbers import number_text
 from leobp.world.world import World
 
 LOW_MASK_DEG = 5  # the lowest elevation mask that is advised

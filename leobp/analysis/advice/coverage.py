@@ -3,8 +3,8 @@
 import numpy as np
 
 from leobp.analysis.advice.changes import LOW_MASK_DEG
-from leobp.geometry.earth import EQUATOR_KM, geodetic
 from leobp.results.folder import Folder
+from leobp.world.geometry.earth import EQUATOR_KM, geodetic
 from leobp.world.visibility import see
 from leobp.world.world import World
 

@@ -14,8 +14,8 @@ from leobp.account.sums import NEGLIGIBLE, shortfalls
 from leobp.analysis.advice.changes import Change
 from leobp.analysis.advice.coverage import coverage_remedy
 from leobp.analysis.advice.limits import Limit, limits_of, may_gain_alone
-from leobp.common.progress import working_on
 from leobp.results.folder import Folder
+from leobp.runtime.progress import working_on
 
 if TYPE_CHECKING:
     from leobp.analysis.advice.trials import Trials

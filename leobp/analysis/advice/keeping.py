@@ -7,9 +7,9 @@ from importlib.metadata import version
 from weakref import WeakKeyDictionary
 
 from leobp.analysis.advice.finding import Advice, find_advice
-from leobp.common.durable import replace_text
 from leobp.results.folder import Folder
 from leobp.results.tables import ADVICE
+from leobp.runtime.durable import replace_text
 
 _of_opened_runs: WeakKeyDictionary[Folder, dict[str, Advice]] = WeakKeyDictionary()
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from leobp.analysis.advice.changes import LOW_MASK_DEG, Change
-from leobp.common.numbers import number_text
+from leobp.backhaul.topology import Backhaul
 from leobp.radio.settings import Radio, colours_of
 from leobp.results.folder import Folder
-from leobp.world.backhaul import Backhaul
+from leobp.runtime.numbers import number_text
 
 Blame = Mapping[str, float]  # the share of the shortfall that the account gives each cause
 

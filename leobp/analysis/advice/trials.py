@@ -13,14 +13,14 @@ import pandas as pd
 
 from leobp.analysis.advice.changes import NO_CHANGE, Change, changed_world
 from leobp.backhaul.routing import route
-from leobp.common.arrays import Floats, Ints
-from leobp.common.seeds import satellite_seeds
 from leobp.judging.beams import Assignments
 from leobp.judging.scene import scene_of
 from leobp.judging.verdict import Verdict, check_plans
 from leobp.placement.solvers.interface import Solver, validate_solver
-from leobp.radio.schedulers.interface import schedule_satellite, transmitted
+from leobp.radio.schedulers.interface import coordinate_and_join, schedule_satellite
 from leobp.results.folder import Folder
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.seeds import satellite_seeds
 from leobp.world.world import World
 
 # Work is counted in users, so that the advice does not depend on the machine.
@@ -181,7 +181,7 @@ class Trials:
 
         seeds = satellite_seeds(self._folder.scenario["seed"], sample.slot, verdict.beams.satellite_ids)
         schedules = [schedule_satellite(problem, seed) for problem, seed in zip(scene.problems(), seeds, strict=True)]
-        downlink = physics.downlink(*transmitted(scene, schedules))
+        downlink = physics.downlink(*coordinate_and_join(scene, schedules))
 
         mbps = downlink.links.delivered_mbps
         has_service = (mbps > 0) | (scene.demand_mbps == 0)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from leobp.analysis.figures.palette import SOLVER_COLOURS
-from leobp.common.errors import InputError
+from leobp.runtime.errors import InputError
 
 _FORMATS = (".png", ".svg", ".pdf")
 _DASHES = ("-", "--", "-.", ":")

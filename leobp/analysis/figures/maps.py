@@ -13,12 +13,12 @@ from matplotlib.path import Path as Outline
 from leobp.analysis.figures.canvas import panels
 from leobp.analysis.figures.palette import ALERT, BEAM_COLOURS
 from leobp.analysis.footprints import outlines
-from leobp.common.arrays import NONE, Bools, Floats, Ints
-from leobp.geometry.earth import geodetic
-from leobp.geometry.land import CREDIT
-from leobp.geometry.polygons import near
-from leobp.geometry.views import View
 from leobp.results.folder import Folder
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
+from leobp.world.geometry.earth import geodetic
+from leobp.world.geometry.land import CREDIT
+from leobp.world.geometry.polygons import near
+from leobp.world.geometry.views import View
 
 _MOST_MARKERS = 20_000
 _MOST_OUTLINES = 3_000

@@ -7,11 +7,11 @@ import numpy as np
 
 from leobp.association.traffic.parties import Parties
 from leobp.association.traffic.prices import Supply, Wish, best_amount, cost_of, price_of, worth_of
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel, shared
-from leobp.geometry.sight import UNSEEN, Sight, candidates, lowest_sine, sine_of
-from leobp.geometry.vectors import Vector, between, dot, row_of
 from leobp.radio.patterns import Pattern, gain_at
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel, shared
+from leobp.world.geometry.sight import UNSEEN, LinesOfSight, candidates, lowest_sine, sine_of
+from leobp.world.geometry.vectors import Vector, between, dot, row_of
 
 LOWEST_DB = -45.0  # of the table of rates
 ENTRIES_PER_DB = 10
@@ -82,12 +82,12 @@ class _Offer(NamedTuple):
 
 
 @inner
-def _way_up(sight: Sight, row: int, user: int) -> Vector:
+def _way_up(sight: LinesOfSight, row: int, user: int) -> Vector:
     return between(sight.users.xyz_km[0, user], sight.satellites_km[row, 0])
 
 
 @inner
-def _footprint(sight: Sight, outlook: Outlook, row: int, user: int) -> float:
+def _footprint(sight: LinesOfSight, outlook: Outlook, row: int, user: int) -> float:
     """In proportion to the ground that a beam covers, now and soon: it grows with the range and the slant."""
     up = sight.users.up[0, user]
     now = _way_up(sight, row, user)
@@ -100,7 +100,13 @@ def _footprint(sight: Sight, outlook: Outlook, row: int, user: int) -> float:
 
 @inner
 def _look_around(
-    sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, market: Market, near: _Surroundings, party: int
+    sight: LinesOfSight,
+    terms: Terms,
+    outlook: Outlook,
+    parties: Parties,
+    market: Market,
+    near: _Surroundings,
+    party: int,
 ) -> int:
     """Fill in the surroundings, and return the number of their rows."""
     user = parties.leader[party]
@@ -129,7 +135,7 @@ def _look_around(
 
 
 @inner
-def _carrier_mbps(sight: Sight, terms: Terms, outlook: Outlook, row: int, party: int, user: int) -> float:
+def _carrier_mbps(sight: LinesOfSight, terms: Terms, outlook: Outlook, row: int, party: int, user: int) -> float:
     way = _way_up(sight, row, user)
     range_km = math.sqrt(dot(way, way))
     snr = terms.snr_at_one_km / range_km**2
@@ -144,7 +150,7 @@ def _carrier_mbps(sight: Sight, terms: Terms, outlook: Outlook, row: int, party:
 
 
 @inner
-def _handovers(sight: Sight, outlook: Outlook, parties: Parties, row: int, party: int) -> float:
+def _handovers(sight: LinesOfSight, outlook: Outlook, parties: Parties, row: int, party: int) -> float:
     """One for a new satellite, and up to one more for a satellite that will soon set."""
     instants = outlook.ahead_km.shape[1]
     seen = 0
@@ -158,7 +164,14 @@ def _handovers(sight: Sight, outlook: Outlook, parties: Parties, row: int, party
 
 @inner
 def _spectrum(
-    sight: Sight, terms: Terms, outlook: Outlook, near: _Surroundings, count: int, row: int, user: int, is_new: bool
+    sight: LinesOfSight,
+    terms: Terms,
+    outlook: Outlook,
+    near: _Surroundings,
+    count: int,
+    row: int,
+    user: int,
+    is_new: bool,
 ) -> Supply:
     """Another satellite's carriers use it up too, as far as the terminal cannot tell the two apart."""
     way = _way_up(sight, row, user)
@@ -213,7 +226,7 @@ def _most_gain(terms: Terms, parties: Parties, party: int, kept_share: float) ->
 
 @inner
 def _wish(
-    sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, row: int, party: int, kept_share: float
+    sight: LinesOfSight, terms: Terms, outlook: Outlook, parties: Parties, row: int, party: int, kept_share: float
 ) -> Wish:
     """The price of handovers is taken off the rate."""
     carrier_mbps = _carrier_mbps(sight, terms, outlook, row, party, parties.leader[party])
@@ -231,7 +244,7 @@ def _book(market: Market, party: int, sign: float) -> None:
 
 @inner
 def _choose(
-    sight: Sight,
+    sight: LinesOfSight,
     terms: Terms,
     outlook: Outlook,
     parties: Parties,
@@ -294,7 +307,7 @@ def _choose(
 
 @kernel
 def _round(
-    sight: Sight,
+    sight: LinesOfSight,
     terms: Terms,
     outlook: Outlook,
     parties: Parties,
@@ -313,7 +326,7 @@ def _turns(parties: int) -> Ints:
     return shuffled[np.argsort(shuffled // _PARTIES_IN_A_REGION, kind="stable")]
 
 
-def settled(sight: Sight, terms: Terms, outlook: Outlook, parties: Parties, rounds: int) -> Market:
+def settled(sight: LinesOfSight, terms: Terms, outlook: Outlook, parties: Parties, rounds: int) -> Market:
     """After each party has chosen so many times."""
     count = len(parties.leader)
     rows = len(sight.satellites_km)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, rank_in_run, run_starts
-from leobp.common.machine import usable_cores
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import Floats, Ints, rank_in_run, run_starts
+from leobp.runtime.machine import usable_cores
+from leobp.world.visibility import Visibility
 
 _NEIGHBOURS = 48
 _MOST_IN_A_CELL = 16  # a crowded cell has larger parties, not more of them
@@ -29,27 +29,27 @@ def _neighbours(places_km: Floats) -> Ints:
     return np.ascontiguousarray(nearest)
 
 
-def _most_users(sky: Sky, cell: Ints, demand_mbps: Floats, full_beam_mbps: float) -> Ints:
+def _most_users(visibility: Visibility, cell: Ints, demand_mbps: Floats, full_beam_mbps: float) -> Ints:
     """For each user, the size of the parties in its cell."""
     users = np.bincount(cell)
     mean_mbps = np.bincount(cell, demand_mbps) / users
 
     # A party that wants more than half of a beam's spectrum would gain by splitting over two satellites.
     by_demand = full_beam_mbps / 2 / np.maximum(mean_mbps, 1e-9)
-    most = np.minimum(np.maximum(by_demand, len(cell) / _FINE_PARTIES), sky.world.beams.capacity)
+    most = np.minimum(np.maximum(by_demand, len(cell) / _FINE_PARTIES), visibility.world.beams.capacity)
     return np.ceil(np.maximum(most, users / _MOST_IN_A_CELL)).astype(np.int64)[cell]
 
 
 def parties_of(
-    sky: Sky, users: Ints, cell: Ints, last_row: Ints, demand_mbps: Floats, full_beam_mbps: float
+    visibility: Visibility, users: Ints, cell: Ints, last_row: Ints, demand_mbps: Floats, full_beam_mbps: float
 ) -> tuple[Parties, Ints]:
     """With the party of each of the users. A party's users share a cell, and had the same satellite."""
     _, cell = np.unique(cell, return_inverse=True)
-    most_users = _most_users(sky, cell, demand_mbps, full_beam_mbps)
+    most_users = _most_users(visibility, cell, demand_mbps, full_beam_mbps)
 
     # Cut each run of users with one cell and one last satellite into parties.
-    kin = cell * (len(sky.satellites) + 1) + last_row + 1
-    order = np.lexsort((sky.sight.leaves.of_place[users], kin))
+    kin = cell * (len(visibility.satellites) + 1) + last_row + 1
+    order = np.lexsort((visibility.sight.leaves.of_place[users], kin))
     begins_a_party = rank_in_run(kin[order]) % most_users[order] == 0
     party_in_order = np.cumsum(begins_a_party) - 1
     party = np.empty(len(users), np.int64)
@@ -62,6 +62,6 @@ def parties_of(
         size=np.diff(start).astype(float),
         demand_mbps=np.bincount(party, demand_mbps).astype(float),
         last_row=last_row[middle],
-        neighbours=_neighbours(sky.sight.users.xyz_km[0, users[middle]]),
+        neighbours=_neighbours(visibility.sight.users.xyz_km[0, users[middle]]),
     )
     return parties, party

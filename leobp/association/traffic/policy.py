@@ -9,12 +9,12 @@ from leobp.association.joint import joint
 from leobp.association.loads import USUAL_LOSS_DB, carriers_and_power
 from leobp.association.traffic.market import ENTRIES_PER_DB, LOWEST_DB, Market, Outlook, Terms, settled
 from leobp.association.traffic.parties import Parties, parties_of
-from leobp.common.arrays import NONE, Floats, Ints
 from leobp.radio.patterns import terminal_pattern
 from leobp.radio.physics import Physics
 from leobp.radio.propagation import axis_snr_db
 from leobp.radio.settings import Radio
-from leobp.world.visibility import Sky
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.world.visibility import Visibility
 
 _HIGHEST_DB = 60.0
 _NO_LINK_MBPS = 1e-9
@@ -36,29 +36,31 @@ _MOST_ROUNDS = 12
 def _rates_mbps(radio: Radio) -> Floats:
     """Of a carrier, for the market's table. Between two modes it rises evenly, as the mean over a party does."""
     snr_db = np.arange(LOWEST_DB, _HIGHEST_DB, 1 / ENTRIES_PER_DB) - radio.margin_db - USUAL_LOSS_DB
-    ladder = radio.ladder
+    ladder = radio.modcod_table
     bits = np.interp(snr_db, ladder.least_db, ladder.bits, left=0) if ladder.names else ladder.bits_at(snr_db)
     # Where no mode closes, a stronger signal is still the better choice.
     rates_mbps: Floats = radio.symbols_mbaud * bits + _NO_LINK_MBPS * np.arange(1, len(bits) + 1)
     return rates_mbps
 
 
-def _outlook(sky: Sky, physics: Physics | None, leaders: Ints) -> Outlook:
-    ahead_km = np.ascontiguousarray(sky.world.fleet.positions(sky.satellites, sky.end_s + _AHEAD_S))
+def _outlook(visibility: Visibility, physics: Physics | None, leaders: Ints) -> Outlook:
+    ahead_km = np.ascontiguousarray(
+        visibility.world.fleet.positions(visibility.satellites, visibility.end_s + _AHEAD_S)
+    )
     if physics is None:
         return Outlook(ahead_km, np.zeros(len(leaders)), np.zeros(len(leaders)))
 
     # At 30° of elevation, the path crosses two thicknesses of air.
-    places = sky.world.users.at(sky.start_s).take(leaders)
+    places = visibility.world.users.at(visibility.start_s).take(leaders)
     zenith_db = physics.weather_db(leaders, places, np.ones(len(leaders)))
     slanted_db = physics.weather_db(leaders, places, np.full(len(leaders), 0.5))
     return Outlook(ahead_km, zenith_db, slanted_db - zenith_db)
 
 
-def _usual_carrier_mbps(sky: Sky, radio: Radio, users: Ints, weather_db: float = 0.0) -> float:
+def _usual_carrier_mbps(visibility: Visibility, radio: Radio, users: Ints, weather_db: float = 0.0) -> float:
     """On the users' highest satellites."""
-    above_km = sky.sight.satellites_km[sky.rows_of(sky.highest()[users]), 0]
-    range_km = np.median(np.linalg.norm(above_km - sky.sight.users.xyz_km[0, users], axis=1))
+    above_km = visibility.sight.satellites_km[visibility.rows_of(visibility.highest()[users]), 0]
+    range_km = np.median(np.linalg.norm(above_km - visibility.sight.users.xyz_km[0, users], axis=1))
     _, power_share = carriers_and_power(radio)
     snr_db = axis_snr_db(radio, range_km, weather_db) + 10 * math.log10(power_share)
 
@@ -67,21 +69,21 @@ def _usual_carrier_mbps(sky: Sky, radio: Radio, users: Ints, weather_db: float =
     return max(float(usual_mbps), 0.1 * radio.symbols_mbaud)
 
 
-def _carriers_of_rows(sky: Sky, carriers: float, carrier_mbps: float) -> Floats:
+def _carriers_of_rows(visibility: Visibility, carriers: float, carrier_mbps: float) -> Floats:
     """A carrier that the backhaul cannot fill is of no use."""
-    backhaul = sky.world.backhaul
+    backhaul = visibility.world.backhaul
     if backhaul is None:
-        return np.full(len(sky.satellites), carriers)
-    expected_mbps = backhaul.network(sky.start_s).expected_mbps(busy=sky.satellites[sky.seen])
-    return np.clip(expected_mbps[sky.satellites] / carrier_mbps, 1e-6, carriers)
+        return np.full(len(visibility.satellites), carriers)
+    expected_mbps = backhaul.network(visibility.start_s).expected_mbps(busy=visibility.satellites[visibility.seen])
+    return np.clip(expected_mbps[visibility.satellites] / carrier_mbps, 1e-6, carriers)
 
 
-def _terms(sky: Sky, radio: Radio, parties: Parties, carrier_mbps: float) -> Terms:
-    beams = sky.world.beams
+def _terms(visibility: Visibility, radio: Radio, parties: Parties, carrier_mbps: float) -> Terms:
+    beams = visibility.world.beams
     carriers, power_share = carriers_and_power(radio)
-    carriers_per_user = carriers * sky.seen.sum() / parties.size.sum()
+    carriers_per_user = carriers * visibility.seen.sum() / parties.size.sum()
     return Terms(
-        carriers=_carriers_of_rows(sky, carriers, carrier_mbps),
+        carriers=_carriers_of_rows(visibility, carriers, carrier_mbps),
         channels=float(radio.channels),
         hops=float(radio.hops),
         beams=float(beams.max_beams or 1e12),
@@ -100,10 +102,10 @@ def _terms(sky: Sky, radio: Radio, parties: Parties, carrier_mbps: float) -> Ter
     )
 
 
-def _demand_mbps(sky: Sky, radio: Radio, full_beam_mbps: float) -> Floats:
+def _demand_mbps(visibility: Visibility, radio: Radio, full_beam_mbps: float) -> Floats:
     """Never more than a user could take, and never quite nothing."""
     most_mbps = min(2 * full_beam_mbps, radio.terminal.max_mbps or math.inf)
-    return np.clip(sky.world.asked_mbps(sky.start_s), 1e-9 * most_mbps, most_mbps)
+    return np.clip(visibility.world.asked_mbps(visibility.start_s), 1e-9 * most_mbps, most_mbps)
 
 
 def _only_beams_are_short(terms: Terms, parties: Parties, market: Market) -> bool:
@@ -113,37 +115,37 @@ def _only_beams_are_short(terms: Terms, parties: Parties, market: Market) -> boo
     return bool(np.average((lacks_beams & has_carriers)[market.row], weights=parties.size) > 0.5)
 
 
-def for_traffic(sky: Sky, physics: Physics | None, before: Ints, handovers_per_beam: float) -> Ints:
+def for_traffic(visibility: Visibility, physics: Physics | None, before: Ints, handovers_per_beam: float) -> Ints:
     """Without a radio, the default one is assumed."""
-    radio = sky.world.radio or Radio().for_beams(sky.world.beams.cone_angle_deg)
-    users = np.flatnonzero(sky.in_view)
-    last = sky.still_seen(before)
+    radio = visibility.world.radio or Radio().for_beams(visibility.world.beams.cone_angle_deg)
+    users = np.flatnonzero(visibility.in_view)
+    last = visibility.still_seen(before)
 
-    full_beam_mbps = _usual_carrier_mbps(sky, radio, users) * radio.channels
+    full_beam_mbps = _usual_carrier_mbps(visibility, radio, users) * radio.channels
     parties, party_of_user = parties_of(
-        sky,
+        visibility,
         users,
-        cells_of(sky, _CELL_IN_BEAMS)[users],
-        sky.rows_of(last[users]),
-        _demand_mbps(sky, radio, full_beam_mbps)[users],
+        cells_of(visibility, _CELL_IN_BEAMS)[users],
+        visibility.rows_of(last[users]),
+        _demand_mbps(visibility, radio, full_beam_mbps)[users],
         full_beam_mbps,
     )
 
-    outlook = _outlook(sky, physics, parties.leader)
-    carrier_mbps = _usual_carrier_mbps(sky, radio, users, float(np.median(outlook.zenith_db)))
+    outlook = _outlook(visibility, physics, parties.leader)
+    carrier_mbps = _usual_carrier_mbps(visibility, radio, users, float(np.median(outlook.zenith_db)))
     rounds = int(np.clip(_CHOICES // len(parties.leader), _LEAST_ROUNDS, _MOST_ROUNDS))
-    terms = _terms(sky, radio, parties, carrier_mbps)
-    market = settled(sky.sight, terms, outlook, parties, rounds)
+    terms = _terms(visibility, radio, parties, carrier_mbps)
+    market = settled(visibility.sight, terms, outlook, parties, rounds)
 
     chosen = np.full(len(before), NONE)
-    chosen[users] = sky.satellites_in(market.row[party_of_user])
+    chosen[users] = visibility.satellites_in(market.row[party_of_user])
 
     # At the edge of a satellite's view, a user may not see what its leader chose.
-    chosen = sky.still_seen(chosen)
-    otherwise = np.where(last >= 0, last, sky.highest())
+    chosen = visibility.still_seen(chosen)
+    otherwise = np.where(last >= 0, last, visibility.highest())
     chosen = np.where(chosen >= 0, chosen, otherwise)
 
     # Then the traffic depends on how well the beams are filled, which the market only estimates.
     if _only_beams_are_short(terms, parties, market):
-        return joint(sky, before, chosen, handovers_per_beam)
+        return joint(visibility, before, chosen, handovers_per_beam)
     return chosen

@@ -6,7 +6,7 @@ Amounts are in carriers that are lit all the time, and gains in Mbit/s.
 import math
 from typing import NamedTuple
 
-from leobp.common.compiled import inner
+from leobp.runtime.compiled import inner
 
 _HALVINGS = 10
 _LEAST_SHARE = 2.0**-_HALVINGS

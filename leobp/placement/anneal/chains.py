@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, shared
-from leobp.common.random_stream import below, uniform
 from leobp.placement.core.admission import admit, fits, leavers, price
 from leobp.placement.core.beams import Beams, Cones, attach, detach, no_beams, unused_beam
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, shared
+from leobp.runtime.random_stream import below, uniform
 
 # Up to this degree every neighbour's beam is tried; above it, beams are found by their heads.
 _FEW_NEIGHBOURS = 48

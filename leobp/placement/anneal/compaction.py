@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.anneal.chains import WAITING, Search, begin, eject, new_search, seat, undo
 from leobp.placement.core.admission import fits
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.construction import adopt
 from leobp.placement.core.graph import clear_row, neighbours, spread_row
 from leobp.placement.problem import Problem, renumbered
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.world.geometry.vectors import row_of, squared_distance
 
 _PASSES = 8
 _RELUCTANCE = 0.98  # a user moves only to a centre that is clearly nearer, or the passes would never settle

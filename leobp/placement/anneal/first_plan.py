@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints
 from leobp.placement.anneal.chains import Search, new_search
 from leobp.placement.core.beams import Beams, Cones, no_beams
 from leobp.placement.core.construction import adopt, best_fit, lowest_degree_first
 from leobp.placement.core.presolve import Presolved
 from leobp.placement.problem import Problem, renumbered
+from leobp.runtime.arrays import NONE, Ints
 
 # An annealed plan has no slack. Once more of its users than this have lost their places, greedy is better.
 _MOST_LOST = 0.05

@@ -6,9 +6,6 @@ noise on the prices that steer the chain.
 
 import math
 
-from leobp.common.arrays import NONE, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.random_stream import below
 from leobp.placement.anneal.chains import (
     STEPS,
     WAITING,
@@ -20,6 +17,9 @@ from leobp.placement.anneal.chains import (
     run_chain,
     undo,
 )
+from leobp.runtime.arrays import NONE, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.random_stream import below
 
 _DRAWS = 6
 # The placements that a chain may take, and more for each user of the dissolved beam.

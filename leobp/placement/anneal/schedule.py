@@ -12,8 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Ints
-from leobp.common.machine import usable_cores
 from leobp.placement.anneal.chains import Search
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.first_plan import first_plan
@@ -25,6 +23,8 @@ from leobp.placement.core.beams import by_user
 from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.hints import ALONE, Context, Hints
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Ints
+from leobp.runtime.machine import usable_cores
 
 
 class _Round(NamedTuple):

@@ -4,9 +4,6 @@ import math
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.random_stream import below
 from leobp.placement.anneal.chains import (
     STEPS,
     TOUCHED,
@@ -24,6 +21,9 @@ from leobp.placement.core.construction import adopt, best_fit, by_degree, heavie
 from leobp.placement.core.graph import clear_row, everyone, neighbours, spread_row
 from leobp.placement.core.loads import worth_of
 from leobp.placement.problem import Problem, renumbered
+from leobp.runtime.arrays import NONE, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.random_stream import below
 
 # A user comes in for others that are worth less than this many times as much, noise included.
 _ONE_LEAVER = 1.5

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from leobp.common.arrays import Ints, run_starts
-from leobp.common.compiled import kernel
 from leobp.placement.anneal.chains import (
     MOVED,
     STEPS,
@@ -23,6 +21,8 @@ from leobp.placement.core.bits import add, discard, empty_set
 from leobp.placement.core.construction import adopt, by_degree
 from leobp.placement.core.graph import Graph, count_neighbours
 from leobp.placement.problem import Problem, renumbered
+from leobp.runtime.arrays import Ints, run_starts
+from leobp.runtime.compiled import kernel
 
 _LOYALTY = 4.0
 _TEMPERATURE = 1.0

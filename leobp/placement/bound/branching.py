@@ -7,11 +7,11 @@ has at least the right side over the greatest bracket. HiGHS only proposes weigh
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.cover import cover_of
 from leobp.placement.bound.weights import heaviest_units
 from leobp.placement.core.highs import run_here
+from leobp.runtime.arrays import Floats, Ints, ceil_div
 
 _UNITS = 2**24  # of a dual, when it is made a whole number
 _MOST_DUAL = 1_000.0

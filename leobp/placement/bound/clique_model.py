@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_flow
 
-from leobp.common.arrays import Floats, Ints, rank_in_run
-from leobp.common.sets import Sets, starts_of
 from leobp.placement.bound.groups import Groups
 from leobp.placement.core.highs import Constraints
 from leobp.placement.problem import renumbered
+from leobp.runtime.arrays import Floats, Ints, rank_in_run
+from leobp.runtime.sets import Sets, starts_of
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets
 from leobp.placement.core.bits import add, count_ones, discard, empty_set, has, lowest_one
 from leobp.placement.core.graph import Graph, clear_row, spread_row
+from leobp.runtime.arrays import NONE, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.sets import Sets
 
 _WORK_PER_MEMBER = 150
 _GAVE_UP = -1

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.sets import Sets, by_row
 from leobp.placement.core.loads import ROOM
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.sets import Sets, by_row
 
 _LOAD_SHIFT = 24  # a beam holds 65,536 units of load here
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Ints
-from leobp.common.sets import Sets
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.discs import are_few, maximal_cones
 from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Ints
+from leobp.runtime.sets import Sets
 
 
 class _Grouping(NamedTuple):

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.earth import angle_deg, unit
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.groups import cell_keys, totals
@@ -12,6 +10,8 @@ from leobp.placement.bound.weights import certify, first_weights, improve
 from leobp.placement.core.loads import ROOM
 from leobp.placement.core.proximity import fits_in_memory, graph_of_directions
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Floats, Ints
+from leobp.world.geometry.earth import angle_deg, unit
 
 _SIDES = (0.03, 0.06, 0.12, 0.2, 0.35, 0.6, 1.0)  # of a cell, as shares of the angle limit
 _MOST_MEMBERS = 3_000_000

@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.random_stream import scramble
-from leobp.common.sets import Sets, members_of
-from leobp.geometry.vectors import across, between, dot, row_of
 from leobp.placement.core.bits import add, discard, empty_set, has
 from leobp.placement.core.graph import Graph, everyone, neighbours
 from leobp.placement.core.proximity import graph_of_directions
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.random_stream import scramble
+from leobp.runtime.sets import Sets, members_of
+from leobp.world.geometry.vectors import across, between, dot, row_of
 
 _WIDER_DEG = 1e-6
 _LONGER_RAD = 1e-6

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import kernel
-from leobp.common.random_stream import scramble
-from leobp.common.sets import starts_of
 from leobp.placement.core.bits import add, count_ones, empty_set, lowest_one
 from leobp.placement.core.graph import Graph
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.compiled import kernel
+from leobp.runtime.random_stream import scramble
+from leobp.runtime.sets import starts_of
 
 _MIXING = np.array([73856093_19349663, 83492791_2971215, 1])  # of a cube's three coordinates
 

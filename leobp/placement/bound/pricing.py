@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner
 from leobp.placement.bound.cover import Cover
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.compiled import inner
 
 VECTOR = 16  # the groups that the processor takes in one turn of a loop
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import Ints
 from leobp.placement.bound.covering import finest_covering
 from leobp.placement.bound.sample import Sample
 from leobp.placement.bound.simple import simple_bounds
@@ -15,6 +14,7 @@ from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.hints import Hints
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Ints
 
 _WIDE_GAP = 0.08  # past it, a sample of the users is tried too
 _EXCHANGES = 9

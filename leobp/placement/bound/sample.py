@@ -8,12 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets
-from leobp.geometry.cones import smallest_cones
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import row_of, squared_distance
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.discs import maximal_cones
@@ -22,6 +16,12 @@ from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.proximity import graph_of_directions
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.sets import Sets
+from leobp.world.geometry.cones import smallest_cones
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import row_of, squared_distance
 
 _USERS_PER_BEAM = 5  # at first
 _NEWCOMERS = 0.3  # at each exchange, as a share of the first sample

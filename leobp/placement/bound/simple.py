@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from leobp.common.arrays import Ints, ceil_div
-from leobp.common.compiled import kernel
 from leobp.placement.core.bits import has, set_of
 from leobp.placement.core.construction import by_degree
 from leobp.placement.core.graph import Graph
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Ints, ceil_div
+from leobp.runtime.compiled import kernel
 
 
 @kernel

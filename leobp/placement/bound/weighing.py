@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import Floats
 from leobp.placement.bound.covering import Covering
 from leobp.placement.bound.weights import certify, first_weights, improve
+from leobp.runtime.arrays import Floats
 
 _ROUNDS_AT_ONCE = 4
 _LEAST_CHECKS = 4

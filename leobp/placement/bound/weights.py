@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, ceil_div
-from leobp.common.compiled import inner, kernel
-from leobp.common.random_stream import scramble
-from leobp.common.sets import Sets
 from leobp.placement.bound.cover import SEATS, Cover, Places
 from leobp.placement.bound.pricing import VECTOR, Pricing, price
+from leobp.runtime.arrays import Floats, Ints, ceil_div
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.random_stream import scramble
+from leobp.runtime.sets import Sets
 
 _UNITS = 2**38
 # The proximal step, as a share of a user's first weight, and the work between two pricings.

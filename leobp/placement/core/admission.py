@@ -5,12 +5,12 @@ Every function expects the vertex's graph row spread out in the set `near`.
 
 import math
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, shared
-from leobp.geometry.vectors import across, between, dot, row_of, squared_distance
 from leobp.placement.core.beams import COSINE, SINE, SQUARED_CHORD, Beams, Cones, attach
 from leobp.placement.core.bits import has
 from leobp.placement.core.loads import ROOM
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, shared
+from leobp.world.geometry.vectors import across, between, dot, row_of, squared_distance
 
 # Bounds the work on one very large beam.
 _MOST_AXES = 48

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner
 from leobp.placement.core.bits import add, discard
 from leobp.placement.problem import Problem, own_margins_deg
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner
 
 # An axis is computed from two users on the rim; this keeps them inside in spite of rounding.
 _RIM_SLACK = 1e-11

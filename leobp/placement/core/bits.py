@@ -10,8 +10,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from leobp.common.arrays import Ints
-from leobp.common.compiled import inner, kernel
+from leobp.runtime.arrays import Ints
+from leobp.runtime.compiled import inner, kernel
 
 _intrinsic: Any = intrinsic
 

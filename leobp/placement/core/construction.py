@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import kernel
 from leobp.placement.core.admission import admit, fits
 from leobp.placement.core.beams import Beams, Cones, unused_beam
 from leobp.placement.core.bits import add, discard, empty_set, has, lowest_one
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import kernel
 
 
 @kernel

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
-from leobp.common.compiled import inner, kernel
 from leobp.placement.core.bits import count_ones, discard, empty_set, has, lowest_one
+from leobp.runtime.arrays import Bools, Ints
+from leobp.runtime.compiled import inner, kernel
 
 
 class Graph(NamedTuple):

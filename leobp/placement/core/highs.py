@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.interrupts import interruptibly
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.interrupts import interruptibly
 
 
 class Constraints:

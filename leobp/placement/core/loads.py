@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
+from leobp.runtime.arrays import NONE, Floats, Ints
 
 FULL = 2**40  # the load of a demand that equals the capacity
 ROOM = FULL + 16  # 0.1 + 0.2 must fit into 0.3

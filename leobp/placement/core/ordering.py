@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import Floats, Ints
+from leobp.runtime.arrays import Floats, Ints
 
 _CELLS = 256  # along each side of the curve's square
 _MOST_FOR_THE_CURVE = 30_000

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Ints
-from leobp.common.compiled import inner, kernel
 from leobp.placement.core.admission import admit, fits
 from leobp.placement.core.beams import Beams, Cones, detach, no_beams, unused_beam
 from leobp.placement.core.bits import count_ones, discard, empty_set, has
@@ -21,6 +19,8 @@ from leobp.placement.core.graph import (
 )
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import NONE, Ints
+from leobp.runtime.compiled import inner, kernel
 
 # Each round is a pass over the graph; later rounds remove very few users.
 _MOST_ROUNDS = 12

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import Vector, squared_distance
 from leobp.placement.core.bits import count_ones, lowest_one
 from leobp.placement.core.graph import Graph
 from leobp.placement.core.ordering import along_a_curve
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import Vector, squared_distance
 
 # Lets a pair at exactly the limit count as an edge in spite of rounding.
 _TIE_RAD = 1e-12

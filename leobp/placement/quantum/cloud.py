@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from leobp.common.interrupts import interruptibly
 from leobp.placement.quantum.ocean import call_duration_s, too_long
 from leobp.placement.quantum.quota import EmbeddingError, Quota, QuotaError, SamplingError, Usage
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
 from leobp.placement.quantum.submissions import Calls
+from leobp.runtime.interrupts import interruptibly
 
 _KERBEROS = {"max_iter": 3, "convergence": 2, "tabu_timeout": 100, "max_subproblem_size": 40}
 # Chains improve slowly after the first few rounds, which are counted, not timed, to be repeatable.

@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import Bools, Ints
 from leobp.placement.bound.proof import Proof, lower_bound
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.quantum.candidates.chooser import CandidateChooser
@@ -16,6 +15,7 @@ from leobp.placement.quantum.quota import EmbeddingError, QuotaError, SamplingEr
 from leobp.placement.quantum.samplers import Sampling
 from leobp.placement.quantum.terms import Terms
 from leobp.placement.quantum.windows import AssignmentChooser
+from leobp.runtime.arrays import Bools, Ints
 
 _FULL_CALL = 0.3  # a call is full when less than this share of a window's qubits is left
 _MOST_FAILURES_IN_A_ROW = 3

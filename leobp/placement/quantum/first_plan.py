@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints, groups
-from leobp.common.errors import InputError
 from leobp.placement.anneal.stable import repaired
 from leobp.placement.core.beams import by_user, no_beams
 from leobp.placement.core.bits import set_of
@@ -14,6 +12,8 @@ from leobp.placement.core.graph import adjacency_among, components, everyone, ne
 from leobp.placement.core.presolve import Presolved, presolve
 from leobp.placement.problem import Problem, placed_after, renumbered
 from leobp.placement.quantum.relaxation import relax
+from leobp.runtime.arrays import NONE, Bools, Ints, groups
+from leobp.runtime.errors import InputError
 
 _MOST_FOR_THE_LP = 200
 _DRIFT = 0.04  # a component of the last plan that needs this share more beams than a fresh start begins anew

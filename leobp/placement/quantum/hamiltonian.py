@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints, groups
-from leobp.common.errors import InputError
 from leobp.placement.core.graph import user_pairs
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.terms import Terms, binary_slack, in_units
+from leobp.runtime.arrays import Bools, Ints, groups
+from leobp.runtime.errors import InputError
 
 # A full model takes about 50 bytes per interaction while it is built.
 MOST_INTERACTIONS = 30_000_000

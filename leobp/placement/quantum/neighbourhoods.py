@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
 from leobp.placement.core.graph import neighbouring_users
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Bools, Ints
 
 
 class Neighbourhoods:

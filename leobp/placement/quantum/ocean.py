@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.errors import InputError
-from leobp.common.interrupts import within
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
 from leobp.placement.quantum.submissions import watch_submissions
+from leobp.runtime.errors import InputError
+from leobp.runtime.interrupts import within
 
 # The graphs of an Advantage and of an Advantage2.
 MOCK_SHAPES = {"pegasus": [16], "zephyr": [12, 4]}

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from leobp.common.errors import LeobpError
-from leobp.common.interrupts import within
 from leobp.placement.problem import Statistics
 from leobp.placement.quantum.ocean import token_of, without_token
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SamplerSettings
 from leobp.placement.quantum.submissions import Calls
+from leobp.runtime.errors import LeobpError
+from leobp.runtime.interrupts import within
 
 
 class SamplingError(LeobpError):

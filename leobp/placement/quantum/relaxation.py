@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from leobp.common.arrays import NONE, Bools, Floats, Ints, groups
-from leobp.common.errors import InputError, LeobpError
 from leobp.placement.core.highs import Constraints, run
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, placed_after, renumbered
 from leobp.placement.quantum.hamiltonian import adjacency, seat_limit
 from leobp.placement.solvers.baselines import greedy_assignment
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints, groups
+from leobp.runtime.errors import InputError, LeobpError
 
 MOST_USERS = 1_000
 MOST_ROWS = 150_000

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from leobp.common.interrupts import interruptibly
 from leobp.placement.quantum.cloud import Cloud
 from leobp.placement.quantum.ocean import connect, disconnect
 from leobp.placement.quantum.quota import Quota, Usage
 from leobp.placement.quantum.settings import CLOUD_SAMPLERS, MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
 from leobp.placement.quantum.software import Betas, by_own_sampler, in_software
+from leobp.runtime.interrupts import interruptibly
 
 _SEEDS = 2**31 - 1  # Ocean's samplers take no larger one
 

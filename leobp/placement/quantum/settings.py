@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, field_serializer
 
-from leobp.common.errors import suggestion
-from leobp.common.model import Count, Model, Positive
+from leobp.runtime.errors import suggestion
+from leobp.runtime.model import Count, Model, Positive
 
 SOFTWARE_SAMPLERS = ("neal", "tabu", "path-integral", "random")
 CLOUD_SAMPLERS = ("dwave", "kerberos", "leap-hybrid")  # they spend a D-Wave quota

@@ -8,8 +8,8 @@ from typing import Any
 import dimod
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints, ceil_div
 from leobp.placement.core.loads import FULL
+from leobp.runtime.arrays import Floats, Ints, ceil_div
 
 _MOST_DENOMINATOR = 100_000
 _MOST_CACHED_VARIABLES = 200

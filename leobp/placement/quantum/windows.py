@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import NONE, Bools, Ints
 from leobp.placement.core.graph import adjacency_among
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, renumbered
@@ -14,6 +13,7 @@ from leobp.placement.quantum.first_plan import FirstPlan
 from leobp.placement.quantum.hamiltonian import Reduction, Room, add_reduced, light_enough, reduction
 from leobp.placement.quantum.neighbourhoods import Neighbourhoods
 from leobp.placement.quantum.terms import Terms
+from leobp.runtime.arrays import NONE, Bools, Ints
 
 _PENALTY = 2.0
 _DRAIN = (0.1, 0.9)  # the range of the charge for each user of the spare beam

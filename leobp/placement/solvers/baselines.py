@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.common.arrays import Ints
 from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.bound.crowds import crowd_bound
 from leobp.placement.bound.proof import lower_bound
@@ -15,6 +14,7 @@ from leobp.placement.core.construction import best_fit, by_degree, heaviest_firs
 from leobp.placement.core.graph import components, everyone
 from leobp.placement.crowds import crowd_plan
 from leobp.placement.problem import Plan, Problem, Statistics
+from leobp.runtime.arrays import Ints
 
 
 def best_fit_assignment(problem: Problem) -> Ints:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
 from leobp.placement.anneal.schedule import Annealed, anneal_afresh
 from leobp.placement.bound.clique_model import CliqueModel
 from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.core.highs import run
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.leaders import LeaderModel, leader_model
+from leobp.runtime.arrays import Floats, Ints
 
 # Flow variables of one model. Past the first figure the root node alone can take many minutes,
 # which no node limit stops, so such a component is tried only under a time limit.

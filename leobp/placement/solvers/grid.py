@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from leobp.common.arrays import Ints, groups
-from leobp.geometry.lattice import nearest_cells
 from leobp.placement.core.loads import ROOM, worth_of, worthiest_beams
 from leobp.placement.problem import Problem, renumbered
+from leobp.runtime.arrays import Ints, groups
+from leobp.world.geometry.lattice import nearest_cells
 
 _OPEN_TWINS = 50  # only the latest are tried, which keeps a crowd quick
 

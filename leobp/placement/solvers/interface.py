@@ -12,17 +12,17 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
 
-from leobp.common.errors import InputError, SettingError, suggestion
-from leobp.common.model import Count, Model, Positive, Rule, SchedulerName
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
+from leobp.runtime.errors import InputError, SettingError, suggestion
+from leobp.runtime.model import Count, Model, Positive, Rule, SchedulerName
 
 if TYPE_CHECKING:
-    from leobp.common.arrays import Ints
     from leobp.placement.hints import Context
     from leobp.placement.problem import Plan, Problem, Statistics
     from leobp.placement.quantum.first_plan import FirstPlan
     from leobp.placement.quantum.paper import Variant
     from leobp.placement.quantum.samplers import Sampling
+    from leobp.runtime.arrays import Ints
 
 Effort = Annotated[Positive, Field(le=10_000)]
 _OWN_CLASS = "class"  # among a solver's settings, holds a user's subclass. No YAML can give one.

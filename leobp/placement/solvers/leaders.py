@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.sets import starts_of
 from leobp.placement.core.bits import set_of
 from leobp.placement.core.graph import neighbouring_users
 from leobp.placement.core.highs import Constraints
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem, renumbered
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.sets import starts_of
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.random_stream import below, uniform
-from leobp.common.sets import members_of
 from leobp.radio.coordination.network import Network
 from leobp.radio.coordination.switching import Lighting, clear_changes, is_barred, noise_in, switch, value_of
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.random_stream import below, uniform
+from leobp.runtime.sets import members_of
 
 _MOST_SWITCHES = 6
 _CELLS_TRIED = 3

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
 from leobp.radio.coordination.annealing import Search, adopt, anneal
 from leobp.radio.coordination.network import network_of
 from leobp.radio.coordination.switching import dark_lighting
 from leobp.radio.evaluator import evaluate, traffic_of_beams_mbps
 from leobp.radio.power import Powered
-from leobp.radio.problem import Scene, Schedule, joined_schedule, split_schedule
+from leobp.radio.problem import DownlinkState, Schedule, joined_schedule, split_schedule
 from leobp.radio.transmissions import Transmissions, transmissions_of
+from leobp.runtime.arrays import Floats, Ints
 
 _BEAMS_SAMPLED = 400
 _WORTHWHILE = 0.01  # the share of the traffic that satellites must take from each other
@@ -31,7 +31,7 @@ _RENT = 1e-3
 _LINK_BONUS = 1.0  # without it, weak users would be starved for the sake of strong ones
 
 
-def _share_lost_to_others(scene: Scene, lit: Transmissions) -> float:
+def _share_lost_to_others(scene: DownlinkState, lit: Transmissions) -> float:
     """Of the traffic that the satellites would deliver if each were alone. It is estimated from some of the beams."""
     in_use = np.flatnonzero(lit.cells.sizes)
     sample = in_use[:: 1 + len(in_use) // _BEAMS_SAMPLED]
@@ -41,7 +41,7 @@ def _share_lost_to_others(scene: Scene, lit: Transmissions) -> float:
     return 1 - traffic_of_beams_mbps(scene, lit, sample) / alone_mbps if alone_mbps else 0.0
 
 
-def _most_in_a_hop(scene: Scene, carrier_w: Floats) -> Ints:
+def _most_in_a_hop(scene: DownlinkState, carrier_w: Floats) -> Ints:
     """The carriers that each satellite can light at its power."""
     radio = scene.radio
     affordable = np.floor((radio.power_w or math.inf) / carrier_w * (1 + 1e-12))
@@ -49,7 +49,7 @@ def _most_in_a_hop(scene: Scene, carrier_w: Floats) -> Ints:
     return most
 
 
-def _goal(scene: Scene, schedule: Schedule) -> float:
+def _goal(scene: DownlinkState, schedule: Schedule) -> float:
     """As the evaluator finds it."""
     radio = scene.radio
     delivered_mbps = evaluate(scene, schedule).delivered_mbps
@@ -58,16 +58,16 @@ def _goal(scene: Scene, schedule: Schedule) -> float:
     return float(delivered_mbps.sum())
 
 
-def _worth_of_a_carrier(scene: Scene, blind: Schedule) -> float:
+def _worth_of_a_carrier(scene: DownlinkState, blind: Schedule) -> float:
     """About what one adds to the goal, under interference."""
     radio = scene.radio
     if radio.goal == "fair":
         return len(scene.beam) / len(blind.beam)
-    clean_bits = float(radio.ladder.bits_at(np.median(scene.snr_db) - radio.margin_db))
+    clean_bits = float(radio.modcod_table.bits_at(np.median(scene.snr_db) - radio.margin_db))
     return max(clean_bits, 0.5) / 2 * radio.symbols_mbaud / radio.hops
 
 
-def _search(scene: Scene, blind: Schedule, lost_share: float, keeps_close: bool) -> Search:
+def _search(scene: DownlinkState, blind: Schedule, lost_share: float, keeps_close: bool) -> Search:
     """The more there is to win back, the longer it is."""
     moves = min(_MOVES_PER_CARRIER * len(blind.beam), _MOST_MOVES) * min(lost_share / _HEAVY_LOSS, 1)
     worth = _worth_of_a_carrier(scene, blind)
@@ -82,7 +82,7 @@ def _search(scene: Scene, blind: Schedule, lost_share: float, keeps_close: bool)
 
 
 def _annealed(
-    scene: Scene, lit: Transmissions, carrier_w: Floats, start: Schedule, search: Search, seed: int
+    scene: DownlinkState, lit: Transmissions, carrier_w: Floats, start: Schedule, search: Search, seed: int
 ) -> Schedule:
     radio = scene.radio
     network, beams = network_of(scene, lit, duty=lit.cells.sizes / lit.cell_count)
@@ -97,13 +97,13 @@ def _annealed(
     return Schedule(beams[beam], *np.divmod(cell, radio.channels))
 
 
-def _continued(scene: Scene, last: Schedule, blind: Schedule) -> Schedule:
+def _continued(scene: DownlinkState, last: Schedule, blind: Schedule) -> Schedule:
     """The last schedule; and for a beam that it does not light, the carriers that its own satellite chose."""
     is_new = ~np.isin(blind.beam, last.beam)
     return Schedule(*(np.append(old, new[is_new]) for old, new in zip(last, blind, strict=True)))
 
 
-def coordinated(scene: Scene, each_alone: Sequence[Powered], seed: int, last: Schedule | None) -> list[Powered]:
+def coordinated(scene: DownlinkState, each_alone: Sequence[Powered], seed: int, last: Schedule | None) -> list[Powered]:
     """`each_alone` has the schedule that each satellite made, blind to the others. The result is never worse.
 
     The search starts from `last`, if that is given. It changes no satellite's power.

@@ -4,17 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.machine import on_all_cores
-from leobp.common.sets import Sets, by_row, starts_of
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import between, dot, normalised, squared_distance
 from leobp.radio.interference import Terminals, list_satellites_in_view, squared_reach, terminals_of
 from leobp.radio.patterns import gain_at
-from leobp.radio.problem import Scene, ScheduleProblem
+from leobp.radio.problem import DownlinkState, ScheduleProblem
 from leobp.radio.schedulers.model import LinkModel, represented_of, uncoupled_model
 from leobp.radio.transmissions import Transmissions, as_the_antenna_sees, axis_of, gain_towards
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.machine import on_all_cores
+from leobp.runtime.sets import Sets, by_row, starts_of
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import between, dot, normalised, squared_distance
 
 _FAINTEST = 0.002  # a beam that arrives more weakly is left out
 _DROWNING = 0.2  # of the user's own signal
@@ -137,7 +137,7 @@ def _by_beam(into: Leaks, beams: int) -> Leaks:
     return out_of
 
 
-def _too_near(scene: Scene, beams: Ints) -> Sets:
+def _too_near(scene: DownlinkState, beams: Ints) -> Sets:
     from scipy.spatial import KDTree  # slow to import
 
     # A fourth coordinate keeps the beams of different satellites apart.
@@ -149,7 +149,7 @@ def _too_near(scene: Scene, beams: Ints) -> Sets:
     return by_row(np.append(one, other), np.append(other, one), len(beams))
 
 
-def _as_one_problem(scene: Scene) -> ScheduleProblem:
+def _as_one_problem(scene: DownlinkState) -> ScheduleProblem:
     """Only for choosing the users that stand for each beam. Its directions are seen from many satellites."""
     return ScheduleProblem(
         radio=scene.radio,
@@ -164,13 +164,13 @@ def _as_one_problem(scene: Scene) -> ScheduleProblem:
     )
 
 
-def _most_users(scene: Scene, beams: int) -> int:
+def _most_users(scene: DownlinkState, beams: int) -> int:
     cells = scene.radio.hops * scene.radio.channels
     users = min(_MOST_NOISES // cells, _MOST_LEAKS // _LEAKS_OF_A_USER[0])
     return int(np.clip(users // beams, 1, _MOST_USERS_OF_A_BEAM))
 
 
-def network_of(scene: Scene, lit: Transmissions, duty: Floats) -> tuple[Network, Ints]:
+def network_of(scene: DownlinkState, lit: Transmissions, duty: Floats) -> tuple[Network, Ints]:
     """With the scene's beam for each of the network's. `duty` is the share of the cells that each beam will use."""
     problem = _as_one_problem(scene)
     represented = represented_of(problem, len(scene.host), lambda beams: _most_users(scene, beams))

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, shared
-from leobp.common.sets import members_of
 from leobp.radio.coordination.network import Network
 from leobp.radio.schedulers.model import rate_under, worth
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import inner, shared
+from leobp.runtime.sets import members_of
 
 HAS_A_LINK = 1e-6  # a peak rate below this is what rounding left of none
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.earth import chord_of, unit
 from leobp.radio.antennas import beam_gain_db
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem
+from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.schedulers.filling import QuickFilling, quick_filling
 from leobp.radio.schedulers.search import best_schedule
 from leobp.radio.schedulers.steering import steered_axes
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import Floats, Ints
+from leobp.world.geometry.earth import chord_of, unit
 
 MOST_BEAMS = 1_000
 _ROUNDS = 12
@@ -68,7 +68,7 @@ def _need(problem: ScheduleProblem) -> Floats:
     return np.minimum(np.bincount(problem.beam_of_user, shares, len(problem.axes)), 1.0)
 
 
-def hosts_that_reuse_spectrum(scene: Scene) -> Ints:
+def hosts_that_reuse_spectrum(scene: DownlinkState) -> Ints:
     """The others could give each of their beams cells of its own, and so lack none."""
     shares = _shares_of_the_frame(scene.radio, scene.full_snr_db, scene.usable_mbps)
     return np.flatnonzero(np.bincount(scene.host[scene.beam], shares) > 1)

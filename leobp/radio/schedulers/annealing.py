@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel, shared
-from leobp.common.random_stream import below, uniform
 from leobp.radio.schedulers.frame import Frame, disturb, enter, leave, listen, rerate
 from leobp.radio.schedulers.model import CONFLICT, LinkModel, worth
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel, shared
+from leobp.runtime.random_stream import below, uniform
 
 _MOST_SWITCHES = 8
 _CELLS_TRIED = 48

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.frame import Frame, Rated, dark_frame, enter, rated
 from leobp.radio.schedulers.model import CONFLICT, RATE_STEPS, LinkModel, model_of, worth
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
 
 _ROUNDS = 3
 _FIRST_CARRIER = 1e9  # under `goal: fair`, no beam gets a second before each has one

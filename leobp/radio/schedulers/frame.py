@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Floats, Ints
-from leobp.common.compiled import inner, kernel
 from leobp.radio.problem import Schedule
 from leobp.radio.schedulers.model import LinkModel, rate_under, worth
 from leobp.radio.settings import Radio
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
 
 
 class Frame(NamedTuple):

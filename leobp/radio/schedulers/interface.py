@@ -6,7 +6,7 @@ from typing import NamedTuple
 from leobp.radio.bound import traffic_bound_mbps
 from leobp.radio.coordination.interface import coordinated
 from leobp.radio.power import Powered, joined, saving_power
-from leobp.radio.problem import Scene, Schedule, ScheduleProblem
+from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem
 from leobp.radio.schedulers.search import best_schedule
 from leobp.radio.schedulers.sharing import at_least_power, within_budget
 
@@ -35,9 +35,9 @@ def schedule_satellite(problem: ScheduleProblem, seed: int = 0, last: Schedule |
     return Scheduled(usual, bound_mbps, low_power)
 
 
-def transmitted(
-    scene: Scene, of_each_satellite: Sequence[Scheduled], seed: int = 0, last: Schedule | None = None
-) -> tuple[Scene, Schedule]:
+def coordinate_and_join(
+    scene: DownlinkState, of_each_satellite: Sequence[Scheduled], seed: int = 0, last: Schedule | None = None
+) -> tuple[DownlinkState, Schedule]:
     """The scene with each beam's power, and the schedule of all its satellites once they have coordinated."""
     usual = coordinated(scene, [own.usual for own in of_each_satellite], seed, last)
     if scene.radio.save_power:

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.sets import starts_of
-from leobp.geometry.earth import chord_of
-from leobp.geometry.vectors import row_of, squared_distance
 from leobp.radio.antennas import antenna_coordinates, scan_gain
 from leobp.radio.patterns import Pattern, beam_pattern, gain_at
 from leobp.radio.problem import ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.settings import Radio, colours_of
+from leobp.runtime.arrays import Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.sets import starts_of
+from leobp.world.geometry.earth import chord_of
+from leobp.world.geometry.vectors import row_of, squared_distance
 
 CONFLICT = 1e4  # in `coupling`: far more than any sum of gains
 RATE_STEPS = 8_192
@@ -70,7 +70,7 @@ class Represented(NamedTuple):
 @lru_cache(maxsize=8)
 def _rates(radio: Radio) -> tuple[Floats, float]:
     """The table, and the factor for an SINR. Each entry is the rate at its lower end."""
-    top_db = radio.ladder.least_db[-1] + 0.01 if radio.ladder.names else _TOP_SHANNON_DB
+    top_db = radio.modcod_table.least_db[-1] + 0.01 if radio.modcod_table.names else _TOP_SHANNON_DB
     top = 10 ** ((top_db + radio.margin_db) / 10)
     sinr = np.maximum(np.arange(RATE_STEPS + 1) / RATE_STEPS, 1e-9) ** 2 * top
     return carrier_mbps(radio, 10 * np.log10(sinr)) / radio.hops, RATE_STEPS**2 / top

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from leobp.common.arrays import Ints
 from leobp.radio.bound import traffic_bound_mbps
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.annealing import anneal
 from leobp.radio.schedulers.filling import filled, frame_with, topped_up
 from leobp.radio.schedulers.frame import Rated, rated, schedule_of
 from leobp.radio.schedulers.model import LinkModel, model_of
+from leobp.runtime.arrays import Ints
 
 _STEPS_PER_USER = 50
 _LEAST_STEPS = 300

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel, shared
-from leobp.geometry.vectors import Vector, across, between, dot, normalised, row_of, scaled, squared_distance
 from leobp.radio.patterns import gain_at
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.filling import frame_with
 from leobp.radio.schedulers.frame import Frame, listen, rated
 from leobp.radio.schedulers.model import Antenna, LinkModel, antenna_of, model_of, represented_on, worth
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel, shared
+from leobp.world.geometry.vectors import Vector, across, between, dot, normalised, row_of, scaled, squared_distance
 
 _DIRECTIONS = 5
 _STEPS = (0.3, 0.15, 0.07, 0.03, 0.02)  # as shares of the angle within which users must stay

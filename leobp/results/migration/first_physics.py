@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from leobp.common.arrays import Floats, Ints
-from leobp.geometry.earth import elevation_deg, geodetic, ground_hit, sites
 from leobp.radio.atmosphere import Atmosphere, Climate, Fade, plain_numbers
 from leobp.radio.causes import CARRIERS, SIGNAL
 from leobp.radio.evaluator import Links, links_under
@@ -18,9 +16,11 @@ from leobp.radio.flux import Flux
 from leobp.radio.flux_limits import flux_limit, reduction_by_number_db
 from leobp.radio.patterns import without_jumps
 from leobp.radio.physics import Physics
-from leobp.radio.problem import Scene
+from leobp.radio.problem import DownlinkState
 from leobp.radio.propagation import axis_flux_db
 from leobp.radio.transmissions import Transmissions, gains_on_the_axes
+from leobp.runtime.arrays import Floats, Ints
+from leobp.world.geometry.earth import elevation_deg, geodetic, ground_hit, sites
 
 OUTDATED = (
     "An earlier leobp computed this run's radio. Its weather added no noise and ignored a terminal's height, and its "
@@ -56,11 +56,11 @@ def _with_all_satellites_heard(lit: Transmissions) -> Transmissions:
 class FirstPhysics(Physics):
     atmosphere_type = _FirstAtmosphere
 
-    def links(self, scene: Scene, lit: Transmissions) -> Links:
+    def links(self, scene: DownlinkState, lit: Transmissions) -> Links:
         links, symptoms = links_under(scene, _with_all_satellites_heard(_interpolated(lit)))
         return replace(links, cause=np.where((links.cause == CARRIERS) & symptoms.weak, SIGNAL, links.cause))
 
-    def flux(self, scene: Scene, lit: Transmissions) -> Flux:
+    def flux(self, scene: DownlinkState, lit: Transmissions) -> Flux:
         above_km = scene.satellites_km[scene.host]
         lat_deg, lon_deg, _ = geodetic(ground_hit(above_km, scene.axes))
         ground = sites(lat_deg, lon_deg)

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from leobp.common.arrays import Ints
 from leobp.judging.verdict import check_plans
 from leobp.results.folder import ExpectedRows, Folder, RecordedPlan, Slots
 from leobp.results.manifest import Manifest
@@ -19,6 +18,7 @@ from leobp.results.replay import replayed_account, user_states
 from leobp.results.result_warnings import result_warnings
 from leobp.results.summary import summarise
 from leobp.results.tables import BACKHAUL_COLUMNS, RADIO_COLUMNS, columns_of
+from leobp.runtime.arrays import Ints
 
 _KEYS = ["solver", "slot"]
 _ADDED_IN_3 = {

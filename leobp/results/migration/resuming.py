@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from leobp.common.durable import replacing
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, policy_of
 from leobp.results.migration.journals import EarlierRecord
 from leobp.results.saved_inputs import saved_users
 from leobp.results.tables import FORMAT_VERSION, JOURNAL
+from leobp.runtime.durable import replacing
 from leobp.scenario.schema import Scenario
-from leobp.world.setup import Setup
+from leobp.scenario.setup import Setup
 
 _BEFORE_ANY_SLOT = -1
 _BEGUN_ANEW = "This leobp reads the inputs differently from the one that began the run, so it was begun anew."

@@ -1,13 +1,13 @@
 """From an association to a decision: a job for each satellite, and then numbers for the beams."""
 
 from leobp.association.policies import Associator
-from leobp.common.arrays import Ints
-from leobp.steps.decision import Decision, History, Request
-from leobp.steps.placing.dispatch import Dispatcher
-from leobp.steps.placing.draft import Draft
-from leobp.steps.placing.lookahead import Lookahead
-from leobp.steps.placing.numbering import with_carried_numbers
-from leobp.world.visibility import Skies, Sky
+from leobp.placement.planning.decision import Decision, History, Request
+from leobp.placement.planning.numbering import with_carried_numbers
+from leobp.runtime.arrays import Ints
+from leobp.simulation.planning.dispatch import Dispatcher
+from leobp.simulation.planning.draft import Draft
+from leobp.simulation.planning.lookahead import Lookahead
+from leobp.world.visibility import Visibility, VisibilityCache
 
 # With max_beams, a satellite may yet be given more users, so only so many are solved ahead for each worker.
 _AHEAD_WITH_A_CAP = 24
@@ -16,20 +16,20 @@ _AHEAD_WITH_A_CAP = 24
 class Placer:
     """For one solver."""
 
-    def __init__(self, skies: Skies, associator: Associator, dispatcher: Dispatcher) -> None:
+    def __init__(self, visibility_cache: VisibilityCache, associator: Associator, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
-        self._lookahead = Lookahead(skies, associator, dispatcher)
+        self._lookahead = Lookahead(visibility_cache, associator, dispatcher)
 
     def _jobs_at_once(self, draft: Draft) -> int:
         workers = self._dispatcher.workers
-        if draft.sky.world.beams.max_beams is None:
+        if draft.visibility.world.beams.max_beams is None:
             return len(draft.waiting)
         return _AHEAD_WITH_A_CAP * workers.count if workers.parallel else 1
 
-    def place(self, request: Request, sky: Sky, association: Ints, history: History) -> Decision | None:
+    def place(self, request: Request, visibility: Visibility, association: Ints, history: History) -> Decision | None:
         """The plans for the requested slots, or None if the last ones stand."""
         last = history.last
-        draft = self._lookahead.draft(request, sky, association, history)
+        draft = self._lookahead.draft(request, visibility, association, history)
         while draft.waiting:
             (satellite,) = draft.busiest(1)
             if satellite not in draft.tasks:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from leobp.analysis.headlines import held_differs, time_with_service
-from leobp.common.numbers import number_text
 from leobp.results.result_warnings import excess_text
 from leobp.results.summary import formatted
+from leobp.runtime.numbers import number_text
 from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import Measurement, Sizer
 from leobp.studies.sizing.values import Divisors, Values

@@ -8,15 +8,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from leobp.common.errors import InputError, NoServiceError
-from leobp.common.memory import without_memory_errors
-from leobp.common.notebook import notebook_progress
-from leobp.common.numbers import number_text
-from leobp.common.progress import working_on
-from leobp.common.sharing import sharing
-from leobp.orbits.fleet import DAY_S
-from leobp.orbits.settings import Walker
 from leobp.results.claiming import disk_errors, locked
+from leobp.runtime.errors import InputError, NoServiceError
+from leobp.runtime.memory import without_memory_errors
+from leobp.runtime.notebook import notebook_progress
+from leobp.runtime.numbers import number_text
+from leobp.runtime.progress import working_on
+from leobp.runtime.sharing import sharing
 from leobp.scenario.loading import load_scenario
 from leobp.scenario.overrides import Overrides, pairs_of
 from leobp.scenario.schema import Scenario
@@ -38,6 +36,8 @@ from leobp.studies.sizing.values import (
     whole_if_possible,
 )
 from leobp.studies.sizing.window import MOST_SLOTS_OF_A_DAY, Day, day_slot_s, needs_a_day, window_text
+from leobp.world.orbits.fleet import DAY_S
+from leobp.world.orbits.settings import Walker
 
 Settings = dict[str, float]  # by dotted key
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from leobp.analysis.figures.canvas import line_style, panels, saved
 from leobp.analysis.figures.palette import ALERT
-from leobp.common.numbers import number_text
+from leobp.runtime.numbers import number_text
 from leobp.studies.sizing.goals import Goal
 
 

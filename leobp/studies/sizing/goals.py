@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from leobp.common.errors import InputError
-from leobp.common.numbers import number_text
+from leobp.runtime.errors import InputError
+from leobp.runtime.numbers import number_text
 
 # A goal for one of these must hold for every user.
 OF_THE_WORST_USER = (

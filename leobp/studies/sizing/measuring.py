@@ -3,8 +3,8 @@
 import pandas as pd
 
 from leobp.analysis.users import each_solvers_users
-from leobp.common.errors import InputError, LeobpError, suggestion
 from leobp.results.folder import Folder
+from leobp.runtime.errors import InputError, LeobpError, suggestion
 from leobp.studies.sizing.goals import OF_THE_WORST_USER, Goal
 from leobp.studies.sizing.proofs import proof_of_shortfall
 from leobp.studies.sizing.search import Measurement

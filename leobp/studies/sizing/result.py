@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from leobp.analysis.exporting import marked_for_excel
-from leobp.common.durable import replace_text
-from leobp.common.html_tables import list_items
 from leobp.results.csv_files import csv_text
+from leobp.runtime.durable import replace_text
+from leobp.runtime.html_tables import list_items
 from leobp.studies.sizing.figure import curve
 from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import Measurement

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from leobp.common.errors import InputError
+from leobp.runtime.errors import InputError
 from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import SURVEY_RUNS, Measurement, Sizer
 

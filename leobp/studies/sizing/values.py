@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 
-from leobp.common import limits
-from leobp.common.errors import InputError
-from leobp.common.numbers import number_text
-from leobp.orbits.settings import Walker
+from leobp.runtime import limits
+from leobp.runtime.errors import InputError
+from leobp.runtime.numbers import number_text
 from leobp.scenario.schema import Scenario
+from leobp.world.orbits.settings import Walker
 
 _MOST_VALUES = 10**9
 

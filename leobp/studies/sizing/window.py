@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from leobp.common.numbers import number_text
-from leobp.orbits.fleet import DAY_S
+from leobp.runtime.numbers import number_text
 from leobp.scenario.schema import Scenario
 from leobp.studies.sizing.goals import Goal
 from leobp.studies.sizing.search import Measurement
+from leobp.world.orbits.fleet import DAY_S
 
 MOST_SLOTS_OF_A_DAY = 2_880  # beyond that, the day would take far longer than the search
 _DAY_SLOT_S = 120.0  # 720 instants give a share of the day to about a point

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.sets import Sets
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.candidates.listing import Listing, affordable, list_candidates, weighed
 from leobp.placement.quantum.candidates.reaches import all_reaches, reaches_near
@@ -13,6 +11,8 @@ from leobp.placement.quantum.candidates.reduction import Choice, best_few, choic
 from leobp.placement.quantum.candidates.windows import CandidateWindow, shared_users
 from leobp.placement.quantum.first_plan import FirstPlan
 from leobp.placement.quantum.neighbourhoods import Neighbourhoods
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.sets import Sets
 
 # The windows that are drawn at the default effort, for each beam that the start has above the bound.
 _WINDOWS_PER_BEAM = 50

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.compiled import inner, kernel
-from leobp.common.sets import Sets, by_row, members_of, starts_of
 from leobp.placement.core.admission import admit, fits
 from leobp.placement.core.beams import Beams, Cones, detach, no_beams, unused_beam
 from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, adjacency_among, clear_row, spread_row
 from leobp.placement.problem import Problem
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel
+from leobp.runtime.sets import Sets, by_row, members_of, starts_of
 
 
 class _Limits(NamedTuple):

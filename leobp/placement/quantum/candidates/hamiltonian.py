@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints
 from leobp.placement.quantum.candidates.reduction import Choice, common
 from leobp.placement.quantum.terms import Terms
+from leobp.runtime.arrays import NONE, Bools, Ints
 
 PENALTY = 1.2  # just above the cost of a beam, so that serving a user is cheaper than leaving it out
 

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints
-from leobp.common.sets import Sets, by_row, starts_of
 from leobp.placement.bound.cover import cover_of, group_weights
 from leobp.placement.bound.weights import Weights, beams_of, certify, first_weights, improve
 from leobp.placement.core.loads import ROOM
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.candidates.filling import filled, members_of_each
+from leobp.runtime.arrays import Bools, Floats, Ints
+from leobp.runtime.sets import Sets, by_row, starts_of
 
 _NOISE = 0.3  # on the users' weights, so that each listing cuts a crowd in other ways
 _CROWDED = 1.5  # a reach of so many times the seats can be cut in too many ways to list them

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Ints
-from leobp.common.sets import Sets, by_row
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.groups import merge
@@ -12,6 +10,8 @@ from leobp.placement.core.graph import adjacency_among
 from leobp.placement.problem import Problem
 from leobp.placement.quantum.candidates.filling import filled, members_of_each
 from leobp.placement.quantum.candidates.reduction import common
+from leobp.runtime.arrays import Bools, Ints
+from leobp.runtime.sets import Sets, by_row
 
 _NARROWER_DEG = 2e-6  # `maximal_cones` widens its cones by half of this
 _SHIFTS_PER_USER = 2

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import Bools, Floats, Ints, ceil_div
+from leobp.runtime.arrays import Bools, Floats, Ints, ceil_div
 
 _MOST_PAIRS = 300
 

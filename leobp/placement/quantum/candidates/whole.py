@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.common.arrays import NONE, Bools, Ints, groups
-from leobp.common.errors import InputError
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.presolve import Presolved
 from leobp.placement.problem import Problem, placed_after, renumbered
@@ -17,6 +15,8 @@ from leobp.placement.quantum.candidates.reaches import all_reaches
 from leobp.placement.quantum.candidates.reduction import Choice, choice_among, reduced
 from leobp.placement.quantum.first_plan import fresh
 from leobp.placement.quantum.terms import Terms
+from leobp.runtime.arrays import NONE, Bools, Ints, groups
+from leobp.runtime.errors import InputError
 
 # Of one component. The reduction compares all its candidates with each other, in 0.4 GB at the limit.
 MOST_REACHES = 10_000

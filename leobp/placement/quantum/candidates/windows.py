@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.common.arrays import Bools, Floats, Ints
 from leobp.placement.problem import renumbered
 from leobp.placement.quantum.candidates.hamiltonian import PENALTY, add_choice, seated
 from leobp.placement.quantum.candidates.reduction import Choice, common
 from leobp.placement.quantum.terms import Terms
+from leobp.runtime.arrays import Bools, Floats, Ints
 
 _MOST_SAMPLES = 3  # that are seated, the cheapest first
 _MOST_ADDED = 2  # beams, to a sample. With more, this repair would do the sampler's work

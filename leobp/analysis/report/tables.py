@@ -1,0 +1,110 @@
+"""The tables of the report: solvers, users and passes."""
+
+import pandas as pd
+
+from leobp.analysis.headlines import OF_A_USER
+from leobp.analysis.passes import passes
+from leobp.analysis.report.packing import LONGEST_NAME
+from leobp.analysis.report.savings import Savings
+from leobp.analysis.users import worst_first
+from leobp.results.folder import Folder
+from leobp.results.summary import Figure, figures_of, formatted
+from leobp.runtime.html_tables import html_table
+
+MISSING = "–"
+_MOST_PASS_ROWS = 500
+_WORST_USERS = 10
+
+_OF_TRAFFIC = [
+    Figure("Delivered (Mbit/s)", "throughput_mbps", ",.1f"),
+    Figure("Demand met", "demand_met", ".1%"),
+    Figure("Link availability", "link_availability", ".1%"),
+]
+_OF_BEAMS = [
+    Figure("Availability", "availability", ".1%"),
+    Figure("Held", "held_availability", ".1%"),
+    Figure("Feasible", "feasible_share", ".1%"),
+    Figure("Mean beams", "beams_mean", ",.1f"),
+    Figure("Peak on one satellite", "beams_per_satellite_max", ",d"),
+    Figure("Gap", "gap", ".1%"),
+    Figure("Saving", "saving", ".1%"),
+    Figure("Broken beams", "broken_share", ".1%"),
+    Figure("Reassigned", "reassigned_share", ".1%"),
+    Figure("Handovers", "handovers", ",d"),
+    Figure("Solve time (s)", "solve_s", ".2f"),
+]
+_OF_A_PASS = [
+    Figure("Rise (UTC)", "rise", "%Y-%m-%d %H:%M:%S"),
+    Figure("Set", "set", "%H:%M:%S"),
+    Figure("Cut by the window", "cut", ""),
+    Figure("Slots", "slots", "d"),
+    Figure("Peak users", "users_max", ",d"),
+    Figure("Top elevation (°)", "max_elevation_deg", ".0f"),
+    Figure("Mean beams", "beams_mean", ",.1f"),
+    Figure("Peak beams", "beams_max", ",d"),
+    Figure("Feasible", "feasible_share", ".0%"),
+]
+_SPREAD_HEADER = (
+    "Solver",
+    "Users",
+    "Never served",
+    "Least time with service",
+    "5th percentile",
+    "Median",
+    "Longest outage, median user (s)",
+    "Worst (s)",
+)
+
+
+def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Figure]) -> str:
+    """`labels` are the titles and columns of text that begin each row."""
+    rows = []
+    for row in frame.to_dict("records"):
+        rows.append([row[column] for column in labels.values()] + figures_of(row, figures, MISSING))
+    return html_table([*labels, *(figure.title for figure in figures)], rows, len(labels))
+
+
+def solver_table(folder: Folder, saved: Savings) -> str:
+    summary = folder.summary.assign(saving=pd.Series(saved.share, dtype=float), name=folder.summary.index)
+    figures = [figure for figure in _OF_TRAFFIC + _OF_BEAMS if figure.column in summary]
+    return _table_of(summary, {"Solver": "name"}, figures)
+
+
+def _spread(solver: str, users: pd.DataFrame) -> list[str]:
+    never_served = (users["link_availability"] <= 1e-9).sum()
+    shares = [formatted(users["link_availability"].quantile(level), ".1%", MISSING) for level in (0, 0.05, 0.5)]
+    gaps = [formatted(users["longest_outage_s"].quantile(level), ",.0f", MISSING) for level in (0.5, 1)]
+    return [solver, f"{len(users):,}", f"{never_served:,}", *shares, *gaps]
+
+
+def user_table(folder: Folder, each_solvers: dict[str, pd.DataFrame]) -> str:
+    """How availability is spread over the users, and those who fare worst."""
+    spread = []
+    worst = []
+    for solver, frame in each_solvers.items():
+        users = frame[frame["present_s"] > 0]
+        spread.append(_spread(solver, users))
+
+        last = worst_first(users).head(_WORST_USERS)
+        names = [folder.world.users.ids[user][:LONGEST_NAME] for user in last.index]
+        worst.append(last.assign(solver=solver, name=names))
+
+    figures = [figure for figure in OF_A_USER if figure.column in worst[0]]
+    of_worst = _table_of(pd.concat(worst), {"solver": "solver", "user": "name"}, figures)
+    details = f"<details><summary>The users who fare worst</summary>{of_worst}</details>"
+    return html_table(_SPREAD_HEADER, spread, text_columns=1) + details
+
+
+def pass_table(folder: Folder) -> str:
+    every = passes(folder).reset_index()
+    shown = every[every["slots"] > 0] if every["slots"].any() else every
+    if len(shown) > _MOST_PASS_ROWS:
+        shown = shown.nlargest(_MOST_PASS_ROWS, "users_max").sort_index()
+    table = _table_of(shown, {"Satellite": "name", "Number": "satellite", "Solver": "solver"}, _OF_A_PASS)
+
+    count = shown["pass"].nunique()
+    total = every["pass"].nunique()
+    if count == total:
+        return table
+    note = f"The {count:,} busiest of {total:,} passes; the others served fewer users, or none."
+    return f'{table}<p class="note">{note}</p>'

@@ -1,0 +1,1 @@
+"""What a planner decides, and the jobs that place and bound the beams of one satellite."""

@@ -1,0 +1,152 @@
+"""What a planner hands to the satellites."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from leobp.judging.beams import Assignments
+from leobp.placement.hints import Hints
+from leobp.placement.problem import Statistics
+from leobp.runtime.arrays import NONE, Ints, groups
+from leobp.world.visibility import Visibility
+
+ERROR = "error"  # `solved_by` of a solver that raised
+
+
+@dataclass(frozen=True)
+class SatellitePlan:
+    """One satellite's part of a decision, apart from its users."""
+
+    slot: int  # for which it was made
+    statistics: Statistics
+    solve_s: float
+    lower_bound: int | None  # None if it was proven for other users than the satellite ended up with
+    extra: tuple[tuple[int, int], ...] = ()  # (user, second beam) of an infeasible sample
+    greedy_beams: int = 0  # the beams that `greedy` took then, against which savings are judged
+    edges: int | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        statistics = {name: value for name, value in vars(self.statistics).items() if value is not None}
+        return vars(self) | {"statistics": statistics}
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        typed: dict[str, Any] = {
+            "statistics": Statistics(**values["statistics"]),
+            "extra": tuple(map(tuple, values["extra"])),
+        }
+        return cls(**(values | typed))
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A satellite and a beam for each user of the run; NONE for none."""
+
+    slot: int
+    satellite: Ints
+    beam: Ints
+    plans: dict[int, SatellitePlan]  # by satellite
+    hints: Hints | None = None  # for a later slot, if the solver takes any
+
+    @classmethod
+    def empty(cls, users: int) -> Self:
+        return cls(NONE, np.full(users, NONE), np.full(users, NONE), {})
+
+    @cached_property
+    def users(self) -> dict[int, Ints]:
+        """Of each satellite."""
+        return groups(self.satellite)
+
+    @cached_property
+    def server(self) -> Ints:
+        """The satellite of each user that has a beam."""
+        return np.where(self.beam >= 0, self.satellite, NONE)
+
+    @property
+    def fresh_plans(self) -> dict[int, SatellitePlan]:
+        """Those that were made for this decision, and not kept from an earlier one."""
+        return {satellite: plan for satellite, plan in self.plans.items() if plan.slot == self.slot}
+
+    def beams_on(self, satellite: int, users: Ints) -> Ints:
+        """NONE for a user of another satellite."""
+        return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
+
+    def hints_on(self, satellite: int, users: Ints) -> Hints | None:
+        """Only what was found for this satellite: another one sees the users quite differently."""
+        if self.hints is None or satellite not in self.plans:
+            return None
+        return self.hints.of(users).only_where(self.satellite[users] == satellite)
+
+    def as_applied(self, slot: int, visibility: Visibility) -> "Decision":
+        """What becomes of it in a slot, for the users that are in view then."""
+        if self.slot == slot and not visibility.world.hold:
+            return self
+
+        still_seen = visibility.still_seen(self.satellite)
+        beam = np.where(still_seen >= 0, self.beam, NONE)
+        if visibility.world.hold:
+            return Decision(slot, still_seen, beam, self.plans)
+        # Without hold, whoever is in view needs service, whether or not a late plan knows of them.
+        return Decision(slot, np.where(still_seen >= 0, still_seen, visibility.highest()), beam, self.plans)
+
+    def assignments(self, on_grid: bool = False) -> Assignments:
+        """By satellite and then user, with the second beams of an infeasible sample after each satellite's rows."""
+        second_beams = [
+            (user, beam)
+            for satellite, plan in self.plans.items()
+            for user, beam in plan.extra
+            if self.server[user] == satellite
+        ]
+        second_user, second_beam = np.array(second_beams, np.int64).reshape(-1, 2).T
+
+        listed = np.concatenate([np.empty(0, np.int64), *self.users.values()])
+        user = np.append(listed, second_user)
+        beam = np.append(self.beam[listed], second_beam)
+        order = np.argsort(self.satellite[user], kind="stable")
+        return Assignments(self.satellite[user[order]], user[order], beam[order], on_grid)
+
+    def as_json(self) -> dict[str, Any]:
+        plans = [[satellite, plan.as_json()] for satellite, plan in self.plans.items()]
+        values = {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
+        if self.hints is not None:
+            values |= {"weight": self.hints.weight, "grouping": self.hints.grouping}
+        return values
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        plans = {satellite: SatellitePlan.from_json(plan) for satellite, plan in values["plans"]}
+        beam = np.array(values["beam"])
+        hints = Hints(beam, values["weight"], values["grouping"]) if "weight" in values else None
+        return cls(values["slot"], np.array(values["satellite"]), beam, plans, hints)
+
+
+class History(NamedTuple):
+    """A planner's latest decisions in this stretch of slots. Where there are not so many, it has empty ones."""
+
+    last: Decision
+    before_last: Decision
+
+    @property
+    def source_of_hints(self) -> Decision:
+        """Not the last decision, unless it is the only one, so that two slots can be solved side by side."""
+        return self.last if self.before_last.slot == NONE else self.before_last
+
+    def followed_by(self, decision: Decision) -> "History":
+        return History(decision, self.last)
+
+
+class Request(NamedTuple):
+    """For a plan."""
+
+    slots: range  # that it must last for
+    stretch: range  # the unbroken run of slots with a satellite up, which they belong to
+
+
+class Tenure(NamedTuple):
+    """A time for which a decision is in force."""
+
+    since_us: int
+    until_us: int
+    decision: Decision

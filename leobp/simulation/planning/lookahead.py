@@ -1,0 +1,95 @@
+"""Keeping the workers busy: the next slots are begun early, where their plans need not wait for the last one."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, islice
+
+from leobp.association.policies import Associator
+from leobp.placement.planning.decision import Decision, History, Request
+from leobp.runtime.arrays import NONE, Ints
+from leobp.simulation.planning.dispatch import Dispatcher
+from leobp.simulation.planning.draft import Draft
+from leobp.world.visibility import Visibility, VisibilityCache
+
+
+def _following(request: Request) -> Iterator[range]:
+    """The slots of the requests that will come after this one."""
+    rest = range(request.slots.stop, request.stretch.stop)
+    length = len(request.slots)
+    return (rest[first : first + length] for first in range(0, len(rest), length))
+
+
+class Lookahead:
+    """It guesses that every user will get a beam. A draft that was begun on a wrong guess is thrown away."""
+
+    def __init__(self, visibility_cache: VisibilityCache, associator: Associator, dispatcher: Dispatcher) -> None:
+        self._visibility_cache = visibility_cache
+        self._associator = associator
+        self._dispatcher = dispatcher
+        self._begun: deque[Draft] = deque()
+        self._enough = 2 * dispatcher.workers.count  # jobs, and drafts
+
+        planning = dispatcher.scenario.planning
+        may_skip_slots = planning.latency_s > 0 and not planning.hold
+        can_run_beside = dispatcher.workers.parallel and dispatcher.solver.portable
+        self._is_on = can_run_beside and not dispatcher.needs_last_plan and not may_skip_slots
+
+    def _begin(self, draft: Draft, last: Decision) -> None:
+        self._begun.append(draft)
+        if draft.waiting:
+            self._dispatcher.begin(draft, len(draft.waiting), last, alone=False)
+
+    def _known_sources(self, history: History) -> list[Decision]:
+        """Of the hints for the next drafts. No draft can be begun before its source is decided."""
+        if not self._dispatcher.solver.takes_hints:
+            return [history.last] * (1 + self._enough)
+        if history.last.slot == NONE:
+            return [history.last]
+        return [history.source_of_hints, history.last]
+
+    def _top_up(self, coming: Iterable[range], history: History, before: Ints, least: int) -> None:
+        """Begin the coming drafts: so many at least, and more while the workers have few jobs."""
+        begun = self._begun
+        for slots, source in islice(zip(coming, self._known_sources(history), strict=False), len(begun), None):
+            if len(begun) >= least and sum(len(draft.tasks) for draft in begun) > self._enough:
+                return
+            visibility = self._visibility_cache.of_slots(slots)
+            association = self._associator.associate(visibility, before=begun[-1].association if begun else before)
+            self._begin(self._dispatcher.draft(slots, visibility, association, source), history.last)
+
+    def _was_guessed_right(self, request: Request, association: Ints, history: History) -> bool:
+        first = self._begun[0]
+        has_its_source = first.source is None or first.source is history.source_of_hints
+        return first.slots == request.slots and first.association is association and has_its_source
+
+    def draft(self, request: Request, visibility: Visibility, association: Ints, history: History) -> Draft:
+        """The draft for this request. Where that pays, its jobs and those of the next requests are under way."""
+        self._dispatcher.workers.meanwhile.pop(self, None)
+        if self._begun and not self._was_guessed_right(request, association, history):
+            self._begun.clear()
+
+        if not self._begun:
+            draft = self._dispatcher.draft(request.slots, visibility, association, history.source_of_hints)
+            if not self._is_on or request.slots.stop == request.stretch.stop:
+                return draft
+            self._begin(draft, history.last)
+
+        self._top_up(chain([request.slots], _following(request)), history, association, least=2)
+        draft = self._begun.popleft()
+
+        # The second slot must wait for the hints of the first, but its association need not. The associator keeps it.
+        if not self._begun and (slots := next(_following(request), None)):
+            self._associator.associate(self._visibility_cache.of_slots(slots), before=association)
+        return draft
+
+    def go_on(self, request: Request, history: History) -> None:
+        """After a request is decided, so that the workers have jobs while its slot is judged."""
+        if not self._is_on:
+            return
+        self._top_up(_following(request), history, history.last.server, least=1)
+
+        # One more draft goes behind the jobs for this slot's radio, and so fills the time in which that is evaluated.
+        if request.slots.stop < request.stretch.stop:
+            one_more = partial(self._top_up, _following(request), history, history.last.server, least=2)
+            self._dispatcher.workers.meanwhile[self] = one_more
