@@ -13,6 +13,7 @@ from planet import TOWNS
 import leobp
 from leobp.placement.anneal.solving import annealed_plan
 from leobp.placement.hints import Context, Hints
+from leobp.placement.posing import problems_of
 from leobp.runtime.arrays import Floats, Ints
 
 Slots = list[tuple[Ints, Floats]]  # one satellite's users, and their directions
@@ -30,7 +31,7 @@ def slots_of_each_satellite(scenario: leobp.Scenario) -> list[Slots]:
     for plan in folder.plans():
         users = plan.rows.users_by_satellite()
         time_s = folder.world.start_s(plan.slot)
-        for satellite, problem in zip(users, folder.world.problems(users, time_s, time_s), strict=True):
+        for satellite, problem in zip(users, problems_of(folder.world, users, time_s, time_s), strict=True):
             by_satellite.setdefault(satellite, []).append((users[satellite], problem.directions))
     del run  # its folder lives as long as it does
     return list(by_satellite.values())

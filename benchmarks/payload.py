@@ -7,10 +7,10 @@ from unittest.mock import patch
 
 import pandas as pd
 from common import gulf_run, header, parser, process, row
+from leobp.steps import aim
 from planet import TOWNS, command
 
 import leobp
-from leobp.steps import aim
 
 GRID = {"solvers": [{"name": "grid", "scheduler": "reuse-4"}], "beams.rule": "cone"}
 # These differ from the default in their beams alone.

@@ -12,6 +12,7 @@ import pandas as pd
 from common import LEOBP, ROOT, header, options_of, process, row
 
 import leobp
+from leobp.placement.posing import problems_of
 
 TOWNS = ROOT / "scenarios" / "data" / "geonames_cities500.csv.gz"
 _ROUNDS = 3  # beside the older release, since a short run's time varies much
@@ -29,7 +30,7 @@ def command(scratch: Path, users: Path, *changes: str) -> list[object]:
 def bare_s(run: leobp.Run) -> float:
     """`leobp.solve` on one core for every satellite of the first slot."""
     folder, solver = run._folder, run.info["scenario"]["solvers"][0]
-    problems = list(folder.world.problems(dict(folder.plan(0, None).rows.users_by_satellite()), 0, 0))
+    problems = list(problems_of(folder.world, dict(folder.plan(0, None).rows.users_by_satellite()), 0, 0))
     leobp.solve(max(problems, key=lambda problem: problem.size).directions, solver)  # loads the compiled code
     began = time.perf_counter()
     while problems:

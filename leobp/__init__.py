@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from leobp.analysis.report.page import write_report
     from leobp.analysis.run import Run, open_run
+    from leobp.association.view import View
+    from leobp.engine.slot import Slot
     from leobp.placement.api import Hamiltonian, hamiltonian, solve
     from leobp.placement.exchange import Formulation, export
     from leobp.placement.problem import Plan, Problem
     from leobp.radio.budget import LinkBudget, link_budget
+    from leobp.radio.problem import ScheduleProblem
     from leobp.runtime.errors import InputError, LeobpError
     from leobp.scenario.loading import load_scenario
     from leobp.scenario.schema import Scenario
     from leobp.simulation.api import simulate
+    from leobp.simulation.simulator import Simulator
     from leobp.studies.sizing.api import size
     from leobp.studies.sizing.result import Sizing
 
@@ -32,7 +36,11 @@ __all__ = [
     "Problem",
     "Run",
     "Scenario",
+    "ScheduleProblem",
+    "Simulator",
     "Sizing",
+    "Slot",
+    "View",
     "export",
     "hamiltonian",
     "link_budget",
@@ -54,6 +62,10 @@ _HOMES = {
     "analysis.run": ("Run", "open_run"),
     "scenario.loading": ("load_scenario",),
     "scenario.schema": ("Scenario",),
+    "association.view": ("View",),
+    "engine.slot": ("Slot",),
+    "radio.problem": ("ScheduleProblem",),
+    "simulation.simulator": ("Simulator",),
     "simulation.api": ("simulate",),
     "studies.sizing.api": ("size",),
     "studies.sizing.result": ("Sizing",),

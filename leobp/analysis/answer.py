@@ -142,7 +142,7 @@ def _traffic(folder: Folder, row: Row) -> str:
 
 
 def _in_which_weather(folder: Folder, sentence: str) -> str:
-    radio = folder.world.radio
+    radio = folder.radio
     if radio and radio.availability:
         return f"With every link at once in {fade_text(radio.availability)}, {sentence}"
     return sentence[0].upper() + sentence[1:]
@@ -157,7 +157,7 @@ def _service_while_in_view(service: str, row: Row) -> str:
 
 
 def _time_with_service(folder: Folder, row: Row) -> Iterator[str]:
-    radio = folder.world.radio
+    radio = folder.radio
     share = _share(time_with_service(row))
     service = "a link" if radio else "a beam with a path to a gateway" if folder.has_gateways else "a beam"
     is_a_pass = folder.follows_one_satellite and 0 < row["coverage"] < 1 - NEGLIGIBLE
@@ -185,7 +185,7 @@ def _breach(row: Row) -> Iterator[str]:
 
 def depends_on_seed(folder: Folder, solver: str) -> bool:
     """Return whether chance decides who goes short, as it does when an overloaded radio seeks the most traffic."""
-    radio = folder.world.radio
+    radio = folder.radio
     if radio is None or radio.goal == "fair":
         return False
     rivals = len(folder.world.users.ids) - _idle_users(folder)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from leobp.analysis.passes import pass_times
+from leobp.placement.posing import problem_of
 from leobp.placement.problem import Problem
 from leobp.results.folder import Folder
 from leobp.runtime.errors import InputError
@@ -82,7 +83,7 @@ def slot_problem(folder: Folder, slot: int, satellite_id: str | int | None, solv
     satellite = by_id[name]
     users = users_of[satellite]
     return replace(
-        world.problem(satellite, users, *world.window_s(slot)),
+        problem_of(world, satellite, users, *world.window_s(slot)),
         labels=tuple(world.users.ids[user] for user in users.tolist()),
         attitude=world.attitudes(np.array([satellite]), world.start_s(slot))[0],
     )

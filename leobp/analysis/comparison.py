@@ -8,32 +8,14 @@ import numpy as np
 import pandas as pd
 
 from leobp.results.folder import Folder
+from leobp.results.tables import COLUMNS
 from leobp.runtime.errors import InputError, suggestion
 
 _KEYS = ["slot", "solver", "satellite"]
-_COUNTS = """
-    users served_users edges beams lower_bound feasible violations qubits_full qubits_reduced broken_beams
-    reassigned_users handovers
-"""
-_OF_TOTALS = ("present_users", "dropped_users", "unseen_users")  # they belong to no satellite
-
-# Counts must be equal. Positions may differ by about ten metres, as library versions do.
-DEFAULT_TOLERANCES = {
-    **dict.fromkeys(_COUNTS.split(), 0.0),
-    "sat_lat_deg": 1e-4,
-    "sat_lon_deg": 1e-4,
-    "sat_alt_km": 1e-2,
-    "min_elevation_deg": 2.5e-3,
-    "max_elevation_deg": 2.5e-3,
-    "checked_s": 1e-6,
-    "plan_slot": 0.0,
-    "demand_mbps": 1e-3,
-    "delivered_mbps": 1e-3,
-    "delivered_bound_mbps": 1e-3,
-    "capacity_bound_mbps": 1e-3,
-    "starved_users": 0.0,
-    **dict.fromkeys(_OF_TOTALS, 0.0),
-}
+# Each column declares how far it may drift. Counts must be equal, and positions may differ as library versions do.
+_OF_SATELLITES = {name: column.drift for name, column in COLUMNS["slots"].items() if column.drift is not None}
+_OF_TOTALS = {name: column.drift for name, column in COLUMNS["totals"].items() if column.drift is not None}
+DEFAULT_TOLERANCES = _OF_SATELLITES | _OF_TOTALS
 
 
 class _Tolerance(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.judging.beams import SlotBeams
+from leobp.placement.slot_beams import SlotBeams
 from leobp.results.folder import Folder
 from leobp.results.replay import recorded_axes
 from leobp.runtime.arrays import Floats
@@ -23,7 +23,7 @@ def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floa
     world = folder.world
     plan = folder.plan(slot, solver)
     beams = SlotBeams(world, plan.rows, world.start_s(slot))
-    axes = recorded_axes(folder, plan, beams)
+    axes = recorded_axes(folder, slot, solver, beams)
     rings = footprints(beams.satellite_km[beams.host], axes, world.beams.cone_angle_deg / 2, _POINTS)
 
     table = folder.frame("beams", [slot])

@@ -6,41 +6,33 @@ from typing import Any
 import pandas as pd
 
 from leobp.results.folder import Folder
-from leobp.results.summary import Figure, formatted
+from leobp.results.summary import Heading, formatted
+from leobp.results.tables import FIGURES
 
 Row = Mapping[Any, Any]  # one solver's summary
 
-HEADLINES = (
-    Figure("delivered (Mbit/s)", "throughput_mbps", ",.1f"),
-    Figure("demand (Mbit/s)", "asked_mbps", ",.1f"),
-    Figure("demand met", "demand_met", ".1%"),
-    Figure("time with a link", "link_availability", ".1%"),
-    Figure("time with a beam", "availability", ".1%"),
-    Figure("if handovers wait for slots", "held_availability", ".1%"),
-    Figure("served while in view", "served_share", ".1%"),
-    Figure("time with a satellite", "coverage", ".1%"),
-    Figure("margin to Article 21 (dB)", "pfd_margin_db", ".1f"),
-    Figure("delay (ms)", "delay_ms", ".1f"),
-    Figure("RF power (W)", "rf_power_w", ",.1f"),
-    Figure("beams, mean", "beams_mean", ",.1f"),
-    Figure("beams on one satellite", "beams_per_satellite_max", ",.0f"),
-    Figure("gap to the bound", "gap", ".1%"),
-    Figure("feasible slots", "feasible_share", ".0%"),
-    Figure("handovers", "handovers", ",.0f"),
-    Figure("broken beams", "broken_share", ".1%"),
-    Figure("users moved", "reassigned_share", ".1%"),
-    Figure("traffic bound (Mbit/s)", "window_bound_mbps", ",.1f"),
-    Figure("for any beams (Mbit/s)", "window_capacity_mbps", ",.1f"),
-    Figure("solver time (s)", "solve_s", ".2f"),
-)
+_BOUNDS_OVER_THE_WINDOW = {
+    18: Heading("traffic bound (Mbit/s)", "window_bound_mbps", ",.1f"),
+    19: Heading("for any beams (Mbit/s)", "window_capacity_mbps", ",.1f"),
+}
+
+
+def _headlines() -> list[Heading]:
+    """Return the figures that have a label, by their rank."""
+    ranked = [(each.rank, Heading(each.label, name, each.form)) for name, each in FIGURES.items() if each.label]
+    return [heading for _, heading in sorted([*ranked, *_BOUNDS_OVER_THE_WINDOW.items()], key=lambda each: each[0])]
+
+
+HEADLINES = _headlines()
 OF_A_USER = (
-    Figure("mean Mbit/s", "mean_mbps", ",.1f"),
-    Figure("5th pct", "p5_mbps", ",.1f"),
-    Figure("time at demand", "demand_met_share", ".1%"),
-    Figure("time with service", "link_availability", ".1%"),
-    Figure("longest outage (s)", "longest_outage_s", ",.0f"),
-    Figure("main limit", "limited_by", ""),
+    Heading("mean Mbit/s", "mean_mbps", ",.1f"),
+    Heading("5th pct", "p5_mbps", ",.1f"),
+    Heading("time at demand", "demand_met_share", ".1%"),
+    Heading("time with service", "link_availability", ".1%"),
+    Heading("longest outage (s)", "longest_outage_s", ",.0f"),
+    Heading("main limit", "limited_by", ""),
 )
+_METRICS = "(metrics)"  # the entry of a row that lists them. No metric can have this name.
 _NOTICEABLE = 0.001  # of the users' time
 
 
@@ -63,13 +55,16 @@ def shown_figures(folder: Folder) -> dict[Any, dict[Any, Any]]:
             window_bound_mbps=folder.share_in_view * summary["delivered_bound_mbps"],
             window_capacity_mbps=folder.share_in_view * summary["capacity_bound_mbps"],
         )
-    return summary.to_dict("index")
+    return {
+        solver: row | {_METRICS: folder.manifest.get("metrics", [])} for solver, row in summary.to_dict("index").items()
+    }
 
 
 def _bearing_on_the_answer(row: Row) -> Iterator[str]:
     """Yield the columns that one solver's answer rests on."""
     yield from ("throughput_mbps", "asked_mbps", "demand_met", "link_availability", "delay_ms")
     yield "beams_per_satellite_max"
+    yield from row.get(_METRICS, ())
     if row["feasible_share"] < 1:
         yield "feasible_share"
 
@@ -92,11 +87,14 @@ def _bearing_on_the_answer(row: Row) -> Iterator[str]:
         yield "pfd_margin_db"
 
 
-def that_apply(rows: Sequence[Row]) -> list[Figure]:
-    return [figure for figure in HEADLINES if any(pd.notna(row.get(figure.column)) for row in rows)]
+def that_apply(rows: Sequence[Row]) -> list[Heading]:
+    """Return the headlines that some row has, and then the user's own metrics."""
+    metrics = dict.fromkeys(name for row in rows for name in row.get(_METRICS, ()))
+    headings = [*HEADLINES, *(Heading(name, name, ",.4g") for name in metrics)]
+    return [figure for figure in headings if any(pd.notna(row.get(figure.column)) for row in rows)]
 
 
-def that_differ(rows: Sequence[Row]) -> list[Figure]:
+def that_differ(rows: Sequence[Row]) -> list[Heading]:
     """As they are shown. Times always do, and are left out."""
     figures = [figure for figure in that_apply(rows) if figure.column != "solve_s"]
     return [figure for figure in figures if len({formatted(row.get(figure.column), figure.form) for row in rows}) > 1]

@@ -118,8 +118,8 @@ def _radio_notes(folder: Folder, radio: Radio, summary: pd.DataFrame) -> Iterato
 
 def _background_notes(folder: Folder) -> Iterator[str]:
     yield "Rates are means over the whole window. A share of time is of all user-seconds, in view or not."
-    if folder.world.radio and "delivered_mbps" in folder.summary:
-        yield from _radio_notes(folder, folder.world.radio, folder.summary)
+    if folder.radio and "delivered_mbps" in folder.summary:
+        yield from _radio_notes(folder, folder.radio, folder.summary)
     if not folder.has_radio and not folder.has_gateways:  # with a radio, this bears on the answer itself
         yield _UNLIMITED_BACKHAUL
     if folder.constellation:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from leobp.account.causes import CAUSES
 from leobp.account.service import Service
+from leobp.engine.causes import CAUSES
 from leobp.results.folder import Folder
-from leobp.results.replay import replayed_service
+from leobp.results.replay import restored_slots
 from leobp.runtime.arrays import NONE, Floats, Ints
 
 
@@ -28,7 +28,7 @@ class OutageLog:
         self._cause[:] = cause
 
     def add(self, service: Service) -> None:
-        self._change(service.start_s, np.where(service.is_out, service.cause, NONE))
+        self._change(service.start_s, np.where(service.delivery.is_out, service.delivery.cause, NONE))
         self._now_s = service.end_s
 
     def finish(self) -> pd.DataFrame:
@@ -56,6 +56,6 @@ def _named(folder: Folder, solver: str, intervals: pd.DataFrame) -> pd.DataFrame
 
 def outages(folder: Folder) -> pd.DataFrame:
     logs = {solver: OutageLog(len(folder.world.users.ids)) for solver in folder.solvers}
-    for plan, service in replayed_service(folder):
-        logs[plan.solver].add(service)
+    for slot in restored_slots(folder):
+        logs[slot.solver].add(slot[Service])
     return pd.concat([_named(folder, solver, log.finish()) for solver, log in logs.items()], ignore_index=True)

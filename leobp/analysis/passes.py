@@ -3,6 +3,7 @@
 import pandas as pd
 
 from leobp.account.sums import integrals
+from leobp.engine.sums import Sums
 from leobp.results.folder import Folder
 from leobp.results.summary import summarise
 from leobp.scenario.pass_table import cut_by_window
@@ -72,7 +73,7 @@ def passes(folder: Folder) -> pd.DataFrame:
     # A dropped user belongs to no satellite, so only the pass of a lone one can answer for it.
     counted = rows if folder.constellation else _with_passes(folder.current_totals, times, by=None)
     index = pd.MultiIndex.from_product([times.index, folder.solvers], names=["pass", "solver"])
-    table = times.reindex(index, level="pass").join(summarise(counted, index, folder.window))
+    table = times.reindex(index, level="pass").join(summarise(Sums(counted, index, folder.window)))
 
     peaks = rows.groupby(["pass", "solver"]).agg(
         users_max=("users", "max"), max_elevation_deg=("max_elevation_deg", "max")

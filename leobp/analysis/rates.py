@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from leobp.account.causes import CAUSES
 from leobp.account.service import Service
+from leobp.engine.causes import CAUSES
+from leobp.radio.settings import Radio
 from leobp.runtime.arrays import NONE, Floats
 from leobp.world.world import World
 
@@ -59,16 +60,16 @@ class Rates:
         self._last_s = 0.0
 
     def add(self, service: Service) -> None:
-        present = service.users.present
-        self._megabits += service.seconds * service.delivered_mbps
-        self._at_zero_s += service.seconds * (present & (service.delivered_mbps == 0))
-        self._met_s += service.seconds * (present & (service.cause == NONE))
+        present = service.coverage.present
+        self._megabits += service.seconds * service.delivery.mbps
+        self._at_zero_s += service.seconds * (present & (service.delivery.mbps == 0))
+        self._met_s += service.seconds * (present & (service.delivery.cause == NONE))
         self._has_demand |= service.has_demand
 
-        limited = np.flatnonzero(service.cause != NONE)
-        self._limited_s[service.cause[limited], limited] += service.seconds
+        limited = np.flatnonzero(service.delivery.cause != NONE)
+        self._limited_s[service.delivery.cause[limited], limited] += service.seconds
 
-        above_zero = np.where(service.delivered_mbps > 0, service.delivered_mbps, np.inf)
+        above_zero = np.where(service.delivery.mbps > 0, service.delivery.mbps, np.inf)
         if service.slots.start == self._world.slots - 1:
             self._last_mbps = above_zero
             self._last_s = service.seconds
@@ -95,7 +96,7 @@ class Rates:
         main_limit = np.where(self._limited_s.any(axis=0), self._limited_s.argmax(axis=0), NONE)
 
         # Without a radio, nothing says what a user without a demand gets.
-        is_known = (present_s > 0) & (self._has_demand | (self._world.radio is not None))
+        is_known = (present_s > 0) & (self._has_demand | (self._world.get(Radio) is not None))
         columns = {
             "mean_mbps": np.where(is_known, per(self._megabits, present_s), np.nan),
             "p5_mbps": np.where(is_known, fifth_mbps, np.nan),

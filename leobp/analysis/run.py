@@ -16,6 +16,8 @@ from leobp.analysis.headlines import by_figure, shown_figures
 from leobp.analysis.notes import service_notes
 from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
+from leobp.results.tables import PARQUET_TABLES, TABLES
+from leobp.runtime.errors import InputError
 from leobp.runtime.html_tables import html_table, list_items
 
 if TYPE_CHECKING:
@@ -32,12 +34,12 @@ class Run:
         self._folder = folder
 
     def __repr__(self) -> str:
-        return f"<Run {str(self.folder)!r}: {self.info['status']}, solvers {', '.join(self.solvers)}>"
+        where = repr(str(self.folder)) if self._folder.has_a_path else "in memory"
+        return f"<Run {where}: {self.info['status']}, solvers {', '.join(self.solvers)}>"
 
     def _repr_html_(self) -> str:
-        heading = (
-            f"<b>{escape(self.info['scenario']['name'])}</b>: {self.info['status']} run in {escape(str(self.folder))}"
-        )
+        where = escape(str(self.folder)) if self._folder.has_a_path else "memory"
+        heading = f"<b>{escape(self.info['scenario']['name'])}</b>: {self.info['status']} run in {where}"
         sentences = escape(" ".join(answer(self._folder)))
         table = html_table(["", *self.solvers], by_figure(list(shown_figures(self._folder).values())))
         notes = list_items([*service_notes(self._folder), *self._folder.warnings])
@@ -46,7 +48,7 @@ class Run:
 
     @property
     def folder(self) -> Path:
-        """Where the run is."""
+        """Where the run is. One that was flown without a folder is now written into a temporary one."""
         return self._folder.path
 
     @property
@@ -108,6 +110,14 @@ class Run:
     def backhaul(self) -> pd.DataFrame:
         """With gateways: a row for each feeder link and crosslink that is in use, in each slot."""
         return self._folder.frame("backhaul")
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return any table of the run folder by its name, such as `"links"`."""
+        if name not in TABLES:
+            raise InputError(f"There is no table {name!r}; choose from {', '.join(TABLES)}.")
+        return (
+            self._folder.frame(name) if name in PARQUET_TABLES else pd.DataFrame(getattr(self._folder, name), copy=True)
+        )
 
     def summary(self) -> pd.DataFrame:
         """The run's headline figures.
@@ -197,7 +207,7 @@ class Run:
 
     def verify(self) -> list[str]:
         """Recompute the geometry and check every plan. The list of faults is empty for a sound run."""
-        from leobp.verification.verify import verify
+        from leobp.results.verify import verify
 
         return verify(self._folder).faults
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from leobp.account.service import Service
+from leobp.account.service import Service, has_rates
 from leobp.analysis.outages import OutageLog
 from leobp.analysis.rates import Rates, per
-from leobp.judging.beams import SlotBeams
-from leobp.judging.carriage import has_amounts
-from leobp.judging.user_states import UserStates
-from leobp.results.folder import Folder, RecordedPlan
-from leobp.results.replay import recorded_axes, replayed_service
+from leobp.engine.slot import Slot
+from leobp.placement.parts import Moves
+from leobp.placement.slot_beams import Assignments, SlotBeams
+from leobp.results.folder import Folder
+from leobp.results.replay import recorded_axes, restored_slots
 from leobp.runtime.arrays import Bools
 from leobp.world.geometry.earth import angle_deg
 
@@ -36,9 +36,8 @@ class UserTotals:
         users = len(folder.world.users.ids)
         self._folder = folder
         self._has_geometry = has_geometry
-        self._before = UserStates.before_the_run(users)
         self._outages = OutageLog(users)
-        self._rates = Rates(folder.world, folder.slots_done) if has_amounts(folder.world) else None
+        self._rates = Rates(folder.world, folder.slots_done) if has_rates(folder.world) else None
 
         self._present_s = np.zeros(users)
         self._in_view_s = np.zeros(users)
@@ -53,33 +52,33 @@ class UserTotals:
         self._off_axis_deg_s = np.zeros(users)
         self._off_axis_max_deg = np.zeros(users)
 
-    def add(self, service: Service) -> None:
-        now = service.users
-        moves = now.moves_since(self._before)
-        self._before = now
+    def add(self, slot: Slot) -> None:
+        service = slot[Service]
+        moves = Moves.of(slot)
         self._handovers += moves.handed_over
         self._reassignments += moves.reassigned
 
-        self._present_s += service.seconds * now.present
-        self._in_view_s += service.seconds * now.in_view
-        self._served_s += service.seconds * now.served
-        self._dropped_s += service.seconds * now.dropped
-        self._out_s += service.seconds * service.is_out
+        self._present_s += service.seconds * slot.coverage.present
+        self._in_view_s += service.seconds * slot.coverage.in_view
+        self._served_s += service.seconds * slot.delivery.served
+        self._dropped_s += service.seconds * slot.coverage.dropped
+        self._out_s += service.seconds * slot.delivery.is_out
 
-        self._gap.add(now.present & ~now.served, service)
-        self._outage.add(service.is_out, service)
+        self._gap.add(slot.coverage.present & ~slot.delivery.served, service)
+        self._outage.add(slot.delivery.is_out, service)
         self._outages.add(service)
         if self._rates:
             self._rates.add(service)
 
-    def add_geometry(self, plan: RecordedPlan, service: Service) -> None:
+    def add_geometry(self, slot: Slot, assigned: Assignments) -> None:
         """Add the figures for which the satellites must be propagated again."""
+        service = slot[Service]
         self._held_s += service.seconds * service.held_share
 
-        beams = SlotBeams(self._folder.world, plan.rows, service.start_s)
-        rows = service.users.served[plan.rows.user] & plan.rows.is_first
-        users = plan.rows.user[rows]
-        axes = recorded_axes(self._folder, plan, beams)
+        beams = SlotBeams(self._folder.world, assigned, service.start_s)
+        rows = slot.delivery.served[assigned.user] & assigned.is_first
+        users = assigned.user[rows]
+        axes = recorded_axes(self._folder, slot.slot, slot.solver, beams)
 
         off_axis_deg = angle_deg(beams.directions[rows], axes[beams.of_row[rows]])
         self._off_axis_deg_s[users] += off_axis_deg * service.seconds
@@ -121,10 +120,11 @@ class UserTotals:
 def user_totals(folder: Folder, geometry: bool) -> dict[str, UserTotals]:
     """Sum each solver's service. Without `geometry`, which takes longest, there are no angles and no held time."""
     totals = {solver: UserTotals(folder, geometry) for solver in folder.solvers}
-    for plan, service in replayed_service(folder):
-        totals[plan.solver].add(service)
-        if geometry and len(plan.rows.user):
-            totals[plan.solver].add_geometry(plan, service)
+    for slot in restored_slots(folder):
+        totals[slot.solver].add(slot)
+        assigned = slot.get(Assignments)
+        if geometry and assigned and len(assigned.user):
+            totals[slot.solver].add_geometry(slot, assigned)
     return totals
 
 

@@ -163,7 +163,7 @@ def _demand_mbps(visibility: Visibility, payload: _Payload) -> Floats:
 
 def balanced(visibility: Visibility, before: Ints, cell: Ints) -> Ints:
     """`cell` groups the users who share spectrum on any satellite. Without a radio, the default one is assumed."""
-    payload = _payload(visibility.world.radio or Radio(), visibility.world.beams.capacity)
+    payload = _payload(visibility.world.get(Radio) or Radio(), visibility.world.beams.capacity)
     demand = _demand_mbps(visibility, payload)
     _, cell = np.unique(cell, return_inverse=True)
     last_row = visibility.rows_of(before)

@@ -11,6 +11,7 @@ from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Demand
 from leobp.backhaul.network import Network
 from leobp.backhaul.routing import feeders_for
+from leobp.backhaul.topology import Backhaul
 from leobp.runtime.arrays import Ints
 from leobp.world.visibility import Visibility
 
@@ -28,8 +29,7 @@ class Forecast(NamedTuple):
 
 def network_at(visibility: Visibility) -> Network:
     """Return the network at the sky's first instant."""
-    assert visibility.world.backhaul is not None
-    return visibility.world.backhaul.network(visibility.start_s)
+    return visibility.world[Backhaul].network(visibility.start_s)
 
 
 def forecast(loads: Loads, choice: Ints) -> Forecast:

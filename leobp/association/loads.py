@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.association.cells import cells_of
+from leobp.placement.posing import problems_of
 from leobp.placement.solvers.baselines import greedy_plan
 from leobp.radio.physics import Physics
 from leobp.radio.propagation import axis_snr_db, carrier_mbps
@@ -109,7 +110,7 @@ def _snr_db(visibility: Visibility, physics: Physics, leaders: Ints, cluster: In
 def _demands_mbps(visibility: Visibility) -> Floats:
     """Return what each user asks for. Without a radio, one that has no demand asks for next to nothing."""
     asked_mbps = visibility.world.asked_mbps(visibility.start_s)
-    if radio := visibility.world.radio:
+    if radio := visibility.world.get(Radio):
         best_mbps = radio.channels * float(carrier_mbps(radio, 60.0))
         return np.minimum(asked_mbps, min(radio.terminal.max_mbps or math.inf, best_mbps))
     return np.where(np.isfinite(asked_mbps), asked_mbps, 0.0) + _NO_RATE_MBPS
@@ -118,7 +119,7 @@ def _demands_mbps(visibility: Visibility) -> Floats:
 def greedy_beams(visibility: Visibility, association: Ints) -> Ints:
     """Return each user's beam in a greedy plan, numbered through all satellites."""
     users = groups(association)
-    problems = visibility.world.problems(users, visibility.start_s, visibility.end_s)
+    problems = problems_of(visibility.world, users, visibility.start_s, visibility.end_s)
 
     beam = np.full(len(association), NONE)
     count = 0

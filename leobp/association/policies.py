@@ -1,5 +1,6 @@
 """The policies that `planning.association` names. Each gives a satellite for each user, or NONE."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,10 +12,15 @@ from leobp.association.loads import loads_of
 from leobp.association.relief import relieved
 from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
 from leobp.association.short_paths import shortened
+from leobp.association.view import View, chosen_satellites
 from leobp.association.ways import off_the_unconnected, rows_with_a_way, with_ways
+from leobp.backhaul.topology import Backhaul
+from leobp.engine.slot import Slot
+from leobp.placement.posing import problems_of
 from leobp.placement.solvers.baselines import greedy_count
 from leobp.radio.physics import Physics
 from leobp.runtime.arrays import NONE, Ints, groups
+from leobp.runtime.plugins import Plugin, in_slot
 from leobp.world.visibility import Visibility
 
 # What a shorter path must save. The first is worth a handover; the second is worth a satellite that sets sooner.
@@ -37,7 +43,7 @@ def fewest_beams(visibility: Visibility) -> Ints:
     """Try a few associations, and keep the one for which `greedy` needs the fewest beams."""
 
     def beams(association: Ints) -> int:
-        problems = visibility.world.problems(groups(association), visibility.start_s, visibility.start_s)
+        problems = problems_of(visibility.world, groups(association), visibility.start_s, visibility.start_s)
         return sum(map(greedy_count, problems))
 
     nobody_kept = np.full(len(visibility.in_view), NONE)
@@ -50,60 +56,110 @@ def fewest_beams(visibility: Visibility) -> Ints:
     return min(tried, key=beams)
 
 
-class Policy(NamedTuple):
-    name: str  # never `auto`
-    handovers_per_beam: float
-    physics: Physics | None
+# A built-in policy has the form of a user's own: it takes a view and a generator, and gives rows of the view.
+Policy = Callable[[View, np.random.Generator], Ints]
 
 
-def _by_policy(visibility: Visibility, policy: Policy, before: Ints) -> Ints:
-    """The larger policies are imported only for a run that uses them."""
-    if policy.name == "highest" or visibility.seen.sum() < 2:
+def _highest(view: View, rng: np.random.Generator) -> Ints:
+    return view._rows_of(view._visibility.highest())
+
+
+def _sticky(view: View, rng: np.random.Generator) -> Ints:
+    return view._rows_of(sticky(view._visibility, view._before))
+
+
+def _fewest_beams(view: View, rng: np.random.Generator) -> Ints:
+    return view._rows_of(fewest_beams(view._visibility))
+
+
+# The larger policies are imported only for a run that uses them.
+
+
+def _traffic(view: View, rng: np.random.Generator) -> Ints:
+    from leobp.association.traffic.policy import for_traffic
+
+    world = view._visibility.world
+    chosen = for_traffic(view._visibility, world.get(Physics), view._before, world.planning.handovers_per_beam)
+    return view._rows_of(chosen)
+
+
+def _balanced(view: View, rng: np.random.Generator) -> Ints:
+    from leobp.association.balanced import balanced
+
+    return view._rows_of(balanced(view._visibility, view._before, cells_of(view._visibility, in_beams=2.0)))
+
+
+def _joint(view: View, rng: np.random.Generator) -> Ints:
+    from leobp.association.joint import joint
+
+    visibility = view._visibility
+    start = sticky(visibility, view._before)
+    return view._rows_of(joint(visibility, view._before, start, visibility.world.planning.handovers_per_beam))
+
+
+POLICIES: dict[str, Policy] = {
+    "highest": _highest,
+    "sticky": _sticky,
+    "traffic": _traffic,
+    "joint": _joint,
+    "fewest-beams": _fewest_beams,
+    "balanced": _balanced,
+}
+
+# A policy's name, a user's own function, or the satellite that a user has chosen for each user in this slot.
+Chooser = str | Plugin | Ints
+
+
+def _chosen(view: View, chooser: Chooser) -> Ints:
+    """Return each user's satellite among those of the view."""
+    visibility = view._visibility
+    if isinstance(chooser, np.ndarray):  # where the view lacks the chosen satellite, the highest stands in
+        return np.where((chooser < 0) | (visibility.rows_of(chooser) >= 0), chooser, visibility.highest())
+
+    rng = np.random.default_rng([visibility.world.seed, view.slot])
+    if isinstance(chooser, str):
+        policy = POLICIES[chooser if visibility.seen.sum() > 1 else "highest"]
+        return visibility.satellites_in(policy(view, rng))
+
+    if not visibility.in_view.any():
         return visibility.highest()
-    if policy.name == "traffic":
-        from leobp.association.traffic.policy import for_traffic
-
-        return for_traffic(visibility, policy.physics, before, policy.handovers_per_beam)
-    if policy.name == "fewest-beams":
-        return fewest_beams(visibility)
-    if policy.name == "balanced":
-        from leobp.association.balanced import balanced
-
-        return balanced(visibility, before, cells_of(visibility, in_beams=2.0))
-    if policy.name == "joint":
-        from leobp.association.joint import joint
-
-        return joint(visibility, before, sticky(visibility, before), policy.handovers_per_beam)
-    return sticky(visibility, before)
+    with in_slot(view.slot):
+        given = chooser.call(view, rng)
+        try:
+            return chosen_satellites(view, given)
+        except ValueError as error:
+            raise chooser.fault(str(error)) from None
 
 
-def _fitted_to_the_backhaul(visibility: Visibility, policy: Policy, before: Ints, association: Ints) -> Ints:
+def _fitted_to_the_backhaul(visibility: Visibility, name: str | None, before: Ints, association: Ints) -> Ints:
     """Move users off starved satellites. If none need move, the default policies move users to shorter paths."""
-    loads = loads_of(visibility, policy.physics, association, rows_with_a_way(visibility))
+    loads = loads_of(visibility, visibility.world.get(Physics), association, rows_with_a_way(visibility))
     now = forecast(loads, loads.present)
     relief = relieved(loads, now)
     if relief is not now:
         return off_the_unconnected(visibility, relief.association)
 
-    if policy.name == "traffic":
+    if name == "traffic":
         return shortened(loads, now, association >= 0, _SAVING_UNDER_TRAFFIC_KM)
-    if policy.name == "sticky":
+    if name == "sticky":
         return shortened(loads, now, association != before, _SAVING_UNDER_STICKY_KM)
     return association
 
 
-def associate(visibility: Visibility, policy: Policy, before: Ints) -> Ints:
-    """Return each user's satellite, or NONE. `before` is the satellite that served each user last."""
-    backhaul = visibility.world.backhaul
+def associate(view: View, chooser: Chooser) -> Ints:
+    """Return each user's satellite, or NONE. With gateways, any choice is fitted to what they can reach."""
+    visibility = view._visibility
+    backhaul = visibility.world.get(Backhaul)
     if backhaul is None:
-        return _by_policy(visibility, policy, before)
+        return _chosen(view, chooser)
 
-    association = with_ways(visibility, before, lambda part: _by_policy(part, policy, before))
-    # `highest` is a baseline that ignores load. It yields only where crosslinks may lead it to starved satellites.
-    is_a_baseline = policy.name == "highest" and backhaul.crosslinks is None
-    if is_a_baseline or visibility.seen.sum() < 2:
+    association = with_ways(visibility, view._before, lambda part: _chosen(view._of(part), chooser))
+    # `highest` and a user's own choice yield only where crosslinks may lead them to starved satellites.
+    name = chooser if isinstance(chooser, str) else None
+    is_left_alone = name in ("highest", None) and backhaul.crosslinks is None
+    if is_left_alone or visibility.seen.sum() < 2 or association.max() < 0:
         return association
-    return _fitted_to_the_backhaul(visibility, policy, before, association)
+    return np.where(association < 0, NONE, _fitted_to_the_backhaul(visibility, name, view._before, association))
 
 
 class _Answer(NamedTuple):
@@ -112,16 +168,17 @@ class _Answer(NamedTuple):
 
 
 class Associator:
-    """It remembers its answer for as long as the sky is in use, since looking ahead asks for it early."""
+    """It remembers its answer for as long as the visibility is in use, since looking ahead asks for it early."""
 
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
+    def __init__(self, policy: str | Plugin) -> None:
+        self.policy = policy
+        self.can_look_ahead = isinstance(policy, str)  # a user's own function may read the slot before
         self._answers: WeakKeyDictionary[Visibility, _Answer] = WeakKeyDictionary()
 
-    def associate(self, visibility: Visibility, before: Ints) -> Ints:
-        """The same question gets the very same array."""
+    def associate(self, visibility: Visibility, slot: int, before: Ints, previous: Slot | None = None) -> Ints:
+        """Return each user's satellite. The same question gets the very same array."""
         answer = self._answers.get(visibility)
         if answer is None or not np.array_equal(answer.before, before):
-            answer = _Answer(before, associate(visibility, self._policy, before))
+            answer = _Answer(before, associate(View(visibility, slot, before, previous), self.policy))
             self._answers[visibility] = answer
         return answer.association

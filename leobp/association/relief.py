@@ -15,6 +15,7 @@ from leobp.backhaul.antennas import Antennas, Link, gateways_of
 from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Arcs, Demand, Flow, Residual, joined, maximum
 from leobp.backhaul.network import Network
+from leobp.radio.settings import Radio
 from leobp.runtime.arrays import Floats, Ints, run_starts
 
 _WORTH_A_CHANGE = 1.002  # the gain in traffic for which users are moved
@@ -182,7 +183,7 @@ class _AntennaSearch:
 
 def _caution(loads: Loads) -> float:
     """Return the weight of the cautious estimate. Without a radio, the estimate is exact."""
-    return _CAUTIOUS_WEIGHT if loads.visibility.world.radio else 0.0
+    return _CAUTIOUS_WEIGHT if loads.visibility.world.get(Radio) else 0.0
 
 
 def _polished(loads: Loads, choice: Ints, quotas_mbps: Floats) -> Ints:
@@ -263,7 +264,7 @@ def _is_short(loads: Loads, now: Forecast) -> bool:
     """Tell whether the backhaul holds traffic back, or would if full satellites passed users on."""
     if now.asked_mbps > _WORTH_A_CHANGE * now.carried_mbps:
         return True
-    return loads.visibility.world.radio is None and bool(np.any(loads.of_rows(now.choice)[:, 2] > 1))
+    return loads.visibility.world.get(Radio) is None and bool(np.any(loads.of_rows(now.choice)[:, 2] > 1))
 
 
 def relieved(loads: Loads, now: Forecast) -> Forecast:
@@ -271,7 +272,7 @@ def relieved(loads: Loads, now: Forecast) -> Forecast:
     if not _is_short(loads, now):
         return now
 
-    radio = loads.visibility.world.radio
+    radio = loads.visibility.world.get(Radio)
     least_users = now.connected_users if radio is None or radio.goal == "fair" else 0
     flows = _Flows(loads, network_at(loads.visibility))
     best = now

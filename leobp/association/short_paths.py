@@ -7,6 +7,7 @@ from leobp.association.forecast import Forecast, forecast, network_at
 from leobp.association.loads import Loads, carriers_and_power
 from leobp.backhaul.paths import distances_km
 from leobp.radio.propagation import carrier_mbps
+from leobp.radio.settings import Radio
 from leobp.runtime.arrays import Bools, Floats, Ints, run_starts
 
 # The loads are only estimates. So a move must leave the link this margin, and use at most this share of any supply.
@@ -16,7 +17,7 @@ _SPARE_SHARE = 0.4
 
 def _has_spectrum_to_spare(loads: Loads) -> Bools:
     """Tell for each option whether its link has a margin, and its neighbourhood would fit into few of the channels."""
-    radio = loads.visibility.world.radio
+    radio = loads.visibility.world.get(Radio)
     options = loads.options
     if radio is None:
         return np.ones(len(options.row), bool)
@@ -33,7 +34,7 @@ def _has_spectrum_to_spare(loads: Loads) -> Bools:
 def _shortest_choice(loads: Loads, saving_km: Floats) -> Ints:
     """Take the options with a saving, the greatest first, while their satellites have carriers and beams to spare."""
     options = loads.options
-    radio = loads.visibility.world.radio
+    radio = loads.visibility.world.get(Radio)
     needs = options.load[:, 1:] + [1 / (radio.hops * carriers_and_power(radio)[0]) if radio else 0.0, 0.0]
     used = np.zeros((len(loads.visibility.satellites), 2))
     np.add.at(used, options.row[loads.present], needs[loads.present])

@@ -9,6 +9,7 @@ from leobp.association.forecast import network_at
 from leobp.association.second_choices import second_choices
 from leobp.backhaul.antennas import island_antennas
 from leobp.backhaul.connections import to_be_connected
+from leobp.backhaul.topology import Backhaul
 from leobp.runtime.arrays import Bools, Floats, Ints, groups
 from leobp.world.geometry.sight import pairs_of
 from leobp.world.visibility import Visibility, see
@@ -21,13 +22,12 @@ _MOST_ROUNDS = 5
 def rows_with_a_way(visibility: Visibility) -> Bools:
     """Tell which rows have a path to a gateway in every slot that the plan must last for."""
     world = visibility.world
-    assert world.backhaul is not None
     first = round(visibility.start_s / world.slot_s)
     slots = range(first, max(round(visibility.end_s / world.slot_s), first + 1))
 
     has_a_way = visibility.seen.copy()
     for slot in slots:
-        has_a_way &= world.backhaul.network(world.start_s(slot)).has_a_way[visibility.satellites]
+        has_a_way &= world[Backhaul].network(world.start_s(slot)).has_a_way[visibility.satellites]
     return has_a_way
 
 
@@ -77,7 +77,7 @@ def _open_rows(visibility: Visibility, before: Ints) -> Bools:
 
 def closed_rows(visibility: Visibility, association: Ints) -> Bools:
     """The satellites to which no more users should be passed on, since no antenna would be left for them."""
-    if visibility.world.backhaul is None:
+    if visibility.world.get(Backhaul) is None:
         return np.zeros(len(visibility.satellites), bool)
 
     network = network_at(visibility)
@@ -114,6 +114,6 @@ def with_ways(visibility: Visibility, before: Ints, policy: Callable[[Visibility
     last = visibility.still_seen(before)
     association = np.where(last >= 0, last, visibility.highest())
     if is_open.any():
-        chosen = policy(see(visibility.world, visibility.satellites[is_open], visibility.start_s, visibility.end_s))
-        association = np.where(chosen >= 0, chosen, association)
+        of_open = see(visibility.world, visibility.satellites[is_open], visibility.start_s, visibility.end_s)
+        association = np.where(of_open.in_view, policy(of_open), association)
     return off_the_unconnected(visibility, association)

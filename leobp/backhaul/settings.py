@@ -66,3 +66,6 @@ class CrosslinkSettings(Model):
     terminals: Annotated[Count, Field(le=100)] = 4
     max_range_km: Annotated[Number, Field(gt=0, le=200_000)] = 5_000
     clearance_km: Annotated[Number, Field(ge=0, le=50_000)] = 80
+
+
+BLOCKS = {"gateways": GatewaySettings, "crosslinks": CrosslinkSettings}

@@ -8,9 +8,9 @@ from leobp.analysis.comparison import differences
 from leobp.analysis.run import Run
 from leobp.cli.answering import opened, show_side_by_side
 from leobp.cli.screen import say, show_table
+from leobp.results import verify as verification
 from leobp.results.changes import input_changes
 from leobp.runtime.errors import InputError, LeobpError
-from leobp.verification import verify as verification
 
 _FAULTS_SHOWN = 20
 

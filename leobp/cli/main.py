@@ -44,6 +44,9 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.htm
 NoAdvice = Annotated[bool, typer.Option("--no-advice", help="Make no trials of what would help.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show all figures and notes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")]
+Plugins = Annotated[
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Offer this file's functions to the scenario.")
+]
 Workers = Annotated[int | None, typer.Option(min=1, help="Local workers; by default one for each core.")]
 
 
@@ -52,6 +55,14 @@ def _checked(path: Path, overrides: list[str] | None) -> "Scenario":
     from leobp.scenario.loading import load_scenario
 
     return load_scenario(path, overrides or [])
+
+
+def _offer(context: typer.Context, plugins: list[Path] | None) -> None:
+    """Let every scenario that this command loads name the functions of these files."""
+    if plugins:
+        from leobp.runtime.plugins import offering
+
+        context.with_resource(offering(plugins))
 
 
 @contextmanager
@@ -85,6 +96,7 @@ def _leobp(
 
 @app.command()
 def run(
+    context: typer.Context,
     scenario: ScenarioFile,
     out: Out,
     overrides: Overrides = None,
@@ -95,8 +107,10 @@ def run(
     scheduler: Scheduler = None,
     verbose: Verbose = False,
     no_advice: NoAdvice = False,
+    plugins: Plugins = None,
 ) -> None:
     """Simulate a scenario."""
+    _offer(context, plugins)
     checked = _checked(scenario, overrides)
     with _uncollected():
         from leobp.cli import running
@@ -118,15 +132,18 @@ def init(
 
 @app.command()
 def passes(
+    context: typer.Context,
     scenario: ScenarioFile,
     overrides: Overrides = None,
     top: Annotated[int, typer.Option(min=1, help="How many to show.")] = 20,
     csv: Annotated[bool, typer.Option("--csv", help="Print all of them, as CSV.")] = False,
+    plugins: Plugins = None,
 ) -> None:
     """List the passes over the users, best first.
 
     It searches time.duration_s, or else one day.
     """
+    _offer(context, plugins)
     checked = _checked(scenario, overrides)
     with _uncollected():
         from leobp.cli import running
@@ -207,6 +224,7 @@ def paper(
 
 @app.command()
 def sweep(
+    context: typer.Context,
     scenario: ScenarioFile,
     vary: Annotated[list[str], typer.Option(metavar="KEY=A,B,C", help="A key and its values; repeat for a grid.")],
     out: Out,
@@ -216,8 +234,10 @@ def sweep(
     resume: Annotated[bool, typer.Option("--resume", help="Keep finished points, as is the default.")] = False,
     overwrite: Overwrite = False,
     no_report: NoReport = False,
+    plugins: Plugins = None,
 ) -> None:
     """Run a scenario for every combination of some values."""
+    _offer(context, plugins)
     from leobp.cli import studying
     from leobp.results.claiming import check_not_both
 
@@ -227,6 +247,7 @@ def sweep(
 
 @app.command()
 def size(
+    context: typer.Context,
     scenario: ScenarioFile,
     key: Annotated[
         str,
@@ -248,8 +269,10 @@ def size(
     overwrite: Overwrite = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    plugins: Plugins = None,
 ) -> None:
     """Find the least value of a key that reaches a goal; exit 1 if none is found."""
+    _offer(context, plugins)
     from leobp.cli import studying
     from leobp.results.claiming import check_not_both
 

@@ -10,7 +10,6 @@ from leobp.analysis.run import Run
 from leobp.cli.answering import show_answer, show_notes
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, resumable, say, show_table, warn
-from leobp.placement import warm_ups
 from leobp.results.claiming import check_free
 from leobp.results.csv_files import csv_text
 from leobp.runtime.compiling import compiling_ahead
@@ -21,6 +20,7 @@ from leobp.runtime.workers import check_workers
 from leobp.scenario.pass_table import pass_table
 from leobp.scenario.schema import Scenario
 from leobp.scenario.setup import Setup, set_up
+from leobp.simulation import warm_ups
 from leobp.simulation.api import run_prepared
 from leobp.simulation.preflight import prepare
 from leobp.world.orbits.fleet import DAY_S

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from leobp.analysis.headlines import that_apply, that_differ
 from leobp.cli.extras import require_extra
 from leobp.cli.screen import complain, progress_bar, resumable, say, say_wrapped, show_table, warn
-from leobp.results.summary import Figure, figures_of
+from leobp.results.summary import Heading, figures_of
 from leobp.runtime.errors import LeobpError
 from leobp.runtime.examples import TRACKS
 from leobp.runtime.numbers import number_text
@@ -17,18 +17,18 @@ if TYPE_CHECKING:
 
 _MOST_SWEEP_ROWS = 40
 _OF_THE_PAPER = [
-    Figure("variant", "variant", "s"),
-    Figure("users", "users", "d"),
-    Figure("reduction Q1", "first_quartile", ".2%"),
-    Figure("by presolve", "presolve", ".1%"),
-    Figure("feasible", "feasible", ".1%"),
-    Figure("roof duality samples", "roof_duality_samples", "d"),
+    Heading("variant", "variant", "s"),
+    Heading("users", "users", "d"),
+    Heading("reduction Q1", "first_quartile", ".2%"),
+    Heading("by presolve", "presolve", ".1%"),
+    Heading("feasible", "feasible", ".1%"),
+    Heading("roof duality samples", "roof_duality_samples", "d"),
 ]
 _MOST_SWEEP_FIGURES = 7
 _SHOWN_RUNS = 10
 
 
-def _titles(figures: list[Figure]) -> list[str]:
+def _titles(figures: list[Heading]) -> list[str]:
     return [figure.title for figure in figures]
 
 

@@ -1,6 +1,6 @@
 """Solving one problem from Python."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 from leobp.placement.checker import check
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import quick_bound
-from leobp.placement.solvers.interface import Paper, Solver, validate_solver
+from leobp.placement.solvers.interface import Function, Paper, Solver, validate_solver
 from leobp.runtime.arrays import Ints
 from leobp.runtime.errors import InputError
 from leobp.runtime.model import Rule
@@ -36,7 +36,7 @@ def as_problem(given: Any) -> Problem:
 
 def solve(
     problem: Any,
-    solver: str | Mapping[str, Any] | Solver = "anneal",
+    solver: str | Mapping[str, Any] | Solver | Callable[..., Any] = "anneal",
     *,
     seed: int = 0,
     cone_angle_deg: float | None = None,
@@ -51,7 +51,7 @@ def solve(
     Args:
         problem: A `Problem`; a NetworkX graph whose edges join users that may share a beam; or the
             directions from the satellite, of shape (users, 3).
-        solver: A name, or a mapping such as `{"name": "anneal", "effort": 4}`.
+        solver: A name, a mapping such as `{"name": "anneal", "effort": 4}`, or a function of your own.
         seed: The same seed gives the same plan.
         cone_angle_deg: The full angle α.
         capacity: The users of one beam.
@@ -88,7 +88,10 @@ def solve(
 
     with closing(validate_solver(solver)) as chosen:
         chosen.connect()
-        return checked(posed, chosen.solve(posed, int(seed)))
+        plan = chosen.solve(posed, int(seed))
+    if isinstance(chosen, Function):  # it proves nothing itself, and gets the bound that a run would give it
+        plan = replace(plan, lower_bound=posed._lower_bound)
+    return checked(posed, plan)
 
 
 @dataclass(frozen=True, eq=False)

@@ -119,6 +119,35 @@ class Problem:
         graph.add_edges_from((names[a], names[b]) for a, b in user_pairs(self.graph).tolist())
         return graph
 
+    def check(self, assignment: Any) -> "Plan":
+        """Put any assignment before the checker, and set the proven bound beside it.
+
+        Args:
+            assignment: The beam of each user, or -1 for none. Any whole numbers will do as the beams' names.
+
+        Returns:
+            A `Plan` with `feasible`, `violations` and `lower_bound`. The bound is proven once for each problem.
+
+        Example:
+            >>> plan = leobp.Problem.from_networkx(nx.cycle_graph(5)).check([0, 0, 1, 1, 1])
+            >>> plan.beams, plan.lower_bound, plan.feasible
+            (2, 3, False)
+        """
+        from leobp.placement.api import checked  # the checker and the bound are built on this class
+        from leobp.placement.solvers.own import as_assignment
+
+        try:
+            beams = as_assignment(assignment, self.size)
+        except ValueError as error:
+            raise InputError(f"The call of check {error}.") from None
+        return checked(self, Plan(beams, self._lower_bound, Statistics("given")))
+
+    @cached_property
+    def _lower_bound(self) -> int:
+        from leobp.placement.solvers.baselines import strong_bound
+
+        return strong_bound(self) if self.size else 0
+
     @property
     def size(self) -> int:
         """The number of users."""

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from leobp.placement.hints import Context
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound, strong_bound
 from leobp.placement.solvers.interface import Anneal, Baseline, Exact, Solver, Start
-from leobp.runtime.job import WarmUp
-from leobp.scenario.schema import Scenario
 from leobp.world.geometry.cones import smallest_cones
 
 _RING_USERS = 5
@@ -119,32 +116,3 @@ def solving(name: str, short_of_beams: bool, stable: bool) -> None:
 def searches(solver: Solver) -> bool:
     """Whether it uses the kernels of `anneal`."""
     return isinstance(solver, Anneal | Exact)
-
-
-def _those_needed(is_needed: dict[tuple[str, Any], bool]) -> dict[str, WarmUp]:
-    return {module: warm_up for (module, warm_up), needed in is_needed.items() if needed}
-
-
-def needed_by(scenario: Scenario) -> dict[str, WarmUp]:
-    """The longest first, each under a module whose kernels show that it has been done."""
-    any_searches = any(map(searches, scenario.solvers))
-    of_the_radio = {}
-    if scenario.radio:
-        from leobp.radio import warm_ups as radio_warm_ups
-
-        of_the_radio = radio_warm_ups.needed_by(scenario, scenario.radio)
-
-    longest = {
-        ("moves", annealing_moves): any_searches,
-        ("shortage", shortage_moves): any_searches and scenario.beams.max_beams is not None,
-        ("stable", stable_moves): any_searches and scenario.planning.stable,
-    }
-    shorter = {
-        ("weights", bound_weights): True,
-        ("construction", construction): not any_searches,  # or the search brings it along
-        ("compaction", compaction): any_searches and scenario.radio is not None,
-        ("presolve", presolving): True,
-        ("cones", cones): True,
-        ("checker", checking): True,
-    }
-    return _those_needed(longest) | of_the_radio | _those_needed(shorter)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.radio.antennas import beam_gain_db
-from leobp.radio.propagation import axis_snr_db
+from leobp.radio.propagation import axis_snr_db, carrier_mbps
 from leobp.radio.settings import Radio
 from leobp.runtime.arrays import Floats, Ints
 from leobp.runtime.sets import by_row
-from leobp.world.geometry.earth import Sites, geodetic, lengths, sites
+from leobp.world.geometry.earth import Sites, chord_of, geodetic, lengths, sites
 
 
 class Schedule(NamedTuple):
@@ -30,7 +30,17 @@ class Schedule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ScheduleProblem:
-    """One satellite's beams. The users of beam `i` are `start[i]:start[i + 1]`."""
+    """One satellite's beams, to be lit over a frame of hops. A scheduler of your own gets one of these.
+
+    It returns a row of (beam, hop, channel) for each lit carrier. No hop may have more than `carriers` rows, no row
+    may stand twice, and the two beams of a row of `conflicts` may not share a channel in a hop.
+
+    Attributes:
+        axes: The unit axis of each beam, of shape (beams, 3), in Earth-fixed coordinates.
+        start: The users of beam `i` are `start[i]:start[i + 1]`, in the two arrays below.
+        snr_db: The C/N of each user on one carrier, without interference.
+        demand_mbps: The demand of each user. It is infinite for one that takes all that it can get.
+    """
 
     radio: Radio
     nadir: Floats
@@ -45,6 +55,47 @@ class ScheduleProblem:
     @property
     def size(self) -> int:
         return len(self.directions)
+
+    @property
+    def beams(self) -> int:
+        """The number of beams."""
+        return len(self.axes)
+
+    @property
+    def hops(self) -> int:
+        """The number of hops in a frame."""
+        return self.radio.hops
+
+    @property
+    def channels(self) -> int:
+        """The number of channels."""
+        return self.radio.channels
+
+    @property
+    def carriers(self) -> int:
+        """The most carriers that may be lit in one hop. It is below `radio.carriers` where the power is short."""
+        return self.radio.carriers
+
+    @cached_property
+    def beam_demand_mbps(self) -> Floats:
+        """The demand of each beam's users together."""
+        return np.bincount(self.beam_of_user, self.demand_mbps, self.beams).astype(float)
+
+    @cached_property
+    def beam_rate_mbps(self) -> Floats:
+        """About what one carrier brings each beam if it is lit in every hop: its users' mean, without interference."""
+        total_mbps = np.bincount(self.beam_of_user, carrier_mbps(self.radio, self.snr_db), self.beams)
+        return total_mbps / np.maximum(np.diff(self.start), 1)
+
+    @cached_property
+    def conflicts(self) -> Ints:
+        """The pairs of beams within `radio.reuse_deg` of each other, of shape (pairs, 2), the lower index first."""
+        from scipy.spatial import KDTree  # slow to import
+
+        if not self.radio.reuse_deg:
+            return np.empty((0, 2), np.int64)
+        pairs = KDTree(self.axes).query_pairs(chord_of(self.radio.reuse_deg), output_type="ndarray")
+        return np.unique(pairs.reshape(-1, 2).astype(np.int64), axis=0)
 
     @cached_property
     def beam_of_user(self) -> Ints:

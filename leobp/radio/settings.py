@@ -9,7 +9,8 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 from leobp.radio.modes import MOST_MODES, Mode, beyond_shannon
 from leobp.radio.presets import PRESETS
 from leobp.runtime.errors import SettingError, suggestion
-from leobp.runtime.model import Count, Model, Number, Positive, SchedulerName
+from leobp.runtime.model import Count, Model, Number, Positive
+from leobp.runtime.plugins import Plugin, SchedulerName
 
 if TYPE_CHECKING:
     from leobp.radio.modcods import ModcodTable
@@ -30,9 +31,9 @@ Modes = Annotated[
 ]
 
 
-def colours_of(scheduler: str) -> int:
-    """Those of a fixed reuse pattern, or 0."""
-    return int(scheduler[-1]) if scheduler.startswith("reuse-") else 0
+def colours_of(scheduler: str | Plugin) -> int:
+    """Return the number of colours of a fixed reuse pattern, or 0 for another scheduler."""
+    return int(scheduler[-1]) if isinstance(scheduler, str) and scheduler.startswith("reuse-") else 0
 
 
 class Terminal(Model):
@@ -131,7 +132,7 @@ class Radio(Model):
         reuse_deg = beamwidth_deg if self.reuse_deg is None else self.reuse_deg
         return self.model_copy(update={"beamwidth_deg": beamwidth_deg, "reuse_deg": reuse_deg})
 
-    def scheduled_by(self, scheduler: str | None) -> "Radio":
+    def scheduled_by(self, scheduler: str | Plugin | None) -> "Radio":
         """A fixed pattern keeps beams apart by its colours, so only twins on one axis conflict."""
         name = scheduler or self.scheduler
         reuse_deg = 1e-4 if colours_of(name) else self.reuse_deg
@@ -182,3 +183,6 @@ class Radio(Model):
     @property
     def symbols_mbaud(self) -> float:
         return self.bandwidth_mhz / (1 + self.roll_off)
+
+
+BLOCKS = {"radio": Radio}

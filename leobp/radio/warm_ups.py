@@ -13,8 +13,6 @@ from leobp.radio.problem import DownlinkState, Schedule
 from leobp.radio.schedulers.interface import schedule_satellite
 from leobp.radio.schedulers.steering import steered_axes
 from leobp.radio.settings import Radio
-from leobp.runtime.job import WarmUp
-from leobp.scenario.schema import Scenario
 from leobp.world.geometry.earth import sites
 from leobp.world.geometry.sight import looks
 
@@ -60,15 +58,3 @@ def links() -> None:
     scene = _two_beams("first-fit")
     lit = Schedule(beam=np.arange(2), hop=np.arange(2), channel=np.arange(2))
     Physics(scene.radio, SystemSize(), users=2, moving=False).downlink(scene, lit)
-
-
-def needed_by(scenario: Scenario, radio: Radio) -> dict[str, WarmUp]:
-    """The longest first, each under a module whose kernels show that it has been done."""
-    anneals = any((solver.scheduler or radio.scheduler) == "anneal" for solver in scenario.solvers)
-    is_needed = {
-        ("annealing", annealing_scheduler): anneals,
-        ("network", coordination): radio.coordination and not radio.terminal.dish_m,
-        ("interference", links): True,
-        ("steering", steering): anneals,
-    }
-    return {module: warm_up for (module, warm_up), needed in is_needed.items() if needed}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG
 from leobp.radio.presets import PRESETS, S_BAND_LOSSES_DB, preset_altitude_km
 from leobp.radio.settings import Radio
-from leobp.scenario.schema import BeamSettings
+from leobp.world.settings import BeamSettings
 
 _ALTITUDE_RATIO = 1.3  # 2.3 dB of path loss
 _HIGH_POWER_W = 1_000

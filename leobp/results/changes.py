@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from leobp.features import optional_blocks
 from leobp.radio.settings import Radio
 from leobp.results.manifest import Manifest
+from leobp.runtime.plugins import by_name_only
 from leobp.scenario.keys import default_of
 
 _NAME_OR_PATH = re.compile(r"name|\w+\.file(\.\d+)?")
-_OPTIONAL_BLOCKS = ("radio", "gateways", "crosslinks")
 _OF_A_SOLVER = re.compile(r"solvers\.\d+\.(?P<setting>\w+)")
 
 
@@ -28,10 +29,11 @@ def _flat(values: Any, prefix: str = "") -> dict[str, Any]:
 def _settings(manifest: Manifest) -> dict[str, Any]:
     scenario = manifest["scenario"]
     if scenario.get("radio"):  # its preset fills the keys that it does not list
-        scenario = scenario | {"radio": Radio.model_validate(scenario["radio"]).model_dump(mode="json")}
+        with by_name_only():
+            scenario = scenario | {"radio": Radio.model_validate(scenario["radio"]).model_dump(mode="json")}
     settings = {key: value for key, value in _flat(scenario).items() if not _NAME_OR_PATH.fullmatch(key)}
     # Such a block matters even if all its keys stand at their defaults.
-    return settings | {block: "on" if scenario.get(block) else "off" for block in _OPTIONAL_BLOCKS}
+    return settings | {block: "off" if scenario.get(block) is None else "on" for block in optional_blocks()}
 
 
 def _differs(key: str, first: dict[str, Any], second: dict[str, Any]) -> bool:
@@ -55,10 +57,18 @@ def input_changes(old: Manifest, new: Manifest) -> list[str]:
     new_hashes = new["inputs"]["hashes"]
     changed_files = [name for name in old_hashes | new_hashes if old_hashes.get(name) != new_hashes.get(name)]
     blocks = dict.fromkeys(name.partition(".")[0] for name in changed_files)
+    own_in_one = old.get("plugins", {}).keys() ^ new.get("plugins", {}).keys()
     return [
         *(f"{key} was {first.get(key)} and is {second.get(key)}" for key in changed_keys),
         *(f"the content of {block}.file differs" for block in blocks),
+        *(f"{key} is a function of your own in only one" for key in sorted(own_in_one) if key not in changed_keys),
     ]
+
+
+def edited_functions(old: Manifest, new: Manifest) -> list[str]:
+    """Return the keys at which both runs have a function of the user's own, but with other code."""
+    digests = old.get("plugins", {})
+    return [key for key, digest in new.get("plugins", {}).items() if digests.get(key, digest) != digest]
 
 
 def _file_of(manifest: Manifest, block: str) -> str:
@@ -84,4 +94,7 @@ def differing_settings(manifests: Sequence[Manifest]) -> dict[str, list[Any]]:
         contents = {_file_of(manifest, block).rpartition(" ")[2] for manifest in manifests}
         if len(contents) > 1:
             differing[f"{block}.file"] = [_file_of(manifest, block) for manifest in manifests]
+
+    for key in dict.fromkeys(key for other in manifests[1:] for key in edited_functions(manifests[0], other)):
+        differing.setdefault(key, [f"code {each.get('plugins', {}).get(key, 'built in')[:8]}" for each in manifests])
     return differing

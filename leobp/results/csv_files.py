@@ -14,8 +14,6 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from leobp.account.service import Service
-from leobp.account.sums import account_rows
 from leobp.results.tables import CSV_TABLES, JOURNAL
 from leobp.runtime.errors import InputError
 from leobp.runtime.times import iso
@@ -63,7 +61,7 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _cells(column: Any, dtype: str, count: int) -> Iterable[Any]:
-    values = column.tolist() if isinstance(column, np.ndarray) else column
+    values = column.tolist() if isinstance(column, np.ndarray | np.generic) else column
     if not isinstance(values, list):
         return repeat(_defused(_none_for_nan(values)), count)
     if dtype == "float64":
@@ -71,10 +69,15 @@ def _cells(column: Any, dtype: str, count: int) -> Iterable[Any]:
     return map(_defused, values) if dtype == "str" else values
 
 
-def csv_rows(table: str, columns: Mapping[str, Any], count: int) -> str:
-    """So many lines of a table. Each column is an array, a list, or one value for all lines."""
-    cells = [_cells(columns[name], dtype, count) for name, dtype in CSV_TABLES[table].items()]
-    return _lines(zip(*cells, strict=True))
+def csv_rows(table: str, columns: Mapping[str, Any], count: int, metrics: Sequence[str] = ()) -> str:
+    """Return so many lines of a table. Each column is an array, a list, or one value; a missing one is empty."""
+    dtypes = CSV_TABLES[table] | dict.fromkeys(metrics, "float64")
+    return _lines(zip(*(_cells(columns.get(name), dtype, count) for name, dtype in dtypes.items()), strict=True))
+
+
+def padded(lines: str, columns: int) -> str:
+    """Fill these lines up with empty cells. A metric may have added columns since they were written."""
+    return _lines(row + [""] * (columns - len(row)) for row in csv.reader(io.StringIO(lines)))
 
 
 def csv_digest(path: Path) -> str:
@@ -111,12 +114,3 @@ def read_parts(table: str, source: Path | IO[str], required: Sequence[str]) -> I
     except (OSError, ValueError, TypeError) as error:
         name = source if isinstance(source, Path) else f"The run's {JOURNAL}"
         raise InputError(f"{name} is missing or damaged ({error}); copy the run folder again.") from None
-
-
-def account_lines(services: Iterable[tuple[str, Service]], times: TimeFormat) -> str:
-    """Return the lines of account.csv for some solvers' service."""
-    lines = []
-    for solver, service in services:
-        rows = account_rows(service) | {"solver": solver, "time": times.of_slot(service.slots.start)}
-        lines.append(csv_rows("account", rows, len(rows["users"])))
-    return "".join(lines)

@@ -15,22 +15,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.judging.beams import Assignments
-from leobp.radio.flux_limits import SystemSize
+from leobp.backhaul.topology import Backhaul
+from leobp.engine.columns import Rows
+from leobp.engine.slot import Slot
+from leobp.engine.sums import TimeWindow
+from leobp.placement.slot_beams import Assignments
 from leobp.radio.physics import Physics
 from leobp.radio.settings import Radio
 from leobp.results.csv_files import csv_text, read_parts
 from leobp.results.journal import StoredRecord, read_journal
 from leobp.results.manifest import COMPLETE, Manifest
 from leobp.results.saved_inputs import saved_world
-from leobp.results.summary import TimeWindow, by_solver
-from leobp.results.tables import JOURNAL, PARQUET_TABLES, RADIO_TABLES, columns_of
+from leobp.results.summary import by_solver
+from leobp.results.tables import CSV_TABLES, JOURNAL, PARQUET_TABLES, parquet_tables, schema_of, stored_columns
 from leobp.runtime.arrays import NONE, Bools, Ints, run_starts
 from leobp.runtime.errors import InputError, suggestion
 from leobp.world.passes import find_passes
 from leobp.world.world import World, microseconds
 
 _TEXT_AT_ONCE = 4_000_000
+_NO_RADIO = "no radio. Add 'radio: {}'"
 
 Slots = Sequence[int] | None  # those that are wanted; None for all
 
@@ -43,10 +47,6 @@ class RecordedPlan:
     slot: int
     rows: Assignments
     served: Bools  # of each row
-
-    @classmethod
-    def empty(cls, solver: str, slot: int) -> "RecordedPlan":
-        return cls(solver, slot, Assignments.empty(), np.empty(0, bool))
 
 
 def _places(column: pa.ChunkedArray, known: pa.Array) -> Ints:
@@ -79,15 +79,21 @@ class Folder:
 
     record_type = StoredRecord
     physics_type = Physics
-    checked_events = ("handover", "breach", "outage")  # the kinds that follow from the plans
+    unchecked_events: tuple[str, ...] = ()  # the kinds that it logged by other rules than today's
     has_events_digest = True
     stores_account = True
     stores_advice = True
-    stores_power = True  # of each carrier, and with it the bound for any beams
     counts_dropped_users = True
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path = path
+        self._take(manifest)
+        if not self.complete and not (path / JOURNAL).is_file():
+            raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
+        # A run that is still going keeps appending; all tables here end at the same slot.
+        self._journal_bytes = 0 if self.complete else (path / JOURNAL).stat().st_size
+
+    def _take(self, manifest: Manifest) -> None:
         self.manifest = manifest
         self.scenario: dict[str, Any] = manifest["scenario"]
         self.complete: bool = manifest["status"] == COMPLETE
@@ -96,17 +102,26 @@ class Folder:
         self.constellation: bool = manifest["inputs"]["satellites"] > 1
         self.has_radio = bool(self.scenario.get("radio"))
         self.has_gateways = bool(self.scenario.get("gateways"))
-
-        if not self.complete and not (path / JOURNAL).is_file():
-            raise InputError(f"{path} is incomplete and has lost its {JOURNAL}; copy the run folder again.")
-        # A run that is still going keeps appending; all tables here end at the same slot.
-        self._journal_bytes = 0 if self.complete else (path / JOURNAL).stat().st_size
+        self._has_table_files = self.complete  # or else its rows are read from its journal
 
     # What the run was.
 
     @cached_property
     def world(self) -> World:
-        return saved_world(self.path, self.manifest)
+        return saved_world(self.path, self.manifest, self.physics_type)
+
+    @property
+    def has_a_path(self) -> bool:
+        """Whether the run is on disk. One that is not is written there when its `path` is read."""
+        return True
+
+    @property
+    def radio(self) -> Radio | None:
+        return self.world.get(Radio)
+
+    @property
+    def backhaul(self) -> Backhaul | None:
+        return self.world.get(Backhaul)
 
     @property
     def follows_one_satellite(self) -> bool:
@@ -121,15 +136,6 @@ class Folder:
     def caveats(self) -> list[str]:
         """What a reader must know of figures that leobp would now compute differently."""
         return []
-
-    def physics(self, radio: Radio | None = None) -> Physics:
-        """Return the physics with which the run was computed, for its own radio or for another."""
-        world = self.world
-        radio = radio or world.radio
-        assert radio is not None
-        inputs = self.manifest["inputs"]
-        size = SystemSize(inputs["satellites"], inputs.get("most_satellites_in_view"))
-        return self.physics_type(radio, size, len(world.users.ids), world.users.moving)
 
     def solver(self, name: str | None) -> str:
         """The one of that name, or by default the first."""
@@ -170,7 +176,7 @@ class Folder:
     # The tables, as they are stored.
 
     def stored_columns(self, table: str) -> list[str]:
-        return columns_of(table)
+        return stored_columns(self.manifest, table)
 
     def _records(self) -> Iterator[StoredRecord]:
         if not (self.path / JOURNAL).exists():
@@ -184,7 +190,7 @@ class Folder:
     def parts(self, table: str) -> Iterator[pd.DataFrame]:
         """The rows of a CSV table, some at a time."""
         columns = self.stored_columns(table)
-        if self.complete:
+        if self._has_table_files:
             yield from read_parts(table, self.path / f"{table}.csv", columns)
             return
 
@@ -231,22 +237,31 @@ class Folder:
                 if slots is None or not is_known or any(span.min <= slot <= span.max for slot in slots):
                     yield file.read_row_group(group, self.stored_columns(table), use_threads=False)
 
+    def _csv_parts(self, table: str) -> Iterator[pa.Table]:
+        schema = schema_of(table)
+        for part in self.parts(table):
+            times = pa.array(np.datetime_as_string(part.index.tz_localize(None).to_numpy()), pa.string())  # type: ignore[attr-defined]
+            cells = pa.Table.from_pandas(part, preserve_index=False).append_column("time", times)
+            yield _in_full(cells, schema)
+
+    def _parquet_parts(self, table: str, slots: Slots) -> Iterator[pa.Table]:
+        if table not in ("assignments", "beams") and table not in parquet_tables(self.world):
+            lacking = {"backhaul": "no gateways. Add some", "links": _NO_RADIO, "schedule": _NO_RADIO}
+            why = f", since its scenario has {lacking[table]} and run it again" if table in lacking else ""
+            raise InputError(f"This run has no {table}{why}.")
+
+        stored = self._file_parts(table, slots) if self._has_table_files else self._journal_parts(table, slots)
+        return (_in_full(part.select(self.stored_columns(table)), PARQUET_TABLES[table]) for part in stored)
+
     def slot_by_slot(self, table: str, slots: Slots = None) -> Iterator[pa.Table]:
-        """The rows of a Parquet table, in a part for each slot."""
-        if table in RADIO_TABLES and not self.has_radio:
-            raise InputError(
-                f"This run has no {table}, since its scenario has no radio. Add 'radio: {{}}' and run it again."
-            )
-
-        if table == "backhaul" and not self.has_gateways:
-            raise InputError("This run has no backhaul, since its scenario has no gateways. Add some and run it again.")
-
-        stored = self._file_parts(table, slots) if self.complete else self._journal_parts(table, slots)
-        parts = (_in_full(part.select(self.stored_columns(table)), PARQUET_TABLES[table]) for part in stored)
+        """Yield the rows of a table, in a part for each slot."""
+        parts = self._csv_parts(table) if table in CSV_TABLES else self._parquet_parts(table, slots)
         try:
             for part in _regrouped_by_slot(parts):
                 if slots is None or part["slot"][0].as_py() in slots:
                     yield part
+        except InputError:
+            raise
         except (OSError, pa.ArrowException, KeyError, ValueError) as error:
             path = self.path / f"{table}.parquet"
             raise InputError(f"{path} is missing or damaged ({error}); copy the run folder again.") from None
@@ -308,19 +323,13 @@ class Folder:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return by_solver(self.current_totals, self.account, self.solvers, self.window, self.has_radio)
+        return by_solver(self.current_totals, self.account, self.window, self.manifest)
 
     # For `verify`: what this folder should hold, given what was computed afresh.
 
-    def expected_rows(self, plan: RecordedPlan, each: dict[str, Any], total: dict[str, Any]) -> "ExpectedRows":
-        has_total = total["users"] + total["dropped_users"] > 0
-        return ExpectedRows(each, total if has_total else None)
+    def expected_tables(self, slot: Slot, tables: dict[str, Rows]) -> dict[str, Rows]:
+        """Return the rows as this format wrote them. A slot in which nobody sees a satellite has no totals."""
+        return tables if slot.coverage.in_view.any() else tables | {"totals": {}}
 
     def expected_summary(self) -> pd.DataFrame:
         return self.summary
-
-
-@dataclass(frozen=True)
-class ExpectedRows:
-    each: dict[str, Any]  # of slots.csv
-    total: dict[str, Any] | None  # of totals.csv; None if it has no row

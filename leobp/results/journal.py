@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -91,20 +91,25 @@ class StoredRecord:
             yield None if decision is None else {key: self._restored(value) for key, value in decision.items()}
 
 
+def records_in(stream: IO[bytes], size: int, record_type: type[StoredRecord] = StoredRecord) -> Iterator[StoredRecord]:
+    """Yield each whole record within the first so many bytes. Several readers may share the stream."""
+    offset = 0
+    while offset + _HEAD.size <= size:
+        stream.seek(offset)
+        length, checksum = _HEAD.unpack(stream.read(_HEAD.size))
+        offset += _HEAD.size + length
+        if length < _SHORTEST_BODY or offset > size:
+            return
+        body = stream.read(length)
+        if zlib.crc32(body) != checksum:
+            return
+        yield record_type(body, offset)
+
+
 def read_journal(
     path: Path, most_bytes: int | None = None, record_type: type[StoredRecord] = StoredRecord
 ) -> Iterator[StoredRecord]:
-    """Each whole record."""
-    if not path.exists():
-        return
-    size = path.stat().st_size if most_bytes is None else most_bytes
-
-    with path.open("rb") as stream:
-        while stream.tell() + _HEAD.size <= size:
-            length, checksum = _HEAD.unpack(stream.read(_HEAD.size))
-            if length < _SHORTEST_BODY or stream.tell() + length > size:
-                return
-            body = stream.read(length)
-            if zlib.crc32(body) != checksum:
-                return
-            yield record_type(body, stream.tell())
+    """Yield each whole record of a journal on disk."""
+    if path.exists():
+        with path.open("rb") as stream:
+            yield from records_in(stream, path.stat().st_size if most_bytes is None else most_bytes, record_type)

@@ -9,7 +9,7 @@ from typing import Any
 
 from leobp.radio.physics import REVISION
 from leobp.results.summary import ASSOCIATION_NOTE
-from leobp.results.tables import FORMAT_VERSION, MANIFEST
+from leobp.results.tables import FORMAT_VERSION, MANIFEST, added_columns
 from leobp.runtime.durable import replace_text
 from leobp.runtime.errors import InputError
 from leobp.runtime.times import iso
@@ -25,11 +25,16 @@ _KEYS = ("status", "start", "duration_s", "solvers", "warnings", "inputs")
 _BLOCKS = ("name", "satellites", "users", "time", "beams", "planning")
 
 
-def recorded_scenario(scenario: Scenario, policy: str) -> dict[str, Any]:
-    """It names the policy that the run uses, and never `auto`."""
+def recorded_scenario(scenario: Scenario, policy: object) -> dict[str, Any]:
+    """Return the scenario as plain values. It names the policy that the run uses, and never `auto`."""
     keys = scenario.model_dump(mode="json")
-    keys["planning"]["association"] = policy
+    keys["planning"]["association"] = str(policy)
     return keys
+
+
+def plugin_digests(scenario: Scenario) -> dict[str, str]:
+    """Return a checksum of the code of each of the user's own functions, by the key that holds it."""
+    return {key: plugin.digest for key, plugin in scenario.plugins.items()}
 
 
 def policy_of(manifest: Manifest) -> str:
@@ -37,7 +42,7 @@ def policy_of(manifest: Manifest) -> str:
     return policy
 
 
-def new_manifest(setup: Setup, policy: str) -> Manifest:
+def new_manifest(setup: Setup, policy: object) -> Manifest:
     inputs = asdict(setup.notes)
     warnings = inputs.pop("warnings")
     return {
@@ -48,7 +53,10 @@ def new_manifest(setup: Setup, policy: str) -> Manifest:
         "duration_s": setup.world.duration_s,
         "solvers": [solver.title for solver in setup.scenario.solvers],
         "bound_assumes": ASSOCIATION_NOTE if setup.notes.satellites > 1 else None,
-        "radio_physics": REVISION if setup.world.radio else None,
+        "radio_physics": REVISION if setup.scenario.radio else None,
+        "plugins": plugin_digests(setup.scenario),
+        "metrics": [],
+        "added_columns": added_columns(),
         "warnings": warnings,
         "inputs": inputs,
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},

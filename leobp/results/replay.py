@@ -1,127 +1,160 @@
-"""Going through a recorded run again, slot by slot."""
+"""Going through a recorded run again, slot by slot, with its rows in the form in which the stages gave them."""
 
 import io
-from collections.abc import Iterable, Iterator
-from heapq import merge
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from leobp.account.service import Deliveries, Service, service_between_passes, service_by_beam, service_by_link
-from leobp.judging.axes import Aims
-from leobp.judging.beams import SlotBeams
-from leobp.judging.carriage import recorded_traffic
-from leobp.judging.user_states import UserStates
-from leobp.radio.causes import CAUSES, MET
-from leobp.results.csv_files import TimeFormat, account_lines, csv_text, read_parts
-from leobp.results.folder import Folder, RecordedPlan
-from leobp.results.tables import PARQUET_TABLES, columns_of
-from leobp.runtime.arrays import Floats
+from leobp.account.service import slots_between_passes
+from leobp.engine.slot import Slot
+from leobp.engine.stage import InvalidDecisionError, Recorded
+from leobp.features import stages_of
+from leobp.placement.slot_beams import AimPoints, SlotBeams
+from leobp.results.csv_files import csv_text, read_parts
+from leobp.results.folder import Folder, Slots
+from leobp.results.recorder import Names, Recorder
+from leobp.results.tables import COLUMNS, CSV_TABLES, schema_of
+from leobp.runtime.arrays import NONE, Floats
 from leobp.runtime.errors import InputError
-from leobp.world.visibility import see
+from leobp.world.visibility import VisibilityCache
+from leobp.world.world import World
+
+_UNKNOWN = -2  # the index of a name that the run does not have
 
 
-def plans_by_slot(folder: Folder, slots: Iterable[int]) -> Iterator[tuple[int, dict[str, RecordedPlan]]]:
-    """Every solver's plan, in the slots that have any and in the given ones. A plan without users is empty."""
-    recorded = ((plan.slot, plan) for plan in folder.plans())
-    wanted = ((slot, None) for slot in slots)
+class _Rows(Mapping[str, Any]):
+    """One solver's rows of one slot. A column is converted when it is first read."""
 
-    for slot, entries in groupby(merge(recorded, wanted, key=lambda entry: entry[0]), key=lambda entry: entry[0]):
-        plans = {solver: RecordedPlan.empty(solver, slot) for solver in folder.solvers}
-        plans |= {plan.solver: plan for _, plan in entries if plan}
-        yield slot, plans
+    def __init__(self, table: str, part: pa.Table, solver: str, names: Names) -> None:
+        self._table = table
+        self._part = part
+        self._names = names
+        self._is_own = pc.equal(part["solver"], solver)
+        self._converted: dict[str, Any] = {}
 
+    def __iter__(self) -> Iterator[str]:
+        yield from self._part.column_names
 
-def user_states(folder: Folder, slots: Iterable[int] | None = None) -> Iterator[tuple[RecordedPlan, UserStates]]:
-    """Yield each solver's plan with its users' states, by default for every slot with a satellite up."""
-    world = folder.world
-    every_satellite = np.arange(len(world.fleet.ids))
+    def __len__(self) -> int:
+        return len(self._part.column_names)
 
-    for slot, plans in plans_by_slot(folder, folder.slots_up() if slots is None else slots):
-        # Without hold, whoever is in view is in the record.
-        in_view = np.zeros(len(world.users.ids), bool)
-        if world.hold:
-            in_view = see(world, every_satellite, world.start_s(slot), world.start_s(slot)).in_view
-        for plan in plans.values():
-            yield plan, UserStates.of(world, slot, plan.rows, plan.served, in_view)
+    def __contains__(self, name: object) -> bool:
+        return name in self._part.column_names
 
+    def _convert(self, name: str) -> Any:
+        cells = self._part[name].filter(self._is_own)
+        kind = COLUMNS[self._table][name].kind
+        if kind in self._names:
+            indices = pc.fill_null(pc.index_in(cells, self._names.array(kind)), _UNKNOWN)
+            cells = pc.if_else(pc.is_null(cells), NONE, indices.cast(pa.int64()))
+        return (pc.fill_null(cells, NONE) if kind == "number" else cells).to_numpy()
 
-class _InStep:
-    """A Parquet table that is read along with the plans."""
-
-    def __init__(self, folder: Folder, table: str) -> None:
-        self._nothing = PARQUET_TABLES[table].empty_table()
-        self._parts = folder.slot_by_slot(table)
-        self._part = next(self._parts, None)
-
-    def rows_of(self, plan: RecordedPlan, columns: list[str]) -> pa.Table:
-        while self._part is not None and self._part["slot"][0].as_py() < plan.slot:
-            self._part = next(self._parts, None)
-        if self._part is None or self._part["slot"][0].as_py() > plan.slot:
-            return self._nothing
-        return self._part.select(columns).filter(pc.equal(self._part["solver"], plan.solver))
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._converted:
+            self._converted[name] = self._convert(name)
+        return self._converted[name]
 
 
-def _deliveries(folder: Folder, plan: RecordedPlan, links: _InStep) -> Deliveries:
-    # The links are listed in the order of the assignments that are served.
-    linked = plan.rows.user[plan.served]
-    rows = links.rows_of(plan, ["delivered_mbps", "limited_by"])
-    if len(linked) != len(rows):
-        raise InputError(f"links.parquet in {folder.path} does not fit slot {plan.slot}; copy the run folder again.")
+class _TableInStep:
+    """A table that is read along with the slots."""
 
-    cause = pc.fill_null(pc.index_in(rows["limited_by"], pa.array(CAUSES)), MET)
-    return Deliveries(linked, rows["delivered_mbps"].to_numpy(), cause.to_numpy())
+    def __init__(self, folder: Folder, table: str, slots: Slots) -> None:
+        self.has_stray_rows = False  # of a slot that was not asked for
+        self._stored = [name for name in folder.stored_columns(table) if name in COLUMNS[table]]
+        self._nothing = schema_of(table).empty_table().select(self._stored)
+        self._parts = folder.slot_by_slot(table, slots)
+        self._next = next(self._parts, None)
+        self._slot: int | None = None
+        self._current = self._nothing
 
+    @property
+    def is_spent(self) -> bool:
+        return self._next is None
 
-def _service_in_slots(folder: Folder, slots: Iterable[int] | None) -> Iterator[tuple[RecordedPlan, Service]]:
-    world = folder.world
-    links = _InStep(folder, "links") if folder.has_radio else None
-    backhaul = _InStep(folder, "backhaul") if folder.has_gateways and not links else None
-
-    for plan, users in user_states(folder, slots):
-        if links:
-            yield plan, service_by_link(world, users, _deliveries(folder, plan, links))
-        elif backhaul:
-            rows = backhaul.rows_of(plan, PARQUET_TABLES["backhaul"].names)
-            yield plan, service_by_beam(world, users, recorded_traffic(world, rows.to_pydict()))
-        else:
-            yield plan, service_by_beam(world, users, None)
-
-
-def _service_between(folder: Folder, slots: range) -> Iterator[tuple[RecordedPlan, Service]]:
-    for service in service_between_passes(folder.world, slots):
-        for solver in folder.solvers:
-            yield RecordedPlan.empty(solver, service.slots.start), service
+    def rows_of(self, slot: int) -> pa.Table:
+        """Return the rows of all solvers. The slots must be asked for in ascending order."""
+        if slot != self._slot:
+            self._slot = slot
+            self._current = self._nothing
+            while self._next is not None and (its_slot := self._next["slot"][0].as_py() or 0) <= slot:
+                if its_slot == slot:
+                    self._current = self._next.select(self._stored)
+                else:
+                    self.has_stray_rows = True
+                self._next = next(self._parts, None)
+        return self._current
 
 
-def replayed_service(folder: Folder, slots: Iterable[int] | None = None) -> Iterator[tuple[RecordedPlan, Service]]:
-    """Yield each solver's plan and service over the whole window, in the order of time.
+class _ReadOnUse(dict[str, _Rows]):
+    def __init__(self, read: Callable[[str], _Rows]) -> None:
+        self._read = read
 
-    `slots` are those with a satellite up, if the caller knows them already.
+    def __missing__(self, table: str) -> _Rows:
+        self[table] = self._read(table)
+        return self[table]
+
+
+class Reader:
+    """It reads a folder's tables side by side. A table is opened only when a stage asks for it."""
+
+    def __init__(self, folder: Folder, world: World, slots: Slots = None) -> None:
+        """The rows name users and satellites by their indices in `world`."""
+        self._names = Names(world)
+        self._folder = folder
+        self._slots = slots
+        self._tables: dict[str, _TableInStep] = {}
+
+    def table(self, name: str) -> _TableInStep:
+        if name not in self._tables:
+            self._tables[name] = _TableInStep(self._folder, name, self._slots)
+        return self._tables[name]
+
+    def recorded(self, slot: int, solver: str) -> Recorded:
+        return _ReadOnUse(lambda table: _Rows(table, self.table(table).rows_of(slot), solver, self._names))
+
+
+def restored_slots(folder: Folder, slots_up: Iterable[int] | None = None) -> Iterator[Slot]:
+    """Yield each solver's slots over the whole window, in the order of time, with what was delivered in them.
+
+    `slots_up` are those with a satellite up, if the caller knows them already.
     """
+    world = folder.world
+    stages = stages_of(VisibilityCache(world))
+    reader = Reader(folder, world)
+    previous: dict[str, Slot] = {}
+
     next_slot = 0
-    for plan, service in _service_in_slots(folder, slots):
-        yield from _service_between(folder, range(next_slot, plan.slot))
-        yield plan, service
-        next_slot = plan.slot + 1
-    yield from _service_between(folder, range(next_slot, folder.slots_done))
+    for number in folder.slots_up() if slots_up is None else slots_up:
+        yield from slots_between_passes(world, folder.solvers, range(next_slot, number))
+        next_slot = number + 1
+        for solver in folder.solvers:
+            slot = Slot(world, number, solver, previous.get(solver))
+            recorded = reader.recorded(number, solver)
+            try:
+                for stage in stages:
+                    stage.restore(slot, recorded)
+            except InvalidDecisionError as error:
+                damage = f"in slot {number}, {error.faults[0]}"
+                raise InputError(f"{folder.path} is damaged: {damage}. Copy the run folder again.") from None
+            previous[solver] = slot.outline()
+            yield slot
+    yield from slots_between_passes(world, folder.solvers, range(next_slot, folder.slots_done))
 
 
-def replayed_account(folder: Folder, slots: Iterable[int] | None = None) -> pd.DataFrame:
+def replayed_account(folder: Folder, slots_up: Iterable[int] | None = None) -> pd.DataFrame:
     """Return the table of account.csv, as it follows from the other tables."""
-    services = ((plan.solver, service) for plan, service in replayed_service(folder, slots))
-    columns = columns_of("account")
-    text = csv_text([columns]) + account_lines(services, TimeFormat(folder.world))
+    columns = list(CSV_TABLES["account"])
+    text = csv_text([columns]) + Recorder(folder.world).account_lines(restored_slots(folder, slots_up))
     return pd.concat(read_parts("account", io.StringIO(text), columns))
 
 
-def recorded_axes(folder: Folder, plan: RecordedPlan, beams: SlotBeams) -> Floats:
-    """Only with a radio do they differ from those that the users give."""
+def recorded_axes(folder: Folder, slot: int, solver: str, beams: SlotBeams) -> Floats:
+    """Return the axes of a slot's beams. Only with a radio do they differ from those that the users give."""
     if not folder.has_radio or not len(beams.host):
         return beams.axes
-    rows = folder.frame("beams", [plan.slot])
-    rows = rows[rows["solver"] == plan.solver]
-    return Aims(rows["lat_deg"].to_numpy(), rows["lon_deg"].to_numpy()).axes(beams)
+    rows = folder.frame("beams", [slot])
+    rows = rows[rows["solver"] == solver]
+    return AimPoints(rows["lat_deg"].to_numpy(), rows["lon_deg"].to_numpy()).axes(beams)

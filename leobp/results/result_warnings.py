@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from leobp.backhaul.topology import Backhaul
+from leobp.radio.settings import Radio
 from leobp.results.summary import formatted
 from leobp.world.world import World
 
@@ -23,9 +25,11 @@ def excess_text(margin_db: float) -> str:
     return f"{max(-margin_db, 0.1):.1f} dB"
 
 
-def _nothing_planned(totals: pd.DataFrame, latency_s: float) -> str:
+def _nothing_planned(totals: pd.DataFrame, latency_s: float, hold: bool) -> str:
     if not len(totals):
         return "Nothing was planned: no user sees a satellite at the start of any slot; shorten time.slot_s."
+    if not hold:
+        return "Nothing was planned: the association gave -1 to every user in every slot."
 
     fix = "shorten time.slot_s and planning.latency_s, or add planners" if latency_s else "shorten time.slot_s"
     return (
@@ -61,25 +65,25 @@ def _short_latency(world: World, totals: pd.DataFrame, latency_s: float) -> Iter
         )
 
 
-def result_warnings(
-    world: World, totals: pd.DataFrame, summary: pd.DataFrame, latency_s: float, hold: bool
-) -> list[str]:
+def result_warnings(world: World, totals: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
     """Return the warnings that follow from a whole run's totals and summary."""
+    latency_s = world.planning.latency_s
     if not totals["users"].any():
-        return [_nothing_planned(totals, latency_s)]
+        return [_nothing_planned(totals, latency_s, world.hold)]
 
     warnings = list(_long_slots(world, totals, summary))
-    if not hold:
+    if not world.hold:
         warnings += _short_latency(world, totals, latency_s)
     if "pfd_margin_db" in summary and (margin_db := summary["pfd_margin_db"].min()) < 0:
         warnings.append(
             f"The power flux density is {excess_text(margin_db)} over the limit of Article 21 at the worst "
             "place. Lower radio.eirp_density_dbw_mhz by more than that."
         )
-    if world.radio and world.radio.availability:
-        feeders = " Feeder links get no weather at all." if world.backhaul else ""
+    radio = world.get(Radio)
+    if radio and radio.availability:
+        feeders = " Feeder links get no weather at all." if world.get(Backhaul) else ""
         warnings.append(
-            f"radio.availability puts every user's link into {fade_text(world.radio.availability)}, all at once and "
+            f"radio.availability puts every user's link into {fade_text(radio.availability)}, all at once and "
             "for the whole window. Shares of time, rates and outages describe that fade, and are no statistics "
             f"over a year.{feeders}"
         )

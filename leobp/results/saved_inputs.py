@@ -7,26 +7,29 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.backhaul.topology import Backhaul
-from leobp.radio.settings import Radio
+from leobp.features import optional_blocks
+from leobp.radio.flux_limits import SystemSize
+from leobp.radio.physics import Physics
 from leobp.results.manifest import Manifest
 from leobp.results.tables import ELEMENTS, EPHEMERIDES, FURTHER_EPHEMERIS, GATEWAYS, USERS, files_in
 from leobp.runtime import limits
 from leobp.runtime.durable import replace_text, replacing
 from leobp.runtime.errors import InputError
 from leobp.runtime.files import read_text
+from leobp.runtime.plugins import by_name_only
 from leobp.runtime.times import parse_instant
-from leobp.scenario.schema import BeamSettings, Satellites
-from leobp.scenario.setup import Setup
+from leobp.scenario.schema import Satellites
+from leobp.scenario.setup import Setup, with_features
 from leobp.world.orbits.catalogue import read_elements
 from leobp.world.orbits.elements import Elements
 from leobp.world.orbits.ephemeris import Ephemeris
 from leobp.world.orbits.fleet import FixedSatellite, Fleet, Orbits
 from leobp.world.orbits.identity import Orbit, histories
 from leobp.world.orbits.oem import oem_text, parse_oem
+from leobp.world.settings import BeamSettings, PlanTiming
 from leobp.world.users.motion import users_of
-from leobp.world.world import World
+from leobp.world.world import SolverTraits, World
 
 
 def save_inputs(folder: Path, setup: Setup) -> None:
@@ -35,7 +38,7 @@ def save_inputs(folder: Path, setup: Setup) -> None:
     with replacing(folder / USERS) as stream:
         setup.user_table.to_parquet(stream, index=False)
 
-    if backhaul := setup.world.backhaul:
+    if backhaul := setup.world.get(Backhaul):
         with replacing(folder / GATEWAYS) as stream:
             backhaul.table.to_parquet(stream, index=False)
 
@@ -72,36 +75,51 @@ def saved_users(folder: Path) -> pd.DataFrame:
     return _saved_table(folder / USERS)
 
 
-def _saved_backhaul(folder: Path, scenario: dict[str, Any], fleet: Fleet) -> Backhaul | None:
-    if not scenario.get("gateways"):
-        return None
-    shells = Satellites.model_validate(scenario["satellites"]).shells
-    settings = GatewaySettings.model_validate(scenario["gateways"])
-    crosslinks = scenario["crosslinks"] and CrosslinkSettings.model_validate(scenario["crosslinks"])
-    return Backhaul(fleet, shells, _saved_table(folder / GATEWAYS), settings, crosslinks)
+def _saved_blocks(scenario: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings of the features that were on. They may name a user's own function, which is not needed."""
+    with by_name_only():
+        return {
+            name: block.model_validate(scenario[name])
+            for name, block in optional_blocks().items()
+            if scenario.get(name) is not None
+        }
 
 
-def saved_world(folder: Path, manifest: Manifest) -> World:
+def _saved_solvers(manifest: Manifest) -> dict[str, SolverTraits]:
+    return {
+        title: SolverTraits(on_grid=settings["name"] == "grid", scheduler=settings.get("scheduler"))
+        for title, settings in zip(manifest["solvers"], manifest["scenario"]["solvers"], strict=False)
+    }
+
+
+def saved_world(folder: Path, manifest: Manifest, physics_type: type[Physics]) -> World:
     scenario = manifest["scenario"]
+    inputs = manifest["inputs"]
     start = parse_instant(manifest["start"])
     fixed = scenario["satellites"]["fixed"]
     fleet: Fleet = FixedSatellite(**fixed) if fixed else Orbits(_saved_orbits(folder), start)
 
     replay_from = scenario["users"]["replay_from"]
     users = users_of(saved_users(folder), replay_from and parse_instant(replay_from), scenario["users"]["max_gap_s"])
+    timing = {key: value for key, value in scenario["planning"].items() if key in PlanTiming.model_fields}
 
-    beams = BeamSettings.model_validate(scenario["beams"])
-    radio = None
-    if scenario.get("radio"):
-        radio = Radio.model_validate(scenario["radio"]).for_beams(beams.cone_angle_deg)
-    return World(
+    world = World(
         fleet=fleet,
         users=users,
         start=start,
         duration_s=manifest["duration_s"],
         slot_s=scenario["time"]["slot_s"],
-        beams=beams,
-        hold=scenario["planning"]["hold"],
-        radio=radio,
-        backhaul=_saved_backhaul(folder, scenario, fleet),
+        beams=BeamSettings.model_validate(scenario["beams"]),
+        planning=PlanTiming.model_validate(timing),
+        seed=scenario["seed"],
+        solvers=_saved_solvers(manifest),
+        is_a_constellation=inputs["satellites"] > 1,
+    )
+    return with_features(
+        world,
+        _saved_blocks(scenario),
+        size=SystemSize(inputs["satellites"], inputs.get("most_satellites_in_view")),
+        shells=Satellites.model_validate(scenario["satellites"]).shells,
+        gateways=_saved_table(folder / GATEWAYS) if scenario.get("gateways") else None,
+        physics_type=physics_type,
     )

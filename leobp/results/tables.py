@@ -1,11 +1,16 @@
-"""The files of a run folder, and the columns of its tables. docs/run-folder.md describes each."""
+"""The files of a run folder, and the layout of its tables. The stages declare the columns themselves."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
-from leobp.judging.reception import UNMET
+from leobp.engine.columns import Column, Figure, Kind
+from leobp.features import stage_types
+from leobp.world.world import World
 
 FORMAT_VERSION = 4
 
@@ -21,120 +26,114 @@ FURTHER_EPHEMERIS = "inputs/ephemerides-{number}.oem"
 _FURTHER_EPHEMERIS = re.compile(r"inputs/ephemerides-\d+\.oem")
 GATEWAYS = "inputs/gateways.parquet"
 
-
-def _columns(*groups: tuple[str, str]) -> dict[str, str]:
-    """From pairs of a pandas type and the names that have it. `Int64` may be empty, and `int64` may not."""
-    return {name: dtype for dtype, names in groups for name in names.split()}
-
-
-_TRAFFIC_AND_FLUX = (
-    ("float64", "delivered_mbps delivered_bound_mbps"),
-    ("Int64", "starved_users"),
-    ("float64", "pfd_dbw_m2_mhz pfd_margin_db"),
-)
-_LINKS_POWER_AND_CAPACITY = (("Int64", "linked_users"), ("float64", "rf_power_w capacity_bound_mbps"))
-RADIO_COLUMNS = [*_columns(*_TRAFFIC_AND_FLUX, *_LINKS_POWER_AND_CAPACITY), *UNMET, "delay_ms"]
-BACKHAUL_COLUMNS = ["backhaul_asked_mbps", "backhaul_bound_mbps", "feeder_changes"]
-
-# A new column goes at the end, so that programs which read columns by their places keep working.
-CSV_TABLES = {
-    "slots": _columns(
-        ("str", "solver satellite"),
-        ("int64", "slot"),
-        ("str", "time"),
-        ("float64", "sat_lat_deg sat_lon_deg sat_alt_km"),
-        ("int64", "users served_users edges beams lower_bound"),
-        ("bool", "feasible"),
-        ("int64", "violations"),
-        ("str", "solved_by"),
-        ("Int64", "qubits_full qubits_reduced"),
-        ("int64", "broken_beams reassigned_users handovers"),
-        ("float64", "solve_s min_elevation_deg max_elevation_deg checked_s"),
-        ("Int64", "plan_slot"),
-        ("str", "variant sampler"),
-        ("Int64", "physical_qubits chain_length"),
-        ("float64", "chain_break_fraction"),
-        ("Int64", "qpu_calls"),
-        ("float64", "qpu_s"),
-        ("str", "note failed_constraints"),
-        ("float64", "demand_mbps"),
-        *_TRAFFIC_AND_FLUX,
-        *_LINKS_POWER_AND_CAPACITY,
-        ("Int64", "saved_by_samples"),
-        ("float64", "backhaul_asked_mbps"),
-    ),
-    "totals": _columns(
-        ("str", "solver"),
-        ("int64", "slot"),
-        ("str", "time"),
-        ("int64", "satellites users served_users unseen_users beams lower_bound"),
-        ("bool", "feasible"),
-        ("int64", "broken_beams reassigned_users handovers"),
-        ("float64", "solve_s"),
-        ("int64", "present_users dropped_users"),
-        ("float64", "demand_mbps served_mbps"),
-        *_TRAFFIC_AND_FLUX,
-        ("float64", " ".join(UNMET)),
-        *_LINKS_POWER_AND_CAPACITY,
-        ("int64", "beams_per_satellite_max"),
-        ("Int64", "saved_by_samples"),
-        ("float64", "backhaul_bound_mbps"),
-        ("Int64", "feeder_changes"),
-        ("float64", "delay_ms"),
-    ),
-    "account": _columns(
-        ("str", "solver"),
-        ("int64", "slot"),
-        ("str", "time"),
-        ("float64", "seconds"),
-        ("str", "cause"),
-        ("int64", "users out_users"),
-        ("float64", "held_users demand_mbps unmet_mbps delivered_mbps held_mbps"),
-    ),
-    "events": _columns(("str", "time event satellite solver detail")),
+# The columns with which this format was released, in their order. Programs may read them by position, so these
+# lists never change. A column that a stage declares beyond them goes at the end, and run.json names it.
+_RELEASED = {
+    "slots": """
+        solver satellite slot time sat_lat_deg sat_lon_deg sat_alt_km users served_users edges beams lower_bound
+        feasible violations solved_by qubits_full qubits_reduced broken_beams reassigned_users handovers solve_s
+        min_elevation_deg max_elevation_deg checked_s plan_slot variant sampler physical_qubits chain_length
+        chain_break_fraction qpu_calls qpu_s note failed_constraints demand_mbps delivered_mbps delivered_bound_mbps
+        starved_users pfd_dbw_m2_mhz pfd_margin_db linked_users rf_power_w capacity_bound_mbps saved_by_samples
+        backhaul_asked_mbps
+    """,
+    "totals": """
+        solver slot time satellites users served_users unseen_users beams lower_bound feasible broken_beams
+        reassigned_users handovers solve_s present_users dropped_users demand_mbps served_mbps delivered_mbps
+        delivered_bound_mbps starved_users pfd_dbw_m2_mhz pfd_margin_db unmet_by_signal_mbps
+        unmet_by_interference_mbps unmet_by_spectrum_mbps unmet_by_carriers_mbps unmet_by_terminal_mbps
+        unmet_by_power_mbps unmet_by_backhaul_mbps linked_users rf_power_w capacity_bound_mbps
+        beams_per_satellite_max saved_by_samples backhaul_bound_mbps feeder_changes delay_ms
+    """,
+    "account": """
+        solver slot time seconds cause users out_users held_users demand_mbps unmet_mbps delivered_mbps held_mbps
+    """,
+    "events": "time event satellite solver detail",
+    "assignments": "solver satellite slot user beam served",
+    "beams": "solver satellite slot beam users lat_deg lon_deg radius_deg broken",
+    "schedule": "solver satellite slot beam hop channel power_w power_db",
+    "links": """
+        solver satellite slot user snr_db sinr_db peak_mbps airtime demand_mbps delivered_mbps limited_by delay_ms
+    """,
+    "backhaul": "solver slot kind source target range_km capacity_mbps mbps",
 }
+_RELEASED_FIGURES = """
+    slots feasible_share beams_min beams_mean beams_max gap served_share broken_share reassigned_share handovers solve_s
+    coverage availability demand_mbps served_demand_share delivered_mbps delivered_bound_mbps delivered_share
+    starved_share unmet_by_signal unmet_by_interference unmet_by_spectrum unmet_by_carriers unmet_by_terminal
+    unmet_by_power unmet_by_backhaul pfd_dbw_m2_mhz pfd_margin_db rf_power_w capacity_bound_mbps link_availability
+    backhaul_bound_mbps feeder_changes delay_ms beams_per_satellite_max held_availability throughput_mbps
+    held_throughput_mbps asked_mbps demand_met
+"""
+_AS_CSV = ("slots", "totals", "account", "events")  # every other table is a Parquet file
 
-
-def _schema(**columns: pa.DataType) -> pa.Schema:
-    return pa.schema({"solver": pa.string(), "satellite": pa.string(), "slot": pa.int64(), **columns})
-
-
-RADIO_TABLES = {
-    "schedule": _schema(
-        beam=pa.int64(), hop=pa.int64(), channel=pa.int64(), power_w=pa.float64(), power_db=pa.float64()
-    ),
-    "links": _schema(
-        user=pa.string(),
-        snr_db=pa.float64(),
-        sinr_db=pa.float64(),
-        peak_mbps=pa.float64(),
-        airtime=pa.float64(),
-        demand_mbps=pa.float64(),
-        delivered_mbps=pa.float64(),
-        limited_by=pa.string(),
-        delay_ms=pa.float64(),
-    ),
+# These come from no stage: the recorder fills them.
+_KEYS: dict[str, tuple[Kind, str]] = {
+    "solver": ("str", "The solver's name, or its label."),
+    "slot": ("int64", "The slot's number, counted from the run's start."),
+    "time": ("str", "The slot's first instant, in UTC."),
 }
-PARQUET_TABLES = {
-    "assignments": _schema(user=pa.string(), beam=pa.int64(), served=pa.bool_()),
-    "beams": _schema(
-        beam=pa.int64(),
-        users=pa.int64(),
-        lat_deg=pa.float64(),
-        lon_deg=pa.float64(),
-        radius_deg=pa.float64(),
-        broken=pa.bool_(),
-    ),
-    **RADIO_TABLES,
-    "backhaul": pa.schema(
-        {
-            "solver": pa.string(),
-            "slot": pa.int64(),
-            **dict.fromkeys(["kind", "source", "target"], pa.string()),
-            **dict.fromkeys(["range_km", "capacity_mbps", "mbps"], pa.float64()),
-        }
-    ),
+_OF_EVENTS = {
+    "time": "When it happened, in UTC.",
+    "event": "Its kind.",
+    "satellite": "The satellite that it is about, if there is one.",
+    "solver": "The solver that it is about, if there is one.",
+    "detail": "What happened, in words.",
 }
+_PANDAS_TYPES = {"satellite": "str", "user": "str", "cause": "str", "number": "Int64"}
+_ARROW_TYPES = {"int64": pa.int64(), "Int64": pa.int64(), "float64": pa.float64(), "str": pa.string()}
+
+
+def released_columns(table: str) -> list[str]:
+    return _RELEASED.get(table, "").split()
+
+
+def _declared_tables() -> dict[str, str]:
+    tables = {"totals": "A row for each solver and slot in which some user sees a satellite."}
+    for stage in stage_types():
+        tables |= stage.columns.tables
+    return tables | {"events": "A row for each event, in the order of time."}
+
+
+def _declared_columns(table: str) -> dict[str, Column]:
+    """Return the columns of a table by name, in the order in which they are written."""
+    if table == "events":
+        return {name: Column(table, name, "str", meaning, None) for name, meaning in _OF_EVENTS.items()}
+
+    keys = _KEYS if table in _AS_CSV else ("solver", "slot")
+    declared = {name: Column(table, name, *_KEYS[name], values=None) for name in keys}
+    for stage in stage_types():
+        for column in (column for column in stage.columns.columns if column.table == table):
+            if column.name in declared:
+                raise ValueError(f"The column {column.name} of the table {table} is declared twice.")
+            is_added = column.name not in released_columns(table)
+            # A run without that stage, or from before that column, has empty cells there.
+            declared[column.name] = replace(column, kind="Int64") if column.kind == "int64" and is_added else column
+    return {name: declared[name] for name in [*released_columns(table), *declared]}
+
+
+def _declared_figures() -> dict[str, Figure]:
+    declared = {figure.name: figure for stage in stage_types() for figure in stage.columns.figures}
+    return {name: declared[name] for name in [*_RELEASED_FIGURES.split(), *declared]}
+
+
+TABLES = _declared_tables()  # what a row of each stands for
+COLUMNS = {table: _declared_columns(table) for table in TABLES}
+FIGURES = _declared_figures()
+
+
+def _pandas_type(column: Column) -> str:
+    may_be_empty = column.kind == "bool" and column.name not in released_columns(column.table)
+    return "boolean" if may_be_empty else _PANDAS_TYPES.get(column.kind, column.kind)
+
+
+def schema_of(table: str) -> pa.Schema:
+    types = {name: _ARROW_TYPES.get(_pandas_type(column), pa.bool_()) for name, column in COLUMNS[table].items()}
+    return pa.schema(types)
+
+
+CSV_TABLES = {table: {name: _pandas_type(column) for name, column in COLUMNS[table].items()} for table in _AS_CSV}
+PARQUET_TABLES = {table: schema_of(table) for table in TABLES if table not in _AS_CSV}
 
 # run.json comes first, so that a folder which is half cleared is no run.
 FILES = (
@@ -161,13 +160,23 @@ def files_in(folder: Path) -> list[str]:
     return [name for name in FILES if (folder / name).exists()] + list(filter(_FURTHER_EPHEMERIS.fullmatch, inputs))
 
 
-def parquet_tables(has_radio: bool, has_gateways: bool) -> list[str]:
-    """Those that such a run has."""
-    tables = ["assignments", "beams"]
-    if has_radio:
-        tables += RADIO_TABLES
-    return [*tables, "backhaul"] if has_gateways else tables
+def file_of(table: str) -> str:
+    return f"{table}.csv" if table in CSV_TABLES else f"{table}.parquet"
 
 
-def columns_of(table: str) -> list[str]:
-    return list(CSV_TABLES[table]) if table in CSV_TABLES else list(PARQUET_TABLES[table].names)
+def parquet_tables(world: World) -> list[str]:
+    """Return the Parquet tables that a run in this world has."""
+    stages = [stage for stage in stage_types() if stage.is_on(world)]
+    return [table for stage in stages for table in stage.columns.tables if table in PARQUET_TABLES]
+
+
+def added_columns() -> dict[str, list[str]]:
+    """Return the declared columns that the format was not released with, by table."""
+    added = {table: list(columns)[len(released_columns(table)) :] for table, columns in COLUMNS.items()}
+    return {table: names for table, names in added.items() if names}
+
+
+def stored_columns(manifest: Mapping[str, Any], table: str) -> list[str]:
+    """Return the columns that a run has written into a table. Its own metrics end the totals."""
+    of_metrics = manifest.get("metrics", []) if table == "totals" else []
+    return [*released_columns(table), *manifest.get("added_columns", {}).get(table, []), *of_metrics]

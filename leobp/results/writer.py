@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -10,32 +11,32 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet
 
-from leobp.backhaul.traffic import Traffic
-from leobp.judging.carriage import recorded_traffic
-from leobp.judging.scene import LitCarriers
-from leobp.results.changes import input_changes
-from leobp.results.csv_files import csv_digest, csv_text, read_parts
-from leobp.results.journal import Record, read_journal
+from leobp.engine.sums import TimeWindow
+from leobp.results.changes import edited_functions, input_changes
+from leobp.results.csv_files import csv_digest, csv_text, padded, read_parts
+from leobp.results.folder import Folder
+from leobp.results.journal import Record, StoredRecord, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, new_manifest, read_manifest, write_manifest
 from leobp.results.migration.resuming import must_migrate, policy_on_resuming, take_up
+from leobp.results.opening import open_folder
 from leobp.results.result_warnings import result_warnings
 from leobp.results.saved_inputs import save_inputs
-from leobp.results.summary import TimeWindow, by_solver, summary_json
-from leobp.results.tables import CSV_TABLES, JOURNAL, MANIFEST, PARQUET_TABLES, columns_of, files_in, parquet_tables
+from leobp.results.summary import by_solver, summary_json
+from leobp.results.tables import CSV_TABLES, JOURNAL, MANIFEST, PARQUET_TABLES, files_in, parquet_tables, stored_columns
 from leobp.runtime.durable import append_whole, patiently, replacing, sync_folder, syncing
 from leobp.runtime.errors import InputError
 from leobp.runtime.machine import on_all_cores
 from leobp.scenario.setup import Setup
+from leobp.world.world import World
 
 _ROWS_IN_A_GROUP = 100_000  # of a Parquet file
 _QUICKLY_COPIED_BYTES = 10_000_000
 
 
 def _write_parquet(folder: Path, table: str) -> None:
-    """From the journal."""
+    """Write a Parquet table from the journal."""
     with (
         replacing(folder / f"{table}.parquet") as stream,
         pyarrow.parquet.ParquetWriter(stream, PARQUET_TABLES[table], compression="zstd") as writer,
@@ -53,8 +54,19 @@ def _write_parquet(folder: Path, table: str) -> None:
             writer.write_table(pa.concat_tables(waiting))
 
 
+def completed(manifest: Manifest, world: World, totals: pd.DataFrame, account: pd.DataFrame, errors: int) -> Manifest:
+    """Return the manifest of a run that has ended, with its summary. `errors` are those of its solvers."""
+    summary = by_solver(totals, account, TimeWindow.of(world, world.slots), manifest)
+    return manifest | {
+        "status": COMPLETE,
+        "warnings": [*manifest["warnings"], *result_warnings(world, totals, summary)],
+        "solver_errors": errors,
+        "summary": summary_json(summary),
+    }
+
+
 class Writer:
-    """Make it with the folder locked."""
+    """It writes a run into a folder, which the caller must have locked."""
 
     def __init__(self, folder: Path, setup: Setup, resume: bool) -> None:
         self.folder = folder
@@ -85,8 +97,18 @@ class Writer:
                 f"{self.folder} cannot be resumed, because its inputs changed: {'; '.join(changes[:5])}. "
                 "Restore them, or choose another --out."
             )
+        digests = self.manifest["plugins"]
+        edited = edited_functions(before, self.manifest)
+        if edited and before["status"] == COMPLETE:
+            raise InputError(
+                f"{self.folder} holds a run with other code for {edited[0]}. Choose another --out, or add --overwrite."
+            )
         if not must_migrate(before):
             self.manifest = before
+            if edited:  # as when an exception was mended
+                self.manifest["plugins"] = digests
+                self.manifest["warnings"].append(f"The code of {edited[0]} was changed before the run was resumed.")
+                write_manifest(self.folder, self.manifest)
             return
 
         self.manifest["warnings"] += take_up(self.folder, before, self._setup)
@@ -101,21 +123,36 @@ class Writer:
         for table, lines in text.items():
             append_whole(self._csv_files[table], lines.encode(errors="replace"))
 
-    def _catch_up_with_the_journal(self) -> None:
-        """Write the CSV tables anew from its whole records, and cut off a broken one."""
-        self._add_text({table: csv_text([columns_of(table)]) for table in CSV_TABLES})
+    def _write_csv_tables_anew(self) -> Iterator[StoredRecord]:
+        """Write them from the journal, and yield each of its whole records."""
+        for table, stream in self._csv_files.items():
+            stream.truncate(0)
+            stream.seek(0)
+            self._add_text({table: csv_text([stored_columns(self.manifest, table)])})
+
+        width = len(stored_columns(self.manifest, "totals"))
         for record in read_journal(self.folder / JOURNAL):
-            self._add_text(record.text)
+            self._add_text({**record.text, "totals": padded(record.text.get("totals", ""), width)})
+            yield record
+
+    def _catch_up_with_the_journal(self) -> None:
+        """Find where the journal ends, and cut off a broken record."""
+        for record in self._write_csv_tables_anew():
             self._earlier_bytes = record.end
             self.ended = record.slot is None
             if record.slot is not None:
                 self.last_slot = record.slot
         self._journal.truncate(self._earlier_bytes)
 
+    def name_metrics(self, names: list[str]) -> None:
+        """Make room in totals.csv for the columns that the user's metrics have given so far."""
+        if names != self.manifest["metrics"]:
+            self.manifest["metrics"] = list(names)
+            write_manifest(self.folder, self.manifest)
+            deque(self._write_csv_tables_anew(), maxlen=0)
+
     def _write_parquet_tables(self) -> None:
-        world = self._setup.world
-        tables = list(parquet_tables(world.radio is not None, world.backhaul is not None))
-        on_all_cores(partial(_write_parquet, self.folder), tables)
+        on_all_cores(partial(_write_parquet, self.folder), parquet_tables(self._setup.world))
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -141,34 +178,9 @@ class Writer:
                 os.fsync(stream.fileno())
 
     def logged_decisions(self) -> Iterator[Any]:
-        """Those that were on disk when this writer began."""
+        """Yield the planners' decisions that were on disk when this writer began."""
         for record in read_journal(self.folder / JOURNAL, self._earlier_bytes):
             yield from record.decisions()
-
-    def _last_rows(self, table: str, solver: str) -> pa.Table:
-        records = read_journal(self.folder / JOURNAL, self._earlier_bytes)
-        rows = next(record.table(table) for record in records if record.slot == self.last_slot)
-        assert rows is not None
-        return rows.filter(pc.equal(rows["solver"], solver))
-
-    def last_traffic(self, solver: str) -> Traffic | None:
-        """A solver's backhaul in `last_slot`; None without gateways."""
-        if self._setup.world.backhaul is None:
-            return None
-        return recorded_traffic(self._setup.world, self._last_rows("backhaul", solver).to_pydict())
-
-    def last_carriers(self, solver: str) -> LitCarriers | None:
-        """A solver's schedule in `last_slot`; None without a radio."""
-        if self._setup.world.radio is None:
-            return None
-
-        own = self._last_rows("schedule", solver)
-        return LitCarriers(
-            satellite=self._setup.world.satellites_named(own["satellite"].to_pylist()),
-            beam=own["beam"].to_numpy(),
-            hop=own["hop"].to_numpy(),
-            channel=own["channel"].to_numpy(),
-        )
 
     def commit(self, record: Record) -> None:
         append_whole(self._journal, record.encoded())
@@ -176,22 +188,19 @@ class Writer:
         self._note_a_write()
 
     def _written(self, table: str) -> pd.DataFrame:
-        return pd.concat(read_parts(table, self.folder / f"{table}.csv", columns_of(table)))
+        return pd.concat(read_parts(table, self.folder / f"{table}.csv", stored_columns(self.manifest, table)))
 
     def finish(self, solver_errors: int) -> None:
         world = self._setup.world
-        totals = self._written("totals")
-        window = TimeWindow.of(world, world.slots)
-        summary = by_solver(totals, self._written("account"), self.manifest["solvers"], window, world.radio is not None)
+        self.seal(completed(self.manifest, world, self._written("totals"), self._written("account"), solver_errors))
 
-        planning = self._setup.scenario.planning
-        self.manifest["warnings"] += result_warnings(world, totals, summary, planning.latency_s, planning.hold)
-        self.manifest |= {
-            "status": COMPLETE,
-            "solver_errors": solver_errors,
-            "summary": summary_json(summary),
-            "events_sha256": csv_digest(self.folder / "events.csv"),
-        }
+    def seal(self, manifest: Manifest) -> None:
+        """Write the manifest of the complete run, which then needs no journal."""
+        self.manifest = manifest | {"events_sha256": csv_digest(self.folder / "events.csv")}
         write_manifest(self.folder, self.manifest)
         with suppress(PermissionError):  # a complete run ignores its journal
             patiently((self.folder / JOURNAL).unlink)
+
+    def opened(self) -> Folder:
+        """Return the run as far as it has been written."""
+        return open_folder(self.folder.absolute())

@@ -13,6 +13,10 @@ class InputError(LeobpError, ValueError):
     """An input is wrong; the message names the place and the fix. The command line exits 2."""
 
 
+class PluginError(InputError):
+    """A user's own function raised an exception, or returned something that cannot be used."""
+
+
 class DiskError(LeobpError):
     """Results could not be written, as on a full disk. Its `__cause__` is the system's error."""
 

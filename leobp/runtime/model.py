@@ -57,8 +57,6 @@ Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_not_a_flag)]
 Count = Annotated[Whole, Field(ge=1, le=10**9)]
 Rule = Literal["pairwise", "cone"]
-# The radio names one, and a solver may name another.
-SchedulerName = Literal["anneal", "first-fit", "reuse-1", "reuse-3", "reuse-4"]
 
 
 class Model(BaseModel):

@@ -1,9 +1,8 @@
 """The keys of a scenario. docs/scenario.md describes each."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
@@ -12,19 +11,26 @@ from pydantic import (
     PlainValidator,
     PrivateAttr,
     Tag,
+    create_model,
     field_serializer,
     model_validator,
 )
 
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
-from leobp.placement.solvers.interface import Anneal, Solver, validate_solver
+from leobp.features import optional_blocks
+from leobp.placement.solvers.interface import Anneal, Function, Solver, validate_solver
 from leobp.radio.settings import NARROWEST_DEG, Radio, colours_of
 from leobp.runtime import limits
 from leobp.runtime.errors import InputError, NoServiceError, SettingError
-from leobp.runtime.model import Count, Files, Instant, Model, Number, Positive, Rule, Whole
+from leobp.runtime.model import Files, Model, Number, Positive, Whole
+from leobp.runtime.plugins import AS_ITS_NAME, Plugin, name_or_function
 from leobp.scenario.document import Origin
 from leobp.world.orbits.settings import Altitude, Walker
+from leobp.world.settings import BeamSettings, PlanTiming, Time
 from leobp.world.users.settings import UserSettings
+
+_ASSOCIATIONS = ("auto", "traffic", "sticky", "highest", "joint", "fewest-beams", "balanced")
+Metric = Annotated[Plugin, name_or_function("metric", ()), AS_ITS_NAME]
 
 
 def _listed(value: Any) -> Any:
@@ -69,44 +75,23 @@ class Satellites(Model):
         return (self.walker,) if isinstance(self.walker, Walker) else self.walker or ()
 
 
-class Time(Model):
-    start: Instant | None = None
-    duration_s: Annotated[Positive, Field(ge=0.001, le=limits.DURATION_S)] | None = None
-    slot_s: Annotated[Number, Field(ge=0.01, le=86_400)] = 10
-
-    @model_validator(mode="after")
-    def _is_not_endless(self) -> Self:
-        if (slots := math.ceil((self.duration_s or 0) / self.slot_s)) > limits.SLOTS:
-            raise ValueError(
-                f"This makes {slots:,} slots, over the limit of {limits.SLOTS:,}; "
-                "shorten duration_s or lengthen slot_s."
-            )
-        return self
+class Planning(PlanTiming):
+    association: Annotated[str | Plugin, name_or_function("association", _ASSOCIATIONS), AS_ITS_NAME] = "auto"
 
 
-class BeamSettings(Model):
-    cone_angle_deg: Annotated[Number, Field(ge=0.001, le=120)] = 4.6
-    capacity: Count = 20
-    capacity_mbps: Annotated[Positive, Field(le=1e12)] | None = None
-    max_beams: Count | None = None
-    min_elevation_deg: Annotated[Number, Field(ge=0, lt=90)] = 25
-    gso_avoidance_deg: Annotated[Number, Field(ge=0, le=45)] = 0
-    rule: Rule = "pairwise"
+# Every feature's block is a key of the scenario. Those that its own checks read are listed below.
+_FURTHER_BLOCKS: dict[str, Any] = {
+    name: (block | None, None)
+    for name, block in optional_blocks().items()
+    if block not in (Radio, GatewaySettings, CrosslinkSettings)
+}
+if TYPE_CHECKING:
+    _WithFurtherBlocks = Model
+else:
+    _WithFurtherBlocks = create_model("_WithFurtherBlocks", __base__=Model, **_FURTHER_BLOCKS)
 
 
-class Planning(Model):
-    hold: bool = False
-    stable: bool = False
-    moves_per_beam: Annotated[Number, Field(ge=0, le=1e6)] = 20
-    replan: Literal["every-slot", "on-change"] = "every-slot"
-    min_saving: Annotated[Number, Field(gt=0, le=1)] = 0.05
-    latency_s: Annotated[Number, Field(ge=0, le=3_600)] = 0
-    planners: Annotated[Count, Field(le=1_000)] = 1
-    association: Literal["auto", "traffic", "sticky", "highest", "fewest-beams", "joint", "balanced"] = "auto"
-    handovers_per_beam: Annotated[Number, Field(ge=0.001, le=1e6)] = 10
-
-
-class Scenario(Model):
+class Scenario(_WithFurtherBlocks):
     """A validated scenario, with absolute paths. `load_scenario` makes one."""
 
     name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
@@ -123,6 +108,7 @@ class Scenario(Model):
         BeforeValidator(_listed),
         Field(min_length=1, max_length=20),
     ] = (Anneal(),)
+    metrics: Annotated[tuple[Metric, ...], BeforeValidator(lambda given: _listed(given) or ())] = ()
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
@@ -186,11 +172,22 @@ class Scenario(Model):
             )
 
     @property
-    def policy(self) -> str:
+    def policy(self) -> str | Plugin:
         """The association that `planning.association` stands for."""
         if self.planning.association != "auto":
             return self.planning.association
         return "traffic" if self.radio else "sticky"
+
+    @property
+    def plugins(self) -> dict[str, Plugin]:
+        """The user's own functions, by the dotted keys that hold them."""
+        values: dict[str, object] = {"planning.association": self.planning.association}
+        values["radio.scheduler"] = self.radio and self.radio.scheduler
+        for index, solver in enumerate(self.solvers):
+            values[f"solvers.{index}.name"] = solver.plugin if isinstance(solver, Function) else None
+            values[f"solvers.{index}.scheduler"] = solver.scheduler
+        values |= {f"metrics.{index}": metric for index, metric in enumerate(self.metrics)}
+        return {key: value for key, value in values.items() if isinstance(value, Plugin)}
 
     @contextmanager
     def blaming(self, key: str | None = None) -> Iterator[None]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -11,8 +11,10 @@ import pandas as pd
 
 from leobp.backhaul.gateways import GatewayTable, load_gateways
 from leobp.backhaul.topology import Backhaul
+from leobp.features import optional_blocks
 from leobp.radio.flux_limits import SystemSize
 from leobp.radio.physics import Physics
+from leobp.radio.settings import Radio
 from leobp.radio.system_size import system_size
 from leobp.runtime import limits
 from leobp.runtime.errors import NoServiceSettingError, SettingError
@@ -28,11 +30,12 @@ from leobp.world.geometry.earth import geodetic, sites
 from leobp.world.geometry.index import clearances_km, index_of
 from leobp.world.orbits.fleet import DAY_S, Orbits
 from leobp.world.orbits.identity import Orbit
+from leobp.world.orbits.settings import Walker
 from leobp.world.passes import Passes, find_passes
 from leobp.world.users.loading import load_users
 from leobp.world.users.motion import Users, users_of
 from leobp.world.users.tally import Tally
-from leobp.world.world import World
+from leobp.world.world import SolverTraits, World
 
 _LOOK_AHEAD_DAYS = (1, 7)
 _SATELLITES_FOR_A_HINT = 200
@@ -71,15 +74,28 @@ class Setup:
         """The runs of slots in which some satellite may be up."""
         return self.passes.stretches(self.world.slot_s, self.world.slots)
 
-    def physics(self) -> Physics:
-        assert self.world.radio is not None
-        size = SystemSize(self.notes.satellites, self.notes.most_satellites_in_view)
-        return Physics(self.world.radio, size, self.notes.users, self.world.users.moving)
-
     def renamed(self, scenario: Scenario, names: dict[str, str]) -> "Setup":
         """For files that were read from copies: the run is recorded under the names that its user knows."""
         notes = replace(self.notes, warnings=[with_names(warning, names) for warning in self.notes.warnings])
         return replace(self, scenario=scenario, notes=notes)
+
+
+def with_features(
+    world: World,
+    blocks: Mapping[str, Any],
+    size: SystemSize,
+    shells: Sequence[Walker],
+    gateways: pd.DataFrame | None,
+    physics_type: type[Physics] = Physics,
+) -> World:
+    """Return the world with the settings of each feature that is on, and with the models that two of them need."""
+    parts = {type(block): block for block in blocks.values()}
+    if "radio" in blocks:
+        radio = blocks["radio"].for_beams(world.beams.cone_angle_deg)
+        parts |= {Radio: radio, Physics: physics_type(radio, size, len(world.users.ids), world.users.moving)}
+    if gateways is not None:
+        parts[Backhaul] = Backhaul(world.fleet, shells, gateways, blocks["gateways"], blocks.get("crosslinks"))
+    return world.with_parts(parts)
 
 
 def _users(scenario: Scenario, duration_s: float) -> tuple[pd.DataFrame, Tally, Users]:
@@ -228,11 +244,23 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
     if not len(passes):
         raise _no_pass(scenario, sets, start, duration_s, users)
 
-    radio = scenario.radio and scenario.radio.for_beams(scenario.beams.cone_angle_deg)
-    world = World(fleet, users, start, duration_s, scenario.time.slot_s, scenario.beams, scenario.planning.hold, radio)
-    if scenario.gateways and gateways:
-        backhaul = Backhaul(fleet, scenario.satellites.shells, gateways.sites, scenario.gateways, scenario.crosslinks)
-        world = replace(world, backhaul=backhaul)
+    world = World(
+        fleet=fleet,
+        users=users,
+        start=start,
+        duration_s=duration_s,
+        slot_s=scenario.time.slot_s,
+        beams=scenario.beams,
+        planning=scenario.planning,
+        seed=scenario.seed,
+        solvers={
+            each.title: SolverTraits(each.on_grid, each.scheduler, each.proves_strongly) for each in scenario.solvers
+        },
+        is_a_constellation=len(fleet.ids) > 1,
+    )
+    blocks = {name: block for name in optional_blocks() if (block := getattr(scenario, name)) is not None}
+    size = system_size(fleet, scenario.radio, duration_s)
+    world = with_features(world, blocks, size, scenario.satellites.shells, gateways.sites if gateways else None)
 
     notes = Notes(
         hashes=_hashes(scenario, table),
@@ -244,7 +272,7 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
         satellites_left_out=trusted.left_out,
         modes=scenario._origin.modes,
         columns=tally.columns,
-        most_satellites_in_view=system_size(fleet, radio, duration_s).most_in_view,
+        most_satellites_in_view=size.most_in_view,
         gateways=_about(gateways) if gateways else None,
         warnings=[
             *trusted.warnings,

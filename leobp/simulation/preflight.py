@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from leobp.association.policies import Policy, associate
+from leobp.association.policies import associate
+from leobp.association.view import View
 from leobp.backhaul.survey import crosslink_warnings
 from leobp.backhaul.topology import Backhaul
+from leobp.placement.posing import pose, problem_of
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Paper, Solver, validate_solver
 from leobp.radio.atmosphere import require_itur
@@ -38,18 +40,18 @@ def _sample_problems(setup: Setup) -> list[Problem]:
     """The busiest satellite's problem in slots spread over the run, the largest first."""
     world = setup.world
     visibility_cache = VisibilityCache(world, setup.passes)
-    physics = setup.physics() if world.radio else None
-    policy = Policy(setup.scenario.policy, setup.scenario.planning.handovers_per_beam, physics)
+    # A user's own function may keep state, and must not be called out of turn.
+    policy = setup.scenario.policy if isinstance(setup.scenario.policy, str) else "highest"
     slots = [slot for stretch in setup.stretches() for slot in stretch]
 
     problems = []
     for slot in slots[:: 1 + len(slots) // _SAMPLE_SLOTS]:
         visibility = visibility_cache.of_slots(range(slot, slot + 1))
-        satellite = associate(visibility, policy, before=np.full(len(world.users.ids), NONE))
+        satellite = associate(View(visibility, slot, np.full(len(world.users.ids), NONE), None), policy)
         if satellite.max() >= 0:
             busiest = int(np.bincount(satellite[satellite >= 0]).argmax())
             problems.append(
-                world.problem(busiest, np.flatnonzero(satellite == busiest), visibility.start_s, visibility.end_s)
+                problem_of(world, busiest, np.flatnonzero(satellite == busiest), visibility.start_s, visibility.end_s)
             )
     return sorted(problems, key=lambda problem: -problem.size)
 
@@ -68,14 +70,14 @@ def _warnings(setup: Setup, solvers: list[Solver]) -> Iterator[str]:
     if scenario.planning.stable and afresh:
         yield f"planning.stable applies to anneal and qubo alone; these solve each slot afresh: {', '.join(afresh)}."
 
-    if radio := setup.world.radio:
+    if radio := setup.world.get(Radio):
         yield from radio_warnings(radio, scenario.beams, float(np.nanmedian(_altitudes_km(setup))))
 
-    if scenario.gateways and scenario.gateways.antennas != default_of("gateways.antennas"):
-        assert setup.world.backhaul is not None
-        if not np.any(setup.world.backhaul.gateways.antennas == scenario.gateways.antennas):
-            fix = " To overrule the file, set gateways.columns.antennas to null." if scenario.gateways.file else ""
-            yield f"gateways.antennas changes nothing, since every site gives its own number.{fix}"
+    gateways = scenario.gateways
+    has_own_default = gateways and gateways.antennas != default_of("gateways.antennas")
+    if gateways and has_own_default and not np.any(setup.world[Backhaul].gateways.antennas == gateways.antennas):
+        fix = " To overrule the file, set gateways.columns.antennas to null." if gateways.file else ""
+        yield f"gateways.antennas changes nothing, since every site gives its own number.{fix}"
 
     if capacity_mbps := scenario.beams.capacity_mbps:
         users = setup.user_table
@@ -105,7 +107,7 @@ def _with_crosslinks(notes: Notes, backhaul: Backhaul | None) -> Notes:
 def _needed_bytes(setup: Setup) -> float:
     users = len(setup.world.users.ids)
     for_each_solver = users * _BYTES_PER_USER_AND_SOLVER
-    if radio := setup.world.radio:
+    if radio := setup.world.get(Radio):
         satellites = min(len(np.unique(setup.passes.satellite)), _MOST_SATELLITES_IN_USE)
         carriers = min(satellites * radio.carriers, users * radio.channels) * radio.hops
         for_each_solver += users * _BYTES_PER_LINK + carriers * _BYTES_PER_CARRIER
@@ -136,10 +138,11 @@ def _check_radio(setup: Setup, radio: Radio) -> None:
     shortest_km = max(np.nanmin(_altitudes_km(setup)) - setup.user_table["alt_km"].max(), 1)
     best_db = float(axis_snr_db(radio, shortest_km))
     if not carrier_mbps(radio, best_db):
+        modcods = radio.modcod_table
         raise NoServiceSettingError(
             "radio",
             f"No mode closes on this link. Straight below the satellite, on a beam's axis, C/N is {best_db:.1f} dB; "
-            f"{radio.modcod_table.names[0]} needs {radio.modcod_table.least_db[0] + radio.margin_db:.1f} dB with the margin. "
+            f"{modcods.names[0]} needs {modcods.least_db[0] + radio.margin_db:.1f} dB with the margin. "
             "Raise radio.eirp_density_dbw_mhz or radio.terminal.g_over_t_db_k.",
         )
 
@@ -155,7 +158,7 @@ def _check_demands(setup: Setup) -> None:
 
 def _check_solvers(setup: Setup, solvers: list[Solver]) -> None:
     # A problem without users shows whether a solver can follow the rules. Only `paper` also has a limit of size.
-    problems = [setup.world.pose(np.empty((0, 3)), np.empty(0, np.int64), 0, 0)]
+    problems = [pose(setup.world, np.empty((0, 3)), np.empty(0, np.int64), 0, 0)]
     if any(isinstance(solver, Paper) for solver in solvers):
         problems += _sample_problems(setup)
 
@@ -174,10 +177,10 @@ def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Se
 
     with scenario.blaming():
         _check_memory(setup)
-        if setup.world.radio:
-            _check_radio(setup, setup.world.radio)
+        if radio := setup.world.get(Radio):
+            _check_radio(setup, radio)
         _check_demands(setup)
     _check_solvers(setup, solvers)
 
     notes = replace(setup.notes, warnings=[*setup.notes.warnings, *_warnings(setup, solvers)])
-    return replace(setup, notes=_with_crosslinks(notes, setup.world.backhaul)), solvers
+    return replace(setup, notes=_with_crosslinks(notes, setup.world.get(Backhaul))), solvers

@@ -15,6 +15,7 @@ from leobp.results.tables import files_in
 from leobp.runtime.cluster import OTHER_CODE
 from leobp.runtime.errors import DiskError, LeobpError
 from leobp.runtime.machine import code_digest
+from leobp.runtime.plugins import Plugin
 from leobp.runtime.progress import current_activity, repeating
 from leobp.scenario.document import Origin
 from leobp.scenario.loading import scenario_from
@@ -47,10 +48,16 @@ class Order:
     origin: Origin
     code: str
     report: bool
+    plugins: dict[str, Plugin]  # by the key that holds each. They travel with their code.
 
     @classmethod
     def of(cls, scenario: Scenario, report: bool) -> "Order":
-        return cls(scenario.model_dump(mode="json"), scenario._origin, code_digest(), report)
+        for plugin in scenario.plugins.values():
+            if not plugin.can_be_sent:
+                raise plugin.fault(
+                    "cannot be sent to a worker: it, or a name that it uses, holds a lock or an open file"
+                )
+        return cls(scenario.model_dump(mode="json"), scenario._origin, code_digest(), report, scenario.plugins)
 
 
 def _write_inputs(scenario: Scenario, contents: dict[str, bytes], folder: Path) -> dict[str, Path]:
@@ -75,7 +82,7 @@ def _telling(worker: Any, channel: Channel) -> Iterator[None]:
 
 
 def _simulated(order: Order, contents: dict[str, bytes], folder: Path) -> Delivery:
-    scenario = scenario_from(order.values, order.origin, lambda text, _: Path(text))
+    scenario = scenario_from(order.values, order.origin, lambda text, _: Path(text), order.plugins)
     copies = _write_inputs(scenario, contents, folder)
     original_names = {str(copies[block]): str(path) for block, path in input_files(scenario).items()}
     try:

@@ -12,10 +12,10 @@ import pandas as pd
 from leobp.analysis.exporting import marked_for_excel
 from leobp.analysis.report.page import write_report
 from leobp.analysis.run import open_run
-from leobp.results.changes import input_changes
+from leobp.results.changes import edited_functions, input_changes
 from leobp.results.claiming import locked
 from leobp.results.csv_files import csv_text
-from leobp.results.manifest import COMPLETE, read_manifest, recorded_scenario
+from leobp.results.manifest import COMPLETE, plugin_digests, read_manifest, recorded_scenario
 from leobp.results.migration.resuming import kept_policy_warning, policy_on_resuming
 from leobp.results.opening import open_folder
 from leobp.results.summary import summary_json
@@ -133,7 +133,9 @@ class Sweep:
             hashes = {block: self._digest(path) for block, path in input_files(scenario).items()}
             policy = policy_on_resuming(scenario, manifest)
             wanted = {"scenario": recorded_scenario(scenario, policy), "inputs": {"hashes": hashes}}
+            wanted["plugins"] = plugin_digests(scenario)
             changes = input_changes(manifest, wanted)
+            changes += [f"the code of {key} differs" for key in edited_functions(manifest, wanted)]
             if policy != scenario.policy and not changes:
                 self._say(kept_policy_warning(folder))
         if changes:

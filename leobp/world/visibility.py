@@ -1,4 +1,4 @@
-"""The step "see": who sees which satellite."""
+"""Who sees which satellite."""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -92,9 +92,10 @@ def view_along(world: World, satellite: int, times_s: Floats) -> tuple[Floats, I
 
 
 class VisibilityCache:
-    """All steps and solvers of a run share its skies: the last few, and any that is still in use."""
+    """All stages and solvers of a run share what is visible at the last few times, and at any that is still in use."""
 
-    def __init__(self, world: World, passes: Passes) -> None:
+    def __init__(self, world: World, passes: Passes | None = None) -> None:
+        """The passes only save time: without them, every satellite is looked at."""
         self.world = world
         self._passes = passes
         self._in_use: WeakValueDictionary[tuple[float, float], Visibility] = WeakValueDictionary()
@@ -103,7 +104,8 @@ class VisibilityCache:
     def _between(self, start_s: float, end_s: float) -> Visibility:
         visibility = self._in_use.get((start_s, end_s))
         if visibility is None:
-            visibility = see(self.world, self._passes.during(start_s, start_s), start_s, end_s)
+            up = np.arange(len(self.world.fleet.ids)) if self._passes is None else self._passes.during(start_s, start_s)
+            visibility = see(self.world, up, start_s, end_s)
             self._in_use[start_s, end_s] = visibility
         return visibility
 

@@ -1,26 +1,25 @@
-"""The geometry of a run: satellites and users on one clock, and the problems that they pose."""
+"""The geometry of a run: satellites and users on one clock."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from leobp.backhaul.topology import Backhaul
-from leobp.placement.margins import MOST_INSTANTS, Encounter, held_margins
-from leobp.placement.problem import Problem
-from leobp.radio.settings import Radio
 from leobp.runtime.arrays import NONE, Bools, Floats, Ints
-from leobp.scenario.schema import BeamSettings
 from leobp.world.geometry.arc import arc_cosines
 from leobp.world.geometry.earth import Sites, directions, elevation_deg, geodetic, sites, unit
 from leobp.world.geometry.sight import looks
 from leobp.world.orbits.fleet import Fleet
+from leobp.world.settings import BeamSettings, PlanTiming
 from leobp.world.users.motion import Spells, Users
 
+Part = TypeVar("Part")
+
+MOST_INSTANTS = 64  # at which a held plan is made
 _VISIBILITY_STEP_S = 30.0
 _MOST_CHECKS = 600
 
@@ -51,9 +50,20 @@ class Track:
         return directions(self.satellite_km[:, None], self.users.xyz_km)
 
 
+class SolverTraits(NamedTuple):
+    """What the stages must know of a solver."""
+
+    on_grid: bool = False  # its axes are fixed to the satellite
+    scheduler: Any = None  # its own, if it names one
+    proves_strongly: bool = False  # its bound needs no other
+
+
 @dataclass(frozen=True)
 class World:
-    """Times are counted from `start`. Satellites and users are known by their places in `fleet.ids` and `users.ids`."""
+    """All that stays the same through a run.
+
+    Times are counted from `start`. Satellites and users are known by their indices in `fleet.ids` and `users.ids`.
+    """
 
     fleet: Fleet
     users: Users
@@ -61,9 +71,43 @@ class World:
     duration_s: float
     slot_s: float
     beams: BeamSettings
-    hold: bool
-    radio: Radio | None = None  # with its beamwidth and reuse angle filled in
-    backhaul: Backhaul | None = None  # None if it is unlimited
+    planning: PlanTiming
+    seed: int
+    solvers: Mapping[str, SolverTraits]  # by their names in the tables
+    is_a_constellation: bool  # the scenario has several satellites, even if only one of them passes
+    parts: Mapping[type, Any] = field(default_factory=dict)  # the settings and models of the features that are on
+    is_a_trial: bool = False  # of the advice, which plans only some of the users, and neither proves nor aims
+
+    # The features.
+
+    def get(self, kind: type[Part]) -> Part | None:
+        """Return a feature's settings or model, or None if that feature is off."""
+        part: Part | None = self.parts.get(kind)
+        return part
+
+    def __getitem__(self, kind: type[Part]) -> Part:
+        part: Part = self.parts[kind]
+        return part
+
+    def with_parts(self, parts: Mapping[type, Any]) -> "World":
+        """Return the world with these parts in place of its own. None removes a part."""
+        return replace(self, parts={kind: part for kind, part in {**self.parts, **parts}.items() if part is not None})
+
+    # Planning.
+
+    @property
+    def hold(self) -> bool:
+        return self.planning.hold
+
+    @property
+    def plans_span_slots(self) -> bool:
+        """Whether a held plan must last several slots. It then serves only those who stay in view through all."""
+        return self.hold and self.planning.latency_s > self.planning.planners * self.slot_s
+
+    @property
+    def plans_each_slot(self) -> bool:
+        """Whether every slot shows a plan that was made for it."""
+        return self.planning.replan == "every-slot" and not (self.planning.plans_arrive_late or self.plans_span_slots)
 
     # The clock.
 
@@ -124,6 +168,18 @@ class World:
         present: Bools = np.isfinite(self.users.at(self.start_s(slot)).up[:, 0])
         return present
 
+    @cached_property
+    def has_demands(self) -> bool:
+        return self.users.demand_mbps(0.0) is not None
+
+    def total_demand_mbps(self, time_s: float, counted: Bools) -> float | None:
+        """Add up the demand of some users. It is None in a run without demands."""
+        demand_mbps = self.users.demand_mbps(time_s)
+        if demand_mbps is None:
+            return None
+        # `cumsum` adds in the users' order, so that the last digit is the same on every machine.
+        return float(np.cumsum(np.nan_to_num(demand_mbps) * counted)[-1].round(6))
+
     def asked_mbps(self, time_s: float) -> Floats:
         """What each user would take from a radio: its demand or, without one, all that it can get."""
         demand_mbps = self.users.demand_mbps(time_s)
@@ -174,9 +230,8 @@ class World:
                 seen &= cosines <= math.cos(math.radians(avoided_deg))
         return seen
 
-    # Placement problems.
-
     def track(self, satellite: int, users: Ints, times_s: Floats) -> Track:
+        """Return where a satellite and some users are at these times."""
         user_times_s = times_s if self.users.moving else times_s[:1]
         at_each_time = [self.users.some_at(time_s, users) for time_s in user_times_s.tolist()]
 
@@ -184,58 +239,3 @@ class World:
         xyz_km = np.broadcast_to(np.stack([own.xyz_km for own in at_each_time]), shape)
         up = np.broadcast_to(np.stack([own.up for own in at_each_time]), shape)
         return Track(self.fleet.positions_each(np.full(len(times_s), satellite), times_s), Sites(xyz_km, up))
-
-    @cached_property
-    def _limits(self) -> dict[str, Any]:
-        return self.beams.model_dump(include={"cone_angle_deg", "capacity", "capacity_mbps", "max_beams", "rule"})
-
-    def pose(self, seen: Floats, users: Ints, start_s: float, end_s: float, **margins: Any) -> Problem:
-        """The problem of users that are seen in these directions."""
-        demand_mbps = self.users.demand_mbps(start_s, end_s)
-        if demand_mbps is not None:
-            demand_mbps = demand_mbps[users]
-        return Problem(directions=seen, demand_mbps=demand_mbps, **margins, **self._limits)
-
-    def _encounter(self, satellite: int, users: Ints, start_s: float, end_s: float) -> Encounter:
-        track = self.track(satellite, users, np.linspace(start_s, end_s, 5))
-        half_angle_rad = math.radians(self.beams.cone_angle_deg / 2)
-        return Encounter(
-            range_km=track.range_km,
-            elevation_deg=track.elevation_deg,
-            satellite_km_s=float(self.fleet.top_speed_km_s[satellite]),
-            half_angle_rad=half_angle_rad,
-            pair_limit_rad=2 * half_angle_rad if self.beams.rule == "cone" else half_angle_rad,
-        )
-
-    def problem(self, satellite: int, users: Ints, start_s: float, end_s: float, margin: bool = True) -> Problem:
-        """What a plan for that time must solve. With the margin, it holds between the instants too."""
-        if end_s == start_s:
-            return self.pose(self.track(satellite, users, np.array([start_s])).directions, users, start_s, end_s)
-
-        margins = held_margins(self._encounter(satellite, users, start_s, end_s), self.users, users, start_s, end_s)
-        seen = self.track(satellite, users, margins.times_s).directions
-        if not margin:
-            return self.pose(seen, users, start_s, end_s)
-        return self.pose(seen, users, start_s, end_s, margin_deg=margins.common_deg, user_margins_deg=margins.own_deg)
-
-    def side_by_side(self, users: dict[int, Ints], time_s: float) -> Problem:
-        """The users of many satellites end to end, each as its own satellite sees it."""
-        satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([time_s]))[:, 0]
-        seen_from_km = np.repeat(satellites_km, [len(own) for own in users.values()], axis=0)
-        everyone = np.concatenate(list(users.values()))
-        return self.pose(
-            directions(seen_from_km, self.users.at(time_s).xyz_km.take(everyone, axis=0)), everyone, time_s, time_s
-        )
-
-    def problems(self, users: dict[int, Ints], start_s: float, end_s: float, margin: bool = True) -> Iterator[Problem]:
-        """`problem` for each of many satellites with its users."""
-        if end_s != start_s:
-            for satellite, own in users.items():
-                yield self.problem(satellite, own, start_s, end_s, margin)
-            return
-
-        # At one instant, all satellites are propagated together.
-        satellites_km = self.fleet.positions(np.array(list(users), np.int64), np.array([start_s]))[:, 0]
-        for satellite_km, own in zip(satellites_km, users.values(), strict=True):
-            ways_km = self.users.at(start_s).xyz_km.take(own, axis=0) - satellite_km
-            yield self.pose(unit(ways_km), own, start_s, end_s)

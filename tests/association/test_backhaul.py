@@ -6,6 +6,7 @@ import pytest
 
 import leobp
 from leobp.backhaul.paths import distances_km
+from leobp.backhaul.topology import Backhaul
 from leobp.backhaul.traffic import LIGHT_KM_PER_MS
 
 
@@ -85,8 +86,8 @@ def test_a_user_with_a_small_demand_gets_a_short_path():
     for slot, delay_ms in run.totals[["slot", "delay_ms"]].itertuples(index=False):
         time_s = world.start_s(slot)
         is_seen = world.stay_in_view(satellites, 0 * satellites, time_s, time_s)
-        down_km = np.linalg.norm(world.backhaul.satellites_km(time_s) - user_km, axis=1)
-        shortest_km = (distances_km(world.backhaul.network(time_s)) + down_km)[is_seen].min()
+        down_km = np.linalg.norm(world[Backhaul].satellites_km(time_s) - user_km, axis=1)
+        shortest_km = (distances_km(world[Backhaul].network(time_s)) + down_km)[is_seen].min()
         # Neither the user's link nor the feeder link changes for less than 500 km.
         assert delay_ms * LIGHT_KM_PER_MS <= shortest_km + 2 * 500
 

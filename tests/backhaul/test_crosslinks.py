@@ -6,7 +6,7 @@ import pytest
 
 import leobp
 from leobp.backhaul.routing import route
-from leobp.backhaul.topology import orbits_at
+from leobp.backhaul.topology import Backhaul, orbits_at
 from leobp.scenario.setup import set_up
 from leobp.world.geometry.earth import EQUATOR_KM, geodetic
 from tests.helpers import ROOT
@@ -23,7 +23,7 @@ def backhaul_of(satellites, crosslinks=None, site=(0, 0)):
         "gateways": {"sites": [{"name": "site", "lat": site[0], "lon": site[1]}], "min_elevation_deg": 85},
         "crosslinks": crosslinks or {},
     }
-    return set_up(leobp.load_scenario(scenario)).world.backhaul
+    return set_up(leobp.load_scenario(scenario)).world.get(Backhaul)
 
 
 def walker(satellites, planes, inclination_deg, alt_km=1_200, **more):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import leobp
+from leobp.radio.settings import Radio
 from leobp.world.geometry.earth import elevation_deg, sites
 from tests.helpers import SCENARIOS, assert_same_tables
 
@@ -89,7 +90,7 @@ def test_no_user_is_cut_off_while_it_sees_a_satellite_with_a_way(changes):
         places = sites(*ships.loc[cut_off["user"], ["lat_deg", "lon_deg"]].to_numpy().T)
         tracks_km = world.fleet.positions(world.satellites_named(fed), np.array(world.window_s(slot)))
         assert (elevation_deg(tracks_km[:, :, None], places).min(axis=1) < 25).all()
-        assert world.radio or not cut_off["served"].any()
+        assert world.get(Radio) or not cut_off["served"].any()
 
 
 def test_traffic_spreads_users_over_the_feeder_links_that_there_are():

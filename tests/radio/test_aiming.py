@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from leobp.steps import aim
 
 import leobp
 from leobp.radio.checker import schedule_faults
@@ -13,7 +14,6 @@ from leobp.radio.problem import DownlinkState
 from leobp.radio.schedulers.interface import schedule_satellite
 from leobp.radio.schedulers.steering import steered_axes
 from leobp.radio.settings import Radio
-from leobp.steps import aim
 from leobp.world.geometry.earth import angle_deg, chord_of, directions, sites, unit
 from tests.helpers import assert_same_tables
 from tests.radio.test_runs import payload

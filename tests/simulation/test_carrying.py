@@ -1,9 +1,9 @@
 """Slots start from the hints of earlier ones, on any number of workers and across an interruption."""
 
 import pytest
+from leobp.judging import verdict
 
 import leobp
-from leobp.judging import verdict
 from leobp.placement.planning.job import PlaceJob
 from tests.helpers import SCENARIOS, assert_same_tables, gulf
 

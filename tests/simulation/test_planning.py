@@ -6,6 +6,7 @@ import pytest
 
 import leobp
 from leobp.placement.checker import check, keeps_margins
+from leobp.placement.posing import pose, problem_of
 from leobp.scenario.setup import set_up
 from tests.helpers import gulf, over
 
@@ -48,9 +49,9 @@ def test_a_held_plan_is_valid_where_the_angle_peaks_between_instants(rule):
     users = pd.DataFrame({"lat": np.append(1e-6, np.linspace(0.9, 1.1, 400) * widest), "lon": below})
     world = set_up(over(users, probe | {"beams.rule": rule})).world
     every = np.arange(len(users))
-    held = world.problem(0, every, 0, 30)
+    held = problem_of(world, 0, every, 0, 30)
     fine, ends = (
-        world.pose(world.track(0, every, np.linspace(0, 30, count)).directions, every, 0, 30) for count in (601, 2)
+        pose(world, world.track(0, every, np.linspace(0, 30, count)).directions, every, 0, 30) for count in (601, 2)
     )
     assert held.edges <= fine.edges < ends.edges
     assert set(held.to_networkx()[0]) <= set(fine.to_networkx()[0])

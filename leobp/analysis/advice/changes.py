@@ -6,6 +6,7 @@ from typing import Any
 
 from leobp.backhaul.settings import CrosslinkSettings
 from leobp.backhaul.topology import Backhaul
+from leobp.radio.physics import Physics
 from leobp.radio.settings import Radio
 from leobp.runtime.numbers import number_text
 from leobp.world.world import World
@@ -87,9 +88,12 @@ def _changed_backhaul(backhaul: Backhaul, change: Change) -> Backhaul | None:
 
 def changed_world(world: World, change: Change) -> World:
     """Return the world with a change made. It raises `ValueError` if that takes a key out of its range."""
-    return replace(
-        world,
-        beams=world.beams.model_copy(update=change.of_block("beams")),
-        radio=world.radio and _changed_radio(world.radio, change),
-        backhaul=world.backhaul and _changed_backhaul(world.backhaul, change),
-    )
+    parts: dict[type, Any] = {}
+    if radio := world.get(Radio):
+        parts[Radio] = _changed_radio(radio, change)
+        physics = world[Physics]
+        if parts[Radio].availability != radio.availability:  # the physics has the weather built in
+            parts[Physics] = type(physics)(parts[Radio], physics.size, len(world.users.ids), world.users.moving)
+    if backhaul := world.get(Backhaul):
+        parts[Backhaul] = _changed_backhaul(backhaul, change)
+    return replace(world, beams=world.beams.model_copy(update=change.of_block("beams"))).with_parts(parts)

@@ -16,7 +16,7 @@ _of_opened_runs: WeakKeyDictionary[Folder, dict[str, Advice]] = WeakKeyDictionar
 
 def _stored(folder: Folder) -> dict[str, Advice]:
     """Read the file of advice. One that is missing, damaged or of another version is made again."""
-    if folder.complete:
+    if folder.complete and folder.stores_advice:
         with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
             content = json.loads((folder.path / ADVICE).read_bytes())
             if content["leobp"] == version("leobp"):

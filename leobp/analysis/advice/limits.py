@@ -160,14 +160,13 @@ def _beams(folder: Folder, solver: str, blame: Blame) -> Limit | None:
 
 def limits_of(folder: Folder, solver: str, blame: Blame) -> list[Limit]:
     """Return every limit that this design has for users who see a satellite, the most blamed first."""
-    world = folder.world
     limits = [_beams(folder, solver, blame)]
-    if world.radio:
+    if folder.radio:
         flux_margin_db = float(folder.summary["pfd_margin_db"][solver])
-        radio = world.radio.scheduled_by(folder.settings(solver).get("scheduler"))
+        radio = folder.radio.scheduled_by(folder.settings(solver).get("scheduler"))
         limits += _radio_limits(radio, blame, flux_margin_db)
-    if world.backhaul:
-        limits.append(_backhaul(world.backhaul, blame))
+    if folder.backhaul:
+        limits.append(_backhaul(folder.backhaul, blame))
     return sorted(filter(None, limits), key=lambda limit: -limit.blame)
 
 

@@ -6,22 +6,28 @@ the others are taken to recover the same share of their shortfall. The routing i
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from leobp.analysis.advice.changes import NO_CHANGE, Change, changed_world
 from leobp.backhaul.routing import route
-from leobp.judging.beams import Assignments
-from leobp.judging.scene import scene_of
-from leobp.judging.verdict import Verdict, check_plans
+from leobp.backhaul.topology import Backhaul
+from leobp.engine.slot import Slot
+from leobp.engine.stage import run_stages
+from leobp.features import stages_of
+from leobp.placement.planning.decision import Decision, InForce, Period
+from leobp.placement.posing import problems_of
+from leobp.placement.slot_beams import Assignments
 from leobp.placement.solvers.interface import Solver, validate_solver
-from leobp.radio.schedulers.interface import coordinate_and_join, schedule_satellite
+from leobp.radio.settings import Radio
+from leobp.radio.slot_links import Reception
 from leobp.results.folder import Folder
-from leobp.runtime.arrays import Floats, Ints
-from leobp.runtime.seeds import satellite_seeds
-from leobp.world.world import World
+from leobp.runtime.arrays import NONE, Floats, Ints
+from leobp.runtime.plugins import SCHEDULERS
+from leobp.world.visibility import VisibilityCache
+from leobp.world.world import World, microseconds
 
 # Work is counted in users, so that the advice does not depend on the machine.
 _WORK_OF_A_SATELLITE = 15
@@ -70,9 +76,10 @@ def _users_with_a_beam(rows: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _quick_solver(folder: Folder, solver: str) -> Solver:
-    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow one."""
+    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow one or a user's own."""
     settings = folder.settings(solver)
-    if settings["name"] not in _QUICK_SOLVERS:
+    is_own = f"solvers.{folder.solvers.index(solver)}.name" in folder.manifest.get("plugins", {})
+    if is_own or settings["name"] not in _QUICK_SOLVERS:
         return validate_solver("greedy")
     effort = {"effort": min(settings["effort"], 1)} if "effort" in settings else {}
     return validate_solver({"name": settings["name"], **effort})
@@ -92,7 +99,6 @@ class Trials:
         self._by_demand = by_demand
         self._rows = folder.slots[folder.slots["solver"] == solver]
         self._links: dict[tuple[object, ...], _Links] = {}
-        self._physics = folder.physics() if folder.has_radio else None
 
         self._samples = self._drawn(shortfall[(shortfall > 0) & shortfall.index.isin(self._rows["slot"])])
         self._carried_before = [self._carried(folder.world, each, each.useful) for each in self._samples]
@@ -152,14 +158,15 @@ class Trials:
         positions_km = world.fleet.positions(satellites, np.array([world.start_s(slot)]))[:, 0]
         nearest = np.argsort(np.linalg.norm(positions_km - positions_km[centre], axis=1))
         fitting = int(np.sum(np.cumsum(users[nearest] + _WORK_OF_A_SATELLITE) <= most_work))
-        least = _LEAST_NEIGHBOURS if world.radio and not world.radio.terminal.dish_m else 1
+        radio = world.get(Radio)
+        least = _LEAST_NEIGHBOURS if radio and not radio.terminal.dish_m else 1
         return satellites[nearest[: max(fitting, least)]]
 
     def _replanned(self, world: World, sample: _Sample) -> Assignments:
         solver = _quick_solver(self._folder, self._solver)
         users_of = sample.neighbourhood.users_by_satellite()
         satellites = np.array(list(users_of))
-        problems = world.problems(users_of, *world.window_s(sample.slot))
+        problems = problems_of(world, users_of, *world.window_s(sample.slot))
         attitudes = world.attitudes(satellites, world.start_s(sample.slot))
 
         beams = [
@@ -169,36 +176,44 @@ class Trials:
         satellite = np.repeat(satellites, list(map(len, beams)))
         return Assignments(satellite, np.concatenate(list(users_of.values())), np.concatenate(beams), solver.on_grid)
 
-    def _over_the_radio(self, world: World, sample: _Sample, verdict: Verdict) -> _Links:
-        assert self._physics is not None
-        assert world.radio is not None
-        scheduler = self._folder.settings(self._solver).get("scheduler")
-        radio = world.radio.scheduled_by(scheduler)
-        radio = radio.model_copy(update={"effort": min(radio.effort, 1), "save_power": False})
-        is_in_its_weather = radio.availability == self._physics.radio.availability
-        physics = self._physics if is_in_its_weather else self._folder.physics(radio)
-        scene = replace(scene_of(world, physics, verdict, scheduler), radio=radio)
+    def _for_a_trial(self, world: World) -> World:
+        """Return the world without its backhaul, and with a scheduler that is quick and at hand."""
+        parts: dict[type, Any] = {Backhaul: None}
+        traits = world.solvers[self._solver]
+        if radio := world.get(Radio):
+            scheduler = traits.scheduler or radio.scheduler
+            is_built_in = isinstance(scheduler, str) and scheduler in SCHEDULERS
+            quick = {"effort": min(radio.effort, 1), "save_power": False}
+            parts[Radio] = radio.model_copy(update=quick | {"scheduler": scheduler if is_built_in else "anneal"})
+        solvers = {self._solver: traits._replace(scheduler=None)}
+        return replace(world, solvers=solvers, is_a_trial=True).with_parts(parts)
 
-        seeds = satellite_seeds(self._folder.scenario["seed"], sample.slot, verdict.beams.satellite_ids)
-        schedules = [schedule_satellite(problem, seed) for problem, seed in zip(scene.problems(), seeds, strict=True)]
-        downlink = physics.downlink(*coordinate_and_join(scene, schedules))
+    def _flown(self, world: World, number: int, rows: Assignments) -> Slot:
+        """Take these plans through the stages, as a run would."""
+        satellite = np.full(len(world.users.ids), NONE)
+        beam = np.full(len(world.users.ids), NONE)
+        satellite[rows.user[rows.is_first]] = rows.satellite[rows.is_first]
+        beam[rows.user[rows.is_first]] = rows.beam[rows.is_first]
+        decision = Decision(number, satellite, beam, {})
+        since_s, until_s = world.window_s(number)
 
-        mbps = downlink.links.delivered_mbps
-        has_service = (mbps > 0) | (scene.demand_mbps == 0)
-        useful = mbps[np.isfinite(scene.demand_mbps)].sum() if self._by_demand else has_service.sum()
-        return _Links(float(useful), float(np.fmin.reduce(downlink.flux.margin_db, initial=np.inf)))
+        slot = Slot(world, number, self._solver)
+        slot.add(InForce(decision, [Period(microseconds(since_s), microseconds(until_s), decision)]))
+        run_stages(stages_of(VisibilityCache(world)), [slot])
+        return slot
 
     def _links_of(self, world: World, sample: _Sample, change: Change) -> _Links:
-        key = (sample.slot, world.radio, world.beams, change.replans)
+        key = (sample.slot, world.get(Radio), world.beams, change.replans)
         if key not in self._links:
             rows = self._replanned(world, sample) if change.replans else sample.neighbourhood
-            verdict = check_plans(world, rows, *world.window_s(sample.slot))
-            if world.radio:
-                self._links[key] = self._over_the_radio(world, sample, verdict)
-            else:
-                asked_mbps = world.asked_mbps(world.start_s(sample.slot))[rows.user[verdict.served]]
-                useful = asked_mbps[np.isfinite(asked_mbps)].sum() if self._by_demand else len(asked_mbps)
-                self._links[key] = _Links(float(useful), math.inf)
+            slot = self._flown(self._for_a_trial(world), sample.slot, rows)
+
+            delivery = slot.delivery
+            has_demand = np.isfinite(world.asked_mbps(slot.start_s))
+            useful = delivery.mbps[has_demand].sum() if self._by_demand else np.sum(delivery.served & ~delivery.is_out)
+            reception = slot.get(Reception)
+            margin_db = np.fmin.reduce(reception.downlink.flux.margin_db, initial=np.inf) if reception else math.inf
+            self._links[key] = _Links(float(useful), float(margin_db))
         return self._links[key]
 
     def _before_the_backhaul(self, world: World, sample: _Sample, change: Change) -> tuple[Floats, float]:
@@ -216,10 +231,10 @@ class Trials:
 
     def _carried(self, world: World, sample: _Sample, useful: Floats) -> float:
         """Return how much of what the satellites would deliver gets through the backhaul."""
-        if world.backhaul is None:
+        if world.get(Backhaul) is None:
             return float(useful.sum())
         asked_mbps = useful if self._by_demand else _TOKEN_MBPS * useful
-        network = world.backhaul.network(world.start_s(sample.slot))
+        network = world[Backhaul].network(world.start_s(sample.slot))
         traffic = route(network, asked_mbps, [], np.zeros(len(useful), bool)).traffic
         if self._by_demand:
             return float(traffic.mbps[traffic.is_feeder].sum())

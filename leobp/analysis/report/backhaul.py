@@ -6,8 +6,8 @@ import numpy as np
 
 from leobp.analysis.report.links import Key, by_solver
 from leobp.analysis.report.packing import LONGEST_NAME, packed
+from leobp.backhaul.stage import recorded_traffic
 from leobp.backhaul.topology import Backhaul
-from leobp.judging.carriage import recorded_traffic
 from leobp.results.folder import Folder
 from leobp.world.geometry.earth import geodetic
 

@@ -54,7 +54,7 @@ def _limit(folder: Folder, solver: str) -> _Card:
 
 
 def _traffic_cards(folder: Folder, solver: str, row: Row) -> Iterator[_Card]:
-    radio = folder.world.radio if pd.notna(row.get("delivered_mbps")) else None
+    radio = folder.radio if pd.notna(row.get("delivered_mbps")) else None
     if radio:
         yield _delivered(radio, row)
         yield from _capacity(folder, row)

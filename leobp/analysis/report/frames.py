@@ -10,7 +10,7 @@ from leobp.analysis.report.backhaul import MOST_LINKS, add_backhaul, gateway_dat
 from leobp.analysis.report.ground import ground_data
 from leobp.analysis.report.links import MOST_CARRIERS, Key, add_links
 from leobp.analysis.report.packing import LONGEST_NAME, evenly, packed, share_bytes
-from leobp.judging.beams import SlotBeams
+from leobp.placement.slot_beams import SlotBeams
 from leobp.results.folder import Folder, RecordedPlan
 from leobp.runtime.arrays import Floats, Ints
 from leobp.world.geometry.earth import geodetic
@@ -37,10 +37,10 @@ def _bytes_of_all_slots(folder: Folder, users: int) -> float:
         + 40 * totals["satellites"].clip(upper=_MOST_LOADS).sum()
         + (2 * users + 200) * len(totals)
     )
-    radio = folder.world.radio
+    radio = folder.radio
     if radio:
         size += (5 * users + 6 * min(radio.carriers * radio.hops, MOST_CARRIERS) + 300) * len(totals)
-    if backhaul := folder.world.backhaul:
+    if backhaul := folder.backhaul:
         links_per_satellite = 8 if backhaul.crosslinks else backhaul.settings.feeders
         size += 32 * (links_per_satellite * totals["satellites"]).clip(upper=MOST_LINKS).sum()
     if folder.world.users.moving:
@@ -126,8 +126,8 @@ def _plans(folder: Folder, slots: list[int], users: Ints) -> dict[Key, dict[str,
     _add_totals(folder, plans, slots)
     if folder.has_radio:
         add_links(folder, plans, users)
-    if folder.world.backhaul:
-        add_backhaul(folder, folder.world.backhaul, plans)
+    if folder.backhaul:
+        add_backhaul(folder, folder.backhaul, plans)
     return plans
 
 
@@ -180,9 +180,9 @@ def map_data(folder: Folder, availability: list[Floats], users: Ints) -> tuple[d
     ]
     data = ground | {
         "availability": [packed(share_bytes(shares[users]), "u1") for shares in availability],
-        "gateways": world.backhaul and gateway_data(world.backhaul),
+        "gateways": folder.backhaul and gateway_data(folder.backhaul),
         "maxBeams": world.beams.max_beams,
-        "radio": world.radio and world.radio.model_dump(include={"hops", "channels", "carriers"}),
+        "radio": folder.radio and folder.radio.model_dump(include={"hops", "channels", "carriers"}),
         "ids": [world.users.ids[user][:_LONGEST_ID] for user in users.tolist()],
         "places": _places(world, 0, users),
         "names": _satellite_names(world, plans),

@@ -7,7 +7,6 @@ from typing import Any
 
 import yaml
 
-from leobp.account.causes import CAUSES
 from leobp.analysis.answer import answer, leading_solver
 from leobp.analysis.designs import labels_of
 from leobp.analysis.figures.palette import ALERT, BEAM_COLOURS, SOLVER_COLOURS
@@ -23,6 +22,7 @@ from leobp.analysis.report.tables import pass_table, solver_table, user_table
 from leobp.analysis.report.users import shown_users, user_data
 from leobp.analysis.run import Run
 from leobp.analysis.users import user_totals
+from leobp.engine.causes import CAUSES
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS
 from leobp.results.folder import Folder
 from leobp.results.opening import open_folder
@@ -109,7 +109,7 @@ def _subtitle_parts(folder: Folder) -> Iterator[str]:
     yield "plans held through the slot" if world.hold else "no hold: plans are valid at each slot's first instant"
     yield f"latency {latency_s:g} s" if latency_s else "no latency"
 
-    radio = world.radio
+    radio = folder.radio
     if radio:
         channels = f"{radio.channels} channels of {radio.bandwidth_mhz:g} MHz"
         yield f"{radio.carriers} carriers on {channels}, {radio.hops} hops"

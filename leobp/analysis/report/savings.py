@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from leobp.analysis.report.packing import evenly
+from leobp.placement.posing import problems_of
 from leobp.placement.solvers.baselines import best_fit_count
 from leobp.results.folder import Folder
 from leobp.runtime.arrays import Ints
@@ -35,7 +36,7 @@ def _best_fit_beams(folder: Folder, solvers: list[str], slots: Ints) -> "dict[st
     counts = {solver: Counter[int]() for solver in solvers}
     for plan in folder.plans(slots.tolist()):
         if plan.solver in counts:
-            problems = folder.world.problems(plan.rows.users_by_satellite(), *folder.world.window_s(plan.slot))
+            problems = problems_of(folder.world, plan.rows.users_by_satellite(), *folder.world.window_s(plan.slot))
             counts[plan.solver][plan.slot] += sum(map(best_fit_count, problems))
     return {solver: pd.Series(by_slot) for solver, by_slot in counts.items()}
 

@@ -8,7 +8,7 @@ from leobp.analysis.report.packing import LONGEST_NAME
 from leobp.analysis.report.savings import Savings
 from leobp.analysis.users import worst_first
 from leobp.results.folder import Folder
-from leobp.results.summary import Figure, figures_of, formatted
+from leobp.results.summary import Heading, figures_of, formatted
 from leobp.runtime.html_tables import html_table
 
 MISSING = "–"
@@ -16,33 +16,33 @@ _MOST_PASS_ROWS = 500
 _WORST_USERS = 10
 
 _OF_TRAFFIC = [
-    Figure("Delivered (Mbit/s)", "throughput_mbps", ",.1f"),
-    Figure("Demand met", "demand_met", ".1%"),
-    Figure("Link availability", "link_availability", ".1%"),
+    Heading("Delivered (Mbit/s)", "throughput_mbps", ",.1f"),
+    Heading("Demand met", "demand_met", ".1%"),
+    Heading("Link availability", "link_availability", ".1%"),
 ]
 _OF_BEAMS = [
-    Figure("Availability", "availability", ".1%"),
-    Figure("Held", "held_availability", ".1%"),
-    Figure("Feasible", "feasible_share", ".1%"),
-    Figure("Mean beams", "beams_mean", ",.1f"),
-    Figure("Peak on one satellite", "beams_per_satellite_max", ",d"),
-    Figure("Gap", "gap", ".1%"),
-    Figure("Saving", "saving", ".1%"),
-    Figure("Broken beams", "broken_share", ".1%"),
-    Figure("Reassigned", "reassigned_share", ".1%"),
-    Figure("Handovers", "handovers", ",d"),
-    Figure("Solve time (s)", "solve_s", ".2f"),
+    Heading("Availability", "availability", ".1%"),
+    Heading("Held", "held_availability", ".1%"),
+    Heading("Feasible", "feasible_share", ".1%"),
+    Heading("Mean beams", "beams_mean", ",.1f"),
+    Heading("Peak on one satellite", "beams_per_satellite_max", ",d"),
+    Heading("Gap", "gap", ".1%"),
+    Heading("Saving", "saving", ".1%"),
+    Heading("Broken beams", "broken_share", ".1%"),
+    Heading("Reassigned", "reassigned_share", ".1%"),
+    Heading("Handovers", "handovers", ",d"),
+    Heading("Solve time (s)", "solve_s", ".2f"),
 ]
 _OF_A_PASS = [
-    Figure("Rise (UTC)", "rise", "%Y-%m-%d %H:%M:%S"),
-    Figure("Set", "set", "%H:%M:%S"),
-    Figure("Cut by the window", "cut", ""),
-    Figure("Slots", "slots", "d"),
-    Figure("Peak users", "users_max", ",d"),
-    Figure("Top elevation (°)", "max_elevation_deg", ".0f"),
-    Figure("Mean beams", "beams_mean", ",.1f"),
-    Figure("Peak beams", "beams_max", ",d"),
-    Figure("Feasible", "feasible_share", ".0%"),
+    Heading("Rise (UTC)", "rise", "%Y-%m-%d %H:%M:%S"),
+    Heading("Set", "set", "%H:%M:%S"),
+    Heading("Cut by the window", "cut", ""),
+    Heading("Slots", "slots", "d"),
+    Heading("Peak users", "users_max", ",d"),
+    Heading("Top elevation (°)", "max_elevation_deg", ".0f"),
+    Heading("Mean beams", "beams_mean", ",.1f"),
+    Heading("Peak beams", "beams_max", ",d"),
+    Heading("Feasible", "feasible_share", ".0%"),
 ]
 _SPREAD_HEADER = (
     "Solver",
@@ -56,7 +56,7 @@ _SPREAD_HEADER = (
 )
 
 
-def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Figure]) -> str:
+def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Heading]) -> str:
     """`labels` are the titles and columns of text that begin each row."""
     rows = []
     for row in frame.to_dict("records"):

@@ -9,6 +9,7 @@ from leobp.association.joint import joint
 from leobp.association.loads import USUAL_LOSS_DB, carriers_and_power
 from leobp.association.traffic.market import ENTRIES_PER_DB, LOWEST_DB, Market, Outlook, Terms, settled
 from leobp.association.traffic.parties import Parties, parties_of
+from leobp.backhaul.topology import Backhaul
 from leobp.radio.patterns import terminal_pattern
 from leobp.radio.physics import Physics
 from leobp.radio.propagation import axis_snr_db
@@ -71,7 +72,7 @@ def _usual_carrier_mbps(visibility: Visibility, radio: Radio, users: Ints, weath
 
 def _carriers_of_rows(visibility: Visibility, carriers: float, carrier_mbps: float) -> Floats:
     """A carrier that the backhaul cannot fill is of no use."""
-    backhaul = visibility.world.backhaul
+    backhaul = visibility.world.get(Backhaul)
     if backhaul is None:
         return np.full(len(visibility.satellites), carriers)
     expected_mbps = backhaul.network(visibility.start_s).expected_mbps(busy=visibility.satellites[visibility.seen])
@@ -117,7 +118,7 @@ def _only_beams_are_short(terms: Terms, parties: Parties, market: Market) -> boo
 
 def for_traffic(visibility: Visibility, physics: Physics | None, before: Ints, handovers_per_beam: float) -> Ints:
     """Without a radio, the default one is assumed."""
-    radio = visibility.world.radio or Radio().for_beams(visibility.world.beams.cone_angle_deg)
+    radio = visibility.world.get(Radio) or Radio().for_beams(visibility.world.beams.cone_angle_deg)
     users = np.flatnonzero(visibility.in_view)
     last = visibility.still_seen(before)
 

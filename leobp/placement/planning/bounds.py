@@ -1,4 +1,4 @@
-"""The step "bound": each satellite's lower bound on beams, for the users that it really had.
+"""Each satellite's lower bound on beams, for the users that it really had.
 
 Solvers that gave a satellite the same users share the best bound that any of them proved. Where none proved a strong
 one, a job proves it here.
@@ -13,12 +13,12 @@ import numpy as np
 
 from leobp.placement import warm_ups
 from leobp.placement.planning.decision import ERROR, Decision
+from leobp.placement.posing import problems_of
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.baselines import strong_bound
-from leobp.placement.solvers.interface import Solver
 from leobp.runtime.job import Needs
 from leobp.runtime.workers import Workers
-from leobp.world.world import World
+from leobp.world.world import SolverTraits, World
 
 
 class Bound(NamedTuple):
@@ -56,7 +56,7 @@ def _satellites_with_other_users(first: Decision, second: Decision) -> set[int]:
     return set(np.union1d(first.satellite[moved], second.satellite[moved]).tolist())
 
 
-def _proven_by(world: World, satellite: int, planned: Sequence[tuple[Solver, Decision]]) -> _Proven:
+def _proven_by(world: World, satellite: int, planned: Sequence[tuple[SolverTraits, Decision]]) -> _Proven:
     proven = _Proven()
     if world.hold:  # a held plan was made with margins, so its bound is that of a harder problem
         return proven
@@ -72,7 +72,7 @@ def _proven_by(world: World, satellite: int, planned: Sequence[tuple[Solver, Dec
 
 def _completed(world: World, workers: Workers, decision: Decision, lacking: dict[int, _Proven]) -> Bounds:
     users = {satellite: decision.users[satellite] for satellite in lacking}
-    problems = world.problems(users, *world.window_s(decision.slot), margin=False)
+    problems = problems_of(world, users, *world.window_s(decision.slot), margin=False)
     jobs = [BoundJob(problem, not proven.is_strong) for problem, proven in zip(problems, lacking.values(), strict=True)]
     return {
         satellite: Bound(found.edges, max(found.lower_bound, lacking[satellite].lower_bound))
@@ -80,8 +80,10 @@ def _completed(world: World, workers: Workers, decision: Decision, lacking: dict
     }
 
 
-def bound(world: World, workers: Workers, solvers: list[Solver], decisions: list[Decision]) -> list[Bounds]:
-    """For each solver, from its decision as it applied in the slot."""
+def shared_bounds(
+    world: World, workers: Workers, solvers: list[SolverTraits], decisions: list[Decision]
+) -> list[Bounds]:
+    """Return the bounds of each solver, from its decision as it applied in the slot."""
     of_each_solver: list[Bounds] = []
     for own, decision in enumerate(decisions):
         differing = [_satellites_with_other_users(decision, other) for other in decisions]

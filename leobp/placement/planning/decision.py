@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from leobp.judging.beams import Assignments
 from leobp.placement.hints import Hints
 from leobp.placement.problem import Statistics
+from leobp.placement.slot_beams import Assignments
 from leobp.runtime.arrays import NONE, Ints, groups
 from leobp.world.visibility import Visibility
 
@@ -141,12 +141,19 @@ class Request(NamedTuple):
     """For a plan."""
 
     slots: range  # that it must last for
-    stretch: range  # the unbroken run of slots with a satellite up, which they belong to
+    stretch: range  # the unbroken slots with a satellite up, to which they belong
 
 
-class Tenure(NamedTuple):
+class Period(NamedTuple):
     """A time for which a decision is in force."""
 
     since_us: int
     until_us: int
     decision: Decision
+
+
+class InForce(NamedTuple):
+    """What the planner hands to a slot. The tables show the decision of the slot's first instant."""
+
+    decision: Decision  # that one, for the users who are in view
+    periods: list[Period]  # its own, and then those of any that arrived within the slot

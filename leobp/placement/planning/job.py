@@ -17,7 +17,9 @@ from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import greedy_count, quick_bound
 from leobp.placement.solvers.interface import Baseline, Solver, Start
 from leobp.runtime.arrays import NONE, Ints
+from leobp.runtime.errors import PluginError
 from leobp.runtime.job import Needs, WarmUp
+from leobp.runtime.plugins import in_slot
 
 _LEAST_USERS_TO_WARM_UP = 30  # presolve settles fewer, and so needs only a few of the kernels
 
@@ -41,6 +43,8 @@ class PlaceJob:
     problem: Problem
     solver: Solver
     seed: int
+    slot: int
+    satellite_id: str
     start: Start | None = None  # with `stable`
     min_saving: float | None = None  # with `replan: on-change`
     standing: Standing | None = None
@@ -80,7 +84,7 @@ class PlaceJob:
             if self._compacts and not problem.crowded:
                 return replace(plan, assignment=compacted(problem, plan.assignment, plan.assignment >= 0))
             return plan
-        except MemoryError:
+        except (MemoryError, PluginError):
             raise
         except Exception as error:  # one slot's failure must not end the run
             statistics = Statistics(ERROR, note=f"{type(error).__name__}: {error}"[:500])
@@ -94,6 +98,7 @@ class PlaceJob:
         if self._stands(problem, greedy_beams):
             return None
 
-        plan = self._solve(problem)
+        with in_slot(self.slot, self.satellite_id):
+            plan = self._solve(problem)
         solve_s = time.perf_counter() - began
         return Placed(plan, solve_s, None if problem.has_margins else problem.edges, greedy_beams)

@@ -10,11 +10,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PlainValidator, ValidationError, ValidationInfo, field_validator, model_validator
 
 from leobp.placement.quantum.settings import MOCK_SAMPLERS, SOFTWARE_SAMPLERS, SamplerSettings
 from leobp.runtime.errors import InputError, SettingError, suggestion
-from leobp.runtime.model import Count, Model, Positive, Rule, SchedulerName
+from leobp.runtime.model import Count, Model, Positive, Rule
+from leobp.runtime.plugins import Plugin, SchedulerName, resolve
 
 if TYPE_CHECKING:
     from leobp.placement.hints import Context
@@ -213,6 +214,24 @@ class Exact(Solver):
         return replace(plan, assignment=within_limit(problem, plan.assignment, seed, effort=1.0))
 
 
+class Function(Solver):
+    """A user's own function, which takes a problem and a generator, and gives the beam of each user."""
+
+    plugin: Annotated[Plugin, PlainValidator(lambda plugin: plugin), Field(exclude=True, repr=False)]
+
+    @property
+    def portable(self) -> bool:
+        return self.plugin.portable
+
+    def settings(self) -> dict[str, Any]:
+        return {"name": self.plugin, "label": self.label, "scheduler": self.scheduler}
+
+    def solve(self, problem: Problem, seed: int, start: Start | None = None) -> Plan:
+        from leobp.placement.solvers.own import own_plan
+
+        return own_plan(self.plugin, problem, seed)
+
+
 class SamplingSolver(Solver, SamplerSettings):
     takes_cones: ClassVar[bool] = False
 
@@ -341,23 +360,30 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 
-def _class_named(name: object) -> type[Solver]:
-    if not isinstance(name, str) or name not in SOLVERS:
-        fault = f"There is no solver {name!r}" if name is not None else "A solver needs a 'name'"
-        raise InputError(f"{fault}; choose from {', '.join(SOLVERS)}.{suggestion(str(name), SOLVERS)}")
-    return SOLVERS[name]
+def _class_for(settings: dict[str, Any]) -> type[Solver]:
+    """Return the class that these settings name. A user's own function is entered into them."""
+    if settings.get("name") is None:
+        raise InputError(f"A solver needs a 'name'; choose from {', '.join(SOLVERS)}.")
+
+    found = resolve("solver", settings["name"], SOLVERS)
+    if isinstance(found, str):
+        return SOLVERS[found]
+    if found.name == "grid":  # a run folder knows the solver with fixed axes by that name
+        raise InputError("A solver of your own cannot be called 'grid'; rename the function.")
+    settings |= {"name": found.name, "plugin": found}
+    return Function
 
 
 def validate_solver(given: object) -> Solver:
-    """Make a solver with fresh state, from a name, a mapping of settings or another solver, whose class it keeps."""
+    """Make a solver with fresh state, from a name, a function, a mapping of settings or another solver."""
     if isinstance(given, Solver):
         given = given.settings()
     settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"name": given}
-    name = settings.get("name")
 
     own_class = settings.get(_OWN_CLASS)
     is_own = isinstance(own_class, type) and issubclass(own_class, Solver)
-    kind: type[Solver] = settings.pop(_OWN_CLASS) if is_own else _class_named(name)
+    kind: type[Solver] = settings.pop(_OWN_CLASS) if is_own else _class_for(settings)
+    name = settings.get("name")
 
     try:
         return kind.model_validate(settings)

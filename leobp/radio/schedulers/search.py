@@ -1,16 +1,19 @@
 """One satellite's schedule, with all carriers at one power: a filling, which `anneal` then improves."""
 
 import math
+from copy import deepcopy
 
 import numpy as np
 
 from leobp.radio.bound import traffic_bound_mbps
+from leobp.radio.checker import schedule_faults
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.annealing import anneal
 from leobp.radio.schedulers.filling import filled, frame_with, topped_up
 from leobp.radio.schedulers.frame import Rated, rated, schedule_of
 from leobp.radio.schedulers.model import LinkModel, model_of
-from leobp.runtime.arrays import Ints
+from leobp.runtime.arrays import Ints, whole_numbers
+from leobp.runtime.plugins import Plugin
 
 _STEPS_PER_USER = 50
 _LEAST_STEPS = 300
@@ -44,11 +47,34 @@ def _left_to_gain(problem: ScheduleProblem, traffic_mbps: float, bound_mbps: flo
     return math.inf if is_fair else enough_mbps - traffic_mbps
 
 
+def _own_schedule(scheduler: Plugin, problem: ScheduleProblem, seed: int) -> Schedule:
+    """Call a user's own function with a copy of the problem, and refuse a schedule that no payload could follow."""
+    if not problem.beams:
+        return Schedule.dark()
+
+    given = scheduler.call(deepcopy(problem), np.random.default_rng(seed))
+    try:
+        rows = whole_numbers(given, (None, 3), "a row of (beam, hop, channel) for each lit carrier")
+    except ValueError as error:
+        raise scheduler.fault(str(error)) from None
+
+    schedule = Schedule(*np.ascontiguousarray(rows.T))
+    if faults := schedule_faults(problem, schedule):
+        raise scheduler.fault(f"gave a schedule that cannot be lit ({'; '.join(faults)})")
+    return schedule
+
+
 def best_schedule(
     problem: ScheduleProblem, seed: int, last: Schedule | None, keeps_close: bool = True
 ) -> tuple[Schedule, float]:
-    """With its bound. `anneal` starts from `last`, if that is given, and changes it little if it `keeps_close`."""
+    """Schedule one satellite. Return the schedule, and an upper bound on its traffic in Mbit/s.
+
+    `anneal` starts from `last`, if that is given, and changes it little if it `keeps_close`.
+    """
     radio = problem.radio
+    if isinstance(radio.scheduler, Plugin):
+        return _own_schedule(radio.scheduler, problem, seed), traffic_bound_mbps(problem)
+
     model, beams = model_of(problem)
     if not len(beams):
         return Schedule.dark(), traffic_bound_mbps(problem)

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from leobp.judging.verdict import check_plans
-from leobp.results.folder import ExpectedRows, Folder, RecordedPlan, Slots
+from leobp.engine.columns import Rows
+from leobp.engine.slot import Slot
+from leobp.engine.sums import Sums
+from leobp.placement.slot_beams import CheckedPlans, check_plans
+from leobp.results.folder import Folder, RecordedPlan, Slots
 from leobp.results.manifest import Manifest
 from leobp.results.migration.first_physics import OUTDATED, FirstPhysics
 from leobp.results.migration.journals import EarlierRecord
-from leobp.results.replay import replayed_account, user_states
+from leobp.results.replay import replayed_account, restored_slots
 from leobp.results.result_warnings import result_warnings
 from leobp.results.summary import summarise
-from leobp.results.tables import BACKHAUL_COLUMNS, RADIO_COLUMNS, columns_of
+from leobp.results.tables import released_columns
 from leobp.runtime.arrays import Ints
 
 _KEYS = ["solver", "slot"]
@@ -33,9 +36,15 @@ _ADDED_IN_3 = {
     "saved_by_samples",
     "unmet_by_backhaul_mbps",
     "delay_ms",
-    *BACKHAUL_COLUMNS,
+    "backhaul_asked_mbps",
+    "backhaul_bound_mbps",
+    "feeder_changes",
 }
-_ADDED_IN_2 = {"failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"}
+_ADDED_IN_2 = {
+    *("failed_constraints", "demand_mbps", "present_users", "dropped_users", "served_mbps", "served"),
+    *("delivered_mbps", "delivered_bound_mbps", "starved_users", "pfd_dbw_m2_mhz", "pfd_margin_db"),
+    *(f"unmet_by_{cause}_mbps" for cause in ("signal", "interference", "spectrum", "carriers")),
+}
 _SUMMARY_OF_3 = [
     "beams_per_satellite_max",
     "link_availability",
@@ -69,13 +78,12 @@ class Format3(Folder):
         """The recorded warnings, and those that follow from the results, which format 3 did not record."""
         if not self.complete:
             return super().warnings
-        planning = self.scenario["planning"]
-        found = result_warnings(self.world, self.current_totals, self.summary, planning["latency_s"], planning["hold"])
+        found = result_warnings(self.world, self.current_totals, self.summary)
         return list(dict.fromkeys([*super().warnings, *found]))
 
     def expected_summary(self) -> pd.DataFrame:
         """Return the summary as format 3 wrote it, in which a user who asks for nothing has no link."""
-        return summarise(self.current_totals, pd.Index(self.solvers, name="solver"), self.window)
+        return summarise(Sums(self.current_totals, pd.Index(self.solvers, name="solver"), self.window))
 
 
 class Format2(Format3):
@@ -86,14 +94,13 @@ class Format2(Format3):
 
     record_type = EarlierRecord
     physics_type = FirstPhysics
-    stores_power = False
 
     @property
     def caveats(self) -> list[str]:
         return [OUTDATED] if self.has_radio else []
 
     def stored_columns(self, table: str) -> list[str]:
-        return [name for name in columns_of(table) if name not in _ADDED_IN_3]
+        return [name for name in released_columns(table) if name not in _ADDED_IN_3]
 
     def _most_beams(self) -> Counts:
         of_parts = pd.concat(part.groupby(_KEYS)["beams"].max() for part in self.parts("slots"))
@@ -119,9 +126,9 @@ class Format2(Format3):
 
     def _starved_by_dropping(self) -> Counts:
         counts = {}
-        for plan, users in user_states(self):
-            asks = self.world.asked_mbps(self.world.start_s(plan.slot)) > 0
-            counts[plan.solver, plan.slot] = int(np.sum(users.dropped & asks))
+        for slot in restored_slots(self):
+            asks = self.world.asked_mbps(slot.start_s) > 0
+            counts[slot.solver, slot.slot] = int(np.sum(slot.coverage.dropped & asks))
         return counts
 
     def _totals_of_format_2(self) -> pd.DataFrame:
@@ -132,17 +139,17 @@ class Format2(Format3):
         totals = self._totals_of_format_2()
         totals = totals.assign(beams_per_satellite_max=_for_each_row(totals, self._most_beams()))
 
-        if self.has_radio and (radio := self.world.radio):
+        if self.has_radio and (radio := self.radio):
             totals["linked_users"] = _for_each_row(totals, self._linked_users())
             totals["rf_power_w"] = _for_each_row(totals, self._most_carriers()) * radio.carrier_power_w
             if totals["dropped_users"].any():
                 totals["starved_users"] += _for_each_row(totals, self._starved_by_dropping())
         return totals
 
-    def expected_rows(self, plan: RecordedPlan, each: dict[str, Any], total: dict[str, Any]) -> ExpectedRows:
-        if "starved_users" in each:
-            total = total | {"starved_users": each["starved_users"].sum()}
-        return super().expected_rows(plan, each, total)
+    def expected_tables(self, slot: Slot, tables: dict[str, Rows]) -> dict[str, Rows]:
+        if self.has_radio:
+            tables["totals"]["starved_users"] = tables["slots"]["starved_users"].sum()
+        return super().expected_tables(slot, tables)
 
     def expected_summary(self) -> pd.DataFrame:
         summary = super().expected_summary().drop(columns=_SUMMARY_OF_3, errors="ignore")
@@ -156,7 +163,7 @@ class Format2(Format3):
 class Format1(Format2):
     """It has no radio and no demands. It counts dropped users as unseen, and those in broken beams as served."""
 
-    checked_events = ("handover", "breach")  # type: ignore[assignment]
+    unchecked_events = ("outage",)
     has_events_digest = False
 
     @property
@@ -164,7 +171,7 @@ class Format1(Format2):
         return not self.scenario["planning"]["hold"]  # without hold, nobody is dropped
 
     def stored_columns(self, table: str) -> list[str]:
-        return [name for name in super().stored_columns(table) if name not in {*_ADDED_IN_2, *RADIO_COLUMNS}]
+        return [name for name in super().stored_columns(table) if name not in _ADDED_IN_2]
 
     @cached_property
     def totals(self) -> pd.DataFrame:
@@ -178,8 +185,8 @@ class Format1(Format2):
         """Who is served is found from the geometry."""
         for plan in super().plans(slots):
             if plan.rows.are_known:
-                verdict = check_plans(self.world, plan.rows, *self.world.window_s(plan.slot))
-                plan = replace(plan, served=verdict.served)
+                checked = check_plans(self.world, plan.rows, *self.world.window_s(plan.slot))
+                plan = replace(plan, served=checked.served)
             yield plan
 
     def slots_up(self) -> list[int]:
@@ -192,21 +199,22 @@ class Format1(Format2):
             return totals
 
         counts = [
-            (plan.solver, plan.slot, users.served.sum(), users.dropped.sum())
-            for plan, users in user_states(self)
-            if users.in_view.any()
+            (slot.solver, slot.slot, slot.delivery.served.sum(), slot.coverage.dropped.sum())
+            for slot in restored_slots(self)
+            if slot.coverage.in_view.any()
         ]
         found = pd.DataFrame(counts, columns=[*_KEYS, "served_users", "dropped_users"])
         rows = found.merge(totals.drop(columns=["served_users", "dropped_users"]), "left").fillna({"users": 0})
         return rows.set_index(self.times(rows["slot"].to_numpy(np.int64)))
 
-    def expected_rows(self, plan: RecordedPlan, each: dict[str, Any], total: dict[str, Any]) -> ExpectedRows:
-        rows = plan.rows
-        _, host = np.unique(rows.satellite, return_inverse=True)
-        with_a_beam = np.bincount(host, (rows.beam >= 0) & rows.is_first).astype(np.int64)
+    def expected_tables(self, slot: Slot, tables: dict[str, Rows]) -> dict[str, Rows]:
+        beams = slot[CheckedPlans].beams
+        with_a_beam = beams.rows_per_satellite((beams.rows.beam >= 0) & beams.rows.is_first)
+        tables["slots"]["served_users"] = with_a_beam
 
-        total = total | {"unseen_users": total["present_users"] - total["users"], "served_users": with_a_beam.sum()}
-        return ExpectedRows(each | {"served_users": with_a_beam}, total if total["users"] else None)
+        totals = tables["totals"]
+        totals |= {"unseen_users": totals["present_users"] - totals["users"], "served_users": with_a_beam.sum()}
+        return tables if totals["users"] else tables | {"totals": {}}
 
     def expected_summary(self) -> pd.DataFrame:
         """It has no coverage, and took the share served over slots and not over user-seconds."""

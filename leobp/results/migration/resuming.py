@@ -8,8 +8,9 @@ from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, policy_of
 from leobp.results.migration.journals import EarlierRecord
 from leobp.results.saved_inputs import saved_users
-from leobp.results.tables import FORMAT_VERSION, JOURNAL
+from leobp.results.tables import FORMAT_VERSION, JOURNAL, added_columns
 from leobp.runtime.durable import replacing
+from leobp.runtime.plugins import Plugin
 from leobp.scenario.schema import Scenario
 from leobp.scenario.setup import Setup
 
@@ -21,7 +22,7 @@ _RESCHEDULED = (
 )
 
 
-def policy_on_resuming(scenario: Scenario, manifest: Manifest) -> str:
+def policy_on_resuming(scenario: Scenario, manifest: Manifest) -> str | Plugin:
     """A run keeps the policy that it began with. Before there was `auto`, the default was always `sticky`."""
     if scenario.planning.association == "auto" and policy_of(manifest) == "sticky":
         return "sticky"
@@ -36,7 +37,9 @@ def kept_policy_warning(folder: Path) -> str:
 
 
 def must_migrate(manifest: Manifest) -> bool:
-    return bool(manifest["format_version"] < FORMAT_VERSION and manifest["status"] != COMPLETE)
+    """Return whether an unfinished run has other tables than this leobp writes."""
+    has_other_tables = manifest["format_version"] < FORMAT_VERSION or manifest.get("added_columns") != added_columns()
+    return bool(has_other_tables and manifest["status"] != COMPLETE)
 
 
 def _reads_the_same(folder: Path, manifest: Manifest, setup: Setup) -> bool:
@@ -63,4 +66,4 @@ def take_up(folder: Path, manifest: Manifest, setup: Setup) -> list[str]:
     with replacing(folder / JOURNAL) as stream:
         for record in read_journal(folder / JOURNAL, record_type=EarlierRecord):
             stream.write(Record(_BEFORE_ANY_SLOT, {}, {}, list(record.decisions())).encoded())
-    return [_RESCHEDULED] if setup.world.radio else []
+    return [_RESCHEDULED] if setup.scenario.radio else []

@@ -10,6 +10,7 @@ from leobp.placement import warm_ups
 from leobp.placement.hints import Context
 from leobp.placement.planning.decision import Decision
 from leobp.placement.planning.job import PlaceJob, Standing
+from leobp.placement.posing import problems_of, side_by_side
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.interface import Solver, Start
 from leobp.placement.together import presolve_together
@@ -69,13 +70,13 @@ class Dispatcher:
         if has_radio:
             warm_ups.compaction()
 
-        problem = draft.visibility.world.side_by_side(users, draft.visibility.start_s)
+        problem = side_by_side(draft.visibility.world, users, draft.visibility.start_s)
         began = time.perf_counter()
         settled = presolve_together(problem, np.array([len(own) for own in users.values()]), compact=has_radio)
         draft.settle(users, settled, time.perf_counter() - began)
 
     def _problems(self, visibility: Visibility, users: dict[int, Ints]) -> Iterable[Problem]:
-        problems = visibility.world.problems(users, visibility.start_s, visibility.end_s)
+        problems = problems_of(visibility.world, users, visibility.start_s, visibility.end_s)
         if not self.solver.on_grid or not users:
             return problems
         attitudes = visibility.world.attitudes(np.array(list(users)), visibility.start_s)
@@ -90,6 +91,8 @@ class Dispatcher:
             problem=problem,
             solver=self.solver,
             seed=satellite_seed(self.scenario.seed, draft.slots.start, draft.visibility.world.fleet.ids[satellite]),
+            slot=draft.slots.start,
+            satellite_id=draft.visibility.world.fleet.ids[satellite],
             start=Start(last.beams_on(satellite, users), planning.moves_per_beam) if self.is_stable else None,
             min_saving=planning.min_saving if on_change else None,
             standing=_standing(last, satellite, users) if on_change else None,

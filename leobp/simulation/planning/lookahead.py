@@ -33,7 +33,11 @@ class Lookahead:
         planning = dispatcher.scenario.planning
         may_skip_slots = planning.latency_s > 0 and not planning.hold
         can_run_beside = dispatcher.workers.parallel and dispatcher.solver.portable
-        self._is_on = can_run_beside and not dispatcher.needs_last_plan and not may_skip_slots
+        self._pays = can_run_beside and not dispatcher.needs_last_plan and not may_skip_slots
+
+    @property
+    def _is_on(self) -> bool:
+        return self._pays and self._associator.can_look_ahead
 
     def _begin(self, draft: Draft, last: Decision) -> None:
         self._begun.append(draft)
@@ -55,7 +59,9 @@ class Lookahead:
             if len(begun) >= least and sum(len(draft.tasks) for draft in begun) > self._enough:
                 return
             visibility = self._visibility_cache.of_slots(slots)
-            association = self._associator.associate(visibility, before=begun[-1].association if begun else before)
+            association = self._associator.associate(
+                visibility, slots.start, before=begun[-1].association if begun else before
+            )
             self._begin(self._dispatcher.draft(slots, visibility, association, source), history.last)
 
     def _was_guessed_right(self, request: Request, association: Ints, history: History) -> bool:
@@ -69,7 +75,7 @@ class Lookahead:
         if self._begun and not self._was_guessed_right(request, association, history):
             self._begun.clear()
 
-        if not self._begun:
+        if not self._begun or not self._is_on:
             draft = self._dispatcher.draft(request.slots, visibility, association, history.source_of_hints)
             if not self._is_on or request.slots.stop == request.stretch.stop:
                 return draft
@@ -80,7 +86,7 @@ class Lookahead:
 
         # The second slot must wait for the hints of the first, but its association need not. The associator keeps it.
         if not self._begun and (slots := next(_following(request), None)):
-            self._associator.associate(self._visibility_cache.of_slots(slots), before=association)
+            self._associator.associate(self._visibility_cache.of_slots(slots), slots.start, before=association)
         return draft
 
     def go_on(self, request: Request, history: History) -> None:

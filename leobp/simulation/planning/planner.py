@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from leobp.placement.planning.decision import ERROR, Decision, History, Request, Tenure
+from leobp.placement.planning.decision import ERROR, Decision, History, Period, Request
 from leobp.placement.solvers.interface import Solver
 from leobp.scenario.schema import Planning
 from leobp.simulation.logs import DecisionLog, EventLog
@@ -84,10 +84,12 @@ class Planner:
         self._announce(decision)
         self._arrivals.append(_Arrival(int(self._env.now), decision))
 
-    def _decide(self, request: Request, plan: Plan) -> Decision | None:
-        if self._history.last.slot not in request.stretch:
-            self._history = History(self._nothing, self._nothing)
+    def history_in(self, stretch: range) -> History:
+        """Return the latest decisions. None of them counts after a time without any satellite."""
+        return self._history if self._history.last.slot in stretch else History(self._nothing, self._nothing)
 
+    def _decide(self, request: Request, plan: Plan) -> Decision | None:
+        self._history = self.history_in(request.stretch)
         decision, is_replayed = self._decisions.replay_or(lambda: plan(self._history))
         if decision is None:
             return None
@@ -115,8 +117,8 @@ class Planner:
         while len(self._arrivals) > 1 and self._arrivals[1].time_us <= time_us:
             del self._arrivals[0]
 
-    def tenures(self, start_us: int, end_us: int, stretch: range) -> list[Tenure]:
-        """The decisions in force between two times. No plan outlives the stretch of slots that it was made in."""
+    def periods(self, start_us: int, end_us: int, stretch: range) -> list[Period]:
+        """Return the decisions in force between two times. No plan outlives a time without any satellite."""
         self.forget_before(start_us)
         arrivals = [
             _Arrival(max(time_us, start_us), decision)
@@ -127,4 +129,4 @@ class Planner:
             arrivals.insert(0, _Arrival(start_us, self._nothing))
 
         ends_us = [arrival.time_us for arrival in arrivals[1:]] + [end_us]
-        return [Tenure(own.time_us, until_us, own.decision) for own, until_us in zip(arrivals, ends_us, strict=True)]
+        return [Period(own.time_us, until_us, own.decision) for own, until_us in zip(arrivals, ends_us, strict=True)]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from leobp.results.tables import FIGURES
 from leobp.runtime.errors import InputError
 from leobp.runtime.numbers import number_text
 
@@ -19,12 +20,9 @@ _ABOUT_COVERAGE = (
     *("demand_met", "throughput_mbps", "held_throughput_mbps", *OF_THE_WORST_USER),
 )
 
-# For these, "=" means at most.
-_COSTS = (
-    r"gap|beams_\w+|broken_share|reassigned_share|handovers|solve_s"
-    r"|starved_share|unmet_by_\w+|pfd_dbw_m2_mhz|rf_power_w|delay_ms|feeder_changes|longest_\w+_s"
-)
-_SHARES = r"\w+_share|coverage|\w*availability|demand_met|gap|unmet_by_\w+"
+# For a cost, "=" means at most.
+_COSTS = {"longest_gap_s", "longest_outage_s", *(name for name, figure in FIGURES.items() if figure.is_cost)}
+_SHARES = {"demand_met_share", "user_availability", *(name for name, figure in FIGURES.items() if figure.is_share)}
 _GOAL = re.compile(
     r"\s*(?P<column>\w+)\s*(?P<side>[<>]?)=\s*(?P<number>[-+]?[\d.]+(?:e[-+]?\d+)?)\s*(?P<percent>%?)\s*"
 )
@@ -84,10 +82,10 @@ def _goal(text: str) -> Goal:
     column = match["column"]
     if match["percent"]:
         value /= 100
-    if re.fullmatch(_SHARES, column) and not 0 <= value <= 1:
+    if column in _SHARES and not 0 <= value <= 1:
         raise InputError(f"--reach {text}: {column} is a share, from 0 to 1; write 0.99 or 99%.")
 
-    at_most = match["side"] == "<" or (not match["side"] and re.fullmatch(_COSTS, column))
+    at_most = match["side"] == "<" or (not match["side"] and column in _COSTS)
     return Goal(column, value, -1 if at_most else 1)
 
 

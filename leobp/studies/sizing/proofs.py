@@ -63,10 +63,10 @@ def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures
             return None
         return "for any plan with that run's choice of satellites" if folder.constellation else "for any plan"
 
-    if goal.column in _OF_TRAFFIC and folder.world.radio:
+    if goal.column in _OF_TRAFFIC and folder.radio:
         needed_mbps = _needed_mbps(folder, goal, figures)
         if figures.get("capacity_bound_mbps", np.nan) < needed_mbps:
             return f"for any {capacity_assumption(folder, 'that run')}"
         if figures["delivered_bound_mbps"] < needed_mbps:
-            return f"for any {bound_assumption(folder.world.radio, 'that run')}"
+            return f"for any {bound_assumption(folder.radio, 'that run')}"
     return None

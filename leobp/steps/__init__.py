@@ -1,1 +1,0 @@
-"""The steps of a slot that make or record decisions. `simulation/slot.py` shows their order."""

@@ -1,1 +1,0 @@
-"""The step "place": one solver's beams for every satellite."""
