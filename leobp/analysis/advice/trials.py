@@ -76,7 +76,7 @@ def _users_with_a_beam(rows: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _quick_solver(folder: Folder, solver: str) -> Solver:
-    """Return the run's own solver at no more than the usual effort, or `greedy` in place of a slow one or a user's own."""
+    """Return the run's own solver at no more than the usual effort, or else `greedy`."""
     settings = folder.settings(solver)
     is_own = f"solvers.{folder.solvers.index(solver)}.name" in folder.manifest.get("plugins", {})
     if is_own or settings["name"] not in _QUICK_SOLVERS:
