@@ -29,6 +29,7 @@ docs: $(VENV)/.installed
 
 refresh-docs: $(VENV)/.installed
 	$(VENV)/bin/python docs/source/reference.py
+	$(VENV)/bin/python docs/source/columns.py
 	$(VENV)/bin/python docs/source/pictures.py
 	$(VENV)/bin/python docs/source/transcripts.py
 

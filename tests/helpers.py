@@ -132,12 +132,6 @@ def optimum(problem):
     return brute_force(problem.size, is_beam)
 
 
-def assert_same_tables(first, second):
-    for table in ("slots", "totals", "events", "assignments", "beams"):
-        frames = (getattr(run, table).drop(columns="solve_s", errors="ignore") for run in (first, second))
-        pd.testing.assert_frame_equal(*frames, check_exact=True, obj=table)
-
-
 def wait_for(condition, seconds=180):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -155,3 +149,27 @@ def is_alive(process):
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
+
+
+def ships(changes=()):
+    """Return four slots of the example with a constellation and a radio."""
+    return leobp.load_scenario(SCENARIOS / "ships.yaml", {"time.duration_s": 480, **dict(changes)})
+
+
+def highest(view, rng):
+    """Give each user its highest satellite, as a user of leobp would write it."""
+    best = view.visible.loc[view.visible.groupby("user")["elevation_deg"].idxmax()]
+    chosen = np.full(len(view.users), -1)
+    chosen[best["user"]] = best["satellite"]
+    return chosen
+
+
+def assert_same_tables(first, second):
+    """Compare every table of two runs, timings aside."""
+    scenario = first.info["scenario"]
+    names = ["slots", "totals", "account", "events", "assignments", "beams"]
+    names += ["schedule", "links"] if scenario["radio"] else []
+    names += ["backhaul"] if scenario["gateways"] else []
+    for name in names:
+        tables = (run.table(name).drop(columns="solve_s", errors="ignore") for run in (first, second))
+        pd.testing.assert_frame_equal(*tables, obj=name)

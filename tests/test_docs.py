@@ -11,7 +11,6 @@ import leobp
 from leobp.analysis.headlines import HEADLINES
 from leobp.placement.solvers.interface import SOLVERS
 from leobp.radio.settings import Radio
-from leobp.results.tables import CSV_TABLES, PARQUET_TABLES, columns_of
 from leobp.scenario.keys import keys_of
 from leobp.scenario.schema import Scenario
 from tests.helpers import ROOT
@@ -82,6 +81,7 @@ def test_the_site_builds_without_a_warning_and_can_be_searched(tmp_path):
         ("hamiltonians.md", "model.bqm"),
         ("analysis.md", "beams.geojson"),
         ("radio.md", "scenarios"),
+        ("plugins.md", "runs/own/totals.csv"),
     ],
 )
 def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
@@ -98,11 +98,15 @@ def test_python_examples_run(cli, tmp_path, monkeypatch, page, written):
         ("backhaul.md", {key.rpartition(".")[2] for key in keys_of(Scenario) if key.startswith(OWN_PAGES[1:])}),
         ("radio.md", {key.rpartition(".")[2] for key in keys_of(Radio)}),
         ("solvers.md", {key for solver in SOLVERS.values() for key in solver.model_fields}),
-        ("run-folder.md", {name for table in (*CSV_TABLES, *PARQUET_TABLES) for name in columns_of(table)}),
     ],
 )
-def test_every_key_and_column_is_described(page, names):
+def test_every_key_is_described(page, names):
     assert names <= set(re.findall(r"\w+", (DOCS / page).read_text()))
+
+
+def test_the_page_of_columns_is_current():
+    page = runpy.run_path(str(DOCS / "source" / "columns.py"))["page"]()
+    assert (DOCS / "columns.md").read_text(encoding="utf-8") == page, "run make refresh-docs"
 
 
 def anchors_of(page):
@@ -127,7 +131,8 @@ def test_the_reference_is_current_and_its_examples_run(cli, tmp_path, monkeypatc
         text.replace("\n```", "\n\n"), {"leobp": leobp, "nx": nx}, "api", None, 0
     )
     failed, tried = doctest.DocTestRunner().run(examples)
-    assert (failed, tried > 15) == (0, True)
+    assert failed == 0
+    assert tried > 15  # or the examples were not found
 
 
 def test_the_glossary_has_every_figure_on_the_screen():

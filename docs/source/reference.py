@@ -15,9 +15,13 @@ This page is made from the docstrings, by `make refresh-docs`.
 The examples assume `import leobp`, `import networkx as nx`,
 the files of `leobp init`, and the `run` of the example for `simulate`. [Analysis](analysis.md) describes the columns.
 """
-ORDER = "load_scenario simulate open_run Run write_report size Sizing link_budget LinkBudget solve Problem Plan"
+ORDER = """
+    load_scenario simulate Simulator View Slot open_run Run write_report size Sizing link_budget LinkBudget
+    solve Problem Plan ScheduleProblem
+"""
 # Members that solvers use, and that are no part of the promise.
 INTERNAL = {"crowded", "part", "seats", "loads", "vertex_loads", "half_angle_deg", "without_margins", "blaming"}
+INTERNAL |= {"plugins", *leobp.Slot._FOR_STAGES}
 
 
 def _section(title: str, body: str) -> str:

@@ -22,6 +22,13 @@ Sum = Literal["sum", "mean", "max", "min", "all"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 USUAL_TOLERANCE = 1e-5  # room for the rounding of the tables, and for another machine's last digits
+_OVER_SATELLITES = {
+    "sum": "Summed over the satellites.",
+    "mean": "The mean of the satellites.",
+    "max": "The most of any satellite.",
+    "min": "The least of any satellite.",
+    "all": "For all satellites.",
+}
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,12 @@ def figure_over_time(name: str, meaning: str, how: Sum, **shown: Any) -> Figure:
             return None
         return sums.mean(name) if how == "mean" else sums.of_slots(name, how)
 
-    return Figure(name, f"The {how} over time of the column of this name. {meaning}", values, **shown)
+    return Figure(
+        name,
+        f"The {how} of this column of totals.csv, over the time in which some user sees a satellite. {meaning}",
+        values,
+        **shown,
+    )
 
 
 @dataclass
@@ -105,7 +117,7 @@ class Columns:
     def add(self, column: Column) -> None:
         self.columns.append(column)
         if column.total:
-            meaning = f"The {column.total} over the satellites."
+            meaning = f"{_OVER_SATELLITES[column.total]} {column.meaning}"
             self.columns.append(replace(column, table="totals", meaning=meaning, values=None, drift=None))
 
     def column(
