@@ -7,10 +7,10 @@ from unittest.mock import patch
 
 import pandas as pd
 from common import gulf_run, header, parser, process, row
-from leobp.steps import aim
 from planet import TOWNS, command
 
 import leobp
+from leobp.radio import scheduling
 
 GRID = {"solvers": [{"name": "grid", "scheduler": "reuse-4"}], "beams.rule": "cone"}
 # These differ from the default in their beams alone.
@@ -45,7 +45,7 @@ def snapshots(vessels: Path) -> None:
 
         result = summary(scenario, {})
         figures = [result[name] / 1e3 for name in ("delivered_mbps", "delivered_bound_mbps", "capacity_bound_mbps")]
-        with patch.object(aim, "_may_gain", return_value=False):
+        with patch.object(scheduling, "_may_gain", return_value=False):
             figures.append(delivered(scenario, {}))
         figures += [delivered(scenario, changes) for changes in (GREEDY_BEAMS, GRID_BEAMS, GRID)]
         figures += max(

@@ -172,4 +172,4 @@ def assert_same_tables(first, second):
     names += ["backhaul"] if scenario["gateways"] else []
     for name in names:
         tables = (run.table(name).drop(columns="solve_s", errors="ignore") for run in (first, second))
-        pd.testing.assert_frame_equal(*tables, obj=name)
+        pd.testing.assert_frame_equal(*tables, check_exact=True, obj=name)

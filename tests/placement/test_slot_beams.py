@@ -6,10 +6,9 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 import pytest
-from leobp.judging.beams import Assignments
-from leobp.judging.verdict import check_plans
 
 import leobp
+from leobp.placement.slot_beams import Assignments, check_plans
 from leobp.scenario.setup import set_up
 from leobp.world.geometry.earth import angle_deg
 from tests.helpers import SCENARIOS, TRACKS, gulf, over

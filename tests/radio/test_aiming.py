@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from leobp.steps import aim
 
 import leobp
+from leobp.radio import scheduling
 from leobp.radio.checker import schedule_faults
 from leobp.radio.evaluator import evaluate
 from leobp.radio.problem import DownlinkState
@@ -37,7 +37,7 @@ def test_two_beams_move_apart_so_that_both_can_use_the_only_channel(monkeypatch)
     assert 0.3 < run.user_service()["off_axis_max_deg"].max() <= 2.3
     assert run.verify() == []
 
-    monkeypatch.setattr(aim, "_may_gain", lambda *_: False)
+    monkeypatch.setattr(scheduling, "_may_gain", lambda *_: False)
     centred = leobp.simulate(two_clusters())
     assert run.totals["delivered_mbps"].iloc[0] > 1.05 * centred.totals["delivered_bound_mbps"].iloc[0]
 

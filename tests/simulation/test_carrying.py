@@ -1,9 +1,9 @@
 """Slots start from the hints of earlier ones, on any number of workers and across an interruption."""
 
 import pytest
-from leobp.judging import verdict
 
 import leobp
+from leobp.placement import slot_beams
 from leobp.placement.planning.job import PlaceJob
 from tests.helpers import SCENARIOS, assert_same_tables, gulf
 
@@ -53,6 +53,6 @@ def test_every_slot_but_the_first_gets_hints_and_is_solved_once(warm_start, monk
 
 def test_beams_that_are_checked_in_parts_break_at_the_same_times(monkeypatch):
     at_once = leobp.simulate(gulf(A_MINUTE))
-    monkeypatch.setattr(verdict, "_ROWS_AT_ONCE", 7)
+    monkeypatch.setattr(slot_beams, "_ROWS_AT_ONCE", 7)
     assert_same_tables(at_once, leobp.simulate(gulf(A_MINUTE)))
     assert at_once.slots["broken_beams"].sum() > 0
