@@ -45,7 +45,7 @@ def snapshots(vessels: Path) -> None:
 
         result = summary(scenario, {})
         figures = [result[name] / 1e3 for name in ("delivered_mbps", "delivered_bound_mbps", "capacity_bound_mbps")]
-        with patch.object(scheduling, "_may_gain", return_value=False):
+        with patch.object(scheduling, "_may_gain_by_aiming", return_value=False):
             figures.append(delivered(scenario, {}))
         figures += [delivered(scenario, changes) for changes in (GREEDY_BEAMS, GRID_BEAMS, GRID)]
         figures += max(

@@ -37,7 +37,7 @@ def test_two_beams_move_apart_so_that_both_can_use_the_only_channel(monkeypatch)
     assert 0.3 < run.user_service()["off_axis_max_deg"].max() <= 2.3
     assert run.verify() == []
 
-    monkeypatch.setattr(scheduling, "_may_gain", lambda *_: False)
+    monkeypatch.setattr(scheduling, "_may_gain_by_aiming", lambda *_: False)
     centred = leobp.simulate(two_clusters())
     assert run.totals["delivered_mbps"].iloc[0] > 1.05 * centred.totals["delivered_bound_mbps"].iloc[0]
 

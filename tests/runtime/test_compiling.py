@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 import pytest
-from leobp.jobs import compiling
 
 from leobp.placement import warm_ups
+from leobp.runtime import compiling
 from leobp.runtime.compiled import _compile, inner
 from tests.helpers import gulf
 

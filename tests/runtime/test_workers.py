@@ -1,8 +1,8 @@
 import psutil
 import pytest
-from leobp.jobs import workers
 
 import leobp
+from leobp.runtime import workers
 from leobp.simulation import preflight
 from tests.helpers import SCENARIOS, assert_same_tables, gulf
 
