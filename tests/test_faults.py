@@ -41,7 +41,8 @@ def users(name):
 )
 def test_an_ordinary_file_runs(name, satellites, count):
     info = fly(name).info
-    assert (info["inputs"]["satellites"], info["inputs"]["users"]) == (satellites, count)
+    assert info["inputs"]["satellites"] == satellites
+    assert info["inputs"]["users"] == count
     assert not info["warnings"] or name in ("base-stations-message-id", "yaml-file-list")
 
 
@@ -51,18 +52,22 @@ def test_the_values_are_right_and_the_columns_are_shown(cli, tmp_path):
     assert users("hemisphere-columns")[["lat_deg", "lon_deg"]].to_numpy().tolist() == [[-33.9, 18.4], [-34.6, -58.4]]
     assert users("compact-time-12-digits")["time"][0] == pd.Timestamp("2024-01-01T12:01Z")
     said = cli("run", FAULTS / "opensky-altitude" / "scenario.yaml", "--out", tmp_path, "--no-report").out
-    assert ("id = icao24" in said, "height = geoaltitude (m)" in said) == (True, True)
+    assert "id = icao24" in said
+    assert "height = geoaltitude (m)" in said
 
 
 def test_an_id_that_jumps_between_oceans_spoils_no_plan():
     run = fly("shared-mmsi-hold")
-    assert (run.slots["beams"].max() <= 2, run.verify()) == (True, [])
+    assert run.slots["beams"].max() <= 2
+    assert run.verify() == []
     assert "impossible speed: 1. They are 999" in " ".join(run.info["warnings"])
 
 
 def test_twelve_orbits_under_one_number():
     run = fly("same-catalogue-number")
-    assert (run.info["inputs"]["satellites"], len(run.passes()), run.verify()) == (12, 26, [])
+    assert run.info["inputs"]["satellites"] == 12
+    assert len(run.passes()) == 26
+    assert run.verify() == []
 
 
 def test_the_peak_of_an_elliptical_pass(cli):
@@ -72,18 +77,18 @@ def test_the_peak_of_an_elliptical_pass(cli):
 
 def test_a_star_covers_what_a_polar_delta_does_not():
     delta, star = fly("walker-star"), fly("walker-star", "satellites.walker.pattern=star")
-    assert (delta.totals["unseen_users"].any(), "pattern: star" in delta.info["warnings"][0]) == (True, True)
-    assert (star.totals["unseen_users"].any(), star.info["warnings"]) == (False, [])
+    assert delta.totals["unseen_users"].any()
+    assert "pattern: star" in delta.info["warnings"][0]
+    assert not star.totals["unseen_users"].any()
+    assert star.info["warnings"] == []
 
 
 def test_a_list_of_shells():
     shells = "satellites.walker=[{satellites: 6, planes: 2, inclination_deg: 9, alt_km: 900}, {satellites: 8, %s}]"
     run = fly("walker-star", shells % "planes: 2, inclination_deg: 53, alt_km: 1200")
-    assert (run.info["inputs"]["satellites"], set(run.slots["sat_alt_km"].round(-2)), run.verify()) == (
-        14,
-        {900, 1200},
-        [],
-    )
+    assert run.info["inputs"]["satellites"] == 14
+    assert set(run.slots["sat_alt_km"].round(-2)) == {900, 1200}
+    assert run.verify() == []
     with pytest.raises(leobp.InputError, match=r"satellites\.walker\.1\.plane'. Did you mean 'planes'"):
         fly("walker-star", shells % "plane: 2")
 

@@ -36,7 +36,8 @@ def test_without_a_writable_home_the_cache_falls_back(tmp_path, has_temporary):
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     command = [sys.executable, "-c", PROBE, tmp_path if has_temporary else nowhere]
     said = subprocess.check_output(command, env=env | {"HOME": nowhere, "XDG_CACHE_HOME": nowhere}, text=True)
-    assert ("NUMBA_CACHE_DIR" in said, said.split()[-1]) == (True, "2")
+    assert "NUMBA_CACHE_DIR" in said
+    assert said.split()[-1] == "2"
     assert any(tmp_path.rglob("*.nbi")) == has_temporary == ("is not kept" not in said)
 
 
@@ -44,7 +45,8 @@ def test_digests_see_a_changed_kernel_but_not_the_line_ends(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "leobp", ignore=shutil.ignore_patterns("__pycache__"))
     for path in copy.rglob("*.py"):
         path.write_bytes(path.read_bytes().replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
-    assert (kernel_digest(copy), code_digest(copy)) == (kernel_digest(), code_digest())
+    assert kernel_digest(copy) == kernel_digest()
+    assert code_digest(copy) == code_digest()
     with (copy / "world" / "geometry" / "cones.py").open("a") as source:
         source.write("# changed")
     assert kernel_digest(copy) != kernel_digest()
@@ -90,7 +92,8 @@ def test_ctrl_c_does_not_wait_for_a_call_that_is_deaf_to_it():
 
     with pytest.raises(KeyboardInterrupt):
         interruptibly(deaf, lambda: cancelled.append(True))
-    assert (cancelled, work_left_running()) == ([True], True)
+    assert cancelled == [True]
+    assert work_left_running()
     release.set()
     wait_for(lambda: not work_left_running())
     assert interruptibly(lambda: 5) == 5

@@ -34,9 +34,12 @@ def test_an_interrupted_run_of_any_format_resumes_with_the_plans_that_it_has(nam
     folder, scenario = shutil.copytree(FOLDER / f"format_{version}" / name, tmp_path / "run"), FOLDER / f"{name}.yaml"
     before = leobp.open_run(folder)
     kept, timings, summary = before.assignments, before.slots["solve_s"].tolist(), before.summary()
-    assert (before.verify(), 0 < summary["served_share"].iloc[0] < 0.9) == ([], True)
+    assert before.verify() == []
+    assert 0 < summary["served_share"].iloc[0] < 0.9
     run = leobp.simulate(scenario, folder, resume=True)
-    assert (run.complete, run.verify(), run.slots["solve_s"].tolist()[: len(timings)]) == (True, [], timings)
+    assert run.complete
+    assert run.verify() == []
+    assert run.slots["solve_s"].tolist()[: len(timings)] == timings
     assert run.assignments["beam"].head(len(kept)).equals(kept["beam"])
     assert run.totals["dropped_users"].any() == (name == "held")
     early = run.totals[run.totals["slot"] <= kept["slot"].max()]
@@ -48,7 +51,8 @@ def test_an_old_run_whose_users_are_now_read_differently_begins_anew(tmp_path):
     folder = shutil.copytree(FOLDER / "format_1" / "held", tmp_path / "run")
     pd.read_parquet(folder / "inputs/users.parquet").iloc[1:].to_parquet(folder / "inputs/users.parquet")
     run = leobp.simulate(FOLDER / "held.yaml", folder, resume=True)
-    assert (run.verify(), "begun anew" in run.info["warnings"][0]) == ([], True)
+    assert run.verify() == []
+    assert "begun anew" in run.info["warnings"][0]
 
 
 @pytest.mark.filterwarnings("ignore:.*incomplete")
@@ -78,7 +82,8 @@ def test_a_run_of_format_3_with_a_radio_verifies_and_resumes(tmp_path):
 def test_a_run_with_the_first_physics_resumes_with_the_present_one(tmp_path):
     folder = shutil.copytree(FOLDER / "format_2" / "rain", tmp_path / "run")
     resumed = leobp.simulate(FOLDER / "rain.yaml", folder, resume=True)
-    assert (resumed.verify(), resumed.info["radio_physics"]) == ([], 2)
+    assert resumed.verify() == []
+    assert resumed.info["radio_physics"] == 2
     assert "computed again with today's physics" in " ".join(resumed.info["warnings"])
     assert resumed.links.equals(leobp.simulate(FOLDER / "rain.yaml").links)
     assert not resumed.links.equals(leobp.open_run(FOLDER / "format_2" / "rain_complete").links)

@@ -134,7 +134,9 @@ def test_a_solver_that_raises_costs_one_slot_and_exit_1(monkeypatch, cli, tmp_pa
         "--no-report",
     )
     run = leobp.open_run(tmp_path)
-    assert (result.status, run.complete, run.verify()) == (1, True, [])
+    assert result.status == 1
+    assert run.complete
+    assert run.verify() == []
     assert "ZeroDivisionError" in result.err
     assert (
         (run.slots["solved_by"] == "error").tolist()
@@ -165,4 +167,5 @@ def test_a_newer_format_is_refused(copied):
 def test_a_damaged_file_is_named(copied, cli, name):
     (copied / name).write_bytes((copied / name).read_bytes()[:150])
     result = cli("verify", copied)
-    assert (result.status, name in result.err) == (2, True)
+    assert result.status == 2
+    assert name in result.err

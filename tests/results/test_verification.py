@@ -20,7 +20,8 @@ def at_slot_27(column, value):
 
 def test_a_sound_run_verifies(pass_run, cli):
     result = cli("verify", pass_run.folder)
-    assert (result.status, f"all {len(pass_run.slots)} plans" in result.out) == (0, True)
+    assert result.status == 0
+    assert f"all {len(pass_run.slots)} plans" in result.out
     assert "Not recomputed: timings" in result.out
 
 

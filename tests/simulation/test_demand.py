@@ -32,7 +32,8 @@ def test_a_demand_is_read_in_its_unit(tmp_path, name, settings, mbps):
 @pytest.mark.parametrize("name", ["demand", "traffic", "rate_mbps", "uplink_demand_mbps", "demand MB/s"])
 def test_a_doubtful_column_is_named_and_not_used(tmp_path, name):
     table, tally = read(tmp_path, f"lat,lon,{name}\n1,2,4\n")
-    assert ("demand_mbps" in table, f"{name!r} looks like a demand" in tally.warnings[0]) == (False, True)
+    assert "demand_mbps" not in table
+    assert f"{name!r} looks like a demand" in tally.warnings[0]
 
 
 def test_bad_demands_are_counted_and_empty_ones_get_the_default(tmp_path):
@@ -49,7 +50,9 @@ def test_held_and_stable_plans_keep_to_the_capacity(rule):
     run = leobp.simulate(over(users, changes | {"time.slot_s": 60, "solvers": ["anneal", "best-fit"]}))
     rows = run.assignments.merge(users, on="user").groupby(["solver", "slot", "beam"])["demand_mbps"]
     assert ((rows.sum() <= 100) | (rows.size() == 1)).all()
-    assert (run.slots["feasible"].all(), run.verify(), "to themselves" in run.info["warnings"][-1]) == (True, [], True)
+    assert run.slots["feasible"].all()
+    assert run.verify() == []
+    assert "to themselves" in run.info["warnings"][-1]
     assert run.totals["demand_mbps"].max() == pytest.approx(users["demand_mbps"].sum())
 
 
@@ -67,7 +70,9 @@ def test_a_moving_user_has_the_demand_of_its_last_report(hold, beams):
         "planning": {"hold": hold},
     }
     run = leobp.simulate(scenario)
-    assert (run.totals["beams"].tolist(), run.totals["demand_mbps"].tolist(), run.verify()) == (beams, [6, 6, 13], [])
+    assert run.totals["beams"].tolist() == beams
+    assert run.totals["demand_mbps"].tolist() == [6, 6, 13]
+    assert run.verify() == []
 
 
 def test_a_capacity_without_demands_is_refused():
@@ -95,7 +100,8 @@ def test_joint_trades_handovers_for_beams():
 def test_joint_serves_more_with_few_beams_on_any_number_of_workers(changes):
     changes = changes | {"beams.max_beams": 2}
     sticky, run = fly(changes), fly(joint := changes | {"planning.association": "joint"})
-    assert (run.verify(), run.totals["served_users"].sum() > sticky.totals["served_users"].sum()) == ([], True)
+    assert run.verify() == []
+    assert run.totals["served_users"].sum() > sticky.totals["served_users"].sum()
     assert_same_tables(run, fly(joint, workers=2))
 
 

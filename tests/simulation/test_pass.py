@@ -32,7 +32,8 @@ def test_users_and_edges_equal_skyfields_own_geometry(pass_run):
     ]
     rays = np.array([look.xyz.km / look.distance().km for look in looks if look.altaz()[0].degrees >= 25])
     assert 0 < len(rays) < len(table)
-    assert (row["users"], row["edges"]) == (len(rays), np.triu(rays @ rays.T >= np.cos(np.radians(2.3)), 1).sum())
+    assert row["users"] == len(rays)
+    assert row["edges"] == np.triu(rays @ rays.T >= np.cos(np.radians(2.3)), 1).sum()
     assert pass_run.graph(19).number_of_edges() == row["edges"]
 
 
@@ -73,7 +74,8 @@ def test_a_pass_shorter_than_a_slot(start, rows):
 def test_too_few_beams_is_a_result():
     run = leobp.simulate(gulf({"time": {"start": "2025-12-11T06:43:00Z", "duration_s": 10}, "beams.max_beams": 10}))
     row = run.slots.iloc[0]
-    assert (row["feasible"], row["beams"]) == (False, 10)
+    assert not row["feasible"]
+    assert row["beams"] == 10
     assert run.assignments["beam"].isna().sum() == row["users"] - row["served_users"] == row["violations"]
 
 
