@@ -95,7 +95,7 @@ def that_apply(rows: Sequence[Row]) -> list[Heading]:
 
 
 def that_differ(rows: Sequence[Row]) -> list[Heading]:
-    """As they are shown. Times always do, and are left out."""
+    """Return the headlines that read differently among the rows. Timings always do, and are left out."""
     figures = [figure for figure in that_apply(rows) if figure.column != "solve_s"]
     return [figure for figure in figures if len({formatted(row.get(figure.column), figure.form) for row in rows}) > 1]
 

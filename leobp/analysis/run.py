@@ -120,10 +120,10 @@ class Run:
         )
 
     def summary(self) -> pd.DataFrame:
-        """The run's headline figures.
+        """Return the run's figures.
 
         Returns:
-            A row for each solver, with the columns that docs/analysis.md lists.
+            A row for each solver, with the figures that docs/columns.md lists.
 
         Example:
             >>> float(run.summary().loc["anneal", "served_share"])
@@ -132,23 +132,23 @@ class Run:
         return self._folder.summary.copy()
 
     def passes(self) -> pd.DataFrame:
-        """A row for each pass and solver."""
+        """Return a row for each pass and solver."""
         return passes.passes(self._folder)
 
     def beam_lifetimes(self) -> pd.DataFrame:
-        """A row for each beam, from the slot in which it is formed to the last that it is in."""
+        """Return a row for each beam, from the slot in which it is formed to the last that it is in."""
         return beams.beam_lifetimes(self._folder)
 
     def user_service(self) -> pd.DataFrame:
-        """A row for each solver and user: its time with service, its moves and, with a radio or demands, its rates."""
+        """Return a row for each solver and user, with its time with service, its moves and any rates."""
         return users.user_service(self._folder)
 
     def outages(self) -> pd.DataFrame:
-        """A row for each interval in which a user is out: `solver`, `user`, `start`, `end`, `duration_s`, `cause`."""
+        """Return each interval in which a user is out: `solver`, `user`, `start`, `end`, `duration_s`, `cause`."""
         return outages.outages(self._folder)
 
     def beams_needed(self, share: float | list[float] = 0.95) -> pd.DataFrame:
-        """The `max_beams` that would have sufficed, with this run's association.
+        """Return the `max_beams` that would have sufficed, with this run's association.
 
         Args:
             share: Of the slots in which it must suffice; or a list of such shares.
@@ -163,7 +163,7 @@ class Run:
         return beams.beams_needed(self._folder, np.atleast_1d(share).tolist())
 
     def problem(self, slot: int, *, satellite: str | int | None = None, solver: str | None = None) -> "Problem":
-        """A slot's placement problem, for `solve`, `hamiltonian` or `export`.
+        """Return a slot's placement problem, for `solve`, `hamiltonian` or `export`.
 
         Args:
             slot: A value of the column `slot`.
@@ -180,7 +180,7 @@ class Run:
         return beams.slot_problem(self._folder, slot, satellite, solver)
 
     def graph(self, slot: int, *, satellite: str | int | None = None, solver: str | None = None) -> "nx.Graph[Any]":
-        """A slot's proximity graph.
+        """Return a slot's proximity graph.
 
         Args:
             slot: A value of the column `slot`.
@@ -193,7 +193,7 @@ class Run:
         return self.problem(slot, satellite=satellite, solver=solver).to_networkx()
 
     def footprints(self, slot: int, path: str | Path | None = None, *, solver: str | None = None) -> dict[str, Any]:
-        """A slot's beam footprints.
+        """Return a slot's beam footprints.
 
         Args:
             slot: A value of the column `slot`.
@@ -212,7 +212,7 @@ class Run:
         return verify(self._folder).faults
 
     def compare(self, other: "Run", tolerances: Mapping[str, float | str] | None = None) -> pd.DataFrame:
-        """What differs in another run.
+        """Return what differs in another run.
 
         Args:
             other: The newer run.
@@ -228,7 +228,7 @@ class Run:
         return comparison.differences(self._folder, other._folder, tolerances or {})
 
     def plot_series(self, path: str | Path | None = None) -> "Figure":
-        """Beams, traffic, unserved users, broken beams and moves over time.
+        """Plot beams, traffic, unserved users, broken beams and moves over time.
 
         Args:
             path: A PNG, SVG or PDF file to save it as.
@@ -242,7 +242,7 @@ class Run:
         return saved(series(self._folder), path)
 
     def plot_map(self, slot: int, path: str | Path | None = None, *, solver: str | None = None) -> "Figure":
-        """One slot's users, footprints and satellites.
+        """Plot one slot's users, footprints and satellites.
 
         Args:
             slot: A value of the column `slot`.

@@ -15,7 +15,7 @@ _OF_A_SOLVER = re.compile(r"solvers\.\d+\.(?P<setting>\w+)")
 
 
 def _flat(values: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested values by their dotted keys."""
+    """Return nested values by their dotted keys."""
     if not isinstance(values, dict | list):
         return {prefix.removesuffix("."): values}
 
@@ -72,7 +72,7 @@ def edited_functions(old: Manifest, new: Manifest) -> list[str]:
 
 
 def _file_of(manifest: Manifest, block: str) -> str:
-    """Its name, and the beginning of the hash of its content."""
+    """Return the name of a block's file, and the beginning of the hash of its content."""
     hashes = [digest for name, digest in manifest["inputs"]["hashes"].items() if name.partition(".")[0] == block]
     files = (manifest["scenario"].get(block) or {}).get("file") or []
     names = [re.split(r"[/\\]", path)[-1] for path in ([files] if isinstance(files, str) else files)]
@@ -80,7 +80,7 @@ def _file_of(manifest: Manifest, block: str) -> str:
 
 
 def differing_settings(manifests: Sequence[Manifest]) -> dict[str, list[Any]]:
-    """The value in each run, for the keys in which any two differ."""
+    """Return the value in each run, for the keys in which any two differ."""
     settings = list(map(_settings, manifests))
     differing: dict[str, list[Any]] = {}
     for key in dict.fromkeys(key for own in settings for key in own):

@@ -81,7 +81,7 @@ def padded(lines: str, columns: int) -> str:
 
 
 def csv_digest(path: Path) -> str:
-    """Of the cells, so that other line ends or quotes make no difference."""
+    """Return a checksum of the cells, so that other line ends or quotes make no difference."""
     digest = hashlib.sha256()
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
         for row in csv.reader(stream):
@@ -105,7 +105,7 @@ def _completed(frame: pd.DataFrame, table: str, required: Sequence[str]) -> pd.D
 
 
 def read_parts(table: str, source: Path | IO[str], required: Sequence[str]) -> Iterator[pd.DataFrame]:
-    """A table with its types, indexed by time, in at least one part. Other columns than the required may be absent."""
+    """Yield a table with its types, indexed by time, in at least one part. It must have the required columns."""
     dtypes: Any = CSV_TABLES[table]
     try:
         with pd.read_csv(source, dtype=dtypes, keep_default_na=False, na_values=[""], chunksize=_ROWS_AT_ONCE) as parts:

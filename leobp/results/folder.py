@@ -41,7 +41,7 @@ Slots = Sequence[int] | None  # those that are wanted; None for all
 
 @dataclass(frozen=True)
 class RecordedPlan:
-    """One solver's slot, as the folder has it. A satellite or user that the run does not have is NONE."""
+    """It holds one solver's recorded assignments of a slot. A satellite or user that the run does not have is NONE."""
 
     solver: str
     slot: int
@@ -55,7 +55,7 @@ def _places(column: pa.ChunkedArray, known: pa.Array) -> Ints:
 
 
 def _in_full(part: pa.Table, schema: pa.Schema) -> pa.Table:
-    """With every column of the schema. One that it lacks is null."""
+    """Return the rows with every column of the schema. One that they lack is null."""
     columns = [part[name] if name in part.column_names else pa.nulls(len(part)) for name in schema.names]
     return pa.table(columns, schema.names).cast(schema)
 
@@ -75,7 +75,7 @@ def _regrouped_by_slot(parts: Iterable[pa.Table]) -> Iterator[pa.Table]:
 
 
 class Folder:
-    """One of the present format. Those of earlier formats are subclasses, in `migration`."""
+    """It reads a run folder of the present format. Earlier formats have subclasses, in `migration`."""
 
     record_type = StoredRecord
     physics_type = Physics
@@ -138,14 +138,14 @@ class Folder:
         return []
 
     def solver(self, name: str | None) -> str:
-        """The one of that name, or by default the first."""
+        """Return the solver of that name, or by default the first."""
         if name is not None and name not in self.solvers:
             known = ", ".join(self.solvers)
             raise InputError(f"This run has no solver {name!r}; it has {known}.{suggestion(name, self.solvers)}")
         return name or self.solvers[0]
 
     def settings(self, solver: str) -> dict[str, Any]:
-        """Of a solver, as the scenario has them."""
+        """Return a solver's settings, as the scenario has them."""
         by_name: dict[str, dict[str, Any]] = dict(zip(self.solvers, self.scenario["solvers"], strict=False))
         return by_name.get(solver, {})
 
@@ -188,7 +188,7 @@ class Folder:
         return sum(record.slot is not None for record in self._records())
 
     def parts(self, table: str) -> Iterator[pd.DataFrame]:
-        """The rows of a CSV table, some at a time."""
+        """Yield the rows of a CSV table, some at a time."""
         columns = self.stored_columns(table)
         if self._has_table_files:
             yield from read_parts(table, self.path / f"{table}.csv", columns)
@@ -228,7 +228,7 @@ class Folder:
                 yield part
 
     def _file_parts(self, table: str, slots: Slots) -> Iterator[pa.Table]:
-        """The groups of rows that may hold these slots."""
+        """Yield the groups of rows that may hold these slots."""
         with pyarrow.parquet.ParquetFile(self.path / f"{table}.parquet") as file:  # Windows cannot replace an open file
             slot_column = file.schema_arrow.names.index("slot")
             for group in range(file.num_row_groups):
@@ -267,7 +267,7 @@ class Folder:
             raise InputError(f"{path} is missing or damaged ({error}); copy the run folder again.") from None
 
     def frame(self, table: str, slots: Slots = None) -> pd.DataFrame:
-        """A Parquet table, indexed by time."""
+        """Return a Parquet table, indexed by time."""
         whole = pa.concat_tables([PARQUET_TABLES[table].empty_table(), *self.slot_by_slot(table, slots)])
         frame: pd.DataFrame = whole.to_pandas()
         if table == "assignments":
@@ -275,7 +275,7 @@ class Folder:
         return frame.set_index(self.times(frame["slot"].to_numpy()))
 
     def plans(self, slots: Slots = None) -> Iterator[RecordedPlan]:
-        """Every solver's plans in the order of the slots, without holding them all in memory."""
+        """Yield every solver's plans in the order of the slots, without holding them all in memory."""
         user_ids = pa.array(self.world.users.ids, pa.string())
         satellite_ids = pa.array(self.world.fleet.ids, pa.string())
 

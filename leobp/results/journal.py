@@ -51,7 +51,7 @@ class Record:
 
 
 def parts_at(body: bytes, start: int, count: int) -> list[memoryview]:
-    """So many parts, whose lengths are listed from `start` on."""
+    """Return so many parts, whose lengths are listed from `start` on."""
     lengths = struct.unpack_from(f"<{count}Q", body, start)
     edges = accumulate(lengths, initial=start + 8 * count)
     return [memoryview(body)[begin:end] for begin, end in pairwise(edges)]

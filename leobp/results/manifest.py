@@ -1,4 +1,4 @@
-"""run.json."""
+"""The manifest of a run, which is its run.json."""
 
 import json
 import platform

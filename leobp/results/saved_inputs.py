@@ -33,7 +33,7 @@ from leobp.world.world import SolverTraits, World
 
 
 def save_inputs(folder: Path, setup: Setup) -> None:
-    """Of the orbits, only those that pass over the users; but with gateways all, since any of them could relay."""
+    """Save the users, the gateways and the orbits that pass over them. With gateways, any orbit could relay."""
     (folder / USERS).parent.mkdir(exist_ok=True)
     with replacing(folder / USERS) as stream:
         setup.user_table.to_parquet(stream, index=False)

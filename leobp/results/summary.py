@@ -35,7 +35,7 @@ def summary_json(summary: pd.DataFrame) -> dict[str, Any]:
 
 
 def formatted(value: Any, form: str, missing: str = "-") -> str:
-    """One of these figures as text; a solver without feasible slots, for one, has no gap."""
+    """Write a figure as text. It may be missing, as the gap of a solver without feasible slots is."""
     if pd.isna(value):
         return missing
     if not (form.endswith("%") and 1e-9 < value < 1 - 1e-9):

@@ -41,7 +41,7 @@ _ESCAPED = re.compile("[\0-\x1f\x85\xa0\u2028\u2029]")
 
 
 def _resolved(given: Any, place: str, resolve: Resolver) -> Any:
-    """The value of a `file` key: a path, or a list of them. Anything else is left to the validation."""
+    """Resolve the path, or the list of paths, of a `file` key. Anything else is left to the validation."""
     if isinstance(given, list):
         return [_resolved(item, place, resolve) for item in given]
     if not isinstance(given, str | int | Path):

@@ -35,7 +35,7 @@ class EventLog:
         self._entries.append(_Entry(int(time_us), event, name, solver, detail))
 
     def drain(self) -> str:
-        """The new lines of events.csv."""
+        """Return the new lines of events.csv, and forget them."""
         entries = sorted(self._entries, key=lambda entry: entry.time_us)
         self._entries = []
         return csv_text((self._times.of_event(entry.time_us), *entry[1:]) for entry in entries)
@@ -63,7 +63,7 @@ class DecisionLog:
         return Decided(None if logged is None else Decision.from_json(logged), is_replayed=True)
 
     def drain(self) -> list[Any]:
-        """The new decisions, for the journal."""
+        """Return the new decisions for the journal, and forget them."""
         new = self._new
         self._new = []
         return new

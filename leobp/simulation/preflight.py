@@ -37,7 +37,7 @@ _MOST_SATELLITES_IN_USE = 4_000
 
 
 def _sample_problems(setup: Setup) -> list[Problem]:
-    """The busiest satellite's problem in slots spread over the run, the largest first."""
+    """Return the busiest satellite's problem in slots spread over the run, the largest first."""
     world = setup.world
     visibility_cache = VisibilityCache(world, setup.passes)
     # A user's own function may keep state, and must not be called out of turn.
@@ -57,7 +57,7 @@ def _sample_problems(setup: Setup) -> list[Problem]:
 
 
 def _altitudes_km(setup: Setup) -> Floats:
-    """At five instants of each pass."""
+    """Return the satellites' heights at five instants of each pass."""
     passes = setup.passes
     times_s = np.linspace(passes.rise_s, np.minimum(passes.set_s, setup.world.duration_s), 5).ravel()
     _, _, alt_km = geodetic(setup.world.fleet.positions_each(np.tile(passes.satellite, 5), times_s))
@@ -171,7 +171,7 @@ def _check_solvers(setup: Setup, solvers: list[Solver]) -> None:
 
 @without_memory_errors()
 def prepare(scenario: Scenario, check_size: SizeCheck | None = None) -> tuple[Setup, list[Solver]]:
-    """The scenario made concrete, and its solvers with fresh state; or the input error that stops the run."""
+    """Read a scenario's inputs, and refuse what cannot run. Return its setup, and its solvers with fresh state."""
     setup = set_up(scenario, check_size=check_size)
     solvers = [validate_solver(solver) for solver in scenario.solvers]
 

@@ -121,7 +121,7 @@ class Sweep:
         self._finished: set[str] = set()
 
     def _is_finished(self, name: str) -> bool:
-        """Whether the point's folder holds its whole run. One that holds anything else is refused."""
+        """Return whether the point's folder holds its whole run. One that holds anything else is refused."""
         folder = self._out / name
         if not folder.exists():
             return False
@@ -221,7 +221,7 @@ class Sweep:
         return summary_json(folder.summary)
 
     def _rows(self, point: Point) -> Iterator[dict[str, Any]]:
-        """One for each solver."""
+        """Return a point's rows of the table, one for each solver."""
         summary = self._summary(point.name)
         fault = self._faults.get(point.name)
         solvers = [solver.title for solver in point.scenario.solvers] if point.scenario else [None]

@@ -59,7 +59,7 @@ Counts = Mapping[Any, int]  # by solver and slot
 
 
 def _for_each_row(totals: pd.DataFrame, counts: Counts) -> Ints:
-    """In the order of the totals; 0 where there is none."""
+    """Return the counts in the order of the totals, with 0 where there is none."""
     return np.array([counts.get(row, 0) for row in zip(totals["solver"], totals["slot"], strict=True)], np.int64)
 
 
@@ -116,7 +116,7 @@ class Format2(Format3):
         return counts
 
     def _most_carriers(self) -> Counts:
-        """Of any satellite in any hop."""
+        """Return the most carriers that any satellite lights in any hop, by solver and slot."""
         most = {}
         for schedule in self.slot_by_slot("schedule"):
             in_each_hop = schedule.group_by([*_KEYS, "satellite", "hop"]).aggregate([([], "count_all")])
