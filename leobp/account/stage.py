@@ -32,10 +32,6 @@ class Account(Stage[None]):
 STAGES = [Account]
 
 
-def _has_rates(slot: Slot) -> bool:
-    return slot.delivery.by_link or slot.world.has_demands
-
-
 @column("account", "float64")
 def seconds(slot: Slot) -> float:
     """The length of the time. Between passes, one row stands for many slots."""
@@ -81,14 +77,14 @@ def unmet_mbps(slot: Slot) -> Floats | None:
 @column("account", "float64", decimals=_DECIMALS)
 def delivered_mbps(slot: Slot) -> Floats | None:
     """What they get."""
-    return slot[Service].by_cause(slot.delivery.mbps) if _has_rates(slot) else None
+    return slot[Service].by_cause(slot.delivery.mbps) if slot.has_rates else None
 
 
 @column("account", "float64", decimals=_DECIMALS)
 def held_mbps(slot: Slot) -> Floats | None:
     """What they get, weighted as `held_users` is."""
     service = slot[Service]
-    return service.by_cause(slot.delivery.mbps * service.held_share) if _has_rates(slot) else None
+    return service.by_cause(slot.delivery.mbps * service.held_share) if slot.has_rates else None
 
 
 # The summary

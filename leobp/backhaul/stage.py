@@ -40,6 +40,12 @@ class Feeders(NamedTuple):
     links: list[Link]
 
 
+class Capped(NamedTuple):
+    """What the users get from the backhaul, before any later stage."""
+
+    delivery: Delivery
+
+
 @dataclass(frozen=True)
 class Allocation:
     """The backhaul's decision. Its arrays have an entry for each satellite of the fleet."""
@@ -70,11 +76,6 @@ def recorded_traffic(world: World, rows: Mapping[str, Any]) -> Traffic:
     source = np.where(is_feeder, as_gateway, world.satellites_named(names))
     amounts = (np.asarray(rows[name], float) for name in ("range_km", "capacity_mbps", "mbps"))
     return Traffic(is_feeder, source, world.satellites_named(list(rows["target"])), *amounts)
-
-
-def _has_rates(slot: Slot) -> bool:
-    """Without a radio and without demands, nothing says how much traffic there is."""
-    return slot.delivery.by_link or slot.world.has_demands
 
 
 def _asked_mbps(slot: Slot) -> Floats:
@@ -154,19 +155,20 @@ class Route(Stage[Allocation]):
     def check(self, slot: Slot, decision: Allocation) -> Iterator[str]:
         backhaul = self.world[Backhaul]
         at_km = backhaul.satellites_km(slot.start_s)
-        known_mbps = decision.asked_mbps if _has_rates(slot) else None
+        known_mbps = decision.asked_mbps if slot.has_rates else None
         faults = traffic_faults(
             decision.traffic, backhaul.gateways, at_km, backhaul.settings, backhaul.crosslinks, known_mbps
         )
         yield from (f"the backhaul has {fault}" for fault in faults)
 
-        if _has_rates(slot) and not decision.bound_mbps >= decision.arriving_mbps.sum() * (1 - 1e-6) - 1e-5:
+        if slot.has_rates and not decision.bound_mbps >= decision.arriving_mbps.sum() * (1 - 1e-6) - 1e-5:
             yield "backhaul_bound_mbps is below what the backhaul carries"
 
     def evaluate(self, slot: Slot, decision: Allocation) -> None:
         slot.add(decision)
         slot.add(Feeders(decision.traffic.feeder_links), carried=True)
         slot.deliver(_capped_links(slot, decision) if slot.delivery.by_link else _capped_beams(slot, decision.traffic))
+        slot.add(Capped(slot.delivery))
 
     def restore(self, slot: Slot, recorded: Recorded) -> None:
         if not slot.delivery.by_link:  # the recorded rates of links are capped already
@@ -220,7 +222,7 @@ def capacity_mbps(slot: Slot) -> Floats:
 @column("backhaul", "float64", name="mbps")
 def carried_mbps(slot: Slot) -> Floats | None:
     """What it carries. It is null without a radio and without demands."""
-    return slot[Allocation].traffic.mbps if _has_rates(slot) else None
+    return slot[Allocation].traffic.mbps if slot.has_rates else None
 
 
 # The other tables
@@ -254,13 +256,13 @@ def delay_ms(slot: Slot) -> float | None:
 @column("slots", "float64", decimals=6)
 def backhaul_asked_mbps(slot: Slot) -> Floats | None:
     """What the satellite would deliver if the backhaul were unlimited."""
-    return slot[Allocation].asked_mbps[slot[CheckedPlans].beams.satellites] if _has_rates(slot) else None
+    return slot[Allocation].asked_mbps[slot[CheckedPlans].beams.satellites] if slot.has_rates else None
 
 
 @column("totals", "float64")
 def backhaul_bound_mbps(slot: Slot) -> float | None:
     """No choice of feeder links carries more of what the satellites ask for."""
-    return float(rounded_up(np.array(slot[Allocation].bound_mbps))) if _has_rates(slot) else None
+    return float(rounded_up(np.array(slot[Allocation].bound_mbps))) if slot.has_rates else None
 
 
 @column("totals", "Int64", name="feeder_changes")
@@ -275,10 +277,10 @@ def unmet_by_backhaul_mbps(slot: Slot) -> float | None:
     """The demand that the satellites would deliver, and that does not reach them."""
     allocation = slot[Allocation]
     if not slot.delivery.by_link:
-        return round(float(np.sum(allocation.asked_mbps - allocation.arriving_mbps)), 6) if _has_rates(slot) else None
+        return round(float(np.sum(allocation.asked_mbps - allocation.arriving_mbps)), 6) if slot.has_rates else None
 
     users = allocation.before.order
-    lost_mbps = allocation.before.mbps[users] - slot.delivery.mbps[users]
+    lost_mbps = allocation.before.mbps[users] - slot[Capped].delivery.mbps[users]
     return float(lost_mbps[np.isfinite(slot.world.asked_mbps(slot.start_s)[users])].sum().round(6))
 
 

@@ -115,6 +115,8 @@ class Columns:
         self.tables[name] = meaning
 
     def add(self, column: Column) -> None:
+        if column.total == "mean" and column.kind != "float64":
+            raise ValueError(f"The mean of {column.name} is no whole number; declare the column as float64.")
         self.columns.append(column)
         if column.total:
             meaning = f"{_OVER_SATELLITES[column.total]} {column.meaning}"

@@ -70,7 +70,18 @@ class Slot:
     """
 
     # The members below are for leobp's own stages, and are no part of the public API.
-    _FOR_STAGES = ("world", "start_s", "follows", "coverage", "delivery", "add", "get", "deliver", "outline")
+    _FOR_STAGES = (
+        "world",
+        "start_s",
+        "follows",
+        "coverage",
+        "delivery",
+        "has_rates",
+        "add",
+        "get",
+        "deliver",
+        "outline",
+    )
 
     def __init__(self, world: World, slot: int, solver: str, previous: "Slot | None" = None) -> None:
         self.world = world
@@ -105,7 +116,7 @@ class Slot:
             "beam": self.delivery.beam,
             "served": self.delivery.served,
         }
-        if self.delivery.by_link or self.world.has_demands:
+        if self.has_rates:
             columns["delivered_mbps"] = self.delivery.mbps
         return pd.DataFrame(columns, copy=True)
 
@@ -127,6 +138,11 @@ class Slot:
     def delivery(self) -> Delivery:
         """What the users get after all the stages so far."""
         return self._deliveries[-1]
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether anything says how much traffic there is, as a radio or demands do."""
+        return self.delivery.by_link or self.world.has_demands
 
     def deliver(self, delivery: Delivery) -> None:
         self._deliveries.append(delivery)

@@ -41,7 +41,7 @@ def _with_recorded_power(state: DownlinkState, schedule: Schedule, recorded_w: F
     return replace(state, beam_power_w=power_w)
 
 
-class Light(Stage[Lighting]):
+class ScheduleBeams(Stage[Lighting]):
     """The stage "schedule" decides each beam's axis, power and carriers."""
 
     columns = OF_SCHEDULES
@@ -115,7 +115,7 @@ def _deliver(slot: Slot, user: Ints, link_mbps: Floats, link_cause: Ints) -> Non
     slot.deliver(replace(before, mbps=mbps, cause=cause, order=user, by_link=True))
 
 
-class Receive(Stage[Reception]):
+class EvaluateLinks(Stage[Reception]):
     """The stage "links" computes every user's rate from the schedule. No scheduler's own estimate is recorded."""
 
     columns = OF_LINKS
@@ -152,4 +152,4 @@ class Receive(Stage[Reception]):
         _deliver(slot, user, rows["delivered_mbps"], rows["limited_by"])
 
 
-STAGES = [Light, Receive]
+STAGES = [ScheduleBeams, EvaluateLinks]

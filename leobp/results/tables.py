@@ -92,6 +92,9 @@ def _declared_tables() -> dict[str, str]:
     tables = {"totals": "A row for each solver and slot in which some user sees a satellite."}
     for stage in stage_types():
         tables |= stage.columns.tables
+    for column in (column for stage in stage_types() for column in stage.columns.columns):
+        if column.table not in tables:
+            raise ValueError(f"The column {column.name} is declared for {column.table!r}, which is no table.")
     return tables | {"events": "A row for each event, in the order of time."}
 
 
@@ -113,7 +116,10 @@ def _declared_columns(table: str) -> dict[str, Column]:
 
 
 def _declared_figures() -> dict[str, Figure]:
-    declared = {figure.name: figure for stage in stage_types() for figure in stage.columns.figures}
+    declared: dict[str, Figure] = {}
+    for figure in (figure for stage in stage_types() for figure in stage.columns.figures):
+        if declared.setdefault(figure.name, figure) is not figure:
+            raise ValueError(f"The figure {figure.name} is declared twice.")
     return {name: declared[name] for name in [*_RELEASED_FIGURES.split(), *declared]}
 
 

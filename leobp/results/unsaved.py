@@ -15,6 +15,7 @@ from leobp.results.claiming import disk_errors
 from leobp.results.folder import Folder
 from leobp.results.journal import Record, StoredRecord, records_in
 from leobp.results.manifest import Manifest, new_manifest, write_manifest
+from leobp.results.opening import open_folder
 from leobp.results.tables import JOURNAL
 from leobp.results.writer import Writer, completed
 from leobp.scenario.setup import Setup
@@ -40,6 +41,10 @@ class UnsavedFolder(Folder):
         self._journal = journal
         self._journal_bytes = journal.seek(0, 2)
         self.world = setup.world
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is the same run, opened from its temporary folder."""
+        return open_folder, (self.path,)
 
     @property
     def has_a_path(self) -> bool:
@@ -96,6 +101,9 @@ class UnsavedWriter:
 
     def name_metrics(self, names: list[str]) -> None:
         self.manifest["metrics"] = list(names)
+
+    def warn(self, warning: str) -> None:
+        self.manifest["warnings"] = list(dict.fromkeys([*self.manifest["warnings"], warning]))
 
     def commit(self, record: Record) -> None:
         self._journal.seek(0, 2)

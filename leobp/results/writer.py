@@ -107,7 +107,7 @@ class Writer:
             self.manifest = before
             if edited:  # as when an exception was mended
                 self.manifest["plugins"] = digests
-                self.manifest["warnings"].append(f"The code of {edited[0]} was changed before the run was resumed.")
+                self.warn(f"The code of {edited[0]} was changed before the run was resumed.")
                 write_manifest(self.folder, self.manifest)
             return
 
@@ -181,6 +181,12 @@ class Writer:
         """Yield the planners' decisions that were on disk when this writer began."""
         for record in read_journal(self.folder / JOURNAL, self._earlier_bytes):
             yield from record.decisions()
+
+    def warn(self, warning: str) -> None:
+        """Add a warning to the manifest, once."""
+        if warning not in self.manifest["warnings"]:
+            self.manifest["warnings"].append(warning)
+            write_manifest(self.folder, self.manifest)
 
     def commit(self, record: Record) -> None:
         append_whole(self._journal, record.encoded())

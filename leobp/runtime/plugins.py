@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cached_property, partial
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator, SerializationInfo
@@ -40,14 +40,44 @@ def _place_of(error: BaseException) -> str:
     return f" at {Path(last.filename).name}, line {last.lineno}"
 
 
+def _fingerprint(thing: object, depth: int = 4) -> str:
+    """Describe a function by its code and the plain values that it is bound to, in words that hold across processes.
+
+    Lists, sets and mappings are left out, since a function may keep its state in them.
+    """
+    if isinstance(thing, str | bytes | int | float | None):
+        return repr(thing)
+
+    parts: Sequence[object] = ()
+    if isinstance(thing, tuple):
+        parts = thing
+    elif isinstance(thing, partial):
+        parts = (thing.func, thing.args, tuple(sorted(thing.keywords.items())))
+    elif isinstance(thing, CodeType):
+        parts = (thing.co_code, thing.co_consts, thing.co_names)
+    elif inspect.ismethod(thing):
+        parts = (thing.__func__, thing.__self__)
+    elif inspect.isfunction(thing):
+        values = dict(thing.__kwdefaults__ or {})
+        with suppress(ValueError):  # a name of its closure has no value yet
+            bound = inspect.getclosurevars(thing)
+            values |= {**bound.globals, **bound.nonlocals}
+        parts = (thing.__code__, thing.__defaults__, tuple(sorted(values.items())))
+        depth -= 1  # a function may call itself
+    elif callable(thing) and not isinstance(thing, type):
+        parts = (type(thing).__call__, tuple(sorted(getattr(thing, "__dict__", {}).items())))
+        depth -= 1
+    return repr([_fingerprint(part, depth) for part in parts]) if depth > 0 else ""
+
+
 class Plugin:
     """A user's own function, under its name. One that a run folder only names has no function."""
 
     def __init__(self, name: str, function: Callable[..., Any] | None, digest: str | None = None) -> None:
         self.name = name
         self.function = function
-        if digest:
-            self.digest = digest
+        # A checksum by which kept results are told from those of an edited function. It is taken before any call.
+        self.digest = digest or hashlib.sha256(_fingerprint(function).encode()).hexdigest()
 
     def __str__(self) -> str:
         return self.name
@@ -63,22 +93,6 @@ class Plugin:
 
     def __deepcopy__(self, memo: object) -> "Plugin":
         return self
-
-    @cached_property
-    def digest(self) -> str:
-        """A checksum of its source code, by which kept results are told from those of an edited function."""
-        code: Any = self.function
-        arguments = ""
-        if isinstance(code, partial):
-            arguments = repr(
-                [each for each in (*code.args, *code.keywords.values()) if isinstance(each, str | float | int)]
-            )
-            code = code.func
-        try:
-            source = inspect.getsource(code if inspect.isroutine(code) else type(code))
-        except (OSError, TypeError):  # it was typed at a prompt
-            source = repr(getattr(getattr(code, "__code__", None), "co_code", self.name))
-        return hashlib.sha256((source + arguments).encode()).hexdigest()
 
     @cached_property
     def _pickled(self) -> bytes | None:

@@ -17,10 +17,10 @@ Progress = Callable[[int, int], object]  # is told the slots done, and their tot
 def _to_the_end(simulator: Simulator, progress: Progress | None) -> Run:
     """Step through all slots, and tell both the caller and whoever watches this process how many are done."""
     with simulator, working_on("Slots") as activity:
-        while flight := simulator._flight:
-            activity.update(flight.slots_done, flight.slots)
+        while simulation := simulator._simulation:
+            activity.update(simulation.slots_done, simulation.slots)
             if progress:
-                progress(flight.slots_done, flight.slots)
+                progress(simulation.slots_done, simulation.slots)
             if simulator.done:
                 break
             simulator.step()

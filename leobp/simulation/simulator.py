@@ -19,7 +19,7 @@ from leobp.results.unsaved import UnsavedWriter
 from leobp.results.writer import Writer
 from leobp.runtime.arrays import Ints
 from leobp.runtime.compiling import compiling_ahead
-from leobp.runtime.errors import InputError
+from leobp.runtime.errors import BusyError, InputError
 from leobp.runtime.memory import without_memory_errors
 from leobp.runtime.progress import working_on
 from leobp.runtime.workers import Workers, check_workers, running_workers
@@ -27,10 +27,12 @@ from leobp.scenario.loading import load_scenario
 from leobp.scenario.schema import Scenario
 from leobp.scenario.setup import Setup
 from leobp.simulation import warm_ups
-from leobp.simulation.flight import Flight
 from leobp.simulation.preflight import prepare
+from leobp.simulation.simulation import Simulation
 
 GivenScenario = Scenario | str | Path | Mapping[str, Any]
+
+_writing: "weakref.WeakValueDictionary[Path, Simulator]" = weakref.WeakValueDictionary()
 
 
 def prepared(scenario: GivenScenario) -> tuple[Setup, list[Solver]]:
@@ -44,7 +46,7 @@ class Simulator:
     """A run that you take forward one slot at a time, choosing each user's satellite if you like.
 
     It steps through the slots in which a satellite is up, and passes over the time between passes.
-    As a context manager, it closes itself.
+    A run is complete only once it is closed. As a context manager, it closes itself.
 
     Args:
         scenario: As for `simulate`.
@@ -76,10 +78,15 @@ class Simulator:
         scheduler: str | None = None,
     ) -> None:
         check_workers(workers, scheduler)
-        folder = None if out is None else Path(out)
+        folder = None if out is None else Path(out).absolute()  # the working folder may change between steps
         if folder:
-            check_free(folder, resume, overwrite)
+            if (earlier := _writing.get(folder)) and earlier._simulation:
+                raise BusyError(f"An earlier Simulator still writes to {out}. Call its close(), or choose another out.")
+            check_free(Path(out or ""), resume, overwrite)
+
         self._open(*prepared(scenario), folder, resume, overwrite, workers, scheduler, warnings.warn)
+        if folder:
+            _writing[folder] = self
 
     @classmethod
     def _of_prepared(cls, *arguments: Any) -> Self:
@@ -110,11 +117,12 @@ class Simulator:
         self._setup = setup
         self._folder = folder
         self._run: Run | None = None
-        self._flight: Flight | None = None  # None once it cannot go on
+        self._simulation: Simulation | None = None  # None once it cannot go on
         self._view: View | None = None
         self._held = ExitStack()  # the workers and the folder's lock
         self._files = ExitStack()  # the open tables, and the samplers' connections
-        weakref.finalize(self, self._held.close)
+        # At Python's exit no thread can start to write the tables. The journal keeps the finished slots anyway.
+        weakref.finalize(self, self._held.close).atexit = False
 
         with self._guarded():
             pool = self._held.enter_context(running_workers(workers, scheduler, say))
@@ -127,16 +135,16 @@ class Simulator:
                     say(kept_policy_warning(folder))
             self._held.enter_context(self._files)
             if not self._writer.complete:
-                self._take_off(setup, solvers, pool)
+                self._start(setup, solvers, pool)
 
-    def _take_off(self, setup: Setup, solvers: list[Solver], pool: Workers) -> None:
+    def _start(self, setup: Setup, solvers: list[Solver], pool: Workers) -> None:
         self._files.enter_context(self._writer.writing())
         for solver in solvers:
             self._files.callback(solver.close)
 
-        flight = self._flight = Flight(setup, solvers, self._writer, pool)
-        while flight.next_slot is not None and flight.next_slot <= self._writer.last_slot:
-            flight.advance()
+        simulation = self._simulation = Simulation(setup, solvers, self._writer, pool)
+        while simulation.next_slot is not None and simulation.next_slot <= self._writer.last_slot:
+            simulation.advance()
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -145,7 +153,7 @@ class Simulator:
             try:
                 yield
             except BaseException:
-                self._flight = None
+                self._simulation = None
                 self._held.__exit__(*sys.exc_info())
                 raise
 
@@ -156,24 +164,24 @@ class Simulator:
         if error[0] is None:
             self.close()
         else:
-            self._flight = None
+            self._simulation = None
             self._held.__exit__(*error)
 
     @property
     def done(self) -> bool:
         """Whether no slot is left, or the simulator is closed."""
-        return self._flight is None or self._flight.next_slot is None
+        return self._simulation is None or self._simulation.next_slot is None
 
-    def _in_flight(self) -> Flight:
-        if self._flight is None or self.done:
+    def _running(self) -> Simulation:
+        if self._simulation is None or self.done:
             raise InputError("This simulator has no slot left: it is done or closed, or has failed. Call close().")
-        return self._flight
+        return self._simulation
 
     def observe(self) -> View:
         """Return the `View` of the next slot. It changes nothing."""
-        flight = self._in_flight()
+        simulation = self._running()
         if self._view is None:
-            self._view = flight.view()
+            self._view = simulation.view()
         return self._view
 
     def step(self, association: Any = None) -> Slot:
@@ -181,21 +189,22 @@ class Simulator:
 
         Args:
             association: For each row of the view's `users`, a row of its `satellites`, or -1 for none. It holds for
-                all solvers. Without it, the scenario's policy decides.
+                all solvers. Without it, the scenario's policy decides. With gateways, a user whose satellite has no
+                path to one is moved to its highest satellite that has.
 
         Returns:
             The `Slot` of the first solver. A wrong association raises `InputError`, and the slot can be tried again.
         """
-        flight = self._in_flight()
+        simulation = self._running()
         if association is not None:
-            flight.choose(self._checked(association))
+            simulation.choose(self._checked(association))
 
         self._view = None
         with self._guarded():
-            return flight.advance()[0]
+            return simulation.advance()[0]
 
     def _checked(self, association: Any) -> Ints:
-        if self._in_flight().lead_us:
+        if self._running().lead_us:
             raise InputError(
                 "With planning.hold and a latency, a slot is planned before the one ahead of it has ended, so step() "
                 "cannot take an association. Give a function as planning.association instead."
@@ -210,12 +219,12 @@ class Simulator:
         """End the run, and return it. If slots are left, the `Run` is incomplete; in a folder, it can be resumed."""
         if self._run is None:
             with self._guarded():
-                flight, self._flight = self._flight, None
-                if flight and flight.next_slot is None:
-                    flight.land()
+                simulation, self._simulation = self._simulation, None
+                if simulation and simulation.next_slot is None:
+                    simulation.finish()
                     with working_on("Writing the tables"):
                         self._files.close()
-                        self._writer.finish(flight.events.errors)
+                        self._writer.finish(simulation.events.errors)
                 self._held.close()
             self._run = Run(self._writer.opened())
         return self._run

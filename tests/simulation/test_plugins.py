@@ -192,3 +192,13 @@ def test_a_sweep_sends_the_functions_to_its_workers(cli, plugin, tmp_path):
     table = pd.read_csv(tmp_path / "sweep" / "sweep.csv")
     assert table["lone"].tolist() == [1, 1]
     assert_same_tables(leobp.open_run(tmp_path / "sweep" / table["folder"][0]), leobp.simulate(ships(OWN)))
+
+
+def test_a_finished_run_is_not_taken_for_one_with_other_values(tmp_path):
+    def scaled(factor):
+        return lambda slot: {"scaled": factor * slot.totals["beams"]}
+
+    leobp.simulate(ships({"metrics": scaled(1)}), tmp_path)
+    assert leobp.simulate(ships({"metrics": scaled(1)}), tmp_path, resume=True).complete
+    with pytest.raises(leobp.InputError, match=r"other code for metrics\.0"):
+        leobp.simulate(ships({"metrics": scaled(5)}), tmp_path, resume=True)

@@ -1,5 +1,6 @@
 """Stepping through a run, and the Gymnasium environment on top of that."""
 
+import pickle
 import tempfile
 
 import numpy as np
@@ -114,3 +115,27 @@ def test_an_agent_that_takes_the_first_candidate_is_the_policy_highest():
     expected = leobp.simulate(ships({"planning.association": "highest"}))
     assert_same_tables(env.run(), expected)
     assert np.mean(rewards) == pytest.approx(expected.summary()["demand_met"].item())
+
+
+def test_a_choice_that_leaves_everyone_out_stands():
+    run = stepped(ships(), lambda view: np.full(len(view.users), -1))
+    assert run.totals["users"].tolist() == [0, 0, 0, 0]
+    assert run.verify() == []
+    assert "the caller of Simulator.step chose" in run.info["warnings"][0]
+
+
+def test_a_run_without_a_folder_can_be_pickled():
+    run = leobp.simulate(ships())
+    assert_same_tables(pickle.loads(pickle.dumps(run)), run)
+
+
+def test_a_simulator_keeps_its_folder_until_it_is_closed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first = leobp.Simulator(ships(), "run")
+    with pytest.raises(leobp.InputError, match="Call its close"):
+        leobp.Simulator(ships(), "run", overwrite=True)
+
+    monkeypatch.chdir(tmp_path.parent)
+    while not first.done:
+        first.step()
+    assert first.close().folder == tmp_path / "run"

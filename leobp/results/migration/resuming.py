@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from leobp.radio.physics import REVISION
 from leobp.results.journal import Record, read_journal
 from leobp.results.manifest import COMPLETE, Manifest, policy_of
 from leobp.results.migration.journals import EarlierRecord
@@ -66,4 +67,4 @@ def take_up(folder: Path, manifest: Manifest, setup: Setup) -> list[str]:
     with replacing(folder / JOURNAL) as stream:
         for record in read_journal(folder / JOURNAL, record_type=EarlierRecord):
             stream.write(Record(_BEFORE_ANY_SLOT, {}, {}, list(record.decisions())).encoded())
-    return [_RESCHEDULED] if setup.scenario.radio else []
+    return [_RESCHEDULED] if setup.scenario.radio and manifest.get("radio_physics") != REVISION else []

@@ -32,6 +32,10 @@ from leobp.simulation.planning.planner import Planner, Process
 from leobp.world.visibility import VisibilityCache
 from leobp.world.world import microseconds
 
+_CHOSEN_BY_THE_CALLER = (
+    "In some slots, the caller of Simulator.step chose the satellites, and not planning.association."
+)
+
 
 class _Environment(simpy.Environment):
     """A process that fails, as on Ctrl-C, ends the run before the recorder can commit its half-done work."""
@@ -51,7 +55,7 @@ class _Contender:
     previous: Slot | None = None  # the outline of its last slot
 
 
-class Flight:
+class Simulation:
     """A run in progress. Its clock counts microseconds from the run's start."""
 
     def __init__(self, setup: Setup, solvers: list[Solver], writer: Writer | UnsavedWriter, workers: Workers) -> None:
@@ -120,6 +124,7 @@ class Flight:
         # A busy planner may yet take up the request of the slot before, but no older one.
         self._choices = {slot: chosen for slot, chosen in self._choices.items() if slot == self.next_slot - 1}
         self._choices[self.next_slot] = satellites
+        self._writer.warn(_CHOSEN_BY_THE_CALLER)
         for contender in self._contenders:
             contender.associator.can_look_ahead = False
 
@@ -131,7 +136,7 @@ class Flight:
         ended, self._ended = self._ended, []
         return ended
 
-    def land(self) -> None:
+    def finish(self) -> None:
         """Let the time after the last slot pass, and record its events and its account."""
         self._env.run()
         if not self._writer.ended:
