@@ -1,6 +1,7 @@
 """A Gymnasium environment in which an agent chooses each user's satellite. It needs the extra `gym`."""
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,8 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
     ) -> None:
         if isinstance(candidates, bool) or not isinstance(candidates, int) or candidates < 1:
             raise InputError(f"candidates is {candidates!r}; give a whole number from 1.")
+        if not callable(reward):
+            raise InputError(f"reward is {reward!r}; give a function that takes a Slot and returns a number.")
         self._scenario = load_scenario(scenario)
         if self._scenario.planning.hold and self._scenario.planning.latency_s:
             raise InputError("An agent cannot plan ahead of the slot; leave out planning.hold or planning.latency_s.")
@@ -117,8 +120,8 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Plan one slot with these choices. The episode is truncated when the scenario's window ends."""
-        if not len(self._rows):
-            raise InputError("Call reset() before the first step.")
+        if not len(self._rows) or self._simulator.done:
+            raise InputError("No episode is under way; call reset().")
         columns: Ints = np.asarray(action)
         if columns.dtype.kind not in "iu" or not self.action_space.contains(columns.astype(np.int64)):
             raise InputError(
@@ -126,7 +129,11 @@ class AssociationEnv(gymnasium.Env[Observation, Any]):
             )
 
         slot = self._simulator.step(self._rows[np.arange(len(columns)), columns])
-        reward = float(self._reward(slot))
+        given = self._reward(slot)
+        if not isinstance(given, Real):
+            raise InputError(f"In slot {slot.slot}, the reward function gave {given!r}; it must give a number.")
+        reward = float(given)
+
         # The solver's time differs between equal steps, so it is left out with the empty cells.
         info = {name: cell for name, cell in slot.totals.items() if name != "solve_s" and pd.notna(cell)}
         if self._simulator.done:

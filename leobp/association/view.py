@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from leobp.engine.slot import Slot
-from leobp.runtime.arrays import NONE, Ints, whole_numbers
+from leobp.runtime.arrays import NONE, Ints
+from leobp.runtime.returned import one_for_each_user
 from leobp.world.geometry.earth import geodetic
 from leobp.world.geometry.sight import pairs_of
 from leobp.world.visibility import Visibility
@@ -96,13 +97,6 @@ class View:
         return pd.DataFrame(columns)
 
 
-def _by_user_row(chosen: Any, users: int) -> Any:
-    """A series that is indexed by users' rows may come in any order, and may leave some users out."""
-    if isinstance(chosen, pd.Series) and chosen.index.is_unique and chosen.index.isin(range(users)).all():
-        return chosen.reindex(range(users), fill_value=NONE)
-    return chosen
-
-
 def chosen_satellites(view: View, chosen: Any) -> Ints:
     """Return each user's satellite, from the rows that an association chose.
 
@@ -111,7 +105,7 @@ def chosen_satellites(view: View, chosen: Any) -> Ints:
     visibility = view._visibility
     users = len(view._before)
     wanted = f"a row of view.satellites, or -1, for each of the {users:,} rows of view.users"
-    rows = whole_numbers(_by_user_row(chosen, users), (users,), wanted)
+    rows = one_for_each_user(chosen, users, wanted, visibility.world.users.ids)
 
     is_unknown = (rows < NONE) | (rows >= len(visibility.satellites))
     if is_unknown.any():

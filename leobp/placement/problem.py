@@ -137,7 +137,7 @@ class Problem:
         from leobp.placement.solvers.own import as_assignment
 
         try:
-            beams = as_assignment(assignment, self.size)
+            beams = as_assignment(assignment, self.size, self.labels)
         except ValueError as error:
             raise InputError(f"The call of check {error}.") from None
         return checked(self, Plan(beams, self._lower_bound, Statistics("given")))

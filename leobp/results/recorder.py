@@ -17,6 +17,7 @@ from leobp.engine.slot import Slot
 from leobp.results.csv_files import TimeFormat, csv_rows
 from leobp.results.tables import COLUMNS, CSV_TABLES, FIGURES, PARQUET_TABLES
 from leobp.runtime.plugins import Plugin, in_slot
+from leobp.runtime.returned import described
 from leobp.world.world import World
 
 _METRIC_NAME = re.compile(r"[A-Za-z_][\w.\- ]{0,59}")
@@ -50,8 +51,7 @@ def set_totals(slot: Slot, totals: Mapping[str, Any]) -> None:
 
 def _checked_metrics(metric: Plugin, given: object, taken: Iterable[str]) -> Iterator[tuple[str, float]]:
     if not isinstance(given, Mapping):
-        what = "None" if given is None else f"a {type(given).__name__}"
-        raise metric.fault(f"gave {what}; it must give a mapping from names to numbers")
+        raise metric.fault(f"gave {described(given)}; it must give a mapping from names to numbers")
 
     for name, value in given.items():
         if not isinstance(name, str) or not _METRIC_NAME.fullmatch(name):
@@ -59,7 +59,7 @@ def _checked_metrics(metric: Plugin, given: object, taken: Iterable[str]) -> Ite
         if name in taken or name in FIGURES:
             raise metric.fault(f"gave the name {name!r}, which another column or figure has; choose another")
         if value is not None and not isinstance(value, Real | np.bool_):
-            raise metric.fault(f"gave a {type(value).__name__} for {name!r}; it must give a number, or None")
+            raise metric.fault(f"gave {described(value)} for {name!r}; it must give a number, or None")
         yield name, math.nan if value is None else float(value)
 
 
@@ -87,6 +87,7 @@ class Recorder:
         for metric in self._metrics if slot.coverage.in_view.any() else ():
             with in_slot(slot.slot):
                 totals = totals | dict(_checked_metrics(metric, metric.call(slot), slot.totals))
+            vars(slot).pop("users", None)  # the metric may have edited the frame, so the next reader gets a new one
             set_totals(slot, totals)
         self.metric_names += [
             name for name in totals if name not in COLUMNS["totals"] and name not in self.metric_names

@@ -107,7 +107,7 @@ class Writer:
             self.manifest = before
             if edited:  # as when an exception was mended
                 self.manifest["plugins"] = digests
-                self.warn(f"The code of {edited[0]} was changed before the run was resumed.")
+                self.warn("Your own code was changed before this run was resumed, so its slots are of two versions.")
                 write_manifest(self.folder, self.manifest)
             return
 

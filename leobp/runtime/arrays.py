@@ -1,6 +1,6 @@
 """The NumPy arrays that the package passes around, and a few ways to index them."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,30 +40,3 @@ def rank_in_run(ascending: Ints) -> Ints:
 def ceil_div(amount: Whole, each: int) -> Whole:
     """How many it takes to hold the amount, in whole numbers and so without rounding."""
     return -(-amount // each)
-
-
-def whole_numbers(given: Any, shape: tuple[int | None, ...], wanted: str) -> Ints:
-    """Return what a user's function gave as an array of this shape, in which None stands for any length.
-
-    Otherwise it raises `ValueError`, with a text that goes on from the function's name and says what is `wanted`.
-    """
-    try:
-        values = np.asarray(given if hasattr(given, "__len__") or not hasattr(given, "__next__") else list(given))
-        numbers = values.astype(float) if values.dtype.kind in "iufO" and values.ndim else None
-    except (TypeError, ValueError):
-        numbers = None
-    if numbers is None:
-        raise ValueError(f"gave {'None' if given is None else f'a {type(given).__name__}'}; it must give {wanted}")
-
-    if not numbers.size and shape[0] is None:
-        numbers = numbers.reshape(0, *(length or 0 for length in shape[1:]))
-    fits = numbers.ndim == len(shape) and all(
-        want in (None, has) for want, has in zip(shape, numbers.shape, strict=True)
-    )
-    if not fits:
-        raise ValueError(f"gave an array of shape {numbers.shape}; it must give {wanted}")
-
-    is_whole = (np.abs(numbers) < 2**53) & (numbers == np.round(numbers))
-    if not is_whole.all():
-        raise ValueError(f"gave {numbers[~is_whole][0]:g}, which is no whole number; it must give {wanted}")
-    return numbers.astype(np.int64)

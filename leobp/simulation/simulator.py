@@ -118,7 +118,6 @@ class Simulator:
         self._folder = folder
         self._run: Run | None = None
         self._simulation: Simulation | None = None  # None once it cannot go on
-        self._view: View | None = None
         self._held = ExitStack()  # the workers and the folder's lock
         self._files = ExitStack()  # the open tables, and the samplers' connections
         # At Python's exit no thread can start to write the tables. The journal keeps the finished slots anyway.
@@ -179,10 +178,7 @@ class Simulator:
 
     def observe(self) -> View:
         """Return the `View` of the next slot. It changes nothing."""
-        simulation = self._running()
-        if self._view is None:
-            self._view = simulation.view()
-        return self._view
+        return self._running().view()
 
     def step(self, association: Any = None) -> Slot:
         """Plan the next slot, take it through all stages, and record it.
@@ -199,7 +195,6 @@ class Simulator:
         if association is not None:
             simulation.choose(self._checked(association))
 
-        self._view = None
         with self._guarded():
             return simulation.advance()[0]
 

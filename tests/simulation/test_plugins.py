@@ -202,3 +202,23 @@ def test_a_finished_run_is_not_taken_for_one_with_other_values(tmp_path):
     assert leobp.simulate(ships({"metrics": scaled(1)}), tmp_path, resume=True).complete
     with pytest.raises(leobp.InputError, match=r"other code for metrics\.0"):
         leobp.simulate(ships({"metrics": scaled(5)}), tmp_path, resume=True)
+
+
+def test_a_series_is_read_by_its_index_and_a_frame_by_its_columns():
+    problem = leobp.Problem.from_networkx(nx.path_graph("abcd"))
+    assert problem.check(pd.Series([0, 1, 0, 1], index=[0, 2, 1, 3])).feasible
+    assert problem.check(pd.Series([0, 1, 0, 1], index=list("acbd"))).feasible
+
+    def backwards(problem, rng):
+        return pd.DataFrame({"channel": [1], "hop": [2], "beam": [0]})
+
+    schedule = leobp.simulate(ships({"radio.scheduler": backwards})).schedule
+    assert schedule[["hop", "channel"]].drop_duplicates().to_numpy().tolist() == [[2, 1]]
+
+
+def test_a_series_that_is_indexed_by_other_rows_than_the_users_is_refused():
+    def nearest(view, rng):
+        return view.visible.sort_values("range_km").drop_duplicates("user")["satellite"]
+
+    with pytest.raises(leobp.InputError, match="a series whose index does not name each user once"):
+        leobp.simulate(ships({"planning.association": nearest}))

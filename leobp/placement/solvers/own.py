@@ -8,14 +8,15 @@ import numpy as np
 
 from leobp.placement.problem import Plan, Problem, Statistics, empty_plan, renumbered
 from leobp.placement.solvers.baselines import quick_bound
-from leobp.runtime.arrays import NONE, Ints, whole_numbers
+from leobp.runtime.arrays import NONE, Ints
 from leobp.runtime.plugins import Plugin
+from leobp.runtime.returned import one_for_each_user
 
 
-def as_assignment(given: Any, users: int) -> Ints:
+def as_assignment(given: Any, users: int, labels: tuple[Any, ...] | None = None) -> Ints:
     """Return the beam of each user, or raise `ValueError` with a text that goes on from whoever gave it."""
     wanted = f"a beam number, or -1, for each of the {users:,} users"
-    beams = whole_numbers(given.assignment if isinstance(given, Plan) else given, (users,), wanted)
+    beams = one_for_each_user(given.assignment if isinstance(given, Plan) else given, users, wanted, labels)
     if beams.min(initial=0) < NONE:
         raise ValueError(f"gave the beam {beams.min()}; it must give {wanted}")
     return beams

@@ -12,8 +12,9 @@ from leobp.radio.schedulers.annealing import anneal
 from leobp.radio.schedulers.filling import filled, frame_with, topped_up
 from leobp.radio.schedulers.frame import Rated, rated, schedule_of
 from leobp.radio.schedulers.model import LinkModel, model_of
-from leobp.runtime.arrays import Ints, whole_numbers
+from leobp.runtime.arrays import Ints
 from leobp.runtime.plugins import Plugin
+from leobp.runtime.returned import named_columns
 
 _STEPS_PER_USER = 50
 _LEAST_STEPS = 300
@@ -54,7 +55,7 @@ def _own_schedule(scheduler: Plugin, problem: ScheduleProblem, seed: int) -> Sch
 
     given = scheduler.call(deepcopy(problem), np.random.default_rng(seed))
     try:
-        rows = whole_numbers(given, (None, 3), "a row of (beam, hop, channel) for each lit carrier")
+        rows = named_columns(given, list(Schedule._fields), "a row of (beam, hop, channel) for each lit carrier")
     except ValueError as error:
         raise scheduler.fault(str(error)) from None
 
