@@ -58,7 +58,7 @@ def one_for_each_user(given: Any, users: int, wanted: str, names: Sequence[Any] 
         if index.is_unique and is_whole and index.isin(range(users)).all():
             given = given.reindex(range(users), fill_value=NONE)
         elif index.is_unique and names is not None and index.isin(names).all() and not index.isin(range(users)).any():
-            given = given.reindex(names, fill_value=NONE)
+            given = given.reindex(list(names), fill_value=NONE)
         else:
             raise ValueError(
                 "gave a series whose index does not name each user once. Index it by the users, as "
