@@ -1,15 +1,14 @@
 """How long beams live, how many a satellite needs, and the problem that a slot posed."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from leobp.analysis.passes import pass_times
-from leobp.placement.posing import problem_of
-from leobp.placement.problem import Problem
+from leobp.placement.posing import problems_of
+from leobp.placement.problem import Problem, with_fields
 from leobp.results.folder import Folder
 from leobp.runtime.errors import InputError
+from leobp.runtime.seeds import satellite_seed
 from leobp.world.passes import RESOLUTION_S
 
 
@@ -71,7 +70,7 @@ def beams_needed(folder: Folder, shares: list[float]) -> pd.DataFrame:
 
 
 def slot_problem(folder: Folder, slot: int, satellite_id: str | int | None, solver: str | None) -> Problem:
-    """With the users' ids as its labels."""
+    """Return a satellite's problem in a slot, with the users' ids as its labels, and the seed that the run used."""
     world = folder.world
     users_of = folder.plan(slot, solver).rows.users_by_satellite()
     by_id = {world.fleet.ids[satellite]: satellite for satellite in users_of}
@@ -82,8 +81,11 @@ def slot_problem(folder: Folder, slot: int, satellite_id: str | int | None, solv
 
     satellite = by_id[name]
     users = users_of[satellite]
-    return replace(
-        problem_of(world, satellite, users, *world.window_s(slot)),
+    (problem,) = problems_of(world, {satellite: users}, *world.window_s(slot))
+    return with_fields(
+        problem,
+        seed=satellite_seed(world.seed, slot, name),
+        satellites_in_slot=len(users_of),
         labels=tuple(world.users.ids[user] for user in users.tolist()),
         attitude=world.attitudes(np.array([satellite]), world.start_s(slot))[0],
     )

@@ -38,7 +38,7 @@ def solve(
     problem: Any,
     solver: str | Mapping[str, Any] | Solver | Callable[..., Any] = "anneal",
     *,
-    seed: int = 0,
+    seed: int | None = None,
     cone_angle_deg: float | None = None,
     capacity: int | None = None,
     max_beams: int | None = None,
@@ -52,7 +52,7 @@ def solve(
         problem: A `Problem`; a NetworkX graph whose edges join users that may share a beam; or the
             directions from the satellite, of shape (users, 3).
         solver: A name, a mapping such as `{"name": "anneal", "effort": 4}`, or a function of your own.
-        seed: The same seed gives the same plan.
+        seed: The same seed gives the same plan. By default it is the problem's own, or else 0.
         cone_angle_deg: The full angle α.
         capacity: The users of one beam.
         max_beams: With too few, some users stay unserved.
@@ -83,6 +83,8 @@ def solve(
 
     if capacity_mbps is not None and posed.demand_mbps is None:
         raise InputError("capacity_mbps limits the users' demand; give demand_mbps too.")
+    if seed is None:
+        seed = 0 if posed.seed is None else posed.seed
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number from 0.")
 

@@ -1,6 +1,7 @@
 """What goes into a solver and what comes out."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -12,7 +13,6 @@ from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, u
 from leobp.placement.core.graph import Graph, user_pairs
 from leobp.placement.core.loads import ROOM, loads_of
 from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of_directions, graph_of_pairs
-from leobp.placement.hints import Hints
 from leobp.runtime.arrays import NONE, Floats, Ints
 from leobp.runtime.errors import InputError
 from leobp.runtime.model import Rule
@@ -37,6 +37,9 @@ class Problem:
         rule: `"pairwise"` or `"cone"`.
         demand_mbps: Of each user.
         capacity_mbps: The demand that one beam may hold.
+        seed: The seed that `solve` takes by default. `Run.problem` gives the one that the run used.
+        satellites_in_slot: How many satellites had users in this problem's slot, or None outside a run.
+            In a run, `anneal` spends less on the last beams of a large problem, or of one among many.
 
     Example:
         >>> leobp.Problem(directions=[[0, 0, 1], [0, 0.01, 1], [0, 1, 1]]).edges
@@ -55,6 +58,8 @@ class Problem:
     demand_mbps: Floats | None = None  # of each user, or one for all; NaN for a user that states none
     capacity_mbps: float | None = None  # the demand that one beam may hold
     attitude: Floats | None = None  # (2, 3), for `grid`: unit vectors to the nadir, and along the track
+    seed: int | None = None
+    satellites_in_slot: int | None = None
 
     def __post_init__(self) -> None:
         self._check_limits()
@@ -78,6 +83,8 @@ class Problem:
             raise InputError(f"capacity is {self.capacity!r}; give a whole number from 1.")
         if self.max_beams is not None and not is_count(self.max_beams):
             raise InputError(f"max_beams is {self.max_beams!r}; give a whole number from 1.")
+        if self.satellites_in_slot is not None and not is_count(self.satellites_in_slot):
+            raise InputError(f"satellites_in_slot is {self.satellites_in_slot!r}; give a whole number from 1.")
         if self.rule not in ("pairwise", "cone"):
             raise InputError(f"rule is {self.rule!r}; give 'pairwise' or 'cone'.")
         if self.capacity_mbps is not None and not is_rate(self.capacity_mbps):
@@ -166,12 +173,17 @@ class Problem:
         return self.directions is not None and not fits_in_memory(self.directions, self.pair_limit_deg)
 
     def part(self, users: Ints) -> "Problem":
-        """The same problem for some of the users. It needs directions."""
+        """Return the problem of some of the users, as one outside any run. It needs directions."""
         assert self.directions is not None
         margins_deg = None if self.user_margins_deg is None else own_margins_deg(self)[users]
         demand = None if self.demand_mbps is None else self.demand_mbps[users]
         return replace(
-            self, directions=self.directions[:, users], user_margins_deg=margins_deg, demand_mbps=demand, labels=None
+            self,
+            directions=self.directions[:, users],
+            user_margins_deg=margins_deg,
+            demand_mbps=demand,
+            labels=None,
+            satellites_in_slot=None,
         )
 
     @cached_property
@@ -273,7 +285,6 @@ class Plan:
     labels: tuple[Any, ...] | None = field(default=None, repr=False)
     violations: int | None = None
     feasible: bool | None = None
-    _hints: Hints | None = field(default=None, repr=False)  # for a later slot of a run
 
     def _repr_html_(self) -> str:
         verdicts = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}
@@ -307,6 +318,16 @@ class Plan:
 
     def _named(self, users: Ints) -> list[Any]:
         return [self.labels[user] if self.labels else user for user in users.tolist()]
+
+
+def with_fields(problem: Problem, **values: Any) -> Problem:
+    """Return a copy with other values in fields that bear on neither the graph nor the limits.
+
+    `dataclasses.replace` would normalise the directions once more, which may change their last bits.
+    """
+    result = copy(problem)
+    vars(result).update(values)
+    return result
 
 
 def empty_plan() -> Plan:

@@ -16,7 +16,6 @@ from leobp.placement.bound.weights import certify, first_weights, improve
 from leobp.placement.checker import check
 from leobp.placement.core.graph import everyone
 from leobp.placement.core.presolve import presolve
-from leobp.placement.hints import Context
 from leobp.placement.problem import Problem
 from leobp.placement.solvers.baselines import best_fit_assignment, greedy_assignment, quick_bound, strong_bound
 from leobp.placement.solvers.interface import Anneal, Baseline, Exact, Solver, Start
@@ -108,7 +107,6 @@ def solving(name: str, short_of_beams: bool, stable: bool) -> None:
     problem = _scatter(10 if short_of_beams else None)
     solver = Anneal(effort=0.01) if name == "anneal" else Baseline.model_validate({"name": name})
     plan = solver.solve(problem, 0)
-    solver.solve_in_run(problem, 0, None, Context(plan._hints))
     if stable:
         solver.solve(problem, 0, Start(plan.assignment, 1.0))
 

@@ -1,4 +1,4 @@
-"""Slots start from the hints of earlier ones, on any number of workers and across an interruption."""
+"""A run gives the same plans on any number of workers and across an interruption."""
 
 import pytest
 
@@ -11,7 +11,7 @@ A_MINUTE = {"time": {"start": "2025-12-11T06:41:00Z", "duration_s": 60, "slot_s"
 
 
 def europe():
-    """With a low effort, so that the plans depend much on their hints."""
+    """Return a scenario with so low an effort that its plans depend much on their seeds."""
     users = {
         "file": "data/geonames_cities500.csv.gz",
         "region": {"south": 44, "north": 55, "west": 0, "east": 16},
@@ -27,7 +27,7 @@ def unbroken():
 
 
 @pytest.mark.parametrize("slots_done", [1, 2, 3])
-def test_a_run_that_resumes_on_other_workers_has_the_same_hints(unbroken, slots_done, tmp_path):
+def test_a_run_that_resumes_on_other_workers_has_the_same_tables(unbroken, slots_done, tmp_path):
     def stop(done, _):
         if done == slots_done:
             raise KeyboardInterrupt
@@ -37,18 +37,17 @@ def test_a_run_that_resumes_on_other_workers_has_the_same_hints(unbroken, slots_
     assert_same_tables(unbroken, leobp.simulate(europe(), tmp_path, resume=True, workers=2))
 
 
-@pytest.mark.parametrize("warm_start", [True, False])
-def test_every_slot_but_the_first_gets_hints_and_is_solved_once(warm_start, monkeypatch):
-    has_hints = []
+def test_every_slot_is_solved_once(monkeypatch):
+    solved = []
     run = PlaceJob.run
 
     def noting(job):
-        has_hints.append(job.context.hints is not None)
+        solved.append(job.slot)
         return run(job)
 
     monkeypatch.setattr(PlaceJob, "run", noting)
-    leobp.simulate(gulf({**A_MINUTE, "solvers": [{"name": "anneal", "warm_start": warm_start}]}), workers=2)
-    assert has_hints == [False] + 5 * [warm_start]
+    leobp.simulate(gulf(A_MINUTE), workers=2)
+    assert sorted(solved) == list(range(6))
 
 
 def test_beams_that_are_checked_in_parts_break_at_the_same_times(monkeypatch):

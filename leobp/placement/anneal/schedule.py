@@ -12,16 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.placement.anneal.chains import Search
+from leobp.placement.anneal.chains import Search, new_search
 from leobp.placement.anneal.compaction import compacted
-from leobp.placement.anneal.first_plan import first_plan
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.stable import economise, repaired
 from leobp.placement.bound.covering import exact_cliques
 from leobp.placement.bound.proof import Proof, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
+from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
-from leobp.placement.hints import ALONE, Context, Hints
 from leobp.placement.problem import Problem
 from leobp.runtime.arrays import Ints
 from leobp.runtime.machine import usable_cores
@@ -59,6 +58,7 @@ _FULL_EFFORT_USERS = 3_000
 _USUAL_GAP = 6
 _MOST_TIMES = 2.5
 _MOST_USERS_TO_BE_THOROUGH = 2_000  # up to here, a lone satellite never gets fewer than the usual ones
+_MANY_SATELLITES = 50  # in a slot; among so many, the last beam of each matters little
 
 # What it costs to eject a user that weighs nothing in the bound, where one with an even share of a full beam adds 1.
 _LEAST_PRICE = 0.25
@@ -106,11 +106,18 @@ def _steps(users: int, effort: float) -> float:
     return effort * (_STEPS_PER_USER * users + min(200 * users, 30_000))
 
 
-def _times_the_usual(gap: int, users: int, context: Context) -> float:
-    """Steps go where the gap is. The last beam or two are seldom won, and may well be the bound's fault."""
+def _is_one_of_many(satellites_in_slot: int | None) -> bool:
+    return satellites_in_slot is not None and satellites_in_slot >= _MANY_SATELLITES
+
+
+def _times_the_usual(gap: int, users: int, satellites_in_slot: int | None) -> float:
+    """Return the factor on the usual number of steps, which grows with the gap between plan and bound.
+
+    The last beam or two are seldom won, and may well be the bound's fault.
+    """
     times = min(gap / _USUAL_GAP, _MOST_TIMES)
-    is_large_and_recurs = users > _MOST_USERS_TO_BE_THOROUGH and context.is_in_a_run
-    return times if context.is_one_of_many or is_large_and_recurs else max(times, 1.0)
+    is_large_and_recurs = users > _MOST_USERS_TO_BE_THOROUGH and satellites_in_slot is not None
+    return times if _is_one_of_many(satellites_in_slot) or is_large_and_recurs else max(times, 1.0)
 
 
 def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
@@ -153,7 +160,7 @@ def _open_users(presolved: Presolved, surplus: Ints) -> int:
 
 def _price_by_weight(search: Search, proof: Proof) -> None:
     """A user that weighs much in the bound is hard to place, so chains should rather push out others."""
-    weight = proof.hints.weight
+    weight = proof.weights
     is_unknown = np.isnan(weight)
     if is_unknown.all():
         return
@@ -164,7 +171,9 @@ def _price_by_weight(search: Search, proof: Proof) -> None:
     search.weight[:] = search.base
 
 
-def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort: float, context: Context) -> None:
+def _search_in_rounds(
+    presolved: Presolved, search: Search, proof: Proof, effort: float, satellites_in_slot: int | None
+) -> None:
     for one in _ROUNDS:
         beams = presolved.beams_per_component(search.beams)
         surplus = beams - proof.bounds
@@ -174,7 +183,7 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
 
         if surplus.sum() <= _TRUSTED_GAP * beams[surplus > 0].sum():
             _price_by_weight(search, proof)
-        times = _times_the_usual(int(surplus.sum()), users, context)
+        times = _times_the_usual(int(surplus.sum()), users, satellites_in_slot)
         steps = math.ceil(one.of_search * times * _steps(users, effort))
         improve_plan = partial(anneal, search, presolved.component, surplus, steps, one.temperature)
         if one.of_bound:
@@ -183,18 +192,19 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
             improve_plan()
 
 
-def anneal_afresh(problem: Problem, seed: int, effort: float, context: Context = ALONE) -> Annealed:
+def anneal_afresh(problem: Problem, seed: int, effort: float, satellites_in_slot: int | None = None) -> Annealed:
     """The fewest beams, however many users that moves."""
     presolved = presolve(problem)
     if not presolved.left.any():
         return Annealed(presolved, presolved.component, proof=None)
 
-    proof = Proof(problem, presolved, effort, context.hints)
-    search = first_plan(problem, presolved, proof.hints.beam, seed)
-    _search_in_rounds(presolved, search, proof, effort, context)
+    proof = Proof(problem, presolved, effort)
+    search = new_search(problem, seed)
+    lowest_degree_first(problem.graph, search.beams, search.cones, presolved.by_degree(problem.graph))
+    _search_in_rounds(presolved, search, proof, effort, satellites_in_slot)
 
     result = Annealed(presolved, search.beams.of, proof)  # it shares its array with the search
-    if context.is_one_of_many or problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
+    if _is_one_of_many(satellites_in_slot) or problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
         return result
 
     surplus = presolved.beams_per_component(search.beams) - proof.bounds
@@ -208,11 +218,11 @@ def anneal_afresh(problem: Problem, seed: int, effort: float, context: Context =
 
 
 def anneal_from(
-    problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float, hints: Hints | None
+    problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float
 ) -> tuple[Ints, Proof]:
     """A plan near `previous`, and its bound. Presolve would move users, so only the bound uses it."""
     presolved = presolve(problem)
-    proof = Proof(problem, presolved, effort, hints)
+    proof = Proof(problem, presolved, effort)
     enough = greedy_beams_per_component(problem, presolved)
 
     search = repaired(problem, previous, moves_per_beam, seed)

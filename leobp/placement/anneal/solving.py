@@ -3,26 +3,22 @@
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.schedule import anneal_afresh, anneal_from
 from leobp.placement.anneal.shortage import within_limit
-from leobp.placement.bound.proof import Proof
-from leobp.placement.hints import ALONE, Context
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.interface import Start
 
 
-def annealed_plan(problem: Problem, seed: int, effort: float, start: Start | None, context: Context = ALONE) -> Plan:
-    proof: Proof | None
+def annealed_plan(problem: Problem, seed: int, effort: float, start: Start | None) -> Plan:
     if start is not None and start.has_beams:
-        assignment, proof = anneal_from(problem, start.assignment, start.moves_per_beam, seed, effort, context.hints)
+        assignment, proof = anneal_from(problem, start.assignment, start.moves_per_beam, seed, effort)
         bound = proof.total
         solved_by = "repair"
     else:
-        result = anneal_afresh(problem, seed, effort, context)
+        result = anneal_afresh(problem, seed, effort, problem.satellites_in_slot)
         assignment = result.assignment(problem)
-        proof = result.proof
         bound = result.lower_bound
         solved_by = result.solved_by
         if start is not None:  # the next slots will start from this plan
             assignment = compacted(problem, assignment, assignment >= 0)
 
     assignment = within_limit(problem, assignment, seed, effort)
-    return Plan(assignment, bound, Statistics(solved_by), _hints=proof.hints_for(assignment) if proof else None)
+    return Plan(assignment, bound, Statistics(solved_by))

@@ -32,8 +32,6 @@ _GROUPINGS = (
     _Grouping(above_degree=32, side=0.35, most_edge_ends=math.inf),
     _Grouping(above_degree=0, side=0.6, most_edge_ends=math.inf),
 )
-# If the cliques took less than this share of the budget, the next slot tries a finer grouping.
-_ROOM_TO_SPARE = 0.3
 _LEAST_EFFORT = 0.1  # below it, the budget shrinks no further
 
 
@@ -41,7 +39,6 @@ class Covering(NamedTuple):
     cover: Cover
     group_of: Ints  # for each vertex of the component
     is_exact: bool  # the cover holds only beams that are possible
-    next_grouping: int = 0  # the one to try first in the next slot
 
 
 def exact_cliques(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> tuple[Groups, Sets] | None:
@@ -70,9 +67,7 @@ def _of_a_graph(problem: Problem, vertices: Ints, left: Ints, most_members: int)
     return Covering(_cover_of(problem, vertices, groups.of, cliques), groups.of, is_exact=True)
 
 
-def finest_covering(
-    problem: Problem, vertices: Ints, left: Ints, effort: float, first_grouping: int
-) -> Covering | None:
+def finest_covering(problem: Problem, vertices: Ints, left: Ints, effort: float) -> Covering | None:
     """The finest that fits the budget, if any does."""
     most_members = _budget(len(vertices), effort)
     if problem.directions is None:
@@ -89,8 +84,8 @@ def finest_covering(
 
     twins = twin_keys(graph, vertices, left)
     edge_ends = degree.sum()
-    for level, grouping in enumerate(_GROUPINGS):
-        if level < first_grouping or edge_ends > grouping.most_edge_ends * effort:
+    for grouping in _GROUPINGS:
+        if edge_ends > grouping.most_edge_ends * effort:
             continue
         is_crowded = degree > grouping.above_degree
         keys = np.where(is_crowded, cell_keys(points, grouping.side, problem.pair_limit_deg), twins)
@@ -99,11 +94,9 @@ def finest_covering(
         if cliques is None:
             continue
 
-        has_room_to_spare = len(cliques.members) < _ROOM_TO_SPARE * most_members
         return Covering(
             cover=_cover_of(problem, vertices, groups.of, cliques),
             group_of=groups.of,
             is_exact=problem.rule == "pairwise" and not is_crowded.any(),
-            next_grouping=max(level - 1, 0) if has_room_to_spare else level,
         )
     return None

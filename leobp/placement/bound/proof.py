@@ -9,10 +9,9 @@ from leobp.placement.bound.covering import finest_covering
 from leobp.placement.bound.sample import Sample
 from leobp.placement.bound.simple import simple_bounds
 from leobp.placement.bound.weighing import Weighing
-from leobp.placement.core.beams import by_user, no_beams
+from leobp.placement.core.beams import no_beams
 from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
-from leobp.placement.hints import Hints
 from leobp.placement.problem import Problem
 from leobp.runtime.arrays import Ints
 
@@ -20,33 +19,29 @@ _WIDE_GAP = 0.08  # past it, a sample of the users is tried too
 _EXCHANGES = 9
 
 
-def _usual(groupings: NDArray[np.int8]) -> int:
-    """The commonest of those that are known, or else the finest."""
-    return int(np.bincount(groupings[groupings >= 0], minlength=1).argmax())
-
-
 class _Component:
-    """It reads the hints of its vertices, and writes what it finds back into them."""
+    """The bound of one component. It writes the weights of its vertices into the shared array `weights`."""
 
-    def __init__(self, problem: Problem, vertices: Ints, left: Ints, effort: float, hints: Hints) -> None:
+    def __init__(
+        self, problem: Problem, vertices: Ints, left: Ints, effort: float, weights: NDArray[np.float32]
+    ) -> None:
         self._problem = problem
         self._vertices = vertices
         self._effort = effort
-        self._hints = hints
+        self._weights = weights
         self._weighing: Weighing | None = None
         self._sample: Sample | None = None
         self._spent = 0.0
 
-        if covering := finest_covering(problem, vertices, left, effort, _usual(hints.grouping[vertices])):
-            self._weighing = Weighing(covering, hints.weight[vertices])
-            hints.grouping[vertices] = covering.next_grouping
+        if covering := finest_covering(problem, vertices, left, effort):
+            self._weighing = Weighing(covering)
 
     def _by_cover(self, share: float, beams: int) -> int:
         if self._weighing is None:
             return 0
         rounds = min(max(1e6 / len(self._weighing.cover.cliques.members), 36), 150) * self._effort
         bound = self._weighing.advance(math.ceil(share * rounds), beams, patience=max(self._effort, 1))
-        self._hints.weight[self._vertices] = self._weighing.vertex_weights
+        self._weights[self._vertices] = self._weighing.vertex_weights
         return bound
 
     def _needs_a_sample(self, beams: int, bound: int) -> bool:
@@ -80,10 +75,10 @@ class _Component:
 
 
 class Proof:
-    """Bounds for the components of a presolved problem. Its `hints` are by vertex, and improve as it advances."""
+    """Lower bounds for the components of a presolved problem, which rise with each call of `advance`."""
 
-    def __init__(self, problem: Problem, presolved: Presolved, effort: float, hints: Hints | None = None) -> None:
-        self.hints = Hints.none(problem.size) if hints is None else hints.of(problem.graph.user)
+    def __init__(self, problem: Problem, presolved: Presolved, effort: float) -> None:
+        self.weights = np.full(problem.size, np.nan, np.float32)  # each vertex's share of a beam in the bound, or NaN
         self.bounds = simple_bounds(problem, presolved.component)
         self._problem = problem
         self._presolved = presolved
@@ -94,18 +89,13 @@ class Proof:
     def total(self) -> int:
         return self._presolved.fixed_beams + int(self.bounds.sum())
 
-    def hints_for(self, assignment: Ints) -> Hints:
-        """For a later slot, by user."""
-        vertex = by_user(self._problem, np.arange(self._problem.size))
-        return self.hints.of(vertex)._replace(beam=assignment)
-
     def advance(self, share: float, beams: Ints) -> None:
         """Spend a share of the effort on each component whose bound is below its `beams`."""
         for part in np.flatnonzero(self.bounds < beams).tolist():
             if part not in self._components:
                 vertices = self._presolved.vertices_of(part)
                 left = self._presolved.left
-                self._components[part] = _Component(self._problem, vertices, left, self._effort, self.hints)
+                self._components[part] = _Component(self._problem, vertices, left, self._effort, self.weights)
             self.bounds[part] = self._components[part].advance(share, int(beams[part]), int(self.bounds[part]))
 
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from leobp.placement.bound.covering import Covering
 from leobp.placement.bound.weights import certify, first_weights, improve
@@ -18,27 +17,14 @@ _DOUBT_BEAMS = 0.4
 
 
 class Weighing:
-    def __init__(self, covering: Covering, last_weights: NDArray[np.float32]) -> None:
-        """`last_weights` are those of the component's vertices in the last slot, or NaN."""
+    def __init__(self, covering: Covering) -> None:
         self.cover = covering.cover
         self.is_exact = covering.is_exact
         self._group_of = covering.group_of
         self._weights = first_weights(self.cover)
-        self._start_from(last_weights)
         self._totals: list[float] = []  # of the raw weights, at each check
         self._bound = 0
         self._has_settled = False
-
-    def _start_from(self, last_weights: NDArray[np.float32]) -> None:
-        """They prove nothing until `improve` has scaled them to this slot's cliques."""
-        is_known = ~np.isnan(last_weights)
-        if len(self.cover.capacity) > 1 or not is_known.any():  # the weights of loads are not carried
-            return
-
-        weights = self._weights
-        of_vertices = np.where(is_known, last_weights, weights.centre[self._group_of])
-        weights.centre[:] = np.bincount(self._group_of, of_vertices) / self.cover.size
-        weights.raw[:] = weights.centre + weights.step * self.cover.size
 
     @property
     def vertex_weights(self) -> Floats:

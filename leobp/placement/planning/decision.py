@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from leobp.placement.hints import Hints
 from leobp.placement.problem import Statistics
 from leobp.placement.slot_beams import Assignments
 from leobp.runtime.arrays import NONE, Ints, groups
@@ -48,7 +47,6 @@ class Decision:
     satellite: Ints
     beam: Ints
     plans: dict[int, SatellitePlan]  # by satellite
-    hints: Hints | None = None  # for a later slot, if the solver takes any
 
     @classmethod
     def empty(cls, users: int) -> Self:
@@ -72,12 +70,6 @@ class Decision:
     def beams_on(self, satellite: int, users: Ints) -> Ints:
         """NONE for a user of another satellite."""
         return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
-
-    def hints_on(self, satellite: int, users: Ints) -> Hints | None:
-        """Only what was found for this satellite: another one sees the users quite differently."""
-        if self.hints is None or satellite not in self.plans:
-            return None
-        return self.hints.of(users).only_where(self.satellite[users] == satellite)
 
     def as_applied(self, slot: int, visibility: Visibility) -> "Decision":
         """What becomes of it in a slot, for the users that are in view then."""
@@ -109,32 +101,19 @@ class Decision:
 
     def as_json(self) -> dict[str, Any]:
         plans = [[satellite, plan.as_json()] for satellite, plan in self.plans.items()]
-        values = {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
-        if self.hints is not None:
-            values |= {"weight": self.hints.weight, "grouping": self.hints.grouping}
-        return values
+        return {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
+        """Read a decision from a journal. Earlier releases also wrote `weight` and `grouping`, which are ignored."""
         plans = {satellite: SatellitePlan.from_json(plan) for satellite, plan in values["plans"]}
-        beam = np.array(values["beam"])
-        hints = Hints(beam, values["weight"], values["grouping"]) if "weight" in values else None
-        return cls(values["slot"], np.array(values["satellite"]), beam, plans, hints)
+        return cls(values["slot"], np.array(values["satellite"]), np.array(values["beam"]), plans)
 
 
 class History(NamedTuple):
-    """A planner's latest decisions in this stretch of slots. Where there are not so many, it has empty ones."""
+    """What a planner remembers of this coverage interval."""
 
-    last: Decision
-    before_last: Decision
-
-    @property
-    def source_of_hints(self) -> Decision:
-        """Not the last decision, unless it is the only one, so that two slots can be solved side by side."""
-        return self.last if self.before_last.slot == NONE else self.before_last
-
-    def followed_by(self, decision: Decision) -> "History":
-        return History(decision, self.last)
+    last: Decision  # an empty one before its first decision
 
 
 class Request(NamedTuple):

@@ -11,7 +11,6 @@ import numpy as np
 from leobp.placement import warm_ups
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.checker import keeps_margins
-from leobp.placement.hints import ALONE, Context
 from leobp.placement.planning.decision import ERROR
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.baselines import greedy_count, quick_bound
@@ -49,7 +48,6 @@ class PlaceJob:
     min_saving: float | None = None  # with `replan: on-change`
     standing: Standing | None = None
     has_radio: bool = False
-    context: Context = ALONE
 
     @property
     def _compacts(self) -> bool:
@@ -80,7 +78,7 @@ class PlaceJob:
 
     def _solve(self, problem: Problem) -> Plan:
         try:
-            plan = self.solver.solve_in_run(problem, self.seed, self.start, self.context)
+            plan = self.solver.solve(problem, self.seed, self.start)
             if self._compacts and not problem.crowded:
                 return replace(plan, assignment=compacted(problem, plan.assignment, plan.assignment >= 0))
             return plan

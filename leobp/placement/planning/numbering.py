@@ -141,5 +141,4 @@ def with_carried_numbers(new: Decision, last: Decision) -> Decision:
         if plan.extra:
             extra = tuple((user, int(numbers[first_beam[satellite] + second])) for user, second in plan.extra)
             plans[satellite] = replace(plan, extra=extra)
-    hints = None if new.hints is None else new.hints._replace(beam=beam)
-    return Decision(new.slot, new.satellite, beam, plans, hints)
+    return Decision(new.slot, new.satellite, beam, plans)

@@ -18,7 +18,6 @@ from leobp.runtime.model import Count, Model, Positive, Rule
 from leobp.runtime.plugins import Plugin, SchedulerName, resolve
 
 if TYPE_CHECKING:
-    from leobp.placement.hints import Context
     from leobp.placement.problem import Plan, Problem, Statistics
     from leobp.placement.quantum.first_plan import FirstPlan
     from leobp.placement.quantum.paper import Variant
@@ -74,10 +73,6 @@ class Solver(Model):
         return settings if self.is_built_in else settings | {_OWN_CLASS: type(self)}
 
     @property
-    def takes_hints(self) -> bool:
-        return False
-
-    @property
     def title(self) -> str:
         """The solver's name in results."""
         return self.label or self.name
@@ -108,9 +103,6 @@ class Solver(Model):
             return self._solve(problem, seed, start)
         return self._solve_in_parts(problem, seed, start)
 
-    def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
-        return self.solve(problem, seed, start)
-
     def _solve_in_parts(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         """For a problem that is too crowded for one graph, or has no users."""
         from leobp.placement.bound.crowds import crowd_bound
@@ -135,27 +127,11 @@ class Solver(Model):
 class Anneal(Solver):
     name: Literal["anneal"] = "anneal"
     effort: Effort = 1.0
-    warm_start: bool = True
+    warm_start: bool = True  # has no effect; scenarios and run folders of earlier releases hold it
 
     takes_start: ClassVar[bool] = True
     proves_strongly: ClassVar[bool] = True
     compiled: ClassVar[bool] = True
-
-    @property
-    def _is_overridden(self) -> bool:
-        """Whether a subclass solves in its own way, which the short cut for hints must not pass by."""
-        return type(self).solve is not Anneal.solve or type(self)._solve is not Anneal._solve
-
-    @property
-    def takes_hints(self) -> bool:
-        return self.warm_start and not self._is_overridden
-
-    def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
-        from leobp.placement.anneal.solving import annealed_plan
-
-        if problem.crowded or self._is_overridden:
-            return self.solve(problem, seed, start)
-        return annealed_plan(problem, seed, self.effort, start, context)
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
         from leobp.placement.anneal.solving import annealed_plan

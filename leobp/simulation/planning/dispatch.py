@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from leobp.placement import warm_ups
-from leobp.placement.hints import Context
 from leobp.placement.planning.decision import Decision
 from leobp.placement.planning.job import PlaceJob, Standing
 from leobp.placement.posing import problems_of, side_by_side
-from leobp.placement.problem import Problem
+from leobp.placement.problem import Problem, with_fields
 from leobp.placement.solvers.interface import Solver, Start
 from leobp.placement.together import presolve_together
 from leobp.runtime.arrays import Ints
@@ -22,7 +21,6 @@ from leobp.simulation.planning.draft import Draft
 from leobp.world.visibility import Visibility
 
 _MOST_USERS_TO_PRESOLVE_TOGETHER = 64  # of a satellite. Presolve seldom settles more.
-_MANY_SATELLITES = 50
 
 
 def _standing(last: Decision, satellite: int, users: Ints) -> Standing | None:
@@ -51,9 +49,9 @@ class Dispatcher:
         has_a_cap = self.scenario.beams.max_beams is not None
         return self.is_stable or has_a_cap or self.scenario.planning.replan == "on-change"
 
-    def draft(self, slots: range, visibility: Visibility, association: Ints, source: Decision) -> Draft:
+    def draft(self, slots: range, visibility: Visibility, association: Ints) -> Draft:
         """A new one. Its small satellites are settled at once, where presolve can."""
-        draft = Draft(slots, visibility, association, source if self.solver.takes_hints else None)
+        draft = Draft(slots, visibility, association)
         if warm_ups.searches(self.solver) and not self.needs_last_plan and visibility.start_s == visibility.end_s:
             self._settle_the_small(draft)
         return draft
@@ -86,18 +84,18 @@ class Dispatcher:
         planning = self.scenario.planning
         users = draft.waiting[satellite]
         on_change = planning.replan == "on-change"
-        hints = None if draft.source is None else draft.source.hints_on(satellite, users)
+        satellite_id = draft.visibility.world.fleet.ids[satellite]
+        seed = satellite_seed(self.scenario.seed, draft.slots.start, satellite_id)
         return PlaceJob(
-            problem=problem,
+            problem=with_fields(problem, seed=seed, satellites_in_slot=draft.satellites),
             solver=self.solver,
-            seed=satellite_seed(self.scenario.seed, draft.slots.start, draft.visibility.world.fleet.ids[satellite]),
+            seed=seed,
             slot=draft.slots.start,
-            satellite_id=draft.visibility.world.fleet.ids[satellite],
+            satellite_id=satellite_id,
             start=Start(last.beams_on(satellite, users), planning.moves_per_beam) if self.is_stable else None,
             min_saving=planning.min_saving if on_change else None,
             standing=_standing(last, satellite, users) if on_change else None,
             has_radio=self.scenario.radio is not None,
-            context=Context(hints, is_in_a_run=True, is_one_of_many=draft.satellites >= _MANY_SATELLITES),
         )
 
     def begin(self, draft: Draft, count: int, last: Decision, alone: bool = True) -> None:

@@ -9,12 +9,11 @@ import numpy as np
 
 from leobp.association.second_choices import second_choices
 from leobp.association.ways import closed_rows
-from leobp.placement.hints import Hints
 from leobp.placement.planning.decision import Decision, SatellitePlan
 from leobp.placement.planning.job import Placed
 from leobp.placement.problem import Statistics
 from leobp.placement.together import Settled
-from leobp.runtime.arrays import Bools, Ints, groups
+from leobp.runtime.arrays import NONE, Bools, Ints, groups
 from leobp.runtime.workers import Task
 from leobp.world.visibility import Visibility
 
@@ -27,15 +26,11 @@ class _Turn(NamedTuple):
 
 
 class Draft:
-    def __init__(self, slots: range, visibility: Visibility, association: Ints, source: Decision | None) -> None:
-        """`source` has the hints, for a solver that takes any."""
+    def __init__(self, slots: range, visibility: Visibility, association: Ints) -> None:
         self.slots = slots
         self.visibility = visibility
         self.association = association  # as it was before any user was passed on
-        self.source = source
-        nothing = Hints.none(len(association))
-        hints = None if source is None else nothing  # which shares its beams with the decision
-        self.decision = Decision(slots.start, association.copy(), nothing.beam, {}, hints)
+        self.decision = Decision(slots.start, association.copy(), np.full(len(association), NONE), {})
 
         self.waiting = groups(association)  # the users of each satellite that has no plan for them yet
         self.satellites = len(self.waiting)
@@ -96,9 +91,6 @@ class Draft:
             statistics = statistics.after(earlier.statistics)
 
         self.decision.beam[users] = plan.assignment
-        if self.decision.hints is not None and plan._hints is not None:
-            self.decision.hints.weight[users] = plan._hints.weight
-            self.decision.hints.grouping[users] = plan._hints.grouping
         self.decision.plans[satellite] = SatellitePlan(
             slot=self.decision.slot,
             statistics=statistics,

@@ -6,8 +6,8 @@ from functools import partial
 from itertools import chain, islice
 
 from leobp.association.policies import Associator
-from leobp.placement.planning.decision import Decision, History, Request
-from leobp.runtime.arrays import NONE, Ints
+from leobp.placement.planning.decision import Decision, Request
+from leobp.runtime.arrays import Ints
 from leobp.simulation.planning.dispatch import Dispatcher
 from leobp.simulation.planning.draft import Draft
 from leobp.world.visibility import Visibility, VisibilityCache
@@ -44,58 +44,44 @@ class Lookahead:
         if draft.waiting:
             self._dispatcher.begin(draft, len(draft.waiting), last, alone=False)
 
-    def _known_sources(self, history: History) -> list[Decision]:
-        """Of the hints for the next drafts. No draft can be begun before its source is decided."""
-        if not self._dispatcher.solver.takes_hints:
-            return [history.last] * (1 + self._enough)
-        if history.last.slot == NONE:
-            return [history.last]
-        return [history.source_of_hints, history.last]
-
-    def _top_up(self, coming: Iterable[range], history: History, before: Ints, least: int) -> None:
+    def _top_up(self, coming: Iterable[range], last: Decision, before: Ints, least: int) -> None:
         """Begin the coming drafts: so many at least, and more while the workers have few jobs."""
         begun = self._begun
-        for slots, source in islice(zip(coming, self._known_sources(history), strict=False), len(begun), None):
+        for slots in islice(coming, len(begun), 1 + self._enough):
             if len(begun) >= least and sum(len(draft.tasks) for draft in begun) > self._enough:
                 return
             visibility = self._visibility_cache.of_slots(slots)
             association = self._associator.associate(
                 visibility, slots.start, before=begun[-1].association if begun else before
             )
-            self._begin(self._dispatcher.draft(slots, visibility, association, source), history.last)
+            self._begin(self._dispatcher.draft(slots, visibility, association), last)
 
-    def _was_guessed_right(self, request: Request, association: Ints, history: History) -> bool:
+    def _was_guessed_right(self, request: Request, association: Ints) -> bool:
         first = self._begun[0]
-        has_its_source = first.source is None or first.source is history.source_of_hints
-        return first.slots == request.slots and first.association is association and has_its_source
+        return first.slots == request.slots and first.association is association
 
-    def draft(self, request: Request, visibility: Visibility, association: Ints, history: History) -> Draft:
+    def draft(self, request: Request, visibility: Visibility, association: Ints, last: Decision) -> Draft:
         """The draft for this request. Where that pays, its jobs and those of the next requests are under way."""
         self._dispatcher.workers.meanwhile.pop(self, None)
-        if self._begun and not self._was_guessed_right(request, association, history):
+        if self._begun and not self._was_guessed_right(request, association):
             self._begun.clear()
 
         if not self._begun or not self._is_on:
-            draft = self._dispatcher.draft(request.slots, visibility, association, history.source_of_hints)
+            draft = self._dispatcher.draft(request.slots, visibility, association)
             if not self._is_on or request.slots.stop == request.stretch.stop:
                 return draft
-            self._begin(draft, history.last)
+            self._begin(draft, last)
 
-        self._top_up(chain([request.slots], _following(request)), history, association, least=2)
-        draft = self._begun.popleft()
+        self._top_up(chain([request.slots], _following(request)), last, association, least=2)
+        return self._begun.popleft()
 
-        # The second slot must wait for the hints of the first, but its association need not. The associator keeps it.
-        if not self._begun and (slots := next(_following(request), None)):
-            self._associator.associate(self._visibility_cache.of_slots(slots), slots.start, before=association)
-        return draft
-
-    def go_on(self, request: Request, history: History) -> None:
+    def go_on(self, request: Request, last: Decision) -> None:
         """After a request is decided, so that the workers have jobs while its slot is judged."""
         if not self._is_on:
             return
-        self._top_up(_following(request), history, history.last.server, least=1)
+        self._top_up(_following(request), last, last.server, least=1)
 
         # One more draft goes behind the jobs for this slot's radio, and so fills the time in which that is evaluated.
         if request.slots.stop < request.stretch.stop:
-            one_more = partial(self._top_up, _following(request), history, history.last.server, least=2)
+            one_more = partial(self._top_up, _following(request), last, last.server, least=2)
             self._dispatcher.workers.meanwhile[self] = one_more

@@ -29,7 +29,7 @@ class Placer:
     def place(self, request: Request, visibility: Visibility, association: Ints, history: History) -> Decision | None:
         """The plans for the requested slots, or None if the last ones stand."""
         last = history.last
-        draft = self._lookahead.draft(request, visibility, association, history)
+        draft = self._lookahead.draft(request, visibility, association, last)
         while draft.waiting:
             (satellite,) = draft.busiest(1)
             if satellite not in draft.tasks:
@@ -41,5 +41,5 @@ class Placer:
             return None
 
         decision = with_carried_numbers(decision, last)
-        self._lookahead.go_on(request, history.followed_by(decision))
+        self._lookahead.go_on(request, decision)
         return decision

@@ -13,7 +13,7 @@ from leobp.simulation.logs import DecisionLog, EventLog
 from leobp.world.world import microseconds
 
 Process = Generator[simpy.Event, Any, None]
-# Makes a decision, given the last ones. It gives None if the last one stands.
+# Makes a decision, given the last one. It gives None if the last one stands.
 Plan = Callable[[History], Decision | None]
 
 
@@ -47,7 +47,7 @@ class Planner:
         self._latency_us = microseconds(planning.latency_s)
 
         self._nothing = Decision.empty(users)
-        self._history = History(self._nothing, self._nothing)
+        self._history = History(self._nothing)
         self._waiting: _Waiting | None = None
         self._arrivals: list[_Arrival] = []
 
@@ -85,8 +85,8 @@ class Planner:
         self._arrivals.append(_Arrival(int(self._env.now), decision))
 
     def history_in(self, stretch: range) -> History:
-        """Return the latest decisions. None of them counts after a time without any satellite."""
-        return self._history if self._history.last.slot in stretch else History(self._nothing, self._nothing)
+        """Return the latest decision. It no longer counts after a time without any satellite."""
+        return self._history if self._history.last.slot in stretch else History(self._nothing)
 
     def _decide(self, request: Request, plan: Plan) -> Decision | None:
         self._history = self.history_in(request.stretch)
@@ -96,7 +96,7 @@ class Planner:
         if is_replayed:  # what it spent of a QPU's quota still counts
             for own in decision.fresh_plans.values():
                 self._solver.charge(own.statistics)
-        self._history = self._history.followed_by(decision)
+        self._history = History(decision)
         return decision
 
     def _announce(self, decision: Decision) -> None:
