@@ -13,7 +13,7 @@ import pandas as pd
 from common import ROOT, header, parser, places, row, seen, timed
 
 import leobp
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.core.graph import everyone, user_pairs
 from leobp.runtime.arrays import Floats
 from leobp.world.geometry.earth import directions, elevation_deg, sites

@@ -10,7 +10,7 @@ from common import header, parser, places, row, seen, timed
 
 import leobp
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.core.graph import everyone
 from leobp.placement.core.highs import Constraints
 from leobp.placement.quantum.hamiltonian import adjacency

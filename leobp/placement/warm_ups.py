@@ -10,8 +10,7 @@ from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.cover import cover_of
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.cover import cover_of, exact_cliques
 from leobp.placement.bound.weights import certify, first_weights, improve
 from leobp.placement.checker import check
 from leobp.placement.core.graph import everyone

@@ -44,7 +44,7 @@ def test_anneal_and_exact_find_the_optimum_of_tiny_problems(problem):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_never_passes_what_highs_proves_alone(seed):
-    from leobp.placement.bound.covering import exact_cliques
+    from leobp.placement.bound.cover import exact_cliques
     from leobp.placement.solvers.exact import CliqueModel, Limits, by_cliques
 
     problem = leobp.Problem(directions=scatter(70, 4, seed), capacity=3 + seed)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import leobp
 from leobp.placement.bound.branching import finish
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.bound.discs import maximal_cones
 from leobp.placement.bound.sample import Sample
 from leobp.placement.checker import check

@@ -81,6 +81,6 @@ def test_a_memory_error_reaches_no_user(monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr("leobp.placement.anneal.solving.anneal_afresh", exhausted)
+    monkeypatch.setattr("leobp.placement.anneal.solver.anneal_afresh", exhausted)
     with pytest.raises(leobp.LeobpError, match="memory ran out"):
         leobp.simulate(gulf({"time.slot_s": 120}))

@@ -1,11 +1,16 @@
-"""A cover: all that the bound knows of which beams are possible."""
+"""The cover of a component: sets of users such that every possible beam lies within one of them."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from leobp.placement.bound.cliques import maximal_cliques
+from leobp.placement.bound.discs import are_few, maximal_cones
+from leobp.placement.bound.groups import Groups, cell_keys, merge, totals, twin_keys
 from leobp.placement.core.loads import ROOM
+from leobp.placement.problem import Problem
 from leobp.runtime.arrays import Bools, Floats, Ints
 from leobp.runtime.sets import Sets, by_row
 
@@ -78,3 +83,91 @@ def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) ->
         cliques=by_row(owner, member, len(cliques.sizes)),
         containing=_containing(member, owner, len(size)),
     )
+
+
+class _Grouping(NamedTuple):
+    """A crowd is bound by the capacity, so its exact shape matters little."""
+
+    above_degree: float  # such users are merged by cells
+    side: float  # of a cell, as a share of the angle limit
+    most_edge_ends: float  # of a component on which it is tried
+
+
+# Ever coarser, and tried until the cliques fit the budget.
+_GROUPINGS = (
+    _Grouping(above_degree=math.inf, side=1.0, most_edge_ends=120_000),
+    _Grouping(above_degree=200, side=0.12, most_edge_ends=2_000_000),
+    _Grouping(above_degree=100, side=0.06, most_edge_ends=300_000),
+    _Grouping(above_degree=100, side=0.12, most_edge_ends=math.inf),
+    _Grouping(above_degree=64, side=0.2, most_edge_ends=math.inf),
+    _Grouping(above_degree=32, side=0.35, most_edge_ends=math.inf),
+    _Grouping(above_degree=0, side=0.6, most_edge_ends=math.inf),
+)
+_LEAST_EFFORT = 0.1  # below it, the budget shrinks no further
+
+
+class Covering(NamedTuple):
+    cover: Cover
+    group_of: Ints  # for each vertex of the component
+    is_exact: bool  # the cover holds only beams that are possible
+
+
+def exact_cliques(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> tuple[Groups, Sets] | None:
+    """The component's maximal cliques, with users of equal neighbourhoods merged."""
+    groups = merge(problem.graph, vertices, left, twin_keys(problem.graph, vertices, left))
+    cliques = maximal_cliques(groups.graph, most_members)
+    return None if cliques is None else (groups, cliques)
+
+
+def _component_cover(problem: Problem, vertices: Ints, group_of: Ints, cliques: Sets) -> Cover:
+    load = None if problem.loads is None else totals(group_of, problem.vertex_loads[vertices])
+    return cover_of(np.bincount(group_of), cliques, problem.seats, load)
+
+
+def _budget(vertices: int, effort: float) -> int:
+    """For the members of all cliques together. A low effort has few rounds, which get further on a coarse cover."""
+    times = math.sqrt(effort) if effort >= 1 else max(effort, _LEAST_EFFORT) ** 0.8
+    return int((70_000 + 25 * vertices) * times)
+
+
+def _of_a_graph(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> Covering | None:
+    found = exact_cliques(problem, vertices, left, most_members)
+    if found is None:
+        return None
+    groups, cliques = found
+    return Covering(_component_cover(problem, vertices, groups.of, cliques), groups.of, is_exact=True)
+
+
+def finest_covering(problem: Problem, vertices: Ints, left: Ints, effort: float) -> Covering | None:
+    """The finest that fits the budget, if any does."""
+    most_members = _budget(len(vertices), effort)
+    if problem.directions is None:
+        return _of_a_graph(problem, vertices, left, 5 * most_members)
+
+    graph = problem.graph
+    degree = graph.degree[vertices]
+    points = problem.directions[0, graph.user[vertices]]
+    if problem.rule == "cone" and are_few(degree, most_members):
+        cones = maximal_cones(points, problem.half_angle_deg, most_members)
+        if cones is not None:
+            each_alone = np.arange(len(vertices))
+            return Covering(_component_cover(problem, vertices, each_alone, cones), each_alone, is_exact=True)
+
+    twins = twin_keys(graph, vertices, left)
+    edge_ends = degree.sum()
+    for grouping in _GROUPINGS:
+        if edge_ends > grouping.most_edge_ends * effort:
+            continue
+        is_crowded = degree > grouping.above_degree
+        keys = np.where(is_crowded, cell_keys(points, grouping.side, problem.pair_limit_deg), twins)
+        groups = merge(graph, vertices, left, keys)
+        cliques = maximal_cliques(groups.graph, most_members)
+        if cliques is None:
+            continue
+
+        return Covering(
+            cover=_component_cover(problem, vertices, groups.of, cliques),
+            group_of=groups.of,
+            is_exact=problem.rule == "pairwise" and not is_crowded.any(),
+        )
+    return None

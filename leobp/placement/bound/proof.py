@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from leobp.placement.bound.covering import finest_covering
+from leobp.placement.bound.cover import finest_covering
 from leobp.placement.bound.sample import Sample
 from leobp.placement.bound.simple import simple_bounds
-from leobp.placement.bound.weighing import Weighing
+from leobp.placement.bound.weights import Weighing
 from leobp.placement.core.beams import no_beams
 from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve

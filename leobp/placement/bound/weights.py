@@ -5,11 +5,12 @@ whose steps are coordinate updates on a pool of beams, refreshed with each cliqu
 Floating point only proposes weights; `certify` proves the bound in integers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from leobp.placement.bound.cover import SEATS, Cover, Places
+from leobp.placement.bound.cover import SEATS, Cover, Covering, Places
 from leobp.placement.bound.pricing import VECTOR, Pricing, price
 from leobp.runtime.arrays import Floats, Ints, ceil_div
 from leobp.runtime.compiled import inner, kernel
@@ -329,3 +330,58 @@ def certify(cover: Cover, weight: Floats) -> int:
     units = np.floor(np.clip(np.nan_to_num(weight), 0, most) * _UNITS).astype(np.int64)
     heaviest = int(heaviest_units(cover, units).max())
     return ceil_div(int(units @ cover.size), heaviest) if heaviest else 0
+
+
+_ROUNDS_AT_ONCE = 4
+_LEAST_CHECKS = 4
+
+# The optimum of the LP is taken to lie above its estimates by at most this times their drift, plus some beams.
+_DRIFT = 2.0
+_DOUBT_BEAMS = 0.4
+
+
+class Weighing:
+    def __init__(self, covering: Covering) -> None:
+        self.cover = covering.cover
+        self.is_exact = covering.is_exact
+        self._group_of = covering.group_of
+        self._weights = first_weights(self.cover)
+        self._totals: list[float] = []  # of the raw weights, at each check
+        self._bound = 0
+        self._has_settled = False
+
+    @property
+    def vertex_weights(self) -> Floats:
+        """As they stand, which is nearer to the best than those that are proven. NaN where loads share the weight."""
+        if len(self.cover.capacity) > 1:
+            return np.full(len(self._group_of), np.nan)
+        return self._weights.centre[self._group_of]
+
+    def _may_rise(self, proven: float, patience: float) -> bool:
+        """Whether the next whole number is within reach. A wrong guess weakens the bound, but cannot falsify it."""
+        checks = len(self._totals)
+        if checks < _LEAST_CHECKS * patience:
+            return True
+
+        pool = self._weights.pool
+        fractional_beams = float(pool.amount[: pool.used[0]].sum())
+        estimate = max(proven, fractional_beams, self._totals[-1])
+        drift = abs(self._totals[-1] - self._totals[(checks - 1) // 2])
+        return estimate + _DRIFT * drift + _DOUBT_BEAMS / checks >= math.ceil(proven - 1e-4)
+
+    def advance(self, rounds: int, enough: int, patience: float) -> int:
+        """The bound after at most so many more rounds."""
+        if self._has_settled:
+            return self._bound
+
+        for done in range(0, rounds, _ROUNDS_AT_ONCE):
+            improve(self.cover, self._weights, min(_ROUNDS_AT_ONCE, rounds - done), enough)
+            proven = float(self._weights.best @ self.cover.size)
+            self._totals.append(float(np.maximum(self._weights.raw, 0) @ self.cover.size))
+            self._has_settled = not self._may_rise(proven, patience)
+            if self._has_settled or proven > enough - 1 + 1e-4:
+                break
+
+        if float(self._weights.best @ self.cover.size) > self._bound:
+            self._bound = max(self._bound, certify(self.cover, self._weights.best))
+        return self._bound

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.placement.anneal.schedule import Annealed, anneal_afresh
+from leobp.placement.anneal.solver import Annealed, anneal_afresh
 from leobp.placement.bound.clique_model import CliqueModel
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.core.highs import run
 from leobp.placement.problem import Plan, Problem, Statistics
 from leobp.placement.solvers.leaders import LeaderModel, leader_model

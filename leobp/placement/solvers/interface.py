@@ -134,7 +134,7 @@ class Anneal(Solver):
     compiled: ClassVar[bool] = True
 
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        from leobp.placement.anneal.solving import annealed_plan
+        from leobp.placement.anneal.solver import annealed_plan
 
         return annealed_plan(problem, seed, self.effort, start)
 

@@ -1,4 +1,4 @@
-"""Search and bound side by side, in rounds, until they meet or the effort is spent.
+"""The solver `anneal`: search and bound side by side, in rounds, until they meet or the effort is spent.
 
 The two exchange results only between rounds, so one thread gives the same plan as two.
 """
@@ -15,13 +15,15 @@ import numpy as np
 from leobp.placement.anneal.chains import Search, new_search
 from leobp.placement.anneal.compaction import compacted
 from leobp.placement.anneal.moves import anneal
+from leobp.placement.anneal.shortage import within_limit
 from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.bound.proof import Proof, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
-from leobp.placement.problem import Problem
+from leobp.placement.problem import Plan, Problem, Statistics
+from leobp.placement.solvers.interface import Start
 from leobp.runtime.arrays import Ints
 from leobp.runtime.machine import usable_cores
 
@@ -236,3 +238,20 @@ def anneal_from(
     assignment = by_user(problem, search.beams.of)
     has_moved = assignment != by_user(problem, search.home)
     return compacted(problem, assignment, has_moved), proof
+
+
+def annealed_plan(problem: Problem, seed: int, effort: float, start: Start | None) -> Plan:
+    if start is not None and start.has_beams:
+        assignment, proof = anneal_from(problem, start.assignment, start.moves_per_beam, seed, effort)
+        bound = proof.total
+        solved_by = "repair"
+    else:
+        result = anneal_afresh(problem, seed, effort, problem.satellites_in_slot)
+        assignment = result.assignment(problem)
+        bound = result.lower_bound
+        solved_by = result.solved_by
+        if start is not None:  # the next slots will start from this plan
+            assignment = compacted(problem, assignment, assignment >= 0)
+
+    assignment = within_limit(problem, assignment, seed, effort)
+    return Plan(assignment, bound, Statistics(solved_by))
