@@ -1,4 +1,4 @@
-"""How long beams live, how many a satellite needs, and the problem that a slot posed."""
+"""The lifetimes of beams, the beams that a satellite needs, and the problem that a slot posed."""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from leobp.world.passes import RESOLUTION_S
 
 
 def beam_lifetimes(folder: Folder) -> pd.DataFrame:
+    """Return a row for each beam, from the slot in which it is formed to the last one in which it is used."""
     keys = ["solver", "satellite", "beam"]
     beams = folder.frame("beams").reset_index().sort_values([*keys, "slot"], ignore_index=True)
 
@@ -33,7 +34,7 @@ def beam_lifetimes(folder: Folder) -> pd.DataFrame:
 
 
 def _bound_for_any_association(folder: Folder) -> "pd.Series[float]":
-    """Some satellite must carry its even share of the users, however they are spread over those that are up."""
+    """Return ceil(users / (satellites up × capacity)) for each solver and slot. Some satellite needs that many."""
     totals = folder.totals[folder.totals["users"] > 0]
     times = pass_times(folder)
     now = pd.DatetimeIndex(totals.index)
@@ -48,6 +49,7 @@ def _bound_for_any_association(folder: Folder) -> "pd.Series[float]":
 
 
 def beams_needed(folder: Folder, shares: list[float]) -> pd.DataFrame:
+    """Return the beams that suffice for the busiest satellite in each of these shares of the slots, and bounds."""
     if not all(0 < share <= 1 for share in shares):
         raise InputError(f"share is {shares}; give a number above 0 and up to 1, such as 0.95.")
 

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 
 def checked(problem: Problem, plan: Plan) -> Plan:
-    verdict = check(problem, plan.assignment, plan.extra)
-    return replace(plan, labels=problem.labels, violations=verdict.violations, feasible=verdict.feasible)
+    """Return the plan with the problem's labels and the checker's result filled in."""
+    breaches = check(problem, plan.assignment, plan.extra)
+    return replace(plan, labels=problem.labels, violations=breaches.violations, feasible=breaches.feasible)
 
 
 def as_problem(given: Any) -> Problem:
@@ -113,7 +114,7 @@ class Hamiltonian:
 
     @property
     def candidates(self) -> dict[Any, Ints]:
-        """For the model `candidates`: the numbers of the users that each variable's beam could hold."""
+        """The numbers of the users that each variable's beam could hold, in the model `candidates`."""
         return self._whole.members() if self._whole else {}
 
     def save(self, path: str | Path) -> None:
@@ -122,7 +123,7 @@ class Hamiltonian:
             copyfileobj(source, target)
 
     def decode(self, sample: Any) -> Plan:
-        """The plan of one sample, or of the best in a `dimod.SampleSet`: checked, not repaired."""
+        """Return the plan of one sample, or of the best in a `dimod.SampleSet`. It is checked, but not repaired."""
         from leobp.placement.quantum.hamiltonian import merge
 
         values = dict(sample.first.sample if hasattr(sample, "first") else sample)
@@ -158,7 +159,7 @@ def _papers_hamiltonian(problem: Problem, reduced: bool, variant: str) -> Hamilt
 def hamiltonian(
     problem: Any, *, reduced: bool = True, variant: str = "published", model: str = "assignment"
 ) -> Hamiltonian:
-    """The Hamiltonian of a problem, to sample in any way that you like.
+    """Build the Hamiltonian of a problem, to sample in any way that you like.
 
     Args:
         problem: As for `solve`.

@@ -19,13 +19,14 @@ def is_rate(value: object) -> bool:
 
 
 def _in_order(given: Any, labels: tuple[Any, ...] | None) -> Any:
-    """A mapping goes by label. So does a pandas Series, if the users have labels."""
+    """Put a mapping's values into the order of the labels. A pandas Series counts as one if there are labels."""
     if isinstance(given, dict) or (labels and hasattr(given, "keys")):
         return [given[label] for label in labels]  # type: ignore[union-attr]
     return given
 
 
 def demands(given: Any, size: int, labels: tuple[Any, ...] | None) -> Floats:
+    """Return each user's demand in Mbit/s, of shape (users,), or raise `InputError`."""
     try:
         demand = np.asarray(_in_order(given, labels), dtype=float)
     except (TypeError, ValueError, KeyError) as error:
@@ -49,6 +50,7 @@ def index_pairs(given: Any, size: int) -> Ints:
 
 
 def unit_directions(given: Any) -> Floats:
+    """Return the directions as unit vectors of shape (instants, users, 3), or raise `InputError`."""
     try:
         vectors = np.asarray(given, dtype=float)
     except (TypeError, ValueError) as error:

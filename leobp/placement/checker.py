@@ -25,7 +25,7 @@ TOLERANCE_DEG = 1e-7
 
 @dataclass(frozen=True)
 class Breaches:
-    """Of each constraint."""
+    """The number of violations of each constraint."""
 
     unserved: int  # C1: users without a beam
     doubled: int  # C1: places that users take in a second beam
@@ -44,7 +44,7 @@ class Breaches:
 
 @inner
 def _has_long_chord(points: Floats, members: Ints, chord: float, outer: Ints) -> bool:
-    """Both ends of such a chord lie far from the middle, so only those users are paired."""
+    """Return whether two members are more than `chord` apart. Only those far from the middle can be."""
     x = y = z = 0.0
     for user in members:
         x += points[user, 0]
@@ -85,7 +85,7 @@ def _reaches_beyond(directions: Floats, members: Ints, start: Ints, axes: Floats
 
 
 def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Ints, start: Ints) -> Bools:
-    """Whether each beam, `members[start[i]:start[i + 1]]`, breaks the angle rule."""
+    """Return whether each beam, `members[start[i]:start[i + 1]]`, breaks the angle rule."""
     limit_deg = cone_angle_deg / 2 + TOLERANCE_DEG
     if rule == "cone":
         axes, _ = smallest_cones(directions, members, start)
@@ -98,7 +98,7 @@ def too_wide(rule: Rule, cone_angle_deg: float, directions: Floats, members: Int
 
 
 def overloaded(demand_mbps: Floats, capacity_mbps: float, members: Ints, start: Ints) -> Bools:
-    """Whether each beam holds too much demand. A user that is alone may exceed the capacity."""
+    """Return whether each beam holds too much demand. A user that is alone may exceed the capacity."""
     sizes = np.diff(start)
     beam = np.repeat(np.arange(len(sizes)), sizes)
     total_mbps = np.bincount(beam, np.nan_to_num(demand_mbps[members]), len(sizes))
@@ -132,8 +132,8 @@ def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...]
     extra_user, extra_beam = np.array(extra, np.int64).reshape(-1, 2).T
     user = np.concatenate([np.arange(problem.size), extra_user])
     beam = np.concatenate([assignment.astype(np.int64), extra_beam])
-    numbers, places, start = group_members(beam)
-    members = user[places]
+    numbers, indices, start = group_members(beam)
+    members = user[indices]
 
     wide = _breaks_the_angle_rule(problem, members, start)
     overfull = np.diff(start) > problem.capacity
@@ -150,11 +150,11 @@ def check(problem: Problem, assignment: Ints, extra: tuple[tuple[int, int], ...]
 
 
 def keeps_margins(problem: Problem, assignment: Ints) -> bool:
-    """Whether a plan is feasible with the problem's margins to spare."""
+    """Return whether a plan is feasible with the problem's margins to spare."""
 
     def holds(half_angle_deg: float, beams: Ints) -> bool:
-        verdict = check(replace(problem, cone_angle_deg=max(2 * half_angle_deg, 1e-9)), beams)
-        return verdict.violations == verdict.unserved
+        breaches = check(replace(problem, cone_angle_deg=max(2 * half_angle_deg, 1e-9)), beams)
+        return breaches.violations == breaches.unserved
 
     if assignment.min() < 0 or not holds(problem.half_angle_deg, assignment):
         return False

@@ -11,7 +11,7 @@ import numpy as np
 
 from leobp.placement.bound.groups import cell_keys
 from leobp.placement.core.loads import worth_of, worthiest_beams
-from leobp.placement.core.ordering import by_halving
+from leobp.placement.core.ordering import kd_tree_order
 from leobp.placement.problem import Plan, Problem, Statistics, own_margins_deg, placed_after, renumbered
 from leobp.runtime.arrays import NONE, Ints, rank_in_run
 from leobp.runtime.sets import starts_of
@@ -32,18 +32,18 @@ def _cells(problem: Problem, side: float) -> Ints:
     return cell
 
 
-def _places_in_cells(problem: Problem, cell: Ints) -> Ints:
-    """Each user's place within its cell, with neighbours next to each other."""
+def _ranks_in_cells(problem: Problem, cell: Ints) -> Ints:
+    """Return each user's rank within its cell, in an order that keeps neighbours together."""
     assert problem.directions is not None
-    order = by_halving(problem.directions[0])
+    order = kd_tree_order(problem.directions[0])
     order = order[np.argsort(cell[order], kind="stable")]
-    place = np.empty_like(cell)
-    place[order] = rank_in_run(cell[order])
-    return place
+    rank = np.empty_like(cell)
+    rank[order] = rank_in_run(cell[order])
+    return rank
 
 
 def _full_and_narrow(problem: Problem, beam: Ints) -> Ints:
-    """The beams that are full, and within a cone so small that either rule holds; NONE for the other users."""
+    """Keep the beams that are full and so narrow that either rule holds. The other users get NONE."""
     assert problem.directions is not None
     if beam.max() < 0:
         return beam
@@ -59,8 +59,8 @@ def _full_and_narrow(problem: Problem, beam: Ints) -> Ints:
     return result
 
 
-def _peeled(problem: Problem) -> Ints:
-    """Full beams of neighbours in each cell. An even sample of every cell stays, to fill the beams at its edges."""
+def _peel_full_beams(problem: Problem) -> Ints:
+    """Form full beams of neighbours in each cell. An even sample of each cell stays, to fill beams at its edges."""
     seats = problem.seats
     cell = _cells(problem, side=0.5)
     sizes = np.bincount(cell)
@@ -69,23 +69,23 @@ def _peeled(problem: Problem) -> Ints:
     spare_beams = min(_LEFT_FOR_THE_SOLVER // max(int(np.sum(sizes >= seats)), 1) // seats, 3)
     taken = np.maximum(sizes // seats - spare_beams, 0) * seats
 
-    # A user is taken where its cell's quota, spread evenly over the places, goes up by one.
-    place = _places_in_cells(problem, cell)
-    taken_before = place * taken[cell] // sizes[cell]
-    is_taken = (place + 1) * taken[cell] // sizes[cell] > taken_before
+    # A user is taken where its cell's quota, spread evenly over the ranks, goes up by one.
+    rank = _ranks_in_cells(problem, cell)
+    taken_before = rank * taken[cell] // sizes[cell]
+    is_taken = (rank + 1) * taken[cell] // sizes[cell] > taken_before
     beam = (starts_of(taken)[cell] + taken_before) // seats
     return _full_and_narrow(problem, np.where(is_taken, beam, NONE))
 
 
-def _in_bundles(problem: Problem, solve: Solve) -> Plan:
-    """For a capacity so large that few beams are full: close users go as one, with a margin for their spread."""
+def _solve_in_bundles(problem: Problem, solve: Solve) -> Plan:
+    """Solve with close users merged, and a margin for their spread. It suits a capacity that few beams reach."""
     assert problem.directions is not None
     bundle_size = problem.seats
     if problem.seats < problem.size:
         bundle_size = min(math.ceil(problem.size / _LEFT_FOR_THE_SOLVER), problem.seats)
 
     cell = _cells(problem, side=0.04)
-    keys = cell * problem.size + _places_in_cells(problem, cell) // bundle_size
+    keys = cell * problem.size + _ranks_in_cells(problem, cell) // bundle_size
     _, leader, bundle = np.unique(keys, return_index=True, return_inverse=True)
 
     spread_deg = angle_deg(problem.directions, problem.directions[:, leader[bundle]]).max(axis=0)
@@ -104,11 +104,11 @@ def _in_bundles(problem: Problem, solve: Solve) -> Plan:
     return Plan(plan.assignment[bundle], 0, plan.statistics)
 
 
-def _in_tiles(problem: Problem, solve: Solve, before: Ints | None) -> Plan:
-    """Unequal demands have to be packed, so the solver gets every user, one compact part at a time."""
+def _solve_in_tiles(problem: Problem, solve: Solve, before: Ints | None) -> Plan:
+    """Solve one compact tile at a time. Unequal demands have to be packed, so the solver must see every user."""
     assert problem.directions is not None
     halvings = math.ceil(math.log2(problem.size / _LEFT_FOR_THE_SOLVER))
-    tiles = np.array_split(by_halving(problem.directions[0]), 1 << halvings)
+    tiles = np.array_split(kd_tree_order(problem.directions[0]), 1 << halvings)
 
     beam = np.full(problem.size, NONE)
     for users in tiles:
@@ -120,23 +120,23 @@ def _in_tiles(problem: Problem, solve: Solve, before: Ints | None) -> Plan:
     return Plan(renumbered(beam), 0, replace(plan.statistics, note=f"a crowd: solved in {len(tiles)} parts"))
 
 
-def _fixed_first(problem: Problem, before: Ints | None) -> Ints:
-    """The last plan's beams stay as they are while they are full and narrow. More are peeled off if need be."""
+def _fix_full_beams(problem: Problem, before: Ints | None) -> Ints:
+    """Keep the last plan's full and narrow beams, and form more if the rest is still crowded."""
     beam = np.full(problem.size, NONE) if before is None else _full_and_narrow(problem, before)
     users = np.flatnonzero(beam < 0)
     rest = problem.part(users)
     if rest.crowded:
-        beam[users] = placed_after(_peeled(rest), beam.max() + 1)
+        beam[users] = placed_after(_peel_full_beams(rest), beam.max() + 1)
     return beam
 
 
 def crowd_plan(problem: Problem, solve: Solve, before: Ints | None = None) -> Plan:
-    """A plan without a bound."""
+    """Return a plan for a crowded problem. Its `lower_bound` is left at 0."""
     chooses_by_demand = problem.max_beams and worth_of(problem.demand_mbps, problem.size).max() > 1
     if problem.loads is not None or chooses_by_demand:
-        return _in_tiles(problem, solve, before)
+        return _solve_in_tiles(problem, solve, before)
 
-    beam = _fixed_first(problem, before)
+    beam = _fix_full_beams(problem, before)
     fixed = int(beam.max()) + 1
     note = f"a crowd: {fixed} full beams were fixed first"
     users = np.flatnonzero(beam < 0)
@@ -149,7 +149,7 @@ def crowd_plan(problem: Problem, solve: Solve, before: Ints | None = None) -> Pl
         return Plan(renumbered(beam), 0, Statistics("presolve", note=note))
 
     rest = replace(problem.part(users), max_beams=None if limit is None else limit - fixed)
-    plan = _in_bundles(rest, solve) if rest.crowded else solve(rest, None if before is None else before[users])
+    plan = _solve_in_bundles(rest, solve) if rest.crowded else solve(rest, None if before is None else before[users])
     beam[users] = placed_after(plan.assignment, fixed)
     extra = tuple((int(users[user]), other + fixed) for user, other in plan.extra)
     if plan.statistics.note:

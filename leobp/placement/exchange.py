@@ -1,4 +1,4 @@
-"""A problem in the forms that other solvers read, and the way back for their solutions."""
+"""Export of a problem in the formats that other solvers read, and import of their solutions."""
 
 import re
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ def _is_one(name: str, given: Any, where: str) -> bool:
 
 
 def _read_solution(path: Path) -> dict[str, Any]:
-    """Names with their values, as the usual solvers write them. Duals come later, so the first counts."""
+    """Read the variables' values from a solver's solution file. Duals come later, so the first value counts."""
     found = dict(reversed(_NAME_AND_VALUE.findall(read_text(path, limits.DOCUMENT_BYTES))))
     if not found:
         raise InputError(f"{path} names no variable of the model; give lines such as 'x_3_7 1'.")
@@ -135,7 +135,7 @@ class Formulation:
         return chosen
 
     def decode(self, solution: Any) -> Plan:
-        """The plan of a solution, checked and not repaired.
+        """Return the plan of a solution. It is checked, but not repaired.
 
         Args:
             solution: A solver's solution file, a mapping from names to values, a `dimod.SampleSet`, or the
@@ -156,7 +156,7 @@ class Formulation:
 
 
 def export(problem: Any) -> Formulation:
-    """A problem as a binary program, for any other solver.
+    """Formulate a problem as a binary program, for any other solver.
 
     Args:
         problem: A `Problem` under the pairwise rule, such as `run.problem(slot)`; or a graph, or directions.

@@ -19,7 +19,7 @@ class Plans(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """Each array has an entry for every satellite with users."""
+    """The edges and the lower bound of every satellite with users."""
 
     edges: Ints
     lower_bound: Ints
@@ -38,7 +38,7 @@ class AimedAxes(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """Who has a beam in this slot and in the one just before, but not the same. Each has an entry for every user."""
+    """The users whose beam differs from that of the slot before. Each array has an entry for every user."""
 
     handed_over: Bools  # to another satellite
     reassigned: Bools  # to another beam of the same satellite

@@ -1,4 +1,4 @@
-"""From a satellite and its users to their placement problem.
+"""Building the placement problem of a satellite and its users.
 
 A held plan is made for several instants, with margins that keep it valid between them. docs/planning.md derives those.
 """
@@ -43,14 +43,14 @@ class Encounter:
         return float(np.nanmin(self.range_km))
 
     def widest_pair_km(self, height_spread_km: float) -> float:
-        """A bound on the distance between two users of one beam."""
+        """Return an upper bound on the distance between two users of one beam."""
         across_km = self.range_km * self.pair_limit_rad + height_spread_km
         slanted_km = across_km / np.maximum(np.sin(np.radians(self.elevation_deg)), 1e-3)
         curved_km = np.sqrt(2 * EQUATOR_KM * across_km) + across_km  # near the horizon the ground falls away
         return float(np.nanmax(np.minimum(slanted_km, curved_km)))
 
     def chord_acceleration(self, user_km_s: Floats, height_spread_km: float) -> Floats:
-        """A bound on the second derivative of the chord between two users' directions, in 1/s²."""
+        """Bound the second derivative of the chord between two users' directions, in 1/s²."""
         near_km = self.near_km
         speed_km_s = self.satellite_km_s + user_km_s
         pull_km_s2 = np.where(speed_km_s > 0, _GRAVITY_KM_S2, 0.0)
@@ -62,6 +62,7 @@ class Encounter:
 
 
 def held_margins(encounter: Encounter, everyone: Users, users: Ints, start_s: float, end_s: float) -> Margins:
+    """Choose the instants of a held plan, and the angular margins that keep it valid between them."""
     speeds_km_s = everyone.speeds_km_s(start_s, end_s)[users]
     is_fast = speeds_km_s > _SLOW_KM_S
 

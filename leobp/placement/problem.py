@@ -1,4 +1,4 @@
-"""What goes into a solver and what comes out."""
+"""`Problem`, which goes into a solver, and `Plan`, which comes out."""
 
 import math
 from copy import copy
@@ -35,7 +35,7 @@ class Problem:
         capacity: The users of one beam.
         max_beams: The beams that the satellite has.
         rule: `"pairwise"` or `"cone"`.
-        demand_mbps: Of each user.
+        demand_mbps: The demand of each user.
         capacity_mbps: The demand that one beam may hold.
         seed: The seed that `solve` takes by default. `Run.problem` gives the one that the run used.
         satellites_in_slot: How many satellites had users in this problem's slot, or None outside a run.
@@ -100,7 +100,7 @@ class Problem:
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]") -> "Problem":
-        """Nodes are users, and an edge joins two that may share a beam. A node may have a `demand_mbps`."""
+        """Make a problem of a graph whose edges join users that may share a beam. A node may have a `demand_mbps`."""
         if graph.is_directed():
             raise InputError("A proximity graph has no direction; pass graph.to_undirected().")
 
@@ -114,7 +114,7 @@ class Problem:
         return cls(pairs=pairs.reshape(-1, 2), labels=tuple(index), **limits)
 
     def to_networkx(self) -> "nx.Graph[Any]":
-        """The proximity graph, with the limits as graph attributes."""
+        """Return the proximity graph, with the limits as graph attributes."""
         import networkx as nx
 
         names = self.labels or range(self.size)
@@ -127,7 +127,7 @@ class Problem:
         return graph
 
     def check(self, assignment: Any) -> "Plan":
-        """Put any assignment before the checker, and set the proven bound beside it.
+        """Check any assignment, and return it as a plan with the proven lower bound.
 
         Args:
             assignment: The beam of each user, or -1 for none. Any whole numbers will do as the beams' names.
@@ -228,7 +228,7 @@ class Problem:
         return bool(self.margin_deg) or self.user_margins_deg is not None
 
     def without_margins(self) -> "Problem":
-        """What every valid plan satisfies, so that a bound for it is a true one."""
+        """Return the problem without its margins, so that a bound for it holds for every valid plan."""
         return replace(self, margin_deg=0.0, user_margins_deg=None) if self.has_margins else self
 
     @cached_property
@@ -257,7 +257,7 @@ class Statistics:
     saved_by_samples: int | None = None  # the beams of the start, less those of the plan
 
     def after(self, earlier: "Statistics") -> "Statistics":
-        """With the QPU use of an earlier attempt at the same plan added."""
+        """Return these statistics with the QPU use of an earlier attempt at the same plan added."""
         if earlier.qpu_calls is None:
             return self
         spent_s = None if earlier.qpu_s is None else earlier.qpu_s + (self.qpu_s or 0)
@@ -271,7 +271,7 @@ class Plan:
     Attributes:
         assignment: Each user's beam, or -1.
         lower_bound: No valid plan serves everyone with fewer beams.
-        feasible: The checker's verdict.
+        feasible: Whether the checker found no violation.
         violations: How many faults it found.
         statistics: How the plan came about: `solved_by`, `note`, and the figures on qubits.
     """
@@ -287,13 +287,13 @@ class Plan:
     feasible: bool | None = None
 
     def _repr_html_(self) -> str:
-        verdicts = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}
+        outcomes = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}
         is_optimal = self.feasible and self.beams == self.lower_bound
         rows = {
             "Beams": f"{self.beams:,} (proven optimal)" if is_optimal else f"{self.beams:,}",
             "Lower bound": f"{self.lower_bound:,}",
             "Users": f"{len(self.assignment):,}, of them {int(np.sum(self.assignment < 0)):,} unserved",
-            "Checker": verdicts[self.feasible],
+            "Checker": outcomes[self.feasible],
             **{name: value for name, value in vars(self.statistics).items() if value is not None},
         }
         lines = [f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows.items()]
@@ -335,7 +335,7 @@ def empty_plan() -> Plan:
 
 
 def renumbered(assignment: Ints) -> Ints:
-    """The same beams, numbered from 0 without gaps."""
+    """Return the same plan with its beams numbered from 0 without gaps."""
     result = np.full(len(assignment), -1, np.int64)
     served = assignment >= 0
     numbers = assignment[served]
@@ -347,12 +347,12 @@ def renumbered(assignment: Ints) -> Ints:
 
 
 def own_margins_deg(problem: Problem) -> Floats:
-    """What each user needs beyond the common margin."""
+    """Return the margin that each user needs beyond the common one, of shape (users,)."""
     if problem.user_margins_deg is None:
         return np.zeros(problem.size)
     return np.asarray(problem.user_margins_deg)
 
 
 def placed_after(beams: Ints, first_number: int) -> Ints:
-    """The same plan, with its beams numbered from there."""
+    """Return the same plan with `first_number` added to the number of each beam."""
     return np.where(beams < 0, NONE, beams + first_number)

@@ -203,7 +203,7 @@ def valid_axes(world: World, slot: int, beams: SlotBeams, aims: AimPoints) -> Fl
 
 @dataclass(frozen=True)
 class CheckedPlans:
-    """What the checker finds when the plans of all satellites meet the geometry of a slot."""
+    """The result of checking the plans of all satellites against the geometry of a slot."""
 
     beams: SlotBeams
     breach_s: Floats  # when each beam first breaks the angle rule, or NaN

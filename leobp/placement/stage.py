@@ -82,7 +82,7 @@ def _handovers(slot: Slot) -> Iterator[Event]:
 
 
 def _lacks_a_beam(slot: Slot) -> Bools:
-    """Under one satellite users come and go all the time, so there only a dropped user counts."""
+    """Return who counts towards an outage. Under one satellite users come and go, so only a dropped one does."""
     return ~slot.delivery.served if slot.world.is_a_constellation else slot.coverage.dropped
 
 
@@ -101,7 +101,7 @@ def _outages(slot: Slot) -> Iterator[Event]:
 
 
 class Place(Stage[Plans]):
-    """It holds the plans that were in force against the geometry as it really was.
+    """The stage that checks the plans in force against the geometry as it really was.
 
     An infeasible plan is a result and no fault, so the checker's findings are part of the evaluation.
     """
@@ -110,7 +110,7 @@ class Place(Stage[Plans]):
     event_kinds = ("breach", "handover", "outage")
 
     def decide(self, slot: Slot) -> Plans:
-        """The solvers ran earlier, in the planner. These are their plans, as they are in force now."""
+        """Return the plans that are in force now. The solvers made them earlier, in the planner."""
         in_force = slot[InForce]
         decision = in_force.decision
         shown = slot.follows.get(Shown) if slot.follows else None
@@ -159,7 +159,7 @@ class Place(Stage[Plans]):
         slot.deliver(_delivery(slot, rows, served))
 
     def _later_breaches(self, in_force: InForce) -> Iterator[Event]:
-        """A plan that arrives within the slot is in no row yet, but its breaches are events."""
+        """Yield the breaches of the plans that arrive within the slot, and so are in no row yet."""
         for since_us, until_us, decision in in_force.periods[1:]:
             since_s = since_us / 1e6
             server = self.visibility.between(since_s, since_s).still_seen(decision.server)
@@ -175,7 +175,7 @@ class Place(Stage[Plans]):
 
 
 class Bound(Stage[Bounds]):
-    """It proves how many beams each satellite needs at least, for the users that it really had."""
+    """The stage that proves how many beams each satellite needs at least, for the users that it really had."""
 
     columns = OF_BOUNDS
 
@@ -195,7 +195,7 @@ class Bound(Stage[Bounds]):
         return bounds
 
     def load(self, slot: Slot, recorded: Recorded) -> Bounds:
-        """Count the edges again. The proofs are not recorded, so a bound is only held against its plan."""
+        """Count the edges again. The proofs are not recorded, so a bound is only compared with its plan."""
         checked = slot[CheckedPlans]
         beams = checked.beams.per_satellite
         lower_bound = recorded["slots"]["lower_bound"]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.placement.anneal.compaction import compacted
+from leobp.placement.anneal.compaction import compact_beams
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.graph import Graph
 from leobp.placement.core.presolve import presolve
@@ -24,7 +24,7 @@ class _InParts(Problem):
 
     @cached_property
     def graph(self) -> Graph:
-        """One more instant, at which each part lies far from the others, leaves no edge between them."""
+        """The parts' graphs side by side. An extra instant, at which the parts lie far apart, separates them."""
         assert self.directions is not None
         apart = np.zeros((1, self.size, 3))
         apart[0, :, 0] = _APART * self.part_of
@@ -40,7 +40,7 @@ class Settled(NamedTuple):
 
 
 def presolve_together(problem: Problem, sizes: Ints, compact: bool) -> Settled:
-    """The users of `problem` are those of the parts, laid end to end. It has no margins and no limit on its beams."""
+    """Presolve parts of these sizes at once. `problem` has their users end to end, and no margins or beam limit."""
     parts = len(sizes)
     part_of = np.repeat(np.arange(parts), sizes)
     settings = {field.name: getattr(problem, field.name) for field in fields(problem)}
@@ -52,7 +52,7 @@ def presolve_together(problem: Problem, sizes: Ints, compact: bool) -> Settled:
     has_beam = is_settled[part_of]
     beam = np.where(has_beam, by_user(whole, presolved.merge(presolved.component)), NONE)
     if compact:
-        beam = compacted(whole, beam, has_beam)
+        beam = compact_beams(whole, beam, has_beam)
 
     # Number the beams in the order of their parts, and then from 0 within each.
     labels, number = np.unique(part_of[has_beam] * whole.size + beam[has_beam], return_inverse=True)

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from leobp.placement.anneal.chains import new_search
-from leobp.placement.anneal.compaction import compacted
+from leobp.placement.anneal.compaction import compact_beams
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.shortage import within_limit
-from leobp.placement.anneal.stable import economise, repaired
+from leobp.placement.anneal.stable import economise, repair_plan
 from leobp.placement.bound.cover import cover_of, exact_cliques
 from leobp.placement.bound.weights import certify, first_weights, improve
 from leobp.placement.checker import check
@@ -24,13 +24,13 @@ _RING_USERS = 5
 
 
 def _ring() -> Problem:
-    """Five users of whom only neighbours may share a beam, which no presolve settles."""
+    """Return five users of whom only neighbours may share a beam, which no presolve settles."""
     turn = np.arange(_RING_USERS) * 2 * np.pi / _RING_USERS
     return Problem(directions=np.column_stack([np.cos(turn), np.sin(turn), np.full(_RING_USERS, 35.0)]))
 
 
 def _scatter(max_beams: int | None = None) -> Problem:
-    """Enough users to take a solver through all its stages."""
+    """Return a problem with enough users to take a solver through all its stages."""
     offsets = np.random.default_rng(0).uniform(-0.06, 0.06, (150, 2))
     return Problem(directions=np.column_stack([offsets, np.ones(len(offsets))]), max_beams=max_beams)
 
@@ -52,7 +52,7 @@ def annealing_moves() -> None:
 
 @cache
 def stable_moves() -> None:
-    search = repaired(_ring(), np.arange(_RING_USERS), 1.0, 0)
+    search = repair_plan(_ring(), np.arange(_RING_USERS), 1.0, 0)
     economise(search, np.zeros(_RING_USERS, np.int64), np.zeros(1, np.int64), 0, 1.0)
 
 
@@ -63,7 +63,7 @@ def shortage_moves() -> None:
 
 @cache
 def compaction() -> None:
-    compacted(_ring(), np.arange(_RING_USERS) // 2, np.ones(_RING_USERS, bool))
+    compact_beams(_ring(), np.arange(_RING_USERS) // 2, np.ones(_RING_USERS, bool))
 
 
 @cache
@@ -111,5 +111,5 @@ def solving(name: str, short_of_beams: bool, stable: bool) -> None:
 
 
 def searches(solver: Solver) -> bool:
-    """Whether it uses the kernels of `anneal`."""
+    """Return whether the solver uses the kernels of `anneal`."""
     return isinstance(solver, Anneal | Exact)

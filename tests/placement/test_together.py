@@ -49,4 +49,4 @@ def test_the_curve_steps_from_each_cell_to_one_beside_it():
 
 @pytest.mark.parametrize("spread_deg", [0, 1e-12, 60])
 def test_the_curve_takes_each_point_once(spread_deg):
-    assert sorted(ordering.along_a_curve(scatter(300, spread_deg))) == list(range(300))
+    assert sorted(ordering.hilbert_order(scatter(300, spread_deg))) == list(range(300))

@@ -39,6 +39,8 @@ STEPS = 6  # the work so far
 
 
 class Search(NamedTuple):
+    """The state of a local search: a plan, the prices that steer its chains, and the log for undoing them."""
+
     graph: Graph
     beams: Beams
     cones: Cones
@@ -124,7 +126,7 @@ def _copy_axes(source: Floats, target: Floats, beam: int) -> None:
 
 @inner
 def _note_home(search: Search, vertex: int, beam: int, arrives: int) -> None:
-    """`arrives` is 1 for a vertex that joins the beam, and -1 for one that leaves it."""
+    """Account for a vertex that joins (`arrives` is 1) or leaves (-1) the beam that it had in the last plan."""
     if search.home[vertex] == beam:
         search.counters[MOVED] -= arrives
         search.weight[vertex] = max(1.0, search.weight[vertex] + arrives * search.loyalty)
@@ -162,7 +164,7 @@ def _log_axes(search: Search, beam: int) -> None:
 
 @inner
 def seat(search: Search, vertex: int, beam: int) -> None:
-    """`admit`, logged."""
+    """Add the vertex to the beam as `admit` does, and log the change for `undo`."""
     _touch(search, vertex)
     _log_axes(search, beam)
     _note_home(search, vertex, beam, 1)
@@ -192,7 +194,7 @@ def undo(search: Search) -> None:
 def _cheapest_among(
     search: Search, vertex: int, among: Ints, most: int, temperature: float, limit: float
 ) -> tuple[int, float]:
-    """The cheapest beam of the vertex's neighbours in `among`, each price raised by noise."""
+    """Return the cheapest beam of the vertex's neighbours in `among`, and its price, raised by noise."""
     beams = search.beams
     best = NONE
     work_for_loaded = _MOST_LOADED

@@ -1,4 +1,7 @@
-"""Drawing beams together without changing their number, so that they last longer and users lie nearer to the axis."""
+"""Constrained k-means on a valid plan: users move to nearer centroids, while every beam stays valid.
+
+That adds no beams. Compact beams last longer, and their users lie nearer to the axis.
+"""
 
 import numpy as np
 
@@ -32,7 +35,8 @@ def _centre(search: Search, points: Floats, centres: Floats, beam: int) -> None:
 
 
 @inner
-def _joins(search: Search, vertex: int, beam: int) -> bool:
+def _try_to_join(search: Search, vertex: int, beam: int) -> bool:
+    """Add the vertex to the beam if it fits, and return whether it did."""
     spread_row(search.graph, vertex, search.near)
     welcome = search.beams.size[beam] == 0 or fits(search.beams, search.cones, search.near, search.weight, vertex, beam)
     clear_row(search.graph, vertex, search.near)
@@ -43,14 +47,14 @@ def _joins(search: Search, vertex: int, beam: int) -> bool:
 
 @inner
 def _exchange(search: Search, vertex: int, beam: int, partner: int) -> bool:
-    """Move the vertex to the beam, and the partner, unless it is NONE, the other way."""
+    """Move the vertex to the beam, and any partner to the vertex's old beam. Return whether both fitted."""
     own = search.beams.of[vertex]
     begin(search)
     eject(search, vertex)
     if partner >= 0:
         eject(search, partner)
 
-    done = _joins(search, vertex, beam) and (partner < 0 or _joins(search, partner, own))
+    done = _try_to_join(search, vertex, beam) and (partner < 0 or _try_to_join(search, partner, own))
     if not done:
         undo(search)
     search.counters[WAITING] = 0
@@ -59,7 +63,7 @@ def _exchange(search: Search, vertex: int, beam: int, partner: int) -> bool:
 
 @inner
 def _partner(search: Search, points: Floats, centres: Floats, free: Bools, own: int, beam: int, gain: float) -> int:
-    """The free member of `beam` that loses least by going to `own`, if that is less than the gain."""
+    """Return the free member of `beam` that loses least by moving to `own`, or NONE if all lose over `gain`."""
     best = NONE
     least_loss = gain
     member = search.beams.head[beam]
@@ -74,7 +78,7 @@ def _partner(search: Search, points: Floats, centres: Floats, free: Bools, own: 
 
 @kernel
 def _compact(search: Search, points: Floats, centres: Floats, free: Bools) -> int:
-    """One pass of k-means among valid plans; returns the moves."""
+    """Make one pass of k-means among valid plans, and return the number of moves."""
     beams = search.beams
     for beam in beams.ids[: beams.used[0]]:
         _centre(search, points, centres, beam)
@@ -103,7 +107,7 @@ def _compact(search: Search, points: Floats, centres: Floats, free: Bools) -> in
     return moves
 
 
-def compacted(problem: Problem, assignment: Ints, free: Bools) -> Ints:
+def compact_beams(problem: Problem, assignment: Ints, free: Bools) -> Ints:
     """Exchange the `free` users among the beams of a valid plan."""
     free = free & (assignment >= 0)
     if problem.directions is None or not free.any():

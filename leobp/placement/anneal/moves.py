@@ -32,7 +32,7 @@ _MEMORY = 0.7  # the share of its gained weight that a vertex keeps after a move
 
 @inner
 def _weight_of(search: Search, beam: int) -> float:
-    """How hard its users are to place elsewhere."""
+    """Return the total base weight of the beam's users, which says how hard they are to place elsewhere."""
     total = 0.0
     member = search.beams.head[beam]
     while member >= 0:
@@ -43,7 +43,7 @@ def _weight_of(search: Search, beam: int) -> float:
 
 @inner
 def light_beam(search: Search, component: Ints, surplus: Ints) -> int:
-    """The lightest of a few random beams, from components that are above their bounds."""
+    """Return the lightest of a few random beams, from components that are above their bounds."""
     beams = search.beams
     best = NONE
     least = math.inf

@@ -1,4 +1,4 @@
-"""Too few beams: serve as much demand, or else as many users, as there is room for."""
+"""Local search for a satellite with too few beams: it serves as much demand, or else as many users, as fit."""
 
 import math
 
@@ -34,7 +34,7 @@ _RELOCATING_ONE_IN = 4
 
 @inner
 def _gain(search: Search) -> float:
-    """Of this epoch."""
+    """Return the worth of the users that gained a beam in this epoch, less that of those who lost one."""
     gain = 0.0
     for index in range(search.counters[TOUCHED]):
         vertex = search.touched[index]
@@ -78,7 +78,7 @@ def _relocate(search: Search, vertex: int, vertices: Ints, around: Ints) -> None
 
 @kernel
 def _serve_more(search: Search, steps: int, missing: float, vertices: Ints, around: Ints) -> None:
-    """The weights are what each user is worth. No plan gains more than `missing`."""
+    """Swap unserved users in for `steps` steps, or until `missing` is gained. A user's weight is its worth."""
     while search.counters[STEPS] < steps and missing > 0:
         search.counters[STEPS] += 1
         vertex = below(search.random, len(search.beams.of))

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.placement.anneal.chains import Search, new_search
-from leobp.placement.anneal.compaction import compacted
+from leobp.placement.anneal.compaction import compact_beams
 from leobp.placement.anneal.moves import anneal
 from leobp.placement.anneal.shortage import within_limit
-from leobp.placement.anneal.stable import economise, repaired
+from leobp.placement.anneal.stable import economise, repair_plan
 from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.bound.proof import Proof, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
@@ -79,13 +79,15 @@ _LEAST_FOR_THREADS = 400
 
 @dataclass(frozen=True)
 class Annealed:
+    """The result of annealing: the presolved problem, a plan for the vertices that it left, and their bounds."""
+
     presolved: Presolved
     beam_of_vertex: Ints  # for the vertices that presolve left
     proof: Proof | None  # None if presolve left nothing
 
     @property
     def bounds(self) -> Ints:
-        """Of each component."""
+        """The lower bound of each component."""
         return self.proof.bounds if self.proof else np.empty(0, np.int64)
 
     def assignment(self, problem: Problem) -> Ints:
@@ -101,7 +103,7 @@ class Annealed:
 
 
 def _steps(users: int, effort: float) -> float:
-    """The usual ones."""
+    """Return the usual number of search steps for this many users."""
     # Past a few thousand users, the greedy start is close to the bound and steps gain little.
     users = min(users, math.isqrt(users * _FULL_EFFORT_USERS))
     # The second term lets small problems, where steps are cheap, be searched to the end.
@@ -123,6 +125,7 @@ def _times_the_usual(gap: int, users: int, satellites_in_slot: int | None) -> fl
 
 
 def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
+    """Call both functions, on two threads where that pays."""
     if users < _LEAST_FOR_THREADS or usable_cores() == 1:
         first()
         second()
@@ -155,13 +158,13 @@ def _finish(problem: Problem, result: Annealed, part: int, effort: float) -> Non
 
 
 def _open_users(presolved: Presolved, surplus: Ints) -> int:
-    """Those in components that have more beams than their bounds."""
+    """Count the users in components that have more beams than their bounds."""
     component = presolved.component
     return int(np.sum(surplus[component[component >= 0]] > 0))
 
 
 def _price_by_weight(search: Search, proof: Proof) -> None:
-    """A user that weighs much in the bound is hard to place, so chains should rather push out others."""
+    """Make users with a high weight in the bound dearer to eject, since they are hard to place again."""
     weight = proof.weights
     is_unknown = np.isnan(weight)
     if is_unknown.all():
@@ -195,7 +198,7 @@ def _search_in_rounds(
 
 
 def anneal_afresh(problem: Problem, seed: int, effort: float, satellites_in_slot: int | None = None) -> Annealed:
-    """The fewest beams, however many users that moves."""
+    """Search for the fewest beams from a greedy start, without regard to any earlier plan."""
     presolved = presolve(problem)
     if not presolved.left.any():
         return Annealed(presolved, presolved.component, proof=None)
@@ -222,12 +225,12 @@ def anneal_afresh(problem: Problem, seed: int, effort: float, satellites_in_slot
 def anneal_from(
     problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float
 ) -> tuple[Ints, Proof]:
-    """A plan near `previous`, and its bound. Presolve would move users, so only the bound uses it."""
+    """Return a plan near `previous`, and its bound. Presolve would move users, so only the bound uses it."""
     presolved = presolve(problem)
     proof = Proof(problem, presolved, effort)
     enough = greedy_beams_per_component(problem, presolved)
 
-    search = repaired(problem, previous, moves_per_beam, seed)
+    search = repair_plan(problem, previous, moves_per_beam, seed)
     one_component = np.zeros(problem.size, np.int64)
     for one in _STABLE_ROUNDS:
         surplus = search.beams.used - proof.total
@@ -237,10 +240,11 @@ def anneal_from(
 
     assignment = by_user(problem, search.beams.of)
     has_moved = assignment != by_user(problem, search.home)
-    return compacted(problem, assignment, has_moved), proof
+    return compact_beams(problem, assignment, has_moved), proof
 
 
 def annealed_plan(problem: Problem, seed: int, effort: float, start: Start | None) -> Plan:
+    """Solve a problem by annealing, from the last plan if `start` has one, and cut the plan to `max_beams`."""
     if start is not None and start.has_beams:
         assignment, proof = anneal_from(problem, start.assignment, start.moves_per_beam, seed, effort)
         bound = proof.total
@@ -251,7 +255,7 @@ def annealed_plan(problem: Problem, seed: int, effort: float, start: Start | Non
         bound = result.lower_bound
         solved_by = result.solved_by
         if start is not None:  # the next slots will start from this plan
-            assignment = compacted(problem, assignment, assignment >= 0)
+            assignment = compact_beams(problem, assignment, assignment >= 0)
 
     assignment = within_limit(problem, assignment, seed, effort)
     return Plan(assignment, bound, Statistics(solved_by))

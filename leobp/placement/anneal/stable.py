@@ -37,7 +37,7 @@ _SAVING_MEMORY = 0.7
 
 @kernel
 def _conflicts(graph: Graph, by_home: Ints, start: Ints) -> Ints:
-    """How many members of its last beam each vertex can no longer be with."""
+    """Count, for each vertex, the members of its last beam with which it can no longer share one."""
     conflicts = np.zeros(len(by_home), np.int64)
     inside = empty_set(len(by_home))
     for beam in range(len(start) - 1):
@@ -74,8 +74,8 @@ def _repair(search: Search, order: Ints, moves_per_beam: float) -> None:
             gather(search)
 
 
-def repaired(problem: Problem, previous: Ints, moves_per_beam: float, seed: int) -> Search:
-    """A valid plan that keeps as much of `previous` as it can."""
+def repair_plan(problem: Problem, previous: Ints, moves_per_beam: float, seed: int) -> Search:
+    """Return a search on a valid plan that keeps as much of `previous` as it can."""
     graph = problem.graph
     home = renumbered(previous)[graph.user]
     search = new_search(problem, seed, home, _LOYALTY)

@@ -20,7 +20,7 @@ _DETOUR_COST = 5.0
 
 
 class _Tree:
-    """A node is a lower and an upper limit on each of some sums of beams.
+    """A branch-and-bound tree, whose nodes put a lower and an upper limit on some sums of beams.
 
     There is a sum for each group, of the cliques that hold it; one for each clique; and last that of all.
     """
@@ -57,7 +57,7 @@ class _Tree:
         self._highs.changeRowBounds(self._first_sum_row + row, low, high if high < self.beams else np.inf)
 
     def _is_closed(self, duals: Floats) -> bool:
-        """Whether no plan of this node has fewer than `beams` beams."""
+        """Return whether the duals prove that no plan of this node has fewer than `beams` beams."""
         units = np.rint(np.clip(np.nan_to_num(duals), -_MOST_DUAL, _MOST_DUAL) * _UNITS).astype(np.int64)
         weight = np.maximum(units[: self._groups], 0)
         multiplier = units[self._first_sum_row :]
@@ -68,14 +68,14 @@ class _Tree:
         return needed > (self.beams - 1) * max(most_per_beam, 0)
 
     def _doubts(self, sums: Floats) -> Floats:
-        """How far each sum but the last is from a whole number, where its limits leave a choice."""
+        """Return how far each sum but the last is from a whole number, where its limits leave a choice."""
         is_free = (sums > self._low) & (sums < self._high)
         doubt: Floats = np.where(is_free, np.abs(sums - np.rint(sums)), 0)[:-1]
         doubt[doubt < _WHOLE] = 0
         return doubt
 
     def _row_to_decide(self, doubt: Floats, duals: Floats, counts: Floats) -> int:
-        """A heavy group that many beams share is the best to decide on, and a single clique the worst."""
+        """Choose the sum to branch on: at best a heavy group that many beams share, at worst one clique."""
         weight = duals[: self._groups].clip(0) * self._cover.size + 0.05
         cliques_in_use = self._sums[: self._groups] @ (counts > _WHOLE)
         urgency = np.append(weight * np.sqrt(cliques_in_use), np.full(self._model.count, 0.005))
@@ -88,7 +88,7 @@ class _Tree:
             self.beams = int(plan.max()) + 1
 
     def close(self, most_work: int) -> bool:
-        """Search this node and all below it. False if the work ran out."""
+        """Search this node and all below it. Return False if the work ran out."""
         run_here(self._highs)
         self._work += self._highs.getInfo().simplex_iteration_count + 10
         solution = self._highs.getSolution()
@@ -119,7 +119,7 @@ class _Tree:
 
 
 def finish(model: CliqueModel, beams: int, most_work: int) -> tuple[Ints | None, int]:
-    """A plan with fewer than `beams` beams, if one turns up; and the optimum if it is proven, or else 0."""
+    """Return a plan with fewer than `beams` beams, or None; and the optimum if it is proven, or else 0."""
     tree = _Tree(model, beams)
     is_closed = tree.close(most_work)
     return tree.plan, tree.beams if is_closed else 0

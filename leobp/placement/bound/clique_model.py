@@ -16,7 +16,7 @@ from leobp.runtime.sets import Sets, starts_of
 
 @dataclass(frozen=True)
 class CliqueModel:
-    """Its columns are the counts, and then a flow for each member of each clique."""
+    """An integer program whose columns are the cliques' counts, and then a flow for each member of each clique."""
 
     groups: Groups
     cliques: Sets
@@ -60,7 +60,7 @@ class CliqueModel:
         return values
 
     def _route(self, beams: Ints, member: Ints, owner: Ints) -> Ints | None:
-        """The users that go from each of these members to its clique; None if some find no seat."""
+        """Return a maximum flow of users from these members to their cliques, or None if some find no seat."""
         size = self.groups.size
         group_nodes = np.arange(len(size))
         clique_nodes = len(size) + np.arange(self.count)

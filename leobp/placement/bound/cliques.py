@@ -15,7 +15,7 @@ _GAVE_UP = -1
 
 
 class _Stack(NamedTuple):
-    """The search around one vertex, over the words of that vertex's row alone."""
+    """The state of the search around one vertex, over the words of that vertex's row alone."""
 
     rows: Ints  # (local vertices, words)
     # Sets of local vertices, each of shape (depth, words).
@@ -29,7 +29,7 @@ class _Stack(NamedTuple):
 
 @inner
 def _choose_branches(stack: _Stack, depth: int, words: int) -> bool:
-    """Pick the pivot, and take in the candidates that fit all others. True at a maximal clique."""
+    """Pick the pivot, and take in the candidates that fit all others. Return True at a maximal clique."""
     candidates = stack.candidates[depth]
     excluded = stack.excluded[depth]
     branches = stack.branches[depth]
@@ -165,7 +165,7 @@ def _enumerate(graph: Graph, stack: _Stack, start: Ints, members: Ints) -> int:
 
 
 def maximal_cliques(graph: Graph, most_members: int) -> Sets | None:
-    """Every maximal clique, or None if they hold more than `most_members` together."""
+    """List every maximal clique, or return None if they hold more than `most_members` together."""
     work = _WORK_PER_MEMBER * most_members
     row_lengths = np.diff(graph.start)
     if 3 * int(row_lengths @ graph.degree) > work:  # loading the neighbours alone would use it up

@@ -20,11 +20,11 @@ _LOAD_SHIFT = 24  # a beam holds 65,536 units of load here
 SEATS = 0
 _LOAD = 1
 
-Places = NDArray[np.uint32]  # indices without a sign, which spare the innermost loops a test for negative ones
+Indices = NDArray[np.uint32]  # indices without a sign, which spare the innermost loops a test for negative ones
 
 
 class Cover(NamedTuple):
-    """Groups of users, and sets of groups such that every possible beam lies within one.
+    """A cover has groups of users, and sets of groups such that every possible beam lies within one.
 
     Where demand matters, a group comes a second time, for its load. A beam then takes users and
     load as if they were independent, which only adds possible beams.
@@ -34,11 +34,11 @@ class Cover(NamedTuple):
     kind: Ints  # of each group: the capacity that it uses
     size: Ints  # how much of that it needs
     cliques: Sets
-    containing: Sets  # the cliques of each group, as `Places`
+    containing: Sets  # the cliques of each group, as `Indices`
 
 
 def _load_matters(cliques: Sets, load: Ints) -> Bools:
-    """A group's load matters only in a clique that one beam cannot carry."""
+    """Return whether each group is in a clique that one beam cannot carry. Only then does its load matter."""
     is_overloaded = np.add.reduceat(load[cliques.members], cliques.start[:-1]) > ROOM
     in_such_a_clique = np.bincount(cliques.members, is_overloaded[cliques.owner], len(load)) > 0
     matters: Bools = in_such_a_clique & (load >> _LOAD_SHIFT > 0)
@@ -46,7 +46,7 @@ def _load_matters(cliques: Sets, load: Ints) -> Bools:
 
 
 def group_weights(cover: Cover, weight: Floats, cliques: Sets, load: Ints | None) -> Floats:
-    """Of each whole group, with its load. `cliques` and `load` are those that the cover was made of."""
+    """Return the weight of each whole group, with its load. `cliques` and `load` are those of `cover_of`."""
     totals: Floats = weight * cover.size
     of_groups: Floats = totals[cover.kind == SEATS]
     if load is not None:
@@ -61,7 +61,7 @@ def _containing(member: Ints, owner: Ints, groups: int) -> Sets:
 
 
 def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) -> Cover:
-    """`load` is the total of each group."""
+    """Build the cover of groups with these sizes. `load` is the total load of each group."""
     groups = len(size)
     member = cliques.members
     owner = cliques.owner
@@ -86,7 +86,7 @@ def cover_of(size: Ints, cliques: Sets, seats: int, load: Ints | None = None) ->
 
 
 class _Grouping(NamedTuple):
-    """A crowd is bound by the capacity, so its exact shape matters little."""
+    """A rule for merging crowded users. A crowd is bound by the capacity, so its exact shape matters little."""
 
     above_degree: float  # such users are merged by cells
     side: float  # of a cell, as a share of the angle limit
@@ -113,7 +113,7 @@ class Covering(NamedTuple):
 
 
 def exact_cliques(problem: Problem, vertices: Ints, left: Ints, most_members: int) -> tuple[Groups, Sets] | None:
-    """The component's maximal cliques, with users of equal neighbourhoods merged."""
+    """Merge users of equal neighbourhoods, and list the maximal cliques. Return None if they are too many."""
     groups = merge(problem.graph, vertices, left, twin_keys(problem.graph, vertices, left))
     cliques = maximal_cliques(groups.graph, most_members)
     return None if cliques is None else (groups, cliques)
@@ -125,7 +125,7 @@ def _component_cover(problem: Problem, vertices: Ints, group_of: Ints, cliques: 
 
 
 def _budget(vertices: int, effort: float) -> int:
-    """For the members of all cliques together. A low effort has few rounds, which get further on a coarse cover."""
+    """Return how many members all cliques may have together. The few rounds of a low effort need a coarse cover."""
     times = math.sqrt(effort) if effort >= 1 else max(effort, _LEAST_EFFORT) ** 0.8
     return int((70_000 + 25 * vertices) * times)
 
@@ -139,7 +139,7 @@ def _of_a_graph(problem: Problem, vertices: Ints, left: Ints, most_members: int)
 
 
 def finest_covering(problem: Problem, vertices: Ints, left: Ints, effort: float) -> Covering | None:
-    """The finest that fits the budget, if any does."""
+    """Return the component's finest cover that fits the budget, or None if none does."""
     most_members = _budget(len(vertices), effort)
     if problem.directions is None:
         return _of_a_graph(problem, vertices, left, 5 * most_members)

@@ -19,7 +19,7 @@ _ROUNDS = 60
 
 
 def _cones_of_cells(directions: Floats, cell: Ints) -> tuple[Floats, Floats]:
-    """The axis and the half angle in degrees."""
+    """Return a cone around each cell's users: the axes, of shape (cells, 3), and the half angles in degrees."""
     axes = unit(np.column_stack([np.bincount(cell, coordinate) for coordinate in directions.T]).astype(float))
     radius_deg = np.zeros(len(axes))
     np.maximum.at(radius_deg, cell, angle_deg(directions, axes[cell]) + 1e-9)
@@ -27,7 +27,7 @@ def _cones_of_cells(directions: Floats, cell: Ints) -> tuple[Floats, Floats]:
 
 
 def _cover_of_cells(problem: Problem, side: float) -> Cover | None:
-    """None if cells of this side are still too many."""
+    """Return the cover whose groups are cells of this side, or None if those are still too many."""
     assert problem.directions is not None
     directions = problem.directions[0]
     keys = cell_keys(directions, side, problem.pair_limit_deg)
@@ -48,7 +48,7 @@ def _cover_of_cells(problem: Problem, side: float) -> Cover | None:
 
 
 def crowd_bound(problem: Problem) -> int:
-    """Two cells are joined if any of their users could be, so every beam lies in a clique of cells."""
+    """Return a lower bound from the cliques of cells. Two cells are joined if any of their users could be."""
     for side in _SIDES:
         cover = _cover_of_cells(problem, side)
         if cover is not None:

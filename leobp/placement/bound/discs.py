@@ -25,7 +25,7 @@ _NO_ROOM = -1
 
 @inner
 def _arcs(points: Floats, pivot: int, near: Ints, radius: float, begin: Floats, length: Floats) -> None:
-    """For each near user, the part of the turn about the pivot in which the cone holds it."""
+    """Find, for each near user, the arc of the turn about the pivot in which the cone holds it."""
     first, second = across(row_of(points, pivot))
     for index in range(len(near)):
         offset = between(row_of(points, pivot), row_of(points, near[index]))
@@ -51,7 +51,7 @@ def _turned_since(begin: float, now: float) -> float:
 
 @inner
 def _is_fullest(now: float, begin: Floats, length: Floats) -> bool:
-    """Whether the next thing in the turn is that a user leaves, and not that another enters."""
+    """Return whether the next event of the sweep is that a user leaves, and not that another enters."""
     until_entry = math.inf
     until_exit = math.inf
     for other in range(len(begin)):
@@ -142,12 +142,12 @@ def _maximal(sets: Sets, largest_first: Ints, size: int) -> Sets:
 
 
 def are_few(degree: Ints, most_members: int) -> bool:
-    """Whether the cones of users with these degrees are worth trying to list."""
+    """Return whether the cones of users with these degrees are few enough to try listing them."""
     return int(degree @ degree) <= 30 * most_members
 
 
 def maximal_cones(points: Floats, half_angle_deg: float, most_members: int) -> Sets | None:
-    """None if that takes too much room."""
+    """List the maximal sets of `points`, of shape (users, 3), within one cone. Return None if too many."""
     radius_deg = half_angle_deg + _WIDER_DEG
     graph = graph_of_directions(points[None], 2 * radius_deg)
     if not are_few(graph.degree, most_members):

@@ -33,7 +33,7 @@ def totals(group: Ints, amount: Ints) -> Ints:
 
 @kernel
 def twin_keys(graph: Graph, vertices: Ints, among: Ints) -> Ints:
-    """A hash of each closed neighbourhood. A collision weakens a bound but cannot falsify it."""
+    """Return a hash of each closed neighbourhood. A collision weakens a bound but cannot falsify it."""
     keys = np.zeros(len(vertices), np.int64)
     for index, vertex in enumerate(vertices):
         for entry in range(graph.start[vertex], graph.start[vertex + 1]):
@@ -44,7 +44,7 @@ def twin_keys(graph: Graph, vertices: Ints, among: Ints) -> Ints:
 
 
 def cell_keys(points: Floats, side: float, limit_deg: float) -> Ints:
-    """Keys that are equal for unit vectors in one cube, whose side is this share of the angle limit.
+    """Return keys that are equal for unit vectors in one cube, whose side is this share of the angle limit.
 
     They are negative, and so differ from all twin keys.
     """
@@ -55,7 +55,7 @@ def cell_keys(points: Floats, side: float, limit_deg: float) -> Ints:
 
 @kernel
 def _fill_group_rows(graph: Graph, among: Ints, members: Ints, first: Ints, group_of: Ints, merged: Graph) -> None:
-    """A group's row holds the group of each neighbour of each of its members."""
+    """Fill each group's row of `merged` with the groups of all neighbours of its members."""
     seen = empty_set(len(graph.degree))
     row = empty_set(len(merged.degree))
     used = 0

@@ -1,4 +1,4 @@
-"""The heaviest beam within one clique. Finding it moves no group, which is quicker than sorting them."""
+"""The pricing step of column generation: the heaviest beam within one clique, found without sorting."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,7 @@ VECTOR = 16  # the groups that the processor takes in one turn of a loop
 
 
 class Pricing(NamedTuple):
-    """Scratch for one clique."""
+    """Scratch arrays for pricing one clique."""
 
     # Of each of its groups, with room for `VECTOR` more. A group that does not count has the size 0.
     weight: Floats
@@ -47,7 +47,7 @@ def _gather(cover: Cover, raw: Floats, members: Ints, kind: int, pricing: Pricin
 
 @inner
 def _margin(pricing: Pricing, count: int, capacity: int) -> tuple[float, int]:
-    """The least weight such that all heavier groups fit a beam with room to spare; and that room."""
+    """Return the least weight such that all heavier groups fit a beam with room to spare, and that room."""
     too_low = 0.0
     marginal = math.inf
     room_left = 0
@@ -69,7 +69,7 @@ def _margin(pricing: Pricing, count: int, capacity: int) -> tuple[float, int]:
 
 @inner
 def price(cover: Cover, raw: Floats, clique: int, kind: int, pricing: Pricing) -> float:
-    """What the groups of one kind add to the clique's heaviest beam. Their margin is left in `pricing`."""
+    """Return the weight that groups of one kind add to the clique's heaviest beam. Note their margin in `pricing`."""
     members = cover.cliques.members[cover.cliques.start[clique] : cover.cliques.start[clique + 1]]
     marginal = 0.0
     room_left = 0

@@ -100,14 +100,14 @@ class Proof:
 
 
 def greedy_beams_per_component(problem: Problem, presolved: Presolved) -> Ints:
-    """No bound can rise above these, so work on one that reaches them can stop."""
+    """Count a greedy plan's beams in each component. Work on a bound can stop at that count."""
     beams, cones = no_beams(problem)
     lowest_degree_first(problem.graph, beams, cones, presolved.by_degree(problem.graph))
     return presolved.beams_per_component(beams)
 
 
 def lower_bound(problem: Problem) -> int:
-    """A strong bound for a problem without a search beside it."""
+    """Prove a strong lower bound for a problem, without a search beside it."""
     presolved = presolve(problem)
     if not presolved.left.any():
         return presolved.fixed_beams

@@ -11,7 +11,7 @@ import numpy as np
 from leobp.placement.bound.cliques import maximal_cliques
 from leobp.placement.bound.cover import Cover, cover_of
 from leobp.placement.bound.discs import maximal_cones
-from leobp.placement.bound.weights import Pool, Weights, beams_of, carried_over, certify, first_weights, improve
+from leobp.placement.bound.weights import Pool, Weights, beams_of, certify, first_weights, improve, transfer_weights
 from leobp.placement.core.bits import empty_set
 from leobp.placement.core.graph import Graph, clear_row, neighbours, spread_row
 from leobp.placement.core.proximity import graph_of_directions
@@ -31,7 +31,7 @@ _ROUNDS = 15
 
 @kernel
 def _spread(points: Floats, wanted: Floats, gap: Floats, count: int) -> Ints:
-    """Pick from points of shape (3, n) one by one: that with the greatest `wanted` times `gap`.
+    """Pick `count` of the points, of shape (3, n), by farthest-point sampling weighted with `wanted`.
 
     `gap` becomes the squared distance to those picked, where that is less.
     """
@@ -56,7 +56,7 @@ def _spread(points: Floats, wanted: Floats, gap: Floats, count: int) -> Ints:
 
 @inner
 def _keep_common(graph: Graph, first: int, other: int, common: Ints) -> None:
-    """Of a set within the row of `first`, keep the neighbours of `other`. Both rows ascend by word."""
+    """Reduce `common`, a set within the row of `first`, to the neighbours of `other`. Rows ascend by word."""
     at = graph.start[other]
     last = graph.start[other + 1] - 1
     for entry in range(graph.start[first], graph.start[first + 1]):
@@ -68,7 +68,7 @@ def _keep_common(graph: Graph, first: int, other: int, common: Ints) -> None:
 
 @kernel
 def _coverage(graph: Graph, vertex: Ints, pool: Pool, points: Floats, axes: Floats, chord: float) -> Floats:
-    """How much of the fractional plan each vertex could join. Under the pairwise rule there are no `axes`."""
+    """Return how much of the fractional plan each vertex could join. Under the pairwise rule `axes` is empty."""
     size = len(graph.degree)
     covered = np.zeros(size)
     found = np.empty(size, np.int64)
@@ -98,7 +98,7 @@ class _Weighed(NamedTuple):
 
 
 class Sample:
-    """A user is a place in `vertices` here."""
+    """A changing sample of a component's users, each of which is known by its index in `vertices`."""
 
     def __init__(self, problem: Problem, vertices: Ints, beams: int, most_members: int) -> None:
         assert problem.directions is not None
@@ -122,16 +122,16 @@ class Sample:
         cliques = maximal_cliques(graph, self._most_members)
         return cliques and Sets(cliques.start, graph.user[cliques.members])
 
-    def _weighed(self, users: Ints, possible_beams: Sets) -> _Weighed:
+    def _weigh(self, users: Ints, possible_beams: Sets) -> _Weighed:
         cover = cover_of(np.ones(len(users), np.int64), possible_beams, self._problem.seats)
         weights = first_weights(cover)
         if self._last:
-            place = np.full(len(self._vertices), NONE)
-            place[users] = np.arange(len(users))
-            carried_over(self._last.weights, place[self._last.users], weights)
+            index = np.full(len(self._vertices), NONE)
+            index[users] = np.arange(len(users))
+            transfer_weights(self._last.weights, index[self._last.users], weights)
         return _Weighed(users, cover, weights)
 
-    def _exchanged(self, last: _Weighed) -> Ints:
+    def _exchange_users(self, last: _Weighed) -> Ints:
         pool = last.weights.pool
         vertex = self._vertices[last.users]
         points = np.ascontiguousarray(self._directions[0])
@@ -154,12 +154,12 @@ class Sample:
         users = self._next_users
         possible_beams = self._possible_beams(users) if len(users) else None
         if possible_beams is not None:
-            self._last = self._weighed(users, possible_beams)
+            self._last = self._weigh(users, possible_beams)
         elif self._last is None:  # even the first sample is too large
             self._next_users = users[: len(users) // 2]
             return 0
 
         improve(self._last.cover, self._last.weights, _ROUNDS, enough)
         # A sample that has outgrown its room stays as it last was.
-        self._next_users = users[:0] if possible_beams is None else self._exchanged(self._last)
+        self._next_users = users[:0] if possible_beams is None else self._exchange_users(self._last)
         return certify(self._last.cover, self._last.weights.best)

@@ -13,7 +13,7 @@ from leobp.runtime.compiled import kernel
 
 @kernel
 def _independent(graph: Graph, order: Ints, component: Ints, count: int) -> Ints:
-    """The size of a greedy set, in each component, of vertices of which no two can share a beam."""
+    """Return the size of a greedy independent set in each component."""
     free = set_of(order, len(graph.degree))
     found = np.zeros(count, np.int64)
     for vertex in order:
@@ -25,7 +25,7 @@ def _independent(graph: Graph, order: Ints, component: Ints, count: int) -> Ints
 
 
 def _by_load(load: Ints, component: Ints, count: int) -> Ints:
-    """The total load, also with each user's rounded so that no valid beam gains (Fekete and Schepers, 2001)."""
+    """Bound each component by its total load, and by dual feasible functions of it (Fekete and Schepers, 2001)."""
     load = np.minimum(load, ROOM)
 
     def beams(amount: Ints, full: int) -> Ints:
@@ -49,13 +49,13 @@ def _by_load(load: Ints, component: Ints, count: int) -> Ints:
 
 
 def by_capacity(problem: Problem) -> int:
-    """For all users at once, without a graph."""
+    """Return the bound that the capacities alone give for all users. It needs no graph."""
     by_load = 0 if problem.loads is None else _by_load(problem.loads, np.zeros(problem.size, np.int64), 1)[0]
     return max(ceil_div(problem.size, problem.seats), int(by_load))
 
 
 def simple_bounds(problem: Problem, component: Ints) -> Ints:
-    """A bound for each component; vertices of component -1 are left out."""
+    """Return a bound for each component. Vertices of component -1 are left out."""
     inside = component >= 0
     sizes = np.bincount(component[inside])
     order = by_degree(problem.graph)

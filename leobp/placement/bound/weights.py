@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.placement.bound.cover import SEATS, Cover, Covering, Places
+from leobp.placement.bound.cover import SEATS, Cover, Covering, Indices
 from leobp.placement.bound.pricing import VECTOR, Pricing, price
 from leobp.runtime.arrays import Floats, Ints, ceil_div
 from leobp.runtime.compiled import inner, kernel
@@ -25,11 +25,11 @@ _SWEEPS = 2
 
 
 class Pool(NamedTuple):
-    """Fractional beams. Beam `i` takes `taken[j]` users of `group[j]` for its entries `j`."""
+    """The columns of the LP, as fractional beams. Beam `i` takes `taken[j]` users of `group[j]` for its entries `j`."""
 
     used: Ints  # one entry: the number of beams
-    start: Places
-    group: Places
+    start: Indices
+    group: Indices
     taken: Floats
     # Of each beam.
     amount: Floats  # how much of it the fractional plan uses
@@ -38,7 +38,7 @@ class Pool(NamedTuple):
 
 
 def beams_of(pool: Pool) -> Sets:
-    """The groups of each fractional beam."""
+    """Return the groups of each fractional beam."""
     start = pool.start[: pool.used[0] + 1].astype(np.int64)
     return Sets(start, pool.group[: start[-1]].astype(np.int64))
 
@@ -53,7 +53,7 @@ class Weights(NamedTuple):
 
 @inner
 def _append(pool: Pool, end: int, amount: float, curvature: float, key: int) -> None:
-    """A beam whose entries have been written up to `end`."""
+    """Add a beam to the pool, whose entries have been written up to `end`."""
     beam = pool.used[0]
     pool.amount[beam] = amount
     pool.curvature[beam] = curvature
@@ -96,12 +96,12 @@ def first_weights(cover: Cover) -> Weights:
 
 
 @kernel
-def carried_over(old: Weights, place: Ints, new: Weights) -> None:
-    """Go on from `old`, whose single users now have these places, or NONE. Newcomers start without weight."""
+def transfer_weights(old: Weights, index: Ints, new: Weights) -> None:
+    """Start `new` from `old`, whose single users now have these indices, or NONE. Newcomers weigh nothing."""
     new.centre[:] = 0.0
-    for group in range(len(place)):
-        if place[group] >= 0:
-            new.centre[place[group]] = old.centre[group]
+    for group in range(len(index)):
+        if index[group] >= 0:
+            new.centre[index[group]] = old.centre[group]
     for group in range(len(new.raw)):
         new.raw[group] = new.centre[group] + new.step[group]
         new.best[group] = 0.0
@@ -119,7 +119,7 @@ def carried_over(old: Weights, place: Ints, new: Weights) -> None:
         curvature = 0.0
         key = 0
         for entry in range(old.pool.start[old_beam], old.pool.start[old_beam + 1]):
-            group = place[old.pool.group[entry]]
+            group = index[old.pool.group[entry]]
             if group >= 0:
                 pool.group[end] = group
                 pool.taken[end] = 1.0
@@ -133,7 +133,7 @@ def carried_over(old: Weights, place: Ints, new: Weights) -> None:
 
 @inner
 def _heaviest(cover: Cover, weight: Floats, order: Ints, room: Ints, value: Floats) -> None:
-    """The weight of each clique's heaviest beam, given the groups from heavy to light."""
+    """Write the weight of each clique's heaviest beam into `value`. `order` has the groups from heavy to light."""
     value[:] = 0
     for kind in range(len(cover.capacity)):
         room[:] = cover.capacity[kind]
@@ -242,7 +242,7 @@ def _add_heaviest(cover: Cover, weights: Weights, clique: int, pricing: Pricing,
 
 @inner
 def _sort_by_falling(value: Floats, order: Ints) -> None:
-    """Shell's method: quick on an order that is nearly right, and quick to compile."""
+    """Shellsort `order` by falling value. That is quick on a nearly sorted order, and quick to compile."""
     gap = len(order)
     while gap > 1:
         gap = max(gap * 5 // 13, 1)
@@ -320,12 +320,12 @@ def _heaviest_units(cover: Cover, units: Ints, order: Ints) -> Ints:
 
 
 def heaviest_units(cover: Cover, units: Ints) -> Ints:
-    """The weight of each clique's heaviest beam, exactly."""
+    """Return the exact weight of each clique's heaviest beam, for weights in whole units."""
     return _heaviest_units(cover, units, np.argsort(-units))
 
 
 def certify(cover: Cover, weight: Floats) -> int:
-    """The bound that any weights prove: their total over the heaviest beam, rounded up."""
+    """Return the bound that any weights prove: ceil(total weight / weight of the heaviest possible beam)."""
     most = 1 / np.minimum(cover.size, cover.capacity[cover.kind])  # which keeps the sums within 64 bits
     units = np.floor(np.clip(np.nan_to_num(weight), 0, most) * _UNITS).astype(np.int64)
     heaviest = int(heaviest_units(cover, units).max())
@@ -341,6 +341,8 @@ _DOUBT_BEAMS = 0.4
 
 
 class Weighing:
+    """The weights of one cover, which are improved for as long as that may still lift the bound."""
+
     def __init__(self, covering: Covering) -> None:
         self.cover = covering.cover
         self.is_exact = covering.is_exact
@@ -352,13 +354,13 @@ class Weighing:
 
     @property
     def vertex_weights(self) -> Floats:
-        """As they stand, which is nearer to the best than those that are proven. NaN where loads share the weight."""
+        """The latest weight of each vertex, which may be unproven. It is NaN where loads share the weight."""
         if len(self.cover.capacity) > 1:
             return np.full(len(self._group_of), np.nan)
         return self._weights.centre[self._group_of]
 
     def _may_rise(self, proven: float, patience: float) -> bool:
-        """Whether the next whole number is within reach. A wrong guess weakens the bound, but cannot falsify it."""
+        """Guess whether the next whole number is within reach. A wrong guess only weakens the bound."""
         checks = len(self._totals)
         if checks < _LEAST_CHECKS * patience:
             return True
@@ -370,7 +372,7 @@ class Weighing:
         return estimate + _DRIFT * drift + _DOUBT_BEAMS / checks >= math.ceil(proven - 1e-4)
 
     def advance(self, rounds: int, enough: int, patience: float) -> int:
-        """The bound after at most so many more rounds."""
+        """Run at most so many more rounds, and return the bound."""
         if self._has_settled:
             return self._bound
 

@@ -1,4 +1,4 @@
-"""What it takes to add a vertex to a beam: who would have to leave, under either rule.
+"""The cost of adding a vertex to a beam: the members that would have to leave, under either angle rule.
 
 Every function expects the vertex's graph row spread out in the set `near`.
 """
@@ -27,7 +27,7 @@ def _covers(cones: Cones, axes: Floats, instant: int, vertex: int) -> bool:
 
 @inner
 def _best_turn(plane: Floats, count: int) -> tuple[float, float]:
-    """The cosine and sine of the turn that keeps the heaviest set of members.
+    """Return the cosine and sine of the turn that keeps the heaviest set of members.
 
     Each member allows an arc of the circle, and some arc's start is always a best point.
     """
@@ -109,7 +109,7 @@ def _try_axes(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: in
 
 @inner
 def _stays(cones: Cones, near: Ints, member: int) -> bool:
-    """By the angle rule, with the axes of the latest trial."""
+    """Return whether the angle rule lets the member stay, with the axes of the latest trial."""
     if not has(near, member):
         return False
     for instant in range(len(cones.trial)):  # noqa: SIM110 (Numba compiles no generators)
@@ -156,8 +156,8 @@ def _shed(beams: Beams, weight: Floats, count: int, excess: int) -> tuple[int, f
 
 
 @shared
-def _for_the_load(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> tuple[int, float]:
-    """`_shed` among the members whom the angle rule lets stay."""
+def _shed_overload(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> tuple[int, float]:
+    """Apply `_shed` to the members that the angle rule lets stay, if the vertex would overload their beam."""
     count = 0
     excess = beams.load[vertex] - ROOM
     member = beams.head[beam]
@@ -175,7 +175,7 @@ def _for_the_load(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex
 
 @inner
 def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int, limit: float) -> float:
-    """The weight of the members that must leave for `vertex`, or infinity from `limit` on."""
+    """Return the weight of the members that must leave for `vertex`, or infinity if it reaches `limit`."""
     # Those who are not its neighbours must leave under either rule. Most beams fail this cheap test.
     lost = 0.0
     lightest = math.inf
@@ -203,7 +203,7 @@ def price(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, b
             member = beams.following[member]
 
     if lacks_room and lost < limit:
-        _, shed_weight = _for_the_load(beams, cones, near, weight, vertex, beam)
+        _, shed_weight = _shed_overload(beams, cones, near, weight, vertex, beam)
         lost += shed_weight
     if lacks_a_seat and lost == 0:
         lost = lightest
@@ -228,7 +228,7 @@ def leavers(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int,
         member = beams.following[member]
 
     if beams.carried[beam] + beams.load[vertex] > ROOM:
-        shed, _ = _for_the_load(beams, cones, near, weight, vertex, beam)
+        shed, _ = _shed_overload(beams, cones, near, weight, vertex, beam)
         for index in range(shed):
             out[count] = beams.staying[index]
             count += 1
@@ -251,7 +251,7 @@ def admit(beams: Beams, cones: Cones, vertex: int, beam: int) -> None:
 
 @inner
 def fits(beams: Beams, cones: Cones, near: Ints, weight: Floats, vertex: int, beam: int) -> bool:
-    """Whether nobody has to leave."""
+    """Return whether the vertex can join the beam without anyone leaving."""
     if beams.size[beam] == beams.capacity or beams.carried[beam] + beams.load[vertex] > ROOM:
         return False
 

@@ -32,7 +32,7 @@ class Beams(NamedTuple):
     carried: Ints  # its load
 
     ids: Ints  # beam numbers, those in use first
-    place: Ints  # the inverse of `ids`
+    index_of: Ints  # the inverse of `ids`
     used: Ints  # one entry: the number of beams in use
 
     # Sets of vertices. One bit for each beam lets a graph row find the beams around it.
@@ -92,7 +92,7 @@ def no_beams(problem: Problem) -> tuple[Beams, Cones]:
         size=size,
         carried=carried,
         ids=np.arange(room),
-        place=np.arange(room),
+        index_of=np.arange(room),
         used=np.zeros(1, np.int64),
         served=served,
         heads=heads,
@@ -103,31 +103,32 @@ def no_beams(problem: Problem) -> tuple[Beams, Cones]:
 
 
 def by_user(problem: Problem, beam_of_vertex: Ints) -> Ints:
+    """Reorder an array with an entry for each vertex into one with an entry for each user."""
     assignment = np.empty(problem.size, np.int64)
     assignment[problem.graph.user] = beam_of_vertex
     return assignment
 
 
 @inner
-def _move_id(beams: Beams, beam: int, place: int) -> None:
-    """Swap a beam with the one that has this place in `ids`."""
-    other = beams.ids[place]
-    before = beams.place[beam]
-    beams.ids[place] = beam
-    beams.place[beam] = place
+def _move_id(beams: Beams, beam: int, index: int) -> None:
+    """Swap a beam with the one at this index of `ids`."""
+    other = beams.ids[index]
+    before = beams.index_of[beam]
+    beams.ids[index] = beam
+    beams.index_of[beam] = index
     beams.ids[before] = other
-    beams.place[other] = before
+    beams.index_of[other] = before
 
 
 @inner
 def unused_beam(beams: Beams) -> int:
-    """The beam that was closed last, or a new one."""
+    """Return the beam that was closed last, or a new one."""
     return beams.ids[beams.used[0]]  # type: ignore[no-any-return]
 
 
 @inner
 def attach(beams: Beams, vertex: int, beam: int) -> None:
-    """As the beam's new head."""
+    """Link the vertex into the beam as its new head, without checking that it fits."""
     first = beams.head[beam]
     if first < 0:
         _move_id(beams, beam, beams.used[0])

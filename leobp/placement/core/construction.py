@@ -93,10 +93,10 @@ def adopt(graph: Graph, beams: Beams, cones: Cones, order: Ints, wanted: Ints) -
 
 
 def by_degree(graph: Graph) -> Ints:
-    """The vertices, lowest degree first, and in the users' order on a tie."""
+    """Return the vertices, lowest degree first, and in the users' order on a tie."""
     return np.argsort(graph.degree * len(graph.user) + graph.user)  # no two keys are equal, so any sort will do
 
 
 def heaviest_first(order: Ints, amount: Ints | Floats) -> Ints:
-    """The same vertices by falling amount, and in their order on a tie."""
+    """Sort the vertices of `order` by falling amount, and keep their order on a tie."""
     return order[np.argsort(-amount[order], kind="stable")]

@@ -14,7 +14,7 @@ from leobp.runtime.compiled import inner, kernel
 
 
 class Graph(NamedTuple):
-    """Closed neighbourhoods: row `v` is `bits[start[v]:start[v + 1]]`, and holds `v` itself."""
+    """A graph of closed neighbourhoods: row `v` is `bits[start[v]:start[v + 1]]`, and holds `v` itself."""
 
     start: Ints
     word: Ints  # which run of 64 vertices each entry of `bits` describes, ascending in a row
@@ -47,7 +47,7 @@ def count_neighbours(graph: Graph, vertex: int, among: Ints) -> int:
 
 @inner
 def spread_row(graph: Graph, vertex: int, into: Ints) -> None:
-    """Into an empty set, where a neighbour is found in one step. `clear_row` empties it again."""
+    """Copy the vertex's sparse row into an empty dense bitset. `clear_row` empties that again."""
     for entry in range(graph.start[vertex], graph.start[vertex + 1]):
         into[graph.word[entry]] = graph.bits[entry]
 
@@ -88,7 +88,7 @@ def components(graph: Graph, among: Ints) -> Ints:
 
 
 def everyone(graph: Graph) -> Ints:
-    """The set of all vertices."""
+    """Return the bitset of all vertices."""
     size = len(graph.degree)
     words = np.full((size + 63) >> 6, -1, np.int64)
     if size & 63:
@@ -122,13 +122,13 @@ def _pairs(graph: Graph, among: Ints) -> Ints:
 
 
 def user_pairs(graph: Graph) -> Ints:
-    """Every edge once, as two user indices."""
+    """Return every edge once, as user indices of shape (edges, 2)."""
     return _pairs(graph, everyone(graph))
 
 
 @kernel
 def adjacency_among(graph: Graph, vertices: Ints) -> Bools:
-    """The dense matrix of these vertices, each adjacent to itself."""
+    """Return the dense adjacency matrix of these vertices, with each adjacent to itself."""
     matrix = np.empty((len(vertices), len(vertices)), np.bool_)
     near = empty_set(len(graph.degree))
     for row in range(len(vertices)):

@@ -11,7 +11,7 @@ from leobp.runtime.interrupts import interruptibly
 
 
 class Constraints:
-    """Constraints, collected in blocks."""
+    """The rows of a linear program, collected in blocks."""
 
     def __init__(self) -> None:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
@@ -37,7 +37,7 @@ class Constraints:
         return np.concatenate(self._lower), np.concatenate(self._upper)
 
     def minimise(self, cost: Floats, lower: Floats, upper: Floats, whole: Bools | None = None) -> Any:
-        """A `highspy.Highs` loaded with these rows, ready to run."""
+        """Return a `highspy.Highs` that is loaded with these rows and ready to run."""
         matrix = self.matrix(len(cost))
         api: Any = highspy
         model = api.HighsLp()

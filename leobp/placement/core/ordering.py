@@ -1,4 +1,4 @@
-"""Orders of directions in which each run of them lies close together."""
+"""Spatial orders of the users, in which each 64 in a row, one word of a bitset, lie close together."""
 
 from functools import cache
 
@@ -11,8 +11,8 @@ _CELLS = 256  # along each side of the curve's square
 _MOST_FOR_THE_CURVE = 30_000
 
 
-def by_halving(points: Floats) -> Ints:
-    """Halve along the widest axis, at multiples of 64, until the runs are single words. It suits any crowd."""
+def kd_tree_order(points: Floats) -> Ints:
+    """Order points, of shape (users, 3), as the leaves of a k-d tree with 64 to a leaf."""
     order = np.arange(len(points))
     pending = [(0, len(points))]
     while pending:
@@ -30,20 +30,20 @@ def by_halving(points: Floats) -> Ints:
 
 @cache
 def _hilbert_curve() -> NDArray[np.uint16]:
-    """Each cell's place on the curve. A square is four smaller ones, of which the first and the last are turned."""
-    place = np.zeros((1, 1), np.uint16)
-    while len(place) < _CELLS:
-        cells = place.size
-        first = place.T
-        last = place.T[::-1, ::-1] + 3 * cells
-        place = np.block([[first, place + cells], [last, place + 2 * cells]])
-    return place
+    """Return each cell's index on a Hilbert curve. Of a square's four quarters, the first and last are turned."""
+    index = np.zeros((1, 1), np.uint16)
+    while len(index) < _CELLS:
+        cells = index.size
+        first = index.T
+        last = index.T[::-1, ::-1] + 3 * cells
+        index = np.block([[first, index + cells], [last, index + 2 * cells]])
+    return index
 
 
-def along_a_curve(points: Floats) -> Ints:
-    """Along Hilbert's curve through the two widest coordinates. That takes one sort, where halving takes many."""
+def hilbert_order(points: Floats) -> Ints:
+    """Order points along a Hilbert curve in their two widest coordinates. Unlike a k-d tree, it takes one sort."""
     if len(points) > _MOST_FOR_THE_CURVE:  # its cells would be too coarse
-        return by_halving(points)
+        return kd_tree_order(points)
 
     coordinates = points.T.copy()
     coordinates -= coordinates.min(axis=1, keepdims=True)

@@ -30,7 +30,7 @@ _MOST_NEIGHBOURS = 512
 
 @dataclass(frozen=True)
 class Presolved:
-    """The optimum is `fixed_beams` plus the optimum of each component of what is left."""
+    """A reduced problem, whose optimum is `fixed_beams` plus the optimum of each component that is left."""
 
     left: Ints  # the set of vertices still to place
     component: Ints  # of each vertex left, or -1
@@ -39,12 +39,12 @@ class Presolved:
     followers: Ints  # (vertex, host) in the order of removal: it will join its host's beam
 
     def by_degree(self, graph: Graph) -> Ints:
-        """The vertices left, lowest degree first."""
+        """Return the vertices left, lowest degree first."""
         order = by_degree(graph)
         return order[self.component[order] >= 0]
 
     def beams_per_component(self, beams: Beams) -> Ints:
-        """How many beams each component takes in a plan for the vertices left."""
+        """Count the beams of each component in a plan for the vertices left."""
         in_use = beams.ids[: beams.used[0]]
         return np.bincount(self.component[beams.head[in_use]])
 

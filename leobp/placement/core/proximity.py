@@ -7,7 +7,7 @@ import numpy as np
 
 from leobp.placement.core.bits import count_ones, lowest_one
 from leobp.placement.core.graph import Graph
-from leobp.placement.core.ordering import along_a_curve
+from leobp.placement.core.ordering import hilbert_order
 from leobp.runtime.arrays import Floats, Ints
 from leobp.runtime.compiled import inner, kernel
 from leobp.world.geometry.earth import chord_of
@@ -59,7 +59,7 @@ def _close_bits(blocks: _Blocks, instant: int, vertex: int, block: int) -> int:
 
 @inner
 def _near_blocks(blocks: _Blocks, block: int) -> int:
-    """Fill `near` with those that may hold a neighbour of this one's vertices; return their number."""
+    """Fill `near` with the blocks that may hold a neighbour of this block's vertices; return their number."""
     found = 0
     for other in range(len(blocks.near)):
         reach = blocks.chord + blocks.radius[0, block] + blocks.radius[0, other]
@@ -79,7 +79,7 @@ def _most_entries(blocks: _Blocks) -> int:
 
 @kernel
 def _fill_rows(blocks: _Blocks, graph: Graph) -> None:
-    """Only the degrees, if the graph has no room for more."""
+    """Fill in the graph's rows and degrees, or only the degrees if it has no room for rows."""
     size = len(graph.degree)
     used = 0
     found = 0
@@ -142,7 +142,7 @@ def _chord(angle_deg: float) -> float:
 
 def _sorted_into_blocks(directions: Floats, limit_deg: float) -> _Blocks:
     instants, size, _ = directions.shape
-    order = along_a_curve(directions[0])
+    order = hilbert_order(directions[0])
     filled_up = np.concatenate([order, np.full(-size % 64, order[-1])])
     points = np.ascontiguousarray(directions[:, filled_up].transpose(0, 2, 1))
 
@@ -154,7 +154,7 @@ def _sorted_into_blocks(directions: Floats, limit_deg: float) -> _Blocks:
 
 
 def _one_block(directions: Floats, limit_deg: float) -> _Blocks:
-    """Most satellites of a constellation have few users, and need no sorting. The ball holds every point."""
+    """Put at most 64 users into one unsorted block, whose ball holds every point."""
     instants, size, _ = directions.shape
     points = np.zeros((instants, 3, 64))
     points[:, :, :size] = directions.transpose(0, 2, 1)
@@ -186,7 +186,7 @@ def fits_in_memory(directions: Floats, limit_deg: float) -> bool:
 
 
 def count_edges(directions: Floats, limit_deg: float) -> int:
-    """Without storing them."""
+    """Count the edges of the proximity graph without storing them."""
     return int(_graph_of(_sorted_into_blocks(directions, limit_deg), entries=0).degree.sum()) // 2
 
 
@@ -206,7 +206,7 @@ def graph_of_directions(directions: Floats, limit_deg: float, margins_deg: Float
 
 
 def graph_of_pairs(size: int, pairs: Ints) -> Graph:
-    """The graph on `size` users with the given edges, of shape (edges, 2)."""
+    """Build the graph on `size` users with the given edges, of shape (edges, 2)."""
     users = np.arange(size)
     if not size:
         return Graph(np.zeros(1, np.int64), users, users, users, users)

@@ -44,7 +44,7 @@ class BoundJob:
 
 
 class _Proven(NamedTuple):
-    """What solvers found while they planned."""
+    """The edges and the bound that solvers found for a satellite while they planned."""
 
     edges: int | None = None
     lower_bound: int = 0

@@ -1,4 +1,4 @@
-"""What a planner hands to the satellites."""
+"""Decisions, which give each user a satellite and a beam, and the planner's requests for them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -54,7 +54,7 @@ class Decision:
 
     @cached_property
     def users(self) -> dict[int, Ints]:
-        """Of each satellite."""
+        """The users of each satellite."""
         return groups(self.satellite)
 
     @cached_property
@@ -64,15 +64,15 @@ class Decision:
 
     @property
     def fresh_plans(self) -> dict[int, SatellitePlan]:
-        """Those that were made for this decision, and not kept from an earlier one."""
+        """The plans that were made for this decision, and not kept from an earlier one."""
         return {satellite: plan for satellite, plan in self.plans.items() if plan.slot == self.slot}
 
     def beams_on(self, satellite: int, users: Ints) -> Ints:
-        """NONE for a user of another satellite."""
+        """Return the beam of each of these users, or NONE for a user of another satellite."""
         return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
 
     def as_applied(self, slot: int, visibility: Visibility) -> "Decision":
-        """What becomes of it in a slot, for the users that are in view then."""
+        """Return the decision as it applies in a slot, to the users that are in view then."""
         if self.slot == slot and not visibility.world.hold:
             return self
 
@@ -84,7 +84,7 @@ class Decision:
         return Decision(slot, np.where(still_seen >= 0, still_seen, visibility.highest()), beam, self.plans)
 
     def assignments(self, on_grid: bool = False) -> Assignments:
-        """By satellite and then user, with the second beams of an infeasible sample after each satellite's rows."""
+        """Return the rows by satellite and user. Any second beams of a sample follow their satellite's rows."""
         second_beams = [
             (user, beam)
             for satellite, plan in self.plans.items()
@@ -111,13 +111,13 @@ class Decision:
 
 
 class History(NamedTuple):
-    """What a planner remembers of this coverage interval."""
+    """The planner's latest decision in this coverage interval."""
 
     last: Decision  # an empty one before its first decision
 
 
 class Request(NamedTuple):
-    """For a plan."""
+    """A request to the planner for a plan."""
 
     slots: range  # that it must last for
     stretch: range  # the unbroken slots with a satellite up, to which they belong
@@ -132,7 +132,7 @@ class Period(NamedTuple):
 
 
 class InForce(NamedTuple):
-    """What the planner hands to a slot. The tables show the decision of the slot's first instant."""
+    """The decisions that are in force during a slot. The tables show that of its first instant."""
 
     decision: Decision  # that one, for the users who are in view
     periods: list[Period]  # its own, and then those of any that arrived within the slot

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.placement import warm_ups
-from leobp.placement.anneal.compaction import compacted
+from leobp.placement.anneal.compaction import compact_beams
 from leobp.placement.checker import keeps_margins
 from leobp.placement.planning.decision import ERROR
 from leobp.placement.problem import Plan, Problem, Statistics
@@ -39,6 +39,8 @@ class Placed(NamedTuple):
 
 @dataclass(frozen=True)
 class PlaceJob:
+    """The job that solves one satellite's problem. It holds all that it needs, so any worker can run it."""
+
     problem: Problem
     solver: Solver
     seed: int
@@ -51,7 +53,7 @@ class PlaceJob:
 
     @property
     def _compacts(self) -> bool:
-        """With a radio, users near the axes get more. But a stable plan must not move users for that."""
+        """Whether to compact the plan. With a radio, users near the axes get more; but a stable plan must stay."""
         return self.has_radio and self.start is None and warm_ups.searches(self.solver)
 
     @cached_property
@@ -70,7 +72,7 @@ class PlaceJob:
         return Needs(self.problem.size, needed, compiled=self.solver.compiled, portable=self.solver.portable)
 
     def _stands(self, problem: Problem, greedy_beams: int) -> bool:
-        """Whether the standing plan is valid for this time too, and no new one would save enough."""
+        """Return whether the standing plan is valid for this time too, and no new one would save enough."""
         if not self.standing or not self.min_saving or not keeps_margins(problem, self.standing.beams):
             return False
         saved_beams = self.standing.greedy_beams - greedy_beams
@@ -80,7 +82,7 @@ class PlaceJob:
         try:
             plan = self.solver.solve(problem, self.seed, self.start)
             if self._compacts and not problem.crowded:
-                return replace(plan, assignment=compacted(problem, plan.assignment, plan.assignment >= 0))
+                return replace(plan, assignment=compact_beams(problem, plan.assignment, plan.assignment >= 0))
             return plan
         except (MemoryError, PluginError):
             raise
@@ -89,7 +91,7 @@ class PlaceJob:
             return Plan(np.full(problem.size, NONE), quick_bound(problem), statistics)
 
     def run(self) -> Placed | None:
-        """None if the standing plan is kept."""
+        """Solve the problem, or return None if the standing plan is kept."""
         began = time.perf_counter()
         problem = copy(self.problem)  # its graph is freed with the copy
         greedy_beams = 0 if self.min_saving is None else greedy_count(problem)

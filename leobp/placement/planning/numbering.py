@@ -18,7 +18,7 @@ _BEAMS_AT_ONCE = 400
 
 
 class _Lines(NamedTuple):
-    """Where each satellite's part of the two lines begins, and then where the last one ends."""
+    """The offset of each satellite's beams and numbers on the two lines, followed by each line's length."""
 
     first_beam: Ints
     first_number: Ints
@@ -33,7 +33,7 @@ class _Overlaps(NamedTuple):
 
 
 def _beam_counts(decision: Decision, satellites: int) -> Ints:
-    """For each satellite, one more than the highest number that it uses."""
+    """Return, for each satellite, one more than the highest beam number that it uses."""
     has_beam = decision.beam >= 0
     counts = np.zeros(satellites, np.int64)
     np.maximum.at(counts, decision.satellite[has_beam], decision.beam[has_beam] + 1)
@@ -52,7 +52,7 @@ def _overlaps(new: Decision, last: Decision, beams: Ints, lines: _Lines) -> _Ove
 
 
 def _best_matching(overlaps: _Overlaps, beams: int) -> Ints:
-    """The old number that each beam takes, or NONE."""
+    """Return the old number that each beam takes, or NONE, by a maximum-weight bipartite matching."""
     from scipy import sparse  # slow to import
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
@@ -70,7 +70,7 @@ def _best_matching(overlaps: _Overlaps, beams: int) -> Ints:
 
 
 def _inherited_numbers(overlaps: _Overlaps, lines: _Lines) -> Ints:
-    """For each beam on the line, the place of its old number on the other line; or NONE."""
+    """Return, for each beam on the line, the index of its old number on the other line, or NONE."""
     inherited = np.full(lines.first_beam[-1], NONE)
     _, first_of_each_batch = np.unique(lines.first_beam // _BEAMS_AT_ONCE, return_index=True)
 
@@ -89,7 +89,7 @@ def _inherited_numbers(overlaps: _Overlaps, lines: _Lines) -> Ints:
 
 
 def _unused_numbers(satellite: Ints, last: Decision, lines: _Lines) -> Ints:
-    """For beams of these satellites, in order: the places of the lowest numbers that the last plan did not use."""
+    """Return, for beams of these satellites, the indices of the lowest numbers that the last plan left free."""
     had_beam = last.beam >= 0
     was_used = np.zeros(lines.first_number[-1], bool)
     was_used[lines.first_number[last.satellite[had_beam]] + last.beam[had_beam]] = True
@@ -101,22 +101,22 @@ def _unused_numbers(satellite: Ints, last: Decision, lines: _Lines) -> Ints:
 
 
 def carried_numbers(new: Decision, beams: Ints, last: Decision) -> Ints:
-    """A number for each of the `beams[s]` beams of each satellite `s`, in that order."""
+    """Return a number for each of the `beams[s]` beams of each satellite `s`, in that order."""
     # A satellite has room for all its old numbers, and for as many new ones as it has beams.
     room = _beam_counts(last, len(beams)) + beams
     lines = _Lines(first_beam=starts_of(beams), first_number=starts_of(room))
     satellite = np.repeat(np.arange(len(beams)), beams)
 
-    place = _inherited_numbers(_overlaps(new, last, beams, lines), lines)
-    is_new = place == NONE
-    place[is_new] = _unused_numbers(satellite[is_new], last, lines)
+    index = _inherited_numbers(_overlaps(new, last, beams, lines), lines)
+    is_new = index == NONE
+    index[is_new] = _unused_numbers(satellite[is_new], last, lines)
 
-    numbers: Ints = place - lines.first_number[satellite]
+    numbers: Ints = index - lines.first_number[satellite]
     return numbers
 
 
 def _beams_to_number(new: Decision, satellites: int) -> Ints:
-    """Of each satellite. A plan that is kept has its numbers already."""
+    """Count each satellite's beams that need a number. A plan that is kept has its numbers already."""
     beams = _beam_counts(new, satellites)
     for satellite, plan in new.plans.items():
         if plan.slot != new.slot:
@@ -127,7 +127,7 @@ def _beams_to_number(new: Decision, satellites: int) -> Ints:
 
 
 def with_carried_numbers(new: Decision, last: Decision) -> Decision:
-    """The same decision, with the beams of its fresh plans numbered after the last one's."""
+    """Renumber the beams of the decision's fresh plans, so that the most users keep their number."""
     beams = _beams_to_number(new, satellites=max(new.satellite.max(), last.satellite.max(), 0) + 1)
     numbers = carried_numbers(new, beams, last)
     first_beam = starts_of(beams)

@@ -40,7 +40,7 @@ class Cloud:
             raise SamplingError(reason)
 
     def _find_embedding(self, source_edges: Any, target_edges: Any, **options: Any) -> Any:
-        """The readout takes longer with every physical qubit, so only the embedding shows whether a call fits."""
+        """Find a minor embedding, and check that the call's readout, which grows with it, fits the time limit."""
         import minorminer
 
         embedding = minorminer.find_embedding(source_edges, target_edges, **options)
@@ -83,7 +83,7 @@ class Cloud:
         return self.quota.call(self.machine, partial(self.machine.sample, model), usage, longest_s, self.calls)
 
     def by_kerberos(self, model: Any, seed: int, usage: Usage) -> Any:
-        """Tabu search and annealing race the QPU. Its branch goes through `on_qpu`, and so under the caps."""
+        """Let tabu search and annealing race the QPU, whose branch goes through `on_qpu` and so obeys the caps."""
         import dimod
         from hybrid import KerberosSampler
 

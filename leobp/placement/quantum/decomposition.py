@@ -39,13 +39,13 @@ class Window(Protocol):
 
     @property
     def qubits_before(self) -> int:
-        """Before the reduction."""
+        """The number of qubits before the reduction."""
 
     def add_to(self, terms: Terms, random: np.random.Generator) -> list[Ints]:
         """Add its Hamiltonian, and return its variables."""
 
     def best(self, samples: NDArray[np.int8], variables: list[Ints]) -> Ints | None:
-        """New beams for its vertices, if a sample has any that are no worse."""
+        """Return new beams for its vertices from the best sample, or None if all are worse than the plan."""
 
 
 class Budget(NamedTuple):
@@ -86,7 +86,7 @@ class _Decomposition:
 
     @property
     def count(self) -> int:
-        """Of all beams."""
+        """The number of beams, with those that presolve fixed."""
         return self._presolved.fixed_beams + len(self._in_use().number)
 
     @property
@@ -94,14 +94,14 @@ class _Decomposition:
         return self._windows_left <= 0 or self.count <= self.bound
 
     def _hopeful(self) -> Ints:
-        """The beams of the components that may have one too many."""
+        """Return the beams of the components that are above their bounds."""
         beams = self._in_use()
         is_above_bound = np.bincount(beams.component) > self._proof.bounds
         hopeful: Ints = beams.number[is_above_bound[beams.component]]
         return hopeful
 
     def _whole_components(self) -> list[Window]:
-        """Each that fits is sampled whole, once, before any windows are drawn."""
+        """Return a window for each untried component that fits whole. These come before any others."""
         in_use = self._in_use()
         windows: list[Window] = []
         qubits_left = self._call_qubits
@@ -140,11 +140,11 @@ class _Decomposition:
         return windows
 
     def windows(self) -> list[Window]:
-        """For one call. They share no beam, so that one sample can improve them all."""
+        """Return the windows for one call. They share no beam, so that one sample can improve them all."""
         return self._whole_components() or self._drawn_windows()
 
     def sample(self, windows: list[Window], sampling: Sampling, usage: Usage) -> None:
-        """Take over what the samples improve."""
+        """Sample the windows in one call, and take over what the samples improve."""
         terms = Terms()
         variables = [window.add_to(terms, self._random) for window in windows]
 
@@ -163,7 +163,7 @@ class _Decomposition:
                 self.saved_by_reduction += len(window.beams) - len(np.unique(better))
 
     def shrink_below(self, qubits: int) -> bool:
-        """Make the next calls smaller than one that did not embed. False if they can be no smaller."""
+        """Make the next calls smaller than one that did not embed. Return False if they cannot shrink."""
         self._call_qubits = max(int(_SHRINKING * qubits), _LEAST_QUBITS)
         self._window_qubits = min(self._window_qubits, self._call_qubits)
         return self._call_qubits < qubits
@@ -194,7 +194,7 @@ class _Calls:
 
 
 def _improve(state: _Decomposition, sampling: Sampling, usage: Usage) -> _Calls:
-    """Until the plan meets the bound, the effort is spent, or the sampler gives out."""
+    """Sample windows until the plan meets the bound, the effort is spent, or the sampler gives out."""
     calls = _Calls()
     failures_in_a_row = 0
     while not state.is_done and failures_in_a_row < _MOST_FAILURES_IN_A_ROW:

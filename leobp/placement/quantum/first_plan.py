@@ -1,10 +1,10 @@
-"""What `qubo` has before its first sample: a presolve, and a valid plan for the users that it leaves."""
+"""The start of `qubo`: a presolve, and a valid plan for the users that it leaves."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from leobp.placement.anneal.stable import repaired
+from leobp.placement.anneal.stable import repair_plan
 from leobp.placement.core.beams import by_user, no_beams
 from leobp.placement.core.bits import set_of
 from leobp.placement.core.construction import adopt, best_fit, by_degree, heaviest_first, lowest_degree_first
@@ -21,7 +21,7 @@ _DRIFT = 0.04  # a component of the last plan that needs this share more beams t
 
 @dataclass(frozen=True)
 class FirstPlan:
-    """All of it is by vertex."""
+    """The plan from which `qubo` starts. Its arrays have an entry for each vertex."""
 
     presolved: Presolved
     pinned: Bools  # the paper's presolve fixed its beam, which others may still join
@@ -51,17 +51,17 @@ def _not_presolved(problem: Problem) -> Presolved:
 
 
 def _anchors(problem: Problem, vertices: Ints) -> Ints:
-    """Algorithm 1 alone, by the degrees at the start: a beam for each member of an independent set."""
+    """Give a beam to each member of a greedy independent set, as Algorithm 1 does, but by the initial degrees."""
     graph = problem.graph
     among = set_of(vertices, problem.size)
     is_near_an_anchor = np.zeros(problem.size, bool)  # by user
 
     beam = np.full(len(vertices), NONE)
     count = 0
-    for place in np.argsort(graph.degree[vertices], kind="stable").tolist():
-        if not is_near_an_anchor[graph.user[vertices[place]]]:
-            is_near_an_anchor[neighbouring_users(graph, vertices[place], among)] = True
-            beam[place] = count
+    for index in np.argsort(graph.degree[vertices], kind="stable").tolist():
+        if not is_near_an_anchor[graph.user[vertices[index]]]:
+            is_near_an_anchor[neighbouring_users(graph, vertices[index], among)] = True
+            beam[index] = count
             count += 1
     return beam
 
@@ -83,7 +83,7 @@ def _by_the_paper(problem: Problem, vertices: Ints) -> Ints:
         return _anchors(problem, vertices)
 
 
-def _constructed(problem: Problem, presolved: Presolved, pinned: Ints, start: str) -> Ints:
+def _construct(problem: Problem, presolved: Presolved, pinned: Ints, start: str) -> Ints:
     graph = problem.graph
     beams, cones = no_beams(problem)
     adopt(graph, beams, cones, np.arange(problem.size), pinned)
@@ -98,13 +98,13 @@ def _constructed(problem: Problem, presolved: Presolved, pinned: Ints, start: st
 
 
 def fresh(problem: Problem, reduce: str, start: str) -> FirstPlan:
-    """`reduce` and `start` are the solver's settings `presolve` and `start`."""
+    """Presolve, and construct a plan. `reduce` and `start` are the solver's settings `presolve` and `start`."""
     presolved = presolve(problem) if reduce == "leobp" else _not_presolved(problem)
     pinned = np.full(problem.size, NONE)
     if reduce == "paper":
         for vertices in groups(presolved.component).values():
             pinned[vertices] = placed_after(_by_the_paper(problem, vertices), pinned.max() + 1)
-    beam = _constructed(problem, presolved, pinned, start)
+    beam = _construct(problem, presolved, pinned, start)
 
     placed = int(np.sum((presolved.component < 0) | (pinned >= 0)))
     note = (
@@ -115,12 +115,12 @@ def fresh(problem: Problem, reduce: str, start: str) -> FirstPlan:
 
 
 def continued(problem: Problem, last: Ints, moves_per_beam: float, seed: int, other: FirstPlan | None) -> FirstPlan:
-    """The last plan, repaired. Presolve would move users, so it is left out.
+    """Repair the last plan. Presolve would move users, so it is left out.
 
     A component that has drifted far from a fresh plan, `other`, takes that one's beams.
     """
     whole = _not_presolved(problem)
-    beam = repaired(problem, last, moves_per_beam, seed).beams.of
+    beam = repair_plan(problem, last, moves_per_beam, seed).beams.of
 
     restarted = 0
     if moves_per_beam and other is not None:

@@ -23,7 +23,7 @@ DEMAND_UNITS = 1_023  # which ten qubits of slack can count
 
 
 def merge(model: Any, fixed: Ints, sample: Mapping[Any, int]) -> tuple[Ints, tuple[tuple[int, int], ...]]:
-    """Algorithm 2's last step: the assignment, and any second beams. Nothing is repaired."""
+    """Return a sample's assignment and any second beams, as Algorithm 2's last step does. Nothing is repaired."""
     assignment = fixed.copy()
     extra = []
     for variable in model.variables:
@@ -37,7 +37,7 @@ def merge(model: Any, fixed: Ints, sample: Mapping[Any, int]) -> tuple[Ints, tup
 
 
 def adjacency(problem: Problem) -> Bools:
-    """The dense matrix of who may share a beam, each user with itself."""
+    """Return the (users, users) matrix of who may share a beam, each user with itself too."""
     matrix = np.eye(problem.size, dtype=bool)
     first, second = user_pairs(problem.graph).T
     matrix[first, second] = matrix[second, first] = True
@@ -45,17 +45,17 @@ def adjacency(problem: Problem) -> Bools:
 
 
 def light_enough(adjacent: Bools, loads: Ints) -> Bools:
-    """Two users whose demands overflow a beam may not share one either."""
+    """Remove from the adjacency matrix each pair of users whose demands overflow a beam."""
     return adjacent & ((loads[:, None] + loads <= ROOM) | np.eye(len(loads), dtype=bool))
 
 
 def seat_limit(problem: Problem) -> int:
-    """W, or less where the demand allows fewer."""
+    """Return the paper's W, the users of one beam, or less where the demand allows fewer."""
     return problem.capacity if problem.seats == min(problem.capacity, problem.size) else problem.seats
 
 
 def beam_limit(problem: Problem) -> int:
-    """B, which the paper keeps at or below N."""
+    """Return the paper's B, the number of beams, which is at most the number of users."""
     return min(problem.max_beams or problem.size, problem.size)
 
 
@@ -75,7 +75,7 @@ NO_LIMIT = Limit(0, np.empty(0, np.int64), 0)
 
 
 def _seats(room: int, binary: bool = False) -> Limit:
-    """The paper has a qubit of slack for each seat."""
+    """Return the limit on a beam's seats. Unless it is `binary`, it has the paper's qubit of slack for each seat."""
     return Limit(1, binary_slack(room) if binary else np.arange(1, room + 1), room)
 
 
@@ -106,7 +106,7 @@ class Column(NamedTuple):
 
 
 def _add_beam(terms: Terms, adjacent: Bools, column: Column, penalty: float, softness: float = 1.0) -> Ints:
-    """Returns its variables a. `softness` scales the penalty for too much demand."""
+    """Add one beam's terms, and return its variables a. `softness` scales the penalty for too much demand."""
     beam = column.beam
     users = column.users
     a = terms.variables([("a", user, beam) for user in users.tolist()])
@@ -130,7 +130,7 @@ def _add_beam(terms: Terms, adjacent: Bools, column: Column, penalty: float, sof
 def _add_columns(
     terms: Terms, adjacent: Bools, columns: list[Column], free: Ints, penalty: float, softness: float = 1.0
 ) -> list[Ints]:
-    """Returns the variables a of each column."""
+    """Add the terms of all beams and of C1, and return the variables a of each column."""
     variables = [_add_beam(terms, adjacent, column, penalty, softness) for column in columns]
 
     nothing = np.empty(0, np.int64)
@@ -142,7 +142,7 @@ def _add_columns(
 
 
 def qubo_1(problem: Problem, penalty: float | None = None) -> Any:
-    """QUBO-1, on NB + B + WB qubits. The penalty is the paper's B + 1 unless given."""
+    """Build QUBO-1, on NB + B + WB qubits. The penalty is the paper's B + 1 unless given."""
     size = problem.size
     beams = beam_limit(problem)
     interactions = beams * (size + seat_limit(problem) + 1) ** 2 // 2 + size * beams**2 // 2
@@ -164,7 +164,7 @@ def qubo_1(problem: Problem, penalty: float | None = None) -> Any:
 
 @dataclass(frozen=True)
 class Reduction:
-    """Which variables a reduced Hamiltonian has, which is known before it is built."""
+    """The variables of a reduced Hamiltonian, which are known before it is built."""
 
     fixed: Ints
     columns: list[Column]
@@ -175,7 +175,7 @@ class Reduction:
 
 
 class Room(NamedTuple):
-    """What a beam may hold, and how a reduced Hamiltonian says so."""
+    """The capacities of a beam, and their encoding in a reduced Hamiltonian."""
 
     seats: int
     loads: Ints | None = None
@@ -184,7 +184,7 @@ class Room(NamedTuple):
 
 
 def _active_column(beam: int, members: Ints, fitting: Ints, room: Room, all_slack: bool) -> Column:
-    """`fitting` are the free users that are adjacent to all its members."""
+    """Return the column of a beam that has members. `fitting` are the free users adjacent to all of them."""
     demand = NO_LIMIT
     if room.loads is not None:
         load_left = ROOM - int(room.loads[members].sum())
@@ -197,7 +197,7 @@ def _active_column(beam: int, members: Ints, fitting: Ints, room: Room, all_slac
 
 
 def reduction(adjacent: Bools, fixed: Ints, room: Room, spare_beams: int, all_slack: bool) -> Reduction:
-    """Free users may join an active beam where they fit all its members and it has room.
+    """Choose the variables: a free user may join an active beam that has room, if it fits all its members.
 
     The paper keeps the slack of every active beam with room, and has none on new beams. Without
     `all_slack`, only a beam that more users could join than it has room for keeps it.
@@ -222,7 +222,7 @@ def reduction(adjacent: Bools, fixed: Ints, room: Room, spare_beams: int, all_sl
 
 
 def add_reduced(terms: Terms, adjacent: Bools, kept: Reduction, penalty: float, softness: float = 1.0) -> list[Ints]:
-    """QUBO-1 with the fixed users' variables substituted. Returns the variables a of each column."""
+    """Add QUBO-1 with the fixed users' variables substituted, and return the variables a of each column."""
     terms.offset += len(np.unique(kept.fixed[kept.fixed >= 0]))
     return _add_columns(terms, adjacent, kept.columns, np.flatnonzero(kept.fixed < 0), penalty, softness)
 

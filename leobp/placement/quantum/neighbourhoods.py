@@ -8,7 +8,7 @@ from leobp.runtime.arrays import Bools, Ints
 
 
 class Neighbourhoods:
-    """In a plan, `beam`, which its owner changes. `left` is the set of its vertices."""
+    """A source of neighbouring beams in the plan `beam`, which its owner changes. `left` is the set of its vertices."""
 
     def __init__(self, problem: Problem, left: Ints, beam: Ints, random: np.random.Generator) -> None:
         self._problem = problem
@@ -18,12 +18,12 @@ class Neighbourhoods:
         self._vertex_of_user = np.argsort(problem.graph.user)
 
     def _beams_around(self, vertex: int) -> Ints:
-        """That of each of its neighbours."""
+        """Return the beam of each of the vertex's neighbours."""
         users = neighbouring_users(self._problem.graph, vertex, self._left)
         return self._beam[self._vertex_of_user[users]]
 
     def around(self, first: int, sizes: Ints, busy: Bools, most_beams: int, most_users: float) -> Ints:
-        """`first`, and a random chain of beams that each touch one before them."""
+        """Return `first`, and a random chain of beams that each touch one before them."""
         # Small beams with free seats are liked best.
         liking = ~busy / np.maximum(sizes, 1) * np.where(sizes < self._problem.seats, 1.0, 0.3)
         touches = np.zeros(len(sizes))

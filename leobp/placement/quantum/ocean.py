@@ -17,7 +17,7 @@ _MOST_CLOSING_S = 10.0
 
 
 def without_token(token: str | None, error: BaseException) -> str:
-    """An error's text, cleared of the token and of anything shaped like one."""
+    """Return an error's text, cleared of the token and of anything shaped like one."""
     text = f"{type(error).__name__}: {error}"
     text = text.replace(token, "[token]") if token else text
     return re.sub(r"\b\w{2,5}-[0-9a-fA-F]{20,}\b", "[token]", text)[:300]
@@ -65,7 +65,7 @@ def _cloud(settings: SamplerSettings) -> Any:
 
 
 def call_duration_s(settings: SamplerSettings, machine: Any, qubits: int) -> float:
-    """How long a call occupies a QPU: its programming, and each read's anneal, readout and delay."""
+    """Estimate how long a call occupies a QPU: its programming, and each read's anneal, readout and delay."""
     try:
         duration_us = machine.solver.estimate_qpu_access_time(
             qubits, num_reads=settings.reads, annealing_time=settings.annealing_time_us
@@ -80,7 +80,7 @@ def call_duration_s(settings: SamplerSettings, machine: Any, qubits: int) -> flo
 
 
 def too_long(settings: SamplerSettings, machine: Any, qubits: int) -> str | None:
-    """Why the QPU would refuse a call of so many qubits, if it would."""
+    """Return why the QPU would refuse a call of so many qubits, or None."""
     duration_s = call_duration_s(settings, machine, qubits)
     most_s = machine.properties.get("problem_run_duration_range", (0, np.inf))[1] / 1e6
     if duration_s <= most_s:
@@ -104,7 +104,7 @@ def _check_limits(settings: SamplerSettings, machine: Any) -> None:
 
 
 def disconnect(machine: Any) -> None:
-    """A client holds threads until it is closed, and closing waits for its calls."""
+    """Close the client, which frees its threads. Closing waits for its calls, so it gets a time limit."""
     with suppress(Exception):
         within(_MOST_CLOSING_S, machine.close)
 

@@ -39,7 +39,7 @@ VARIANTS = {
 
 
 def reduce(problem: Problem, relaxed: Relaxed, variant: Variant) -> Any:
-    """The reduced Hamiltonian for the users that P2' left."""
+    """Build the reduced Hamiltonian for the users that P2' left."""
     limit = beam_limit(problem)
     active = int(relaxed.fixed.max(initial=-1)) + 1
     spare = max(limit - active, 0)
@@ -72,8 +72,8 @@ def algorithm_2(
         statistics = usage.into(statistics)
 
     # An invalid sample stays as it is. Valid beams that are merely too many are cut to max_beams.
-    verdict = check(problem, assignment, extra)
-    if verdict.excess and verdict.violations == verdict.excess + verdict.unserved:
+    breaches = check(problem, assignment, extra)
+    if breaches.excess and breaches.violations == breaches.excess + breaches.unserved:
         assignment = within_limit(problem, assignment)
 
     bound = max(relaxed.lower_bound, quick_bound(problem))

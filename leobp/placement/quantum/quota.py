@@ -26,7 +26,7 @@ class EmbeddingError(SamplingError):
 
 @dataclass
 class Usage:
-    """What the calls for one plan took. Figures that a sampler does not have stay None."""
+    """The resources that the calls for one plan took. A field that the sampler does not report stays None."""
 
     physical_qubits: int | None = None
     chain_length: int | None = None
@@ -63,7 +63,7 @@ class Quota:
             usage.qpu_s = (usage.qpu_s or 0.0) + spent_s
 
     def call(self, machine: Any, work: Callable[[], Any], usage: Usage, longest_s: float, calls: Calls) -> Any:
-        """One call within the caps and the timeout. One that fails may have been billed, so it counts.
+        """Make one call within the caps and the timeout. One that fails may have been billed, so it counts.
 
         `longest_s` is what the call may cost, which is charged if its answer never comes.
         """

@@ -27,7 +27,7 @@ class Relaxed:
 
 
 def algorithm_1(adjacent: Bools) -> Ints:
-    """A greedy independent set: take a vertex of lowest degree, drop its neighbours, repeat."""
+    """Return a greedy independent set: take a vertex of lowest degree, drop its neighbours, and repeat."""
     left = np.ones(len(adjacent), bool)
     degree = adjacent.sum(axis=1)
     chosen = []
@@ -91,7 +91,7 @@ def check_size(problem: Problem) -> None:
 
 
 def _constraints(part: _Component, capacity: int, shares: Floats | None) -> Constraints:
-    """The columns are z for each beam, and then each a that is allowed."""
+    """Return the rows C1 to C4 of P2'. The columns are z for each beam, and then each a that is allowed."""
     size, beams = part.allowed.shape
     user, beam = np.nonzero(part.allowed)
     each = np.arange(len(user))

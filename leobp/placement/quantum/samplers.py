@@ -25,7 +25,7 @@ class Sampling:
         return self._machine
 
     def close(self) -> None:
-        """A user's own sampler stays open."""
+        """Close any connection. A user's own sampler stays open."""
         if self._machine is not None:
             disconnect(self._machine)
         self._machine = None
@@ -38,7 +38,7 @@ class Sampling:
         return f"{sampler} (software mock, not a QPU)" if sampler in MOCK_SAMPLERS else sampler
 
     def sample(self, model: Any, seed: int, usage: Usage, betas: Betas | None = None) -> Any:
-        """A `dimod.SampleSet` for the model. `betas` are for the annealers in software."""
+        """Return a `dimod.SampleSet` for the model. `betas` are for the annealers in software."""
         seed %= _SEEDS
         sampler = self._settings.sampler
         if not isinstance(sampler, str):
@@ -47,5 +47,5 @@ class Sampling:
             return interruptibly(lambda: in_software(self._settings, model, seed, betas))
 
         cloud = Cloud(self._settings, self.open(), self.quota)
-        ways = {"dwave": cloud.on_qpu, "kerberos": cloud.by_kerberos, "leap-hybrid": cloud.by_leap}
-        return ways[sampler.removesuffix("-mock")](model, seed, usage)
+        methods = {"dwave": cloud.on_qpu, "kerberos": cloud.by_kerberos, "leap-hybrid": cloud.by_leap}
+        return methods[sampler.removesuffix("-mock")](model, seed, usage)

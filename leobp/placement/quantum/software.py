@@ -12,7 +12,7 @@ Betas = tuple[float, float]  # the inverse temperatures at the start and at the 
 
 
 def _coin_flips(model: Any, reads: int, seed: int) -> Any:
-    """The control: samples that know nothing of the model."""
+    """Return uniformly random samples, as a control that knows nothing of the model."""
     import dimod
 
     flips = np.random.default_rng(seed).integers(0, 2, (reads, model.num_variables), np.int8)
@@ -20,7 +20,7 @@ def _coin_flips(model: Any, reads: int, seed: int) -> Any:
 
 
 def _usual_betas(model: Any) -> Betas:
-    """The objective moves in steps of 1 whatever the penalty, so the end must be cold for 1."""
+    """Return the range of β. The objective moves in steps of 1 whatever the penalty, so the end is cold for 1."""
     largest = max(abs(bias) for bias in model.linear.values()) or 1.0
     return min(1 / largest, 0.5), 12.0
 
@@ -54,7 +54,7 @@ def in_software(settings: SamplerSettings, model: Any, seed: int, betas: Betas |
 
 
 def by_own_sampler(settings: SamplerSettings, model: Any, seed: int) -> Any:
-    """A `dimod.Sampler` that the caller gave. It gets only the options that it lists."""
+    """Sample with the caller's own `dimod.Sampler`, which gets only the options that it lists."""
     sampler = settings.sampler
     offered = {"num_reads": settings.reads, "seed": seed}
     try:

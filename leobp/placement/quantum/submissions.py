@@ -9,7 +9,7 @@ _thread = threading.local()  # has `submissions` while it works on a call
 
 
 class Submissions:
-    """Ocean's samplers hide the futures of their problems, so these are caught where the solver makes them."""
+    """The futures of one call's problems. Ocean's samplers hide them, so they are caught at the solver."""
 
     def __init__(self) -> None:
         self._futures: list[Any] = []
@@ -60,7 +60,7 @@ class Calls:
 
 
 def watch_submissions(machine: Any) -> None:
-    """From now on, what the machine's solver sends is noted in the `Submissions` of the calling thread."""
+    """Patch the machine's solver to note what it sends in the `Submissions` of the calling thread."""
     send = getattr(getattr(machine, "solver", None), "sample_bqm", None)
     if send is None:  # a mock without a solver
         return

@@ -24,13 +24,13 @@ _cached_pairs = lru_cache(maxsize=256)(_pairs)
 
 @lru_cache(maxsize=256)
 def binary_slack(room: int) -> Ints:
-    """The fewest factors whose sums are exactly 0 to `room`."""
+    """Return the fewest factors whose subsets sum to exactly the numbers from 0 to `room`."""
     powers = 1 << np.arange(max(room.bit_length() - 1, 0))
     return np.append(powers, room - powers.sum())[: room.bit_length()]
 
 
 def _common_denominator(shares: Floats) -> int | None:
-    """Of fractions of a beam, if they have a small one. A few of them propose it, and all must agree."""
+    """Return a small common denominator of these shares of a beam, or None. A few propose it; all must agree."""
     fractions = [Fraction(share).limit_denominator(_MOST_DENOMINATOR) for share in shares[:64].tolist()]
     denominator = math.lcm(*(fraction.denominator for fraction in fractions))
     if denominator > _MOST_DENOMINATOR:
@@ -40,7 +40,7 @@ def _common_denominator(shares: Floats) -> int | None:
 
 
 def in_units(loads: Ints, room: int, most: int) -> tuple[Ints, int]:
-    """Loads and room in at most so many whole units: exactly if they have a common unit, and else rounded safely."""
+    """Express loads and room in at most `most` whole units: exactly if they have a common unit, or else safely."""
     fits = loads <= room
     denominator = _common_denominator(np.unique(loads[fits]) / FULL)
     if denominator is not None:
@@ -74,7 +74,7 @@ class Terms:
         self._quadratic.append((first, second, np.full(len(first), bias, float)))
 
     def equality(self, index: Ints, factor: Any, total: float, penalty: float) -> None:
-        """penalty * (sum of factor * x - total) ** 2"""
+        """Add the term penalty × (Σ factor × x − total)²."""
         factor = np.full(len(index), factor, float)
         first, second = _cached_pairs(len(index)) if len(index) < _MOST_CACHED_VARIABLES else _pairs(len(index))
         self.linear(index, penalty * factor * (factor - 2 * total))

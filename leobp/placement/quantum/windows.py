@@ -35,7 +35,7 @@ _SOFTNESS = 0.1
 
 
 class _Score(NamedTuple):
-    """Fewer beams are better, and then less even ones, since a small beam is the next to go."""
+    """The rank of a plan. Fewer beams are better, and then less even ones, since a small beam is the next to go."""
 
     beams: int
     evenness: float
@@ -50,7 +50,7 @@ class _Score(NamedTuple):
 class AssignmentWindow:
     vertices: Ints
     beams: Ints
-    before: Ints  # the place in `beams` of each vertex's beam
+    before: Ints  # the index in `beams` of each vertex's beam
     adjacent: Bools
     room: Room
     kept: Reduction
@@ -65,7 +65,7 @@ class AssignmentWindow:
         return self.qubits
 
     def add_to(self, terms: Terms, random: np.random.Generator) -> list[Ints]:
-        """Its reduced Hamiltonian, with a small random charge for each user of the spare beam.
+        """Add its reduced Hamiltonian, with a small random charge for each user of the spare beam.
 
         Without that, a beam of ten users costs the same as a beam of one, and nothing drains it.
         """
@@ -84,7 +84,7 @@ class AssignmentWindow:
         return bool(np.all(self.adjacent | in_different_beams))
 
     def best(self, samples: NDArray[np.int8], variables: list[Ints]) -> Ints | None:
-        """New beams for its vertices, from the best valid sample that has no more beams than before."""
+        """Return new beams for its vertices from the best valid sample with no more beams, or None."""
         # The user and the beam of each variable.
         user = np.concatenate([column.users for column in self.kept.columns])
         beam = np.concatenate([np.full(len(column.users), column.beam) for column in self.kept.columns])
@@ -129,7 +129,7 @@ def _largest_reduction(adjacent: Bools, local: Ints, order: Ints, room: Room, qu
 
 
 class AssignmentChooser:
-    """Draws windows from a plan, `beam`, which its owner changes."""
+    """A source of the assignment model's windows in the plan `beam`, which its owner changes."""
 
     betas = None
 
@@ -145,10 +145,10 @@ class AssignmentChooser:
         return windows * _SHARE_FROM_THE_LAST_PLAN if self._first_plan.is_continued else windows
 
     def whole(self, beams: Ints, most_qubits: int) -> None:
-        """A component with a beam to spare is hardly ever small enough for this model."""
+        """Return None: a component with a beam to spare is hardly ever small enough for this model."""
 
     def _order_of_freeing(self, vertices: Ints, local: Ints, adjacent: Bools) -> Ints:
-        """The first beam's members, and then mostly those with many neighbours in other beams."""
+        """Order the vertices: the first beam's, then mostly those with many neighbours in other beams."""
         neighbours_outside = np.sum(adjacent & (local[:, None] != local), axis=1)
         key = self._random.random(len(local)) * (2 + local) / (1 + neighbours_outside)
         order = np.argsort(np.where(local == 0, -1.0, key), kind="stable")
@@ -161,7 +161,7 @@ class AssignmentChooser:
         return order[~stays[order]]
 
     def _random_qubits(self, most_qubits: int) -> float:
-        """Most windows are well under the limit, since small ones save the most beams in a second of sampling."""
+        """Draw a window's size. Most are small, since those save the most beams in a second of sampling."""
         share = _LEAST_SHARE_OF_QUBITS + (1 - _LEAST_SHARE_OF_QUBITS) * self._random.random() ** 3
         return min(most_qubits, max(most_qubits * share, _LEAST_QUBITS))
 
@@ -171,10 +171,10 @@ class AssignmentChooser:
         if len(beams) == 1:
             return None
 
-        place = np.full(len(sizes) + 1, NONE)  # the last entry is for the vertices without a beam
-        place[beams] = np.arange(len(beams))
-        vertices = np.flatnonzero(place[self._beam] >= 0)
-        local = place[self._beam[vertices]]
+        index = np.full(len(sizes) + 1, NONE)  # the last entry is for the vertices without a beam
+        index[beams] = np.arange(len(beams))
+        vertices = np.flatnonzero(index[self._beam] >= 0)
+        local = index[self._beam[vertices]]
 
         adjacent = adjacency_among(self._problem.graph, vertices)
         loads = None

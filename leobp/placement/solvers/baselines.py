@@ -18,7 +18,7 @@ from leobp.runtime.arrays import Ints
 
 
 def best_fit_assignment(problem: Problem) -> Ints:
-    """In the users' order or, where their demands matter, by falling demand."""
+    """Run Best Fit in the users' order or, where their demands matter, by falling demand."""
     beams, cones = no_beams(problem)
     order = heaviest_first(np.argsort(problem.graph.user), beams.load)
     best_fit(problem.graph, beams, cones, order, problem.size)

@@ -31,7 +31,7 @@ class Limits(NamedTuple):
 
 
 def _minimise(highs: Any, start: Floats | None, bound: int, limits: Limits) -> tuple[Floats | None, int]:
-    """The best solution that was found, and a bound."""
+    """Run HiGHS. Return the best solution that it found, or None, and a lower bound."""
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", 1 - 10 * _BOUND_SLACK)
     highs.setOptionValue("objective_target", bound + 0.5)
@@ -51,7 +51,7 @@ def _minimise(highs: Any, start: Floats | None, bound: int, limits: Limits) -> t
 
 
 def by_cliques(model: CliqueModel, start: Ints | None, bound: int, limits: Limits) -> tuple[Ints | None, int]:
-    """The best beam for each user that was found, and a bound."""
+    """Solve the clique model. Return each user's beam in the best plan found, or None, and a lower bound."""
     sizes = model.groups.size[model.cliques.members]
     most_beams = np.ceil(np.bincount(model.owner, sizes) / model.capacity)
     upper = np.concatenate([most_beams, sizes])
@@ -69,7 +69,7 @@ def _by_leaders(model: LeaderModel, start: Ints, bound: int, limits: Limits) -> 
 def _solver_of(
     problem: Problem, vertices: Ints, left: Ints, most: int
 ) -> Callable[..., tuple[Ints | None, int]] | None:
-    """None if the component's model would be too large."""
+    """Return the function that solves a component's model, or None if that model would be too large."""
     if problem.loads is not None:
         model = leader_model(problem, vertices, 10 * most)
         return partial(_by_leaders, model) if model else None
@@ -82,7 +82,7 @@ def _beams_of(result: Annealed, part: int) -> int:
 
 
 def _improve(problem: Problem, result: Annealed, part: int, limits: Limits) -> str | None:
-    """One component's plan and bound. Returns why they still differ, if they do."""
+    """Improve one component's plan and bound in place. Return why they still differ, or None."""
     vertices = result.presolved.vertices_of(part)
     is_timed = limits.time_s is not None
     solve = _solver_of(problem, vertices, result.presolved.left, _MOST_FLOWS if is_timed else _MOST_FLOWS_UNTIMED)

@@ -29,7 +29,7 @@ def _first_fit(loads: list[int], seats: int) -> Ints:
 
 
 def _twins(problem: Problem, users: Ints) -> Ints:
-    """Which of their cell's beams these users take."""
+    """Return which of their cell's beams each of these users takes."""
     if problem.loads is None:
         return np.arange(len(users)) // problem.seats
     return _first_fit(problem.loads[users].tolist(), problem.seats)
@@ -38,8 +38,8 @@ def _twins(problem: Problem, users: Ints) -> Ints:
 def grid_assignment(problem: Problem) -> Ints:
     assert problem.directions is not None
     assert problem.attitude is not None
-    place, row = nearest_cells(problem.directions[0], problem.attitude, problem.cone_angle_deg).T
-    _, cell = np.unique((place << 32) + row, return_inverse=True)
+    column, row = nearest_cells(problem.directions[0], problem.attitude, problem.cone_angle_deg).T
+    _, cell = np.unique((column << 32) + row, return_inverse=True)
     worth = worth_of(problem.demand_mbps, problem.size)
 
     beam = np.empty(problem.size, np.int64)

@@ -54,7 +54,7 @@ class Solver(Model):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        """A subclass may give a weaker bound than its parent, so it does not inherit the parent's claim."""
+        """Reset `proves_strongly`, since a subclass may give a weaker bound than its parent."""
         super().__pydantic_init_subclass__(**options)
         cls.proves_strongly = vars(cls).get("proves_strongly", False)
 
@@ -104,7 +104,7 @@ class Solver(Model):
         return self._solve_in_parts(problem, seed, start)
 
     def _solve_in_parts(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        """For a problem that is too crowded for one graph, or has no users."""
+        """Solve a problem that is too crowded for one graph, or has no users."""
         from leobp.placement.bound.crowds import crowd_bound
         from leobp.placement.crowds import crowd_plan
         from leobp.placement.problem import empty_plan
@@ -280,13 +280,13 @@ class Qubo(SamplingSolver):
     @model_validator(mode="before")
     @classmethod
     def _within_a_given_size(cls, values: Any) -> Any:
-        """Whoever sets `max_qubits` alone may have a sampler that takes no more."""
+        """Let `call_qubits` default to a given `max_qubits`, since the sampler may take no more."""
         return {"call_qubits": values.get("max_qubits"), **values} if isinstance(values, Mapping) else values
 
     @model_validator(mode="before")
     @classmethod
     def _with_the_model_of_its_presolve(cls, values: Any) -> Any:
-        """The paper's presolve fixes users in beams, which only the paper's model can express."""
+        """Default to the paper's model with the paper's presolve, which only it can express."""
         if isinstance(values, Mapping) and values.get("presolve") == "paper":
             return {"model": "assignment", **values}
         return values

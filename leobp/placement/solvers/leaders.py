@@ -20,7 +20,7 @@ from leobp.runtime.sets import starts_of
 
 @dataclass(frozen=True)
 class LeaderModel:
-    """Users are numbered by their place in the vertices that it was made for."""
+    """The representatives formulation of a component. A user is known by its index in the component's vertices."""
 
     rank: Ints
     user: Ints  # of each column
@@ -42,7 +42,7 @@ class LeaderModel:
         return (self.rank[self.leader] == first[beam[self.user]]).astype(float)  # type: ignore[no-any-return]
 
     def decode(self, values: Floats) -> Ints | None:
-        """None if the solver's tolerance let a beam overflow."""
+        """Return each user's beam, or None if the solver's tolerance let a beam overflow."""
         beam = np.empty(len(self.rank), np.int64)
         beam[self.user[values > 0.5]] = self.leader[values > 0.5]
         over = (np.bincount(beam, self.load) > ROOM) & (np.bincount(beam) > 1)
@@ -51,17 +51,17 @@ class LeaderModel:
 
 def _adjacency(problem: Problem, vertices: Ints) -> Any:
     graph = problem.graph
-    place = np.empty(problem.size, np.int64)
-    place[graph.user[vertices]] = np.arange(len(vertices))
+    index = np.empty(problem.size, np.int64)
+    index[graph.user[vertices]] = np.arange(len(vertices))
     among = set_of(vertices, problem.size)
 
-    near = [np.sort(place[neighbouring_users(graph, vertex, among)]) for vertex in vertices.tolist()]
+    near = [np.sort(index[neighbouring_users(graph, vertex, among)]) for vertex in vertices.tolist()]
     start = starts_of(np.array([len(row) for row in near]))
     return sparse.csr_array((np.ones(start[-1], bool), np.concatenate(near), start), shape=(len(near), len(near)))
 
 
 def _add_beam(rows: Constraints, leader_column: int, clash: Bools, load: Ints, seats: int) -> int:
-    """The limits of one leader's beam; returns the number of clashes.
+    """Add the rows that limit one leader's beam, and return the number of clashes.
 
     `clash` says which of its followers cannot be together. `load` is the leader's, and then theirs.
     """
@@ -82,7 +82,7 @@ def _add_beam(rows: Constraints, leader_column: int, clash: Bools, load: Ints, s
 
 
 def leader_model(problem: Problem, vertices: Ints, most_entries: int) -> LeaderModel | None:
-    """None if it would have more entries. The pairwise rule only."""
+    """Build the model under the pairwise rule, or return None if it would have over `most_entries` entries."""
     load = problem.vertex_loads[vertices]
     degree = problem.graph.degree[vertices]
     if degree.sum() > most_entries:

@@ -24,7 +24,7 @@ _MOST_USERS_TO_PRESOLVE_TOGETHER = 64  # of a satellite. Presolve seldom settles
 
 
 def _standing(last: Decision, satellite: int, users: Ints) -> Standing | None:
-    """The satellite's last plan, if that was valid and for just these users."""
+    """Return the satellite's last plan, if that was valid and for just these users."""
     plan = last.plans.get(satellite)
     if plan is None or plan.extra or not np.array_equal(users, last.users.get(satellite, ())):
         return None
@@ -33,7 +33,7 @@ def _standing(last: Decision, satellite: int, users: Ints) -> Standing | None:
 
 @dataclass(frozen=True)
 class Dispatcher:
-    """For one solver."""
+    """The dispatcher turns one solver's drafts into jobs, and submits them to the workers."""
 
     solver: Solver
     scenario: Scenario
@@ -50,7 +50,7 @@ class Dispatcher:
         return self.is_stable or has_a_cap or self.scenario.planning.replan == "on-change"
 
     def draft(self, slots: range, visibility: Visibility, association: Ints) -> Draft:
-        """A new one. Its small satellites are settled at once, where presolve can."""
+        """Start a draft, and settle its small satellites at once where presolve can."""
         draft = Draft(slots, visibility, association)
         if warm_ups.searches(self.solver) and not self.needs_last_plan and visibility.start_s == visibility.end_s:
             self._settle_the_small(draft)
@@ -99,7 +99,7 @@ class Dispatcher:
         )
 
     def begin(self, draft: Draft, count: int, last: Decision, alone: bool = True) -> None:
-        """See that the jobs of so many of the busiest waiting satellites are under way."""
+        """Submit the jobs of the `count` busiest waiting satellites, unless they are under way."""
         users = {
             satellite: draft.waiting[satellite] for satellite in draft.busiest(count) if satellite not in draft.tasks
         }

@@ -26,6 +26,8 @@ class _Turn(NamedTuple):
 
 
 class Draft:
+    """A decision under construction, with a queue of the satellites that still need a plan."""
+
     def __init__(self, slots: range, visibility: Visibility, association: Ints) -> None:
         self.slots = slots
         self.visibility = visibility
@@ -36,18 +38,18 @@ class Draft:
         self.satellites = len(self.waiting)
         self.tasks: dict[int, Task[Placed | None]] = {}  # of the waiting satellites whose jobs are under way
         self._planned: dict[int, Ints] = {}  # the users of each other satellite
-        self._is_full = np.zeros(len(visibility.satellites), bool)  # for each row of the sky
+        self._is_full = np.zeros(len(visibility.satellites), bool)  # for each satellite in `visibility`
         self._queue = sorted(_Turn(-len(users), satellite) for satellite, users in self.waiting.items())
 
     @cached_property
-    def _has_no_way(self) -> Bools:
+    def _has_no_path(self) -> Bools:
         return closed_rows(self.visibility, self.association)
 
     def _is_current(self, turn: _Turn) -> bool:
         return len(self.waiting.get(turn.satellite, ())) == -turn.minus_users
 
     def busiest(self, count: int) -> list[int]:
-        """So many of the waiting satellites, those with the most users first."""
+        """Return `count` of the waiting satellites, those with the most users first."""
         while not self._is_current(self._queue[0]):
             heapq.heappop(self._queue)
         if count == 1:
@@ -111,10 +113,10 @@ class Draft:
     def _pass_on(self, satellite: int, left_out: Ints) -> None:
         """Give the users that a full satellite left out to others with room, which must then be planned anew."""
         self._is_full[np.searchsorted(self.visibility.satellites, satellite)] = True
-        takers = groups(second_choices(self.visibility, left_out, self._is_full | self._has_no_way))
+        takers = groups(second_choices(self.visibility, left_out, self._is_full | self._has_no_path))
 
-        for other, places in takers.items():
-            newcomers = left_out[places]
+        for other, indices in takers.items():
+            newcomers = left_out[indices]
             self.decision.satellite[newcomers] = other
             own = self.waiting.get(other, self._planned.get(other, np.empty(0, np.int64)))
             self.waiting[other] = np.union1d(own, newcomers)

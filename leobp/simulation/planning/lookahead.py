@@ -14,14 +14,14 @@ from leobp.world.visibility import Visibility, VisibilityCache
 
 
 def _following(request: Request) -> Iterator[range]:
-    """The slots of the requests that will come after this one."""
+    """Yield the slots of the requests that will come after this one."""
     rest = range(request.slots.stop, request.stretch.stop)
     length = len(request.slots)
     return (rest[first : first + length] for first in range(0, len(rest), length))
 
 
 class Lookahead:
-    """It guesses that every user will get a beam. A draft that was begun on a wrong guess is thrown away."""
+    """The lookahead begins drafts on the guess that every user will get a beam, and drops them if it was wrong."""
 
     def __init__(self, visibility_cache: VisibilityCache, associator: Associator, dispatcher: Dispatcher) -> None:
         self._visibility_cache = visibility_cache
@@ -61,7 +61,7 @@ class Lookahead:
         return first.slots == request.slots and first.association is association
 
     def draft(self, request: Request, visibility: Visibility, association: Ints, last: Decision) -> Draft:
-        """The draft for this request. Where that pays, its jobs and those of the next requests are under way."""
+        """Return the draft for this request. Where that pays, submit its jobs and those of the next requests."""
         self._dispatcher.workers.meanwhile.pop(self, None)
         if self._begun and not self._was_guessed_right(request, association):
             self._begun.clear()
@@ -76,7 +76,7 @@ class Lookahead:
         return self._begun.popleft()
 
     def go_on(self, request: Request, last: Decision) -> None:
-        """After a request is decided, so that the workers have jobs while its slot is judged."""
+        """Begin the drafts after a decided request, so that the workers have jobs while its slot is evaluated."""
         if not self._is_on:
             return
         self._top_up(_following(request), last, last.server, least=1)

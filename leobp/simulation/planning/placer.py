@@ -14,7 +14,7 @@ _AHEAD_WITH_A_CAP = 24
 
 
 class Placer:
-    """For one solver."""
+    """The placer solves each satellite's problem with one solver, and merges the results into one decision."""
 
     def __init__(self, visibility_cache: VisibilityCache, associator: Associator, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
@@ -27,7 +27,7 @@ class Placer:
         return _AHEAD_WITH_A_CAP * workers.count if workers.parallel else 1
 
     def place(self, request: Request, visibility: Visibility, association: Ints, history: History) -> Decision | None:
-        """The plans for the requested slots, or None if the last ones stand."""
+        """Return the decision for the requested slots, or None if the last one stands."""
         last = history.last
         draft = self._lookahead.draft(request, visibility, association, last)
         while draft.waiting:

@@ -28,7 +28,7 @@ class _Arrival(NamedTuple):
 
 
 class Planner:
-    """One for each solver, so that solvers side by side do not delay each other."""
+    """The queue of one solver's requests. Each solver has its own, so that they do not delay each other."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Planner:
         self._solver = solver
         self._events = events
         self._decisions = decisions
-        self._desks = simpy.Resource(env, planning.planners)
+        self._planners = simpy.Resource(env, planning.planners)
         self._latency_us = microseconds(planning.latency_s)
 
         self._nothing = Decision.empty(users)
@@ -55,7 +55,7 @@ class Planner:
         self._events.add(self._env.now, event, satellite, self._solver.title, detail)
 
     def request(self, request: Request, plan: Plan) -> None:
-        """Only the newest request waits: a plan for an older one would be staler still."""
+        """Queue a request in place of any that still waits, since a plan for that one would be staler still."""
         if self._waiting is None:
             self._env.process(self._serve())
         else:
@@ -64,8 +64,8 @@ class Planner:
         self._waiting = _Waiting(request, plan)
 
     def _serve(self) -> Process:
-        """Wait for a desk, plan for whichever request waits by then, and keep the desk for the latency."""
-        with self._desks.request() as turn:
+        """Wait for a free planner, plan for whichever request waits by then, and keep it busy for the latency."""
+        with self._planners.request() as turn:
             assert self._waiting is not None
             had_to_queue = not turn.triggered
             if had_to_queue:

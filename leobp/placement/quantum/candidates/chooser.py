@@ -1,13 +1,13 @@
-"""How windows over candidates are drawn from a plan, and how large they are."""
+"""Drawing windows over candidate beams from a plan, and adapting their size."""
 
 import math
 
 import numpy as np
 
 from leobp.placement.problem import Problem
-from leobp.placement.quantum.candidates.listing import Listing, affordable, list_candidates, weighed
+from leobp.placement.quantum.candidates.listing import Listing, affordable, list_candidates, weigh_users
 from leobp.placement.quantum.candidates.reaches import all_reaches, reaches_near
-from leobp.placement.quantum.candidates.reduction import Choice, best_few, choice_among, reduced
+from leobp.placement.quantum.candidates.reduction import Choice, best_few, choice_among, reduce_choice
 from leobp.placement.quantum.candidates.windows import CandidateWindow, shared_users
 from leobp.placement.quantum.first_plan import FirstPlan
 from leobp.placement.quantum.neighbourhoods import Neighbourhoods
@@ -39,7 +39,7 @@ _COST_OF_WASTE = 0.1  # among plans of as many beams, those that the bound favou
 
 
 def _costs(holds: Bools, before: Ints, moves_per_beam: float | None) -> Floats:
-    """A beam costs 1. In a stable run, it also pays for the users that it leaves behind of the beam it replaces."""
+    """Return each candidate's cost: 1, and in a stable run more for the users that it leaves behind of its old beam."""
     if moves_per_beam is None:
         return np.ones(len(holds))
     shared = shared_users(holds, before)
@@ -49,16 +49,16 @@ def _costs(holds: Bools, before: Ints, moves_per_beam: float | None) -> Floats:
 
 
 def _cut_to(most_qubits: int, listing: Listing, best_first: Ints, cost: Floats, seats: int) -> Choice:
-    """The reduced choice among the best candidates. It has more qubits only if its rows need them."""
+    """Return the reduced choice among the best candidates. It exceeds `most_qubits` only if its rows need that."""
     kept = best_first[best_few(listing.holds[best_first], 1, _ROOM_FOR_RULES * most_qubits)]
-    choice = reduced(choice_among(listing.holds, kept, cost, seats))
+    choice = reduce_choice(choice_among(listing.holds, kept, cost, seats))
     if choice.qubits <= most_qubits:
         return choice
-    return reduced(choice.of_candidates(best_few(choice.counts_in, choice.need, most_qubits)))
+    return reduce_choice(choice.of_candidates(best_few(choice.counts_in, choice.need, most_qubits)))
 
 
 class CandidateChooser:
-    """Draws windows from a plan, `beam`, which its owner changes."""
+    """A source of windows over candidates in the plan `beam`, which its owner changes."""
 
     betas = (1.0, 8.0)  # every step of this Hamiltonian is near 1, so a hotter start would be wasted
 
@@ -77,7 +77,7 @@ class CandidateChooser:
         return _SHARE_FROM_THE_LAST_PLAN * _WINDOWS_PER_BEAM * gap if self._moves_per_beam else 0
 
     def _users_of(self, beams: Ints) -> tuple[Ints, Ints]:
-        """Their vertices, and the place in `beams` of each one's beam."""
+        """Return the vertices of these beams, and the index in `beams` of each one's beam."""
         vertices = np.flatnonzero(np.isin(self._beam, beams))
         ascending = np.argsort(beams)
         return vertices, ascending[np.searchsorted(beams[ascending], self._beam[vertices])]
@@ -87,7 +87,7 @@ class CandidateChooser:
         most_beams = len(beams) - 1 if self._is_stable else len(beams)
         seats = self._problem.seats
         vertices, before = self._users_of(beams)
-        users = weighed(self._problem, vertices, reaches, _ROUNDS, enough=len(beams))
+        users = weigh_users(self._problem, vertices, reaches, _ROUNDS, enough=len(beams))
         if users.bound > most_beams:
             return None
 
@@ -101,12 +101,12 @@ class CandidateChooser:
         if may_cut:
             choice = _cut_to(most_qubits, listing, best_first, cost, seats)
         else:
-            choice = reduced(choice_among(listing.holds, best_first, cost, seats))
+            choice = reduce_choice(choice_among(listing.holds, best_first, cost, seats))
         choice = choice._replace(cost=choice.cost + _COST_OF_WASTE * listing.waste[choice.candidates].clip(0, 1))
         return CandidateWindow(vertices, beams, before, listing.holds, seats, choice, self._moves_per_beam)
 
     def whole(self, beams: Ints, most_qubits: int) -> CandidateWindow | None:
-        """Of a whole component, if that fits without leaving out candidates."""
+        """Return the window of a whole component, or None if it fits only by leaving out candidates."""
         scale = max(most_qubits / _USUAL_QUBITS, 1)
         vertices, _ = self._users_of(beams)
         if len(vertices) > 2 * _MOST_USERS * math.sqrt(scale):
@@ -123,7 +123,7 @@ class CandidateChooser:
             self._beams_of_a_window *= _GROWTH
 
     def window(self, first: int, sizes: Ints, busy: Bools, most_qubits: int) -> CandidateWindow | None:
-        """About the beam `first`."""
+        """Draw a window around the beam `first`, or return None if none is worth sampling."""
         most_users = _MOST_USERS * math.sqrt(most_qubits / _USUAL_QUBITS)
         wanted = max(round(self._beams_of_a_window * self._random.uniform(0.7, 1.3)), 3)
         beams = self._neighbourhoods.around(first, sizes, busy, wanted, most_users)

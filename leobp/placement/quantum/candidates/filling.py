@@ -1,4 +1,4 @@
-"""A wish is a list of users. Filling turns it into a valid beam to which no further user can be added."""
+"""Turning proposals, which are lists of users, into valid beams to which no further user can be added."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from leobp.runtime.sets import Sets, by_row, members_of, starts_of
 
 
 class _Limits(NamedTuple):
-    """What decides whether a user may join a beam. A user is known by its place in `vertices`."""
+    """The limits on who may join a beam. A user is known by its index in `vertices`."""
 
     vertices: Ints
     adjacent: Bools
@@ -36,8 +36,10 @@ def _admit_if_it_fits(
 
 
 @kernel
-def _fill(graph: Graph, beams: Beams, cones: Cones, limits: _Limits, wishes: Sets, by_need: Ints, holds: Bools) -> None:
-    """Each beam takes the users of its wish in their order, and then any others by their need, while they fit."""
+def _fill(
+    graph: Graph, beams: Beams, cones: Cones, limits: _Limits, proposals: Sets, by_need: Ints, holds: Bools
+) -> None:
+    """Fill each beam with the users of its proposal in order, and then with any others by need, while they fit."""
     near = empty_set(len(graph.degree))
     ones = np.ones(len(graph.degree))
     is_near_all = np.empty(len(by_need), np.bool_)  # that the beam has taken so far
@@ -46,7 +48,7 @@ def _fill(graph: Graph, beams: Beams, cones: Cones, limits: _Limits, wishes: Set
         beam = unused_beam(beams)
         is_near_all[:] = True
         taken = 0
-        for users in (members_of(wishes, index), by_need):
+        for users in (members_of(proposals, index), by_need):
             for user in users:
                 if taken == limits.seats or holds[index, user] or not is_near_all[user]:
                     continue
@@ -62,19 +64,19 @@ def _fill(graph: Graph, beams: Beams, cones: Cones, limits: _Limits, wishes: Set
             detach(beams, beams.head[beam])
 
 
-def filled(problem: Problem, vertices: Ints, wishes: list[Sets], need: Floats, seats: int) -> Bools:
-    """Of shape (wishes, users)."""
-    sizes = np.concatenate([part.sizes for part in wishes])
-    wished = Sets(starts_of(sizes), np.concatenate([part.members for part in wishes]))
+def fill_beams(problem: Problem, vertices: Ints, proposals: list[Sets], need: Floats, seats: int) -> Bools:
+    """Fill each proposal up to a maximal valid beam. Return who is in which, of shape (proposals, users)."""
+    sizes = np.concatenate([part.sizes for part in proposals])
+    proposed = Sets(starts_of(sizes), np.concatenate([part.members for part in proposals]))
     pairs_decide = problem.rule == "pairwise" and problem.loads is None
     limits = _Limits(vertices, adjacency_among(problem.graph, vertices), seats, pairs_decide)
 
     holds = np.zeros((len(sizes), len(vertices)), bool)
     beams, cones = no_beams(problem)
-    _fill(problem.graph, beams._replace(capacity=seats), cones, limits, wished, np.argsort(-need), holds)
+    _fill(problem.graph, beams._replace(capacity=seats), cones, limits, proposed, np.argsort(-need), holds)
     return holds
 
 
 def members_of_each(beam: Ints) -> Sets:
-    """The beams of a plan, as wishes."""
+    """Return the members of each beam of a plan, as proposals."""
     return by_row(beam, np.arange(len(beam)), beam.max() + 1)

@@ -10,9 +10,9 @@ PENALTY = 1.2  # just above the cost of a beam, so that serving a user is cheape
 
 
 def add_choice(terms: Terms, choice: Choice, first_number: int = 0) -> Ints:
-    """H = Σ cost · x + P Σ t (t − 1) / 2, where t is the number of a row's chosen candidates less its need.
+    """Add H = Σ cost · x + P Σ t (t − 1) / 2, where t is the number of a row's chosen candidates less its need.
 
-    Returns the variables. They are named after the candidates' places, counted from `first_number`.
+    Return the variables. They are named after the candidates' indices, counted from `first_number`.
     """
     variables = terms.variables([("x", first_number + candidate) for candidate in choice.candidates.tolist()])
     penalty = PENALTY * choice.cost.max(initial=1)
@@ -27,8 +27,8 @@ def add_choice(terms: Terms, choice: Choice, first_number: int = 0) -> Ints:
     return variables
 
 
-def _matched(holds: Bools, seats: int) -> Ints:
-    """As many users as possible get a seat: a maximum flow from a source, through users and candidates, to a sink."""
+def _match_users(holds: Bools, seats: int) -> Ints:
+    """Seat as many users as possible, by a maximum flow from a source, through users and candidates, to a sink."""
     from scipy import sparse  # slow to import
     from scipy.sparse.csgraph import maximum_flow
 
@@ -43,13 +43,13 @@ def _matched(holds: Bools, seats: int) -> Ints:
 
     flow = maximum_flow(network, source, sink).flow.tocoo()
     is_a_seat = (flow.data > 0) & (flow.row < users)
-    place = np.full(users, NONE)
-    place[flow.row[is_a_seat]] = flow.col[is_a_seat] - users
-    return place
+    candidate_of = np.full(users, NONE)
+    candidate_of[flow.row[is_a_seat]] = flow.col[is_a_seat] - users
+    return candidate_of
 
 
-def seated(holds: Bools, seats: int, wanted: Ints | None = None) -> Ints:
-    """For each user, one of the chosen candidates, which are the rows of `holds`; or NONE.
+def seat_users(holds: Bools, seats: int, wanted: Ints | None = None) -> Ints:
+    """Return each user's candidate, or NONE. `holds` has the shape (chosen candidates, users).
 
     A user goes to the candidate that is `wanted` for it, if it can. Any other goes to its largest, so that
     the small ones are the easier to give up later.
@@ -60,9 +60,9 @@ def seated(holds: Bools, seats: int, wanted: Ints | None = None) -> Ints:
     liking = holds * holds.sum(axis=1)[:, None]
     if wanted is not None:
         liking[wanted, np.arange(len(wanted))] *= 1 + holds.shape[1]
-    place = np.where(holds.any(axis=0), liking.argmax(axis=0), NONE)
-    if np.bincount(place[place >= 0], minlength=1).max() <= seats:
-        return place
+    candidate_of = np.where(holds.any(axis=0), liking.argmax(axis=0), NONE)
+    if np.bincount(candidate_of[candidate_of >= 0], minlength=1).max() <= seats:
+        return candidate_of
 
     largest_first = np.argsort(-holds.sum(axis=1), kind="stable")
-    return np.append(largest_first, NONE)[_matched(holds[largest_first], seats)]
+    return np.append(largest_first, NONE)[_match_users(holds[largest_first], seats)]

@@ -8,7 +8,7 @@ from leobp.placement.bound.groups import merge
 from leobp.placement.core.bits import set_of
 from leobp.placement.core.graph import adjacency_among
 from leobp.placement.problem import Problem
-from leobp.placement.quantum.candidates.filling import filled, members_of_each
+from leobp.placement.quantum.candidates.filling import fill_beams, members_of_each
 from leobp.placement.quantum.candidates.reduction import common
 from leobp.runtime.arrays import Bools, Ints
 from leobp.runtime.sets import Sets, by_row
@@ -18,7 +18,7 @@ _SHIFTS_PER_USER = 2
 
 
 def all_reaches(problem: Problem, vertices: Ints, most_members: int) -> Sets | None:
-    """None if they have more members together. A user is known by its place in `vertices`."""
+    """List the reaches, as indices into `vertices`. Return None if they have over `most_members` together."""
     if problem.rule == "cone":
         assert problem.directions is not None
         points = problem.directions[0, problem.graph.user[vertices]]
@@ -36,7 +36,7 @@ def _distinct(holds: Bools) -> Sets:
 
 
 def reaches_near(problem: Problem, vertices: Ints, beam: Ints, random: np.random.Generator) -> Sets:
-    """Where there are too many to list: the beams of a plan, and each of them shifted to take in a user beside it."""
+    """Return a plan's beams, and each shifted to take in a user beside it. They stand in for too many reaches."""
     adjacent = adjacency_among(problem.graph, vertices)
     is_member = np.arange(beam.max() + 1)[:, None] == beam
 
@@ -50,4 +50,4 @@ def reaches_near(problem: Problem, vertices: Ints, beam: Ints, random: np.random
     shifts = by_row(np.append(np.arange(len(host)), shift), np.append(newcomer, member), len(host))
 
     lonely_first = -adjacent.sum(axis=1) * random.uniform(0.7, 1, len(beam))
-    return _distinct(filled(problem, vertices, [members_of_each(beam), shifts], lonely_first, seats=len(beam)))
+    return _distinct(fill_beams(problem, vertices, [members_of_each(beam), shifts], lonely_first, seats=len(beam)))

@@ -1,4 +1,4 @@
-"""The choice among candidates, and how it is made smaller before it is sampled."""
+"""The choice among candidates as a set multicover problem, and its reduction before it is sampled."""
 
 from typing import Any, NamedTuple
 
@@ -10,13 +10,13 @@ _MOST_PAIRS = 300
 
 
 class Choice(NamedTuple):
-    """A row stands for a user or a crowd. So many of the candidates that count in it must be chosen."""
+    """A set multicover problem. A row stands for a user or a crowd, and needs so many of the candidates in it."""
 
     counts_in: Bools  # (candidates, rows)
     need: Ints  # of each row
     cost: Floats  # of each candidate
-    candidates: Ints  # their places among those that were listed
-    forced: Ints  # the places of those that are taken in any case
+    candidates: Ints  # their indices among those that were listed
+    forced: Ints  # the indices of those that are taken in any case
 
     @property
     def qubits(self) -> int:
@@ -30,25 +30,25 @@ class Choice(NamedTuple):
 
 
 def common(first: Bools, second: Bools) -> Floats:
-    """For each row of one and each row of the other, the columns that are set in both."""
+    """Count the columns that each row of `first` shares with each row of `second`."""
     counts: Any = first.astype(np.float32) @ second.astype(np.float32).T
     return counts  # type: ignore[no-any-return]
 
 
 def _is_within(first: Bools, second: Bools) -> Bools:
-    """For each row of one and each row of the other."""
+    """Return whether each row of `first` is a subset of each row of `second`."""
     is_within: Bools = common(first, second) == first.sum(axis=1)[:, None]
     return is_within
 
 
 def _beams_needed(of_users: Bools, sets: Bools, seats: int) -> Ints:
-    """For each set of candidates: the beams that it takes to seat the users who have no other candidate."""
+    """Count, for each set of candidates, the beams needed by the users who have no other candidate."""
     beams: Ints = ceil_div(_is_within(of_users, sets).sum(axis=0), seats)
     return beams
 
 
 def _without_dominated_rows(choice: Choice) -> Choice:
-    """A row is met whenever one is that needs as many beams, from only some of the same candidates."""
+    """Drop each row that another implies, by needing as many beams from a subset of its candidates."""
     implies = _is_within(choice.counts_in.T, choice.counts_in.T) & (choice.need[:, None] >= choice.need)
     # Of equal rows, the first stays.
     is_later = np.tri(len(implies), k=-1, dtype=bool)
@@ -57,7 +57,7 @@ def _without_dominated_rows(choice: Choice) -> Choice:
 
 
 def _with_pairs_of_crowds(choice: Choice, of_users: Bools, seats: int) -> Choice:
-    """Two crowds that share candidates may need more beams together than their own rows demand."""
+    """Add a row for each two crowds that share candidates and need more beams together than either."""
     rows = choice.counts_in.T
     is_crowd = choice.need > 1
     one, other = np.nonzero(np.triu(common(rows, rows) > 0, 1) & (is_crowd[:, None] | is_crowd))
@@ -73,7 +73,7 @@ def _with_pairs_of_crowds(choice: Choice, of_users: Bools, seats: int) -> Choice
 
 
 def choice_among(holds: Bools, candidates: Ints, cost: Floats, seats: int) -> Choice:
-    """`holds` and `cost` are of all listed candidates. Each user gives a row, with the crowd that depends on it."""
+    """Pose the choice among `candidates`, with a row for each user. `holds` and `cost` cover all listed ones."""
     of_users = holds[candidates].T
     choice = Choice(of_users.T, _beams_needed(of_users, of_users, seats), cost[candidates], candidates, candidates[:0])
     choice = _without_dominated_rows(choice)
@@ -81,7 +81,7 @@ def choice_among(holds: Bools, candidates: Ints, cost: Floats, seats: int) -> Ch
 
 
 def _without_forced(choice: Choice) -> Choice:
-    """A row that has no more candidates than it needs takes them all."""
+    """Take all candidates of each row that has no more than it needs."""
     is_tight = choice.counts_in.sum(axis=0) <= choice.need
     is_forced = choice.counts_in[:, is_tight].sum(axis=1) > 0
     need = choice.need - choice.counts_in[is_forced].sum(axis=0)
@@ -91,7 +91,7 @@ def _without_forced(choice: Choice) -> Choice:
 
 
 def _without_dominated_candidates(choice: Choice) -> Choice:
-    """A candidate is not needed if enough others count in all its rows, and cost no more."""
+    """Drop each candidate for which enough others count in all its rows, and cost no more."""
     is_beaten_by = _is_within(choice.counts_in, choice.counts_in) & (choice.cost[:, None] >= choice.cost)
     # Of equal candidates, the earlier ones are better.
     is_earlier = np.tri(choice.qubits, k=-1, dtype=bool)
@@ -101,8 +101,8 @@ def _without_dominated_candidates(choice: Choice) -> Choice:
     return choice.of_candidates(is_beaten_by.sum(axis=1) < most_needed)
 
 
-def reduced(choice: Choice) -> Choice:
-    """By three rules, until none applies. Each keeps a cheapest way to meet the rows."""
+def reduce_choice(choice: Choice) -> Choice:
+    """Apply the three reduction rules until none changes anything. Each keeps a cheapest solution."""
     while True:
         shape = choice.counts_in.shape
         choice = _without_dominated_rows(_without_dominated_candidates(_without_forced(choice)))
@@ -111,7 +111,7 @@ def reduced(choice: Choice) -> Choice:
 
 
 def best_few(counts_in: Bools, need: Ints | int, most: int) -> Ints:
-    """The places of so many candidates, or of more if the rows need more. The best candidates must come first.
+    """Return the indices of `most` candidates, or of more if the rows need more. The best must come first.
 
     The rows take turns, each keeping its best candidate that is left.
     """

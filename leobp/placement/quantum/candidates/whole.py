@@ -9,10 +9,10 @@ import numpy as np
 from leobp.placement.core.beams import by_user
 from leobp.placement.core.presolve import Presolved
 from leobp.placement.problem import Problem, placed_after, renumbered
-from leobp.placement.quantum.candidates.hamiltonian import add_choice, seated
-from leobp.placement.quantum.candidates.listing import affordable, list_candidates, weighed
+from leobp.placement.quantum.candidates.hamiltonian import add_choice, seat_users
+from leobp.placement.quantum.candidates.listing import affordable, list_candidates, weigh_users
 from leobp.placement.quantum.candidates.reaches import all_reaches
-from leobp.placement.quantum.candidates.reduction import Choice, choice_among, reduced
+from leobp.placement.quantum.candidates.reduction import Choice, choice_among, reduce_choice
 from leobp.placement.quantum.first_plan import fresh
 from leobp.placement.quantum.terms import Terms
 from leobp.runtime.arrays import NONE, Bools, Ints, groups
@@ -49,7 +49,7 @@ class Whole:
         return sum(len(component.holds) for component in self.components)
 
     def model(self) -> Any:
-        """The energy of a sample without penalties is its beams."""
+        """Build the Hamiltonian. The energy of a sample without penalties is its number of beams."""
         terms = Terms()
         terms.offset = self.presolved.fixed_beams
         for component in self.components:
@@ -58,21 +58,21 @@ class Whole:
         return terms.model()
 
     def members(self) -> dict[Any, Ints]:
-        """The users that the candidate of each variable could hold."""
+        """Return the users that the candidate of each variable could hold."""
         user = self.problem.graph.user
         return {
-            ("x", each.first_number + place): np.sort(user[each.vertices[each.holds[place]]])
+            ("x", each.first_number + index): np.sort(user[each.vertices[each.holds[index]]])
             for each in self.components
-            for place in each.choice.candidates.tolist()
+            for index in each.choice.candidates.tolist()
         }
 
     def assignment(self, sample: Mapping[Any, int]) -> Ints:
-        """A user gets no beam if the chosen candidates have no seat for it."""
+        """Return each user's beam in a sample, or NONE if the chosen candidates have no seat for it."""
         beam = np.full(self.problem.size, NONE)
         for vertices, holds, choice, first_number in self.components:
-            is_taken = [sample["x", first_number + place] == 1 for place in choice.candidates.tolist()]
+            is_taken = [sample["x", first_number + index] == 1 for index in choice.candidates.tolist()]
             chosen = np.append(choice.forced, choice.candidates[np.array(is_taken, bool)])
-            beam[vertices] = placed_after(seated(holds[chosen], self.problem.seats), first_number)
+            beam[vertices] = placed_after(seat_users(holds[chosen], self.problem.seats), first_number)
         return renumbered(by_user(self.problem, self.presolved.merge(beam)))
 
 
@@ -85,22 +85,22 @@ def _choice_of(problem: Problem, vertices: Ints, start: Ints, reduce: bool) -> t
         )
 
     beams = start.max() + 1
-    users = weighed(problem, vertices, reaches, _ROUNDS, enough=beams + 1)
+    users = weigh_users(problem, vertices, reaches, _ROUNDS, enough=beams + 1)
     listing = list_candidates(problem, users, start, np.random.default_rng(0))
     cost = np.ones(len(listing.holds))
     if not reduce:
         return listing.holds, choice_among(listing.holds, np.arange(len(cost)), cost, problem.seats)
 
     candidates = affordable(listing, users, beams, most_beams=beams)
-    choice = reduced(choice_among(listing.holds, candidates, cost, problem.seats))
+    choice = reduce_choice(choice_among(listing.holds, candidates, cost, problem.seats))
     if choice.qubits > _MOST_QUBITS_UNCUT:
         core = candidates[(listing.waste[candidates] <= _MOST_WASTE_IN_THE_CORE) | (candidates < beams)]
-        choice = reduced(choice_among(listing.holds, core, cost, problem.seats))
+        choice = reduce_choice(choice_among(listing.holds, core, cost, problem.seats))
     return listing.holds, choice
 
 
 def whole_problem(problem: Problem, reduce: bool) -> Whole:
-    """`greedy`'s beams are among the candidates, so that some choice serves everyone under any capacity."""
+    """List each component's candidates. They include `greedy`'s beams, so that some choice serves everyone."""
     start = fresh(problem, reduce="leobp" if reduce else "none", start="greedy")
 
     components = []

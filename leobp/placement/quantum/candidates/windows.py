@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leobp.placement.problem import renumbered
-from leobp.placement.quantum.candidates.hamiltonian import PENALTY, add_choice, seated
+from leobp.placement.quantum.candidates.hamiltonian import PENALTY, add_choice, seat_users
 from leobp.placement.quantum.candidates.reduction import Choice, common
 from leobp.placement.quantum.terms import Terms
 from leobp.runtime.arrays import Bools, Floats, Ints
@@ -20,7 +20,7 @@ _WORTH_OF_THE_UNSEATED = 0.2  # breaks ties between the candidates that would gi
 class CandidateWindow:
     vertices: Ints
     beams: Ints
-    before: Ints  # the place in `beams` of each vertex's beam
+    before: Ints  # the index in `beams` of each vertex's beam
     holds: Bools  # (candidates, vertices)
     seats: int
     choice: Choice
@@ -40,13 +40,13 @@ class CandidateWindow:
     def _plan_of(self, chosen: Ints) -> Ints:
         holds = self.holds[chosen]
         if self.moves_per_beam is None:
-            return seated(holds, self.seats)
+            return seat_users(holds, self.seats)
         # Each of the last beams goes on in the candidate that holds most of it.
         heir = shared_users(holds, self.before).argmax(axis=0)
-        return seated(holds, self.seats, wanted=heir[self.before])
+        return seat_users(holds, self.seats, wanted=heir[self.before])
 
-    def _completed(self, chosen: Ints) -> Ints:
-        """The rows may ask for too few beams over a crowd. So a few are added, while the window has any to spare."""
+    def _complete(self, chosen: Ints) -> Ints:
+        """Seat the users, and add a few beams if there are any to spare: a crowd's rows may ask too few."""
         plan = self._plan_of(chosen)
         most_beams = min(len(chosen) + _MOST_ADDED, len(self.beams))
         while plan.min() < 0 and len(chosen) < most_beams:
@@ -58,7 +58,7 @@ class CandidateWindow:
         return plan
 
     def _cost(self, plan: Ints) -> float:
-        """Of a stable run: its beams, and the users that it moves, counted in beams."""
+        """Return a plan's cost in a stable run: beams + moved users / `moves_per_beam`."""
         assert self.moves_per_beam
         shared = np.zeros((plan.max() + 1, len(self.beams)), np.int64)
         np.add.at(shared, (plan, self.before), 1)
@@ -66,7 +66,7 @@ class CandidateWindow:
         return len(np.unique(plan)) + float(len(plan) - staying) / self.moves_per_beam
 
     def _hopeful(self, taken: Bools) -> Bools:
-        """The best few samples that could do with the window's beams. One more beam must mend any row they miss."""
+        """Return the best few samples that fit the window's beams, with at most one added for unmet rows."""
         choice = self.choice
         missing = (choice.need - common(taken, choice.counts_in.T)).max(axis=1, initial=0)
         beams = len(choice.forced) + taken.sum(axis=1) + missing
@@ -77,17 +77,17 @@ class CandidateWindow:
         return cheapest_first[:_MOST_SAMPLES]
 
     def best(self, samples: NDArray[np.int8], variables: list[Ints]) -> Ints | None:
-        """New beams for its vertices, from the best sample that serves all of them and is no worse than before."""
+        """Return new beams for its vertices from the best sample that serves all and is no worse, or None."""
         choice = self.choice
         for sample in self._hopeful(np.unique(samples[:, variables[0]] > 0, axis=0)):
-            plan = self._completed(np.append(choice.forced, choice.candidates[sample]))
+            plan = self._complete(np.append(choice.forced, choice.candidates[sample]))
             if plan.min() >= 0 and (self.moves_per_beam is None or self._cost(plan) < len(self.beams)):
                 return self.beams[renumbered(plan)]
         return None
 
 
 def _crowd(holds: Bools, plan: Ints) -> Bools:
-    """The users without a seat, and all who could free one for them by moving to another beam."""
+    """Return the users without a seat, and all who could free one for them by moving to another beam."""
     crowd = plan < 0
     while True:
         is_full_of_them = np.append(holds[:, crowd].any(axis=1), True)
@@ -98,5 +98,5 @@ def _crowd(holds: Bools, plan: Ints) -> Bools:
 
 
 def shared_users(holds: Bools, beam: Ints) -> Floats:
-    """Of shape (candidates, beams)."""
+    """Count the users that each candidate shares with each beam, in an array of shape (candidates, beams)."""
     return common(holds, np.arange(beam.max() + 1)[:, None] == beam)
