@@ -62,7 +62,8 @@ def test_one_thread_gives_the_plan_of_two(monkeypatch):
     two = leobp.solve(scatter(900, 8))
     monkeypatch.setenv("LEOBP_THREADS", "1")
     one = leobp.solve(scatter(900, 8))
-    assert (one.assignment.tolist(), one.lower_bound) == (two.assignment.tolist(), two.lower_bound)
+    assert one.assignment.tolist() == two.assignment.tolist()
+    assert one.lower_bound == two.lower_bound
 
 
 @pytest.mark.parametrize("rule", ["pairwise", "cone"])

@@ -47,7 +47,9 @@ def test_branching_finds_and_proves_the_optimum(problem):
     model = CliqueModel(*exact_cliques(problem, np.arange(problem.size), everyone(problem.graph), 10**5), problem.seats)
     best = optimum(problem)
     plan, proven = finish(model, best + 1, 10**5)
-    assert (proven, plan.max() + 1, check(problem, by_user(problem, plan)).feasible) == (best, best, True)
+    assert proven == best
+    assert plan.max() + 1 == best
+    assert check(problem, by_user(problem, plan)).feasible
     assert finish(model, best, 10**5) == (None, best)
 
 

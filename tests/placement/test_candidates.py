@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import leobp
 from leobp.placement.quantum.candidates.hamiltonian import PENALTY, add_choice
-from leobp.placement.quantum.candidates.reduction import Choice, reduced
+from leobp.placement.quantum.candidates.reduction import Choice, reduce_choice
 from leobp.placement.quantum.ocean import MOCK_SHAPES
 from leobp.placement.quantum.terms import Terms
 from tests.helpers import graph_problems, gulf, optimum, scatter, sky_problems, with_demands
@@ -37,7 +37,8 @@ def test_without_a_capacity_a_ground_state_without_penalties_is_optimal(problem,
     plan = hamiltonian.decode(ground)
     assert energy >= optimum(problem) - 1e-6
     if energy == pytest.approx(optimum(problem)):
-        assert (plan.feasible, plan.beams) == (True, optimum(problem))
+        assert plan.feasible
+        assert plan.beams == optimum(problem)
 
 
 @given(ANY_PROBLEM)
@@ -76,8 +77,10 @@ def test_a_user_in_three_needed_beams_is_charged_so_that_the_ground_state_is_no_
     terms = Terms()
     add_choice(terms, choice)
     ground = dimod.ExactSolver().sample(terms.model()).first
-    assert (sum(ground.sample.values()), ground.energy) == (2, pytest.approx(2 + PENALTY))
-    assert (reduced(choice).qubits, reduced(choice).forced.tolist()) == (0, [0, 1, 2])
+    assert sum(ground.sample.values()) == 2
+    assert ground.energy == pytest.approx(2 + PENALTY)
+    assert reduce_choice(choice).qubits == 0
+    assert reduce_choice(choice).forced.tolist() == [0, 1, 2]
 
 
 def test_the_export_refuses_what_it_cannot_do():
@@ -107,7 +110,8 @@ def test_the_sampler_saves_beams_that_coin_flips_do_not(limits):
     control = leobp.solve(TOWNS, solver | {"sampler": "random"}, **limits)
 
     saved = sampled.statistics.saved_by_samples
-    assert (sampled.feasible, control.feasible) == (True, True)
+    assert sampled.feasible
+    assert control.feasible
     assert sampled.beams + saved == control.beams + control.statistics.saved_by_samples
     assert saved > max(2 * control.statistics.saved_by_samples, 2)
     assert 0 < sampled.statistics.qubits_reduced < sampled.statistics.qubits_full
@@ -124,7 +128,8 @@ def test_windows_shrink_until_they_embed(monkeypatch):
     solver = {"name": "qubo", "sampler": "dwave-mock", "start": "best-fit", "max_qpu_calls": 3}
     plan = leobp.solve(TOWNS, solver)
     assert "did not embed, and the next were made smaller" in plan.statistics.note
-    assert (plan.feasible, plan.statistics.qpu_calls) == (True, 3)
+    assert plan.feasible
+    assert plan.statistics.qpu_calls == 3
     assert plan.statistics.physical_qubits <= 128
 
 

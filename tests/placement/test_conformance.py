@@ -45,24 +45,33 @@ def test_a_seed_gives_one_plan(solver):
 )
 def test_edge_cases_get_their_optimum(solver, points, capacity, beams):
     plan = leobp.solve(sky(points), solver, capacity=capacity)
-    assert (plan.feasible, plan.beams, plan.lower_bound) == (True, beams, beams)
+    assert plan.feasible
+    assert plan.beams == beams
+    assert plan.lower_bound == beams
 
 
 @pytest.mark.parametrize("solver", ALWAYS_VALID, ids=str)
 def test_a_capacity_of_one_gives_each_user_a_beam(solver):
     plan = leobp.solve(sky([(0, 0)] * 5), solver, capacity=1)
-    assert (plan.feasible, plan.beams, plan.lower_bound) == (True, 5, 5)
+    assert plan.feasible
+    assert plan.beams == 5
+    assert plan.lower_bound == 5
 
 
 def test_papers_new_beams_have_no_slack_so_it_reports_a_broken_capacity():
     plan = leobp.solve(sky([(0, 0)] * 5), "paper", capacity=1)
-    assert (plan.feasible, plan.unserved, plan.lower_bound) == (False, [], 5)
+    assert not plan.feasible
+    assert plan.unserved == []
+    assert plan.lower_bound == 5
 
 
 @every_solver
 def test_too_few_beams_serve_the_largest_groups_and_list_the_rest(solver):
     plan = leobp.solve(sky([(0, 0)] + [(10, 0)] * 4 + [(20, 0)] * 3), solver, max_beams=2)
-    assert (plan.feasible, plan.beams, plan.unserved, plan.lower_bound) == (False, 2, [0], 3)
+    assert not plan.feasible
+    assert plan.beams == 2
+    assert plan.unserved == [0]
+    assert plan.lower_bound == 3
 
 
 @every_solver

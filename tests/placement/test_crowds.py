@@ -32,7 +32,9 @@ def test_a_crowd_gets_a_valid_plan_and_a_true_bound(shrink, rule, capacity):
     shrink()
     crowd = leobp.Problem(directions=city(), rule=rule, capacity=capacity)
     plan = leobp.solve(crowd, {"name": "anneal", "effort": 0.1})
-    assert (crowd.crowded, crowd.edges, plan.feasible) == (True, edges, True)
+    assert crowd.crowded
+    assert crowd.edges == edges
+    assert plan.feasible
     assert 0 < plan.lower_bound <= known.beams
     assert plan.beams <= 1.15 * known.beams + 2
 
@@ -42,7 +44,8 @@ def test_a_crowd_keeps_to_max_beams(shrink, limit):
     shrink()
     problem = leobp.Problem(directions=city(), max_beams=limit)
     plan = leobp.solve(problem, "greedy")
-    assert (plan.beams, plan.violations) == (limit, len(plan.unserved))
+    assert plan.beams == limit
+    assert plan.violations == len(plan.unserved)
     assert np.sum(plan.assignment >= 0) >= 0.98 * 20 * limit
 
 

@@ -60,7 +60,8 @@ def test_a_cruise_ship_beats_three_buoys():
 def test_decimal_demands_fill_a_beam_exactly_and_no_further():
     assert leobp.solve(sky([(0, 0)] * 2), demand_mbps=[0.1, 0.2], capacity_mbps=0.3).beams == 1
     problem = leobp.Problem(directions=sky([(0, 0)] * 2), demand_mbps=[0.1, 0.200001], capacity_mbps=0.3)
-    assert (leobp.solve(problem).beams, check(problem, np.zeros(2, int)).overfull) == (2, 1)
+    assert leobp.solve(problem).beams == 2
+    assert check(problem, np.zeros(2, int)).overfull == 1
 
 
 def test_demands_go_by_label_and_through_networkx():
@@ -93,5 +94,6 @@ def test_a_crowd_with_demands(monkeypatch):
     monkeypatch.setattr(proximity, "MOST_ENTRIES", 60_000)
     monkeypatch.setattr(crowds, "_LEFT_FOR_THE_SOLVER", 1_000)
     plan = leobp.solve(scatter(3000, 2), {"name": "anneal", "effort": 0.1}, **limits)
-    assert (plan.feasible, "4 parts" in plan.statistics.note) == (True, True)
+    assert plan.feasible
+    assert "4 parts" in plan.statistics.note
     assert 0.9 * plan.beams <= plan.lower_bound <= known.beams

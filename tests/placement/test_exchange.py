@@ -19,7 +19,8 @@ def test_another_solver_finds_the_optimum_in_the_file(tmp_path, problem):
     highs.writeSolution(str(tmp_path / "slot.sol"), 0)
     for solution in (tmp_path / "slot.sol", highs.getSolution().col_value):
         plan = formulation.decode(solution)
-        assert (plan.feasible, plan.beams) == (True, optimum(problem))
+        assert plan.feasible
+        assert plan.beams == optimum(problem)
 
 
 @settings(max_examples=20)
@@ -28,7 +29,8 @@ def test_the_constrained_model_has_the_optimum(tmp_path, problem):
     (formulation := leobp.export(problem)).save(tmp_path / "slot.cqm")
     with (tmp_path / "slot.cqm").open("rb") as stream:
         plan = formulation.decode(dimod.ExactCQMSolver().sample_cqm(dimod.ConstrainedQuadraticModel.from_file(stream)))
-    assert (plan.feasible, plan.beams) == (True, optimum(problem))
+    assert plan.feasible
+    assert plan.beams == optimum(problem)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +52,8 @@ def test_solution_files_are_read_and_checked(tmp_path, line):
     path.write_text("objective 2\n" + "\n".join(map(line.format, formulation.variables)))
     assert formulation.decode(path).feasible
     path.write_text(line.format("x_0_0"))
-    assert (formulation.decode(path).feasible, formulation.decode(path).unserved) == (False, ["b"])
+    assert not formulation.decode(path).feasible
+    assert formulation.decode(path).unserved == ["b"]
 
 
 @pytest.mark.parametrize(

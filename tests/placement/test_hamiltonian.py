@@ -87,8 +87,11 @@ def test_a_model_survives_its_file(tmp_path, problem):
 
 def test_paper_says_what_finished_the_job():
     easy, hard = (leobp.solve(graph, "paper").statistics for graph in (nx.complete_graph(4), nx.cycle_graph(5)))
-    assert (easy.solved_by, easy.qubits_full, easy.qubits_reduced) == ("presolve", 100, 0)
-    assert (hard.solved_by, hard.variant) == ("annealing", "tuned")
+    assert easy.solved_by == "presolve"
+    assert easy.qubits_full == 100
+    assert easy.qubits_reduced == 0
+    assert hard.solved_by == "annealing"
+    assert hard.variant == "tuned"
     assert 0 < hard.qubits_reduced < hard.qubits_full
 
 
@@ -104,7 +107,8 @@ def test_with_demand_the_ground_states_are_exactly_the_optimal_plans(demand):
     hamiltonian, best = leobp.hamiltonian(problem, reduced=False), optimum(problem)
     ground = dimod.ExactSolver().sample(hamiltonian.model).lowest()
     optimal = {a for a in product(range(2), repeat=3) if len(set(a)) == best and check(problem, np.array(a)).feasible}
-    assert (ground.first.energy, {tuple(hamiltonian.decode(s).assignment) for s in ground.samples()}) == (best, optimal)
+    assert ground.first.energy == best
+    assert {tuple(hamiltonian.decode(s).assignment) for s in ground.samples()} == optimal
 
 
 @given(with_demands(graph_problems(4)), st.booleans())

@@ -54,7 +54,9 @@ def patched_qpu(monkeypatch):
 )
 def test_each_sampler_finishes_a_plan(sampler):
     plan = leobp.solve(RING, {"name": "paper", "variant": "tuned", "sampler": sampler})
-    assert (plan.feasible, plan.beams, plan.statistics.solved_by) == (True, 3, "annealing")
+    assert plan.feasible
+    assert plan.beams == 3
+    assert plan.statistics.solved_by == "annealing"
 
 
 def test_path_integral_gets_a_transverse_field(monkeypatch):
@@ -159,7 +161,8 @@ def test_a_failed_call_is_logged_without_the_token(patched_qpu, monkeypatch):
 def test_a_model_that_does_not_embed_is_an_infeasible_result(monkeypatch):
     monkeypatch.setattr(ocean, "MOCK_SHAPES", {"pegasus": [2]})
     plan = leobp.solve(nx.cycle_graph(11), {"name": "paper", "variant": "published", "sampler": "dwave-mock"})
-    assert (plan.feasible, plan.statistics.solved_by) == (False, "failed")
+    assert not plan.feasible
+    assert plan.statistics.solved_by == "failed"
     assert "does not embed" in plan.statistics.note
 
 
@@ -180,8 +183,11 @@ def test_a_report_denies_hardware_only_if_no_solver_could_have_used_any(patched_
 def test_oceans_mocks_are_labelled_and_capped(settings):
     plan = leobp.solve(scatter(60, 5), {"name": "qubo", "max_qubits": 30, "max_qpu_calls": 4} | BARE | settings)
     statistics = plan.statistics
-    assert (plan.feasible, statistics.qpu_calls, statistics.qpu_s) == (True, 4, None)
-    assert ("not a QPU" in statistics.sampler, "max_qpu_calls (4) is used up" in statistics.note) == (True, True)
+    assert plan.feasible
+    assert statistics.qpu_calls == 4
+    assert statistics.qpu_s is None
+    assert "not a QPU" in statistics.sampler
+    assert "max_qpu_calls (4) is used up" in statistics.note
 
 
 @pytest.mark.parametrize("sampler", ["kerberos", "leap-hybrid"])
@@ -224,22 +230,28 @@ def test_windows_are_packed_into_calls_and_the_note_says_who_did_what():
     start, saved, calls, windows = map(
         int, re.search(r"has (\d+) .*saved (\d+) .* (\d+) calls of (\d+)", plan.statistics.note).groups()
     )
-    assert (plan.feasible, plan.beams, calls) == (True, start - saved, len(sizes))
-    assert (saved > 0, windows > 4 * calls, 150 < max(sizes) <= 3_000) == (True, True, True)
+    assert plan.feasible
+    assert plan.beams == start - saved
+    assert calls == len(sizes)
+    assert saved > 0
+    assert windows > 4 * calls
+    assert 150 < max(sizes) <= 3_000
 
 
 @pytest.mark.parametrize("presolve", ["leobp", "paper", "none"])
 def test_qubo_keeps_to_the_demand_after_any_presolve(presolve):
     limits = {"demand_mbps": np.random.default_rng(0).uniform(1, 110, 70), "capacity_mbps": 100}
     plan = leobp.solve(scatter(70, 4), {"name": "qubo", "presolve": presolve, "effort": 0.1}, **limits)
-    assert (plan.feasible, plan.lower_bound <= leobp.solve(scatter(70, 4), **limits).beams) == (True, True)
+    assert plan.feasible
+    assert plan.lower_bound <= leobp.solve(scatter(70, 4), **limits).beams
 
 
 def test_with_stable_qubo_moves_fewer_users():
     changes = FEW_SLOTS | {"solvers": [{"name": "qubo", "effort": 0.1}]}
     fresh, stable = (leobp.simulate(gulf(changes | {"planning.stable": flag})) for flag in (False, True))
     assert stable.slots["reassigned_users"].sum() < fresh.slots["reassigned_users"].sum()
-    assert (stable.slots["feasible"].all(), "the last plan" in stable.slots["note"].iloc[-1]) == (True, True)
+    assert stable.slots["feasible"].all()
+    assert "the last plan" in stable.slots["note"].iloc[-1]
 
 
 class CloudSolver:
@@ -272,7 +284,8 @@ def test_a_call_that_times_out_is_cancelled_and_charged(patched_qpu, monkeypatch
     monkeypatch.setattr(patched_qpu, "sample", wait_in_the_queue)
     statistics = leobp.solve(RING, {"name": "paper", "sampler": "dwave", "reads": 1_000, "timeout_s": 3}).statistics
     assert cloud.cancelled.is_set()
-    assert (statistics.qpu_calls, statistics.qpu_s) == (1, pytest.approx(0.135))
+    assert statistics.qpu_calls == 1
+    assert statistics.qpu_s == pytest.approx(0.135)
 
 
 @pytest.mark.parametrize("sampler", ["dwave", "kerberos"])

@@ -25,16 +25,19 @@ def test_users_that_hold_cannot_keep_are_dropped_and_unserved(changes, lost):
     assert 1 - summary["served_share"] == pytest.approx(lost, abs=0.006)
     assert users["dropped_s"].sum() / users["in_view_s"].sum() == pytest.approx(1 - summary["served_share"])
     assert users["outages"].sum() > 0
-    assert ("outage" in set(held.events["event"]), held.verify()) == (True, [])
+    assert "outage" in set(held.events["event"])
+    assert held.verify() == []
     assert held.passes()["served_share"].tolist() == [summary["served_share"]]
 
 
 def test_a_run_that_plans_nothing_says_why(cli, tmp_path):
     changes = ["--set=planning={hold: true}", "--set=time={start: 2025-12-11T06:43:00Z, duration_s: 600, slot_s: 600}"]
     result = cli("run", SCENARIOS / "operations.yaml", "--out", tmp_path, *changes)
-    assert ("Nothing was planned: up to 290 users" in result.err, "Dropped users" in result.out) == (True, True)
+    assert "Nothing was planned: up to 290 users" in result.err
+    assert "Dropped users" in result.out
     run = leobp.open_run(tmp_path)
-    assert (run.summary()["served_share"].tolist(), run.verify()) == ([0], [])
+    assert run.summary()["served_share"].tolist() == [0]
+    assert run.verify() == []
 
 
 @pytest.mark.parametrize("moving", [False, True])
@@ -88,7 +91,8 @@ def test_users_beyond_the_capacity_or_max_beams_are_not_served():
     changes = {"time": {"start": "2025-12-11T06:43:00Z", "duration_s": 10}, "beams": {"capacity": 3, "max_beams": 2}}
     world = set_up(over(pd.DataFrame({"lat": [27] * 7, "lon": -89}), changes)).world
     found = check_plans(world, Assignments(np.zeros(7, int), np.arange(7), np.array([5, 5, 5, 5, 9, 9, 0])), 0, 10)
-    assert (found.served[:4].sum(), found.served[4:].tolist()) == (3, [True, True, False])
+    assert found.served[:4].sum() == 3
+    assert found.served[4:].tolist() == [True, True, False]
     assert [name for name, count in found.violations.items() if count[0]] == [
         "beams over capacity",
         "beams over max_beams",
