@@ -1,19 +1,19 @@
-"""How long beams live, how many a satellite needs, and the problem that a slot posed."""
-
-from dataclasses import replace
+"""The lifetimes of beams, the beams that a satellite needs, and the problem that a slot posed."""
 
 import numpy as np
 import pandas as pd
 
 from leobp.analysis.passes import pass_times
-from leobp.placement.posing import problem_of
-from leobp.placement.problem import Problem
+from leobp.placement.posing import problems_of
+from leobp.placement.problem import Problem, with_fields
 from leobp.results.folder import Folder
 from leobp.runtime.errors import InputError
+from leobp.runtime.seeds import satellite_seed
 from leobp.world.passes import RESOLUTION_S
 
 
 def beam_lifetimes(folder: Folder) -> pd.DataFrame:
+    """Return a row for each beam, from the slot in which it is formed to the last one in which it is used."""
     keys = ["solver", "satellite", "beam"]
     beams = folder.frame("beams").reset_index().sort_values([*keys, "slot"], ignore_index=True)
 
@@ -34,7 +34,7 @@ def beam_lifetimes(folder: Folder) -> pd.DataFrame:
 
 
 def _bound_for_any_association(folder: Folder) -> "pd.Series[float]":
-    """Some satellite must carry its even share of the users, however they are spread over those that are up."""
+    """Return ceil(users / (satellites up × capacity)) for each solver and slot. Some satellite needs that many."""
     totals = folder.totals[folder.totals["users"] > 0]
     times = pass_times(folder)
     now = pd.DatetimeIndex(totals.index)
@@ -49,6 +49,7 @@ def _bound_for_any_association(folder: Folder) -> "pd.Series[float]":
 
 
 def beams_needed(folder: Folder, shares: list[float]) -> pd.DataFrame:
+    """Return the beams that suffice for the busiest satellite in each of these shares of the slots, and bounds."""
     if not all(0 < share <= 1 for share in shares):
         raise InputError(f"share is {shares}; give a number above 0 and up to 1, such as 0.95.")
 
@@ -71,7 +72,7 @@ def beams_needed(folder: Folder, shares: list[float]) -> pd.DataFrame:
 
 
 def slot_problem(folder: Folder, slot: int, satellite_id: str | int | None, solver: str | None) -> Problem:
-    """With the users' ids as its labels."""
+    """Return a satellite's problem in a slot, with the users' ids as its labels, and the seed that the run used."""
     world = folder.world
     users_of = folder.plan(slot, solver).rows.users_by_satellite()
     by_id = {world.fleet.ids[satellite]: satellite for satellite in users_of}
@@ -82,8 +83,11 @@ def slot_problem(folder: Folder, slot: int, satellite_id: str | int | None, solv
 
     satellite = by_id[name]
     users = users_of[satellite]
-    return replace(
-        problem_of(world, satellite, users, *world.window_s(slot)),
+    (problem,) = problems_of(world, {satellite: users}, *world.window_s(slot))
+    return with_fields(
+        problem,
+        seed=satellite_seed(world.seed, slot, name),
+        satellites_in_slot=len(users_of),
         labels=tuple(world.users.ids[user] for user in users.tolist()),
         attitude=world.attitudes(np.array([satellite]), world.start_s(slot))[0],
     )

@@ -22,8 +22,9 @@ if TYPE_CHECKING:
 
 
 def checked(problem: Problem, plan: Plan) -> Plan:
-    verdict = check(problem, plan.assignment, plan.extra)
-    return replace(plan, labels=problem.labels, violations=verdict.violations, feasible=verdict.feasible)
+    """Return the plan with the problem's labels and the checker's result filled in."""
+    breaches = check(problem, plan.assignment, plan.extra)
+    return replace(plan, labels=problem.labels, violations=breaches.violations, feasible=breaches.feasible)
 
 
 def as_problem(given: Any) -> Problem:
@@ -38,7 +39,7 @@ def solve(
     problem: Any,
     solver: str | Mapping[str, Any] | Solver | Callable[..., Any] = "anneal",
     *,
-    seed: int = 0,
+    seed: int | None = None,
     cone_angle_deg: float | None = None,
     capacity: int | None = None,
     max_beams: int | None = None,
@@ -52,7 +53,7 @@ def solve(
         problem: A `Problem`; a NetworkX graph whose edges join users that may share a beam; or the
             directions from the satellite, of shape (users, 3).
         solver: A name, a mapping such as `{"name": "anneal", "effort": 4}`, or a function of your own.
-        seed: The same seed gives the same plan.
+        seed: The same seed gives the same plan. By default it is the problem's own, or else 0.
         cone_angle_deg: The full angle α.
         capacity: The users of one beam.
         max_beams: With too few, some users stay unserved.
@@ -83,6 +84,8 @@ def solve(
 
     if capacity_mbps is not None and posed.demand_mbps is None:
         raise InputError("capacity_mbps limits the users' demand; give demand_mbps too.")
+    if seed is None:
+        seed = 0 if posed.seed is None else posed.seed
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed is {seed!r}; give a whole number from 0.")
 
@@ -111,7 +114,7 @@ class Hamiltonian:
 
     @property
     def candidates(self) -> dict[Any, Ints]:
-        """For the model `candidates`: the numbers of the users that each variable's beam could hold."""
+        """The numbers of the users that each variable's beam could hold, in the model `candidates`."""
         return self._whole.members() if self._whole else {}
 
     def save(self, path: str | Path) -> None:
@@ -120,7 +123,7 @@ class Hamiltonian:
             copyfileobj(source, target)
 
     def decode(self, sample: Any) -> Plan:
-        """The plan of one sample, or of the best in a `dimod.SampleSet`: checked, not repaired."""
+        """Return the plan of one sample, or of the best in a `dimod.SampleSet`. It is checked, but not repaired."""
         from leobp.placement.quantum.hamiltonian import merge
 
         values = dict(sample.first.sample if hasattr(sample, "first") else sample)
@@ -156,7 +159,7 @@ def _papers_hamiltonian(problem: Problem, reduced: bool, variant: str) -> Hamilt
 def hamiltonian(
     problem: Any, *, reduced: bool = True, variant: str = "published", model: str = "assignment"
 ) -> Hamiltonian:
-    """The Hamiltonian of a problem, to sample in any way that you like.
+    """Build the Hamiltonian of a problem, to sample in any way that you like.
 
     Args:
         problem: As for `solve`.

@@ -1,6 +1,7 @@
-"""What goes into a solver and what comes out."""
+"""`Problem`, which goes into a solver, and `Plan`, which comes out."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
@@ -12,7 +13,6 @@ from leobp.placement.arguments import demands, index_pairs, is_count, is_rate, u
 from leobp.placement.core.graph import Graph, user_pairs
 from leobp.placement.core.loads import ROOM, loads_of
 from leobp.placement.core.proximity import count_edges, fits_in_memory, graph_of_directions, graph_of_pairs
-from leobp.placement.hints import Hints
 from leobp.runtime.arrays import NONE, Floats, Ints
 from leobp.runtime.errors import InputError
 from leobp.runtime.model import Rule
@@ -35,8 +35,11 @@ class Problem:
         capacity: The users of one beam.
         max_beams: The beams that the satellite has.
         rule: `"pairwise"` or `"cone"`.
-        demand_mbps: Of each user.
+        demand_mbps: The demand of each user.
         capacity_mbps: The demand that one beam may hold.
+        seed: The seed that `solve` takes by default. `Run.problem` gives the one that the run used.
+        satellites_in_slot: How many satellites had users in this problem's slot, or None outside a run.
+            In a run, `anneal` spends less on the last beams of a large problem, or of one among many.
 
     Example:
         >>> leobp.Problem(directions=[[0, 0, 1], [0, 0.01, 1], [0, 1, 1]]).edges
@@ -55,6 +58,8 @@ class Problem:
     demand_mbps: Floats | None = None  # of each user, or one for all; NaN for a user that states none
     capacity_mbps: float | None = None  # the demand that one beam may hold
     attitude: Floats | None = None  # (2, 3), for `grid`: unit vectors to the nadir, and along the track
+    seed: int | None = None
+    satellites_in_slot: int | None = None
 
     def __post_init__(self) -> None:
         self._check_limits()
@@ -78,6 +83,8 @@ class Problem:
             raise InputError(f"capacity is {self.capacity!r}; give a whole number from 1.")
         if self.max_beams is not None and not is_count(self.max_beams):
             raise InputError(f"max_beams is {self.max_beams!r}; give a whole number from 1.")
+        if self.satellites_in_slot is not None and not is_count(self.satellites_in_slot):
+            raise InputError(f"satellites_in_slot is {self.satellites_in_slot!r}; give a whole number from 1.")
         if self.rule not in ("pairwise", "cone"):
             raise InputError(f"rule is {self.rule!r}; give 'pairwise' or 'cone'.")
         if self.capacity_mbps is not None and not is_rate(self.capacity_mbps):
@@ -93,7 +100,7 @@ class Problem:
 
     @classmethod
     def from_networkx(cls, graph: "nx.Graph[Any]") -> "Problem":
-        """Nodes are users, and an edge joins two that may share a beam. A node may have a `demand_mbps`."""
+        """Make a problem of a graph whose edges join users that may share a beam. A node may have a `demand_mbps`."""
         if graph.is_directed():
             raise InputError("A proximity graph has no direction; pass graph.to_undirected().")
 
@@ -107,7 +114,7 @@ class Problem:
         return cls(pairs=pairs.reshape(-1, 2), labels=tuple(index), **limits)
 
     def to_networkx(self) -> "nx.Graph[Any]":
-        """The proximity graph, with the limits as graph attributes."""
+        """Return the proximity graph, with the limits as graph attributes."""
         import networkx as nx
 
         names = self.labels or range(self.size)
@@ -120,7 +127,7 @@ class Problem:
         return graph
 
     def check(self, assignment: Any) -> "Plan":
-        """Put any assignment before the checker, and set the proven bound beside it.
+        """Check any assignment, and return it as a plan with the proven lower bound.
 
         Args:
             assignment: The beam of each user, or -1 for none. Any whole numbers will do as the beams' names.
@@ -166,12 +173,17 @@ class Problem:
         return self.directions is not None and not fits_in_memory(self.directions, self.pair_limit_deg)
 
     def part(self, users: Ints) -> "Problem":
-        """The same problem for some of the users. It needs directions."""
+        """Return the problem of some of the users, as one outside any run. It needs directions."""
         assert self.directions is not None
         margins_deg = None if self.user_margins_deg is None else own_margins_deg(self)[users]
         demand = None if self.demand_mbps is None else self.demand_mbps[users]
         return replace(
-            self, directions=self.directions[:, users], user_margins_deg=margins_deg, demand_mbps=demand, labels=None
+            self,
+            directions=self.directions[:, users],
+            user_margins_deg=margins_deg,
+            demand_mbps=demand,
+            labels=None,
+            satellites_in_slot=None,
         )
 
     @cached_property
@@ -216,7 +228,7 @@ class Problem:
         return bool(self.margin_deg) or self.user_margins_deg is not None
 
     def without_margins(self) -> "Problem":
-        """What every valid plan satisfies, so that a bound for it is a true one."""
+        """Return the problem without its margins, so that a bound for it holds for every valid plan."""
         return replace(self, margin_deg=0.0, user_margins_deg=None) if self.has_margins else self
 
     @cached_property
@@ -245,7 +257,7 @@ class Statistics:
     saved_by_samples: int | None = None  # the beams of the start, less those of the plan
 
     def after(self, earlier: "Statistics") -> "Statistics":
-        """With the QPU use of an earlier attempt at the same plan added."""
+        """Return these statistics with the QPU use of an earlier attempt at the same plan added."""
         if earlier.qpu_calls is None:
             return self
         spent_s = None if earlier.qpu_s is None else earlier.qpu_s + (self.qpu_s or 0)
@@ -259,7 +271,7 @@ class Plan:
     Attributes:
         assignment: Each user's beam, or -1.
         lower_bound: No valid plan serves everyone with fewer beams.
-        feasible: The checker's verdict.
+        feasible: Whether the checker found no violation.
         violations: How many faults it found.
         statistics: How the plan came about: `solved_by`, `note`, and the figures on qubits.
     """
@@ -273,16 +285,15 @@ class Plan:
     labels: tuple[Any, ...] | None = field(default=None, repr=False)
     violations: int | None = None
     feasible: bool | None = None
-    _hints: Hints | None = field(default=None, repr=False)  # for a later slot of a run
 
     def _repr_html_(self) -> str:
-        verdicts = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}
+        outcomes = {True: "feasible", False: f"infeasible, {self.violations} violations", None: "not checked"}
         is_optimal = self.feasible and self.beams == self.lower_bound
         rows = {
             "Beams": f"{self.beams:,} (proven optimal)" if is_optimal else f"{self.beams:,}",
             "Lower bound": f"{self.lower_bound:,}",
             "Users": f"{len(self.assignment):,}, of them {int(np.sum(self.assignment < 0)):,} unserved",
-            "Checker": verdicts[self.feasible],
+            "Checker": outcomes[self.feasible],
             **{name: value for name, value in vars(self.statistics).items() if value is not None},
         }
         lines = [f"<tr><th>{name}</th><td>{escape(str(value))}</td></tr>" for name, value in rows.items()]
@@ -309,12 +320,22 @@ class Plan:
         return [self.labels[user] if self.labels else user for user in users.tolist()]
 
 
+def with_fields(problem: Problem, **values: Any) -> Problem:
+    """Return a copy with other values in fields that bear on neither the graph nor the limits.
+
+    `dataclasses.replace` would normalise the directions once more, which may change their last bits.
+    """
+    result = copy(problem)
+    vars(result).update(values)
+    return result
+
+
 def empty_plan() -> Plan:
     return Plan(np.empty(0, np.int64), 0, Statistics("presolve"))
 
 
 def renumbered(assignment: Ints) -> Ints:
-    """The same beams, numbered from 0 without gaps."""
+    """Return the same plan with its beams numbered from 0 without gaps."""
     result = np.full(len(assignment), -1, np.int64)
     served = assignment >= 0
     numbers = assignment[served]
@@ -326,12 +347,12 @@ def renumbered(assignment: Ints) -> Ints:
 
 
 def own_margins_deg(problem: Problem) -> Floats:
-    """What each user needs beyond the common margin."""
+    """Return the margin that each user needs beyond the common one, of shape (users,)."""
     if problem.user_margins_deg is None:
         return np.zeros(problem.size)
     return np.asarray(problem.user_margins_deg)
 
 
 def placed_after(beams: Ints, first_number: int) -> Ints:
-    """The same plan, with its beams numbered from there."""
+    """Return the same plan with `first_number` added to the number of each beam."""
     return np.where(beams < 0, NONE, beams + first_number)

@@ -44,7 +44,7 @@ def test_anneal_and_exact_find_the_optimum_of_tiny_problems(problem):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_never_passes_what_highs_proves_alone(seed):
-    from leobp.placement.bound.covering import exact_cliques
+    from leobp.placement.bound.cover import exact_cliques
     from leobp.placement.solvers.exact import CliqueModel, Limits, by_cliques
 
     problem = leobp.Problem(directions=scatter(70, 4, seed), capacity=3 + seed)
@@ -62,7 +62,8 @@ def test_one_thread_gives_the_plan_of_two(monkeypatch):
     two = leobp.solve(scatter(900, 8))
     monkeypatch.setenv("LEOBP_THREADS", "1")
     one = leobp.solve(scatter(900, 8))
-    assert (one.assignment.tolist(), one.lower_bound) == (two.assignment.tolist(), two.lower_bound)
+    assert one.assignment.tolist() == two.assignment.tolist()
+    assert one.lower_bound == two.lower_bound
 
 
 @pytest.mark.parametrize("rule", ["pairwise", "cone"])

@@ -5,11 +5,12 @@ whose steps are coordinate updates on a pool of beams, refreshed with each cliqu
 Floating point only proposes weights; `certify` proves the bound in integers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from leobp.placement.bound.cover import SEATS, Cover, Places
+from leobp.placement.bound.cover import SEATS, Cover, Covering, Indices
 from leobp.placement.bound.pricing import VECTOR, Pricing, price
 from leobp.runtime.arrays import Floats, Ints, ceil_div
 from leobp.runtime.compiled import inner, kernel
@@ -24,11 +25,11 @@ _SWEEPS = 2
 
 
 class Pool(NamedTuple):
-    """Fractional beams. Beam `i` takes `taken[j]` users of `group[j]` for its entries `j`."""
+    """The columns of the LP, as fractional beams. Beam `i` takes `taken[j]` users of `group[j]` for its entries `j`."""
 
     used: Ints  # one entry: the number of beams
-    start: Places
-    group: Places
+    start: Indices
+    group: Indices
     taken: Floats
     # Of each beam.
     amount: Floats  # how much of it the fractional plan uses
@@ -37,7 +38,7 @@ class Pool(NamedTuple):
 
 
 def beams_of(pool: Pool) -> Sets:
-    """The groups of each fractional beam."""
+    """Return the groups of each fractional beam."""
     start = pool.start[: pool.used[0] + 1].astype(np.int64)
     return Sets(start, pool.group[: start[-1]].astype(np.int64))
 
@@ -52,7 +53,7 @@ class Weights(NamedTuple):
 
 @inner
 def _append(pool: Pool, end: int, amount: float, curvature: float, key: int) -> None:
-    """A beam whose entries have been written up to `end`."""
+    """Add a beam to the pool, whose entries have been written up to `end`."""
     beam = pool.used[0]
     pool.amount[beam] = amount
     pool.curvature[beam] = curvature
@@ -95,12 +96,12 @@ def first_weights(cover: Cover) -> Weights:
 
 
 @kernel
-def carried_over(old: Weights, place: Ints, new: Weights) -> None:
-    """Go on from `old`, whose single users now have these places, or NONE. Newcomers start without weight."""
+def transfer_weights(old: Weights, index: Ints, new: Weights) -> None:
+    """Start `new` from `old`, whose single users now have these indices, or NONE. Newcomers weigh nothing."""
     new.centre[:] = 0.0
-    for group in range(len(place)):
-        if place[group] >= 0:
-            new.centre[place[group]] = old.centre[group]
+    for group in range(len(index)):
+        if index[group] >= 0:
+            new.centre[index[group]] = old.centre[group]
     for group in range(len(new.raw)):
         new.raw[group] = new.centre[group] + new.step[group]
         new.best[group] = 0.0
@@ -118,7 +119,7 @@ def carried_over(old: Weights, place: Ints, new: Weights) -> None:
         curvature = 0.0
         key = 0
         for entry in range(old.pool.start[old_beam], old.pool.start[old_beam + 1]):
-            group = place[old.pool.group[entry]]
+            group = index[old.pool.group[entry]]
             if group >= 0:
                 pool.group[end] = group
                 pool.taken[end] = 1.0
@@ -132,7 +133,7 @@ def carried_over(old: Weights, place: Ints, new: Weights) -> None:
 
 @inner
 def _heaviest(cover: Cover, weight: Floats, order: Ints, room: Ints, value: Floats) -> None:
-    """The weight of each clique's heaviest beam, given the groups from heavy to light."""
+    """Write the weight of each clique's heaviest beam into `value`. `order` has the groups from heavy to light."""
     value[:] = 0
     for kind in range(len(cover.capacity)):
         room[:] = cover.capacity[kind]
@@ -241,7 +242,7 @@ def _add_heaviest(cover: Cover, weights: Weights, clique: int, pricing: Pricing,
 
 @inner
 def _sort_by_falling(value: Floats, order: Ints) -> None:
-    """Shell's method: quick on an order that is nearly right, and quick to compile."""
+    """Shellsort `order` by falling value. That is quick on a nearly sorted order, and quick to compile."""
     gap = len(order)
     while gap > 1:
         gap = max(gap * 5 // 13, 1)
@@ -319,13 +320,70 @@ def _heaviest_units(cover: Cover, units: Ints, order: Ints) -> Ints:
 
 
 def heaviest_units(cover: Cover, units: Ints) -> Ints:
-    """The weight of each clique's heaviest beam, exactly."""
+    """Return the exact weight of each clique's heaviest beam, for weights in whole units."""
     return _heaviest_units(cover, units, np.argsort(-units))
 
 
 def certify(cover: Cover, weight: Floats) -> int:
-    """The bound that any weights prove: their total over the heaviest beam, rounded up."""
+    """Return the bound that any weights prove: ceil(total weight / weight of the heaviest possible beam)."""
     most = 1 / np.minimum(cover.size, cover.capacity[cover.kind])  # which keeps the sums within 64 bits
     units = np.floor(np.clip(np.nan_to_num(weight), 0, most) * _UNITS).astype(np.int64)
     heaviest = int(heaviest_units(cover, units).max())
     return ceil_div(int(units @ cover.size), heaviest) if heaviest else 0
+
+
+_ROUNDS_AT_ONCE = 4
+_LEAST_CHECKS = 4
+
+# The optimum of the LP is taken to lie above its estimates by at most this times their drift, plus some beams.
+_DRIFT = 2.0
+_DOUBT_BEAMS = 0.4
+
+
+class Weighing:
+    """The weights of one cover, which are improved for as long as that may still lift the bound."""
+
+    def __init__(self, covering: Covering) -> None:
+        self.cover = covering.cover
+        self.is_exact = covering.is_exact
+        self._group_of = covering.group_of
+        self._weights = first_weights(self.cover)
+        self._totals: list[float] = []  # of the raw weights, at each check
+        self._bound = 0
+        self._has_settled = False
+
+    @property
+    def vertex_weights(self) -> Floats:
+        """The latest weight of each vertex, which may be unproven. It is NaN where loads share the weight."""
+        if len(self.cover.capacity) > 1:
+            return np.full(len(self._group_of), np.nan)
+        return self._weights.centre[self._group_of]
+
+    def _may_rise(self, proven: float, patience: float) -> bool:
+        """Guess whether the next whole number is within reach. A wrong guess only weakens the bound."""
+        checks = len(self._totals)
+        if checks < _LEAST_CHECKS * patience:
+            return True
+
+        pool = self._weights.pool
+        fractional_beams = float(pool.amount[: pool.used[0]].sum())
+        estimate = max(proven, fractional_beams, self._totals[-1])
+        drift = abs(self._totals[-1] - self._totals[(checks - 1) // 2])
+        return estimate + _DRIFT * drift + _DOUBT_BEAMS / checks >= math.ceil(proven - 1e-4)
+
+    def advance(self, rounds: int, enough: int, patience: float) -> int:
+        """Run at most so many more rounds, and return the bound."""
+        if self._has_settled:
+            return self._bound
+
+        for done in range(0, rounds, _ROUNDS_AT_ONCE):
+            improve(self.cover, self._weights, min(_ROUNDS_AT_ONCE, rounds - done), enough)
+            proven = float(self._weights.best @ self.cover.size)
+            self._totals.append(float(np.maximum(self._weights.raw, 0) @ self.cover.size))
+            self._has_settled = not self._may_rise(proven, patience)
+            if self._has_settled or proven > enough - 1 + 1e-4:
+                break
+
+        if float(self._weights.best @ self.cover.size) > self._bound:
+            self._bound = max(self._bound, certify(self.cover, self._weights.best))
+        return self._bound

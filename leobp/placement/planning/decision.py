@@ -1,4 +1,4 @@
-"""What a planner hands to the satellites."""
+"""Decisions, which give each user a satellite and a beam, and the planner's requests for them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from leobp.placement.hints import Hints
 from leobp.placement.problem import Statistics
 from leobp.placement.slot_beams import Assignments
 from leobp.runtime.arrays import NONE, Ints, groups
@@ -48,7 +47,6 @@ class Decision:
     satellite: Ints
     beam: Ints
     plans: dict[int, SatellitePlan]  # by satellite
-    hints: Hints | None = None  # for a later slot, if the solver takes any
 
     @classmethod
     def empty(cls, users: int) -> Self:
@@ -56,7 +54,7 @@ class Decision:
 
     @cached_property
     def users(self) -> dict[int, Ints]:
-        """Of each satellite."""
+        """The users of each satellite."""
         return groups(self.satellite)
 
     @cached_property
@@ -66,21 +64,15 @@ class Decision:
 
     @property
     def fresh_plans(self) -> dict[int, SatellitePlan]:
-        """Those that were made for this decision, and not kept from an earlier one."""
+        """The plans that were made for this decision, and not kept from an earlier one."""
         return {satellite: plan for satellite, plan in self.plans.items() if plan.slot == self.slot}
 
     def beams_on(self, satellite: int, users: Ints) -> Ints:
-        """NONE for a user of another satellite."""
+        """Return the beam of each of these users, or NONE for a user of another satellite."""
         return np.where(self.satellite[users] == satellite, self.beam[users], NONE)
 
-    def hints_on(self, satellite: int, users: Ints) -> Hints | None:
-        """Only what was found for this satellite: another one sees the users quite differently."""
-        if self.hints is None or satellite not in self.plans:
-            return None
-        return self.hints.of(users).only_where(self.satellite[users] == satellite)
-
     def as_applied(self, slot: int, visibility: Visibility) -> "Decision":
-        """What becomes of it in a slot, for the users that are in view then."""
+        """Return the decision as it applies in a slot, to the users that are in view then."""
         if self.slot == slot and not visibility.world.hold:
             return self
 
@@ -92,7 +84,7 @@ class Decision:
         return Decision(slot, np.where(still_seen >= 0, still_seen, visibility.highest()), beam, self.plans)
 
     def assignments(self, on_grid: bool = False) -> Assignments:
-        """By satellite and then user, with the second beams of an infeasible sample after each satellite's rows."""
+        """Return the rows by satellite and user. Any second beams of a sample follow their satellite's rows."""
         second_beams = [
             (user, beam)
             for satellite, plan in self.plans.items()
@@ -109,36 +101,23 @@ class Decision:
 
     def as_json(self) -> dict[str, Any]:
         plans = [[satellite, plan.as_json()] for satellite, plan in self.plans.items()]
-        values = {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
-        if self.hints is not None:
-            values |= {"weight": self.hints.weight, "grouping": self.hints.grouping}
-        return values
+        return {"slot": self.slot, "satellite": self.satellite, "beam": self.beam, "plans": plans}
 
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> Self:
+        """Read a decision from a journal. Earlier releases also wrote `weight` and `grouping`, which are ignored."""
         plans = {satellite: SatellitePlan.from_json(plan) for satellite, plan in values["plans"]}
-        beam = np.array(values["beam"])
-        hints = Hints(beam, values["weight"], values["grouping"]) if "weight" in values else None
-        return cls(values["slot"], np.array(values["satellite"]), beam, plans, hints)
+        return cls(values["slot"], np.array(values["satellite"]), np.array(values["beam"]), plans)
 
 
 class History(NamedTuple):
-    """A planner's latest decisions in this stretch of slots. Where there are not so many, it has empty ones."""
+    """The planner's latest decision in this coverage interval."""
 
-    last: Decision
-    before_last: Decision
-
-    @property
-    def source_of_hints(self) -> Decision:
-        """Not the last decision, unless it is the only one, so that two slots can be solved side by side."""
-        return self.last if self.before_last.slot == NONE else self.before_last
-
-    def followed_by(self, decision: Decision) -> "History":
-        return History(decision, self.last)
+    last: Decision  # an empty one before its first decision
 
 
 class Request(NamedTuple):
-    """For a plan."""
+    """A request to the planner for a plan."""
 
     slots: range  # that it must last for
     stretch: range  # the unbroken slots with a satellite up, to which they belong
@@ -153,7 +132,7 @@ class Period(NamedTuple):
 
 
 class InForce(NamedTuple):
-    """What the planner hands to a slot. The tables show the decision of the slot's first instant."""
+    """The decisions that are in force during a slot. The tables show that of its first instant."""
 
     decision: Decision  # that one, for the users who are in view
     periods: list[Period]  # its own, and then those of any that arrived within the slot

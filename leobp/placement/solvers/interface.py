@@ -18,7 +18,6 @@ from leobp.runtime.model import Count, Model, Positive, Rule
 from leobp.runtime.plugins import Plugin, SchedulerName, resolve
 
 if TYPE_CHECKING:
-    from leobp.placement.hints import Context
     from leobp.placement.problem import Plan, Problem, Statistics
     from leobp.placement.quantum.first_plan import FirstPlan
     from leobp.placement.quantum.paper import Variant
@@ -55,7 +54,7 @@ class Solver(Model):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
-        """A subclass may give a weaker bound than its parent, so it does not inherit the parent's claim."""
+        """Reset `proves_strongly`, since a subclass may give a weaker bound than its parent."""
         super().__pydantic_init_subclass__(**options)
         cls.proves_strongly = vars(cls).get("proves_strongly", False)
 
@@ -72,10 +71,6 @@ class Solver(Model):
         """Return the mapping from which `validate_solver` makes this solver again."""
         settings = {name: getattr(self, name) for name in type(self).model_fields}
         return settings if self.is_built_in else settings | {_OWN_CLASS: type(self)}
-
-    @property
-    def takes_hints(self) -> bool:
-        return False
 
     @property
     def title(self) -> str:
@@ -108,11 +103,8 @@ class Solver(Model):
             return self._solve(problem, seed, start)
         return self._solve_in_parts(problem, seed, start)
 
-    def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
-        return self.solve(problem, seed, start)
-
     def _solve_in_parts(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        """For a problem that is too crowded for one graph, or has no users."""
+        """Solve a problem that is too crowded for one graph, or has no users."""
         from leobp.placement.bound.crowds import crowd_bound
         from leobp.placement.crowds import crowd_plan
         from leobp.placement.problem import empty_plan
@@ -135,30 +127,14 @@ class Solver(Model):
 class Anneal(Solver):
     name: Literal["anneal"] = "anneal"
     effort: Effort = 1.0
-    warm_start: bool = True
+    warm_start: bool = True  # has no effect; scenarios and run folders of earlier releases hold it
 
     takes_start: ClassVar[bool] = True
     proves_strongly: ClassVar[bool] = True
     compiled: ClassVar[bool] = True
 
-    @property
-    def _is_overridden(self) -> bool:
-        """Whether a subclass solves in its own way, which the short cut for hints must not pass by."""
-        return type(self).solve is not Anneal.solve or type(self)._solve is not Anneal._solve
-
-    @property
-    def takes_hints(self) -> bool:
-        return self.warm_start and not self._is_overridden
-
-    def solve_in_run(self, problem: Problem, seed: int, start: Start | None, context: Context) -> Plan:
-        from leobp.placement.anneal.solving import annealed_plan
-
-        if problem.crowded or self._is_overridden:
-            return self.solve(problem, seed, start)
-        return annealed_plan(problem, seed, self.effort, start, context)
-
     def _solve(self, problem: Problem, seed: int, start: Start | None) -> Plan:
-        from leobp.placement.anneal.solving import annealed_plan
+        from leobp.placement.anneal.solver import annealed_plan
 
         return annealed_plan(problem, seed, self.effort, start)
 
@@ -304,13 +280,13 @@ class Qubo(SamplingSolver):
     @model_validator(mode="before")
     @classmethod
     def _within_a_given_size(cls, values: Any) -> Any:
-        """Whoever sets `max_qubits` alone may have a sampler that takes no more."""
+        """Let `call_qubits` default to a given `max_qubits`, since the sampler may take no more."""
         return {"call_qubits": values.get("max_qubits"), **values} if isinstance(values, Mapping) else values
 
     @model_validator(mode="before")
     @classmethod
     def _with_the_model_of_its_presolve(cls, values: Any) -> Any:
-        """The paper's presolve fixes users in beams, which only the paper's model can express."""
+        """Default to the paper's model with the paper's presolve, which only it can express."""
         if isinstance(values, Mapping) and values.get("presolve") == "paper":
             return {"model": "assignment", **values}
         return values

@@ -9,12 +9,11 @@ import numpy as np
 
 from leobp.association.second_choices import second_choices
 from leobp.association.ways import closed_rows
-from leobp.placement.hints import Hints
 from leobp.placement.planning.decision import Decision, SatellitePlan
 from leobp.placement.planning.job import Placed
 from leobp.placement.problem import Statistics
 from leobp.placement.together import Settled
-from leobp.runtime.arrays import Bools, Ints, groups
+from leobp.runtime.arrays import NONE, Bools, Ints, groups
 from leobp.runtime.workers import Task
 from leobp.world.visibility import Visibility
 
@@ -27,32 +26,30 @@ class _Turn(NamedTuple):
 
 
 class Draft:
-    def __init__(self, slots: range, visibility: Visibility, association: Ints, source: Decision | None) -> None:
-        """`source` has the hints, for a solver that takes any."""
+    """A decision under construction, with a queue of the satellites that still need a plan."""
+
+    def __init__(self, slots: range, visibility: Visibility, association: Ints) -> None:
         self.slots = slots
         self.visibility = visibility
         self.association = association  # as it was before any user was passed on
-        self.source = source
-        nothing = Hints.none(len(association))
-        hints = None if source is None else nothing  # which shares its beams with the decision
-        self.decision = Decision(slots.start, association.copy(), nothing.beam, {}, hints)
+        self.decision = Decision(slots.start, association.copy(), np.full(len(association), NONE), {})
 
         self.waiting = groups(association)  # the users of each satellite that has no plan for them yet
         self.satellites = len(self.waiting)
         self.tasks: dict[int, Task[Placed | None]] = {}  # of the waiting satellites whose jobs are under way
         self._planned: dict[int, Ints] = {}  # the users of each other satellite
-        self._is_full = np.zeros(len(visibility.satellites), bool)  # for each row of the sky
+        self._is_full = np.zeros(len(visibility.satellites), bool)  # for each satellite in `visibility`
         self._queue = sorted(_Turn(-len(users), satellite) for satellite, users in self.waiting.items())
 
     @cached_property
-    def _has_no_way(self) -> Bools:
+    def _has_no_path(self) -> Bools:
         return closed_rows(self.visibility, self.association)
 
     def _is_current(self, turn: _Turn) -> bool:
         return len(self.waiting.get(turn.satellite, ())) == -turn.minus_users
 
     def busiest(self, count: int) -> list[int]:
-        """So many of the waiting satellites, those with the most users first."""
+        """Return `count` of the waiting satellites, those with the most users first."""
         while not self._is_current(self._queue[0]):
             heapq.heappop(self._queue)
         if count == 1:
@@ -96,9 +93,6 @@ class Draft:
             statistics = statistics.after(earlier.statistics)
 
         self.decision.beam[users] = plan.assignment
-        if self.decision.hints is not None and plan._hints is not None:
-            self.decision.hints.weight[users] = plan._hints.weight
-            self.decision.hints.grouping[users] = plan._hints.grouping
         self.decision.plans[satellite] = SatellitePlan(
             slot=self.decision.slot,
             statistics=statistics,
@@ -119,10 +113,10 @@ class Draft:
     def _pass_on(self, satellite: int, left_out: Ints) -> None:
         """Give the users that a full satellite left out to others with room, which must then be planned anew."""
         self._is_full[np.searchsorted(self.visibility.satellites, satellite)] = True
-        takers = groups(second_choices(self.visibility, left_out, self._is_full | self._has_no_way))
+        takers = groups(second_choices(self.visibility, left_out, self._is_full | self._has_no_path))
 
-        for other, places in takers.items():
-            newcomers = left_out[places]
+        for other, indices in takers.items():
+            newcomers = left_out[indices]
             self.decision.satellite[newcomers] = other
             own = self.waiting.get(other, self._planned.get(other, np.empty(0, np.int64)))
             self.waiting[other] = np.union1d(own, newcomers)

@@ -13,7 +13,7 @@ from leobp.simulation.logs import DecisionLog, EventLog
 from leobp.world.world import microseconds
 
 Process = Generator[simpy.Event, Any, None]
-# Makes a decision, given the last ones. It gives None if the last one stands.
+# Makes a decision, given the last one. It gives None if the last one stands.
 Plan = Callable[[History], Decision | None]
 
 
@@ -28,7 +28,7 @@ class _Arrival(NamedTuple):
 
 
 class Planner:
-    """One for each solver, so that solvers side by side do not delay each other."""
+    """The queue of one solver's requests. Each solver has its own, so that they do not delay each other."""
 
     def __init__(
         self,
@@ -43,11 +43,11 @@ class Planner:
         self._solver = solver
         self._events = events
         self._decisions = decisions
-        self._desks = simpy.Resource(env, planning.planners)
+        self._planners = simpy.Resource(env, planning.planners)
         self._latency_us = microseconds(planning.latency_s)
 
         self._nothing = Decision.empty(users)
-        self._history = History(self._nothing, self._nothing)
+        self._history = History(self._nothing)
         self._waiting: _Waiting | None = None
         self._arrivals: list[_Arrival] = []
 
@@ -55,7 +55,7 @@ class Planner:
         self._events.add(self._env.now, event, satellite, self._solver.title, detail)
 
     def request(self, request: Request, plan: Plan) -> None:
-        """Only the newest request waits: a plan for an older one would be staler still."""
+        """Queue a request in place of any that still waits, since a plan for that one would be staler still."""
         if self._waiting is None:
             self._env.process(self._serve())
         else:
@@ -64,8 +64,8 @@ class Planner:
         self._waiting = _Waiting(request, plan)
 
     def _serve(self) -> Process:
-        """Wait for a desk, plan for whichever request waits by then, and keep the desk for the latency."""
-        with self._desks.request() as turn:
+        """Wait for a free planner, plan for whichever request waits by then, and keep it busy for the latency."""
+        with self._planners.request() as turn:
             assert self._waiting is not None
             had_to_queue = not turn.triggered
             if had_to_queue:
@@ -85,8 +85,8 @@ class Planner:
         self._arrivals.append(_Arrival(int(self._env.now), decision))
 
     def history_in(self, stretch: range) -> History:
-        """Return the latest decisions. None of them counts after a time without any satellite."""
-        return self._history if self._history.last.slot in stretch else History(self._nothing, self._nothing)
+        """Return the latest decision. It no longer counts after a time without any satellite."""
+        return self._history if self._history.last.slot in stretch else History(self._nothing)
 
     def _decide(self, request: Request, plan: Plan) -> Decision | None:
         self._history = self.history_in(request.stretch)
@@ -96,7 +96,7 @@ class Planner:
         if is_replayed:  # what it spent of a QPU's quota still counts
             for own in decision.fresh_plans.values():
                 self._solver.charge(own.statistics)
-        self._history = self._history.followed_by(decision)
+        self._history = History(decision)
         return decision
 
     def _announce(self, decision: Decision) -> None:

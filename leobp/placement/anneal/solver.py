@@ -1,4 +1,4 @@
-"""Search and bound side by side, in rounds, until they meet or the effort is spent.
+"""The solver `anneal`: search and bound side by side, in rounds, until they meet or the effort is spent.
 
 The two exchange results only between rounds, so one thread gives the same plan as two.
 """
@@ -12,17 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.placement.anneal.chains import Search
-from leobp.placement.anneal.compaction import compacted
-from leobp.placement.anneal.first_plan import first_plan
+from leobp.placement.anneal.chains import Search, new_search
+from leobp.placement.anneal.compaction import compact_beams
 from leobp.placement.anneal.moves import anneal
-from leobp.placement.anneal.stable import economise, repaired
-from leobp.placement.bound.covering import exact_cliques
+from leobp.placement.anneal.shortage import within_limit
+from leobp.placement.anneal.stable import economise, repair_plan
+from leobp.placement.bound.cover import exact_cliques
 from leobp.placement.bound.proof import Proof, greedy_beams_per_component
 from leobp.placement.core.beams import by_user
+from leobp.placement.core.construction import lowest_degree_first
 from leobp.placement.core.presolve import Presolved, presolve
-from leobp.placement.hints import ALONE, Context, Hints
-from leobp.placement.problem import Problem
+from leobp.placement.problem import Plan, Problem, Statistics
+from leobp.placement.solvers.interface import Start
 from leobp.runtime.arrays import Ints
 from leobp.runtime.machine import usable_cores
 
@@ -59,6 +60,7 @@ _FULL_EFFORT_USERS = 3_000
 _USUAL_GAP = 6
 _MOST_TIMES = 2.5
 _MOST_USERS_TO_BE_THOROUGH = 2_000  # up to here, a lone satellite never gets fewer than the usual ones
+_MANY_SATELLITES = 50  # in a slot; among so many, the last beam of each matters little
 
 # What it costs to eject a user that weighs nothing in the bound, where one with an even share of a full beam adds 1.
 _LEAST_PRICE = 0.25
@@ -77,13 +79,15 @@ _LEAST_FOR_THREADS = 400
 
 @dataclass(frozen=True)
 class Annealed:
+    """The result of annealing: the presolved problem, a plan for the vertices that it left, and their bounds."""
+
     presolved: Presolved
     beam_of_vertex: Ints  # for the vertices that presolve left
     proof: Proof | None  # None if presolve left nothing
 
     @property
     def bounds(self) -> Ints:
-        """Of each component."""
+        """The lower bound of each component."""
         return self.proof.bounds if self.proof else np.empty(0, np.int64)
 
     def assignment(self, problem: Problem) -> Ints:
@@ -99,21 +103,29 @@ class Annealed:
 
 
 def _steps(users: int, effort: float) -> float:
-    """The usual ones."""
+    """Return the usual number of search steps for this many users."""
     # Past a few thousand users, the greedy start is close to the bound and steps gain little.
     users = min(users, math.isqrt(users * _FULL_EFFORT_USERS))
     # The second term lets small problems, where steps are cheap, be searched to the end.
     return effort * (_STEPS_PER_USER * users + min(200 * users, 30_000))
 
 
-def _times_the_usual(gap: int, users: int, context: Context) -> float:
-    """Steps go where the gap is. The last beam or two are seldom won, and may well be the bound's fault."""
+def _is_one_of_many(satellites_in_slot: int | None) -> bool:
+    return satellites_in_slot is not None and satellites_in_slot >= _MANY_SATELLITES
+
+
+def _times_the_usual(gap: int, users: int, satellites_in_slot: int | None) -> float:
+    """Return the factor on the usual number of steps, which grows with the gap between plan and bound.
+
+    The last beam or two are seldom won, and may well be the bound's fault.
+    """
     times = min(gap / _USUAL_GAP, _MOST_TIMES)
-    is_large_and_recurs = users > _MOST_USERS_TO_BE_THOROUGH and context.is_in_a_run
-    return times if context.is_one_of_many or is_large_and_recurs else max(times, 1.0)
+    is_large_and_recurs = users > _MOST_USERS_TO_BE_THOROUGH and satellites_in_slot is not None
+    return times if _is_one_of_many(satellites_in_slot) or is_large_and_recurs else max(times, 1.0)
 
 
 def _side_by_side(first: Callable[[], None], second: Callable[[], None], users: int) -> None:
+    """Call both functions, on two threads where that pays."""
     if users < _LEAST_FOR_THREADS or usable_cores() == 1:
         first()
         second()
@@ -146,14 +158,14 @@ def _finish(problem: Problem, result: Annealed, part: int, effort: float) -> Non
 
 
 def _open_users(presolved: Presolved, surplus: Ints) -> int:
-    """Those in components that have more beams than their bounds."""
+    """Count the users in components that have more beams than their bounds."""
     component = presolved.component
     return int(np.sum(surplus[component[component >= 0]] > 0))
 
 
 def _price_by_weight(search: Search, proof: Proof) -> None:
-    """A user that weighs much in the bound is hard to place, so chains should rather push out others."""
-    weight = proof.hints.weight
+    """Make users with a high weight in the bound dearer to eject, since they are hard to place again."""
+    weight = proof.weights
     is_unknown = np.isnan(weight)
     if is_unknown.all():
         return
@@ -164,7 +176,9 @@ def _price_by_weight(search: Search, proof: Proof) -> None:
     search.weight[:] = search.base
 
 
-def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort: float, context: Context) -> None:
+def _search_in_rounds(
+    presolved: Presolved, search: Search, proof: Proof, effort: float, satellites_in_slot: int | None
+) -> None:
     for one in _ROUNDS:
         beams = presolved.beams_per_component(search.beams)
         surplus = beams - proof.bounds
@@ -174,7 +188,7 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
 
         if surplus.sum() <= _TRUSTED_GAP * beams[surplus > 0].sum():
             _price_by_weight(search, proof)
-        times = _times_the_usual(int(surplus.sum()), users, context)
+        times = _times_the_usual(int(surplus.sum()), users, satellites_in_slot)
         steps = math.ceil(one.of_search * times * _steps(users, effort))
         improve_plan = partial(anneal, search, presolved.component, surplus, steps, one.temperature)
         if one.of_bound:
@@ -183,18 +197,19 @@ def _search_in_rounds(presolved: Presolved, search: Search, proof: Proof, effort
             improve_plan()
 
 
-def anneal_afresh(problem: Problem, seed: int, effort: float, context: Context = ALONE) -> Annealed:
-    """The fewest beams, however many users that moves."""
+def anneal_afresh(problem: Problem, seed: int, effort: float, satellites_in_slot: int | None = None) -> Annealed:
+    """Search for the fewest beams from a greedy start, without regard to any earlier plan."""
     presolved = presolve(problem)
     if not presolved.left.any():
         return Annealed(presolved, presolved.component, proof=None)
 
-    proof = Proof(problem, presolved, effort, context.hints)
-    search = first_plan(problem, presolved, proof.hints.beam, seed)
-    _search_in_rounds(presolved, search, proof, effort, context)
+    proof = Proof(problem, presolved, effort)
+    search = new_search(problem, seed)
+    lowest_degree_first(problem.graph, search.beams, search.cones, presolved.by_degree(problem.graph))
+    _search_in_rounds(presolved, search, proof, effort, satellites_in_slot)
 
     result = Annealed(presolved, search.beams.of, proof)  # it shares its array with the search
-    if context.is_one_of_many or problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
+    if _is_one_of_many(satellites_in_slot) or problem.size > _MOST_USERS_TO_FINISH or effort < _LEAST_EFFORT_TO_FINISH:
         return result
 
     surplus = presolved.beams_per_component(search.beams) - proof.bounds
@@ -208,14 +223,14 @@ def anneal_afresh(problem: Problem, seed: int, effort: float, context: Context =
 
 
 def anneal_from(
-    problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float, hints: Hints | None
+    problem: Problem, previous: Ints, moves_per_beam: float, seed: int, effort: float
 ) -> tuple[Ints, Proof]:
-    """A plan near `previous`, and its bound. Presolve would move users, so only the bound uses it."""
+    """Return a plan near `previous`, and its bound. Presolve would move users, so only the bound uses it."""
     presolved = presolve(problem)
-    proof = Proof(problem, presolved, effort, hints)
+    proof = Proof(problem, presolved, effort)
     enough = greedy_beams_per_component(problem, presolved)
 
-    search = repaired(problem, previous, moves_per_beam, seed)
+    search = repair_plan(problem, previous, moves_per_beam, seed)
     one_component = np.zeros(problem.size, np.int64)
     for one in _STABLE_ROUNDS:
         surplus = search.beams.used - proof.total
@@ -225,4 +240,22 @@ def anneal_from(
 
     assignment = by_user(problem, search.beams.of)
     has_moved = assignment != by_user(problem, search.home)
-    return compacted(problem, assignment, has_moved), proof
+    return compact_beams(problem, assignment, has_moved), proof
+
+
+def annealed_plan(problem: Problem, seed: int, effort: float, start: Start | None) -> Plan:
+    """Solve a problem by annealing, from the last plan if `start` has one, and cut the plan to `max_beams`."""
+    if start is not None and start.has_beams:
+        assignment, proof = anneal_from(problem, start.assignment, start.moves_per_beam, seed, effort)
+        bound = proof.total
+        solved_by = "repair"
+    else:
+        result = anneal_afresh(problem, seed, effort, problem.satellites_in_slot)
+        assignment = result.assignment(problem)
+        bound = result.lower_bound
+        solved_by = result.solved_by
+        if start is not None:  # the next slots will start from this plan
+            assignment = compact_beams(problem, assignment, assignment >= 0)
+
+    assignment = within_limit(problem, assignment, seed, effort)
+    return Plan(assignment, bound, Statistics(solved_by))
