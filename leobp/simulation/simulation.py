@@ -14,7 +14,7 @@ from leobp.engine.columns import rows_of
 from leobp.engine.slot import Slot
 from leobp.engine.stage import InvalidDecisionError, columns_of, run_stages
 from leobp.features import stages_of
-from leobp.placement.planning.decision import Decision, History, InForce, Request
+from leobp.placement.planning.decision import Decision, InForce, Request
 from leobp.placement.solvers.interface import Solver
 from leobp.results.journal import Record
 from leobp.results.recorder import Recorder, set_totals
@@ -115,7 +115,7 @@ class Simulation:
         assert self._next is not None
         slot, stretch = self._next
         first = self._contenders[0]
-        before = first.planner.history_in(stretch).last.server
+        before = first.planner.last_decision_in(stretch).server
         return View(self._visibility.of_slots(range(slot, slot + 1)), slot, before, first.previous)
 
     def choose(self, satellites: Ints) -> None:
@@ -191,16 +191,16 @@ class Simulation:
         self.slots_done += 1
         self._workers.slots_left -= 1
 
-    def _plan(self, contender: _Contender, request: Request, history: History) -> Decision | None:
+    def _plan(self, contender: _Contender, request: Request, last: Decision) -> Decision | None:
         """Associate the users and place the beams. The planner calls this when it is free."""
         slot = request.slots.start
         visibility = self._visibility.of_slots(request.slots)
-        before = history.last.server
+        before = last.server
         if slot in self._choices:
             association = associate(View(visibility, slot, before, contender.previous), self._choices[slot])
         else:
             association = contender.associator.associate(visibility, slot, before, contender.previous)
-        return contender.placer.place(request, visibility, association, history)
+        return contender.placer.place(request, visibility, association, last)
 
     # The end of a slot.
 

@@ -110,12 +110,6 @@ class Decision:
         return cls(values["slot"], np.array(values["satellite"]), np.array(values["beam"]), plans)
 
 
-class History(NamedTuple):
-    """The planner's latest decision in this coverage interval."""
-
-    last: Decision  # an empty one before its first decision
-
-
 class Request(NamedTuple):
     """A request to the planner for a plan."""
 

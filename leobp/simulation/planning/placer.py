@@ -1,7 +1,9 @@
 """From an association to a decision: a job for each satellite, and then numbers for the beams."""
 
+import numpy as np
+
 from leobp.association.policies import Associator
-from leobp.placement.planning.decision import Decision, History, Request
+from leobp.placement.planning.decision import Decision, Request
 from leobp.placement.planning.numbering import with_carried_numbers
 from leobp.runtime.arrays import Ints
 from leobp.simulation.planning.dispatch import Dispatcher
@@ -26,9 +28,8 @@ class Placer:
             return len(draft.waiting)
         return _AHEAD_WITH_A_CAP * workers.count if workers.parallel else 1
 
-    def place(self, request: Request, visibility: Visibility, association: Ints, history: History) -> Decision | None:
+    def place(self, request: Request, visibility: Visibility, association: Ints, last: Decision) -> Decision | None:
         """Return the decision for the requested slots, or None if the last one stands."""
-        last = history.last
         draft = self._lookahead.draft(request, visibility, association, last)
         while draft.waiting:
             (satellite,) = draft.busiest(1)
@@ -37,7 +38,9 @@ class Placer:
             draft.finish(satellite, last)
 
         decision = draft.decision
-        if decision.plans.keys() == last.plans.keys() and not decision.fresh_plans:
+        # An old decision knows nothing of users who are left out on purpose, and would count them as waiting.
+        leaves_users_out = np.any(visibility.in_view & (decision.satellite < 0))
+        if decision.plans.keys() == last.plans.keys() and not decision.fresh_plans and not leaves_users_out:
             return None
 
         decision = with_carried_numbers(decision, last)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
-from leobp.placement.planning.decision import ERROR, Decision, History, Period, Request
+from leobp.placement.planning.decision import ERROR, Decision, Period, Request
 from leobp.placement.solvers.interface import Solver
 from leobp.scenario.schema import Planning
 from leobp.simulation.logs import DecisionLog, EventLog
@@ -14,7 +14,7 @@ from leobp.world.world import microseconds
 
 Process = Generator[simpy.Event, Any, None]
 # Makes a decision, given the last one. It gives None if the last one stands.
-Plan = Callable[[History], Decision | None]
+Plan = Callable[[Decision], Decision | None]
 
 
 class _Waiting(NamedTuple):
@@ -47,7 +47,7 @@ class Planner:
         self._latency_us = microseconds(planning.latency_s)
 
         self._nothing = Decision.empty(users)
-        self._history = History(self._nothing)
+        self._last = self._nothing
         self._waiting: _Waiting | None = None
         self._arrivals: list[_Arrival] = []
 
@@ -84,19 +84,19 @@ class Planner:
         self._announce(decision)
         self._arrivals.append(_Arrival(int(self._env.now), decision))
 
-    def history_in(self, stretch: range) -> History:
-        """Return the latest decision. It no longer counts after a time without any satellite."""
-        return self._history if self._history.last.slot in stretch else History(self._nothing)
+    def last_decision_in(self, stretch: range) -> Decision:
+        """Return the latest decision, or an empty one. None counts after a time without any satellite."""
+        return self._last if self._last.slot in stretch else self._nothing
 
     def _decide(self, request: Request, plan: Plan) -> Decision | None:
-        self._history = self.history_in(request.stretch)
-        decision, is_replayed = self._decisions.replay_or(lambda: plan(self._history))
+        last = self.last_decision_in(request.stretch)
+        decision, is_replayed = self._decisions.replay_or(lambda: plan(last))
         if decision is None:
             return None
         if is_replayed:  # what it spent of a QPU's quota still counts
             for own in decision.fresh_plans.values():
                 self._solver.charge(own.statistics)
-        self._history = History(decision)
+        self._last = decision
         return decision
 
     def _announce(self, decision: Decision) -> None:
