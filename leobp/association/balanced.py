@@ -31,7 +31,7 @@ class _Payload(NamedTuple):
 
 
 class _Loads(NamedTuple):
-    """In carriers, for each row."""
+    """The load on each satellite row, in carriers."""
 
     total: Floats
     local: Floats  # within the present cell
@@ -39,28 +39,29 @@ class _Loads(NamedTuple):
 
 
 @inner
-def _way_up(sight: LinesOfSight, row: int, user: int) -> Vector:
+def _line_of_sight(sight: LinesOfSight, row: int, user: int) -> Vector:
+    """Return the line of sight from a user up to a satellite, in km."""
     return between(sight.users.xyz_km[0, user], sight.satellites_km[row, 0])
 
 
 @inner
-def _carriers_per_mbps(payload: _Payload, way: Vector) -> float:
-    snr = payload.snr_at_one_km / dot(way, way)
+def _carriers_per_mbps(payload: _Payload, path: Vector) -> float:
+    snr = payload.snr_at_one_km / dot(path, path)
     bits = min(math.log2(1 + snr), _MOST_BITS)
     return 1 / (_OF_SHANNON * payload.symbols_mbaud * bits)
 
 
 @inner
 def _confusion(sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int, row: int, user: int) -> float:
-    """How much the satellites of its neighbours would disturb a terminal that looks at this one."""
-    way = _way_up(sight, row, user)
+    """Return how much the neighbours' satellites would disturb a terminal that points at this one."""
+    path = _line_of_sight(sight, row, user)
     confusion = 0.0
     for other in loads.used[:used]:
         if other == row:
             continue
-        other_way = _way_up(sight, other, user)
-        other_range2 = dot(other_way, other_way)
-        cosine = dot(way, other_way) / math.sqrt(dot(way, way) * other_range2)
+        other_path = _line_of_sight(sight, other, user)
+        other_range2 = dot(other_path, other_path)
+        cosine = dot(path, other_path) / math.sqrt(dot(path, path) * other_range2)
         squared_chord = max(2 - 2 * cosine, 0.0)
 
         over_noise = payload.snr_at_one_km / other_range2 * gain_at(payload.terminal, squared_chord)
@@ -73,8 +74,12 @@ def _confusion(sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int,
 def _price(
     sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int, row: int, user: int, demand: float
 ) -> float:
-    """The carriers for a Mbit/s. They grow steeply dearer as the satellite or the local spectrum fills."""
-    per_mbps = _carriers_per_mbps(payload, _way_up(sight, row, user))
+    """Return the price of a Mbit/s on a satellite, in carriers.
+
+    It is c (1 + 4 s³ + 4 f³ + _CONFUSION i). Here c is the carriers for a Mbit/s, s and f are the shares in use of the
+    satellite's carriers and of the local spectrum, and i is the interference from the neighbours' satellites.
+    """
+    per_mbps = _carriers_per_mbps(payload, _line_of_sight(sight, row, user))
     satellite_fill = (loads.total[row] + per_mbps * demand) / payload.carriers
     spectrum_fill = (loads.local[row] + per_mbps * demand) / payload.channels
     confusion = _confusion(sight, payload, loads, used, row, user)
@@ -85,7 +90,7 @@ def _price(
 def _cheapest(
     sight: LinesOfSight, payload: _Payload, loads: _Loads, used: int, user: int, demand: float, last: int
 ) -> int:
-    """The row of the cheapest satellite in view, or NONE."""
+    """Return the row of the cheapest satellite in view, or NONE."""
     best = NONE
     least = math.inf
     for row in candidates(sight, user):
@@ -111,7 +116,7 @@ def _balance(
     before: Ints,
     chosen: Ints,
 ) -> None:
-    """A beam's worth of neighbours follows each choice, so that they can share a beam."""
+    """Fill in `chosen`. A beam's worth of neighbours follows each choice, so that they can share a beam."""
     present_cell = NONE
     used = 0
     row = NONE
@@ -136,7 +141,7 @@ def _balance(
             loads.used[used] = row
             used += 1
         # Never quite nothing, or the row would be listed as used a second time.
-        need = demand[user] * _carriers_per_mbps(payload, _way_up(sight, row, user)) + 1e-12
+        need = demand[user] * _carriers_per_mbps(payload, _line_of_sight(sight, row, user)) + 1e-12
         loads.total[row] += need
         loads.local[row] += need
 
@@ -153,7 +158,7 @@ def _payload(radio: Radio, capacity: int) -> _Payload:
 
 
 def _demand_mbps(visibility: Visibility, payload: _Payload) -> Floats:
-    """A user without a demand counts for its share of a beam on every channel."""
+    """Return each user's demand. A user without one counts for its share of a beam on every channel."""
     share_mbps = 2 * payload.symbols_mbaud * payload.channels / payload.seats
     demand = visibility.world.users.demand_mbps(visibility.start_s)
     if demand is None:
@@ -162,7 +167,11 @@ def _demand_mbps(visibility: Visibility, payload: _Payload) -> Floats:
 
 
 def balanced(visibility: Visibility, before: Ints, cell: Ints) -> Ints:
-    """`cell` groups the users who share spectrum on any satellite. Without a radio, the default one is assumed."""
+    """Return each user's satellite, chosen greedily by price.
+
+    `cell`, of shape (users,), groups the users who share spectrum on any satellite. Without a radio, the default one is
+    assumed.
+    """
     payload = _payload(visibility.world.get(Radio) or Radio(), visibility.world.beams.capacity)
     demand = _demand_mbps(visibility, payload)
     _, cell = np.unique(cell, return_inverse=True)

@@ -72,7 +72,7 @@ def _grouping(beam: Ints, row: Ints, prices: Prices) -> Grouping:
 
 
 def _neighbouring_beams(visibility: Visibility, grouping: Grouping, random: np.random.Generator) -> Ints:
-    """A row for each beam, in a random order: itself, and then the nearest others."""
+    """Return a row for each beam, in a random order, with the beam itself and then the nearest others."""
     from scipy.spatial import KDTree  # slow to import
 
     beams = random.permutation(np.flatnonzero(grouping.head >= 0))

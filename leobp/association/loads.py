@@ -1,4 +1,4 @@
-"""An estimate of the load that users would put on each satellite in their view, before any beam is placed."""
+"""Estimate each satellite's load, and what the backhaul would carry of it, before any beam is placed."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.association.cells import cells_of
+from leobp.backhaul.antennas import Link
+from leobp.backhaul.feeders import fed_by
+from leobp.backhaul.flow import Demand
+from leobp.backhaul.network import Network
+from leobp.backhaul.routing import feeders_for
+from leobp.backhaul.topology import Backhaul, to_be_connected
 from leobp.placement.posing import problems_of
 from leobp.placement.solvers.baselines import greedy_plan
 from leobp.radio.physics import Physics
@@ -16,6 +21,20 @@ from leobp.runtime.arrays import NONE, Bools, Floats, Ints, groups, rank_in_run,
 from leobp.world.geometry.earth import unit
 from leobp.world.geometry.sight import pairs_of
 from leobp.world.visibility import Visibility
+
+_MEAN_RADIUS_KM = 6_371
+
+
+def cells_of(visibility: Visibility, in_beams: float = 3.0) -> Ints:
+    """Return a key for the cube, so many beams wide, that each user is in."""
+    radius_km = np.linalg.norm(visibility.sight.satellites_km[visibility.seen, 0], axis=1)
+    alt_km = float(np.median(radius_km)) - _MEAN_RADIUS_KM
+    side_km = max(in_beams * alt_km * math.radians(visibility.world.beams.cone_angle_deg), 0.01)
+
+    x, y, z = np.floor(np.nan_to_num(visibility.sight.users.xyz_km[0]) / side_km).astype(np.int64).T
+    keys: Ints = (x << 42) + (y << 21) + z
+    return keys
+
 
 USUAL_LOSS_DB = 1.0  # off a beam's axis, and by interference
 
@@ -56,12 +75,12 @@ class Loads:
     visibility: Visibility
     association: Ints
     cluster: Ints  # of each user, or NONE
-    leader: Ints  # of each cluster: the user whose place stands for all
+    leader: Ints  # of each cluster: the user whose position stands for all
     options: Options
     present: Ints  # the choice that `association` makes
 
     def of_rows(self, choice: Ints) -> Floats:
-        """Return the load on each row of the sky, of shape (rows, 3)."""
+        """Return the load on each satellite row of the visibility, of shape (rows, 3)."""
         load = np.zeros((len(self.visibility.satellites), 3))
         np.add.at(load, self.options.row[choice], self.options.load[choice])
         return load
@@ -167,3 +186,32 @@ def loads_of(visibility: Visibility, physics: Physics | None, association: Ints,
     load = np.column_stack([mbps, share_of_carriers, beams / (visibility.world.beams.max_beams or math.inf)])
     options = Options(cluster, row, np.linalg.norm(up_km, axis=1), snr_db, load)
     return Loads(visibility, association, cluster_of_user, leader, options, np.searchsorted(keys, present))
+
+
+class Forecast(NamedTuple):
+    """The outcome of routing one choice of satellites."""
+
+    choice: Ints
+    association: Ints
+    links: list[Link]
+    asked_mbps: float
+    carried_mbps: float
+    connected_users: int
+
+
+def network_at(visibility: Visibility) -> Network:
+    """Return the backhaul network at the first instant of the visibility."""
+    return visibility.world[Backhaul].network(visibility.start_s)
+
+
+def forecast(loads: Loads, choice: Ints) -> Forecast:
+    """Choose the feeder links as the step "route" would, and find the maximum flow over them."""
+    visibility = loads.visibility
+    association = loads.association_of(choice)
+    is_connected = to_be_connected(visibility.world, association, visibility.start_s)
+    demand = Demand(network_at(visibility), loads.of_fleet(deliverable_mbps(loads.of_rows(choice))))
+    links, _ = feeders_for(demand, [], is_connected)
+
+    carried_mbps = float(demand.flow_from(fed_by(links)).taken.sum()) * demand.unit_mbps
+    connected_users = int(np.count_nonzero(is_connected[association[association >= 0]]))
+    return Forecast(choice, association, links, float(demand.asked_mbps.sum()), carried_mbps, connected_users)

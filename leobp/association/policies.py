@@ -6,14 +6,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from leobp.association.cells import cells_of
-from leobp.association.forecast import forecast
-from leobp.association.loads import loads_of
-from leobp.association.relief import relieved
-from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, covering, pooled
-from leobp.association.short_paths import shortened
+from leobp.association.loads import cells_of, forecast, loads_of
+from leobp.association.reachability import choose_connected, move_off_unconnected, rows_with_a_path
+from leobp.association.relief import relieve
+from leobp.association.scores import AHEAD_S, COUNT, FOOTPRINT, STAY, Worth, choose_by_cell, cover_greedily
+from leobp.association.short_paths import shorten_paths
 from leobp.association.view import View, chosen_satellites
-from leobp.association.ways import off_the_unconnected, rows_with_a_way, with_ways
 from leobp.backhaul.topology import Backhaul
 from leobp.engine.slot import Slot
 from leobp.placement.posing import problems_of
@@ -29,14 +27,16 @@ _SAVING_UNDER_STICKY_KM = 1_500.0
 
 
 def sticky(visibility: Visibility, before: Ints) -> Ints:
-    """A user keeps its satellite until that sets, and then takes the one that stays longest with its neighbourhood."""
+    """Keep each user on its satellite until that sets, and then take the one that stays longest with its neighbours."""
     kept = visibility.still_seen(before)
     if not np.any((kept < 0) & visibility.in_view):
         return kept
 
     ahead_km = visibility.world.fleet.positions(visibility.satellites, visibility.end_s + AHEAD_S)
     by_stay = Worth(STAY, np.ascontiguousarray(ahead_km))
-    return visibility.satellites_in(pooled(visibility.sight, by_stay, cells_of(visibility), visibility.rows_of(kept)))
+    return visibility.satellites_in(
+        choose_by_cell(visibility.sight, by_stay, cells_of(visibility), visibility.rows_of(kept))
+    )
 
 
 def fewest_beams(visibility: Visibility) -> Ints:
@@ -48,9 +48,9 @@ def fewest_beams(visibility: Visibility) -> Ints:
 
     nobody_kept = np.full(len(visibility.in_view), NONE)
     tried = [
-        visibility.satellites_in(covering(visibility.sight, Worth(COUNT))),
-        visibility.satellites_in(covering(visibility.sight, Worth(FOOTPRINT))),
-        visibility.satellites_in(pooled(visibility.sight, Worth(FOOTPRINT), cells_of(visibility), nobody_kept)),
+        visibility.satellites_in(cover_greedily(visibility.sight, Worth(COUNT))),
+        visibility.satellites_in(cover_greedily(visibility.sight, Worth(FOOTPRINT))),
+        visibility.satellites_in(choose_by_cell(visibility.sight, Worth(FOOTPRINT), cells_of(visibility), nobody_kept)),
         visibility.highest(),
     ]
     return min(tried, key=beams)
@@ -131,18 +131,18 @@ def _chosen(view: View, chooser: Chooser) -> Ints:
             raise chooser.fault(str(error)) from None
 
 
-def _fitted_to_the_backhaul(visibility: Visibility, name: str | None, before: Ints, association: Ints) -> Ints:
+def _fit_to_the_backhaul(visibility: Visibility, name: str | None, before: Ints, association: Ints) -> Ints:
     """Move users off starved satellites. If none need move, the default policies move users to shorter paths."""
-    loads = loads_of(visibility, visibility.world.get(Physics), association, rows_with_a_way(visibility))
+    loads = loads_of(visibility, visibility.world.get(Physics), association, rows_with_a_path(visibility))
     now = forecast(loads, loads.present)
-    relief = relieved(loads, now)
+    relief = relieve(loads, now)
     if relief is not now:
-        return off_the_unconnected(visibility, relief.association)
+        return move_off_unconnected(visibility, relief.association)
 
     if name == "traffic":
-        return shortened(loads, now, association >= 0, _SAVING_UNDER_TRAFFIC_KM)
+        return shorten_paths(loads, now, association >= 0, _SAVING_UNDER_TRAFFIC_KM)
     if name == "sticky":
-        return shortened(loads, now, association != before, _SAVING_UNDER_STICKY_KM)
+        return shorten_paths(loads, now, association != before, _SAVING_UNDER_STICKY_KM)
     return association
 
 
@@ -153,13 +153,13 @@ def associate(view: View, chooser: Chooser) -> Ints:
     if backhaul is None:
         return _chosen(view, chooser)
 
-    association = with_ways(visibility, view._before, lambda part: _chosen(view._of(part), chooser))
+    association = choose_connected(visibility, view._before, lambda part: _chosen(view._of(part), chooser))
     # `highest` and a user's own choice yield only where crosslinks may lead them to starved satellites.
     name = chooser if isinstance(chooser, str) else None
     is_left_alone = name in ("highest", None) and backhaul.crosslinks is None
     if is_left_alone or visibility.seen.sum() < 2 or association.max() < 0:
         return association
-    return np.where(association < 0, NONE, _fitted_to_the_backhaul(visibility, name, view._before, association))
+    return np.where(association < 0, NONE, _fit_to_the_backhaul(visibility, name, view._before, association))
 
 
 class _Answer(NamedTuple):
@@ -168,7 +168,7 @@ class _Answer(NamedTuple):
 
 
 class Associator:
-    """It remembers its answer for as long as the visibility is in use, since looking ahead asks for it early."""
+    """Run a policy, and cache its answer while the visibility is in use, since looking ahead asks for it early."""
 
     def __init__(self, policy: str | Plugin) -> None:
         self.policy = policy

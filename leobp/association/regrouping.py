@@ -20,7 +20,7 @@ _FULL = 1e3  # what a satellite without a free beam loses against one that has o
 
 
 class Prices(NamedTuple):
-    """The limits and the prices. A beam costs 1."""
+    """The limits and the prices of the search, in units of the cost of one beam."""
 
     seats: int
     most_beams: int
@@ -43,7 +43,7 @@ class Grouping(NamedTuple):
 
 
 class _Move(NamedTuple):
-    """Room to work in. A member is a place in `users`, and an option is a place in `rows`."""
+    """The working memory of a move. A member is an index into `users`, and an option is an index into `rows`."""
 
     users: Ints
     rows: Ints
@@ -62,7 +62,7 @@ class _Move(NamedTuple):
 
 @inner
 def _price(sight: LinesOfSight, prices: Prices, row: int, user: int) -> float:
-    """A satellite that sets soon costs part of the handover that is to come."""
+    """Return a user's price: handover * (1 if the satellite is new + the share of the time ahead that it is set)."""
     steps = prices.ahead_km.shape[1]
     stays = 0
     while stays < steps and sine_of(prices.ahead_km, row, stays, sight.users, 0, user) >= sight.least_sine:
@@ -85,15 +85,15 @@ def _look(sight: LinesOfSight, prices: Prices, move: _Move, count: int, option: 
         move.price[option, member] = _price(sight, prices, row, user)
         for instant in range(move.direction.shape[2]):
             user_instant = min(instant, len(sight.users.up) - 1)  # users at rest have only one
-            way = between(sight.satellites_km[row, instant], sight.users.xyz_km[user_instant, user])
-            direction = normalised(way)
+            path = between(sight.satellites_km[row, instant], sight.users.xyz_km[user_instant, user])
+            direction = normalised(path)
             for axis in range(3):
                 move.direction[option, member, instant, axis] = direction[axis]
 
 
 @inner
 def _widest_gap(move: _Move, option: int, first: int, second: int) -> float:
-    """The squared chord between two members, at the instant when it is longest."""
+    """Return the squared chord between two members, at the instant when it is longest."""
     widest = 0.0
     for instant in range(move.direction.shape[2]):
         gap = squared_distance(move.direction[option, first, instant], move.direction[option, second, instant])
@@ -160,7 +160,7 @@ def _grow(prices: Prices, move: _Move, count: int, option: int, seed: int) -> tu
 
 @inner
 def _next_seed(sight: LinesOfSight, move: _Move, count: int, random: Ints) -> int:
-    """The free member that is farthest from a random one, or NONE. It lies at the edge, and so is hard to place."""
+    """Return the free member that is farthest from a random one, or NONE. At the edge, it is hard to place."""
     xyz_km = sight.users.xyz_km[0]
     start_km = xyz_km[move.users[below(random, count)]]
 
@@ -177,7 +177,7 @@ def _next_seed(sight: LinesOfSight, move: _Move, count: int, random: Ints) -> in
 
 @inner
 def _best_option(prices: Prices, grouping: Grouping, move: _Move, count: int, options: int, seed: int) -> int:
-    """That on which a beam about the seed gains most, or NONE."""
+    """Return the option on which a beam about the seed gains most, or NONE."""
     best = NONE
     best_gain = -math.inf
     for option in range(options):
@@ -280,7 +280,7 @@ def _take_apart(
 
 @inner
 def _can_gain(prices: Prices, grouping: Grouping, move: _Move, beams: Ints, count: int) -> bool:
-    """Whether a beam is dark, or the users could fit into one beam fewer."""
+    """Return whether a beam is dark, or the users could fit into one beam fewer."""
     for beam in beams:
         if not grouping.lit[beam]:
             return True
@@ -294,7 +294,7 @@ def _can_gain(prices: Prices, grouping: Grouping, move: _Move, beams: Ints, coun
 
 @inner
 def _list_options(sight: LinesOfSight, prices: Prices, move: _Move, count: int, random: Ints) -> int:
-    """The satellites that may be in view or, of too many, a random run; return their number."""
+    """List the satellites that may be in view or, of too many, a random run of them; return their number."""
     rows = candidates(sight, move.users[0])
     offset = below(random, len(rows))
     options = min(len(rows), _MOST_OPTIONS)
@@ -306,11 +306,11 @@ def _list_options(sight: LinesOfSight, prices: Prices, move: _Move, count: int, 
 
 @inner
 def _adopt(grouping: Grouping, move: _Move, beams: Ints, count: int) -> None:
-    """The new beams take the places of the old ones. A place that is left over stays empty."""
-    for place in range(len(beams)):
-        grouping.head[beams[place]] = NONE
-        grouping.host[beams[place]] = move.host[place]
-        grouping.lit[beams[place]] = move.lit[place]
+    """Store the new beams at the indices of the old ones. An index that is left over stays empty."""
+    for index in range(len(beams)):
+        grouping.head[beams[index]] = NONE
+        grouping.host[beams[index]] = move.host[index]
+        grouping.lit[beams[index]] = move.lit[index]
 
     for member in range(count):
         user = move.users[member]
@@ -321,6 +321,7 @@ def _adopt(grouping: Grouping, move: _Move, beams: Ints, count: int) -> None:
 
 @inner
 def _try(sight: LinesOfSight, prices: Prices, grouping: Grouping, move: _Move, beams: Ints, random: Ints) -> None:
+    """Take some beams apart and form them anew, and keep the result unless it costs more."""
     taken, count, old_cost = _take_apart(sight, prices, grouping, move, beams, random)
     old_beams = beams[:taken]
     if not count or not _can_gain(prices, grouping, move, old_beams, count):
@@ -336,8 +337,8 @@ def _try(sight: LinesOfSight, prices: Prices, grouping: Grouping, move: _Move, b
         return
 
     # Only the counts of lit beams have changed so far.
-    for place in range(formed):
-        grouping.lit_beams[move.host[place]] -= move.lit[place]
+    for index in range(formed):
+        grouping.lit_beams[move.host[index]] -= move.lit[index]
     for beam in old_beams:
         grouping.lit_beams[grouping.host[beam]] += grouping.lit[beam]
 
@@ -376,6 +377,7 @@ def regroup(sight: LinesOfSight, prices: Prices, grouping: Grouping, near: Ints,
 
 @kernel
 def beams_of_users(grouping: Grouping, beam_of: Ints) -> None:
+    """Fill in `beam_of`, of shape (users,), from the linked lists."""
     for beam in range(len(grouping.head)):
         user = grouping.head[beam]
         while user >= 0:

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from leobp.association.forecast import Forecast, forecast, network_at
-from leobp.association.loads import Loads, deliverable_mbps
+from leobp.association.loads import Forecast, Loads, deliverable_mbps, forecast, network_at
 from leobp.backhaul.antennas import Antennas, Link, gateways_of
 from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Arcs, Demand, Flow, Residual, joined, maximum
@@ -140,7 +139,7 @@ class _AntennaSearch:
                 antennas.give(satellite)
         return antennas.links()
 
-    def _filled(self, links: list[Link]) -> tuple[list[Link], Flow]:
+    def _fill(self, links: list[Link]) -> tuple[list[Link], Flow]:
         """Put idle antennas to work, until none would raise the flow."""
         while True:
             flow = self._flows.split_flow(links)
@@ -149,7 +148,7 @@ class _AntennaSearch:
                 return links, flow
             links = more
 
-    def _turned(self, links: list[Link], flow: Flow) -> Iterator[list[Link]]:
+    def _turn_one(self, links: list[Link], flow: Flow) -> Iterator[list[Link]]:
         """Yield the links with one antenna turned to another satellite, the least used antennas first."""
         fed = fed_by(links)
         each = flow.given[fed] / np.bincount(fed)[fed]
@@ -166,15 +165,15 @@ class _AntennaSearch:
             if self._trials <= 0:
                 return
 
-    def improved(self, links: list[Link]) -> list[Link]:
+    def improve(self, links: list[Link]) -> list[Link]:
         """Return links that carry at least as much as these."""
-        links, flow = self._filled(links)
+        links, flow = self._fill(links)
         bound = self._flows.bound()
         while self._trials > _CANDIDATES and _WORTH_A_CHANGE * flow.taken.sum() < bound:
-            for other in self._turned(links, flow):
+            for other in self._turn_one(links, flow):
                 self._trials -= 1
                 if self._flows.split_flow(other).taken.sum() > _WORTH_A_CHANGE * flow.taken.sum():
-                    links, flow = self._filled(other)
+                    links, flow = self._fill(other)
                     break
             else:
                 break
@@ -186,7 +185,7 @@ def _caution(loads: Loads) -> float:
     return _CAUTIOUS_WEIGHT if loads.visibility.world.get(Radio) else 0.0
 
 
-def _polished(loads: Loads, choice: Ints, quotas_mbps: Floats) -> Ints:
+def _polish(loads: Loads, choice: Ints, quotas_mbps: Floats) -> Ints:
     """Move single clusters while that fills the rows' quotas better. A step makes moves that share no satellite."""
     options = loads.options
     caution = _caution(loads)
@@ -234,7 +233,7 @@ def _best_choice(flows: _Flows, links: list[Link], start: Ints) -> Ints:
     best_mbps = _worth_mbps(flows, links, best)
     for _ in range(_ROUNDS):
         rounded = flows.rounded(links, choice)
-        polished = _polished(loads, rounded, flows.quotas_mbps(links, rounded))
+        polished = _polish(loads, rounded, flows.quotas_mbps(links, rounded))
         if np.array_equal(polished, choice):
             break
         choice = polished
@@ -247,7 +246,7 @@ def _best_choice(flows: _Flows, links: list[Link], start: Ints) -> Ints:
 def _choices(flows: _Flows, links: list[Link]) -> Iterator[Ints]:
     """Yield a choice for the best feeder links that are found from these, and perhaps a second one."""
     present = flows.loads.present
-    links = _AntennaSearch(flows).improved(links)
+    links = _AntennaSearch(flows).improve(links)
     choice = _best_choice(flows, links, present)
     yield choice
 
@@ -256,7 +255,7 @@ def _choices(flows: _Flows, links: list[Link]) -> Iterator[Ints]:
     is_misled = _WORTH_A_CHANGE * flows.routed(links, choice).taken.sum() < flows.split_flow(links).taken.sum()
     if is_misled and len(flows.network.crosslinks.source):
         direct = _Flows(flows.loads, flows.network.without_crosslinks())
-        links = _AntennaSearch(direct).improved(links)
+        links = _AntennaSearch(direct).improve(links)
         yield _best_choice(flows, links, _best_choice(direct, links, present))
 
 
@@ -267,7 +266,7 @@ def _is_short(loads: Loads, now: Forecast) -> bool:
     return loads.visibility.world.get(Radio) is None and bool(np.any(loads.of_rows(now.choice)[:, 2] > 1))
 
 
-def relieved(loads: Loads, now: Forecast) -> Forecast:
+def relieve(loads: Loads, now: Forecast) -> Forecast:
     """Return an association under which the backhaul carries more than it does `now`, or else `now`."""
     if not _is_short(loads, now):
         return now

@@ -1,15 +1,16 @@
-"""Choices among the satellites in view, by what each is worth to a user. No list of pairs is stored."""
+"""Choose among the satellites in view, by what each is worth to a user."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from leobp.runtime.arrays import NONE, Floats, Ints, run_starts
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints, run_starts
 from leobp.runtime.compiled import inner, kernel
 from leobp.runtime.machine import on_all_cores
 from leobp.runtime.sets import Sets, members_of
-from leobp.world.geometry.sight import UNSEEN, LinesOfSight, candidates, lowest_sine, sine_of
+from leobp.world.geometry.sight import UNSEEN, LinesOfSight, candidates, lowest_sine, pairs_of, sine_of
 from leobp.world.geometry.vectors import squared_distance
+from leobp.world.visibility import Visibility
 
 # What a satellite is worth: 1, the ground that one of its beams covers, or the time for which it stays.
 COUNT, FOOTPRINT, STAY = range(3)
@@ -21,6 +22,8 @@ _CELLS_AT_ONCE = 500
 
 
 class Worth(NamedTuple):
+    """The measure by which satellites are ranked: COUNT, FOOTPRINT or STAY."""
+
     kind: int
     ahead_km: Floats = np.empty((0, 0, 3))  # for STAY: (rows, AHEAD_S, 3)
     steps: Ints = np.empty(0, np.int64)  # scratch, for STAY: those for which the last user saw each row
@@ -33,7 +36,10 @@ def _is_seen_ahead(sight: LinesOfSight, worth: Worth, row: int, step: int, user:
 
 @inner
 def _steps_seen(sight: LinesOfSight, worth: Worth, row: int, user: int) -> int:
-    """Before the satellite sets. The search begins at the last user's answer, since neighbours see it set together."""
+    """Return the number of steps ahead before the satellite sets.
+
+    The search begins at the last user's answer, since neighbours see it set together.
+    """
     steps: int = worth.steps[row]
     while steps and not _is_seen_ahead(sight, worth, row, steps - 1, user):
         steps -= 1
@@ -59,7 +65,7 @@ def _worth(sight: LinesOfSight, worth: Worth, row: int, user: int) -> float:
 
 @inner
 def _add_worth(sight: LinesOfSight, worth: Worth, user: int, sign: float, total: Floats) -> None:
-    """To the total of each satellite that the user may see."""
+    """Add the user's worth, times `sign`, to the total of each satellite that it may see."""
     for row in candidates(sight, user):
         total[row] += sign * _worth(sight, worth, row, user)
 
@@ -79,8 +85,8 @@ def _best_in_cell(sight: LinesOfSight, user: int, cell: int, total: Floats, used
 
 
 @kernel
-def _pooled(sight: LinesOfSight, worth: Worth, cells: Sets, chosen: Ints, total: Floats, used_in: Ints) -> None:
-    """`used_in` is the last cell in which a user has kept each row."""
+def _choose_by_cell(sight: LinesOfSight, worth: Worth, cells: Sets, chosen: Ints, total: Floats, used_in: Ints) -> None:
+    """Fill in `chosen` for these cells. `used_in` is the last cell in which a user has kept each row."""
     for cell in range(len(cells.start) - 1):
         users = members_of(cells, cell)
         for user in users:
@@ -99,8 +105,8 @@ def _pooled(sight: LinesOfSight, worth: Worth, cells: Sets, chosen: Ints, total:
                 chosen[user] = _best_in_cell(sight, user, cell, total, used_in)
 
 
-def pooled(sight: LinesOfSight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
-    """For each user that has `kept` no row, the one that is worth most to all such users of its cell."""
+def choose_by_cell(sight: LinesOfSight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
+    """Return each user's row: the one that it has `kept`, or else the one worth most to all such users of its cell."""
     users = np.argsort(cell, kind="stable")
     start = run_starts(cell[users])
     rows = len(sight.satellites_km)
@@ -109,14 +115,14 @@ def pooled(sight: LinesOfSight, worth: Worth, cell: Ints, kept: Ints) -> Ints:
     def choose(first_cell: int) -> None:
         cells = Sets(start[first_cell : first_cell + _CELLS_AT_ONCE + 1], users)
         with_scratch = worth._replace(steps=np.zeros(rows, np.int64))
-        _pooled(sight, with_scratch, cells, chosen, np.empty(rows), np.full(rows, NONE))
+        _choose_by_cell(sight, with_scratch, cells, chosen, np.empty(rows), np.full(rows, NONE))
 
     on_all_cores(choose, range(0, len(start) - 1, _CELLS_AT_ONCE))
     return chosen
 
 
 @kernel
-def _covering(sight: LinesOfSight, worth: Worth, chosen: Ints, total: Floats) -> None:
+def _cover_greedily(sight: LinesOfSight, worth: Worth, chosen: Ints, total: Floats) -> None:
     for user in range(len(chosen)):
         _add_worth(sight, worth, user, 1.0, total)
 
@@ -136,8 +142,38 @@ def _covering(sight: LinesOfSight, worth: Worth, chosen: Ints, total: Floats) ->
         total[best] = 0.0
 
 
-def covering(sight: LinesOfSight, worth: Worth) -> Ints:
-    """Greedy set cover: the satellite that is worth most to the users left takes them all."""
+def cover_greedily(sight: LinesOfSight, worth: Worth) -> Ints:
+    """Return each user's row by greedy set cover: the satellite worth most to the users left takes them all."""
     chosen = np.full(len(sight.leaves.of_place), NONE)
-    _covering(sight, worth, chosen, np.zeros(len(sight.satellites_km)))
+    _cover_greedily(sight, worth, chosen, np.zeros(len(sight.satellites_km)))
     return chosen
+
+
+_USERS_AT_ONCE = 20_000  # their pairs with all satellites in view must fit into memory
+
+
+def _best_rows(visibility: Visibility, users: Ints, reach: Ints, full: Bools) -> Ints:
+    pairs = pairs_of(visibility.sight, users)
+    has_room = ~full[pairs.row]
+    score = reach[pairs.row] + pairs.sine / 2  # the elevation only breaks ties
+
+    top_score = np.full(len(users), -np.inf)
+    np.maximum.at(top_score, pairs.user, np.where(has_room, score, -np.inf))
+
+    # In reverse, so that the first of equal pairs is written last.
+    winners = np.flatnonzero(has_room & (score == top_score[pairs.user]))[::-1]
+    best = np.full(len(users), NONE)
+    best[pairs.user[winners]] = pairs.row[winners]
+    return best
+
+
+def second_choices(visibility: Visibility, users: Ints, full: Bools) -> Ints:
+    """Return another satellite for each of these users, whose row is not `full`, or NONE.
+
+    Users that go to the same satellite can still share beams, so the one that sees most of them is best.
+    """
+    parts = [users[first : first + _USERS_AT_ONCE] for first in range(0, len(users), _USERS_AT_ONCE)]
+    reach = np.zeros(len(full), np.int64)
+    for part in parts:
+        reach += np.bincount(pairs_of(visibility.sight, part).row, minlength=len(full))
+    return visibility.satellites_in(np.concatenate([_best_rows(visibility, part, reach, full) for part in parts]))

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from leobp.association.cells import cells_of
-from leobp.association.forecast import Forecast, forecast, network_at
-from leobp.association.loads import Loads, carriers_and_power
+from leobp.association.loads import Forecast, Loads, carriers_and_power, cells_of, forecast, network_at
 from leobp.backhaul.paths import distances_km
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.settings import Radio
@@ -52,7 +50,7 @@ def _shortest_choice(loads: Loads, saving_km: Floats) -> Ints:
     return choice
 
 
-def shortened(loads: Loads, now: Forecast, may_move: Bools, least_saving_km: float) -> Ints:
+def shorten_paths(loads: Loads, now: Forecast, may_move: Bools, least_saving_km: float) -> Ints:
     """Return an association with shorter paths that carries as much as the present one. `may_move` is of each user."""
     options = loads.options
     path_km = distances_km(network_at(loads.visibility))[loads.visibility.satellites[options.row]] + options.range_km

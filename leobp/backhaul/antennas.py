@@ -13,7 +13,9 @@ Link = tuple[int, int]  # a gateway and a taker
 
 
 class Antennas:
-    """Whoever has an antenna keeps one, though perhaps at another gateway, to make room for a later taker.
+    """A matching of antennas to takers, which grows by augmenting paths.
+
+    Whoever has an antenna keeps one, though perhaps at another gateway, to make room for a later taker.
 
     So handing them out by falling worth gives the greatest worth in all.
     A link from the last slot is loose until its taker asks again: it stays unless someone needs its antenna.
@@ -40,7 +42,7 @@ class Antennas:
         return result
 
     def links(self) -> list[Link]:
-        """Both firm and loose."""
+        """Return all links, both firm and loose."""
         both = (*self._firm.items(), *self._loose.items())
         return sorted((gateway, taker) for gateway, takers in both for taker in takers)
 
@@ -55,7 +57,10 @@ class Antennas:
         return False
 
     def _vacate_one_of(self, gateways: list[int]) -> int | None:
-        """A free antenna is better than one whose loose link must end."""
+        """Take an antenna at one of these gateways, and return that gateway, or None.
+
+        A free antenna is preferred to one whose loose link must end.
+        """
         for gateway in gateways:
             if self._free[gateway]:
                 self._free[gateway] -= 1
@@ -67,7 +72,7 @@ class Antennas:
         return None
 
     def _move_up(self, vacant: int, comes_from: dict[int, tuple[int | None, int]]) -> None:
-        """Each taker along the chain moves to the antenna that the one after it has left."""
+        """Move each taker along the augmenting path to the antenna that the one after it has left."""
         gateway: int | None = vacant
         while gateway is not None:
             left, mover = comes_from[gateway]
@@ -77,7 +82,10 @@ class Antennas:
             gateway = left
 
     def give(self, taker: int) -> bool:
-        """One more antenna, if room can be made. It searches breadth first, so that the fewest links move."""
+        """Give the taker one more antenna, and return whether room could be made.
+
+        The search is breadth first, so that the fewest links move.
+        """
         if self.keep(taker):
             return True
 
@@ -101,13 +109,14 @@ class Antennas:
 
 
 def gateways_of(network: Network, taker_of_satellite: Ints) -> dict[int, list[int]]:
+    """Return the gateways that each taker sees, the best first."""
     gateway = network.sights.gateway
     by_taker = groups(taker_of_satellite[network.sights.satellite])
     return {taker: list(dict.fromkeys(gateway[sights].tolist())) for taker, sights in by_taker.items()}
 
 
-class Wishes(NamedTuple):
-    """One for each antenna that a taker could use."""
+class Requests(NamedTuple):
+    """The requests for antennas, with an entry for each antenna that a taker could use."""
 
     taker: Ints
     turn: Ints  # 0 for its first antenna
@@ -118,12 +127,12 @@ class Wishes(NamedTuple):
         return takers
 
 
-def wishes_for(mbps: Floats, feeder_mbps: float, most: Ints | int) -> Wishes:
-    """Each antenna is worth the traffic that those before it leave."""
+def requests_for(mbps: Floats, feeder_mbps: float, most: Ints | int) -> Requests:
+    """Return the requests for these demands. Antenna k, from 0, is worth min(mbps - k * feeder_mbps, feeder_mbps)."""
     needed = np.minimum(np.ceil(mbps / feeder_mbps - 1e-12), most).astype(np.int64)
     taker = np.repeat(np.arange(len(mbps)), np.maximum(needed, (mbps > 0) & (np.asarray(most) > 0)))
     turn = rank_in_run(taker)
-    return Wishes(taker, turn, np.minimum(mbps[taker] - turn * feeder_mbps, feeder_mbps))
+    return Requests(taker, turn, np.minimum(mbps[taker] - turn * feeder_mbps, feeder_mbps))
 
 
 def island_antennas(network: Network) -> Antennas:
@@ -131,7 +140,7 @@ def island_antennas(network: Network) -> Antennas:
 
 
 def worth_connecting(network: Network, weight: Floats, is_traffic: bool) -> Bools:
-    """The satellites whose islands get an antenna, if there are too few for all.
+    """Return which satellites are in islands that get an antenna, if there are too few for all.
 
     With `is_traffic`, the weights are Mbit/s, and a busy island's second antenna may go before a quiet one's first.
     Otherwise each gets only its first, the heaviest before the others.
@@ -139,11 +148,11 @@ def worth_connecting(network: Network, weight: Floats, is_traffic: bool) -> Bool
     of_island = np.bincount(network.island, weight).astype(float)
     seen = np.bincount(network.island[np.unique(network.sights.satellite)], minlength=len(of_island))
     if is_traffic:
-        wishes = wishes_for(of_island, network.feeder_mbps, seen * network.feeders)
+        requests = requests_for(of_island, network.feeder_mbps, seen * network.feeders)
     else:
-        wishes = wishes_for(of_island, max(of_island.max(), 1.0), np.minimum(seen, 1))
+        requests = requests_for(of_island, max(of_island.max(), 1.0), np.minimum(seen, 1))
 
     antennas = island_antennas(network)
-    for island in wishes.best_first():
+    for island in requests.best_first():
         antennas.give(island)
     return np.isin(network.island, list(antennas.count))

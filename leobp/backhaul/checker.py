@@ -1,4 +1,4 @@
-"""Whether some traffic is possible. It starts from the positions, and shares no logic with the routing."""
+"""Check that some traffic is possible. The check starts from the positions, and shares no logic with the routing."""
 
 from collections.abc import Iterator
 
@@ -56,7 +56,7 @@ def _crosslink_faults(links: Traffic, at_km: Floats, settings: CrosslinkSettings
 
 
 def _is_fed(traffic: Traffic, satellites: int) -> Bools:
-    """Whether a chain of links leads to each satellite from a gateway."""
+    """Return whether a chain of links leads to each satellite from a gateway."""
     is_fed = np.zeros(satellites, bool)
     is_fed[traffic.target[traffic.is_feeder]] = True
     source = traffic.source[~traffic.is_feeder]
@@ -85,7 +85,7 @@ def traffic_faults(
     crosslinks: CrosslinkSettings | None,
     asked_mbps: Floats | None,
 ) -> list[str]:
-    """Without `asked_mbps`, the links carry no known amounts."""
+    """Return what is wrong with the traffic. Without `asked_mbps`, the amounts on the links are not checked."""
     feeders = traffic.where(traffic.is_feeder)
     relays = traffic.where(~traffic.is_feeder)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from leobp.backhaul.graph import components
 from leobp.backhaul.network import Network
 from leobp.runtime.arrays import Bools, Floats, Ints
 
@@ -15,6 +16,8 @@ _LEAST_UNIT_MBPS = 1e-9
 
 
 class Arcs(NamedTuple):
+    """The directed arcs of a flow network, with their capacities in units."""
+
     tail: Ints
     head: Ints
     capacity: Ints
@@ -29,7 +32,7 @@ def joined(*parts: Arcs) -> Arcs:
 
 
 class Flow(NamedTuple):
-    """For each node."""
+    """A maximum flow, as seen at the nodes. Each array has the shape (nodes,)."""
 
     given: Ints  # of its supply
     taken: Ints  # of its demand
@@ -127,10 +130,11 @@ class Demand:
         return whole_units
 
     def supply(self, fed: Ints) -> Ints:
-        """`fed` has the satellite of each feeder link."""
+        """Return each satellite's feeder capacity in units. `fed` has the satellite of each feeder link."""
         return self.capacity(np.bincount(fed, minlength=self.network.satellites) * self.network.feeder_mbps)
 
     def flow_from(self, fed: Ints) -> Flow:
+        """Return the maximum flow from feeder links to the satellites `fed`."""
         return maximum(self.crosslinks, self.supply(fed), self.units)
 
     def bound_units(self, arcs: Arcs, demand: Ints) -> int:
@@ -158,4 +162,38 @@ class Demand:
     def bound_mbps(self) -> float:
         """Return the most that any choice of feeder links could carry."""
         split_mbps = self.bound_units(self.crosslinks, self.units) * self.unit_mbps
-        return min(split_mbps, float(self.asked_mbps[self.network.has_a_way].sum()))
+        return min(split_mbps, float(self.asked_mbps[self.network.has_a_path].sum()))
+
+
+def fair_amounts(arcs: Arcs, supply: Ints, demand: Ints) -> Ints:
+    """Return what each node gets in the maximum flow whose worst-off nodes get the largest share of their demand.
+
+    This is Fujishige's decomposition. Try to give all nodes of a region the same share. If that fails, the minimum cut
+    splits the region into a poorer and a richer part, and each is treated alike. All regions are handled at once.
+    """
+    nodes = len(demand)
+    supply = supply.copy()
+    owed = np.zeros(nodes, np.int64)  # what it must pass on across the cuts that were made
+    amounts = np.zeros(nodes, np.int64)
+    is_open = np.ones(nodes, bool)
+
+    while is_open.any():
+        region = components(nodes, arcs.tail, arcs.head)
+        wanted = demand * is_open
+        most = maximum(arcs, supply, wanted + owed).taken - owed
+        share = np.bincount(region, most) / np.maximum(np.bincount(region, wanted), 1)
+        equal = np.floor(wanted * share[region].clip(0, 1)).astype(np.int64)
+        is_poorer = maximum(arcs, supply, equal + owed).is_starved
+
+        is_split = np.isin(region, region[is_poorer]) & np.isin(region, region[~is_poorer])
+        is_settled = is_open & ~is_split
+        amounts[is_settled] = equal[is_settled]
+        is_open &= is_split
+
+        # The arcs into a poorer part are full in every fair flow, and those out of it are empty.
+        cut = arcs.where(~is_poorer[arcs.tail] & is_poorer[arcs.head])
+        np.add.at(supply, cut.head, cut.capacity)
+        np.add.at(owed, cut.tail, cut.capacity)
+        owed *= is_open
+        arcs = arcs.where(is_open[arcs.tail] & (is_poorer[arcs.tail] == is_poorer[arcs.head]))
+    return amounts

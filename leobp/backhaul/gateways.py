@@ -53,7 +53,7 @@ class _AsUsers(UserSettings):
         return self.extra_columns
 
 
-def _reworded(text: str) -> str:
+def _reword(text: str) -> str:
     for of_users, of_gateways in _WORDS.items():
         text = re.sub(rf"(?<!\w){re.escape(of_users)}(?!\w)", of_gateways, text)
     return _KEY_OF_USERS.sub("gateways.", text)
@@ -71,8 +71,8 @@ def _rows(settings: GatewaySettings) -> tuple[Reports, Tally]:
     except ValidationError:
         raise SettingError("gateways.encoding", "Give a text encoding, such as utf-8, cp1252 or shift_jis.") from None
     except InputError as error:
-        key = _reworded(error.key) if isinstance(error, SettingError) else "gateways.file"
-        raise SettingError(key, _reworded(str(error))) from None
+        key = _reword(error.key) if isinstance(error, SettingError) else "gateways.file"
+        raise SettingError(key, _reword(str(error))) from None
 
 
 def _require_all_sites(source: str, tally: Tally) -> None:
@@ -82,7 +82,7 @@ def _require_all_sites(source: str, tally: Tally) -> None:
     if faults:
         raise SettingError(
             "gateways.file",
-            f"{source} has rows that are no gateway: {_reworded('; '.join(faults))}. "
+            f"{source} has rows that are no gateway: {_reword('; '.join(faults))}. "
             "Mend or delete them, or choose the others with gateways.where.",
         )
 
@@ -129,7 +129,7 @@ def _places(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[["lat_deg", "lon_deg"]].round(_PLACE_DECIMALS)
 
 
-def _merged(source: str, rows: pd.DataFrame, tally: Tally) -> pd.DataFrame:
+def _merge_repeats(source: str, rows: pd.DataFrame, tally: Tally) -> pd.DataFrame:
     """Make one site of the rows that share a name and a place, as a list of licences has one for each band."""
     keys = _places(rows).assign(name=rows["name"].str.casefold())
     is_repeat = keys.duplicated()
@@ -175,9 +175,9 @@ def _from_file(settings: GatewaySettings) -> GatewayTable:
     rows = _table(reports)
     _check_antennas(source, rows)
     if len(rows):
-        rows = _merged(source, rows, tally)
+        rows = _merge_repeats(source, rows, tally)
     if not 0 < len(rows) <= limits.GATEWAYS:
-        why = f" Rows were left out: {_reworded('; '.join(tally.reasons()))}." if tally.left_out else ""
+        why = f" Rows were left out: {_reword('; '.join(tally.reasons()))}." if tally.left_out else ""
         message = f"{source} has {len(rows):,} gateways; give from 1 to {limits.GATEWAYS:,}.{why}"
         raise SettingError("gateways.file", message)
     _warn_of_shared_places(source, rows, tally)
@@ -187,8 +187,8 @@ def _from_file(settings: GatewaySettings) -> GatewayTable:
     return GatewayTable(
         sites=_without_empty_masks(table.reset_index(drop=True)),
         columns={_ROLES.get(role, role): taken for role, taken in tally.columns.items()},
-        warnings=list(map(_reworded, tally.warnings)),
-        rows_left_out={_reworded(reason): count for reason, count in tally.left_out.items()},
+        warnings=list(map(_reword, tally.warnings)),
+        rows_left_out={_reword(reason): count for reason, count in tally.left_out.items()},
     )
 
 
@@ -203,6 +203,7 @@ def load_gateways(settings: GatewaySettings) -> GatewayTable:
 
 
 def gateways_of(table: pd.DataFrame) -> Gateways:
+    """Convert a table of sites to arrays."""
     places = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
     masks_deg = table.reindex(columns=["min_elevation_deg"]).to_numpy(float)[:, 0]
     return Gateways(table["name"].tolist(), places, table["antennas"].to_numpy(np.int64), masks_deg)

@@ -1,4 +1,4 @@
-"""The links that could be used at one instant. A satellite is known by its place in the fleet."""
+"""The links that could be used at one instant. A satellite is known by its index in the fleet."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -36,7 +36,7 @@ class Sights(NamedTuple):
 
 
 class Crosslinks(NamedTuple):
-    """Each link twice, once for each direction."""
+    """The crosslinks, each listed twice: once for each direction."""
 
     source: Ints
     target: Ints
@@ -45,6 +45,8 @@ class Crosslinks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """The feeder links that are possible at one instant, the crosslinks, and their capacities."""
+
     satellites: int
     antennas: Ints  # of each gateway
     sights: Sights
@@ -55,12 +57,12 @@ class Network:
 
     @cached_property
     def island(self) -> Ints:
-        """Of each satellite. An island is a set of satellites that crosslinks join, or one that has none."""
+        """Return each satellite's island: a connected component of the crosslinks, which may be a single satellite."""
         return components(self.satellites, self.crosslinks.source, self.crosslinks.target)
 
     @cached_property
-    def has_a_way(self) -> Bools:
-        """Whether some gateway sees each satellite's island. It may still have no antenna to spare."""
+    def has_a_path(self) -> Bools:
+        """Return whether some gateway sees each satellite's island. It may still have no antenna to spare."""
         return np.isin(self.island, self.island[self.sights.satellite])
 
     def without_crosslinks(self) -> "Network":
@@ -68,7 +70,7 @@ class Network:
         return replace(self, crosslinks=Crosslinks(NO_PAIRS[:, 0], NO_PAIRS[:, 1], np.empty(0)), crosslink_mbps=0.0)
 
     def expected_mbps(self, busy: Ints) -> Floats:
-        """About what each satellite could get, if the `busy` ones share the antennas."""
+        """Estimate what each satellite could get, if the `busy` ones share the antennas."""
         gateway, satellite, _ = self.sights
         rivals = np.bincount(gateway[np.isin(satellite, busy)], minlength=len(self.antennas))
         shares = np.bincount(satellite, (self.antennas / np.maximum(rivals, 1))[gateway], self.satellites)
@@ -89,9 +91,9 @@ def _sights(gateways: Sites, satellites_km: Floats, masks_deg: Floats) -> Sights
         above_the_horizon.append(np.argwhere(up @ satellites_km.T >= horizon_km[:, None]) + np.array([first, 0]))
     gateway, satellite = np.concatenate(above_the_horizon).T
 
-    way_km = satellites_km[satellite] - gateways.xyz_km[gateway]
-    range_km = np.linalg.norm(way_km, axis=1)
-    sine = np.sum(way_km * gateways.up[gateway], axis=1) / range_km
+    path_km = satellites_km[satellite] - gateways.xyz_km[gateway]
+    range_km = np.linalg.norm(path_km, axis=1)
+    sine = np.sum(path_km * gateways.up[gateway], axis=1) / range_km
 
     order = np.lexsort((range_km, satellite))
     order = order[sine[order] >= np.sin(np.radians(masks_deg))[gateway[order]]]
@@ -105,7 +107,7 @@ def network_of(
     settings: GatewaySettings,
     crosslinks: CrosslinkSettings | None,
 ) -> Network:
-    """A satellite whose position is NaN gets no link."""
+    """Build the network at these positions, of shape (satellites, 3). A satellite at NaN gets no link."""
     pairs = choose_crosslinks(neighbours, satellites_km, crosslinks) if crosslinks else NO_PAIRS
     source, target = np.concatenate([pairs, pairs[:, ::-1]]).T
     range_km = np.linalg.norm(satellites_km[source] - satellites_km[target], axis=1)

@@ -208,7 +208,7 @@ def _across(orbits: OrbitsNow, shell: list[Ints]) -> tuple[list[Ints], list[Ints
     return black, white
 
 
-def found_neighbours(orbits: OrbitsNow) -> Neighbours:
+def find_neighbours(orbits: OrbitsNow) -> Neighbours:
     """Find each satellite's shell, and its neighbours there."""
     planes = planes_of(orbits)
     if not planes:

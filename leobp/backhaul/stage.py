@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from leobp.backhaul.antennas import Link
-from leobp.backhaul.bottleneck import Bottleneck
 from leobp.backhaul.checker import traffic_faults
-from leobp.backhaul.connections import to_be_connected
-from leobp.backhaul.routing import route
-from leobp.backhaul.topology import Backhaul
+from leobp.backhaul.routing import Bottleneck, route
+from leobp.backhaul.topology import Backhaul, to_be_connected
 from leobp.backhaul.traffic import LIGHT_KM_PER_MS, Traffic
 from leobp.engine.causes import BACKHAUL
 from leobp.engine.columns import Columns

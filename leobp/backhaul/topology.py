@@ -7,17 +7,21 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from leobp.backhaul.antennas import worth_connecting
 from leobp.backhaul.crosslinks import clearances_km, lengths_km
 from leobp.backhaul.gateways import gateways_of
 from leobp.backhaul.network import Network, network_of
-from leobp.backhaul.planes import Neighbours, OrbitsNow, found_neighbours, no_neighbours
+from leobp.backhaul.planes import Neighbours, OrbitsNow, find_neighbours, no_neighbours
 from leobp.backhaul.settings import CrosslinkSettings, GatewaySettings
 from leobp.backhaul.survey import Survey, survey_of
-from leobp.runtime.arrays import Floats
+from leobp.radio.propagation import axis_snr_db, carrier_mbps
+from leobp.radio.settings import Radio
+from leobp.runtime.arrays import Bools, Floats, Ints
 from leobp.world.geometry.earth import EQUATOR_KM, unit
 from leobp.world.orbits.elements import MU_KM3_S2, Elements
 from leobp.world.orbits.fleet import Fleet, Orbits
 from leobp.world.orbits.settings import Walker
+from leobp.world.world import World
 
 _ROTATION_RAD_S = 7.292115e-5
 _REGROUPING_S = 600.0  # real satellites drift past each other, so their neighbours are found anew this often
@@ -26,7 +30,7 @@ _RANGE_MARGIN = 1.001  # for the peak of a distance between two of those instant
 
 
 def _mean_elements(fleet: Orbits) -> tuple[Floats, Floats]:
-    """The altitude and the inclination of each satellite. NaN for an ephemeris."""
+    """Return the altitude and the inclination of each satellite, or NaN for an ephemeris."""
     latest = [history[-1] for history in fleet.sets]
     known = [
         (orbit.apogee_km / (1 + orbit.eccentricity) - EQUATOR_KM, orbit.inclination_deg)
@@ -39,7 +43,10 @@ def _mean_elements(fleet: Orbits) -> tuple[Floats, Floats]:
 
 
 def orbits_at(fleet: Orbits, time_s: float) -> OrbitsNow:
-    """Nodes are counted from Greenwich. Each element set has its own epoch, so they come from the positions."""
+    """Return each satellite's orbit at an instant.
+
+    Nodes are counted from Greenwich. Each element set has its own epoch, so they come from the positions.
+    """
     times_s = np.array([time_s, time_s + 0.1])
     now_km, later_km = fleet.positions(np.arange(len(fleet.ids)), times_s).transpose(1, 0, 2)
     velocity = (later_km - now_km) / 0.1 + np.cross([0, 0, _ROTATION_RAD_S], now_km)
@@ -59,6 +66,8 @@ def orbits_at(fleet: Orbits, time_s: float) -> OrbitsNow:
 
 
 class Backhaul:
+    """A run's gateways and crosslinks. `network(time_s)` gives the links that are possible at an instant."""
+
     def __init__(
         self,
         fleet: Fleet,
@@ -85,7 +94,7 @@ class Backhaul:
     def _find_neighbours(self, time_s: float) -> Neighbours:
         if self.crosslinks is None or not isinstance(self.fleet, Orbits):
             return no_neighbours(len(self.fleet.ids))
-        return found_neighbours(orbits_at(self.fleet, time_s))
+        return find_neighbours(orbits_at(self.fleet, time_s))
 
     def neighbours(self, time_s: float) -> Neighbours:
         """Return the neighbours at that time. Those of Walker shells never change."""
@@ -119,3 +128,30 @@ class Backhaul:
             in_sight = too_far[clearances_km(too_far, satellites_km) >= self.crosslinks.clearance_km]
             farthest_km = lengths_km(in_sight, satellites_km).max(initial=farthest_km)
         return float(math.ceil(_RANGE_MARGIN * farthest_km)) if farthest_km else None
+
+
+def to_be_connected(world: World, association: Ints, time_s: float) -> Bools:
+    """Return whether each satellite of the fleet gets a path to a gateway when antennas are short.
+
+    Planning and routing both go by this. `association` has each user's satellite, or NONE.
+
+    Where a radio aims for the most traffic, the antennas go by an estimate of that. Otherwise they go by the users.
+    """
+    network = world[Backhaul].network(time_s)
+    users = np.flatnonzero(association >= 0)
+    satellite = association[users]
+
+    radio = world.get(Radio)
+    if radio is None or radio.goal == "fair":
+        count = np.bincount(satellite, minlength=network.satellites).astype(float)
+        return worth_connecting(network, count, is_traffic=False)
+
+    path_km = world[Backhaul].satellites_km(time_s)[satellite] - world.users.at(time_s).xyz_km[users]
+    rate_mbps = np.maximum(carrier_mbps(radio, axis_snr_db(radio, np.linalg.norm(path_km, axis=1))), 1e-9)
+    usable_mbps = np.minimum(world.asked_mbps(time_s)[users], radio.terminal.max_mbps or np.inf)
+    carriers = np.minimum(usable_mbps / rate_mbps, radio.channels)
+
+    wanted = np.bincount(satellite, carriers, network.satellites)
+    share_lit = radio.carriers / np.maximum(wanted, radio.carriers)
+    expected_mbps = share_lit * np.bincount(satellite, carriers * rate_mbps, network.satellites)
+    return worth_connecting(network, expected_mbps, is_traffic=True)

@@ -11,7 +11,7 @@ LIGHT_KM_PER_MS = 299.792458
 
 
 class Traffic(NamedTuple):
-    """An entry for each link and direction."""
+    """The traffic on the links in use, with an entry for each link and direction."""
 
     is_feeder: Bools
     source: Ints  # a gateway for a feeder link, and else a satellite
@@ -29,25 +29,26 @@ class Traffic(NamedTuple):
         return list(zip(self.source[self.is_feeder].tolist(), self.target[self.is_feeder].tolist(), strict=True))
 
     def reaches(self, satellites: int) -> Bools:
+        """Return whether any link leads to each satellite."""
         return np.bincount(self.target, minlength=satellites) > 0
 
     def kept_mbps(self, satellites: int) -> Floats:
-        """What each satellite receives and does not pass on."""
+        """Return what each satellite receives and does not pass on."""
         relayed = ~self.is_feeder
         passed_on = np.bincount(self.source[relayed], self.mbps[relayed], satellites)
         return (np.bincount(self.target, self.mbps, satellites) - passed_on).astype(float)
 
     def delays_ms(self, satellites: int) -> Floats:
-        """From the gateways to each satellite, as a mean over the traffic that it receives. NaN without any."""
+        """Return the delay from the gateways to each satellite, as a mean over its traffic, or NaN without any."""
         from scipy import sparse  # slow to import
         from scipy.sparse.linalg import spsolve
 
-        # A satellite's way is the mean over its incoming links of their lengths, plus the ways of their sources.
+        # A satellite's path length is the mean, over its incoming links, of the link's length plus its source's.
         share = self.mbps / np.bincount(self.target, self.mbps, satellites)[self.target]
         last_link_km = np.bincount(self.target, share * self.range_km, satellites).astype(float)
         relayed = ~self.is_feeder
         ends = (self.target[relayed].astype(np.int32), self.source[relayed].astype(np.int32))
         inherited = sparse.csr_array((share[relayed], ends), shape=(satellites, satellites))
 
-        way_km = spsolve(sparse.eye_array(satellites, format="csr") - inherited, last_link_km)
-        return np.where(self.reaches(satellites), way_km / LIGHT_KM_PER_MS, np.nan)
+        path_km = spsolve(sparse.eye_array(satellites, format="csr") - inherited, last_link_km)
+        return np.where(self.reaches(satellites), path_km / LIGHT_KM_PER_MS, np.nan)

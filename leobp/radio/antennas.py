@@ -16,7 +16,7 @@ _APPENDIX8_BACK_DEG = 48
 
 
 def _aperture_db(sine: Any, beamwidth_deg: float) -> Floats:
-    """A circular aperture, by the sine of the angle off its axis."""
+    """Return a circular aperture's gain, 4 (J₁(x) / x)², where x is in proportion to the sine off its axis."""
     from scipy.special import j1  # slow to import, and most runs have no radio
 
     x = _HALF_POWER_X * sine / math.sin(math.radians(beamwidth_deg / 2))
@@ -27,12 +27,15 @@ def _aperture_db(sine: Any, beamwidth_deg: float) -> Floats:
 
 
 def bessel_db(off_axis_deg: Any, beamwidth_deg: float) -> Floats:
-    """A circular aperture, as in 3GPP TR 38.811."""
+    """Return the gain of a circular aperture, as in 3GPP TR 38.811."""
     return _aperture_db(np.sin(np.radians(off_axis_deg)), beamwidth_deg)
 
 
 def s1528_db(off_axis_deg: Any, beamwidth_deg: float, peak_dbi: float | None = None, near_db: float = -20) -> Floats:
-    """ITU-R S.1528, recommends 1.2. Unless it is given, the peak is that of a dish of 65 % efficiency."""
+    """Return the gain by ITU-R S.1528, recommends 1.2.
+
+    Unless it is given, the peak is that of a dish of 65 % efficiency.
+    """
     peak_dbi = peak_dbi or 10 * math.log10(0.65 * (70 * math.pi / beamwidth_deg) ** 2)
     angle_deg = np.asarray(off_axis_deg, float)
     half_widths = np.maximum(angle_deg / (beamwidth_deg / 2), 1e-12)
@@ -48,7 +51,7 @@ def s1528_db(off_axis_deg: Any, beamwidth_deg: float, peak_dbi: float | None = N
 
 
 def s1428_dbi(off_axis_deg: Any, wavelengths: float) -> Floats:
-    """ITU-R S.1428, for a dish so many wavelengths wide: a main lobe, a level shoulder, and side lobes."""
+    """Return the gain of a dish so many wavelengths wide, by ITU-R S.1428: a main lobe, a shoulder, and side lobes."""
     angle = np.maximum(np.asarray(off_axis_deg, float), 1e-12)
     near_lobes = 29 - 25 * np.log10(angle)
 
@@ -117,7 +120,10 @@ def angle_of_chord_deg(chord: Any) -> Floats:
 
 
 def antenna_coordinates(radio: Radio, directions: Floats, nadir: Floats) -> Floats:
-    """Points whose distance settles the gain. A flat array sees direction cosines, which widens a scanned beam."""
+    """Map directions of shape (..., 3) to points whose distance settles the gain.
+
+    A flat array sees direction cosines, which widens a scanned beam.
+    """
     if radio.antenna != "phased-array":
         return directions
     downward = np.sum(directions * nadir, axis=-1, keepdims=True)
@@ -126,7 +132,7 @@ def antenna_coordinates(radio: Radio, directions: Floats, nadir: Floats) -> Floa
 
 
 def scan_gain(radio: Radio, axes: Floats, nadir: Floats) -> Floats:
-    """What is left of a beam's peak, as a factor."""
+    """Return the factor on each beam's peak gain: the cosine of the scan angle for a phased array, and else 1."""
     cosine: Floats = np.sum(axes * nadir, axis=-1)
     if radio.antenna != "phased-array":
         return np.ones_like(cosine)
@@ -134,7 +140,7 @@ def scan_gain(radio: Radio, axes: Floats, nadir: Floats) -> Floats:
 
 
 def pattern_db(antenna: str, beamwidth_deg: float, distance: Any) -> Floats:
-    """A beam's gain at a distance from its axis, in antenna coordinates."""
+    """Return a beam's gain at a distance from its axis, in antenna coordinates."""
     if antenna == "phased-array":
         return _aperture_db(distance, beamwidth_deg)
     if antenna == "bessel":
@@ -143,7 +149,7 @@ def pattern_db(antenna: str, beamwidth_deg: float, distance: Any) -> Floats:
 
 
 def beam_gain_db(radio: Radio, directions: Floats, axes: Floats, nadir: Floats) -> Floats:
-    """The gain of each beam towards one direction, with the scan loss."""
+    """Return the gain of each beam towards one direction, with the scan loss."""
     distance = np.linalg.norm(antenna_coordinates(radio, directions - axes, nadir), axis=-1)
     scan_db: Floats = 10 * np.log10(scan_gain(radio, axes, nadir))
     return pattern_db(radio.antenna, radio.width_deg, distance) + scan_db

@@ -23,18 +23,18 @@ _GRID = np.array([0.05, 0.05, 0.1])  # in degrees of latitude and longitude, and
 
 
 class Fade(NamedTuple):
-    """What the weather does to each path."""
+    """The loss and the noise that the weather adds to each path."""
 
     loss_db: Floats
     sky_noise_k: Floats  # beyond that of the clear sky
 
     def noise_rise_db(self, noise_k: float) -> Floats:
-        """For a terminal with this system noise in clear sky."""
+        """Return 10 log(1 + sky noise / `noise_k`), for a terminal with this system noise in clear sky."""
         return 10 * np.log10(1 + self.sky_noise_k / noise_k)
 
 
 class Climate(NamedTuple):
-    """What each site has at any elevation."""
+    """The properties of each site that do not depend on the elevation."""
 
     zenith_gas_db: Floats
     zenith_cloud_db: Floats
@@ -58,7 +58,7 @@ def _itur() -> Iterator[Any]:
 
 
 def plain_numbers(quantity: Any) -> Floats:
-    """One of itur's results, without its unit. It gives NaN for the rain above the rain's height."""
+    """Strip the unit off one of itur's results. Its NaN, for the rain above the rain's height, becomes 0."""
     numbers: Floats = np.atleast_1d(np.asarray(getattr(quantity, "value", quantity), float))
     return np.nan_to_num(numbers)
 
@@ -84,7 +84,10 @@ class Atmosphere:
         self._climates = np.empty((users, len(Climate._fields)))
 
     def _height_and_exposure(self, itur: Any, lat: Floats, lon: Floats, alt_km: Floats) -> tuple[Floats, Floats]:
-        """A terminal is never below the terrain. Cloud and turbulence thin out evenly above the height of the rain."""
+        """Return each terminal's height, and the share of cloud and turbulence above it.
+
+        A terminal is never below the terrain. Cloud and turbulence thin out evenly above the height of the rain.
+        """
         terrain_km = plain_numbers(itur.topographic_altitude(lat, lon))
         height_km = np.maximum(alt_km, terrain_km)
 
@@ -111,7 +114,7 @@ class Atmosphere:
         return Climate(plain_numbers(gas_db), plain_numbers(cloud_db), height_km, rain_mm_h, exposure)
 
     def _climate_of(self, itur: Any, users: Ints, sites: Floats) -> Climate:
-        """It depends on the site alone, and not on the way there, so a resumed run finds the same."""
+        """Return the users' climates. They depend on the site alone, so a resumed run finds the same."""
         if self._moving:
             sites = np.round(sites / _GRID) * _GRID
 
@@ -122,6 +125,7 @@ class Atmosphere:
         return Climate(*self._climates[users].T)
 
     def fade(self, users: Ints, lat_deg: Floats, lon_deg: Floats, alt_km: Floats, elevation_deg: Floats) -> Fade:
+        """Return the fade on each user's path. All arguments have the shape (users,)."""
         if not len(users):
             return Fade(np.empty(0), np.empty(0))
 

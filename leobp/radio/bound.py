@@ -1,8 +1,8 @@
-"""A rate that no schedule of a satellite's beams exceeds. docs/radio.md gives the argument.
+"""An upper bound on the rate of any schedule of a satellite's beams, by Lagrangian relaxation. See docs/radio.md.
 
 Without interference, and with its time given to its best users first, a beam of n carriers delivers
 at most f(n). Put a price on each carrier of the satellite and of each clique of conflicting beams. Then
-the price of all that is on offer, plus each beam's greatest profit, is a bound, whatever the prices.
+the price of all that is available, plus each beam's greatest profit, is a bound, whatever the prices.
 """
 
 import math
@@ -28,8 +28,8 @@ _ROUNDING_DB = 1e-9
 _ROUNDING = 1e-9
 
 
-class _Market(NamedTuple):
-    """The users of each beam, in the order of falling rate, and what is on offer."""
+class _Relaxation(NamedTuple):
+    """The users of each beam, in the order of falling rate, and the supplies of cells and carriers."""
 
     start: Ints
     rate: Floats  # of one carrier
@@ -39,37 +39,40 @@ class _Market(NamedTuple):
 
 
 @inner
-def _worth(market: _Market, beam: int, carriers: float) -> float:
-    """f(n)"""
+def _worth(relaxation: _Relaxation, beam: int, carriers: float) -> float:
+    """Return f(n), the most that a beam delivers with n carriers."""
     total = 0.0
-    for user in range(market.start[beam], market.start[beam + 1]):
-        if market.rate[user] > 0 and carriers > 0:
-            used = min(market.demand[user] / market.rate[user], carriers)
-            total += used * market.rate[user]
+    for user in range(relaxation.start[beam], relaxation.start[beam + 1]):
+        if relaxation.rate[user] > 0 and carriers > 0:
+            used = min(relaxation.demand[user] / relaxation.rate[user], carriers)
+            total += used * relaxation.rate[user]
             carriers -= used
     return total
 
 
 @inner
-def _best_response(market: _Market, beam: int, price: float) -> tuple[int, float]:
-    """The carriers that a beam buys, and its profit. f is concave, so it buys while the slope is above the price."""
-    wanted = 0.0
-    for user in range(market.start[beam], market.start[beam + 1]):
-        if market.rate[user] <= price:
-            break
-        wanted += market.demand[user] / market.rate[user]
+def _best_response(relaxation: _Relaxation, beam: int, price: float) -> tuple[int, float]:
+    """Return the n that maximises a beam's profit f(n) - price * n, and that profit.
 
-    most = min(market.cells, market.carriers)
+    f is concave, so the beam buys while the slope is above the price.
+    """
+    wanted = 0.0
+    for user in range(relaxation.start[beam], relaxation.start[beam + 1]):
+        if relaxation.rate[user] <= price:
+            break
+        wanted += relaxation.demand[user] / relaxation.rate[user]
+
+    most = min(relaxation.cells, relaxation.carriers)
     fewer = int(min(wanted, most))
     more = min(fewer + 1, most)
-    with_fewer = _worth(market, beam, fewer) - price * fewer
-    with_more = _worth(market, beam, more) - price * more
+    with_fewer = _worth(relaxation, beam, fewer) - price * fewer
+    with_more = _worth(relaxation, beam, more) - price * more
     return (more, with_more) if with_more > with_fewer else (fewer, with_fewer)
 
 
 @inner
 def _grow_clique(axes: Floats, chord: float, by_need: Ints, seed: int, reach: float, members: Ints) -> int:
-    """First with the beams within reach of the seed, and then with the others; return its size."""
+    """Grow a clique, first with the beams within reach of the seed and then with the others; return its size."""
     members[0] = seed
     size = 1
     for nearest, farthest in ((-1.0, reach**2), (reach**2, chord**2)):
@@ -125,9 +128,9 @@ def _find_cliques(
 
 
 @kernel
-def _least(market: _Market, cliques: Sets, known: float) -> float:
-    """Subgradient steps towards `known`, a rate that is reached."""
-    beams = len(market.start) - 1
+def _minimise_bound(relaxation: _Relaxation, cliques: Sets, known: float) -> float:
+    """Return the least bound that subgradient steps on the prices find. They aim at `known`, a rate that is reached."""
+    beams = len(relaxation.start) - 1
     satellite = len(cliques.start) - 1  # its price follows those of the cliques
     price = np.zeros(satellite + 1)
     direction = np.zeros(satellite + 1)
@@ -140,15 +143,15 @@ def _least(market: _Market, cliques: Sets, known: float) -> float:
     for _ in range(_ROUNDS):
         # The bound at these prices.
         own_price[:] = price[satellite]
-        bound = price[satellite] * market.carriers
+        bound = price[satellite] * relaxation.carriers
         for clique in range(satellite):
             if price[clique]:
-                bound += price[clique] * market.cells
+                bound += price[clique] * relaxation.cells
                 for beam in members_of(cliques, clique):
                     own_price[beam] += price[clique]
         all_bought = 0.0
         for beam in range(beams):
-            bought[beam], profit = _best_response(market, beam, own_price[beam])
+            bought[beam], profit = _best_response(relaxation, beam, own_price[beam])
             bound += profit
             all_bought += bought[beam]
 
@@ -161,9 +164,9 @@ def _least(market: _Market, cliques: Sets, known: float) -> float:
         # A price rises where more is bought than there is. Half of the last direction damps the zigzag.
         squared_length = 0.0
         for clique in range(satellite + 1):
-            excess = all_bought - market.carriers
+            excess = all_bought - relaxation.carriers
             if clique < satellite:
-                excess = -float(market.cells)
+                excess = -float(relaxation.cells)
                 for beam in members_of(cliques, clique):
                     excess += bought[beam]
             direction[clique] = 0.5 * direction[clique] + excess if price[clique] or excess > 0 else 0.0
@@ -177,7 +180,7 @@ def _least(market: _Market, cliques: Sets, known: float) -> float:
 
 
 def _cliques(problem: ScheduleProblem, rate: Floats, cells: int) -> Sets:
-    """Of beams that may not share a cell."""
+    """Return cliques of beams that may not share a cell."""
     beams = len(problem.axes)
     wanted = np.divide(problem.demand_mbps, rate, out=np.zeros(len(rate)), where=rate > 0)
     need = np.ceil(np.minimum(np.bincount(problem.beam_of_user, wanted, beams), cells))
@@ -192,7 +195,10 @@ def _cliques(problem: ScheduleProblem, rate: Floats, cells: int) -> Sets:
 
 
 def traffic_bound_mbps(problem: ScheduleProblem, known_mbps: float = 0.0) -> float:
-    """`known_mbps` is what some schedule delivers. It guides the search, and cannot falsify the result."""
+    """Return a rate that no schedule of these beams exceeds.
+
+    `known_mbps` is what some schedule delivers. It guides the search, and cannot falsify the result.
+    """
     wanted_mbps = float(problem.demand_mbps.sum())
     if known_mbps >= wanted_mbps * (1 - _ROUNDING):
         return (1 + _ROUNDING) * wanted_mbps
@@ -200,11 +206,11 @@ def traffic_bound_mbps(problem: ScheduleProblem, known_mbps: float = 0.0) -> flo
     radio = problem.radio
     rate = carrier_mbps(radio, problem.snr_db + _ROUNDING_DB) / radio.hops
     order = np.lexsort((-rate, problem.beam_of_user))
-    market = _Market(
+    relaxation = _Relaxation(
         start=problem.start,
         rate=rate[order],
         demand=problem.demand_mbps[order],
         cells=radio.hops * radio.channels,
         carriers=radio.carriers * radio.hops,
     )
-    return (1 + _ROUNDING) * _least(market, _cliques(problem, rate, market.cells), known_mbps)
+    return (1 + _ROUNDING) * _minimise_bound(relaxation, _cliques(problem, rate, relaxation.cells), known_mbps)

@@ -1,4 +1,4 @@
-"""One link, line by line."""
+"""The link budget of one terminal, line by line."""
 
 import math
 from collections.abc import Mapping
@@ -51,7 +51,7 @@ class LinkBudget:
     pfd_limit_dbw_m2_mhz: float | None = _line("Its limit in Article 21", "dBW/m2/MHz")
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each line, with its `title`, `value` and `unit`."""
+        """Return a row for each line, with its `title`, `value` and `unit`."""
         lines = {f.name: (f.metadata["title"], getattr(self, f.name), f.metadata["unit"]) for f in fields(self)}
         return pd.DataFrame.from_dict(lines, "index", object, ["title", "value", "unit"])
 
@@ -111,7 +111,7 @@ def _fade(radio: Radio, lat_deg: float | None, lon_deg: float | None, elevation_
 
 
 def _antenna_gain_db(radio: Radio, altitude_km: float, elevation_deg: float, off_axis_deg: float) -> float:
-    """Against the full gain. The beam's axis lies nearer to the nadir than the terminal does."""
+    """Return the gain relative to the full one, if the beam's axis lies nearer to the nadir than the terminal."""
 
     def off_nadir(angle: float) -> Floats:
         return np.array([math.sin(angle), 0, math.cos(angle)])
@@ -131,7 +131,7 @@ def link_budget(
     lon_deg: float | None = None,
     **keys: Any,
 ) -> LinkBudget:
-    """The downlink budget of one terminal, over a spherical Earth.
+    """Compute the downlink budget of one terminal, over a spherical Earth.
 
     Args:
         radio: The name of a preset, or the keys of a scenario's `radio` block.

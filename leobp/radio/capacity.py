@@ -24,7 +24,7 @@ _EXCHANGE_RATES = np.geomspace(1 / 64, 64, 25)  # of power for carriers, as mult
 
 
 class Reach(NamedTuple):
-    """How well each user's satellite could reach it."""
+    """The best link that each user's satellite could give it. Each array has the shape (users,)."""
 
     host: Ints
     axis_snr_db: Floats  # on the axis of a beam that has its full gain
@@ -34,7 +34,7 @@ class Reach(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _array_gains_db(beamwidth_deg: float) -> Floats:
-    """A flat array's best gain towards a user, over the sine of its angle from the nadir. Each step is rounded up.
+    """Tabulate a flat array's best gain over the sine of a user's angle from the nadir. Each step is rounded up.
 
     An axis nearer to the nadir than the user has less scan loss, so the best one does not point at the user.
     """
@@ -50,7 +50,7 @@ def _array_gains_db(beamwidth_deg: float) -> Floats:
 
 
 def best_gain_db(radio: Radio, nadir_cosine: Floats) -> Floats:
-    """No axis gives more, against the antenna's full gain."""
+    """Return the most gain that any axis gives each user, relative to the antenna's full gain."""
     if radio.antenna != "phased-array":
         return np.zeros(len(nadir_cosine))
     sine = np.sqrt(np.clip(1 - nadir_cosine**2, 0, 1))
@@ -58,7 +58,7 @@ def best_gain_db(radio: Radio, nadir_cosine: Floats) -> Floats:
 
 
 def _best_first(host: Ints, yield_mbps: Floats, most_mbps: Floats, supply: float, satellites: int) -> Floats:
-    """The traffic of each satellite, if it gives its supply to the users who make most of a unit of it."""
+    """Return the traffic of each satellite, if it gives its supply to the users who make most of a unit of it."""
     order = np.lexsort((-yield_mbps, host))
     order = order[yield_mbps[order] > 0]
     host = host[order]
@@ -72,7 +72,7 @@ def _best_first(host: Ints, yield_mbps: Floats, most_mbps: Floats, supply: float
 
 @lru_cache(maxsize=2 * len(_EXCHANGE_RATES))
 def _best_yields_mbps(radio: Radio, power_price: float) -> Floats:
-    """For each step of the SNR at full power: the most rate for its cost, at any power. Each step is rounded up.
+    """Tabulate the most rate for its cost, at any power, over the SNR at full power. Each step is rounded up.
 
     A carrier costs 1, plus the price times its share of the full power.
     """
@@ -86,7 +86,7 @@ def _best_yields_mbps(radio: Radio, power_price: float) -> Floats:
 
 
 def capacity_bounds_mbps(radio: Radio, reach: Reach, satellites: int) -> Floats:
-    """One for each satellite."""
+    """Return the bound on each satellite's traffic, of shape (satellites,)."""
     snr_db = reach.axis_snr_db + best_gain_db(radio, reach.nadir_cosine) + _ROUNDING_DB
     rate_mbps = carrier_mbps(radio, snr_db)
     most_mbps = np.minimum(reach.usable_mbps, radio.channels * rate_mbps)  # a beam has one carrier on each channel

@@ -18,7 +18,7 @@ SIGNAL, INTERFERENCE, SPECTRUM, CARRIERS, TERMINAL, POWER, BACKHAUL, MET = range
 
 
 class Symptoms(NamedTuple):
-    """For each user."""
+    """The facts from which a cause is told. Each array has the shape (users,)."""
 
     no_mode_closes: Bools  # even at full power and without interference
     halved: Bools  # interference takes over half of the rate
@@ -31,7 +31,7 @@ class Symptoms(NamedTuple):
 def _what_beams_lack(
     lit: Transmissions, axes: Floats, colour: Ints, colours: int, reuse_chord: float, has_room: Bools
 ) -> Ints:
-    """What keeps each beam from one more carrier. `has_room` is of each satellite and hop."""
+    """Return the cause that keeps each beam from one more carrier. `has_room` has the shape (satellites, hops)."""
     hops = has_room.shape[1]
     channels = lit.cell_count // hops
     lacks = np.full(len(axes), SPECTRUM)
@@ -52,41 +52,44 @@ def _what_beams_lack(
     return lacks
 
 
-def _beams_that_lack_power(scene: DownlinkState, lit: Transmissions) -> Bools:
-    radio = scene.radio
+def _beams_that_lack_power(state: DownlinkState, lit: Transmissions) -> Bools:
+    radio = state.radio
     if not radio.is_short_of_power:
-        return np.zeros(len(scene.host), bool)
+        return np.zeros(len(state.host), bool)
 
     in_each_hop_w = carriers_in_each_hop(lit, radio.hops) * radio.carrier_power_w
     has_spent_it = in_each_hop_w.max(axis=1) + radio.carrier_power_w > radio.power_w
-    lacks: Bools = has_spent_it[scene.host]
+    lacks: Bools = has_spent_it[state.host]
     return lacks
 
 
-def symptoms_of(scene: DownlinkState, lit: Transmissions, bits: Floats) -> Symptoms:
-    """`bits` is what each user gets per symbol, summed over its carriers."""
-    radio = scene.radio
+def symptoms_of(state: DownlinkState, lit: Transmissions, bits: Floats) -> Symptoms:
+    """Return each user's symptoms. `bits` is what it gets per symbol, summed over its carriers."""
+    radio = state.radio
     lacks = _what_beams_lack(
         lit,
-        np.ascontiguousarray(scene.axes),
-        scene.colour,
+        np.ascontiguousarray(state.axes),
+        state.colour,
         colours_of(radio.scheduler) or 1,
         chord_of(radio.reuse_deg or 0),
         carriers_in_each_hop(lit, radio.hops) < radio.carriers,
     )
-    clean_bits = radio.modcod_table.bits_at(scene.snr_db - radio.margin_db)
-    carriers = lit.cells.sizes[scene.beam]
+    clean_bits = radio.modcod_table.bits_at(state.snr_db - radio.margin_db)
+    carriers = lit.cells.sizes[state.beam]
     return Symptoms(
-        no_mode_closes=radio.modcod_table.bits_at(scene.full_snr_db - radio.margin_db) == 0,
+        no_mode_closes=radio.modcod_table.bits_at(state.full_snr_db - radio.margin_db) == 0,
         halved=bits < 0.5 * clean_bits * carriers,
         weak=clean_bits < 1,
-        lacks_power=_beams_that_lack_power(scene, lit)[scene.beam],
-        beam_lacks=lacks[scene.beam],
+        lacks_power=_beams_that_lack_power(state, lit)[state.beam],
+        beam_lacks=lacks[state.beam],
     )
 
 
 def cause_of(symptoms: Symptoms) -> Ints:
-    """The first rule that holds decides. A link that closes is not blamed while the carriers are exhausted."""
+    """Return each user's cause, by the first rule that holds.
+
+    A link that closes is not blamed while the carriers are exhausted.
+    """
     is_weak = symptoms.weak & (symptoms.beam_lacks != CARRIERS)
     rules = [symptoms.no_mode_closes, symptoms.halved, symptoms.lacks_power, is_weak]
     return np.select(rules, [SIGNAL, INTERFERENCE, POWER, SIGNAL], symptoms.beam_lacks)

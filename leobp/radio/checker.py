@@ -14,7 +14,7 @@ _ROUNDING = 1 + 1e-9
 
 
 def _pairs_in_a_cell(problem: ScheduleProblem, schedule: Schedule) -> Iterator[tuple[Ints, Ints]]:
-    """The beams of each two carriers that share a channel in a hop, some pairs at a time."""
+    """Yield the beams of each two carriers that share a channel in a hop, some pairs at a time."""
     beams = len(problem.axes)
     keys = (schedule.hop * problem.radio.channels + schedule.channel) * beams + schedule.beam
     cell, beam = np.divmod(np.sort(keys), beams)
@@ -29,7 +29,7 @@ def _pairs_in_a_cell(problem: ScheduleProblem, schedule: Schedule) -> Iterator[t
 
 
 def schedule_faults(problem: ScheduleProblem, schedule: Schedule) -> list[str]:
-    """What is wrong with one satellite's schedule; nothing for a valid one."""
+    """Return what is wrong with one satellite's schedule. The list is empty for a valid one."""
     radio = problem.radio
     if not len(schedule.beam):
         return []
@@ -57,12 +57,12 @@ def schedule_faults(problem: ScheduleProblem, schedule: Schedule) -> list[str]:
     return [f"{name}: {count}" for name, count in counts.items() if count]
 
 
-def power_faults(scene: DownlinkState, schedule: Schedule) -> list[str]:
-    """What is wrong with the powers of all satellites' beams."""
-    radio = scene.radio
-    is_possible = (scene.power_w > 0) & (scene.power_w <= radio.carrier_power_w * _ROUNDING)
+def power_faults(state: DownlinkState, schedule: Schedule) -> list[str]:
+    """Return what is wrong with the powers of all satellites' beams."""
+    radio = state.radio
+    is_possible = (state.power_w > 0) & (state.power_w <= radio.carrier_power_w * _ROUNDING)
     counts = {
         "beams without power, or with more than the EIRP density allows": int(np.sum(~is_possible)),
-        "hops over power_w": int(np.sum(scene.power_in_each_hop_w(schedule) > (radio.power_w or np.inf) * _ROUNDING)),
+        "hops over power_w": int(np.sum(state.power_in_each_hop_w(schedule) > (radio.power_w or np.inf) * _ROUNDING)),
     }
     return [f"{name}: {count}" for name, count in counts.items() if count]

@@ -17,22 +17,22 @@ _NEARLY = 1 - 1e-9
 
 @dataclass(frozen=True)
 class Links:
-    """What each user of a scene gets."""
+    """The link of each user of a downlink state. Each array has the shape (users,)."""
 
     sinr_db: Floats  # NaN where the beam is never lit
     peak_mbps: Floats
     airtime: Floats
     delivered_mbps: Floats
-    cause: Ints  # a place in CAUSES, or MET
+    cause: Ints  # an index into CAUSES, or MET
 
 
-def _received(scene: DownlinkState, lit: Transmissions, beams: Ints) -> Terminals:
-    """The users of other beams than these get nothing."""
-    radio = scene.radio
-    users = terminals_of(scene)
+def _receive_beams(state: DownlinkState, lit: Transmissions, beams: Ints) -> Terminals:
+    """Return the terminals with their SINR and bits filled in. The users of other beams than these get nothing."""
+    radio = state.radio
+    users = terminals_of(state)
     modem = Modem(10 ** (radio.modcod_table.least_db / 10), radio.modcod_table.bits, 10 ** (radio.margin_db / 10))
 
-    with_users = beams[np.diff(scene.first_user)[beams] > 0]
+    with_users = beams[np.diff(state.first_user)[beams] > 0]
     parts = np.array_split(with_users, 1 + len(with_users) // _BEAMS_AT_ONCE)
     on_all_cores(lambda part: receive(lit, users, part, modem), parts)
     return users
@@ -52,46 +52,46 @@ def equal_shares(group: Ints, need: Floats, supply: Floats) -> Floats:
         content |= newly_content
 
 
-def _peak_and_airtime(scene: DownlinkState, users: Terminals) -> tuple[Floats, Floats]:
-    peak_mbps = users.bits * scene.radio.symbols_mbaud / scene.radio.hops
-    need = np.divide(scene.usable_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
-    return peak_mbps, equal_shares(scene.beam, need, supply=np.ones(len(scene.host)))
+def _peak_and_airtime(state: DownlinkState, users: Terminals) -> tuple[Floats, Floats]:
+    peak_mbps = users.bits * state.radio.symbols_mbaud / state.radio.hops
+    need = np.divide(state.usable_mbps, peak_mbps, out=np.zeros(len(peak_mbps)), where=peak_mbps > 0)
+    return peak_mbps, equal_shares(state.beam, need, supply=np.ones(len(state.host)))
 
 
-def traffic_of_beams_mbps(scene: DownlinkState, lit: Transmissions, beams: Ints) -> float:
-    """What these beams deliver together."""
-    peak_mbps, airtime = _peak_and_airtime(scene, _received(scene, lit, beams))
+def traffic_of_beams_mbps(state: DownlinkState, lit: Transmissions, beams: Ints) -> float:
+    """Return what these beams deliver together."""
+    peak_mbps, airtime = _peak_and_airtime(state, _receive_beams(state, lit, beams))
     return float(peak_mbps @ airtime)
 
 
-def links_under(scene: DownlinkState, lit: Transmissions) -> tuple[Links, Symptoms]:
-    """The links, and the symptoms from which their causes were told."""
-    users = _received(scene, lit, np.flatnonzero(lit.cells.sizes))
-    peak_mbps, airtime = _peak_and_airtime(scene, users)
+def links_under(state: DownlinkState, lit: Transmissions) -> tuple[Links, Symptoms]:
+    """Return the links, and the symptoms from which their causes were told."""
+    users = _receive_beams(state, lit, np.flatnonzero(lit.cells.sizes))
+    peak_mbps, airtime = _peak_and_airtime(state, users)
     delivered_mbps = airtime * peak_mbps
 
-    symptoms = symptoms_of(scene, lit, users.bits)
-    is_met = delivered_mbps >= scene.demand_mbps * _NEARLY
-    at_top_rate = delivered_mbps >= scene.usable_mbps * _NEARLY
+    symptoms = symptoms_of(state, lit, users.bits)
+    is_met = delivered_mbps >= state.demand_mbps * _NEARLY
+    at_top_rate = delivered_mbps >= state.usable_mbps * _NEARLY
     cause = np.select([is_met, at_top_rate], [MET, TERMINAL], cause_of(symptoms))
 
     sinr_db = 10 * np.log10(np.where(np.isinf(users.least_sinr), np.nan, users.least_sinr))
     return Links(sinr_db, peak_mbps, airtime, delivered_mbps, cause), symptoms
 
 
-def evaluate(scene: DownlinkState, schedule: Schedule) -> Links:
-    """The schedule names beams by their places in the scene."""
-    if not len(scene.host):
+def evaluate(state: DownlinkState, schedule: Schedule) -> Links:
+    """Return what each user gets from a schedule, which names beams by their indices in the state."""
+    if not len(state.host):
         nothing = np.empty(0)
         return Links(nothing, nothing, nothing, nothing, np.empty(0, np.int64))
-    return links_under(scene, transmissions_of(scene, schedule))[0]
+    return links_under(state, transmissions_of(state, schedule))[0]
 
 
-def unmet_by_cause_mbps(scene: DownlinkState, links: Links) -> Floats:
-    """For each of CAUSES. What a user asks beyond its modem's top rate is always the terminal's doing."""
-    has_demand = np.isfinite(scene.demand_mbps)
-    demand_mbps = scene.demand_mbps[has_demand]
-    usable_mbps = scene.usable_mbps[has_demand]
+def unmet_by_cause_mbps(state: DownlinkState, links: Links) -> Floats:
+    """Return the unmet demand for each of CAUSES. Demand beyond a modem's top rate always counts as `terminal`."""
+    has_demand = np.isfinite(state.demand_mbps)
+    demand_mbps = state.demand_mbps[has_demand]
+    usable_mbps = state.usable_mbps[has_demand]
 
     short_mbps = usable_mbps - links.delivered_mbps[has_demand]
     unmet_mbps: Floats = np.bincount(links.cause[has_demand], short_mbps, MET + 1).astype(float)

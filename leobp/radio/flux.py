@@ -2,7 +2,7 @@
 
 Neither need lie on a beam's axis. The range grows across a slanted beam, beams on one channel add up, and the limit
 falls so fast towards the horizon that a skirt or a side lobe can break it. So the ground is searched, by climbing
-from the loudest axes and from the loudest places near the horizon.
+from the loudest axes and from the loudest points near the horizon.
 """
 
 import math
@@ -19,7 +19,7 @@ from leobp.runtime.compiled import inner, kernel, shared
 from leobp.world.geometry.earth import curvature_radii_km, geodetic, sites
 from leobp.world.geometry.vectors import Vector
 
-_CLIMBS = 4  # for each satellite: from so many axes, and from so many places near the horizon
+_CLIMBS = 4  # for each satellite: from so many axes, and from so many points near the horizon
 _FINEST_STEP = 1e-3  # in beamwidths
 _RINGS = 3
 _MOST_IN_A_RING = 1_024
@@ -27,7 +27,10 @@ _LOW_COSINE = math.cos(math.radians(LOW_DEG))
 
 
 class Flux(NamedTuple):
-    """Of each satellite. NaN where it is dark, and for the margin in a band without a limit."""
+    """The highest flux and the least margin, of shape (satellites,).
+
+    Both are NaN for a dark satellite, and the margin is NaN in a band without a limit.
+    """
 
     highest_db: Floats
     margin_db: Floats
@@ -43,9 +46,12 @@ class _Ground(NamedTuple):
 
 
 class _Survey(NamedTuple):
-    """A place is given by its azimuth and its reach: its angle from the nadir, as a share of that at 5° of elevation.
+    """The fixed inputs of a search of the ground.
 
-    The limit has a corner at that elevation, where the worst place often is. A survey can follow a line of equal reach.
+    A ground point is given by its azimuth and its reach: its angle from the nadir, as a share of that at 5° of
+    elevation.
+
+    The limit has a corner at that elevation, where the worst point often is. A survey can follow a line of equal reach.
     """
 
     lit: Transmissions
@@ -56,7 +62,7 @@ class _Survey(NamedTuple):
 
 @inner
 def _radius_km(ground: _Ground, satellite: int, azimuth: float) -> float:
-    """Of the Earth's curvature along an azimuth, by Euler's formula."""
+    """Return the Earth's radius of curvature along an azimuth, by Euler's formula."""
     northward = math.cos(azimuth) ** 2
     curvature: float = (
         northward / ground.north_radius_km[satellite] + (1 - northward) / ground.east_radius_km[satellite]
@@ -66,13 +72,16 @@ def _radius_km(ground: _Ground, satellite: int, azimuth: float) -> float:
 
 @inner
 def _low_angle_rad(radius_km: float, height_km: float) -> float:
-    """The angle from the nadir at which the satellite is seen 5° high."""
+    """Return the angle from the nadir at which the satellite is seen 5° high."""
     return math.asin(_LOW_COSINE * radius_km / (radius_km + height_km))
 
 
 @shared
-def _place(survey: _Survey, satellite: int, azimuth: float, reach: float) -> tuple[Vector, float]:
-    """A place in antenna coordinates, and the weight of a gain there, by range and limit; 0 beyond the horizon."""
+def _ground_point(survey: _Survey, satellite: int, azimuth: float, reach: float) -> tuple[Vector, float]:
+    """Return a ground point in antenna coordinates, and the weight of a gain there, which is 0 beyond the horizon.
+
+    The weight is 1 / range², times the factor by which the limit is lower at that elevation.
+    """
     height_km = survey.ground.height_km[satellite]
     radius_km = _radius_km(survey.ground, satellite, azimuth)
     off_nadir = reach * _low_angle_rad(radius_km, height_km)
@@ -99,8 +108,8 @@ def _place(survey: _Survey, satellite: int, azimuth: float, reach: float) -> tup
 
 @inner
 def _score(survey: _Survey, satellite: int, cell: int, azimuth: float, reach: float) -> float:
-    """The weighted gain of the beams that are lit in one cell."""
-    point, weight = _place(survey, satellite, azimuth, reach)
+    """Return the weighted gain of the beams that are lit in one cell."""
+    point, weight = _ground_point(survey, satellite, azimuth, reach)
     total = 0.0
     for beam in beams_in_cell(survey.lit, satellite, cell):
         total += gain_towards(survey.lit, beam, point)
@@ -109,9 +118,9 @@ def _score(survey: _Survey, satellite: int, cell: int, azimuth: float, reach: fl
 
 @shared
 def _loudest_cell(survey: _Survey, satellite: int, azimuth: float, reach: float, gain: Floats) -> tuple[int, float]:
-    """The cell with the highest score at a place, and that score. `gain` is room for a number for each beam."""
+    """Return the cell with the highest score at a point, and that score. `gain` is scratch of shape (beams,)."""
     lit = survey.lit
-    point, weight = _place(survey, satellite, azimuth, reach)
+    point, weight = _ground_point(survey, satellite, azimuth, reach)
     for beam in range(lit.first_beam[satellite], lit.first_beam[satellite + 1]):
         gain[beam] = gain_towards(lit, beam, point)
 
@@ -129,7 +138,7 @@ def _loudest_cell(survey: _Survey, satellite: int, azimuth: float, reach: float,
 
 @kernel
 def _scores(survey: _Survey, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
-    """Of many places, each in its loudest cell."""
+    """Return the score of each of many points, in its loudest cell."""
     gain = np.empty(len(survey.lit.host))
     scores = np.empty(len(satellite))
     for index in range(len(satellite)):
@@ -163,33 +172,33 @@ def _climb(survey: _Survey, satellite: int, cell: int, azimuth: float, reach: fl
 
 @kernel
 def _summits(survey: _Survey, satellite: Ints, azimuth: Floats, reach: Floats) -> Floats:
-    """The score that a climb from each of these places ends with."""
+    """Return the score that a climb from each of these points ends with."""
     gain = np.empty(len(survey.lit.host))
     scores = np.empty(len(satellite))
     for index in range(len(satellite)):
-        place = (azimuth[index], reach[index])
-        cell, _ = _loudest_cell(survey, satellite[index], place[0], place[1], gain)
+        point = (azimuth[index], reach[index])
+        cell, _ = _loudest_cell(survey, satellite[index], point[0], point[1], gain)
         # Another cell may be louder at the summit, and then the climb goes on in that one.
         while True:
-            place = _climb(survey, satellite[index], cell, place[0], place[1])
-            loudest, scores[index] = _loudest_cell(survey, satellite[index], place[0], place[1], gain)
+            point = _climb(survey, satellite[index], cell, point[0], point[1])
+            loudest, scores[index] = _loudest_cell(survey, satellite[index], point[0], point[1], gain)
             if loudest == cell:
                 break
             cell = loudest
     return scores
 
 
-class _Places(NamedTuple):
+class _Points(NamedTuple):
     satellite: Ints
     azimuth: Floats
     reach: Floats
 
-    def best(self, scores: Floats) -> "_Places":
-        """The few of each satellite with the highest scores. The places must be in the order of their satellites."""
+    def best(self, scores: Floats) -> "_Points":
+        """Return each satellite's few points with the highest scores. The points must be ordered by satellite."""
         order = np.lexsort((-scores, self.satellite))
         rank = np.arange(len(order)) - np.searchsorted(self.satellite, self.satellite)
         kept = order[rank < _CLIMBS]
-        return _Places(self.satellite[kept], self.azimuth[kept], self.reach[kept])
+        return _Points(self.satellite[kept], self.azimuth[kept], self.reach[kept])
 
 
 def _ground_below(satellites_km: Floats) -> _Ground:
@@ -200,11 +209,11 @@ def _ground_below(satellites_km: Floats) -> _Ground:
     return _Ground(frame, height_km, *curvature_radii_km(lat_deg))
 
 
-def _loudest_axes(survey: _Survey, scene: DownlinkState, axis_gain: Floats) -> _Places:
+def _loudest_axes(survey: _Survey, state: DownlinkState, axis_gain: Floats) -> _Points:
     ground = survey.ground
     beams = np.flatnonzero(axis_gain > 0)
-    satellite = scene.host[beams]
-    north, east, down = np.einsum("bij,bj->ib", ground.frame[satellite], scene.axes[beams])
+    satellite = state.host[beams]
+    north, east, down = np.einsum("bij,bj->ib", ground.frame[satellite], state.axes[beams])
 
     # A sphere is near enough for choosing where to begin.
     orbit_radii = 1 + ground.height_km[satellite] / ground.east_radius_km[satellite]
@@ -213,42 +222,45 @@ def _loudest_axes(survey: _Survey, scene: DownlinkState, axis_gain: Floats) -> _
     range_radii = orbit_radii * np.cos(off_nadir) - np.sin(elevation)
     weight_db = np.interp(np.degrees(elevation), [LOW_DEG, HIGH_DEG], [survey.low_weight_db, 0])
 
-    axes = _Places(satellite, np.arctan2(east, north), off_nadir / np.arcsin(_LOW_COSINE / orbit_radii))
+    axes = _Points(satellite, np.arctan2(east, north), off_nadir / np.arcsin(_LOW_COSINE / orbit_radii))
     return axes.best(axis_gain[beams] * 10 ** (weight_db / 10) / range_radii**2)
 
 
-def _loudest_near_the_horizon(survey: _Survey, satellite: int) -> _Places:
-    """Among places a third of a beamwidth apart, on rings from 5° of elevation inward."""
+def _loudest_near_the_horizon(survey: _Survey, satellite: int) -> _Points:
+    """Return the loudest of points a third of a beamwidth apart, on rings from 5° of elevation inward."""
     spacing = survey.beamwidth_rad / 3
     count = min(math.ceil(2 * math.pi / spacing), _MOST_IN_A_RING)
     azimuth = np.repeat(np.linspace(0, 2 * math.pi, count, endpoint=False), _RINGS)
     reach = np.tile(1 - spacing * np.arange(_RINGS), count)
 
-    rings = _Places(np.full(len(azimuth), satellite), azimuth, reach)
+    rings = _Points(np.full(len(azimuth), satellite), azimuth, reach)
     return rings.best(_scores(survey, *rings))
 
 
-def _highest_flux_db(survey: _Survey, scene: DownlinkState, starts: list[_Places]) -> Floats:
-    """Of each satellite, with the search's weight added."""
-    highest = np.full(len(scene.satellites_km), np.nan)
-    for places in starts:
-        np.fmax.at(highest, places.satellite, _summits(survey, *places))
-    flux_db: Floats = axis_flux_db(scene.radio, 1.0) + 10 * np.log10(highest)
+def _highest_flux_db(survey: _Survey, state: DownlinkState, starts: list[_Points]) -> Floats:
+    """Return each satellite's highest flux, with the search's weight added."""
+    highest = np.full(len(state.satellites_km), np.nan)
+    for points in starts:
+        np.fmax.at(highest, points.satellite, _summits(survey, *points))
+    flux_db: Floats = axis_flux_db(state.radio, 1.0) + 10 * np.log10(highest)
     return flux_db
 
 
-def flux_on_the_ground(scene: DownlinkState, lit: Transmissions, limit: FluxLimit | None) -> Flux:
-    """In free space, as the limits are, and summed over a satellite's beams on one channel in one hop."""
+def flux_on_the_ground(state: DownlinkState, lit: Transmissions, limit: FluxLimit | None) -> Flux:
+    """Return each satellite's highest flux and least margin.
+
+    The flux is in free space, as the limits are, and summed over a satellite's beams on one channel in one hop.
+    """
     axis_gain = gains_on_the_axes(lit)
-    survey = _Survey(lit, _ground_below(scene.satellites_km), math.radians(scene.radio.width_deg), 0.0)
-    highest_db = _highest_flux_db(survey, scene, [_loudest_axes(survey, scene, axis_gain)])
+    survey = _Survey(lit, _ground_below(state.satellites_km), math.radians(state.radio.width_deg), 0.0)
+    highest_db = _highest_flux_db(survey, state, [_loudest_axes(survey, state, axis_gain)])
     if limit is None:
         return Flux(highest_db, np.full(len(highest_db), np.nan))
 
     survey = survey._replace(low_weight_db=float(limit.high_db - limit.low_db))
-    starts = [_loudest_axes(survey, scene, axis_gain)]
+    starts = [_loudest_axes(survey, state, axis_gain)]
     starts += [
         _loudest_near_the_horizon(survey, satellite) for satellite in np.flatnonzero(lit.most_in_a_cell).tolist()
     ]
-    weighted_db = np.fmax(_highest_flux_db(survey, scene, starts), highest_db)
+    weighted_db = np.fmax(_highest_flux_db(survey, state, starts), highest_db)
     return Flux(highest_db, limit.high_db - weighted_db)

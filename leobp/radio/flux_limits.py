@@ -1,11 +1,17 @@
-"""The limit on power flux density in Article 21 of the Radio Regulations of 2024: Table 21-4, and No. 21.16.6."""
+"""The limit on power flux density, and the size of the constellation on which it depends.
+
+The source is Article 21 of the Radio Regulations of 2024: Table 21-4, and No. 21.16.6.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from leobp.radio.settings import Radio
 from leobp.runtime.arrays import Floats
+from leobp.world.geometry.earth import sites
+from leobp.world.orbits.fleet import Fleet
 
 # The limit rises evenly between these two elevations, and is level outside them.
 LOW_DEG = 5.0
@@ -53,7 +59,7 @@ def needs_most_in_view(frequency_ghz: float, satellites: int) -> bool:
 
 
 def reduction_by_number_db(satellites: int) -> float:
-    """The regulations' X, for a system of up to 999 satellites."""
+    """Return the regulations' X, for a system of up to 999 satellites."""
     if satellites <= 50:
         return 0.0
     if satellites <= 288:
@@ -62,7 +68,7 @@ def reduction_by_number_db(satellites: int) -> float:
 
 
 def reduction_db(size: SystemSize) -> float:
-    """The regulations' X: by how much a large system's limit is lower at low elevations."""
+    """Return the regulations' X: by how much a large system's limit is lower at low elevations."""
     if size.satellites <= _MOST_SATELLITES_BY_NUMBER:
         return reduction_by_number_db(size.satellites)
 
@@ -71,8 +77,29 @@ def reduction_db(size: SystemSize) -> float:
 
 
 def flux_limit(frequency_ghz: float, reduction_db: float = 0.0) -> FluxLimit | None:
-    """None in a band whose limit we do not have."""
+    """Return the limit at a frequency, or None in a band whose limit we do not have."""
     band = _band(frequency_ghz)
     if band is None:
         return None
     return FluxLimit(band.low_db - (reduction_db if band.falls_with_size else 0.0), band.high_db)
+
+
+_PLACES = 1_000  # about 700 km apart
+_GOLDEN_ANGLE_DEG = 137.50776
+
+
+def _most_in_view(satellites_km: Floats) -> int:
+    """Return the most satellites above the horizon of any of some sites that are spread evenly over the Earth."""
+    lat_deg = np.degrees(np.arcsin(np.linspace(-1, 1, _PLACES)))
+    places = sites(lat_deg, _GOLDEN_ANGLE_DEG * np.arange(_PLACES))
+    return max(int(np.sum(satellites_km @ up > xyz_km @ up)) for xyz_km, up in zip(*places, strict=True))
+
+
+def system_size(fleet: Fleet, radio: Radio | None, duration_s: float) -> SystemSize:
+    """Return the size of the constellation, on which its limit depends."""
+    count = len(fleet.ids)
+    if radio is None or not needs_most_in_view(radio.frequency_ghz, count):
+        return SystemSize(count)
+
+    tracks_km = fleet.positions(np.arange(count), np.array([0, duration_s / 2, duration_s]))
+    return SystemSize(count, max(_most_in_view(tracks_km[:, instant]) for instant in range(3)))

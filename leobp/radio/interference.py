@@ -1,4 +1,4 @@
-"""The kernel of the evaluator: each user's interference on each of its carriers, from every satellite in its sky.
+"""The kernel of the evaluator: each user's interference on each of its carriers, from every visible satellite.
 
 Powers are in units of the user's noise. A cell is one channel in one hop.
 """
@@ -34,7 +34,7 @@ class Terminals(NamedTuple):
 
 
 class Modem(NamedTuple):
-    """The modes, from the most robust. Without any, Shannon's formula holds."""
+    """The MODCOD table as kernels take it, from the most robust mode. Without any mode, Shannon's formula holds."""
 
     thresholds: Floats  # the SINR that each needs, as a factor
     bits: Floats
@@ -42,13 +42,13 @@ class Modem(NamedTuple):
 
 
 class _Room(NamedTuple):
-    """Working memory, for some users of one beam."""
+    """The working memory for some users of one beam."""
 
     is_own_cell: Bools  # whether the beam is lit in each
     shares_a_cell: Bools  # whether each satellite is lit in any of those
     others: Ints  # the other such satellites that are in view, at the front
     others_km: Floats  # (3, others): a row for each coordinate, so that the processor takes several at once
-    place: Floats  # of each of the others in the terminal's pattern, for one user
+    position: Floats  # of each of the others in the terminal's pattern, for one user
     power: Floats  # (users, others)
     above_horizon: Ints  # for each user, how many of the others are
     audible: Sets  # the beams of each of the others
@@ -57,22 +57,22 @@ class _Room(NamedTuple):
     known_for: Ints  # the user towards which each entry of `gain` holds
 
 
-def terminals_of(scene: DownlinkState) -> Terminals:
-    places = scene.users.compact()
+def terminals_of(state: DownlinkState) -> Terminals:
+    places = state.users.compact()
     return Terminals(
-        first_user=scene.first_user,
+        first_user=state.first_user,
         xyz_km=places.xyz_km,
         up=places.up,
-        power_at_one_km=scene.power_at_one_km,
-        signal=scene.signal,
-        least_sinr=np.full(len(scene.beam), np.inf),
-        bits=np.zeros(len(scene.beam)),
+        power_at_one_km=state.power_at_one_km,
+        signal=state.signal,
+        least_sinr=np.full(len(state.beam), np.inf),
+        bits=np.zeros(len(state.beam)),
     )
 
 
 @inner
 def squared_reach(pattern: Pattern, least_gain: float) -> float:
-    """The squared distance from which the gain stays below the least, at most a quarter too far."""
+    """Return the squared distance from which the gain stays below the least, at most a quarter too far."""
     entry = 128
     while entry < len(pattern.envelope) and pattern.envelope[entry] >= least_gain:
         entry += entry // 4
@@ -99,7 +99,7 @@ def _add_beams(lit: Transmissions, beams: Ints, user: Vector, power: float, leas
 
 @inner
 def _on_the_axes(lit: Transmissions, users: Terminals, user: int, own: int, others: int, room: _Room, seat: int) -> int:
-    """What would arrive on the axis of each satellite's beams, through a terminal that points at its own satellite.
+    """Fill in what would arrive on the axis of each satellite's beams, through a terminal that points at its own.
 
     Returns the number of satellites above the horizon.
     """
@@ -116,19 +116,22 @@ def _on_the_axes(lit: Transmissions, users: Terminals, user: int, own: int, othe
         path = between((room.others_km[0, index], room.others_km[1, index], room.others_km[2, index]), here_km)
         squared_range = dot(path, path)
         squared_chord = max(2 - 2 * dot(path, from_own) * per_own_range / math.sqrt(squared_range), 0.0)
-        room.place[index] = math.sqrt(squared_chord) * entries_per_unit
+        room.position[index] = math.sqrt(squared_chord) * entries_per_unit
         power[index] = at_one_km / squared_range * (dot(path, up) < 0)
 
     above_horizon = 0
     for index in range(others):
         above_horizon += power[index] > 0
-        power[index] *= gain_in_the_table(lit.terminal_pattern, room.place[index])
+        power[index] *= gain_in_the_table(lit.terminal_pattern, room.position[index])
     return above_horizon
 
 
 @inner
 def _mark_cells(lit: Transmissions, beam: int, room: _Room) -> None:
-    """Only what is lit in this beam's own cells can disturb its users. Under a light load that is very little."""
+    """Mark the beam's cells, and the satellites that are lit in them.
+
+    Only those can disturb its users. Under a light load they are very few.
+    """
     room.is_own_cell[:] = False
     room.shares_a_cell[:] = False
     for cell in members_of(lit.cells, beam):
@@ -148,7 +151,7 @@ def _is_in_an_own_cell(lit: Transmissions, beam: int, room: _Room) -> bool:
 
 @inner
 def _list_audible_beams(lit: Transmissions, users: Terminals, first: int, end: int, others: Ints, room: _Room) -> None:
-    """For each other satellite, the beams that any of these near users may hear. Most satellites have none."""
+    """List the beams of each other satellite that any of these near users may hear. Most satellites have none."""
     spread_km = 0.0
     for user in range(first, end):
         spread_km = max(spread_km, math.sqrt(squared_distance(users.xyz_km[user], users.xyz_km[first])))
@@ -230,7 +233,7 @@ def list_satellites_in_view(lit: Transmissions, users: Terminals, beam: int, amo
 
 @inner
 def _modes_that_close(modem: Modem, sinr: float, guess: int) -> int:
-    """Their number. The search begins at a guess, since a user's carriers are much alike."""
+    """Return the number of modes that close. The search begins at a guess, since a user's carriers are much alike."""
     count = guess
     while count < len(modem.thresholds) and sinr >= modem.thresholds[count] * modem.margin:
         count += 1
@@ -241,6 +244,7 @@ def _modes_that_close(modem: Modem, sinr: float, guess: int) -> int:
 
 @inner
 def _rate_carriers(lit: Transmissions, users: Terminals, modem: Modem, room: _Room, beam: int, user: int) -> None:
+    """Fill in one user's least SINR and its bits, where SINR = signal / (1 + interference)."""
     own = lit.host[beam]
     path = between(lit.satellites_km[own], users.xyz_km[user])
     squared_range = dot(path, path)
@@ -298,7 +302,7 @@ def receive(lit: Transmissions, users: Terminals, beams: Ints, modem: Modem) -> 
         shares_a_cell=np.empty(satellites, bool),
         others=np.empty(satellites, np.int64),
         others_km=np.empty((3, satellites)),
-        place=np.empty(satellites),
+        position=np.empty(satellites),
         power=np.empty((_USERS_AT_ONCE, satellites)),
         above_horizon=np.empty(_USERS_AT_ONCE, np.int64),
         audible=Sets(np.zeros(satellites + 1, np.int64), np.empty(len(lit.host) + 1, np.int64)),

@@ -7,22 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from leobp.radio.modes import STANDARDS, Mode
+from leobp.radio.settings import STANDARDS, Mode
 from leobp.runtime.arrays import Floats
 
 
 class ModcodTable(NamedTuple):
-    """The modes that no other beats, from the most robust. Shannon's formula has none."""
+    """The modes that no other beats, from the most robust. The table is empty for Shannon's formula."""
 
     names: tuple[str, ...]
     least_db: Floats
     bits: Floats
 
     def _closing(self, snr_db: Any) -> Any:
-        """How many of the modes close."""
+        """Return how many of the modes close."""
         return np.searchsorted(self.least_db, snr_db, "right")
 
     def bits_at(self, snr_db: Any) -> Floats:
+        """Return the bits per symbol of the best mode that closes, or 0. Without modes, return log₂(1 + SNR)."""
         if not self.names:
             capacity: Floats = np.log2(1 + 10 ** (np.asarray(snr_db) / 10))
             return capacity
@@ -30,6 +31,7 @@ class ModcodTable(NamedTuple):
         return bits
 
     def name_at(self, snr_db: float) -> str | None:
+        """Return the name of the best mode that closes, or None."""
         if not self.names:
             return "Shannon"
         closing = int(self._closing(snr_db))
@@ -43,6 +45,7 @@ def _family(name: str) -> list[Mode]:
 
 @cache
 def modcod_table(modes: str | tuple[Mode, ...]) -> ModcodTable:
+    """Build the table of a family of modes, or of a user's own."""
     kept: list[Mode] = []
     for mode in sorted(
         _family(modes) if isinstance(modes, str) else modes, key=lambda mode: (mode.esn0_db, -mode.bits_per_symbol)

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pydantic import ValidationError
 
-from leobp.radio.modes import FAMILIES, Mode, beyond_shannon
+from leobp.radio.settings import FAMILIES, Mode, beyond_shannon
 from leobp.runtime.arrays import Floats
 from leobp.runtime.errors import InputError, suggestion
 from leobp.runtime.model import Model
@@ -85,7 +85,10 @@ def _candidates(header: Sequence[str], role: str, columns: ModeColumns) -> list[
 
 
 def _is_header(cells: Sequence[str], loosely: bool, columns: ModeColumns) -> bool:
-    """Strictly, both figures have a column of their own. Loosely one will do, so that the message names the other."""
+    """Return whether these cells are the header.
+
+    Strictly, both figures have a column of their own. Loosely one will do, so that the message names the other.
+    """
     if holds_data(cells):
         return False
 
@@ -99,7 +102,7 @@ def _is_header(cells: Sequence[str], loosely: bool, columns: ModeColumns) -> boo
 
 
 def _joined_at_spaces(row: Row, width: int, name_at: int | None) -> Row:
-    """Where single spaces part the columns, they also part "4.03 dB" and "QPSK 3/4"."""
+    """Join cells such as "4.03 dB" and "QPSK 3/4" again, where single spaces part the columns."""
     cells = [cell for at, cell in enumerate(row.cells) if not (at and is_unit(cell))]
     if name_at is not None and len(cells) > width:
         end = name_at + len(cells) - width + 1
@@ -108,7 +111,7 @@ def _joined_at_spaces(row: Row, width: int, name_at: int | None) -> Row:
 
 
 def _header_at_spaces(parts: list[str]) -> list[str]:
-    """Joins "Spectral efficiency" and "Required Es/N0 (dB)" again."""
+    """Join headings such as "Spectral efficiency" and "Required Es/N0 (dB)" again."""
     header: list[str] = []
     for part in parts:
         continues = header and re.fullmatch(r"(?i)spectral|required|ideal|code|bits|bits per", header[-1])
@@ -131,7 +134,7 @@ def _fraction(text: str, heading: str = "") -> float:
 
 
 def _modulation_bits(name: str) -> float:
-    """Those of a symbol before coding, by a name such as 16APSK 3/4; NaN if it does not say."""
+    """Return the bits of a symbol before coding, by a name such as 16APSK 3/4, or NaN if it does not say."""
     match = re.search(r"([BQ]PSK)|(\d+)[ -]?(?:A?PSK|QAM)", name.upper())
     order = (_ORDERS.get(match[1]) or int(match[2])) if match else 0
     return math.log2(order) if order else math.nan
@@ -290,7 +293,10 @@ class _Reader:
         return rates, "the code rate in the name" if at in self._find("name") else self._header[at]
 
     def _bits(self) -> Floats:
-        """Of information in a symbol. Whole numbers may be those of the modulation, before its code."""
+        """Return each mode's information bits per symbol.
+
+        Whole numbers may be those of the modulation, before its code.
+        """
         found = self._find("bits_per_symbol")
         is_given = self._source.columns.bits_per_symbol != "auto"
         efficiencies = [
@@ -381,6 +387,7 @@ class _Reader:
 
 
 def read_modes(source: ModeFile) -> ModeTable:
+    """Read a table of modes from a file."""
     path = source.file
     if not path.exists() and (near := suggestion(path.name, FAMILIES)):
         raise InputError(f"modcods is {path.name!r}, which is no file and none of {', '.join(FAMILIES)}.{near}")
@@ -392,7 +399,7 @@ def read_modes(source: ModeFile) -> ModeTable:
 
 
 def names_a_file(modcods: Any) -> bool:
-    """Whether a value of `radio.modcods` is a path, or the long form with one."""
+    """Return whether a value of `radio.modcods` is a path, or the long form with one."""
     return isinstance(modcods, dict) or (isinstance(modcods, str | Path) and modcods not in FAMILIES)
 
 

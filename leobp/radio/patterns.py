@@ -69,25 +69,27 @@ def terminal_pattern(wavelengths: float) -> Pattern:
 
 
 def without_jumps(pattern: Pattern) -> Pattern:
-    """The same table, interpolated across its jumps too."""
+    """Return the same table, interpolated across its jumps too."""
     return pattern._replace(jump=np.full(len(pattern.gain), _NO_JUMP))
 
 
 @inner
 def gain_at(pattern: Pattern, squared_distance: float) -> float:
+    """Return the gain as a factor, at a squared distance from the axis in antenna coordinates."""
     return gain_in_the_table(pattern, math.sqrt(squared_distance) * pattern.entries_per_unit)
 
 
 @inner
-def gain_in_the_table(pattern: Pattern, place: float) -> float:
-    entry = int(place)
-    share = place - entry
+def gain_in_the_table(pattern: Pattern, position: float) -> float:
+    """Interpolate the gain at a fractional index into the table."""
+    entry = int(position)
+    share = position - entry
     near: float = pattern.gain[entry]
     far: float = pattern.gain[entry + 1]
     if pattern.jump[entry] == _NO_JUMP:
         return near + share * (far - near)
 
-    # Carry on the slope of whichever side of the jump the place is on.
+    # Carry on the slope of whichever side of the jump the position is on.
     before: float = pattern.gain[entry - 1]
     after: float = pattern.gain[entry + 2]
     if share <= pattern.jump[entry]:

@@ -1,4 +1,4 @@
-"""The physics that turns a scene and its schedule into a run's figures. Each run records the revision that it used."""
+"""The physics that turns a downlink state and its schedule into figures. Each run records the revision that it used."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ class Downlink(NamedTuple):
 
 
 class Physics:
-    """One serves a whole run, since it keeps what it knows of each user's climate."""
+    """The physical models of a run. One instance serves the whole run, since it caches each user's climate."""
 
     atmosphere_type = Atmosphere
 
@@ -38,7 +38,7 @@ class Physics:
             )
 
     def weather_db(self, users: Ints, places: Sites, elevation_sines: Floats) -> Floats:
-        """By how much the weather lowers each user's signal and interference against its noise."""
+        """Return by how much the weather lowers each user's signal and interference against its noise."""
         if self._atmosphere is None:
             return np.zeros(len(users))
 
@@ -46,17 +46,18 @@ class Physics:
         fade = self._atmosphere.fade(users, *geodetic(places.xyz_km), elevation_deg)
         return fade.loss_db + fade.noise_rise_db(self.radio.terminal.noise_k)
 
-    def links(self, scene: DownlinkState, lit: Transmissions) -> Links:
-        return links_under(scene, lit)[0]
+    def links(self, state: DownlinkState, lit: Transmissions) -> Links:
+        return links_under(state, lit)[0]
 
-    def flux(self, scene: DownlinkState, lit: Transmissions) -> Flux:
-        return flux_on_the_ground(scene, lit, flux_limit(self.radio.frequency_ghz, reduction_db(self.size)))
+    def flux(self, state: DownlinkState, lit: Transmissions) -> Flux:
+        return flux_on_the_ground(state, lit, flux_limit(self.radio.frequency_ghz, reduction_db(self.size)))
 
-    def downlink(self, scene: DownlinkState, schedule: Schedule) -> Downlink:
-        satellites = len(scene.satellites_km)
-        if not len(scene.host):
+    def downlink(self, state: DownlinkState, schedule: Schedule) -> Downlink:
+        """Return the links, the flux and the RF power under a schedule."""
+        satellites = len(state.satellites_km)
+        if not len(state.host):
             no_flux = np.full(satellites, np.nan)
-            return Downlink(evaluate(scene, schedule), Flux(no_flux, no_flux), np.zeros(satellites))
+            return Downlink(evaluate(state, schedule), Flux(no_flux, no_flux), np.zeros(satellites))
 
-        lit = transmissions_of(scene, schedule)
-        return Downlink(self.links(scene, lit), self.flux(scene, lit), scene.power_in_each_hop_w(schedule).max(axis=1))
+        lit = transmissions_of(state, schedule)
+        return Downlink(self.links(state, lit), self.flux(state, lit), state.power_in_each_hop_w(schedule).max(axis=1))

@@ -17,7 +17,7 @@ from leobp.world.geometry.earth import Sites, chord_of, geodetic, lengths, sites
 
 
 class Schedule(NamedTuple):
-    """An entry for each lit carrier."""
+    """The lit carriers of a frame. Each array has an entry for each carrier."""
 
     beam: Ints
     hop: Ints
@@ -58,38 +58,41 @@ class ScheduleProblem:
 
     @property
     def beams(self) -> int:
-        """The number of beams."""
+        """Return the number of beams."""
         return len(self.axes)
 
     @property
     def hops(self) -> int:
-        """The number of hops in a frame."""
+        """Return the number of hops in a frame."""
         return self.radio.hops
 
     @property
     def channels(self) -> int:
-        """The number of channels."""
+        """Return the number of channels."""
         return self.radio.channels
 
     @property
     def carriers(self) -> int:
-        """The most carriers that may be lit in one hop. It is below `radio.carriers` where the power is short."""
+        """Return the most carriers that may be lit in one hop.
+
+        It is below `radio.carriers` where the power is short.
+        """
         return self.radio.carriers
 
     @cached_property
     def beam_demand_mbps(self) -> Floats:
-        """The demand of each beam's users together."""
+        """Return the demand of each beam's users together."""
         return np.bincount(self.beam_of_user, self.demand_mbps, self.beams).astype(float)
 
     @cached_property
     def beam_rate_mbps(self) -> Floats:
-        """About what one carrier brings each beam if it is lit in every hop: its users' mean, without interference."""
+        """Estimate what one carrier lit in every hop brings each beam: its users' mean, without interference."""
         total_mbps = np.bincount(self.beam_of_user, carrier_mbps(self.radio, self.snr_db), self.beams)
         return total_mbps / np.maximum(np.diff(self.start), 1)
 
     @cached_property
     def conflicts(self) -> Ints:
-        """The pairs of beams within `radio.reuse_deg` of each other, of shape (pairs, 2), the lower index first."""
+        """Return the pairs of beams within `radio.reuse_deg`, of shape (pairs, 2), the lower index first."""
         from scipy.spatial import KDTree  # slow to import
 
         if not self.radio.reuse_deg:
@@ -119,29 +122,29 @@ class DownlinkState:
 
     @cached_property
     def power_w(self) -> Floats:
-        """Of one carrier of each beam. A dark beam counts as at full power."""
+        """Return the power of one carrier of each beam, of shape (beams,). A dark beam counts as at full power."""
         return np.full(len(self.host), self.radio.carrier_power_w) if self.beam_power_w is None else self.beam_power_w
 
     @cached_property
     def power_share(self) -> Floats:
-        """Of the full power."""
+        """Return each beam's power as a share of the full power."""
         return self.power_w / self.radio.carrier_power_w
 
     @cached_property
     def power_db(self) -> Floats:
-        """Relative to the full power."""
+        """Return each beam's power in decibels relative to the full power."""
         power_db: Floats = 10 * np.log10(self.power_share)
         return power_db
 
     def power_in_each_hop_w(self, schedule: Schedule) -> Floats:
-        """Of shape (satellites, hops)."""
+        """Return the RF power under a schedule, of shape (satellites, hops)."""
         shape = (len(self.satellites_km), self.radio.hops)
-        place = self.host[schedule.beam] * self.radio.hops + schedule.hop
-        return np.bincount(place, self.power_w[schedule.beam], shape[0] * shape[1]).astype(float).reshape(shape)
+        index = self.host[schedule.beam] * self.radio.hops + schedule.hop
+        return np.bincount(index, self.power_w[schedule.beam], shape[0] * shape[1]).astype(float).reshape(shape)
 
     @cached_property
     def usable_mbps(self) -> Floats:
-        """Each user's demand, as far as its modem can take it."""
+        """Return each user's demand, as far as its modem can take it."""
         return np.minimum(self.demand_mbps, self.radio.terminal.max_mbps or np.inf)
 
     @cached_property
@@ -158,9 +161,9 @@ class DownlinkState:
 
     @cached_property
     def _paths(self) -> tuple[Floats, Floats]:
-        way_km = self.users.xyz_km - self.satellites_km.take(self.host[self.beam], axis=0)
-        range_km = lengths(way_km)
-        return way_km / range_km[:, None], range_km
+        path_km = self.users.xyz_km - self.satellites_km.take(self.host[self.beam], axis=0)
+        range_km = lengths(path_km)
+        return path_km / range_km[:, None], range_km
 
     @property
     def directions(self) -> Floats:
@@ -176,7 +179,7 @@ class DownlinkState:
 
     @cached_property
     def full_snr_db(self) -> Floats:
-        """At full power."""
+        """Return each user's C/N with its beam at full power."""
         nadirs = self.nadirs.take(self.host[self.beam], axis=0)
         axes = self.axes.take(self.beam, axis=0)
         return self.axis_snr_db + beam_gain_db(self.radio, self.directions, axes, nadirs)
@@ -190,20 +193,20 @@ class DownlinkState:
 
     @cached_property
     def signal(self) -> Floats:
-        """In units of the noise."""
+        """Return each user's signal in units of its noise."""
         return 10 ** (self.snr_db / 10)
 
     @cached_property
     def power_at_one_km(self) -> Floats:
-        """The signal on a beam's axis, times the square of the range."""
+        """Return the signal on a beam's axis, times the square of the range."""
         return 10 ** (self.axis_snr_db / 10) * self.range_km**2
 
     def problems(self) -> Iterator[ScheduleProblem]:
-        """One for each satellite."""
+        """Return the scheduling problem of each satellite."""
         return map(self.problem, range(len(self.satellites_km)))
 
     def problem(self, host: int) -> ScheduleProblem:
-        """At full power."""
+        """Return one satellite's scheduling problem, at full power."""
         beams = slice(self.first_beam[host], self.first_beam[host + 1])
         start = self.first_user[beams.start : beams.stop + 1]
         users = slice(start[0], start[-1])
@@ -220,20 +223,20 @@ class DownlinkState:
         )
 
 
-def joined_schedule(scene: DownlinkState, of_each_satellite: Sequence[Schedule]) -> Schedule:
-    """One schedule for the scene, from those in which each satellite counts its own beams from 0."""
-    firsts = scene.first_beam[:-1]
+def joined_schedule(state: DownlinkState, of_each_satellite: Sequence[Schedule]) -> Schedule:
+    """Join the schedules in which each satellite counts its own beams from 0 into one for the state."""
+    firsts = state.first_beam[:-1]
     parts = [own._replace(beam=own.beam + first) for own, first in zip(of_each_satellite, firsts, strict=True)]
     return Schedule(*map(np.concatenate, zip(Schedule.dark(), *parts, strict=True)))
 
 
-def split_schedule(scene: DownlinkState, schedule: Schedule) -> list[Schedule]:
-    """The reverse. Carriers of a beam that is NONE are left out."""
+def split_schedule(state: DownlinkState, schedule: Schedule) -> list[Schedule]:
+    """Split the state's schedule into one for each satellite. Carriers of a beam that is NONE are left out."""
     carriers = np.flatnonzero(schedule.beam >= 0)
-    of_hosts = by_row(scene.host[schedule.beam[carriers]], carriers, len(scene.satellites_km))
+    of_hosts = by_row(state.host[schedule.beam[carriers]], carriers, len(state.satellites_km))
 
     parts = []
-    for first_beam, (begin, end) in zip(scene.first_beam[:-1].tolist(), pairwise(of_hosts.start), strict=True):
+    for first_beam, (begin, end) in zip(state.first_beam[:-1].tolist(), pairwise(of_hosts.start), strict=True):
         own = of_hosts.members[begin:end]
         parts.append(Schedule(schedule.beam[own] - first_beam, schedule.hop[own], schedule.channel[own]))
     return parts

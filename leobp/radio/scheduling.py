@@ -10,7 +10,7 @@ from leobp.placement.slot_beams import AimPoints, CheckedPlans, valid_axes
 from leobp.radio import warm_ups
 from leobp.radio.checker import schedule_faults
 from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem, joined_schedule, split_schedule
-from leobp.radio.schedulers.aiming import Aimed, aimed, hosts_that_reuse_spectrum, lack_of_spectrum
+from leobp.radio.schedulers.aiming import Aimed, aim_beams, hosts_that_reuse_spectrum, lack_of_spectrum
 from leobp.radio.schedulers.interface import Scheduled, coordinate_and_join, schedule_satellite
 from leobp.radio.slot_links import Lighting, rounded_up
 from leobp.runtime.job import Needs
@@ -41,7 +41,7 @@ class AimJob:
         return Needs(self.problem.size, [warm_ups.annealing_scheduler, warm_ups.steering])
 
     def run(self) -> Aimed:
-        return aimed(self.problem, self.limit_deg, self.seed, self.last)
+        return aim_beams(self.problem, self.limit_deg, self.seed, self.last)
 
 
 @dataclass(frozen=True)

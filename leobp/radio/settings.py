@@ -1,19 +1,86 @@
-"""The `radio` block of a scenario. docs/radio.md describes each key."""
+"""The `radio` block of a scenario, with its modes and presets. docs/radio.md describes each key."""
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
-from leobp.radio.modes import MOST_MODES, Mode, beyond_shannon
-from leobp.radio.presets import PRESETS
 from leobp.runtime.errors import SettingError, suggestion
 from leobp.runtime.model import Count, Model, Number, Positive
 from leobp.runtime.plugins import Plugin, SchedulerName
 
 if TYPE_CHECKING:
     from leobp.radio.modcods import ModcodTable
+
+STANDARDS = {"dvb-s2x": ("S2", "S2X"), "dvb-s2": ("S2",), "shannon": ()}  # whose modes each family has
+FAMILIES = tuple(STANDARDS)
+MOST_MODES = 1_000
+_ROUNDING_DB = 0.05  # of a table that gives tenths
+
+
+class Mode(Model):
+    name: Annotated[str, Field(max_length=60)] = ""
+    bits_per_symbol: Annotated[Positive, Field(le=30)]
+    esn0_db: Annotated[Number, Field(ge=-40, le=60)]
+
+
+def beyond_shannon(mode: Mode) -> str | None:
+    """Return a message if the mode claims more than Shannon's limit, and else None."""
+    most_bits = math.log2(1 + 10 ** ((mode.esn0_db + _ROUNDING_DB) / 10))
+    if mode.bits_per_symbol <= most_bits:
+        return None
+    return (
+        f"{mode.bits_per_symbol:g} bit/symbol at {mode.esn0_db:g} dB is above Shannon's limit of {most_bits:.2f}. "
+        "Check that the two are not exchanged, and that the bits are those after the code rate."
+    )
+
+
+# The presets are the satellites and terminals of 3GPP TR 38.821, Tables 6.1.1.1-1 to 6.1.1.1-3.
+# The noise follows from the antenna's temperature and the noise figure, and G/T from that and the gain.
+_VSAT = {"g_over_t_db_k": 15.86, "dish_m": 0.6, "noise_k": 242}
+_HANDHELD = {"g_over_t_db_k": -31.62, "dish_m": None, "noise_k": 1_453}
+_BANDS: dict[str, dict[str, Any]] = {
+    "ka": {"frequency_ghz": 20, "bandwidth_mhz": 400, "terminal": _VSAT},
+    "s": {"frequency_ghz": 2, "bandwidth_mhz": 30, "terminal": _HANDHELD},
+}
+
+
+class _Payload(NamedTuple):
+    number: int  # of its set
+    band: str
+    eirp_density_dbw_mhz: float  # from 600 km
+    beamwidth_deg: float
+    antenna_gain_dbi: float
+
+
+_PAYLOADS = (
+    _Payload(1, "ka", 4, 1.7647, 38.5),
+    _Payload(1, "s", 34, 4.4127, 30),
+    _Payload(2, "ka", -4, 4.4127, 30.5),
+    _Payload(2, "s", 28, 8.832, 24),
+)
+# What the standard's link budgets in S band take off the signal. No preset includes it, and P.618 has only the gas.
+S_BAND_LOSSES_DB = {"shadowing": 3.0, "ionospheric scintillation": 2.2, "gas": 0.1}
+_MORE_EIRP_DB = {600: 0, 1200: 6}  # by the altitude in kilometres
+
+PRESETS: dict[str, dict[str, Any]] = {
+    f"3gpp-set{payload.number}-leo{altitude_km}-{payload.band}": {
+        **_BANDS[payload.band],
+        "eirp_density_dbw_mhz": payload.eirp_density_dbw_mhz + more_db,
+        "beamwidth_deg": payload.beamwidth_deg,
+        "antenna_gain_dbi": payload.antenna_gain_dbi,
+        "channels": 1,
+    }
+    for payload in _PAYLOADS
+    for altitude_km, more_db in _MORE_EIRP_DB.items()
+}
+
+
+def preset_altitude_km(name: str) -> int:
+    """Return the orbit that a preset's EIRP is meant for."""
+    return next(altitude_km for altitude_km in _MORE_EIRP_DB if f"-leo{altitude_km}-" in name)
+
 
 LIGHT_M_GHZ = 0.299792458
 NARROWEST_DEG = 0.05
@@ -107,7 +174,10 @@ class Radio(Model):
         return self
 
     def check_modes(self) -> None:
-        """No part of the validation, since a run folder with impossible modes must still open."""
+        """Refuse modes beyond Shannon's limit.
+
+        Validation does not, since a run folder with such modes must still open.
+        """
         if isinstance(self.modcods, str):
             return
         for index, mode in enumerate(self.modcods):
@@ -116,7 +186,7 @@ class Radio(Model):
                 raise SettingError(f"radio.modcods.{index}", fault)
 
     def own_keys(self) -> dict[str, Any]:
-        """Those that differ from what its preset gives, so that another preset can take that one's place."""
+        """Return the keys that differ from the preset's, so that another preset can replace it."""
         mine = self.model_dump()
         of_preset = Radio(preset=self.preset).model_dump()
         # Without a gain of the user's own, it follows the beamwidth.
@@ -127,25 +197,28 @@ class Radio(Model):
         return {"preset": self.preset} | own
 
     def for_beams(self, cone_angle_deg: float) -> "Radio":
-        """With the keys filled in that default to the beams' angle."""
+        """Return a copy with the keys filled in that default to the beams' angle."""
         beamwidth_deg = self.beamwidth_deg or cone_angle_deg
         reuse_deg = beamwidth_deg if self.reuse_deg is None else self.reuse_deg
         return self.model_copy(update={"beamwidth_deg": beamwidth_deg, "reuse_deg": reuse_deg})
 
     def scheduled_by(self, scheduler: str | Plugin | None) -> "Radio":
-        """A fixed pattern keeps beams apart by its colours, so only twins on one axis conflict."""
+        """Return a copy with this scheduler.
+
+        A fixed pattern keeps beams apart by its colours, so under it only twins on one axis conflict.
+        """
         name = scheduler or self.scheduler
         reuse_deg = 1e-4 if colours_of(name) else self.reuse_deg
         return self.model_copy(update={"scheduler": name, "reuse_deg": reuse_deg})
 
     @property
     def most_carriers(self) -> int:
-        """The most that the key allows with so many hops."""
+        """Return the largest `carriers` that is allowed with so many hops."""
         return min(_MOST_CARRIERS, _MOST_CARRIER_HOPS // self.hops)
 
     @property
     def most_channels(self) -> int:
-        """The most that the key allows with so many hops."""
+        """Return the largest `channels` that is allowed with so many hops."""
         return min(_MOST_CHANNELS, _MOST_CHANNEL_HOPS // self.hops)
 
     @property
@@ -155,19 +228,19 @@ class Radio(Model):
 
     @property
     def gain_dbi(self) -> float:
-        """On a beam's axis. Unless it is given, it is that of a usual antenna of this beamwidth."""
+        """Return the gain on a beam's axis. Unless it is given, it is 10 log(31,000 / beamwidth²), with degrees."""
         if self.antenna_gain_dbi is not None:
             return self.antenna_gain_dbi
         return 10 * math.log10(31_000 / self.width_deg**2)
 
     @property
     def carrier_power_w(self) -> float:
-        """The RF power that goes into the antenna for one lit carrier."""
+        """Return the RF power that goes into the antenna for one lit carrier."""
         return self.bandwidth_mhz * 10 ** ((self.eirp_density_dbw_mhz - self.gain_dbi) / 10)
 
     @property
     def is_short_of_power(self) -> bool:
-        """Whether `power_w` is too little for all carriers at full power."""
+        """Return whether `power_w` is too little for all carriers at full power."""
         return self.power_w is not None and self.power_w < self.carriers * self.carrier_power_w
 
     @property

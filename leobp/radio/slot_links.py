@@ -124,7 +124,7 @@ class Reception:
 
     @cached_property
     def host(self) -> Ints:
-        """The index of each link's satellite among those with users."""
+        """Return the index of each link's satellite among those with users."""
         return self.state.host[self.state.beam]
 
     @cached_property
@@ -133,12 +133,12 @@ class Reception:
 
     @cached_property
     def in_table_order(self) -> Ints:
-        """The links as links.parquet lists them, which is in the order of the assignments."""
+        """Return the links as links.parquet lists them, which is in the order of the assignments."""
         return np.argsort(linked_rows(self.checked))
 
     @cached_property
     def unmet_mbps(self) -> Floats:
-        """The demand that is unmet, for each of the radio's causes."""
+        """Return the demand that is unmet, for each of the radio's causes."""
         return unmet_by_cause_mbps(self.state, self.downlink.links).round(6)
 
     @property

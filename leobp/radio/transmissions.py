@@ -14,6 +14,8 @@ from leobp.world.geometry.vectors import Vector, between, dot, scaled, squared_d
 
 
 class Transmissions(NamedTuple):
+    """The lit beams of all satellites, with their antennas' patterns."""
+
     satellites_km: Floats
     array_normal: Floats  # of each satellite: the nadir if it has a phased array, and else 0
     first_beam: Ints  # of each satellite
@@ -29,25 +31,25 @@ class Transmissions(NamedTuple):
     terminal_pattern: Pattern
 
 
-def transmissions_of(scene: DownlinkState, schedule: Schedule) -> Transmissions:
-    radio = scene.radio
-    satellites = len(scene.satellites_km)
-    nadirs = scene.nadirs[scene.host]
+def transmissions_of(state: DownlinkState, schedule: Schedule) -> Transmissions:
+    radio = state.radio
+    satellites = len(state.satellites_km)
+    nadirs = state.nadirs[state.host]
 
     cell_count = radio.hops * radio.channels
     cell = schedule.hop * radio.channels + schedule.channel
-    beams = by_row(scene.host[schedule.beam] * cell_count + cell, schedule.beam, satellites * cell_count)
+    beams = by_row(state.host[schedule.beam] * cell_count + cell, schedule.beam, satellites * cell_count)
     beams_in_each = beams.sizes.reshape(satellites, cell_count)
 
     return Transmissions(
-        satellites_km=np.ascontiguousarray(scene.satellites_km),
-        array_normal=scene.nadirs * (radio.antenna == "phased-array"),
-        first_beam=scene.first_beam,
-        host=scene.host,
-        axes=np.ascontiguousarray(antenna_coordinates(radio, scene.axes, nadirs).T),
-        peak_gain=scan_gain(radio, scene.axes, nadirs) * scene.power_share,
+        satellites_km=np.ascontiguousarray(state.satellites_km),
+        array_normal=state.nadirs * (radio.antenna == "phased-array"),
+        first_beam=state.first_beam,
+        host=state.host,
+        axes=np.ascontiguousarray(antenna_coordinates(radio, state.axes, nadirs).T),
+        peak_gain=scan_gain(radio, state.axes, nadirs) * state.power_share,
         cell_count=cell_count,
-        cells=by_row(schedule.beam, cell, len(scene.host)),
+        cells=by_row(schedule.beam, cell, len(state.host)),
         beams=beams,
         is_lit_in=np.ascontiguousarray(beams_in_each.T > 0),
         most_in_a_cell=beams_in_each.max(axis=1),
@@ -57,7 +59,7 @@ def transmissions_of(scene: DownlinkState, schedule: Schedule) -> Transmissions:
 
 
 def carriers_in_each_hop(lit: Transmissions, hops: int) -> Ints:
-    """Of shape (satellites, hops)."""
+    """Return the number of lit carriers, of shape (satellites, hops)."""
     carriers: Ints = lit.beams.sizes.reshape(len(lit.satellites_km), hops, -1).sum(axis=2)
     return carriers
 
@@ -69,7 +71,7 @@ def beams_in_cell(lit: Transmissions, satellite: int, cell: int) -> Ints:
 
 @inner
 def as_the_antenna_sees(lit: Transmissions, satellite: int, direction: Vector) -> Vector:
-    """The antenna coordinates of a unit vector."""
+    """Return the antenna coordinates of a unit vector."""
     normal = lit.array_normal[satellite]
     return between(scaled(normal, dot(direction, normal)), direction)
 
@@ -81,14 +83,14 @@ def axis_of(lit: Transmissions, beam: int) -> Vector:
 
 @inner
 def gain_towards(lit: Transmissions, beam: int, point: Vector) -> float:
-    """Of a beam, towards a point in antenna coordinates."""
+    """Return a beam's gain towards a point in antenna coordinates, as a factor."""
     peak: float = lit.peak_gain[beam]
     return peak * gain_at(lit.beam_pattern, squared_distance(axis_of(lit, beam), point))
 
 
 @kernel
 def gains_on_the_axes(lit: Transmissions) -> Floats:
-    """On the axis of each beam: the total gain of its satellite's beams, in the loudest cell that it is lit in."""
+    """Return the total gain of a satellite's beams on the axis of each, in the loudest cell that it is lit in."""
     loudest = np.zeros(len(lit.host))
     gain = np.empty(len(lit.host))
     known_for = np.full(len(lit.host), -1)  # the beam on whose axis each entry of `gain` holds

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from leobp.radio.atmosphere import LOWEST_ELEVATION_DEG
-from leobp.radio.presets import PRESETS, S_BAND_LOSSES_DB, preset_altitude_km
-from leobp.radio.settings import Radio
+from leobp.radio.settings import PRESETS, S_BAND_LOSSES_DB, Radio, preset_altitude_km
 from leobp.world.settings import BeamSettings
 
 _ALTITUDE_RATIO = 1.3  # 2.3 dB of path loss
@@ -46,6 +45,7 @@ def _preset_warnings(radio: Radio, preset: str, altitude_km: float) -> Iterator[
 
 
 def radio_warnings(radio: Radio, beams: BeamSettings, altitude_km: float) -> Iterator[str]:
+    """Yield a warning for each setting that is unlikely to be what was meant."""
     # Under the pairwise rule, a beam's users lie much nearer to its axis than the cone's edge.
     narrowest_deg = (0.8 if beams.rule == "cone" else 0.45) * beams.cone_angle_deg
     if radio.width_deg < narrowest_deg:

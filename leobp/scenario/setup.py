@@ -12,10 +12,9 @@ import pandas as pd
 from leobp.backhaul.gateways import GatewayTable, load_gateways
 from leobp.backhaul.topology import Backhaul
 from leobp.features import optional_blocks
-from leobp.radio.flux_limits import SystemSize
+from leobp.radio.flux_limits import SystemSize, system_size
 from leobp.radio.physics import Physics
 from leobp.radio.settings import Radio
-from leobp.radio.system_size import system_size
 from leobp.runtime import limits
 from leobp.runtime.errors import NoServiceSettingError, SettingError
 from leobp.runtime.files import sha256

@@ -32,7 +32,7 @@ def test_each_policy_is_best_at_its_own_aim():
 def test_sticky_hands_over_only_when_the_satellite_sets():
     run = oneweb("sticky")
     world = run._folder.world
-    index = {name: place for place, name in enumerate(world.fleet.ids)}
+    index = {name: number for number, name in enumerate(world.fleet.ids)}
     table = run.assignments.pivot(index="slot", columns="user", values="satellite")[world.users.ids]
     changed = (table != table.shift()).to_numpy()[1:]
     assert changed.sum() == run.totals["handovers"].sum() == run.user_service()["handovers"].sum()

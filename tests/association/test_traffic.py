@@ -31,7 +31,8 @@ def test_where_all_demand_is_met_it_hands_nobody_over_without_need():
     light = dishes({"users.demand_mbps": 1, "time.duration_s": 90})
     ours = totals(light, "traffic")
     assert ours["delivered_mbps"].to_numpy() == pytest.approx(ours["demand_mbps"])
-    assert (ours["handovers"].sum(), totals(light, "highest")["handovers"].sum() > 50) == (0, True)
+    assert ours["handovers"].sum() == 0
+    assert totals(light, "highest")["handovers"].sum() > 50
 
 
 def test_auto_is_traffic_with_a_radio_and_the_run_records_which():
@@ -65,12 +66,14 @@ def test_it_works_with_the_other_keys(changes):
 def test_moving_users_and_a_pole():
     moving = {"satellites": {"file": "../tle/oneweb.tle"}, "time.duration_s": 60, "radio": {}, "users.demand_mbps": 500}
     run = leobp.simulate(leobp.load_scenario(SCENARIOS / "moving_vessels.yaml", moving))
-    assert (run.verify(), run.totals["satellites"].min() > 3) == ([], True)
+    assert run.verify() == []
+    assert run.totals["satellites"].min() > 3
 
     ring = pd.DataFrame({"lat": [90, *np.full(12, 89.5)], "lon": np.arange(13) * 27.0 - 180})
     polar = {"walker": {"satellites": 200, "planes": 10, "inclination_deg": 88, "alt_km": 900, "pattern": "star"}}
     run = leobp.simulate(dishes({"satellites": polar, "users": {"frame": ring}}))
-    assert (run.verify(), run.totals["starved_users"].sum()) == ([], 0)
+    assert run.verify() == []
+    assert run.totals["starved_users"].sum() == 0
 
 
 def test_an_interrupted_run_resumes_to_the_same_tables(tmp_path):
@@ -92,6 +95,7 @@ def test_a_run_that_an_earlier_release_began_resumes_with_sticky(tmp_path):
         resumed = leobp.simulate(FOLDER / "fleet.yaml", folder, resume=True)
     sticky = leobp.simulate(leobp.load_scenario(FOLDER / "fleet.yaml", {"planning.association": "sticky"}))
 
-    assert (resumed.verify(), resumed.info["scenario"]["planning"]["association"]) == ([], "sticky")
+    assert resumed.verify() == []
+    assert resumed.info["scenario"]["planning"]["association"] == "sticky"
     assert resumed.assignments["satellite"].equals(sticky.assignments["satellite"])
     assert not resumed.assignments["satellite"].equals(leobp.simulate(FOLDER / "fleet.yaml").assignments["satellite"])

@@ -53,7 +53,7 @@ def test_the_delays_around_a_ring():
 
 
 def test_the_delays_across_a_polar_grid():
-    """A way to the same place in another plane runs along its circle of latitude, and those shrink to the pole."""
+    """A path to the same place in another plane runs along its circle of latitude, and those shrink to the pole."""
     radius_km = EQUATOR_KM + 1_200
     along_km = 2 * radius_km * np.sin(np.pi / 22)
     across_km = 2 * radius_km * np.abs(np.cos(2 * np.pi * np.arange(22) / 22)) * np.sin(np.pi / 2 / 8)

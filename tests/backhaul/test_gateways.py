@@ -25,7 +25,8 @@ def test_the_bundled_sites():
         table.sites[["lat_deg", "lon_deg", "antennas"]].to_numpy().tolist()
         == pd.read_csv(path).iloc[:, 1:].to_numpy().tolist()
     )
-    assert (len(set(table.sites["name"])), table.warnings) == (218, [])
+    assert len(set(table.sites["name"])) == 218
+    assert table.warnings == []
 
 
 def test_each_row_is_a_site_and_an_empty_cell_takes_the_default(tmp_path):
@@ -48,7 +49,8 @@ def test_geojson(tmp_path):
 
 def test_a_column_that_only_looks_like_the_antennas_is_named(tmp_path):
     table = read(tmp_path, "name,lat,lon,antenna diameter\nA,1,2,3\n")
-    assert (table.sites["antennas"].item(), "gateways.columns.antennas" in table.warnings[0]) == (8, True)
+    assert table.sites["antennas"].item() == 8
+    assert "gateways.columns.antennas" in table.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -72,7 +74,8 @@ def test_a_bad_file_stops_the_run_before_it_starts(text, message, tmp_path):
     (tmp_path / "sites.csv").write_text(text)
     with pytest.raises(leobp.InputError, match=message) as error:
         leobp.simulate(gulf({"gateways.file": tmp_path / "sites.csv"}), tmp_path / "run")
-    assert ("sites.csv" in str(error.value), "users." in str(error.value)) == (True, False)
+    assert "sites.csv" in str(error.value)
+    assert "users." not in str(error.value)
     assert not (tmp_path / "run").exists()
 
 

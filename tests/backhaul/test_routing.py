@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from leobp.backhaul.feeders import fed_by
 from leobp.backhaul.flow import Demand
 from leobp.backhaul.network import Crosslinks, Network, Sights
-from leobp.backhaul.routing import carried, route
+from leobp.backhaul.routing import allocate_traffic, route
 
 
 def random_case(seed, linked=True):
@@ -107,7 +107,7 @@ def test_the_flow_is_the_maximum_and_takes_the_shortest_ways(seed):
 def test_no_satellite_could_get_more_but_from_one_that_is_worse_off(seed):
     network, asked_mbps = random_case(seed)
     links = routed(network, asked_mbps).traffic.feeder_links
-    got_mbps = carried(Demand(network, asked_mbps), links).kept_mbps(network.satellites)
+    got_mbps = allocate_traffic(Demand(network, asked_mbps), links).kept_mbps(network.satellites)
     share = got_mbps / np.maximum(asked_mbps, 1e-9)
 
     kept = balance_of(network, fed_by(links))

@@ -29,16 +29,18 @@ def short(tmp_path_factory):
 def test_ships_in_mid_ocean_need_crosslinks():
     linked = leobp.simulate(ocean())
     alone = leobp.simulate(ocean({"crosslinks": None}))
-    assert (linked.verify(), alone.verify()) == ([], [])
+    assert linked.verify() == []
+    assert alone.verify() == []
     assert linked.summary()["unmet_by_backhaul"].item() == 0
     assert alone.summary()["unmet_by_backhaul"].item() > 0.03
     assert set(alone.backhaul["kind"]) == {"feeder"}
 
     cut_off = alone.links[alone.links["limited_by"] == "backhaul"]
-    assert (cut_off["delivered_mbps"].max(), cut_off["delay_ms"].count()) == (0, 0)
+    assert cut_off["delivered_mbps"].max() == 0
+    assert cut_off["delay_ms"].count() == 0
     assert "To gain most, add 'crosslinks: {}'" in alone._repr_html_().replace("&#x27;", "'")
 
-    # No way is shorter than up to 550 km and down again.
+    # No path is shorter than up to 550 km and down again.
     assert linked.links["delay_ms"].min() > 2 * 550 / 299.8
     assert linked.links["delay_ms"].max() > alone.links["delay_ms"].max()
 
@@ -170,4 +172,5 @@ def test_the_report_draws_gateways_and_links(short, tab):
     )
     assert len(drawn["links"]) == len(short.backhaul.query("slot == 0"))
     assert drawn["gateways"][0]["detail"] == "gateway, 3 of 3 antennas in use, at 100.0% of its capacity"
-    assert ("by load" in tab.page.inner_text("#backhaul-legend"), tab.errors) == (True, [])
+    assert "by load" in tab.page.inner_text("#backhaul-legend")
+    assert tab.errors == []

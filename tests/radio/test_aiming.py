@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from leobp.steps import aim
 
 import leobp
+from leobp.radio import scheduling
 from leobp.radio.checker import schedule_faults
 from leobp.radio.evaluator import evaluate
 from leobp.radio.problem import DownlinkState
 from leobp.radio.schedulers.interface import schedule_satellite
-from leobp.radio.schedulers.steering import steered_axes
+from leobp.radio.schedulers.steering import steer_axes
 from leobp.radio.settings import Radio
 from leobp.world.geometry.earth import angle_deg, chord_of, directions, sites, unit
 from tests.helpers import assert_same_tables
@@ -37,7 +37,7 @@ def test_two_beams_move_apart_so_that_both_can_use_the_only_channel(monkeypatch)
     assert 0.3 < run.user_service()["off_axis_max_deg"].max() <= 2.3
     assert run.verify() == []
 
-    monkeypatch.setattr(aim, "_may_gain", lambda *_: False)
+    monkeypatch.setattr(scheduling, "_may_gain_by_aiming", lambda *_: False)
     centred = leobp.simulate(two_clusters())
     assert run.totals["delivered_mbps"].iloc[0] > 1.05 * centred.totals["delivered_bound_mbps"].iloc[0]
 
@@ -84,12 +84,12 @@ def test_fine_steering_raises_the_traffic_of_a_schedule_and_keeps_it_valid(anten
     axes = unit(np.stack([np.bincount(beam, column) for column in seen.T], axis=1))
     zeros = np.zeros(len(axes), np.int64)
     radio = Radio(antenna=antenna, channels=2).for_beams(4.6)
-    scene = DownlinkState(
+    state = DownlinkState(
         radio, above_km, zeros, axes, zeros, beam[order], users.take(order), np.full(120, 250.0), np.zeros(120)
     )
 
-    schedule = schedule_satellite(next(scene.problems())).schedule
-    steered = replace(scene, axes=steered_axes(next(scene.problems()), schedule, chord_of(2.3)))
+    schedule = schedule_satellite(next(state.problems())).schedule
+    steered = replace(state, axes=steer_axes(next(state.problems()), schedule, chord_of(2.3)))
     assert schedule_faults(next(steered.problems()), schedule) == []
     assert angle_deg(steered.directions, steered.axes[steered.beam]).max() <= 2.3 + 1e-9
-    assert evaluate(steered, schedule).delivered_mbps.sum() > 1.005 * evaluate(scene, schedule).delivered_mbps.sum()
+    assert evaluate(steered, schedule).delivered_mbps.sum() > 1.005 * evaluate(state, schedule).delivered_mbps.sum()

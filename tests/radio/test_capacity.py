@@ -22,7 +22,7 @@ PARTITIONS = [(0, 0, 0), (0, 0, 1), (0, 1, 1), (0, 1, 0), (0, 1, 2)]
 ABOVE_KM = sites([0.0], [0.0], 1_100).xyz_km
 
 
-def scene_of(radio, users, demand_mbps, beam, axes):
+def state_of(radio, users, demand_mbps, beam, axes):
     order = np.argsort(beam, kind="stable")
     zeros = np.zeros(len(axes), np.int64)
     return DownlinkState(
@@ -49,10 +49,10 @@ def test_no_beams_axes_or_schedule_of_three_users_beat_the_bound(antenna, seed):
         members = [seen[beam == each] for each in range(beam.max() + 1)]
         choices = [[*own, unit(own.mean(axis=0))] if len(own) > 1 else own for own in members]
         for axes, schedule in product(product(*choices), every_schedule(len(members))):
-            links = evaluate(scene_of(radio, users, demand_mbps, beam, np.array(axes)), schedule)
+            links = evaluate(state_of(radio, users, demand_mbps, beam, np.array(axes)), schedule)
             best_mbps = max(best_mbps, links.delivered_mbps.sum())
 
-    alone = scene_of(radio, users, demand_mbps, np.arange(3), seen)
+    alone = state_of(radio, users, demand_mbps, np.arange(3), seen)
     reach = Reach(alone.host, alone.axis_snr_db, seen @ alone.nadirs[0], demand_mbps)
     bound_mbps = capacity_bounds_mbps(radio, reach, 1)[0]
     assert best_mbps <= bound_mbps < 1.15 * best_mbps

@@ -45,17 +45,17 @@ def one_beam_each(seed):
 def test_the_schedules_are_as_good_as_the_best_of_all_that_leave_nobody_out():
     gains = []
     for seed in range(8):
-        scene = one_beam_each(seed)
+        state = one_beam_each(seed)
         best_mbps = 0
         for is_lit in product([False, True], repeat=6):
             beam, hop = np.nonzero(np.reshape(is_lit, (3, 2)))
-            delivered = evaluate(scene, Schedule(beam, hop, 0 * hop)).delivered_mbps
+            delivered = evaluate(state, Schedule(beam, hop, 0 * hop)).delivered_mbps
             best_mbps = max(best_mbps, delivered.sum() * (delivered > 0).all())
 
-        alone = [schedule_satellite(problem) for problem in scene.problems()]
-        together_mbps = evaluate(*coordinate_and_join(scene, alone, seed)).delivered_mbps.sum()
+        alone = [schedule_satellite(problem) for problem in state.problems()]
+        together_mbps = evaluate(*coordinate_and_join(state, alone, seed)).delivered_mbps.sum()
         blind = DownlinkState(
-            **{**vars(one_beam_each(seed)), "radio": scene.radio.model_copy(update={"coordination": False})}
+            **{**vars(one_beam_each(seed)), "radio": state.radio.model_copy(update={"coordination": False})}
         )
         assert together_mbps >= 0.995 * best_mbps
         gains.append(together_mbps / evaluate(*coordinate_and_join(blind, alone)).delivered_mbps.sum())

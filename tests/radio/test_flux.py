@@ -37,9 +37,9 @@ def rays(lat, lon, azimuth, off_nadir):
     return unit(np.sin(off_nadir)[:, None] * across - np.cos(off_nadir)[:, None] * up)
 
 
-def on_a_grid(scene, schedule, limit):
+def on_a_grid(state, schedule, limit):
     """The highest flux and the least margin. The grid is even in elevation near the horizon, and else in angle."""
-    above_km = scene.satellites_km[0]
+    above_km = state.satellites_km[0]
     lat, lon, height_km = geodetic(above_km)
     elevations = np.radians(np.append(np.arange(0, 12, 0.1), np.arange(12, 90, 0.3)))
     off_nadir = np.arcsin(np.cos(elevations) * 6_371 / (6_371 + height_km))
@@ -47,9 +47,9 @@ def on_a_grid(scene, schedule, limit):
     ground = sites(*geodetic(ground_hit(above_km, rays(lat, lon, azimuth, off_nadir)))[:2])
 
     seen = directions(above_km, ground.xyz_km)
-    gain = np.array([10 ** (beam_gain_db(scene.radio, seen, axis, scene.nadirs[0]) / 10) for axis in scene.axes])
+    gain = np.array([10 ** (beam_gain_db(state.radio, seen, axis, state.nadirs[0]) / 10) for axis in state.axes])
     loudest = np.max([gain[schedule.beam[schedule.channel == own]].sum(axis=0) for own in (0, 1)], axis=0)
-    flux_db = axis_flux_db(scene.radio, np.linalg.norm(above_km - ground.xyz_km, axis=1)) + 10 * np.log10(loudest)
+    flux_db = axis_flux_db(state.radio, np.linalg.norm(above_km - ground.xyz_km, axis=1)) + 10 * np.log10(loudest)
     return flux_db.max(), np.min(limit.at(elevation_deg(above_km, ground)) - flux_db)
 
 
@@ -63,12 +63,12 @@ def test_the_search_finds_the_worst_place_on_the_ground(seed):
 
     zeros, nobody = np.zeros(beams, np.int64), np.empty(0)
     above_km = sites([lat], [20], height_km).xyz_km
-    scene = DownlinkState(radio, above_km, zeros, axes, zeros, zeros[:0], sites(nobody, nobody), nobody, nobody)
+    state = DownlinkState(radio, above_km, zeros, axes, zeros, zeros[:0], sites(nobody, nobody), nobody, nobody)
     schedule = Schedule(np.arange(beams), zeros, np.arange(beams) % 2)
     limit = flux_limit(18, random.choice([0, 15, 27]))
 
-    found = flux_on_the_ground(scene, transmissions_of(scene, schedule), limit)
-    highest_db, margin_db = on_a_grid(scene, schedule, limit)
+    found = flux_on_the_ground(state, transmissions_of(state, schedule), limit)
+    highest_db, margin_db = on_a_grid(state, schedule, limit)
     assert found.highest_db[0] == pytest.approx(highest_db, abs=0.05)
     assert margin_db - 0.25 < found.margin_db[0] < margin_db + 0.05  # the grid can miss the very worst place
 
@@ -85,4 +85,5 @@ def test_a_large_constellation_is_judged_by_its_satellites_in_view():
     run = leobp.simulate(scenario)
     # From 550 km, 4 % of the sphere is above the horizon, and the shell is densest near its highest latitude.
     assert 200 < run.info["inputs"]["most_satellites_in_view"] < 400
-    assert (0 < run.summary()["pfd_margin_db"].iloc[0] < 11.3, run.verify()) == (True, [])
+    assert 0 < run.summary()["pfd_margin_db"].iloc[0] < 11.3
+    assert run.verify() == []

@@ -28,10 +28,13 @@ def test_rain_that_absorbs_also_radiates():
     """Gas takes 0.858 dB, and gas, cloud and rain 10.33 dB. So the sky gains 200 K, on a terminal of 242 K."""
     radio = {"availability": 0.997, "channels": 1}
     link = fly({"lat": [25.78], "lon": [-80.22]}, radio, (25.78, -80.22, 1_200)).links.iloc[0]
-    assert (link["snr_db"], link["delivered_mbps"]) == pytest.approx((1.50, 185.24), abs=0.01)
+    assert link["snr_db"] == pytest.approx(1.50, abs=0.01)
+    assert link["delivered_mbps"] == pytest.approx(185.24, abs=0.01)
 
     budget = leobp.link_budget(radio, altitude_km=1_200, lat_deg=25.78, lon_deg=-80.22)
-    assert (budget.atmosphere_db, budget.sky_noise_db, budget.snr_db) == pytest.approx((10.33, 2.62, 1.50), abs=0.01)
+    assert budget.atmosphere_db == pytest.approx(10.33, abs=0.01)
+    assert budget.sky_noise_db == pytest.approx(2.62, abs=0.01)
+    assert budget.snr_db == pytest.approx(1.50, abs=0.01)
     noisy = leobp.link_budget(radio, altitude_km=1_200, lat_deg=25.78, lon_deg=-80.22, terminal={"noise_k": 2_000})
     assert noisy.sky_noise_db == pytest.approx(10 * np.log10(1.1), abs=0.01)
 
@@ -124,7 +127,8 @@ def test_a_modem_caps_its_user_and_leaves_the_time_to_others():
     assert run.totals[["unmet_by_terminal_mbps", "delivered_bound_mbps"]].iloc[0].tolist() == pytest.approx(
         [400, 240], abs=2e-3
     )
-    assert ("radio.terminal.max_mbps to 200" in notes(run), run.verify()) == (True, [])
+    assert "radio.terminal.max_mbps to 200" in notes(run)
+    assert run.verify() == []
 
 
 def test_a_beam_without_traffic_is_no_link():
@@ -136,7 +140,8 @@ def test_a_beam_without_traffic_is_no_link():
 def test_a_dropped_user_is_starved():
     users = {"lat": [0, 0], "lon": [-99, -107], "demand_mbps": 10}
     run = fly(users, {}, satellites=OVER_THE_EQUATOR, time={"duration_s": 60, "slot_s": 60}, planning={"hold": True})
-    assert (run.totals["starved_users"].tolist(), run.summary()["starved_share"].iloc[0]) == ([1], 0.5)
+    assert run.totals["starved_users"].tolist() == [1]
+    assert run.summary()["starved_share"].iloc[0] == 0.5
     assert run.verify() == []
 
 

@@ -24,7 +24,8 @@ def test_a_lone_user_under_a_budget_has_the_link_of_a_lower_eirp():
     run, _ = figures(spread_out(carriers=1, power_w=FULL_W / 10) | {"users": users})
     budget = leobp.link_budget(altitude_km=1_100, eirp_density_dbw_mhz=0)
     link = run.links.iloc[0]
-    assert (link["snr_db"], link["delivered_mbps"]) == pytest.approx((budget.snr_db, budget.rate_mbps), abs=1e-3)
+    assert link["snr_db"] == pytest.approx(budget.snr_db, abs=1e-3)
+    assert link["delivered_mbps"] == pytest.approx(budget.rate_mbps, abs=1e-3)
     assert run.totals["pfd_dbw_m2_mhz"].iloc[0] == pytest.approx(budget.pfd_dbw_m2_mhz, abs=0.01)
     assert link["limited_by"] == "power"
 
@@ -45,7 +46,8 @@ def test_a_budget_that_suffices_changes_nothing():
 
 def test_a_budget_too_small_for_any_link_is_named_as_the_cause():
     run, summary = figures(spread_out(power_w=1e-6))
-    assert (summary["delivered_mbps"], set(run.links["limited_by"])) == (0, {"power"})
+    assert summary["delivered_mbps"] == 0
+    assert set(run.links["limited_by"]) == {"power"}
 
 
 @pytest.mark.parametrize(

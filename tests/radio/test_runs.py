@@ -37,7 +37,9 @@ def test_the_tables_add_up_and_our_plan_beats_the_grid(run):
     assert links["limited_by"].isna().equals(links["delivered_mbps"] > 100 - 1e-6)
     assert summary["delivered_share"].to_numpy() == pytest.approx(summary["delivered_mbps"] / summary["demand_mbps"])
     assert summary.loc["anneal", "delivered_mbps"] > 1.1 * summary.loc["grid", "delivered_mbps"]
-    assert (run.verify(), len(run.passes()), (summary["pfd_margin_db"] > 0).all()) == ([], 2, True)
+    assert run.verify() == []
+    assert len(run.passes()) == 2
+    assert (summary["pfd_margin_db"] > 0).all()
 
 
 def test_a_link_is_that_of_the_axis_in_the_beams_table(run):
@@ -53,7 +55,8 @@ def test_a_link_is_that_of_the_axis_in_the_beams_table(run):
         budget = leobp.link_budget(
             altitude_km=np.linalg.norm(above - user.xyz_km), off_axis_deg=off_deg, frequency_ghz=18
         )
-        assert (row.snr_db, off_deg <= 2.3001) == (pytest.approx(budget.snr_db, abs=0.01), True)
+        assert row.snr_db == pytest.approx(budget.snr_db, abs=0.01)
+        assert off_deg <= 2.3001
 
 
 @pytest.mark.parametrize(
@@ -73,7 +76,8 @@ def test_verify_recomputes_the_links(run, tmp_path, table, column, fault):
 
 def test_without_a_radio_its_columns_are_empty(pass_run):
     assert pass_run.totals[["demand_mbps", "delivered_mbps", "starved_users"]].isna().all(axis=None)
-    assert ("delivered_share" in pass_run.summary(), (pass_run.folder / "links.parquet").exists()) == (False, False)
+    assert "delivered_share" not in pass_run.summary()
+    assert not (pass_run.folder / "links.parquet").exists()
     with pytest.raises(leobp.InputError, match="has no radio"):
         _ = pass_run.links
 
@@ -97,11 +101,9 @@ def test_workers_and_interruptions_change_nothing(changes, tmp_path):
         leobp.simulate(fleet(changes), tmp_path, progress=stop, workers=2)
     resumed = leobp.simulate(fleet(changes), tmp_path, resume=True, workers=2)
     assert_same_tables(whole, resumed)
-    assert (whole.schedule.equals(resumed.schedule), whole.links.equals(resumed.links), whole.verify()) == (
-        True,
-        True,
-        [],
-    )
+    assert whole.schedule.equals(resumed.schedule)
+    assert whole.links.equals(resumed.links)
+    assert whole.verify() == []
     assert len(whole.links)
 
 
@@ -116,10 +118,8 @@ def test_a_table_of_modes_travels_with_the_run(tmp_path):
     (path := tmp_path / "modes.csv").write_text("MODCOD;Spectral efficiency;Es/N0 (dB)\nslow;0,5;-3\n")
     run = leobp.simulate(payload({"radio.modcods": str(path), "solvers": ["greedy"], "radio.hops": 1}))
     path.write_text("name,bits_per_symbol,esn0_db\na,1,2\nb,much,3\n")
-    assert (
-        run.verify(),
-        np.allclose(run.links["peak_mbps"] / (125 / 1.2), (run.links["peak_mbps"] / (125 / 1.2)).round()),
-    ) == ([], True)
+    assert run.verify() == []
+    assert np.allclose(run.links["peak_mbps"] / (125 / 1.2), (run.links["peak_mbps"] / (125 / 1.2)).round())
     with pytest.raises(leobp.InputError, match="line 3: bits_per_symbol is 'much'"):
         payload({"radio.modcods": str(path)})
 
@@ -149,12 +149,10 @@ def test_a_preset_fills_the_keys_that_are_not_given():
     radio = leobp.load_scenario(
         payload({"radio.terminal.g_over_t_db_k": -20, "solvers": ["anneal"]}), {"radio.preset": "3gpp-set2-leo600-s"}
     ).radio
-    assert (radio.frequency_ghz, radio.beamwidth_deg, radio.terminal.g_over_t_db_k, radio.terminal.dish_m) == (
-        2,
-        8.832,
-        -20,
-        None,
-    )
+    assert radio.frequency_ghz == 2
+    assert radio.beamwidth_deg == 8.832
+    assert radio.terminal.g_over_t_db_k == -20
+    assert radio.terminal.dish_m is None
 
 
 @given(st.integers(0, 999), st.sampled_from([0.5, 4.6, 30]))
@@ -178,13 +176,15 @@ def test_the_angle_to_the_arc_against_a_search_along_it(lat, lon, north, east):
 
 def test_users_near_the_arc_lose_coverage():
     free, run = (leobp.simulate(gulf({"time.slot_s": 30, "beams.gso_avoidance_deg": deg})) for deg in (0, 18))
-    assert (run.verify(), run.summary()["coverage"].iloc[0] < 0.95 * free.summary()["coverage"].iloc[0]) == ([], True)
+    assert run.verify() == []
+    assert run.summary()["coverage"].iloc[0] < 0.95 * free.summary()["coverage"].iloc[0]
 
 
 @pytest.mark.parametrize("demand", [None, 0])
 def test_a_share_of_no_demand_is_not_a_number(demand):
     run = leobp.simulate(payload({"users.demand_mbps": demand, "radio.hops": 2}))
-    assert (np.isnan(run.summary()["delivered_share"].to_numpy()).all(), run.verify()) == (True, [])
+    assert np.isnan(run.summary()["delivered_share"].to_numpy()).all()
+    assert run.verify() == []
 
 
 def test_a_table_of_modes_may_have_a_title_but_no_total(tmp_path):

@@ -116,10 +116,10 @@ def test_the_system_calibration(case):
             for uv in (cells @ plane * spacing, points @ plane * spacing)
         )
         users, zeros = sites(*geodetic(ground_hit(above_km, rays))[:2]), np.zeros(len(cells), np.int64)
-        scene = DownlinkState(
+        state = DownlinkState(
             radio, above_km[None], zeros, axes, zeros, beam, users, np.ones(len(beam)), np.zeros(len(beam))
         )
-        links = evaluate(scene, Schedule(np.arange(len(cells)), zeros, colours(cells, COLOURS[row.reuse_option])))
+        links = evaluate(state, Schedule(np.arange(len(cells)), zeros, colours(cells, COLOURS[row.reuse_option])))
         assert np.percentile(links.sinr_db, [5, 50, 95]) == pytest.approx(
             [row.p5_db, row.p50_db, row.p95_db], abs=0.3
         ), row
@@ -157,7 +157,9 @@ def test_a_phased_array_loses_gain_and_widens_as_it_scans():
         place = {"altitude_km": 1, "elevation_deg": elevation_deg, "off_axis_deg": off_axis_deg}
         return leobp.link_budget(antenna="phased-array", beamwidth_deg=1, **place).antenna_loss_db
 
-    assert (loss_db(90, 0), loss_db(90, 0.5), loss_db(30, 0)) == pytest.approx((0, 3.01, 3.01), abs=0.01)
+    assert loss_db(90, 0) == pytest.approx(0, abs=0.01)
+    assert loss_db(90, 0.5) == pytest.approx(3.01, abs=0.01)
+    assert loss_db(30, 0) == pytest.approx(3.01, abs=0.01)
     assert loss_db(30, 1) == pytest.approx(6, abs=0.1)
 
 

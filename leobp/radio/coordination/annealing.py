@@ -1,16 +1,134 @@
-"""Simulated annealing on the carriers of all satellites. A move is judged by what every user then gets."""
+"""Simulated annealing on the carriers of all satellites. A move is judged by what every user then gets.
+
+A cell is one channel in one hop. A move is accepted with the probability exp(gain / T), where T falls evenly from
+`Search.heat` to 0.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from leobp.radio.coordination.network import Network
-from leobp.radio.coordination.switching import Lighting, clear_changes, is_barred, noise_in, switch, value_of
-from leobp.runtime.arrays import NONE, Floats, Ints
-from leobp.runtime.compiled import inner, kernel
+from leobp.radio.schedulers.model import rate_under, worth
+from leobp.runtime.arrays import NONE, Bools, Floats, Ints
+from leobp.runtime.compiled import inner, kernel, shared
 from leobp.runtime.random_stream import below, uniform
 from leobp.runtime.sets import members_of
+
+HAS_A_LINK = 1e-6  # a peak rate below this is what rounding left of none
+
+
+class Lighting(NamedTuple):
+    """The lit carriers of all satellites, with the noise and the rates that follow from them."""
+
+    is_lit: Bools  # (cells, beams)
+    noise: Floats  # (cells, users), with the interference; only where the user's beam is lit
+    carriers: Ints  # of each beam
+    in_hop: Ints  # (satellites, hops): the carriers
+    most_in_hop: Ints  # of each satellite
+    peak: Floats  # of each user: its rate if it had all of its beam's time
+
+    # The beams whose rates have changed since the list was last cleared.
+    changed: Ints
+    changed_count: Ints
+    has_changed: Any
+
+
+def dark_lighting(network: Network, hops: int, most_in_hop: Ints) -> Lighting:
+    cells = hops * network.model.channels
+    beams = len(network.host)
+    users = len(network.beam_of_user)
+    return Lighting(
+        is_lit=np.zeros((cells, beams), bool),
+        noise=np.empty((cells, users)),
+        carriers=np.zeros(beams, np.int64),
+        in_hop=np.zeros((len(most_in_hop), hops), np.int64),
+        most_in_hop=most_in_hop,
+        peak=np.zeros(users),
+        changed=np.zeros(beams, np.int64),
+        changed_count=np.zeros(1, np.int64),
+        has_changed=np.zeros(beams, bool),
+    )
+
+
+@inner
+def _note_change(lighting: Lighting, beam: int) -> None:
+    if not lighting.has_changed[beam]:
+        lighting.has_changed[beam] = True
+        lighting.changed[lighting.changed_count[0]] = beam
+        lighting.changed_count[0] += 1
+
+
+@inner
+def clear_changes(lighting: Lighting) -> None:
+    for beam in lighting.changed[: lighting.changed_count[0]]:
+        lighting.has_changed[beam] = False
+    lighting.changed_count[0] = 0
+
+
+@inner
+def noise_in(network: Network, lighting: Lighting, user: int, cell: int) -> float:
+    """Return a user's noise plus interference in a cell, in units of its noise."""
+    is_lit = lighting.is_lit[cell]
+    noise: float = network.background[user]
+    for entry in range(network.into.start[user], network.into.start[user + 1]):
+        noise += network.into.power[entry] * is_lit[network.into.other[entry]]
+    return noise
+
+
+@shared
+def switch(network: Network, lighting: Lighting, beam: int, cell: int, sign: int) -> None:
+    """Light a carrier or, with the sign -1, put it out."""
+    model = network.model
+    is_lit = lighting.is_lit[cell]
+    noise = lighting.noise[cell]
+    is_lit[beam] = sign > 0
+    lighting.carriers[beam] += sign
+    lighting.in_hop[network.host[beam], cell // model.channels] += sign
+
+    for user in range(model.start[beam], model.start[beam + 1]):
+        if sign > 0:
+            noise[user] = noise_in(network, lighting, user, cell)
+        lighting.peak[user] += sign * rate_under(model, user, noise[user])
+    _note_change(lighting, beam)
+
+    # What it takes from the users of other beams, on whichever satellite.
+    for entry in range(network.out_of.start[beam], network.out_of.start[beam + 1]):
+        user = network.out_of.other[entry]
+        if is_lit[network.beam_of_user[user]]:
+            before = rate_under(model, user, noise[user])
+            noise[user] += sign * network.out_of.power[entry]
+            after = rate_under(model, user, noise[user])
+            if after != before:
+                lighting.peak[user] += after - before
+                _note_change(lighting, network.beam_of_user[user])
+
+
+@inner
+def is_barred(network: Network, lighting: Lighting, beam: int, cell: int) -> bool:
+    """Return whether a beam within `reuse_deg` is lit in the cell, or the satellite has no carrier left in the hop."""
+    satellite = network.host[beam]
+    if lighting.in_hop[satellite, cell // network.model.channels] >= lighting.most_in_hop[satellite]:
+        return True
+    for other in members_of(network.too_near, beam):  # noqa: SIM110 (Numba has no `any` of a generator)
+        if lighting.is_lit[cell, other]:
+            return True
+    return False
+
+
+@inner
+def value_of(network: Network, lighting: Lighting, beam: int, link_bonus: float) -> float:
+    """Return what a beam adds to the goal, with a bonus for each user who has any link."""
+    model = network.model
+    linked = 0
+    for user in range(model.start[beam], model.start[beam + 1]):
+        linked += lighting.peak[user] > HAS_A_LINK
+    if not linked:
+        return 0.0
+    bonus: float = link_bonus * linked * model.stands_for[beam]
+    return worth(model, beam, lighting.peak, 1.0, model.floor > 0) + bonus
+
 
 _MOST_SWITCHES = 6
 _CELLS_TRIED = 3
@@ -23,7 +141,7 @@ _BEAM, _CELL, _SIGN = range(3)  # the columns of `_Move.switched`
 
 
 class Search(NamedTuple):
-    """Its amounts are in units of the goal."""
+    """The parameters of the annealing. Its amounts are in units of the goal."""
 
     sweeps: int  # each tries one move for every beam
     heat: float
@@ -51,7 +169,7 @@ def _switch_logged(network: Network, lighting: Lighting, move: _Move, beam: int,
 
 @inner
 def _lit_cell(lighting: Lighting, move: _Move, beam: int) -> int:
-    """A random one of a beam that has some."""
+    """Return a random cell in which the beam is lit. It must have one."""
     skipped = below(move.random, lighting.carriers[beam])
     for cell in range(len(lighting.is_lit)):
         if lighting.is_lit[cell, beam]:
@@ -63,7 +181,7 @@ def _lit_cell(lighting: Lighting, move: _Move, beam: int) -> int:
 
 @inner
 def _quiet_cell(network: Network, lighting: Lighting, move: _Move, beam: int) -> int:
-    """The quietest of a few in which the beam is dark, as one of its users hears them; or NONE."""
+    """Return the quietest of a few cells in which the beam is dark, as one of its users hears them, or NONE."""
     first = network.model.start[beam]
     user = first + below(move.random, network.model.start[beam + 1] - first)
 
@@ -81,7 +199,7 @@ def _quiet_cell(network: Network, lighting: Lighting, move: _Move, beam: int) ->
 
 @inner
 def _loudest(network: Network, lighting: Lighting, beam: int, cell: int) -> int:
-    """The lit beam that would drown this one's first user, or NONE."""
+    """Return the lit beam that would drown this one's first user, or NONE."""
     user = network.model.start[beam]
     loudest = NONE
     most = network.drowning[user]
@@ -109,7 +227,7 @@ def _free_a_carrier(network: Network, lighting: Lighting, move: _Move, beam: int
 
 @inner
 def _light(network: Network, lighting: Lighting, move: _Move, beam: int, cell: int) -> int:
-    """What is in the way goes out. Returns a beam that made room in the cell, or NONE."""
+    """Light a beam in a cell, and put out what blocks it. Return a beam that made room in the cell, or NONE."""
     ousted = NONE
     for other in members_of(network.too_near, beam):
         if lighting.is_lit[cell, other] and move.switches[0] < _MOST_SWITCHES - 3:
@@ -140,7 +258,7 @@ def _is_content(network: Network, lighting: Lighting, beam: int) -> bool:
 
 @inner
 def _propose(network: Network, lighting: Lighting, move: _Move, beam: int) -> None:
-    """One more carrier for a beam that lacks some; or a carrier goes out, and mostly comes back in another cell."""
+    """Make a random move: add a carrier to a beam that lacks some, or put one out and mostly light it elsewhere."""
     kind = uniform(move.random)
     is_adding = not lighting.carriers[beam] or (kind < _ADDING_BELOW and not _is_content(network, lighting, beam))
 
@@ -206,6 +324,7 @@ def adopt(network: Network, lighting: Lighting, beams: Ints, cells: Ints) -> Non
 
 
 def anneal(network: Network, lighting: Lighting, search: Search, seed: int) -> None:
+    """Improve `lighting` in place."""
     beams = len(network.host)
     move = _Move(
         random=np.array([seed << 20]),

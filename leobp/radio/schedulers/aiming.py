@@ -14,8 +14,8 @@ from leobp.radio.antennas import beam_gain_db
 from leobp.radio.problem import DownlinkState, Schedule, ScheduleProblem
 from leobp.radio.propagation import carrier_mbps
 from leobp.radio.schedulers.filling import QuickFilling, quick_filling
-from leobp.radio.schedulers.search import best_schedule
-from leobp.radio.schedulers.steering import steered_axes
+from leobp.radio.schedulers.interface import best_schedule
+from leobp.radio.schedulers.steering import steer_axes
 from leobp.radio.settings import Radio
 from leobp.runtime.arrays import Floats, Ints
 from leobp.world.geometry.earth import chord_of, unit
@@ -50,28 +50,31 @@ def _with_axes(problem: ScheduleProblem, axes: Floats) -> ScheduleProblem:
     return replace(problem, axes=axes, snr_db=problem.axis_snr_db + gain_db)
 
 
-def _tried(problem: ScheduleProblem, axes: Floats, seed: int) -> _Trial:
+def _try_axes(problem: ScheduleProblem, axes: Floats, seed: int) -> _Trial:
     problem = _with_axes(problem, axes)
     return _Trial(problem, quick_filling(problem, seed))
 
 
 def _shares_of_the_frame(radio: Radio, snr_db: Floats, demand_mbps: Floats) -> Floats:
-    """That would meet each user's demand."""
+    """Return the share of the frame's cells that would meet each user's demand."""
     rate_mbps = carrier_mbps(radio, snr_db - _INTERFERENCE_DB) * radio.channels
     shares: Floats = np.divide(demand_mbps, rate_mbps, out=np.zeros(len(snr_db)), where=rate_mbps > 0)
     return shares
 
 
 def _need(problem: ScheduleProblem) -> Floats:
-    """The carriers that would meet each beam's demand, as shares of all cells of the frame."""
+    """Return the carriers that would meet each beam's demand, as shares of all cells of the frame."""
     shares = _shares_of_the_frame(problem.radio, problem.snr_db, problem.demand_mbps)
     return np.minimum(np.bincount(problem.beam_of_user, shares, len(problem.axes)), 1.0)
 
 
-def hosts_that_reuse_spectrum(scene: DownlinkState) -> Ints:
-    """The others could give each of their beams cells of its own, and so lack none."""
-    shares = _shares_of_the_frame(scene.radio, scene.full_snr_db, scene.usable_mbps)
-    return np.flatnonzero(np.bincount(scene.host[scene.beam], shares) > 1)
+def hosts_that_reuse_spectrum(state: DownlinkState) -> Ints:
+    """Return the satellites whose users need more than all cells of the frame.
+
+    The others could give each of their beams cells of its own, and so lack none.
+    """
+    shares = _shares_of_the_frame(state.radio, state.full_snr_db, state.usable_mbps)
+    return np.flatnonzero(np.bincount(state.host[state.beam], shares) > 1)
 
 
 def _distances(axes: Floats) -> Floats:
@@ -80,7 +83,7 @@ def _distances(axes: Floats) -> Floats:
 
 
 def lack_of_spectrum(problem: ScheduleProblem) -> float:
-    """By how much beams and their neighbours need more cells than there are. 0 if other axes cannot help."""
+    """Return by how much beams and their neighbours need more cells than there are; 0 if other axes cannot help."""
     # Without demands, or short of power, a satellite has better uses for its gain.
     radio = problem.radio
     if radio.scheduler != "anneal" or radio.is_short_of_power or not 1 < len(problem.axes) <= MOST_BEAMS:
@@ -94,14 +97,18 @@ def lack_of_spectrum(problem: ScheduleProblem) -> float:
 
 
 def _shortage(trial: _Trial) -> Floats:
-    """The share of its need that each beam lacks, beyond one carrier."""
+    """Return the share of its need that each beam lacks, beyond one carrier."""
     radio = trial.problem.radio
     needed = _need(trial.problem) * radio.hops * radio.channels
     return np.maximum(needed - trial.filling.carriers - 1, 0) / np.maximum(needed, 1)
 
 
 def _push(problem: ScheduleProblem, pressure: Floats) -> Floats:
-    """On each axis, away from its neighbours: by how short the two are, and by how much the neighbour takes."""
+    """Return the force on each axis, of shape (beams, 3).
+
+    Beam j pushes beam i straight away from it with (pᵢ + pⱼ) nⱼ exp(-abs(r - d) / (_REACH r)), up to just beyond d = r.
+    Here p is the pressure, n the need, d the chord between the two axes, and r that of `reuse_deg`.
+    """
     reuse = chord_of(problem.radio.reuse_deg or 0)
     distance = _distances(problem.axes)
     nearly_apart = np.exp(-np.abs(reuse - distance) / (_REACH * reuse)) * (distance < 1.03 * reuse)
@@ -111,8 +118,8 @@ def _push(problem: ScheduleProblem, pressure: Floats) -> Floats:
     return push
 
 
-def _moved(problem: ScheduleProblem, step: Floats, limit: float) -> Floats:
-    """Each axis takes its step or, if that would leave a user beyond the limit, a shorter one or none."""
+def _move_axes(problem: ScheduleProblem, step: Floats, limit: float) -> Floats:
+    """Move each axis by its step or, if that would leave a user beyond the limit, by a shorter one or none."""
     axes = problem.axes.copy()
     for share in (1 / 8, 1 / 4, 1 / 2, 1):
         tried = unit(problem.axes + share * step)
@@ -122,8 +129,8 @@ def _moved(problem: ScheduleProblem, step: Floats, limit: float) -> Floats:
     return axes
 
 
-def _pushed_apart(problem: ScheduleProblem, limit: float, seed: int) -> _Trial:
-    first = best = latest = _tried(problem, problem.axes, seed)
+def _push_apart(problem: ScheduleProblem, limit: float, seed: int) -> _Trial:
+    first = best = latest = _try_axes(problem, problem.axes, seed)
     pressure = np.zeros(len(problem.axes))
 
     for done in range(_ROUNDS):
@@ -134,17 +141,20 @@ def _pushed_apart(problem: ScheduleProblem, limit: float, seed: int) -> _Trial:
         force = _push(latest.problem, pressure)
         direction = force / np.maximum(np.linalg.norm(force, axis=1, keepdims=True), _FULL_PUSH)
         length = _FIRST_STEP * limit * (1 - done / (_ROUNDS + 2))
-        latest = _tried(problem, _moved(latest.problem, length * direction, limit), seed)
+        latest = _try_axes(problem, _move_axes(latest.problem, length * direction, limit), seed)
         if latest.filling.goal > best.filling.goal:
             best = latest
 
     return best if best.filling.goal > first.filling.goal * (1 + _WORTHWHILE) else first
 
 
-def aimed(problem: ScheduleProblem, limit_deg: float, seed: int, last: Schedule | None = None) -> Aimed:
-    """An axis moves only so far that its users stay within the limit. The schedule keeps close to `last`."""
+def aim_beams(problem: ScheduleProblem, limit_deg: float, seed: int, last: Schedule | None = None) -> Aimed:
+    """Choose one satellite's axes for traffic, and return them with a schedule to start from.
+
+    An axis moves only so far that its users stay within the limit. The schedule keeps close to `last`.
+    """
     limit = chord_of(limit_deg)
-    problem, filling = _pushed_apart(problem, limit, seed)
+    problem, filling = _push_apart(problem, limit, seed)
     if not 0 < filling.traffic_mbps < problem.demand_mbps.sum() * (1 - 1e-9):
         return Aimed(problem.axes, last)
 
@@ -153,5 +163,5 @@ def aimed(problem: ScheduleProblem, limit_deg: float, seed: int, last: Schedule 
     schedule = last
     for _ in range(_TURNS):
         schedule, _ = best_schedule(problem, seed, schedule, keeps_close=last is not None)
-        problem = _with_axes(problem, steered_axes(problem, schedule, limit))
+        problem = _with_axes(problem, steer_axes(problem, schedule, limit))
     return Aimed(problem.axes, schedule)

@@ -45,17 +45,17 @@ def _touch(move: _Move, beam: int) -> None:
 @shared
 def _switch(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: int, channel: int, on: int) -> None:
     """Light a carrier or put it out, and bring the rates of all in its cell up to date."""
-    for place in range(frame.beam.shape[1]):
-        if frame.channel[hop, place] != channel:
+    for index in range(frame.beam.shape[1]):
+        if frame.channel[hop, index] != channel:
             continue
-        if frame.beam[hop, place] == beam:
+        if frame.beam[hop, index] == beam:
             for seat in range(model.start[beam + 1] - model.start[beam]):
-                frame.peak[model.start[beam] + seat] -= frame.carried[hop, place, seat]
-            leave(model, frame, hop, place)
+                frame.peak[model.start[beam] + seat] -= frame.carried[hop, index, seat]
+            leave(model, frame, hop, index)
         else:
-            disturb(model, frame, hop, place, beam, 1.0 if on else -1.0)
-            rerate(model, frame, hop, place)
-            _touch(move, frame.beam[hop, place])
+            disturb(model, frame, hop, index, beam, 1.0 if on else -1.0)
+            rerate(model, frame, hop, index)
+            _touch(move, frame.beam[hop, index])
 
     if on:
         listen(model, frame, hop, enter(model, frame, beam, hop, channel))
@@ -74,16 +74,16 @@ def _switch_logged(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: 
 
 
 @inner
-def _put_out(model: LinkModel, frame: Frame, move: _Move, hop: int, place: int) -> int:
-    """Returns the beam."""
-    beam = frame.beam[hop, place]
-    _switch_logged(model, frame, move, beam, hop, frame.channel[hop, place], 0)
+def _put_out(model: LinkModel, frame: Frame, move: _Move, hop: int, index: int) -> int:
+    """Put out the carrier at an index of a hop, and return its beam."""
+    beam = frame.beam[hop, index]
+    _switch_logged(model, frame, move, beam, hop, frame.channel[hop, index], 0)
     return beam  # type: ignore[no-any-return]
 
 
 @inner
 def _change(model: LinkModel, frame: Frame, move: _Move, beam: int, by: int) -> float:
-    """About what a beam gains by so many more carriers."""
+    """Estimate what a beam gains by so many more carriers."""
     fair = model.floor > 0
     if frame.lit[beam] == 0:  # it has no rates to go by, and gets a chance now and then
         return math.inf if uniform(move.random) < 0.1 or fair else 0.0
@@ -92,7 +92,7 @@ def _change(model: LinkModel, frame: Frame, move: _Move, beam: int, by: int) -> 
 
 @inner
 def _quiet_cell(frame: Frame, move: _Move, beam: int, first: int, count: int, limit: float) -> int:
-    """The quietest of some of the cells from `first` on, if it costs less than the limit."""
+    """Return the quietest of some of the cells from `first` on, if it costs less than the limit."""
     best = NONE
     offset = below(move.random, count)
     for step in range(min(count, _CELLS_TRIED)):
@@ -105,14 +105,14 @@ def _quiet_cell(frame: Frame, move: _Move, beam: int, first: int, count: int, li
 
 @inner
 def _least_missed(model: LinkModel, frame: Frame, move: _Move, hop: int) -> int:
-    """Of a few places in a full hop."""
+    """Return the index of the carrier that would be missed least, of a few drawn from a full hop."""
     best = 0
     best_change = -math.inf
     for _ in range(_DRAWS):
-        place = below(move.random, frame.beam.shape[1])
-        change = _change(model, frame, move, frame.beam[hop, place], -1)
+        index = below(move.random, frame.beam.shape[1])
+        change = _change(model, frame, move, frame.beam[hop, index], -1)
         if change > best_change:
-            best = place
+            best = index
             best_change = change
     return best
 
@@ -125,24 +125,24 @@ def _light(model: LinkModel, frame: Frame, move: _Move, beam: int, by_need: bool
         return NONE
     hop = cell // model.channels
     channel = cell % model.channels
-    places = frame.beam.shape[1]
+    per_hop = frame.beam.shape[1]
 
-    in_the_way = NONE
+    blocking = NONE
     if frame.cost[cell, beam] > CONFLICT / 2:
-        for place in range(places):
-            if frame.channel[hop, place] == channel and model.coupling[beam, frame.beam[hop, place]] > CONFLICT / 2:
-                in_the_way = place
-    if in_the_way < 0 and frame.in_hop[hop] == places:
-        in_the_way = _least_missed(model, frame, move, hop) if by_need else below(move.random, places)
+        for index in range(per_hop):
+            if frame.channel[hop, index] == channel and model.coupling[beam, frame.beam[hop, index]] > CONFLICT / 2:
+                blocking = index
+    if blocking < 0 and frame.in_hop[hop] == per_hop:
+        blocking = _least_missed(model, frame, move, hop) if by_need else below(move.random, per_hop)
 
-    ousted = NONE if in_the_way < 0 else _put_out(model, frame, move, hop, in_the_way)
+    ousted = NONE if blocking < 0 else _put_out(model, frame, move, hop, blocking)
     _switch_logged(model, frame, move, beam, hop, channel, 1)
     return ousted
 
 
 @inner
 def _relight(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: int) -> None:
-    """In this hop, if nothing is in the way."""
+    """Light the beam again in this hop, if a cell is free of conflicts."""
     if beam >= 0 and frame.in_hop[hop] < frame.beam.shape[1]:
         cell = _quiet_cell(frame, move, beam, hop * model.channels, model.channels, CONFLICT / 2)
         if cell >= 0:
@@ -151,11 +151,11 @@ def _relight(model: LinkModel, frame: Frame, move: _Move, beam: int, hop: int) -
 
 @inner
 def _propose(model: LinkModel, frame: Frame, move: _Move) -> None:
-    """One more carrier for a beam that lacks some; or a carrier goes out, and mostly comes back elsewhere."""
+    """Make a random move: add a carrier to a beam that lacks some, or put one out and mostly light it elsewhere."""
     kind = uniform(move.random)
     hop = below(move.random, len(frame.beam))
-    place = below(move.random, frame.beam.shape[1])
-    is_dark = frame.beam[hop, place] < 0
+    index = below(move.random, frame.beam.shape[1])
+    is_dark = frame.beam[hop, index] < 0
 
     beam = NONE
     if kind < _ADDING_BELOW or is_dark:
@@ -171,7 +171,7 @@ def _propose(model: LinkModel, frame: Frame, move: _Move) -> None:
     if not is_adding:
         if is_dark:
             return
-        beam = _put_out(model, frame, move, hop, place)
+        beam = _put_out(model, frame, move, hop, index)
         if kind >= _MOVING_BELOW:
             return
 

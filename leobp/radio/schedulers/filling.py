@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from leobp.radio.problem import Schedule, ScheduleProblem
-from leobp.radio.schedulers.frame import Frame, Rated, dark_frame, enter, rated
+from leobp.radio.schedulers.frame import Frame, Rated, dark_frame, enter, rate_frame
 from leobp.radio.schedulers.model import CONFLICT, RATE_STEPS, LinkModel, model_of, worth
 from leobp.radio.settings import Radio
 from leobp.runtime.arrays import NONE, Floats, Ints
@@ -19,7 +19,10 @@ _HANDICAP = 5e-4  # for each carrier that a beam has: of beams that gain about t
 
 @inner
 def _free_cell(model: LinkModel, frame: Frame, beam: int, begin: int, quietest: bool) -> int:
-    """The first from `begin` on, the hops running fastest; or the one where the beam disturbs least. Else NONE."""
+    """Return a cell in which the beam may be lit, or NONE.
+
+    It is the first from `begin` on, the hops running fastest; or, with `quietest`, that where the beam disturbs least.
+    """
     hops = len(frame.in_hop)
     hop = begin % hops
     channel = begin // hops % model.channels
@@ -44,7 +47,7 @@ def _free_cell(model: LinkModel, frame: Frame, beam: int, begin: int, quietest: 
 
 @inner
 def _gain(model: LinkModel, beam: int, rate: Floats, lit: int) -> float:
-    """From one more carrier."""
+    """Return what a beam gains from one more carrier."""
     fair = model.floor > 0
     gain = worth(model, beam, rate, lit + 1.0, fair) - worth(model, beam, rate, float(lit), fair)
     return gain + _FIRST_CARRIER if fair and lit == 0 else gain
@@ -52,7 +55,7 @@ def _gain(model: LinkModel, beam: int, rate: Floats, lit: int) -> float:
 
 @kernel
 def _allot(model: LinkModel, frame: Frame, rate: Floats, gain: Floats, begin: int, quietest: bool) -> None:
-    """`rate` is what each user is expected to get from one carrier."""
+    """Hand out the free carriers greedily. `rate` is what each user is expected to get from one carrier."""
     for beam in range(len(gain)):
         gain[beam] = _gain(model, beam, rate, frame.lit[beam])
     carriers_left = frame.beam.size
@@ -89,7 +92,7 @@ def _adopt(model: LinkModel, frame: Frame, beam: Ints, hop: Ints, channel: Ints)
 
 
 def frame_with(model: LinkModel, radio: Radio, beams: Ints, schedule: Schedule) -> Frame:
-    """With those carriers of the schedule that are allowed. `beams` has the problem's beam for each of the model's."""
+    """Return a frame with the schedule's allowed carriers. `beams` has the problem's beam for each of the model's."""
     frame = dark_frame(model, radio)
     kept = np.isin(schedule.beam, beams)
     _adopt(model, frame, np.searchsorted(beams, schedule.beam[kept]), schedule.hop[kept], schedule.channel[kept])
@@ -97,26 +100,26 @@ def frame_with(model: LinkModel, radio: Radio, beams: Ints, schedule: Schedule) 
 
 
 def _clean_rate(model: LinkModel) -> Floats:
-    """Of one carrier for each user, without interference."""
+    """Return each user's rate on one carrier, without interference."""
     return model.rate[np.minimum(np.sqrt(model.signal), RATE_STEPS).astype(np.int64)]
 
 
 def _expected_rate(model: LinkModel, frame: Frame) -> Floats:
-    """What a carrier gives each user in this frame, but never nothing; in a dark beam, nearly its clean rate."""
+    """Return what a carrier gives each user in this frame, but never 0; in a dark beam, nearly its clean rate."""
     clean = _clean_rate(model)
     lit = np.repeat(frame.lit, np.diff(model.start))
     return np.where(lit > 0, np.maximum(frame.peak / np.maximum(lit, 1), 0.05 * clean), 0.9 * clean)
 
 
-def topped_up(model: LinkModel, frame: Frame, begin: int, quietest: bool) -> Rated:
+def top_up(model: LinkModel, frame: Frame, begin: int, quietest: bool) -> Rated:
     """Give free carriers to the beams that lack some, as the rates now are."""
-    rated(model, frame)
+    rate_frame(model, frame)
     _allot(model, frame, _expected_rate(model, frame), np.empty(len(frame.lit)), begin, quietest)
-    return rated(model, frame)
+    return rate_frame(model, frame)
 
 
-def filled(model: LinkModel, radio: Radio, begin: int, quietest: bool) -> Rated:
-    """The best of a few fillings, each of which expects a little less than the rates that the last one had."""
+def fill_frame(model: LinkModel, radio: Radio, begin: int, quietest: bool) -> Rated:
+    """Return the best of a few greedy fillings, each of which expects a little less than the rates of the last."""
     wanted_mbps = float(np.sum(np.repeat(model.stands_for, np.diff(model.start)) * model.demand))
     rounds = _ROUNDS if wanted_mbps < math.inf else 1
 
@@ -125,7 +128,7 @@ def filled(model: LinkModel, radio: Radio, begin: int, quietest: bool) -> Rated:
     for _ in range(rounds):
         frame = dark_frame(model, radio)
         _allot(model, frame, rate, np.empty(len(frame.lit)), begin, quietest)
-        fillings.append(rated(model, frame))
+        fillings.append(rate_frame(model, frame))
         if fillings[-1].traffic_mbps >= wanted_mbps * (1 - 1e-9):
             break
         rate = 0.98 * _expected_rate(model, frame)
@@ -133,7 +136,7 @@ def filled(model: LinkModel, radio: Radio, begin: int, quietest: bool) -> Rated:
 
 
 class QuickFilling(NamedTuple):
-    """How well a first schedule does, before any annealing."""
+    """The outcome of a greedy schedule, before any annealing."""
 
     goal: float
     traffic_mbps: float
@@ -141,11 +144,12 @@ class QuickFilling(NamedTuple):
 
 
 def quick_filling(problem: ScheduleProblem, seed: int) -> QuickFilling:
+    """Schedule a satellite greedily, and return how well that does."""
     carriers = np.zeros(len(problem.axes))
     model, beams = model_of(problem)
     if not len(beams):
         return QuickFilling(0.0, 0.0, carriers)
 
-    filling = filled(model, problem.radio, seed, quietest=problem.radio.scheduler == "anneal")
+    filling = fill_frame(model, problem.radio, seed, quietest=problem.radio.scheduler == "anneal")
     carriers[beams] = filling.frame.lit
     return QuickFilling(filling.goal, filling.traffic_mbps, carriers)

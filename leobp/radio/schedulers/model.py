@@ -28,7 +28,7 @@ _TOP_SHANNON_DB = 45
 
 
 class LinkModel(NamedTuple):
-    """A very full beam is represented by a sample of its users."""
+    """One satellite's links as kernels take them. A very full beam is represented by a sample of its users."""
 
     channels: int
     colours: int
@@ -69,7 +69,7 @@ class Represented(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _rates(radio: Radio) -> tuple[Floats, float]:
-    """The table, and the factor for an SINR. Each entry is the rate at its lower end."""
+    """Return the table of rates, and the factor that scales an SINR for it. Each entry is the rate at its lower end."""
     top_db = radio.modcod_table.least_db[-1] + 0.01 if radio.modcod_table.names else _TOP_SHANNON_DB
     top = 10 ** ((top_db + radio.margin_db) / 10)
     sinr = np.maximum(np.arange(RATE_STEPS + 1) / RATE_STEPS, 1e-9) ** 2 * top
@@ -97,7 +97,10 @@ def _couple(model: LinkModel, antenna: Antenna) -> None:
 
 
 def represented_of(problem: ScheduleProblem, most_beams: int, most_users: Callable[[int], int]) -> Represented:
-    """`most_users` is told the number of beams, and gives the most users that may stand for one."""
+    """Choose the beams worth lighting, and sample their users.
+
+    `most_users` is told the number of beams, and gives the most users that may stand for one.
+    """
     rate = carrier_mbps(problem.radio, problem.snr_db) / problem.radio.hops
     users = np.flatnonzero((rate > 0) & (problem.demand_mbps > 0))
     beam = problem.beam_of_user[users]
@@ -122,7 +125,7 @@ def represented_of(problem: ScheduleProblem, most_beams: int, most_users: Callab
 
 
 def _demand(problem: ScheduleProblem, represented: Represented) -> Floats:
-    """A sample is scaled to its beam's mean demand."""
+    """Return the demand of each sampled user, scaled so that the sample has its beam's mean demand."""
     beams, start, users, stands_for = represented
     demand = problem.demand_mbps[users]
     if stands_for.max(initial=1) == 1:
@@ -150,7 +153,7 @@ def antenna_of(problem: ScheduleProblem, beams: Ints, users: Ints) -> Antenna:
 
 
 def uncoupled_model(problem: ScheduleProblem, represented: Represented) -> LinkModel:
-    """Its `leak` and `coupling` are empty."""
+    """Build a model whose `leak` and `coupling` are empty."""
     radio = problem.radio
     rate, scale = _rates(radio)
     demand = _demand(problem, represented)
@@ -170,12 +173,12 @@ def uncoupled_model(problem: ScheduleProblem, represented: Represented) -> LinkM
 
 
 def represented_on(problem: ScheduleProblem) -> Represented:
-    """For one satellite's scheduler."""
+    """Choose the beams and users for one satellite's scheduler."""
     return represented_of(problem, MOST_BEAMS, lambda beams: min(_MOST_GAINS // beams**2, _MOST_USERS_OF_A_BEAM))
 
 
 def model_of(problem: ScheduleProblem) -> tuple[LinkModel, Ints]:
-    """With the problem's beam for each of the model's."""
+    """Return one satellite's model, and the problem's beam for each of the model's."""
     represented = represented_on(problem)
     beams = represented.beams
     model = uncoupled_model(problem, represented)._replace(
@@ -188,14 +191,14 @@ def model_of(problem: ScheduleProblem) -> tuple[LinkModel, Ints]:
 
 @inner
 def rate_under(model: LinkModel, user: int, noise: float) -> float:
-    """Of one carrier. `noise` includes the interference."""
+    """Return a user's rate on one carrier. `noise` includes the interference."""
     step = int(min(math.sqrt(model.signal[user] / noise), RATE_STEPS))
     return model.rate[step]  # type: ignore[no-any-return]
 
 
 @inner
 def worth(model: LinkModel, beam: int, peak: Floats, scale: float, fair: bool) -> float:
-    """What a beam adds to the goal, if its users have `scale` times these peak rates and share its time."""
+    """Return what a beam adds to the goal, if its users have `scale` times these peak rates and share its time."""
     first = model.start[beam]
     last = model.start[beam + 1]
     each = model.stands_for[beam]

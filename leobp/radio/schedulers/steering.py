@@ -8,7 +8,7 @@ import numpy as np
 from leobp.radio.patterns import gain_at
 from leobp.radio.problem import Schedule, ScheduleProblem
 from leobp.radio.schedulers.filling import frame_with
-from leobp.radio.schedulers.frame import Frame, listen, rated
+from leobp.radio.schedulers.frame import Frame, listen, rate_frame
 from leobp.radio.schedulers.model import Antenna, LinkModel, antenna_of, model_of, represented_on, worth
 from leobp.runtime.arrays import Bools, Floats, Ints
 from leobp.runtime.compiled import inner, kernel, shared
@@ -39,10 +39,10 @@ def _mark_company(frame: Frame, beam: int, shares_a_cell: Bools, is_affected: Bo
     shares_a_cell[:] = False
     is_affected[:] = False
     for hop in range(len(frame.beam)):
-        for place in range(frame.beam.shape[1]):
-            if frame.beam[hop, place] == beam:
+        for index in range(frame.beam.shape[1]):
+            if frame.beam[hop, index] == beam:
                 for other in range(frame.beam.shape[1]):
-                    if frame.channel[hop, other] == frame.channel[hop, place]:
+                    if frame.channel[hop, other] == frame.channel[hop, index]:
                         is_affected[hop, other] = True
                         shares_a_cell[frame.beam[hop, other]] = True
 
@@ -83,12 +83,12 @@ def _score_with(
         model.signal[user] = limits.signal_per_leak * model.leak[beam, user]
 
     for hop in range(len(frame.beam)):
-        for place in range(frame.beam.shape[1]):
-            if is_affected[hop, place]:
-                first = model.start[frame.beam[hop, place]]
-                for seat in range(model.start[frame.beam[hop, place] + 1] - first):
-                    frame.peak[first + seat] -= frame.carried[hop, place, seat]
-                listen(model, frame, hop, place)
+        for index in range(frame.beam.shape[1]):
+            if is_affected[hop, index]:
+                first = model.start[frame.beam[hop, index]]
+                for seat in range(model.start[frame.beam[hop, index] + 1] - first):
+                    frame.peak[first + seat] -= frame.carried[hop, index, seat]
+                listen(model, frame, hop, index)
 
     fair = model.floor > 0
     score = 0.0
@@ -106,13 +106,15 @@ def _steer(model: LinkModel, frame: Frame, antenna: Antenna, limits: _Limits, st
     for beam in range(len(antenna.axes)):
         _mark_company(frame, beam, shares_a_cell, is_affected)
         start = row_of(antenna.axes, beam)
-        one_way, other_way = across(start)
+        first_tangent, second_tangent = across(start)
 
         best = start
         best_score = _score_with(model, frame, antenna, limits, shares_a_cell, is_affected, beam, start)
         for direction in range(_DIRECTIONS):
             turn = first_turn + 2 * math.pi * direction / _DIRECTIONS
-            offset = between(scaled(one_way, step * math.cos(turn)), scaled(other_way, step * math.sin(turn)))
+            offset = between(
+                scaled(first_tangent, step * math.cos(turn)), scaled(second_tangent, step * math.sin(turn))
+            )
             axis = normalised(between(offset, start))
             if _is_allowed(antenna, limits, shares_a_cell, beam, axis):
                 score = _score_with(model, frame, antenna, limits, shares_a_cell, is_affected, beam, axis)
@@ -125,13 +127,16 @@ def _steer(model: LinkModel, frame: Frame, antenna: Antenna, limits: _Limits, st
             antenna.axes[beam, coordinate] = best[coordinate]
 
 
-def steered_axes(problem: ScheduleProblem, schedule: Schedule, limit: float) -> Floats:
-    """The schedule stays valid with them, and each user stays within the chord `limit` of its axis."""
+def steer_axes(problem: ScheduleProblem, schedule: Schedule, limit: float) -> Floats:
+    """Return better axes, of shape (beams, 3).
+
+    The schedule stays valid with them, and each user stays within the chord `limit` of its axis.
+    """
     radio = problem.radio
     model, beams = model_of(problem)
     antenna = antenna_of(problem, beams, represented_on(problem).users)
     frame = frame_with(model, radio, beams, schedule)
-    rated(model, frame)
+    rate_frame(model, frame)
 
     limits = _Limits(
         chord=limit,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from leobp.association.second_choices import second_choices
-from leobp.association.ways import closed_rows
+from leobp.association.reachability import closed_rows
+from leobp.association.scores import second_choices
 from leobp.placement.hints import Hints
 from leobp.placement.planning.decision import Decision, SatellitePlan
 from leobp.placement.planning.job import Placed

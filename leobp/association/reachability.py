@@ -1,15 +1,14 @@
-"""Keeping users on satellites that have a way to a gateway, whatever the policy."""
+"""Keep users on satellites that have a path to a gateway, whatever the policy."""
 
 import heapq
 from collections.abc import Callable
 
 import numpy as np
 
-from leobp.association.forecast import network_at
-from leobp.association.second_choices import second_choices
+from leobp.association.loads import network_at
+from leobp.association.scores import second_choices
 from leobp.backhaul.antennas import island_antennas
-from leobp.backhaul.connections import to_be_connected
-from leobp.backhaul.topology import Backhaul
+from leobp.backhaul.topology import Backhaul, to_be_connected
 from leobp.runtime.arrays import Bools, Floats, Ints, groups
 from leobp.world.geometry.sight import pairs_of
 from leobp.world.visibility import Visibility, see
@@ -19,19 +18,19 @@ _LOYALTY = 4.0  # a satellite that has users is worth so many times more, which 
 _MOST_ROUNDS = 5
 
 
-def rows_with_a_way(visibility: Visibility) -> Bools:
+def rows_with_a_path(visibility: Visibility) -> Bools:
     """Tell which rows have a path to a gateway in every slot that the plan must last for."""
     world = visibility.world
     first = round(visibility.start_s / world.slot_s)
     slots = range(first, max(round(visibility.end_s / world.slot_s), first + 1))
 
-    has_a_way = visibility.seen.copy()
+    has_a_path = visibility.seen.copy()
     for slot in slots:
-        has_a_way &= world[Backhaul].network(world.start_s(slot)).has_a_way[visibility.satellites]
-    return has_a_way
+        has_a_path &= world[Backhaul].network(world.start_s(slot)).has_a_path[visibility.satellites]
+    return has_a_path
 
 
-def _by_falling_worth(
+def _hand_out_antennas(
     visibility: Visibility, island: Ints, bonus: Floats, gets_an_antenna: Callable[[int], bool]
 ) -> None:
     """Offer each island an antenna. It is worth most if it is high over users who have no other yet.
@@ -60,23 +59,23 @@ def _by_falling_worth(
 
 
 def _open_rows(visibility: Visibility, before: Ints) -> Bools:
-    """Satellites that the gateways have antennas for, all at once."""
+    """Return which rows the gateways have antennas for, all at once."""
     network = network_at(visibility)
-    has_a_way = rows_with_a_way(visibility)
-    island = np.where(has_a_way, network.island[visibility.satellites], -1)
+    has_a_path = rows_with_a_path(visibility)
+    island = np.where(has_a_path, network.island[visibility.satellites], -1)
 
     antennas = island_antennas(network)
-    if all(map(antennas.give, np.unique(island[has_a_way]).tolist())):
-        return has_a_way
+    if all(map(antennas.give, np.unique(island[has_a_path]).tolist())):
+        return has_a_path
 
     antennas = island_antennas(network)
     bonus = np.where(np.isin(visibility.satellites, before), _LOYALTY, 1.0)
-    _by_falling_worth(visibility, island, bonus, antennas.give)
+    _hand_out_antennas(visibility, island, bonus, antennas.give)
     return np.isin(island, list(antennas.count))
 
 
 def closed_rows(visibility: Visibility, association: Ints) -> Bools:
-    """The satellites to which no more users should be passed on, since no antenna would be left for them."""
+    """Return the rows to which no more users should be passed on, since no antenna would be left for them."""
     if visibility.world.get(Backhaul) is None:
         return np.zeros(len(visibility.satellites), bool)
 
@@ -85,13 +84,13 @@ def closed_rows(visibility: Visibility, association: Ints) -> Bools:
     connected = island[to_be_connected(visibility.world, association, visibility.start_s)[visibility.satellites]]
 
     antennas = island_antennas(network)
-    for one in dict.fromkeys([*connected.tolist(), *island[rows_with_a_way(visibility)].tolist()]):
+    for one in dict.fromkeys([*connected.tolist(), *island[rows_with_a_path(visibility)].tolist()]):
         antennas.give(one)
     return ~np.isin(island, list(antennas.count))
 
 
-def off_the_unconnected(visibility: Visibility, association: Ints) -> Ints:
-    """Routing may find a better use for a satellite's antenna. Its users then go to one that keeps its own."""
+def move_off_unconnected(visibility: Visibility, association: Ints) -> Ints:
+    """Move users off the satellites whose antenna the routing would use elsewhere, to ones that keep theirs."""
     for _ in range(_MOST_ROUNDS):
         is_connected = to_be_connected(visibility.world, association, visibility.start_s)
         cut_off = np.flatnonzero((association >= 0) & ~is_connected[association])
@@ -105,15 +104,18 @@ def off_the_unconnected(visibility: Visibility, association: Ints) -> Ints:
     return association
 
 
-def with_ways(visibility: Visibility, before: Ints, policy: Callable[[Visibility], Ints]) -> Ints:
-    """The policy chooses among the satellites that can have a way. A user who sees none of those takes any other."""
+def choose_connected(visibility: Visibility, before: Ints, policy: Callable[[Visibility], Ints]) -> Ints:
+    """Let the policy choose among the satellites that can have a path.
+
+    A user who sees none of those takes any other.
+    """
     is_open = _open_rows(visibility, before)
     if is_open[visibility.seen].all():
-        return off_the_unconnected(visibility, policy(visibility))
+        return move_off_unconnected(visibility, policy(visibility))
 
     last = visibility.still_seen(before)
     association = np.where(last >= 0, last, visibility.highest())
     if is_open.any():
         of_open = see(visibility.world, visibility.satellites[is_open], visibility.start_s, visibility.end_s)
         association = np.where(of_open.in_view, policy(of_open), association)
-    return off_the_unconnected(visibility, association)
+    return move_off_unconnected(visibility, association)
