@@ -85,7 +85,7 @@ def test_a_stable_run_that_saves_power_resumes_to_the_same_tables(tmp_path):
     ("change", "fault"),
     [
         (lambda power_w: 1.5 * power_w, "hops over power_w"),
-        (lambda power_w: 0.5 * power_w, "snr_db of user"),
+        (lambda power_w: 0.5 * power_w, "snr_db is recorded as"),
         (lambda power_w: power_w * np.linspace(0.5, 1, len(power_w)), "different powers"),
     ],
 )

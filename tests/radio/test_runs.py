@@ -62,7 +62,7 @@ def test_a_link_is_that_of_the_axis_in_the_beams_table(run):
 @pytest.mark.parametrize(
     ("table", "column", "fault"),
     [
-        ("links", "sinr_db", "sinr_db of user"),
+        ("links", "sinr_db", "sinr_db is recorded as"),
         ("links", "delivered_mbps", "delivered_mbps"),
         ("schedule", "channel", "the schedule has"),
     ],
