@@ -12,7 +12,7 @@ from leobp.radio.checker import schedule_faults
 from leobp.radio.evaluator import evaluate
 from leobp.radio.problem import DownlinkState
 from leobp.radio.schedulers.interface import schedule_satellite
-from leobp.radio.schedulers.steering import steered_axes
+from leobp.radio.schedulers.steering import steer_axes
 from leobp.radio.settings import Radio
 from leobp.world.geometry.earth import angle_deg, chord_of, directions, sites, unit
 from tests.helpers import assert_same_tables
@@ -46,7 +46,9 @@ def test_verify_refuses_an_axis_that_leaves_a_user_outside_its_beam(tmp_path):
     leobp.simulate(two_clusters(), tmp_path)
     beams = pd.read_parquet(tmp_path / "beams.parquet")
     beams.assign(lon_deg=beams["lon_deg"] * 2.5).to_parquet(tmp_path / "beams.parquet")
-    assert any("lon_deg in beams.parquet" in fault for fault in leobp.open_run(tmp_path).verify())
+    assert any(
+        "beams.parquet" in fault and "lon_deg is recorded as" in fault for fault in leobp.open_run(tmp_path).verify()
+    )
 
 
 @pytest.mark.parametrize("planning", [{}, {"hold": True, "stable": True}])
@@ -84,12 +86,12 @@ def test_fine_steering_raises_the_traffic_of_a_schedule_and_keeps_it_valid(anten
     axes = unit(np.stack([np.bincount(beam, column) for column in seen.T], axis=1))
     zeros = np.zeros(len(axes), np.int64)
     radio = Radio(antenna=antenna, channels=2).for_beams(4.6)
-    scene = DownlinkState(
+    state = DownlinkState(
         radio, above_km, zeros, axes, zeros, beam[order], users.take(order), np.full(120, 250.0), np.zeros(120)
     )
 
-    schedule = schedule_satellite(next(scene.problems())).schedule
-    steered = replace(scene, axes=steered_axes(next(scene.problems()), schedule, chord_of(2.3)))
+    schedule = schedule_satellite(next(state.problems())).schedule
+    steered = replace(state, axes=steer_axes(next(state.problems()), schedule, chord_of(2.3)))
     assert schedule_faults(next(steered.problems()), schedule) == []
     assert angle_deg(steered.directions, steered.axes[steered.beam]).max() <= 2.3 + 1e-9
-    assert evaluate(steered, schedule).delivered_mbps.sum() > 1.005 * evaluate(scene, schedule).delivered_mbps.sum()
+    assert evaluate(steered, schedule).delivered_mbps.sum() > 1.005 * evaluate(state, schedule).delivered_mbps.sum()
