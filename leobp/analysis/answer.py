@@ -149,7 +149,10 @@ def _in_which_weather(folder: Folder, sentence: str) -> str:
 
 
 def _service_while_in_view(service: str, row: Row) -> str:
-    """One satellite's share of the window says more about the window than about the design."""
+    """Describe the service while the only satellite is in view.
+
+    One satellite's share of the window says more about the window than about the design.
+    """
     share = _share(time_with_service(row) / row["coverage"])
     return (
         f"While users see the satellite, for {_share(row['coverage'])} of their time, {share} of them have {service}."

@@ -39,7 +39,7 @@ def _tolerance(column: str, given: float | str) -> _Tolerance:
 
 
 def _changes(first: pd.DataFrame, second: pd.DataFrame, allowed: dict[str, _Tolerance]) -> Iterator[pd.DataFrame]:
-    """The rows that only one table has, then those whose times differ, and then a frame for each column."""
+    """Yield the rows that only one table has, then those whose times differ, and then a frame for each column."""
     columns = [*_KEYS, "time", *allowed]
     rows = first.reset_index()[columns].merge(second.reset_index()[columns], "outer", _KEYS, suffixes=("_a", "_b"))
     in_a = rows["time_a"].notna()

@@ -32,7 +32,7 @@ class Design:
 
 
 def labels_of(folders: Sequence[Folder]) -> list[str]:
-    """The folders' names, or as much of their paths as tells them apart."""
+    """Return the folders' names, or as much of their paths as tells them apart."""
     paths = [folder.path.absolute() for folder in folders]
     if len({path.name for path in paths}) == len(paths):
         return [path.name for path in paths]
@@ -51,7 +51,7 @@ def designs_of(folders: Sequence[Folder], labels: Sequence[str]) -> list[Design]
 
 
 def differing_keys(folders: Sequence[Folder]) -> list[list[str]]:
-    """A line for each: the key, and its value in each run."""
+    """Return a line for each key that differs: the key, and its value in each run."""
     differing = differing_settings([folder.manifest for folder in folders])
 
     def text(value: object) -> str:
@@ -63,7 +63,7 @@ def differing_keys(folders: Sequence[Folder]) -> list[list[str]]:
 
 
 class Shift(NamedTuple):
-    """From one design to another."""
+    """A shift is the change in each user's service from one design to another."""
 
     column: str  # of `user_service`
     users: pd.DataFrame  # those of both, by name: `before`, `after` and `gain`, which is 0 if it is hardly noticeable
@@ -85,7 +85,7 @@ class Shift(NamedTuple):
 
 
 def shift(before: pd.DataFrame, after: pd.DataFrame) -> Shift:
-    """Each has the service of its users, by their names."""
+    """Compare two designs, each given as the service of its users by their names."""
     have_rates = all("mean_mbps" in users and users["mean_mbps"].notna().any() for users in (before, after))
     column = "mean_mbps" if have_rates else "link_availability"
     everyone = pd.DataFrame({"before": before[column], "after": after[column]})
@@ -97,6 +97,6 @@ def shift(before: pd.DataFrame, after: pd.DataFrame) -> Shift:
 
 
 def users_of(designs: Sequence[Design]) -> list[pd.DataFrame]:
-    """The service of each design's users, by their names. Each run is read once."""
+    """Return the service of each design's users, by their names. Each run is read once."""
     of_runs = {folder: each_solvers_users(folder) for folder in dict.fromkeys(each.folder for each in designs)}
     return [of_runs[design.folder][design.solver].set_axis(design.folder.world.users.ids) for design in designs]

@@ -38,7 +38,10 @@ def _checksum_file(path: Path) -> Path:
 
 
 def _looks_like_an_export(path: Path) -> bool:
-    """Judge a file that has no checksum, as those of earlier releases. An edit of its cells may go unnoticed."""
+    """Return whether a file without a checksum, as those of earlier releases, is our export.
+
+    An edit of its cells may go unnoticed.
+    """
     if _is_csv(path):
         with path.open("rb") as stream:
             return bool(_OUR_HEADER.match(stream.read(30)))
@@ -120,7 +123,7 @@ def _fill_sheet(sheet: Any, table: pd.DataFrame) -> None:
     from openpyxl.cell import WriteOnlyCell
 
     def as_text(text: str) -> Any:
-        """A spreadsheet must not run a user's name as a formula."""
+        """Return a cell of plain text, so that a spreadsheet does not run a user's name as a formula."""
         cell = WriteOnlyCell(sheet, _NO_XML.sub("?", text))
         cell.data_type = "s"
         return cell

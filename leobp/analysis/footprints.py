@@ -19,7 +19,7 @@ _POINTS = 48  # of an outline
 
 
 def outlines(folder: Folder, slot: int, solver: str) -> tuple[pd.DataFrame, Floats]:
-    """A slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
+    """Return a slot's rows of the beams table, and the outline of a cone of angle α about each axis."""
     world = folder.world
     plan = folder.plan(slot, solver)
     beams = SlotBeams(world, plan.rows, world.start_s(slot))

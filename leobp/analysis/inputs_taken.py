@@ -33,7 +33,7 @@ def _gateways(gateways: Mapping[str, Any]) -> str:
 
 
 def inputs_taken(inputs: Mapping[str, Any], draw: Mapping[str, Any] | None) -> list[str]:
-    """From the `inputs` of run.json, and the scenario's `users.draw`."""
+    """Describe what a run took from its files, from the `inputs` of run.json and the scenario's `users.draw`."""
     lines = []
     if columns := inputs.get("columns"):
         lines.append(f"Columns: {_columns(columns)}")

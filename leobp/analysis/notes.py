@@ -22,19 +22,19 @@ def power_text(watts: float) -> str:
 
 
 def bound_assumption(radio: Radio, run: str = "this run") -> str:
-    """The schedules for which `delivered_bound_mbps` holds."""
+    """Describe the schedules for which `delivered_bound_mbps` holds."""
     if not radio.reuse_deg:
         return f"schedule of {run}'s beams"
     return f"schedule of {run}'s beams that keeps those within radio.reuse_deg ({radio.reuse_deg:g}°) off one channel"
 
 
 def capacity_assumption(folder: Folder, run: str = "this run") -> str:
-    """What `capacity_bound_mbps` holds for."""
+    """Describe what `capacity_bound_mbps` holds for."""
     return f"beams and schedule with {run}'s choice of satellites" if folder.constellation else "beams and schedule"
 
 
 def _failed_constraints(folder: Folder) -> dict[str, str]:
-    """For each solver that has infeasible plans, how many of them fail each constraint."""
+    """Say, for each solver that has infeasible plans, how many of them fail each constraint."""
     if folder.totals["feasible"].all():
         return {}
 

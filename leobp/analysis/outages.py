@@ -11,7 +11,7 @@ from leobp.runtime.arrays import NONE, Floats, Ints
 
 
 class OutageLog:
-    """It collects one solver's outages from its service, slot by slot. A new cause begins a new interval."""
+    """The log collects one solver's outages from its service, slot by slot. A new cause begins a new interval."""
 
     def __init__(self, users: int) -> None:
         self._cause = np.full(users, NONE)  # of the interval that each user is in

@@ -19,7 +19,7 @@ _NEEDED = """
 
 
 def pass_times(folder: Folder) -> pd.DataFrame:
-    """The satellite, name, rise and set of each pass. An incomplete run may lack the last sets."""
+    """Return the satellite, name, rise and set of each pass. An incomplete run may lack the last sets."""
     events = pd.concat(part[part["event"].isin(["rise", "set"])] for part in folder.parts("events")).reset_index()
     # A satellite's nth rise goes with its nth set.
     events["turn"] = events.groupby(["satellite", "event"]).cumcount()

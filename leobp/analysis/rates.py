@@ -16,12 +16,12 @@ _NO_TIME_S = 1e-7
 
 
 def per(amount: Floats, time_s: Floats) -> Floats:
-    """NaN where there is no such time."""
+    """Divide each amount by its time, with NaN where that time is 0."""
     return amount / np.where(time_s > 0, time_s, np.nan)
 
 
 class _Lowest:
-    """So many of the lowest values of each user. The others are forgotten, so that a long run fits into memory."""
+    """This keeps each user's `count` lowest values, and forgets the others so that a long run fits into memory."""
 
     def __init__(self, count: int, users: int) -> None:
         self._count = count
@@ -36,14 +36,14 @@ class _Lowest:
         self._used += 1
 
     def ascending(self) -> Floats:
-        """Of shape (count, users)."""
+        """Return the lowest values in ascending order, of shape (count, users)."""
         self._values.sort(axis=0)
         self._values[self._count :] = np.inf
         return self._values[: self._count]
 
 
 class Rates:
-    """It sums one solver's service into each user's rates and main limit."""
+    """This sums one solver's service into each user's rates and main limit."""
 
     def __init__(self, world: World, slots: int) -> None:
         users = len(world.users.ids)
@@ -77,7 +77,10 @@ class Rates:
             self._lowest.add(above_zero)
 
     def _reached_but_for(self, spare_s: Floats, lowest: Floats) -> Floats:
-        """The highest rate that each user falls short of for no more than so long. Its time at 0 is taken off."""
+        """Return the highest rate that each user falls short of for no more than so long.
+
+        Its time at 0 is taken off.
+        """
 
         def of_whole_slots(time_s: Floats) -> Floats:
             passed_over = np.floor((time_s + _NO_TIME_S) / self._world.slot_s).astype(np.int64)

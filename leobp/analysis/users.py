@@ -18,7 +18,7 @@ _OF_GEOMETRY = ["off_axis_mean_deg", "off_axis_max_deg", "held_availability"]
 
 
 class _LongestSpell:
-    """It finds each user's longest unbroken time in some state."""
+    """This finds each user's longest unbroken time in some state."""
 
     def __init__(self, users: int) -> None:
         self.longest_s = np.zeros(users)
@@ -30,7 +30,7 @@ class _LongestSpell:
 
 
 class UserTotals:
-    """It sums one solver's service, slot by slot. Each array has an entry for every user."""
+    """This sums one solver's service, slot by slot. Each array has an entry for every user."""
 
     def __init__(self, folder: Folder, has_geometry: bool) -> None:
         users = len(folder.world.users.ids)

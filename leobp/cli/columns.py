@@ -24,7 +24,7 @@ def _labels_can_be_repeated(widths: list[int], labels: int) -> bool:
 
 
 def _blocks(widths: list[int], labels: int) -> Iterator[list[int]]:
-    """The columns of each part of a table that is too wide. Each part repeats the labels."""
+    """Yield the columns of each part of a table that is too wide. Each part repeats the labels."""
     if _fits_whole(widths):
         yield list(range(len(widths)))
         return
@@ -39,7 +39,7 @@ def _blocks(widths: list[int], labels: int) -> Iterator[list[int]]:
 
 
 def table_lines(header: Sequence[str], rows: list[list[str]], text_columns: int) -> Iterator[str]:
-    """The first so many columns are labels, and stand to the left."""
+    """Yield the lines of a table. The first `text_columns` columns are labels, and stand to the left."""
     cells = [[_broken(cell, _WIDEST_CELL) for cell in row] for row in rows]
     widths = [max((len(line) for row in cells for line in row[column]), default=1) for column in range(len(header))]
 

@@ -58,7 +58,7 @@ def resumable(advice: str) -> Iterator[None]:
 
 
 def say_wrapped(text: str) -> None:
-    """A paragraph."""
+    """Print a paragraph, wrapped to the screen's width."""
     say(textwrap.fill(printable(text), WIDTH, break_on_hyphens=False))
 
 

@@ -24,7 +24,10 @@ def worker_digest() -> str:
 
 @contextmanager
 def _silenced() -> Iterator[None]:
-    """Dask logs a traceback for each try to reach a lost scheduler. The caller reports the loss, once."""
+    """Silence Dask's logs.
+
+    Dask logs a traceback for each try to reach a lost scheduler. The caller reports the loss, once.
+    """
     with ExitStack() as stack:
         known = [name for name in logging.root.manager.loggerDict if name.startswith(("distributed", "tornado"))]
         for logger in map(logging.getLogger, [*known, "asyncio"]):

@@ -78,7 +78,10 @@ def inner(function: F) -> F:
 
 
 def shared(function: F) -> F:
-    """As `inner`, but not inlined: for a long function with many callers, whose copies would be slow to compile."""
+    """Compile as `inner` does, but without inlining.
+
+    This suits a long function with many callers, whose copies would be slow to compile.
+    """
     return _compile(function, "helper")
 
 

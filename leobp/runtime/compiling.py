@@ -20,13 +20,13 @@ _HELPER = "import sys; sys.path[:0] = sys.argv[1:2]; import leobp.runtime.compil
 
 
 def _fill_queue(queue: str, warm_ups: list[WarmUp]) -> None:
-    """The queue is a folder with an empty file for each warm-up, named by its place, its module and its function."""
-    for place, warm_up in enumerate(warm_ups):
-        Path(queue, f"{place:02} {warm_up.__module__} {warm_up.__name__}").touch()
+    """Fill the queue, a folder, with an empty file for each warm-up, named by its index, module and function."""
+    for index, warm_up in enumerate(warm_ups):
+        Path(queue, f"{index:02} {warm_up.__module__} {warm_up.__name__}").touch()
 
 
 def work_through(queue: str) -> None:
-    """Whoever deletes a file of the queue does its warm-up."""
+    """Do the warm-ups of the queue. A process claims one by deleting its file."""
     thresholds = gc.get_threshold()
     gc.set_threshold(RARE_COLLECTIONS)  # the compiler makes millions of objects
     try:
@@ -51,7 +51,7 @@ def _start_helper(stack: ExitStack, queue: str) -> "subprocess.Popen[bytes]":
 
 @contextmanager
 def compiling_ahead(warm_ups: Mapping[str, WarmUp]) -> Iterator[None]:
-    """Helpers compile while the body runs. If one fails, its kernels are compiled when they are first needed.
+    """Compile in helper processes while the body runs. If one fails, its kernels are compiled when first needed.
 
     Each warm-up is listed under a module whose kernels show that it has been done.
     """

@@ -41,7 +41,7 @@ def sync_folder(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A stream whose content replaces the file's once it is all on disk."""
+    """Yield a stream whose content replaces the file's once it is all on disk."""
     draft = path.with_name(f".{path.name}.part")
     try:
         with draft.open("wb") as stream:
@@ -60,7 +60,7 @@ def replace_text(path: Path, text: str) -> None:
 
 
 def append_whole(stream: io.FileIO, content: bytes) -> None:
-    """All of it, or none."""
+    """Append all of the content, or none of it."""
     size = stream.seek(0, os.SEEK_END)
     rest = memoryview(content)
     try:
@@ -73,7 +73,7 @@ def append_whole(stream: io.FileIO, content: bytes) -> None:
 
 @contextmanager
 def syncing(stream: io.FileIO) -> Iterator[Callable[[], None]]:
-    """Yields a function to call after each write. A thread then syncs the file, however busy the writer is."""
+    """Yield a function to call after each write. A thread then syncs the file, however busy the writer is."""
     unsynced = threading.Event()
     closing = threading.Event()
 

@@ -50,7 +50,7 @@ def _unpadded(name: str) -> str:
 
 
 def suggestion(word: str, known: Iterable[str], most: int = 1) -> str:
-    """A sentence that offers the known words nearest to `word`, or nothing if none is near."""
+    """Return a sentence that offers the known words nearest to `word`, or nothing if none is near."""
     spelling = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(word.casefold(), spelling, n=most, cutoff=0.55)
     # Names that differ in their digits look alike to difflib, so one that differs only in padding goes first.

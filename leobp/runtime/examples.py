@@ -41,7 +41,7 @@ def write_examples(folder: Path, overwrite: bool = False) -> list[Path]:
 
 
 def install_line(extra: str) -> str:
-    """The pip command that adds an extra, from wherever this leobp came."""
+    """Return the pip command that adds an extra, from wherever this leobp came."""
     try:
         origin = json.loads(metadata.distribution("leobp").read_text("direct_url.json") or "{}")
     except metadata.PackageNotFoundError:

@@ -104,7 +104,7 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
 
 @contextmanager
 def unpacked(path: Path, most_bytes: int) -> Iterator[IO[bytes]]:
-    """The content of a plain, gzipped or zipped file, told apart by their first bytes."""
+    """Open the content of a plain, gzipped or zipped file, told apart by their first bytes."""
     try:
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
@@ -132,7 +132,7 @@ def unpacked(path: Path, most_bytes: int) -> Iterator[IO[bytes]]:
 
 
 def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    """Return the encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
@@ -164,7 +164,7 @@ def _as_windows_1252(stray: re.Match[str]) -> str:
 
 
 def decode(content: bytes, name: object) -> str:
-    """Text in its marked or declared encoding, else in UTF-8 with stray bytes read as Windows-1252."""
+    """Decode text in its marked or declared encoding, else in UTF-8 with stray bytes read as Windows-1252."""
     encoding = marked_encoding(content) or _declared_encoding(content)
     try:
         text = content.decode(encoding) if encoding else content.decode("utf-8", "surrogateescape")
@@ -192,7 +192,7 @@ def plain(text: str) -> str:
 
 
 def json_values(text: str, name: object) -> list[Any]:
-    """The JSON values of a text: one as a rule, or one for each line."""
+    """Return the JSON values of a text: one as a rule, or one for each line."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result = dict(pairs)
@@ -242,5 +242,5 @@ def xml_root(text: str, name: object) -> ElementTree.Element:
 
 
 def local_name(node: ElementTree.Element) -> str:
-    """An element's tag without its namespace."""
+    """Return an element's tag without its namespace."""
     return node.tag.rpartition("}")[2]

@@ -14,7 +14,7 @@ _POLL_S = 0.1  # on Windows, a wait without limit is deaf to Ctrl-C
 
 
 class _Helper(threading.Thread):
-    """Does calls for the main thread, one after another."""
+    """This thread does calls for the main thread, one after another."""
 
     def __init__(self) -> None:
         super().__init__(daemon=True)
@@ -51,7 +51,7 @@ def abandon(work: Iterable[Future[Any]]) -> None:
 
 
 def work_left_running() -> bool:
-    """Whether an interrupted call is still going. Python may then crash if it shuts down in its usual way."""
+    """Return whether an interrupted call is still going. Python may then crash if it shuts down in its usual way."""
     return not all(work.done() for work in _abandoned)
 
 

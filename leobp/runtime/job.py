@@ -10,7 +10,7 @@ WarmUp = Callable[[], None]
 
 
 class Needs(NamedTuple):
-    """What decides where a job may run, and where that pays."""
+    """A job's needs decide where it may run, and where that pays."""
 
     users: int  # a measure of its work
     warm_ups: Sequence[WarmUp]  # they keep the loading of its kernels out of its timing

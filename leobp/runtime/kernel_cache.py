@@ -24,7 +24,7 @@ _log = logging.getLogger("leobp")
 
 
 def _imported_files(path: Path, package: Path) -> list[Path]:
-    """The package's own files that a file imports at its top."""
+    """Return the package's own files that a file imports at its top."""
     candidates = []
     for module, names in _IMPORT.findall(source_of(path)):
         stem = package.joinpath(*module.decode().split("."))
@@ -36,7 +36,7 @@ def _imported_files(path: Path, package: Path) -> list[Path]:
 
 @cache
 def _kernel_files(package: Path) -> list[Path]:
-    """The files with a kernel, and all that they import: a kernel bakes in the constants that it uses."""
+    """Return the files with a kernel, and all that they import: a kernel bakes in the constants that it uses."""
     waiting = [path for path in package.rglob("*.py") if _DECORATOR.search(source_of(path))]
     found = set(waiting)
     while waiting:
@@ -47,13 +47,16 @@ def _kernel_files(package: Path) -> list[Path]:
 
 
 def kernel_digest(package: Path = PACKAGE) -> str:
-    """Numba notices a change to a kernel's own file, but none to the kernels or constants that it takes from others."""
+    """Return a digest of the kernels' sources.
+
+    Numba notices a change to a kernel's own file, but none to the kernels or constants that it takes from others.
+    """
     sources = map(source_of, _kernel_files(package))
     return hashlib.sha256(b"\0".join(sources)).hexdigest()
 
 
 def _compiler() -> str:
-    """All else that makes Numba compile again: its version, Python's, and the processor."""
+    """Describe all else that makes Numba compile again: its version, Python's, and the processor."""
     processor = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
     features = os.environ.get("NUMBA_CPU_FEATURES", "")
     if not features and processor != "generic":
@@ -77,7 +80,7 @@ def _usual_root() -> Path:
 
 
 def _temporary_root() -> Path | None:
-    """A folder of this user's alone: a cache holds machine code, which nobody else may replace."""
+    """Return a folder of this user's alone: a cache holds machine code, which nobody else may replace."""
     owner = os.getuid() if hasattr(os, "getuid") else None
     try:
         folder = Path(tempfile.gettempdir(), f"leobp-cache-{owner}")
@@ -91,7 +94,10 @@ def _temporary_root() -> Path | None:
 
 
 def _is_whole(path: Path) -> bool:
-    """Numba's files are pickles. One that a power cut left empty, short or zeroed lacks the first or last byte."""
+    """Return whether a file of the cache is whole.
+
+    Numba's files are pickles. One that a power cut left empty, short or zeroed lacks the first or last byte.
+    """
     with path.open("rb") as stream:
         if stream.read(1) != pickle.PROTO:
             return False
@@ -100,7 +106,7 @@ def _is_whole(path: Path) -> bool:
 
 
 def _remove_damaged_files(folder: Path) -> None:
-    """Numba stops at a damaged file, but compiles again where one is missing."""
+    """Delete the cache's damaged files. Numba stops at a damaged file, but compiles again where one is missing."""
     damaged = 0
     for path in folder.glob("*/*.nb[ic]"):
         with suppress(OSError):  # another process may be at the same work
@@ -115,7 +121,10 @@ def _remove_damaged_files(folder: Path) -> None:
 
 @cache
 def cache_folder() -> Path | None:
-    """Each installation, compiler and state of the kernels gets a folder of its own. None if nothing can be written."""
+    """Return the cache's folder, or None if nothing can be written.
+
+    Each installation, compiler and state of the kernels gets a folder of its own.
+    """
     identity = os.fsencode(PACKAGE) + _compiler().encode() + kernel_digest().encode()
     name = hashlib.sha256(identity).hexdigest()[:16]
 
@@ -131,7 +140,7 @@ def cache_folder() -> Path | None:
 
 
 def is_compiled(module: str) -> bool | None:
-    """Whether the cache has a kernel of the module of that name; None if there is no cache."""
+    """Return whether the cache has a kernel of the module of that name; None if there is no cache."""
     folder = cache_folder()
     if folder is None:
         return None
@@ -139,7 +148,7 @@ def is_compiled(module: str) -> bool | None:
 
 
 def compiling_notice() -> str | None:
-    """What to tell a user who is about to wait for the compiler."""
+    """Return what to tell a user who is about to wait for the compiler."""
     if is_compiled("construction"):
         return None
 

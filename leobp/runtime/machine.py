@@ -19,26 +19,26 @@ _thread = threading.local()
 
 @cache
 def cores() -> int:
-    """Those that this process may use. A container's affinity or CPU quota can leave it few of the machine's."""
+    """Count the cores that this process may use. A container's affinity or CPU quota can leave it few of them."""
     import loky  # slow to import, and `leobp --help` has no need of it
 
     return int(loky.cpu_count())
 
 
 def keep_to_one_core() -> None:
-    """For a thread whose neighbours have work of their own."""
+    """Keep this thread from spreading its work, since its neighbours have work of their own."""
     _thread.confined = True
 
 
 def usable_cores() -> int:
-    """Those over which this thread may spread its work."""
+    """Count the cores over which this thread may spread its work."""
     if os.environ.get("LEOBP_THREADS") == "1" or hasattr(_thread, "confined"):
         return 1
     return cores()
 
 
 def on_all_cores(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
-    """The result for each part. It pays for work that is done in kernels or in large NumPy calls."""
+    """Do the parts on threads, and return each result. It pays for work in kernels or in large NumPy calls."""
     if len(parts) < 2 or usable_cores() == 1:
         return [work(part) for part in parts]
     with ThreadPoolExecutor(usable_cores(), initializer=keep_to_one_core) as pool:
@@ -46,12 +46,12 @@ def on_all_cores(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[
 
 
 def source_of(path: Path) -> bytes:
-    """A Python file, with the same line ends on every system."""
+    """Read a Python file, with the same line ends on every system."""
     return path.read_bytes().replace(b"\r\n", b"\n")
 
 
 @cache
 def code_digest(package: Path = PACKAGE) -> str:
-    """Tells two states of the code apart, where the version number may not."""
+    """Return a digest that tells two states of the code apart, where the version number may not."""
     paths = sorted(package.rglob("*.py"), key=lambda path: path.relative_to(package).parts)
     return hashlib.sha256(b"\0".join(map(source_of, paths))).hexdigest()[:16]

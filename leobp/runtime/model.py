@@ -40,7 +40,7 @@ def _file_names(files: Path | tuple[Path, ...]) -> str | list[str]:
 
 
 def paths(files: Path | tuple[Path, ...] | None) -> tuple[Path, ...]:
-    """The files that a `file` key names."""
+    """Return the files that a `file` key names."""
     if files is None:
         return ()
     return files if isinstance(files, tuple) else (files,)

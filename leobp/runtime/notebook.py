@@ -9,7 +9,7 @@ _EVERY_S = 0.2
 
 
 def _display() -> Any:
-    """IPython's, if this is the kernel of a notebook."""
+    """Return IPython's `display` if this is the kernel of a notebook, and else None."""
     ipython = sys.modules.get("IPython")
     if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
         return None
@@ -17,7 +17,7 @@ def _display() -> Any:
 
 
 def notebook_progress(what: str) -> Callable[[int, int], None] | None:
-    """A function of (done, total)."""
+    """Return a function of (done, total) that updates a progress bar, or None outside a notebook."""
     display = _display()
     if display is None:
         return None

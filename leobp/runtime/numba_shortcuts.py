@@ -13,7 +13,10 @@ from numba.core.runtime import rtsys
 
 
 def compile_once_for_all_constants(dispatcher: Any) -> None:
-    """Numba compiles a function anew for each constant that a caller passes, though inlining folds them anyway."""
+    """Compile a function once for all constant arguments.
+
+    Numba compiles a function anew for each constant that a caller passes, though inlining folds them anyway.
+    """
     if not hasattr(dispatcher, "get_call_template"):  # as under NUMBA_DISABLE_JIT
         return
     template_for = dispatcher.get_call_template
@@ -26,7 +29,10 @@ def compile_once_for_all_constants(dispatcher: Any) -> None:
 
 
 def load_without_the_compiler(dispatcher: Any) -> None:
-    """Before it reads a kernel from its cache, Numba sets up its whole compiler. Loading needs only its runtime."""
+    """Load cached kernels without the compiler.
+
+    Before it reads a kernel from its cache, Numba sets up its whole compiler. Loading needs only its runtime.
+    """
     cache: Any = getattr(dispatcher, "_cache", None)
     if not hasattr(cache, "_load_overload"):  # it is not cached
         return
@@ -56,7 +62,7 @@ class _LibraryForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 class HelperCompiler(compiler.Compiler):  # type: ignore[misc]
-    """Compiles a helper only as far as a kernel needs to link it."""
+    """This compiles a helper only as far as a kernel needs to link it."""
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LibraryForLinking(self.state.targetctx.codegen(), function.__qualname__)

@@ -1,4 +1,4 @@
-"""The places where batches of jobs run: threads, local processes, and a Dask cluster."""
+"""The pools in which batches of jobs run: threads, local processes, and a Dask cluster."""
 
 import gc
 import os
@@ -30,7 +30,7 @@ _KEEPS_DYING = (
 
 
 class Threads:
-    """They start at once, but help only with jobs that spend their time in compiled code."""
+    """A pool of threads starts at once, but helps only with jobs that spend their time in compiled code."""
 
     def __init__(self, count: int) -> None:
         self._pool = ThreadPoolExecutor(count, initializer=keep_to_one_core)
@@ -66,7 +66,10 @@ def _become_a_worker(parent: int) -> None:
 
 
 class Processes:
-    """loky starts them without importing the user's script again, so that it needs no `__main__` guard."""
+    """This is a pool of local processes.
+
+    loky starts them without importing the user's script again, so that it needs no `__main__` guard.
+    """
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -106,7 +109,7 @@ class Processes:
 
 
 def _run_pickled(code: str, jobs: bytes) -> bytes | None:
-    """None on a worker with other code, which may have joined after the run began."""
+    """Run a pickled batch. Return None on a worker with other code, which may have joined after the run began."""
     if code != code_digest():
         return None
     keep_to_one_core()
@@ -114,7 +117,10 @@ def _run_pickled(code: str, jobs: bytes) -> bytes | None:
 
 
 class Cluster:
-    """Jobs travel inside their tasks, so Dask can give those of a lost worker to another."""
+    """This pool sends jobs to a Dask cluster.
+
+    Jobs travel inside their tasks, so Dask can give those of a lost worker to another.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client = client

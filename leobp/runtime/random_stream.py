@@ -8,7 +8,7 @@ from leobp.runtime.compiled import inner
 
 @inner
 def scramble(value: int) -> int:
-    """The SplitMix64 finaliser, cut to 63 bits."""
+    """Apply the SplitMix64 finaliser, cut to 63 bits."""
     mixed = np.uint64(value)
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -17,7 +17,7 @@ def scramble(value: int) -> int:
 
 @inner
 def uniform(state: Ints) -> float:
-    """The next number in [0, 1) of the stream whose position is `state[0]`."""
+    """Return the next number in [0, 1) of the stream whose position is `state[0]`."""
     state[0] += 0x1E3779B97F4A7C15
     return (scramble(state[0]) >> 10) * 2.0**-53
 

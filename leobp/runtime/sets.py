@@ -9,7 +9,7 @@ from leobp.runtime.compiled import kernel, view
 
 
 class Sets(NamedTuple):
-    """Set `i` is `members[start[i]:start[i + 1]]`."""
+    """These are sets in compressed sparse row form: set `i` is `members[start[i]:start[i + 1]]`."""
 
     start: Ints
     members: Ints
@@ -20,18 +20,18 @@ class Sets(NamedTuple):
 
     @property
     def owner(self) -> Ints:
-        """The set of each entry of `members`."""
+        """Return the set of each entry of `members`."""
         return np.repeat(np.arange(len(self.start) - 1), self.sizes)
 
 
 @view
 def members_of(sets: Sets, index: int) -> Ints:
-    """One of the sets, inside a kernel."""
+    """Return one of the sets, inside a kernel."""
     return sets.members[sets.start[index] : sets.start[index + 1]]
 
 
 def starts_of(sizes: Ints) -> Ints:
-    """Where each of some runs begins when they are laid end to end, and then where the last one ends."""
+    """Return where each of some runs begins when they are laid end to end, and then where the last one ends."""
     return np.append(0, np.cumsum(sizes))
 
 
@@ -43,7 +43,7 @@ def _scatter(row: Ints, value: Ints, next_free: Ints, members: Ints) -> None:
 
 
 def by_row(row: Ints, value: Ints, rows: int) -> Sets:
-    """The values of each row, in their order."""
+    """Group the values into a set for each row, keeping their order."""
     start = starts_of(np.bincount(row, minlength=rows))
     members = np.empty(len(value), np.int64)
     _scatter(row, value, start.copy(), members)

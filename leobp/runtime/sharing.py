@@ -34,7 +34,10 @@ def sharing() -> Iterator[None]:
 
 
 def shared(kind: str, key: object, make: Callable[[], T]) -> T:
-    """Within `sharing`, the last value of this kind if its key was equal. Nobody may change that value."""
+    """Return `make()` or, within `sharing`, the last value of this kind if its key was equal.
+
+    Nobody may change that value.
+    """
     study = _current.get()
     if study is None:
         return make()
@@ -47,5 +50,5 @@ def shared(kind: str, key: object, make: Callable[[], T]) -> T:
 
 
 def versions(files: tuple[Path, ...]) -> list[object]:
-    """As part of a key: it differs once a file has been changed."""
+    """Return a part of a cache key that differs once one of the files has been changed."""
     return [(path, path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else path for path in files]

@@ -28,7 +28,7 @@ _MOST_WORKERS = 1_024
 
 
 def _batches(needs: Sequence[Needs], workers: int) -> Iterator[slice]:
-    """Runs of neighbouring jobs with about equal work."""
+    """Yield runs of neighbouring jobs with about equal work."""
     loads = [each.users + _OVERHEAD_IN_USERS for each in needs]
     full = min(sum(loads) / (workers * _BATCHES_PER_WORKER), _MOST_USERS_IN_A_BATCH)
 
@@ -72,7 +72,7 @@ class Workers:
         return sum(each.users for each in needs) * self.slots_left >= _USERS_IN_PYTHON_FOR_PROCESSES
 
     def _pool_for(self, needs: Sequence[Needs], alone: bool) -> Pool | None:
-        """None for this thread."""
+        """Choose the pool for these jobs, or None to run them on this thread."""
         if not self.parallel or not needs[0].portable:
             return None
         if self._cluster:
@@ -89,7 +89,7 @@ class Workers:
         return None
 
     def submit(self, jobs: Sequence[Job[T]], alone: bool = True) -> list[Task[T]]:
-        """A task for each of these jobs, which must be of one kind, the largest first.
+        """Submit jobs, which must be of one kind and the largest first. Return a task for each.
 
         A job that stays in this thread runs only when its task is called. `alone` says that no other jobs will run
         beside these.
@@ -111,7 +111,10 @@ class Workers:
         return tasks
 
     def results(self, jobs: Sequence[Job[T]]) -> list[T]:
-        """Of jobs in any order. The largest are begun first, so that none is left running alone at the end."""
+        """Run jobs and return their results in the given order.
+
+        The largest are begun first, so that none is left running alone at the end.
+        """
         order = sorted(range(len(jobs)), key=lambda index: -jobs[index].needs.users)
         tasks = dict(zip(order, self.submit([jobs[index] for index in order]), strict=True))
         while self.meanwhile and len(jobs) > _BATCHES_PER_WORKER * self.count:
@@ -136,7 +139,10 @@ def check_workers(count: int | None, scheduler: str | None) -> None:
 
 @contextmanager
 def running_workers(count: int | None, scheduler: str | None, say: Callable[[str], None]) -> Iterator[Workers]:
-    """So many local workers, by default one for each core; or those of a Dask scheduler. A study keeps them warm."""
+    """Yield so many local workers, by default one for each core; or those of a Dask scheduler.
+
+    A study keeps them warm.
+    """
     study = current_study()
     if study is None:
         with _new_workers(count, scheduler, say) as workers:

@@ -20,7 +20,7 @@ _DECIMAL = re.compile(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+
 
 @dataclass
 class Origin:
-    """Where each dotted key was given."""
+    """The origin records where each dotted key was given."""
 
     name: str = "the scenario"
     places: dict[str, str] = field(default_factory=dict)
@@ -113,7 +113,7 @@ def _screen(text: str, name: str) -> None:
 
 
 def _tidied(text: str) -> str:
-    """Without what editors add unseen, and YAML would refuse."""
+    """Remove what editors add unseen, and YAML would refuse."""
     text = text.replace("\u00a0", " ").rstrip("\x1a")
     if "\t" in text:
         text = re.sub(r"[ \t]+$", "", text, flags=re.MULTILINE)

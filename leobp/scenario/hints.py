@@ -2,7 +2,7 @@
 
 import difflib
 
-from leobp.scenario.keys import blocks_with, names_in, without_places
+from leobp.scenario.keys import blocks_with, names_in, without_indices
 
 _NEARLY = 0.75  # difflib's ratio, at which 'flie' is near to 'file' and 'profile' is not
 _OPPOSITES = ({"min", "max"}, {"up", "down"}, {"uplink", "downlink"}, {"start", "end"})
@@ -55,7 +55,7 @@ def _could_be_meant(block: str, home: str, name: str) -> bool:
 
 def hint_for(key: str) -> str:
     """Return a sentence that leads from an unknown dotted key to the right one, or lists the keys of its block."""
-    key = without_places(key)
+    key = without_indices(key)
     if key in _EXPLANATIONS:
         return _EXPLANATIONS[key]
 

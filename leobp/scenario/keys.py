@@ -10,7 +10,7 @@ from leobp.scenario.schema import Scenario
 
 
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
-    """The blocks that a key of this type may hold."""
+    """Return the blocks that a key of this type may hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return list(dict.fromkeys(model for part in get_args(annotation) for model in _models_in(part)))
@@ -18,7 +18,7 @@ def _models_in(annotation: Any) -> list[type[BaseModel]]:
 
 @cache
 def keys_of(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
-    """Every dotted key, with its default. Solvers have keys of their own, which are not among these."""
+    """Return every dotted key, with its default. Solvers have keys of their own, which are not among these."""
     keys: dict[str, Any] = {}
     for name, field in model.model_fields.items():
         if not field.exclude:
@@ -29,19 +29,19 @@ def keys_of(model: type[BaseModel], prefix: str = "") -> dict[str, Any]:
     return keys
 
 
-def without_places(key: str) -> str:
-    """'satellites.walker.1.planes' becomes 'satellites.walker.planes'."""
+def without_indices(key: str) -> str:
+    """Drop the list indices from a key: 'satellites.walker.1.planes' becomes 'satellites.walker.planes'."""
     return re.sub(r"\.\d+\b", "", key)
 
 
 def default_of(key: str) -> Any:
-    return keys_of(Scenario).get(without_places(key))
+    return keys_of(Scenario).get(without_indices(key))
 
 
 def names_in(block: str) -> list[str]:
-    """Those of the keys directly under a block, or at the top for the block ""."""
+    """Return the names of the keys directly under a block, or at the top for the block ""."""
     parts = (key.rpartition(".") for key in keys_of(Scenario))
-    return [name for parent, _, name in parts if parent == without_places(block)]
+    return [name for parent, _, name in parts if parent == without_indices(block)]
 
 
 def blocks_with(name: str) -> list[str]:

@@ -11,7 +11,7 @@ Overrides = Mapping[str, Any] | Iterable[str]
 
 
 def copied(value: Any) -> Any:
-    """As plain dicts and lists, which can be changed without harm to the caller's."""
+    """Copy a value as plain dicts and lists, which can be changed without harm to the caller's."""
     if isinstance(value, Mapping):
         return {str(key): copied(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -29,12 +29,12 @@ def _parsed(text: str) -> tuple[str, Any]:
 
 
 def pairs_of(overrides: Overrides) -> list[tuple[str, Any]]:
-    """The keys with their values, in order."""
+    """Return the keys with their values, in order."""
     return list(overrides.items() if isinstance(overrides, Mapping) else map(_parsed, overrides))
 
 
 def _solvers_with_keys(solvers: Any) -> list[Any]:
-    """A solver that is given by its name alone has no keys to set."""
+    """Return the solvers as a list of dicts, since one that is given by its name alone has no keys to set."""
     listed = solvers if isinstance(solvers, list) else [solvers]
     listed = [solver.settings() if isinstance(solver, Solver) else solver for solver in listed]
     return [solver if isinstance(solver, dict) else {"name": solver} for solver in listed]

@@ -39,7 +39,10 @@ def _closed_in(world: World, one: _Pass, peak: _Peak, step_s: float) -> _Peak:
 
 
 def _highest_peak(world: World, one: _Pass, times_s: Floats, sines: Floats) -> _Peak:
-    """Over many users a pass has many peaks, so the best few of the sampled ones are looked at closely."""
+    """Find the highest elevation of a pass.
+
+    Over many users a pass has many peaks, so the best few of the sampled ones are looked at closely.
+    """
     padded = np.pad(sines, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((sines >= padded[:-2]) & (sines >= padded[2:]))
     best = peaks[np.argsort(-sines[peaks])][:_PEAKS_TRIED]
@@ -49,7 +52,7 @@ def _highest_peak(world: World, one: _Pass, times_s: Floats, sines: Floats) -> _
 
 
 def cut_by_window(at_start: bool, at_end: bool) -> str:
-    """Where the window cuts a pass short, so that its rise or set is not the true one."""
+    """Say where the window cuts a pass short, so that its rise or set is not the true one."""
     if at_start:
         return "both" if at_end else "start"
     return "end" if at_end else ""
@@ -81,7 +84,7 @@ def _row(world: World, one: _Pass) -> dict[str, Any]:
 
 
 def pass_table(setup: Setup) -> pd.DataFrame:
-    """A row for each pass, the one with the most user-minutes first."""
+    """Return a row for each pass, the one with the most user-minutes first."""
     passes = map(_Pass, setup.passes.satellite.tolist(), setup.passes.rise_s, setup.passes.set_s)
     table = pd.DataFrame([_row(setup.world, one) for one in passes])
     return table.sort_values("user_minutes", ascending=False, kind="stable", ignore_index=True)

@@ -65,14 +65,14 @@ class Constellation:
         self.start = scenario.time.start or statistics.median_high(epochs).replace(microsecond=0)
 
     def within_ephemerides_s(self, duration_s: float) -> float:
-        """A duration that nobody asked for ends where the last ephemeris does."""
+        """Shorten a duration that nobody asked for, so that it ends where the last ephemeris does."""
         firsts = [history[0] for history in self.sets]
         ends_s = [orbit.covered_s(self.start) if isinstance(orbit, Ephemeris) else math.inf for orbit in firsts]
         last_end_s = max(ends_s, default=0)
         return min(duration_s, last_end_s) if last_end_s > 0 else duration_s
 
     def _refusal(self, screened: Screened, duration_s: float) -> SettingError:
-        """Why no satellite is left, told of the first."""
+        """Return the error that says why no satellite is left, with the first as its example."""
         first = self.sets[0][-1]
         source = listing(self._scenario.satellites.file)
         key = "time.start" if self._scenario.time.start else "time.duration_s"

@@ -45,7 +45,7 @@ SizeCheck = Callable[[int, float], None]
 
 @dataclass(frozen=True)
 class Notes:
-    """What became of the inputs. It goes to the screen and into run.json."""
+    """The notes say what became of the inputs. They go to the screen and into run.json."""
 
     hashes: dict[str, str]
     rows_read: int
@@ -71,11 +71,11 @@ class Setup:
     notes: Notes
 
     def stretches(self) -> list[range]:
-        """The runs of slots in which some satellite may be up."""
+        """Return the runs of slots in which some satellite may be up."""
         return self.passes.stretches(self.world.slot_s, self.world.slots)
 
     def renamed(self, scenario: Scenario, names: dict[str, str]) -> "Setup":
-        """For files that were read from copies: the run is recorded under the names that its user knows."""
+        """Return the setup under the file names that its user knows, for files that were read from copies."""
         notes = replace(self.notes, warnings=[with_names(warning, names) for warning in self.notes.warnings])
         return replace(self, scenario=scenario, notes=notes)
 
@@ -177,7 +177,7 @@ def _hashes(scenario: Scenario, table: pd.DataFrame) -> dict[str, str]:
 
 
 def _stated_duration_s(scenario: Scenario, constellation: Constellation, open_window_s: float | None) -> float | None:
-    """None if the run lasts through the first pass of its only satellite."""
+    """Return the run's duration, or None if it lasts through the first pass of its only satellite."""
     if scenario.time.duration_s:
         return scenario.time.duration_s
     if not constellation.sets:  # a fixed satellite
@@ -285,6 +285,6 @@ def _set_up(scenario: Scenario, open_window_s: float | None, check_size: SizeChe
 
 
 def set_up(scenario: Scenario, open_window_s: float | None = None, check_size: SizeCheck | None = None) -> Setup:
-    """Everything that can be known before the first slot. `open_window_s` stands in for a missing duration."""
+    """Work out everything that can be known before the first slot. `open_window_s` stands in for a missing duration."""
     with scenario.blaming():
         return _set_up(scenario, open_window_s, check_size)

@@ -18,7 +18,10 @@ def _files_of(scenario: Scenario, block: str) -> tuple[Path, ...]:
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
-    """By the block that names each. The later files of a list are `users.1`, `users.2` and so on."""
+    """Return the input files by the block that names each.
+
+    The later files of a list are `users.1`, `users.2` and so on.
+    """
     files = {}
     for block in _BLOCKS:
         for index, path in enumerate(_files_of(scenario, block)):
@@ -27,7 +30,7 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
 
 
 def with_files(scenario: Scenario, files: dict[str, Path]) -> Scenario:
-    """The same scenario with other paths, given for every key of `input_files`."""
+    """Return the same scenario with other paths, given for every key of `input_files`."""
     blocks = {}
     for block in _BLOCKS:
         settings = getattr(scenario, block)

@@ -30,7 +30,7 @@ _WAIT_FOR_FOLDER_S = 120
 
 
 def _bundled() -> dict[str, Path]:
-    """Each bundled data file by its name, by its path in a checkout, and as the examples spell it."""
+    """Return each bundled data file by its name, by its path in a checkout, and as the examples spell it."""
     by_name = {}
     for path in examples.bundled_files():
         if path.suffix in (".tle", ".gz", ".csv"):
@@ -77,7 +77,7 @@ def _within(key: str, what: str, amount: float, most: float) -> None:
 
 
 def _check_settings(scenario: Scenario, allow_qpu: bool) -> None:
-    """Before any file is read."""
+    """Refuse settings beyond the service's limits, before any file is read."""
     if scenario.users.draw:
         _within("users.draw.count", "users", scenario.users.draw.count, limits.USERS)
 
@@ -93,7 +93,7 @@ def _check_settings(scenario: Scenario, allow_qpu: bool) -> None:
 
 
 def _check_window(scenario: Scenario, satellites: int, duration_s: float) -> None:
-    """Before the passes are searched."""
+    """Refuse a time window beyond the service's limits, before the passes are searched."""
     _within("time.duration_s", "seconds", duration_s, limits.DURATION_S)
     _within("time.duration_s", "satellite-hours", satellites * duration_s / 3_600, limits.SATELLITE_HOURS)
     slots = len(scenario.solvers) * duration_s / scenario.time.slot_s
@@ -131,12 +131,15 @@ def _prepared(folder: Path, allow_qpu: bool) -> tuple[Setup, list[Solver]]:
 
 
 def short_names(folder: Path) -> dict[str, str]:
-    """Clients know their files by name, and have no business with the server's paths."""
+    """Return the replacements that strip folders from messages.
+
+    Clients know their files by name, and have no business with the server's paths.
+    """
     return {f"{base}{os.sep}": "" for base in (folder / UPLOADS, folder, examples.ROOT)}
 
 
 def validate(folder: Path, allow_qpu: bool, tell: Callable[[int], None]) -> tuple[str, int, int]:
-    """The run's name, and its numbers of solvers and of slots."""
+    """Validate a submitted run. Return its name, and its numbers of solvers and of slots."""
     setup, solvers = _prepared(folder, allow_qpu)
     return setup.scenario.name, len(solvers), _slots(setup)
 

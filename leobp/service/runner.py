@@ -40,7 +40,7 @@ class Runner:
         self._wake.set()
 
     def stop(self) -> None:
-        """Running runs stay marked as running, and resume at the next start."""
+        """Stop the workers. Running runs stay marked as running, and resume at the next start."""
         self._stopping = True
         self._wake.set()
         for thread in self._threads:

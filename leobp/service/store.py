@@ -69,7 +69,10 @@ def _slots_on_disk(folder: Path, total: int) -> int:
 
 
 class Store:
-    """Safe to use from several threads. Reading has its own connection, so it never waits for the disk to sync."""
+    """The store keeps the runs' states in SQLite, and is safe to use from several threads.
+
+    Reading has its own connection, so it never waits for the disk to sync.
+    """
 
     def __init__(self, data: Path) -> None:
         self.runs = data / "runs"
@@ -103,7 +106,7 @@ class Store:
             self.recount(row["id"])
 
     def _change(self, statement: str, *values: object) -> int:
-        """The number of rows changed. SQLite before 3.35 has no RETURNING."""
+        """Execute a statement, and return the number of rows changed. SQLite before 3.35 has no RETURNING."""
         with self._write_lock:
             return self._writer.execute(statement, values).rowcount
 
@@ -164,7 +167,7 @@ class Store:
         self._progress.pop(run_id, None)
 
     def end(self, run_id: str, status: Status, error: str | None = None) -> bool:
-        """False if the run had ended already."""
+        """Mark a run as ended. Return False if it had ended already."""
         changes = "status = ?, error = ?, finished = ?, slots_done = max(slots_done, ?)"
         statement = f"UPDATE runs SET {changes} WHERE id = ? AND status IN ('queued', 'running')"
         ended = self._change(statement, status, error, _now(), self._progress.get(run_id, 0), run_id)

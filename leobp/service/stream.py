@@ -26,7 +26,7 @@ def _event(name: str, data: str, event_id: int | None = None) -> str:
 
 
 class _Tail:
-    """Whole slots from a table that is still growing. A resumed run writes the same bytes again."""
+    """This reads whole slots from a table that is still growing. A resumed run writes the same bytes again."""
 
     def __init__(self, store: Store, run_id: str, offset: int = 0) -> None:
         self._path = store.output(run_id) / "totals.csv"
@@ -75,7 +75,7 @@ def slots_from(store: Store, state: RunState, start: int) -> Slots:
 
 
 def has_seen_the_end(store: Store, state: RunState, last_event_id: int) -> bool:
-    """The id of `end` is one more than that of the last slot."""
+    """Return whether a client has had the event `end`, whose id is one more than that of the last slot."""
     if state.status not in ENDED or last_event_id < 0:
         return False
 

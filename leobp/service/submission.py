@@ -26,7 +26,7 @@ _LONGEST_NAME_BYTES = 200
 
 
 def upload_name(path: str) -> str:
-    """Uploads have no folders: a file is known by the last part of its path.
+    """Return the last part of a path, by which an upload is known: uploads have no folders.
 
     macOS sends "ä" as two characters and a keyboard types one, so names are composed.
     """
@@ -38,7 +38,7 @@ def _too_large(what: str, most_bytes: int) -> HTTPException:
 
 
 def _limited(request: Request, most_bytes: int, what: str) -> Request:
-    """The same request, refused as soon as it says or proves that it is too large."""
+    """Return the same request, refused as soon as it says or proves that it is too large."""
     refusal = _too_large(what, most_bytes)
     length = request.headers.get("content-length", "")
     if length.isdigit() and int(length) > most_bytes:
@@ -57,7 +57,10 @@ def _limited(request: Request, most_bytes: int, what: str) -> Request:
 
 
 async def _form(request: Request, stack: AsyncExitStack) -> FormData:
-    """The parser's limit on files has room for the scenario, which may be one, so its own message would mislead."""
+    """Parse a multipart form.
+
+    The parser's limit on files has room for the scenario, which may be one, so its own message would mislead.
+    """
     too_many = HTTPException(413, f"A run takes at most {limits.UPLOADS} uploads beside its scenario; merge some.")
     try:
         parsing = request.form(max_files=limits.UPLOADS + 1, max_fields=1, max_part_size=SCENARIO_BYTES)
@@ -89,7 +92,7 @@ def _path_of(field: str, value: UploadFile | str) -> str:
 
 @asynccontextmanager
 async def parts_of(request: Request) -> AsyncIterator[dict[str, IO[bytes]]]:
-    """The files of a submission, by their paths in its folder."""
+    """Yield the files of a submission, by their paths in its folder."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         yield {SCENARIO: io.BytesIO(await _limited(request, SCENARIO_BYTES, "The scenario").body())}
         return

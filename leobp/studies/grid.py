@@ -24,7 +24,10 @@ class Point:
 
     @property
     def name(self) -> str:
-        """Its folder. A name that had to be changed gets a digest, so that no two points share one."""
+        """Return the name of the point's folder.
+
+        One that had to be changed gets a digest, so that no two points share it.
+        """
         typed = ",".join(f"{key}={value}" for key, value in self.values.items())
         safe = re.sub(r"[^a-z0-9_.,=+-]", "_", typed.lower())[:_LONGEST_NAME].rstrip(".")
         if safe == typed:
@@ -82,7 +85,10 @@ def _point(path: Path, values: dict[str, str], overrides: list[str]) -> Point:
 
 
 def grid(path: Path, axes: dict[str, list[str]], overrides: list[str]) -> list[Point]:
-    """Every combination. If none of them is a valid scenario, the input is at fault and not the points."""
+    """Return a point for every combination.
+
+    If none of them is a valid scenario, the input is at fault and not the points.
+    """
     points = [_point(path, dict(zip(axes, values, strict=True)), overrides) for values in product(*axes.values())]
     if all(point.fault for point in points):
         raise InputError(points[0].fault)

@@ -53,12 +53,15 @@ class _Trial(NamedTuple):
     realization: int
 
     def is_due(self, every: dict[int, int]) -> bool:
-        """Whether it is the last of so many samples of its size."""
+        """Return whether this sample is the last of so many of its size."""
         return self.users in every and (self.realization + 1) % every[self.users] == 0
 
     @property
     def has_roof_duality(self) -> bool:
-        """A short study has it on small samples alone. On a large one, one call would outlast all else."""
+        """Return whether roof duality is measured on this sample.
+
+        A short study has it on small samples alone. On a large one, one call would outlast all else.
+        """
         return self.is_due(_ROOF_DUALITY_EVERY) or (self.users <= _SMALL and self.realization == 0)
 
     @property
@@ -77,7 +80,7 @@ def _roof_duality(problem: Problem) -> int:
 
 
 def _fasthare(problem: Problem) -> int:
-    """The spins that it merges away. It takes no fields, so one more spin carries them."""
+    """Count the spins that FastHare merges away. It takes no fields, so one more spin carries them."""
     from fasthare import fasthare_reduction
 
     fields, (first, second, couplings), _ = qubo_1(problem).change_vartype("SPIN", inplace=False).to_numpy_vectors()
@@ -119,8 +122,8 @@ def _sample_rows(seen: Floats, trial: _Trial, seed: int) -> list[dict[str, Any]]
 
 def _vessels(path: Path) -> tuple[pd.DataFrame, list[str]]:
     table, tally = load_users(UserSettings(file=path))
-    places = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
-    in_view = elevation_deg(SATELLITE_KM, places) >= 0
+    vessel_sites = sites(*(table[name].to_numpy() for name in ("lat_deg", "lon_deg", "alt_km")))
+    in_view = elevation_deg(SATELLITE_KM, vessel_sites) >= 0
     tally.drop("below the horizon of the paper's satellite", int(np.sum(~in_view)))
     if in_view.sum() < SIZES[0]:
         raise InputError(
@@ -131,7 +134,7 @@ def _vessels(path: Path) -> tuple[pd.DataFrame, list[str]]:
     warnings = [f"Rows left out: {'; '.join(tally.reasons())}."] if tally.left_out else []
     if in_view.sum() < SIZES[-1]:
         warnings.append(f"{path} has only {in_view.sum()} users in view, so the larger samples are left out.")
-    table[["x", "y", "z"]] = directions(SATELLITE_KM, places.xyz_km)
+    table[["x", "y", "z"]] = directions(SATELLITE_KM, vessel_sites.xyz_km)
     return table[in_view], warnings + tally.warnings
 
 
@@ -151,7 +154,7 @@ def _trials(sizes: tuple[int, ...], realizations: int, users: int) -> list[_Tria
 def _measured(
     vessels: pd.DataFrame, realizations: int, seed: int, progress: Callable[[int, int], None]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The samples of the paper's method, and those of the three models."""
+    """Measure the samples of the paper's method, and those of the three models."""
     ignore_ctrl_c: Any = (signal.SIGINT, signal.SIG_IGN)
     pool = ProcessPoolExecutor(
         min(cores(), _MOST_WORKERS), multiprocessing.get_context("spawn"), signal.signal, ignore_ctrl_c

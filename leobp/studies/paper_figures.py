@@ -109,7 +109,10 @@ def _feasibility(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
 
 
 def _beams(samples: pd.DataFrame) -> tuple[pd.DataFrame, Figure]:
-    """As in the paper, only the samples that annealing finished feasibly. A mean needs the optimum of each."""
+    """Tabulate and plot the mean number of beams.
+
+    As in the paper, only the samples that annealing finished feasibly. A mean needs the optimum of each.
+    """
     cases = samples[samples["feasible"] & (samples["solved_by"] == "annealing") & samples["optimum"].notna()]
     labels = {
         "best_fit": "Best Fit",

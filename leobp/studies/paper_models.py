@@ -30,7 +30,7 @@ _EMBEDDING = {"tries": 1, "max_no_improvement": 4, "chainlength_patience": 1, "t
 
 @cache
 def _qpu_graph(topology: str) -> Any:
-    """That of a QPU without faults."""
+    """Return the graph of a QPU without faults."""
     from dwave.system.testing import MockDWaveSampler
 
     return MockDWaveSampler(topology_type=topology, topology_shape=MOCK_SHAPES[topology]).to_networkx_graph()
@@ -56,7 +56,7 @@ def _embedding(model: Any, topology: str, seed: int) -> dict[str, Any]:
 
 
 def _optimal_share(built: Hamiltonian, sampler: str, optimum: int, seed: int) -> float:
-    """Of the samples, those that are a valid plan with the fewest beams, without any repair."""
+    """Return the share of the samples that are a valid plan with the fewest beams, without any repair."""
     samples: Any = [{}]  # of a model without qubits
     if built.model.num_variables:
         samples = in_software(SamplerSettings(sampler=sampler, reads=READS), built.model, seed, None).samples()
@@ -74,7 +74,7 @@ def _built(problem: Problem, model: str) -> Hamiltonian | None:
 
 
 def model_rows(seen: Floats, realization: int, seed: int) -> list[dict[str, Any]]:
-    """A row for each model. What was not measured is left out of it."""
+    """Return a row for each model. What was not measured is left out of it."""
     problem = Problem(directions=seen)
     best = solve(problem, {"name": "anneal", "effort": 4}, seed=seed)
 

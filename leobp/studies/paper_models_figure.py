@@ -25,7 +25,7 @@ _PANELS = (
 
 
 def _means(rows: pd.DataFrame) -> pd.DataFrame:
-    """Physical qubits and chains are means over the models that embed."""
+    """Average the rows by model and size. Physical qubits and chains are means over the models that embed."""
     columns = [name for _, *names in _PANELS for name in names if name]
     figures = rows.reindex(columns=columns).astype(float)
     groups = figures.groupby([rows["model"], rows["users"]], sort=False)

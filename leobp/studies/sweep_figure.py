@@ -12,19 +12,19 @@ _MOST_IN_LEGEND = 16
 
 
 def _literal(text: str) -> str:
-    """Matplotlib would take what lies between dollar signs for a formula."""
+    """Escape dollar signs, since Matplotlib would take what lies between them for a formula."""
     return text.replace("$", r"\$")
 
 
 def _draw_line(axes: Any, values: Any, label: str, style: dict[str, Any]) -> None:
-    """`values` are grouped by their place along the horizontal axis."""
+    """Draw the mean and shade the range of `values`, which are grouped by their horizontal position."""
     mean = values.mean()
     axes.plot(mean, marker="o", label=_literal(label), **style)
     axes.fill_between(mean.index, values.min(), values.max(), color=style["color"], alpha=0.15, linewidth=0)
 
 
 def trade_off(table: pd.DataFrame, keys: list[str], path: Path) -> None:
-    """A line for each solver and value of the other keys. Seeds are averaged, and their range is shaded."""
+    """Plot a line for each solver and value of the other keys. Seeds are averaged, and their range is shaded."""
     along, *others = [key for key in keys if key != "seed"] or keys
     numbers = pd.to_numeric(table[along], errors="coerce")
     is_numeric = bool(numbers.notna().all())

@@ -9,7 +9,7 @@ import numpy as np
 from leobp.runtime.arrays import Bools, Floats, Ints
 from leobp.runtime.progress import Activity, working_on
 from leobp.world.geometry.earth import elevation_deg
-from leobp.world.geometry.index import Index, clearances_km, index_of, places_near
+from leobp.world.geometry.index import Index, clearances_km, index_of, sites_near
 from leobp.world.orbits.fleet import Fleet
 from leobp.world.users.motion import Users
 
@@ -24,7 +24,7 @@ _INTERVALS_AT_ONCE = 50_000
 
 @dataclass(frozen=True)
 class Passes:
-    """Parallel arrays, in the order of the rises."""
+    """The passes of all satellites are held as parallel arrays, in the order of the rises."""
 
     satellite: Ints
     rise_s: Floats
@@ -34,12 +34,12 @@ class Passes:
         return len(self.satellite)
 
     def during(self, start_s: float, end_s: float) -> Ints:
-        """The satellites that may be in view at some time between the two."""
+        """Return the satellites that may be in view at some time between the two."""
         near = (self.rise_s <= end_s + RESOLUTION_S) & (self.set_s >= start_s - RESOLUTION_S)
         return np.unique(self.satellite[near])
 
     def stretches(self, slot_s: float, slots: int) -> list[range]:
-        """The runs of slots, among the first so many, in which some satellite may be up."""
+        """Return the runs of slots, among the first so many, in which some satellite may be up."""
         found: list[range] = []
         for rise_s, set_s in zip(self.rise_s.tolist(), self.set_s.tolist(), strict=True):
             first = max(math.ceil((rise_s - RESOLUTION_S) / slot_s), 0)
@@ -52,7 +52,7 @@ class Passes:
 
 
 class _Changes(NamedTuple):
-    """Rises and sets, in any order."""
+    """These are rises and sets, in any order."""
 
     satellite: Ints
     time_s: Floats
@@ -63,7 +63,7 @@ class _Changes(NamedTuple):
 
 
 def _paired(changes: list[_Changes]) -> Passes:
-    """Each satellite's changes alternate between rise and set."""
+    """Pair the changes into passes. Each satellite's changes alternate between rise and set."""
     satellite = np.concatenate([np.empty(0, np.int64), *(part.satellite for part in changes)])
     time_s = np.concatenate([np.empty(0), *(part.time_s for part in changes)])
     order = np.lexsort((time_s, satellite))
@@ -75,7 +75,7 @@ def _paired(changes: list[_Changes]) -> Passes:
 
 
 class _Intervals(NamedTuple):
-    """Of one length, each with its satellite's clearance at both ends."""
+    """These are intervals of one length, each with its satellite's clearance at both ends."""
 
     length_s: float
     satellite: Ints
@@ -101,7 +101,7 @@ class _Intervals(NamedTuple):
 
 @dataclass(frozen=True)
 class _Bisection:
-    """Halve every interval in which the satellite could have reached the edge of the users' sky."""
+    """Halve every interval in which the satellite could have reached the edge of the users' visibility cones."""
 
     fleet: Fleet
     users: Index
@@ -109,12 +109,12 @@ class _Bisection:
     user_slack_km: float
 
     def _clearance(self, xyz_km: Floats) -> Floats:
-        # Moving a user shifts its sky, and tilts it by that distance over the Earth's radius.
+        # Moving a user shifts its visibility cone, and tilts it by that distance over the Earth's radius.
         slack_km = self.user_slack_km * (2 + np.nan_to_num(np.linalg.norm(xyz_km, axis=1)) / 6_300)
         return np.maximum(clearances_km(xyz_km, self.users, self.mask_deg, slack_km), _NOWHERE_KM)
 
     def _is_unsure(self, intervals: _Intervals) -> Bools:
-        """Whether a rise or a set may lie within each."""
+        """Return whether a rise or a set may lie within each interval."""
         is_lost = (intervals.before_km <= _NOWHERE_KM) != (intervals.after_km <= _NOWHERE_KM)
         reach_km = self.fleet.top_speed_km_s[intervals.satellite] * intervals.length_s
         may_touch = np.abs(intervals.before_km) + np.abs(intervals.after_km) < reach_km
@@ -156,7 +156,7 @@ class _Bisection:
 
 @dataclass(frozen=True)
 class _Walk:
-    """Moving users come and go without warning, so the possible passes are walked in small steps."""
+    """This finds passes by stepping through the possible ones, since moving users come and go without warning."""
 
     fleet: Fleet
     users: Users
@@ -167,8 +167,8 @@ class _Walk:
         return xyz_km
 
     def _change(self, satellite: int, up_s: float, down_s: float, index_while_up: Index) -> _Changes:
-        """Its rise or set, between a time when it is up and one when it is not."""
-        watchers = places_near(index_while_up, self._position_km(satellite, up_s), self.mask_deg - _NEARLY_DEG)
+        """Find a satellite's rise or set by bisection, between a time when it is up and one when it is not."""
+        watchers = sites_near(index_while_up, self._position_km(satellite, up_s), self.mask_deg - _NEARLY_DEG)
         while abs(down_s - up_s) > RESOLUTION_S / 8:
             middle_s = (up_s + down_s) / 2
             elevations = elevation_deg(self._position_km(satellite, middle_s), self.users.some_at(middle_s, watchers))
@@ -207,13 +207,16 @@ class _Walk:
 
 
 def find_passes(fleet: Fleet, users: Users, mask_deg: float, duration_s: float, roughly: bool = False) -> Passes:
-    """The passes up to `duration_s`, cut at both ends. `roughly` takes moving users at all their places at once."""
+    """Find the passes up to `duration_s`, cut at both ends.
+
+    `roughly` takes moving users at all their positions at once.
+    """
     satellites = np.arange(len(fleet.ids))
     at_once = max(1, int(_INTERVALS_AT_ONCE / (duration_s / _FIRST_STEP_S + 10)))
     changes = []
     with working_on("Searching for passes", as_share=True) as activity:
-        places, slack_km = users.envelope()
-        index = index_of(places) if users.moving else users.index(0)
+        envelope, slack_km = users.envelope()
+        index = index_of(envelope) if users.moving else users.index(0)
         bisection = _Bisection(fleet, index, mask_deg, slack_km)
         for first in range(0, len(satellites), at_once):
             activity.update(first, len(satellites))

@@ -48,5 +48,5 @@ class PlanTiming(Model):
 
     @property
     def plans_arrive_late(self) -> bool:
-        """Whether a plan may be replaced within a slot."""
+        """Return whether a plan may be replaced within a slot."""
         return self.latency_s > 0 and not self.hold

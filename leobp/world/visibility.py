@@ -15,7 +15,7 @@ from leobp.world.world import World
 
 @dataclass(frozen=True, eq=False)
 class Visibility:
-    """The satellites that users can count on between two times. A row is a place in `satellites`."""
+    """The satellites that users can count on between two times. A row is an index into `satellites`."""
 
     world: World
     start_s: float
@@ -24,11 +24,11 @@ class Visibility:
     sight: LinesOfSight
 
     def satellites_in(self, rows: Ints) -> Ints:
-        """NONE stays NONE."""
+        """Return the satellite of each row. NONE stays NONE."""
         return np.append(self.satellites, NONE)[rows]
 
     def rows_of(self, satellites: Ints) -> Ints:
-        """NONE for a satellite that is not up, and for NONE, which picks the last entry."""
+        """Return the row of each satellite: NONE for one that is not up, and for NONE, which picks the last entry."""
         row = np.full(len(self.world.fleet.ids) + 1, NONE)
         row[self.satellites] = np.arange(len(self.satellites))
         return row[satellites]
@@ -39,20 +39,20 @@ class Visibility:
 
     @property
     def seen(self) -> Bools:
-        """Whether anybody sees the satellite of each row."""
+        """Return whether anybody sees the satellite of each row, of shape (rows,)."""
         return self._highest_row_and_seen[1]
 
     @property
     def in_view(self) -> Bools:
-        """Whether each user sees a satellite."""
+        """Return whether each user sees a satellite, of shape (users,)."""
         return self._highest_row_and_seen[0] >= 0
 
     def highest(self) -> Ints:
-        """Each user's highest satellite, or NONE."""
+        """Return each user's highest satellite or NONE, of shape (users,)."""
         return self.satellites_in(self._highest_row_and_seen[0])
 
     def still_seen(self, satellite: Ints) -> Ints:
-        """Each user's given satellite if it is in view, or NONE."""
+        """Return each user's given satellite if it is in view, or else NONE, of shape (users,)."""
         users = np.flatnonzero(self.rows_of(satellite) >= 0)
         users = users[self.world.stay_in_view(satellite[users], users, self.start_s, self.end_s)]
 
@@ -64,13 +64,13 @@ class Visibility:
 def _sight(world: World, satellites_km: Floats, times_s: Floats) -> LinesOfSight:
     if world.users.moving:
         at_each_time = [world.users.at(time_s) for time_s in times_s.tolist()]
-        places = Sites(np.stack([own.xyz_km for own in at_each_time]), np.stack([own.up for own in at_each_time]))
-    else:  # one instant serves for all, and a million places are not copied
+        user_sites = Sites(np.stack([own.xyz_km for own in at_each_time]), np.stack([own.up for own in at_each_time]))
+    else:  # one instant serves for all, and a million sites are not copied
         standing = world.users.at(0.0)
-        places = Sites(standing.xyz_km[None], standing.up[None])
+        user_sites = Sites(standing.xyz_km[None], standing.up[None])
 
     index = world.users.index(float(times_s[0]))
-    return sight_of(satellites_km, places, index, world.beams.min_elevation_deg, world.beams.gso_avoidance_deg)
+    return sight_of(satellites_km, user_sites, index, world.beams.min_elevation_deg, world.beams.gso_avoidance_deg)
 
 
 def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Visibility:
@@ -81,8 +81,8 @@ def see(world: World, satellites: Ints, start_s: float, end_s: float) -> Visibil
 
 
 def view_along(world: World, satellite: int, times_s: Floats) -> tuple[Floats, Ints]:
-    """At each time, the sine of the highest elevation that any user has, and the users in view."""
-    # The satellite's places along its track stand in for so many satellites at one instant.
+    """Return the sine of a satellite's highest elevation over the users, and how many see it, each (times,)."""
+    # The satellite's positions along its track stand in for so many satellites at one instant.
     track_km = world.fleet.positions(np.array([satellite]), times_s)[0, :, None]
     if not world.users.moving:
         return viewers(_sight(world, track_km, times_s[:1]))
@@ -95,7 +95,7 @@ class VisibilityCache:
     """All stages and solvers of a run share what is visible at the last few times, and at any that is still in use."""
 
     def __init__(self, world: World, passes: Passes | None = None) -> None:
-        """The passes only save time: without them, every satellite is looked at."""
+        """Start empty. The passes only save time: without them, every satellite is looked at."""
         self.world = world
         self._passes = passes
         self._in_use: WeakValueDictionary[tuple[float, float], Visibility] = WeakValueDictionary()
@@ -110,7 +110,7 @@ class VisibilityCache:
         return visibility
 
     def of_slots(self, slots: range) -> Visibility:
-        """For the time that a plan for these slots must be valid."""
+        """Return the visibility for the time in which a plan for these slots must be valid."""
         return self.between(*self.world.window_s(slots.start, len(slots)))
 
     def at_start_of(self, slot: int) -> Visibility:

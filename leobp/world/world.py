@@ -25,7 +25,7 @@ _MOST_CHECKS = 600
 
 
 def microseconds(seconds: float) -> int:
-    """Simulated time is whole microseconds, so that equal instants compare equal."""
+    """Round to whole microseconds, the unit of simulated time, so that equal instants compare equal."""
     return round(seconds * 1e6)
 
 
@@ -51,7 +51,7 @@ class Track:
 
 
 class SolverTraits(NamedTuple):
-    """What the stages must know of a solver."""
+    """These traits are what the stages must know of a solver."""
 
     on_grid: bool = False  # its axes are fixed to the satellite
     scheduler: Any = None  # its own, if it names one
@@ -60,7 +60,7 @@ class SolverTraits(NamedTuple):
 
 @dataclass(frozen=True)
 class World:
-    """All that stays the same through a run.
+    """The world is all that stays the same through a run.
 
     Times are counted from `start`. Satellites and users are known by their indices in `fleet.ids` and `users.ids`.
     """
@@ -101,42 +101,45 @@ class World:
 
     @property
     def plans_span_slots(self) -> bool:
-        """Whether a held plan must last several slots. It then serves only those who stay in view through all."""
+        """Return whether a held plan must last several slots.
+
+        It then serves only those who stay in view through all.
+        """
         return self.hold and self.planning.latency_s > self.planning.planners * self.slot_s
 
     @property
     def plans_each_slot(self) -> bool:
-        """Whether every slot shows a plan that was made for it."""
+        """Return whether every slot shows a plan that was made for it."""
         return self.planning.replan == "every-slot" and not (self.planning.plans_arrive_late or self.plans_span_slots)
 
     # The clock.
 
     @property
     def slots(self) -> int:
-        """The last one may be short."""
+        """Return the number of slots. The last one may be short."""
         whole, rest_us = divmod(microseconds(self.duration_s), microseconds(self.slot_s))
         return whole + 1 if rest_us else whole
 
     def slot_us(self, slot: int) -> int:
-        """When a slot begins; the one after the last begins when the run ends."""
+        """Return when a slot begins; the one after the last begins when the run ends."""
         return min(slot * microseconds(self.slot_s), microseconds(self.duration_s))
 
     def start_s(self, slot: int) -> float:
         return self.slot_us(slot) / 1e6
 
     def span_s(self, slot: int) -> tuple[float, float]:
-        """When a slot begins and ends."""
+        """Return when a slot begins and ends."""
         return self.start_s(slot), self.start_s(slot + 1)
 
     def window_s(self, slot: int, slots: int = 1) -> tuple[float, float]:
-        """The time for which a plan has to be valid: one instant or, with `hold`, its slots."""
+        """Return the time for which a plan has to be valid: one instant or, with `hold`, its slots."""
         return self.start_s(slot), self.start_s(slot + slots if self.hold else slot)
 
     def instant(self, time_us: int) -> datetime:
         return self.start + timedelta(microseconds=time_us)
 
     def sight_times_s(self, start_s: float, end_s: float) -> Floats:
-        """The instants at which a satellite must be in view, to count as in view between two times."""
+        """Return the instants at which a satellite must be in view, to count as in view between two times."""
         # A low satellite crosses about a degree of sky in a second, and must not leap the band about the arc.
         step_s = min(self.beams.gso_avoidance_deg / 2 or math.inf, _VISIBILITY_STEP_S)
         steps = min(math.ceil((end_s - start_s) / step_s), MOST_INSTANTS)
@@ -144,7 +147,7 @@ class World:
 
     @staticmethod
     def check_times_s(start_s: float, end_s: float) -> Floats:
-        """Both ends and every second between, or evenly spread instants in a very long slot."""
+        """Return both ends and every second between, or evenly spread instants in a very long slot."""
         if end_s - start_s > _MOST_CHECKS:
             return np.linspace(start_s, end_s, _MOST_CHECKS + 1)
         return np.append(np.arange(start_s, end_s - 1e-9, 1.0), end_s)
@@ -152,7 +155,7 @@ class World:
     # Users.
 
     def presence(self, slots: int) -> Spells:
-        """When users are present within the first so many slots. A slot counts whole, by its first instant."""
+        """Return when users are present within the first so many slots. A slot counts whole, by its first instant."""
         spells = self.users.spells()
         slot_us = microseconds(self.slot_s)
         first_slot = np.clip(np.ceil((spells.begin_s * 1e6 - 0.5) / slot_us), 0, slots)
@@ -181,7 +184,7 @@ class World:
         return float(np.cumsum(np.nan_to_num(demand_mbps) * counted)[-1].round(6))
 
     def asked_mbps(self, time_s: float) -> Floats:
-        """What each user would take from a radio: its demand or, without one, all that it can get."""
+        """Return each user's demand, of shape (users,). It is infinite for one who takes all that it can get."""
         demand_mbps = self.users.demand_mbps(time_s)
         if demand_mbps is None:
             return np.full(len(self.users.ids), np.inf)
@@ -194,11 +197,14 @@ class World:
         return {name: satellite for satellite, name in enumerate(self.fleet.ids)}
 
     def satellites_named(self, ids: Sequence[str]) -> Ints:
-        """NONE for an id that the run does not have."""
+        """Return the index of each satellite, or NONE for an id that the run does not have."""
         return np.array([self._satellite_by_id.get(name, NONE) for name in ids], np.int64)
 
     def attitudes(self, satellites: Ints, time_s: float) -> Floats:
-        """For each, unit vectors to the nadir and along its ground track; eastward for one that hangs still."""
+        """Return unit vectors to the nadir and along the ground track, of shape (satellites, 2, 3).
+
+        The second is eastward for a satellite that hangs still.
+        """
         now_km, later_km = self.fleet.positions(satellites, np.array([time_s, time_s + 0.01])).transpose(1, 0, 2)
         lat_deg, lon_deg, _ = geodetic(now_km)
         up = sites(lat_deg, lon_deg).up
@@ -211,11 +217,11 @@ class World:
 
     @property
     def least_sine(self) -> float:
-        """Of the elevation mask."""
+        """Return the sine of the elevation mask."""
         return math.sin(math.radians(self.beams.min_elevation_deg))
 
     def stay_in_view(self, satellite: Ints, user: Ints, start_s: float, end_s: float) -> Bools:
-        """Whether `user[i]` sees `satellite[i]` throughout that time."""
+        """Return whether `user[i]` sees `satellite[i]` throughout that time."""
         satellites = np.flatnonzero(np.bincount(satellite))
         host = np.searchsorted(satellites, satellite)
         times_s = self.sight_times_s(start_s, end_s)

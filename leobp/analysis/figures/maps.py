@@ -33,7 +33,7 @@ class _Frame(NamedTuple):
 
 
 def _frame(view: View, points: Floats) -> _Frame:
-    """With room for these points."""
+    """Return the bounds of a map with room for these points, of shape (n, 2)."""
     pad = 0.06 * np.ptp(points, axis=0).max() + 0.3
     west, south = points.min(axis=0) - pad
     east, north = points.max(axis=0) + pad
@@ -122,7 +122,10 @@ def beam_map(
     title: str,
     satellites_km: Floats,
 ) -> Figure:
-    """Users coloured by beam, or crossed if that is NONE, inside the outlines of the beams. Very many are a density."""
+    """Draw the users inside the outlines of the beams, coloured by beam, or crossed if that is NONE.
+
+    Very many users are drawn as a density.
+    """
     view = View.of(lat, lon)
     users = view.points(lon, lat)
     satellite_lat, satellite_lon, _ = geodetic(satellites_km)

@@ -29,7 +29,7 @@ _LABELS = ("Beams", "Users in view", "Unserved", "Broken beams", "Reassigned (%)
 
 
 def _with_gaps(rows: pd.DataFrame, slot_s: float) -> pd.DataFrame:
-    """An empty row after each pass, so that no line joins two."""
+    """Insert an empty row after each pass, so that no line joins two."""
     is_last_of_a_pass = np.diff(rows["slot"].to_numpy()) > 1
     ends = pd.DatetimeIndex(rows.index)[:-1][is_last_of_a_pass] + pd.Timedelta(seconds=slot_s)
     return rows.reindex(rows.index.union(ends))

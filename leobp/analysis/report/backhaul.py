@@ -20,7 +20,7 @@ def gateway_data(backhaul: Backhaul) -> list[list[Any]]:
 
 
 def add_backhaul(folder: Folder, backhaul: Backhaul, plans: dict[Key, dict[str, Any]]) -> None:
-    """Six numbers for each link: the latitude and longitude of both ends, its load, and its gateway or -1."""
+    """Add six numbers for each link: the latitude and longitude of both ends, its load, and its gateway or -1."""
     world = folder.world
     for (slot, solver), rows in by_solver(folder, "backhaul", sorted({slot for slot, _ in plans})):
         traffic = recorded_traffic(world, rows.to_pydict())

@@ -43,7 +43,7 @@ def _cells(values: "pd.Series[Any]") -> list[float | None]:
 
 
 def _series(design: Design) -> dict[str, Any]:
-    """A slot in which nobody sees a satellite has no row, and counts as 0."""
+    """Return a design's time series. A slot in which nobody sees a satellite has no row, and counts as 0."""
     folder = design.folder
     totals = folder.current_totals
     slots = evenly(np.arange(folder.slots_done), _MOST_POINTS)
@@ -62,10 +62,10 @@ def _series(design: Design) -> dict[str, Any]:
 
 
 def _on_the_map(folder: Folder, view: View, moved: Shift) -> dict[str, Any]:
-    """Users stand where they were first seen."""
+    """Return each user's gain for the map. Users stand where they were first seen."""
     users = moved.users.iloc[evenly(np.arange(len(moved.users)), _MOST_USERS)]
-    places = _first_places(folder).loc[users.index]
-    x, y = view.points(places["lon_deg"].to_numpy(), places["lat_deg"].to_numpy()).T
+    positions = _first_positions(folder).loc[users.index]
+    x, y = view.points(positions["lon_deg"].to_numpy(), positions["lat_deg"].to_numpy()).T
     scale = 1 if moved.column == "mean_mbps" else 100
     return {
         "names": [name[:LONGEST_NAME] for name in users.index],
@@ -76,7 +76,7 @@ def _on_the_map(folder: Folder, view: View, moved: Shift) -> dict[str, Any]:
     }
 
 
-def _first_places(folder: Folder) -> pd.DataFrame:
+def _first_positions(folder: Folder) -> pd.DataFrame:
     return saved_users(folder.path).drop_duplicates("user").set_index("user")
 
 
@@ -112,7 +112,7 @@ def _who_gains(index: int, first: Design, second: Design, moved: Shift) -> str:
 
 
 def comparison_page(folders: Sequence[Folder], labels: Sequence[str]) -> str:
-    """The first design is the one that the others' users are compared with."""
+    """Return the page that compares the runs. The first design is the one that the others' users are compared with."""
     designs = designs_of(folders, labels)
     first, *others = designs
     first_users, *other_users = users_of(designs)

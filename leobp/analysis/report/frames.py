@@ -29,7 +29,7 @@ UNSERVED = -1
 
 
 def _bytes_of_all_slots(folder: Folder, users: int) -> float:
-    """A rough count."""
+    """Estimate the bytes that the frames of all slots would take."""
     totals = folder.totals
     size = (
         24 * totals["beams"].clip(upper=_MOST_BEAMS).sum()
@@ -49,7 +49,7 @@ def _bytes_of_all_slots(folder: Folder, users: int) -> float:
 
 
 def _shown_slots(folder: Folder, users: int) -> Ints:
-    """As many slots as fit, evenly spread, with the one that needs the most beams among them."""
+    """Choose as many slots as fit, evenly spread, with the one that needs the most beams among them."""
     slot_of_row = folder.totals["slot"].to_numpy()
     slots = np.unique(slot_of_row)
     if not len(slots):
@@ -61,7 +61,7 @@ def _shown_slots(folder: Folder, users: int) -> Ints:
 
 
 def _seats(world: World, plan: RecordedPlan, beams: SlotBeams) -> Ints:
-    """Each user's place in the list of all beams."""
+    """Return the index of each user's beam among all beams, or UNSERVED or OUT_OF_VIEW, of shape (users,)."""
     first = plan.rows.is_first
     seat = np.full(len(world.users.ids), OUT_OF_VIEW)
     seat[plan.rows.user[first]] = np.where(plan.served, beams.of_row, UNSERVED)[first]
@@ -69,7 +69,7 @@ def _seats(world: World, plan: RecordedPlan, beams: SlotBeams) -> Ints:
 
 
 def _loads(folder: Folder, rows: pd.DataFrame) -> Any:
-    """Of the busiest satellites."""
+    """Return the beams, demand and traffic of the busiest satellites."""
     order = ["demand_mbps", "beams", "users"] if folder.has_radio else ["beams", "users"]
     busiest = rows.sort_values(order, ascending=False, kind="stable").head(_MOST_LOADS)
     loads = busiest[["satellite", "beams", "demand_mbps", "delivered_mbps"]].round(1)
@@ -77,7 +77,7 @@ def _loads(folder: Folder, rows: pd.DataFrame) -> Any:
 
 
 def _plan(folder: Folder, plan: RecordedPlan, rows: pd.DataFrame, beams: pd.DataFrame, users: Ints) -> dict[str, Any]:
-    """`rows` and `beams` are the plan's parts of slots.csv and beams.parquet."""
+    """Pack one plan for the map. `rows` and `beams` are the plan's parts of slots.csv and beams.parquet."""
     listed = SlotBeams(folder.world, plan.rows, folder.world.start_s(plan.slot))
     seat = _seats(folder.world, plan, listed)[users]
     columns = np.column_stack([listed.host, beams[["beam", "users", "lat_deg", "lon_deg", "broken"]].to_numpy(float)])
@@ -131,7 +131,7 @@ def _plans(folder: Folder, slots: list[int], users: Ints) -> dict[Key, dict[str,
     return plans
 
 
-def _places(world: World, slot: int, users: Ints) -> str:
+def _positions(world: World, slot: int, users: Ints) -> str:
     lat_deg, lon_deg, _ = geodetic(world.users.at(world.start_s(slot)).xyz_km[users])
     return packed(np.column_stack([lat_deg, lon_deg]), "<f4")
 
@@ -157,7 +157,7 @@ def _thinning_notes(folder: Folder, slots: int, users: int) -> list[str]:
 
 
 def map_data(folder: Folder, availability: list[Floats], users: Ints) -> tuple[dict[str, Any], list[str]]:
-    """The data, and a sentence for each way in which it was thinned."""
+    """Return the map's data, and a sentence for each respect in which it was thinned."""
     world = folder.world
     slots = _shown_slots(folder, len(users)).tolist()
     notes = _thinning_notes(folder, len(slots), len(users))
@@ -173,7 +173,7 @@ def map_data(folder: Folder, availability: list[Floats], users: Ints) -> tuple[d
         {
             "slot": slot,
             "time": world.instant(world.slot_us(slot)).timestamp() * 1e3,
-            "places": _places(world, slot, users) if world.users.moving else None,
+            "places": _positions(world, slot, users) if world.users.moving else None,
             "plans": [plans.get((slot, solver)) for solver in folder.solvers],
         }
         for slot in slots
@@ -184,7 +184,7 @@ def map_data(folder: Folder, availability: list[Floats], users: Ints) -> tuple[d
         "maxBeams": world.beams.max_beams,
         "radio": folder.radio and folder.radio.model_dump(include={"hops", "channels", "carriers"}),
         "ids": [world.users.ids[user][:_LONGEST_ID] for user in users.tolist()],
-        "places": _places(world, 0, users),
+        "places": _positions(world, 0, users),
         "names": _satellite_names(world, plans),
         "halfAngle": world.beams.cone_angle_deg / 2,
         "frames": frames,

@@ -17,7 +17,7 @@ _MOST_CELLS = 50_000
 
 
 def _joined(lines: list[Floats]) -> dict[str, str]:
-    """As one line with gaps."""
+    """Pack lines, each of shape (n, 2), as one line with gaps."""
     parts = [np.empty((0, 2))]
     for line in lines:
         parts += [line, np.full((1, 2), np.nan)]
@@ -39,7 +39,7 @@ def _land(view: View, box: list[float]) -> dict[str, str]:
 
 
 def _density(points: Floats, availability: list[Floats]) -> dict[str, Any]:
-    """Every user, counted in square cells, with each solver's mean availability there."""
+    """Count every user in square cells, with each solver's mean availability there."""
     origin = points.min(axis=0)
     most_cells = _MOST_CELLS // max(len(availability) // 4, 1)
     side = max(float(np.ptp(points, axis=0).max()), 0.01) / _CELLS_ACROSS

@@ -19,12 +19,12 @@ def plotly_js() -> str:
 
 
 def _as_script(data: dict[str, Any]) -> str:
-    """No text from a user's file can end the script element that holds it."""
+    """Return the data as JSON in which no text from a user's file can end the script element that holds it."""
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def filled_page(template: str, scripts: tuple[str, ...], data: dict[str, Any], **parts: str) -> str:
-    """One file that needs no other. The parts must be HTML already."""
+    """Fill a template, to give one file that needs no other. The parts must be HTML already."""
     return Template(asset(template)).substitute(
         parts,
         style=asset("report.css"),

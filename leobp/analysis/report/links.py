@@ -25,7 +25,7 @@ Key = tuple[int, str]  # a slot and a solver
 
 
 def _of_users(links: pd.DataFrame, ids: list[str]) -> str:
-    """Three bytes for each shown user: its SINR, its share of its demand, and what limits it."""
+    """Pack three bytes for each shown user: its SINR, its share of its demand, and what limits it."""
     shown = links.set_index("user").reindex(ids)
     sinr = ((shown["sinr_db"] - _SINR_FROM_DB) / _SINR_STEP_DB).round().clip(0, NO_VALUE - 1)
     share = (shown["delivered_mbps"] / shown["demand_mbps"]).mask(shown["demand_mbps"] == 0, 1)
@@ -39,14 +39,14 @@ def _of_users(links: pd.DataFrame, ids: list[str]) -> str:
 
 
 def _rates(links: pd.DataFrame, ids: list[str]) -> str:
-    """Two bytes for each shown user: 0 for no traffic, and else the logarithm of its rate."""
+    """Pack two bytes for each shown user: 0 for no traffic, and else the logarithm of its rate."""
     mbps = links.set_index("user")["delivered_mbps"].reindex(ids).fillna(0).to_numpy()
     steps = np.round(_RATE_STEPS_PER_DECADE * (np.log10(np.maximum(mbps, 1e-6)) + 6))
     return packed(steps.clip(0, 65_535), "<u2")
 
 
 def _histogram(links: pd.DataFrame) -> dict[str, Any]:
-    """Of the SINR, in whole decibels."""
+    """Return the histogram of the SINR, in whole decibels."""
     sinr_db = links["sinr_db"].dropna().to_numpy()
     whole_db = np.floor(sinr_db.clip(_LEAST_SINR_DB, _MOST_SINR_DB)).astype(np.int64)
     lowest = int(whole_db.min(initial=0))
@@ -72,7 +72,7 @@ def by_solver(folder: Folder, table: str, slots: list[int]) -> Iterator[tuple[Ke
 
 
 def add_links(folder: Folder, plans: dict[Key, dict[str, Any]], users: Ints) -> None:
-    """Each plan's `loads` must list its satellites, the busiest first."""
+    """Add the links and the schedule to each plan, whose `loads` must list its satellites, the busiest first."""
     slots = sorted({slot for slot, _ in plans})
     ids = [folder.world.users.ids[user] for user in users.tolist()]
 

@@ -17,7 +17,7 @@ def packed(values: ArrayLike, dtype: str) -> str:
 
 
 def share_bytes(shares: ArrayLike) -> Floats:
-    """In steps of half a percent, rounded down, so that only a whole share looks whole."""
+    """Quantise shares in steps of half a percent, rounded down, so that only a whole share looks whole."""
     steps: Floats = np.floor(_WHOLE_SHARE * np.asarray(shares, float) + 1e-6)
     return np.where(np.isnan(steps), NO_VALUE, steps)
 
@@ -25,5 +25,5 @@ def share_bytes(shares: ArrayLike) -> Floats:
 def evenly(values: Ints, most: int) -> Ints:
     if len(values) <= most:
         return values
-    places: Ints = np.linspace(0, len(values) - 1, most).round().astype(np.int64)
-    return values[places]
+    indices: Ints = np.linspace(0, len(values) - 1, most).round().astype(np.int64)
+    return values[indices]

@@ -70,7 +70,7 @@ def _alerts(folder: Folder) -> list[str]:
 
 
 def _warnings(folder: Folder) -> str:
-    """They are folded, so that they do not push the map off the screen."""
+    """Return the warnings as HTML. They are folded, so that they do not push the map off the screen."""
     warnings = folder.warnings
     if not warnings:
         return ""
@@ -80,7 +80,7 @@ def _warnings(folder: Folder) -> str:
 
 
 def _answers(folder: Folder) -> str:
-    """The page shows the chosen solver's."""
+    """Return each solver's answer as HTML. The page shows the chosen solver's."""
     paragraphs = []
     for index, solver in enumerate(folder.solvers):
         first, *rest = map(escape, answer(folder, solver))

@@ -32,7 +32,7 @@ def _sample(valid: pd.DataFrame, slots: Ints) -> Ints:
 
 
 def _best_fit_beams(folder: Folder, solvers: list[str], slots: Ints) -> "dict[str, pd.Series[int]]":
-    """By slot, for each solver's own association."""
+    """Count Best Fit's beams by slot, for each solver's own association."""
     counts = {solver: Counter[int]() for solver in solvers}
     for plan in folder.plans(slots.tolist()):
         if plan.solver in counts:

@@ -20,7 +20,7 @@ _OPTIONAL = ["demand_mbps", "delivered_mbps", "delivered_bound_mbps", "delay_ms"
 
 
 def _merged(rows: pd.DataFrame) -> pd.DataFrame:
-    """Over the satellites of each slot."""
+    """Merge the rows of each slot's satellites into one."""
     groups = rows.groupby(["solver", "slot"])
     elevations = groups.agg(lowest=("lowest", "min"), highest=("highest", "max"))
     return elevations.join(groups[["qubits_full", "qubits_reduced"]].sum(min_count=1))

@@ -57,7 +57,7 @@ _SPREAD_HEADER = (
 
 
 def _table_of(frame: pd.DataFrame, labels: dict[str, str], figures: list[Heading]) -> str:
-    """`labels` are the titles and columns of text that begin each row."""
+    """Return a frame as an HTML table. `labels` are the titles and columns of text that begin each row."""
     rows = []
     for row in frame.to_dict("records"):
         rows.append([row[column] for column in labels.values()] + figures_of(row, figures, MISSING))
@@ -78,7 +78,7 @@ def _spread(solver: str, users: pd.DataFrame) -> list[str]:
 
 
 def user_table(folder: Folder, each_solvers: dict[str, pd.DataFrame]) -> str:
-    """How availability is spread over the users, and those who fare worst."""
+    """Tabulate how availability is spread over the users, and those who fare worst."""
     spread = []
     worst = []
     for solver, frame in each_solvers.items():

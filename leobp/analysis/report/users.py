@@ -26,7 +26,7 @@ def shown_users(each_solvers: dict[str, pd.DataFrame]) -> Ints:
 
 
 def user_data(users: pd.DataFrame, outages: pd.DataFrame, shown: Ints, solvers: int) -> dict[str, Any]:
-    """Of one solver. Of too many outages, the longest are kept."""
+    """Pack the shown users' figures and outages for one solver. Of too many outages, the longest are kept."""
     outages = outages[outages["user"].isin(shown)]
     longest = (outages["end_s"] - outages["start_s"]).nlargest(_MOST_OUTAGES // solvers).index
     kept = outages.loc[longest.sort_values()]

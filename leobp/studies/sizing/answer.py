@@ -66,7 +66,7 @@ class Answer:
 
     @property
     def outcomes(self) -> dict[float, Measurement]:
-        """By value, ascending."""
+        """Return the measurements by value, ascending."""
         return dict(sorted((self._at(index), outcome) for index, outcome in self.search.outcomes.items()))
 
     @property
@@ -75,19 +75,22 @@ class Answer:
 
     @property
     def neighbour(self) -> float | None:
-        """The next value beyond the answer, which falls short."""
+        """Return the next value beyond the answer, which falls short."""
         return self._at(self.search.answer - 1) if self.search.answer else None
 
     @property
     def best(self) -> float:
-        """The answer, or else the last of the values that came nearest."""
+        """Return the answer, or else the last of the values that came nearest."""
         if self.value is not None:
             return self.value
         return self._at(max(sorted(self.search.outcomes, reverse=True), key=self.search.slack))
 
     @property
     def proven_to_fall_short(self) -> list[float]:
-        """A value on the other side of the best one may fall short too, but that says nothing of the answer."""
+        """Return the values up to the best one that are proven to fall short.
+
+        A value on the other side of the best one may fall short too, but that says nothing of the answer.
+        """
         sign = -1 if self.greatest else 1
         return [value for value, outcome in self.outcomes.items() if outcome.proof and sign * value <= sign * self.best]
 

@@ -57,7 +57,7 @@ _WHOLE_SHELL = re.compile(r"satellites\.walker(?:\.\d+)?")
 
 @dataclass
 class _Runner:
-    """Runs the scenario with some keys changed."""
+    """This runs the scenario with some keys changed."""
 
     scenario: Scenario | str | Path | Mapping[str, Any]
     overrides: dict[str, Any]
@@ -143,7 +143,7 @@ def _with_window_and_day(runner: _Runner, sizing: Sizing, best: Measurement, fol
 
 
 def _with_planes(block: str, shell: Walker, planes: int) -> Settings:
-    """The phasing must stay below the planes."""
+    """Return the settings that give a shell so many planes. The phasing must stay below their number."""
     return {f"{block}.planes": planes, f"{block}.phasing": shell.phasing % planes}
 
 

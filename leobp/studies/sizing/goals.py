@@ -44,7 +44,7 @@ class Goal:
 
     @property
     def depends_on_the_slot(self) -> bool:
-        """Whether longer slots would change the figure, and not only sample it more thinly."""
+        """Return whether longer slots would change the figure, and not only sample it more thinly."""
         return self.column.startswith(("held_", "longest_"))
 
     def with_a_radio(self) -> "Goal":
@@ -64,7 +64,7 @@ class Goal:
         return self.sign * (figure - self.value) >= -1e-9
 
     def slack(self, figure: float) -> float:
-        """By how much a figure beats the goal, as a share of the goal. It is negative for a miss."""
+        """Return by how much a figure beats the goal, as a share of the goal. It is negative for a miss."""
         if math.isnan(figure):
             return -math.inf
         return self.sign * (figure - self.value) / (abs(self.value) or 1)

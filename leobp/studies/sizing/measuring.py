@@ -16,7 +16,10 @@ _OF_TRAFFIC = (
 
 
 def _of_the_worst_users(folder: Folder, solver: str) -> dict[str, float]:
-    """Each figure may be another user's. One who never sees a satellite counts too."""
+    """Return the worst of each figure over the users.
+
+    Each figure may be another user's. One who never sees a satellite counts too.
+    """
     users = each_solvers_users(folder)[solver]
     # With a radio, service means traffic. So these two count by link there, and else by beam.
     users = users.assign(user_availability=users["link_availability"], longest_gap_s=users["longest_outage_s"])

@@ -20,7 +20,10 @@ _OF_TRAFFIC = {
 
 
 def _most_served_share(folder: Folder, solver: str, max_beams: int) -> float:
-    """A satellite serves at most its seats, and each beam that it lacks leaves out at least one user."""
+    """Return an upper bound on the served share.
+
+    A satellite serves at most its seats, and each beam that it lacks leaves out at least one user.
+    """
     rows = folder.slots[folder.slots["solver"] == solver]
     totals = folder.totals[folder.totals["solver"] == solver]
     lengths_s = folder.window.lengths_s
@@ -47,7 +50,7 @@ def _needed_mbps(folder: Folder, goal: Goal, figures: Figures) -> float:
 
 
 def proof_of_shortfall(folder: Folder, solver: str, goal: Goal, figures: Figures) -> str | None:
-    """What the proof holds for, or None if there is none."""
+    """Return what the proof holds for, or None if there is none."""
     if goal.sign < 0:
         return None
     if goal.column in _AT_MOST_THE_COVERAGE and not goal.is_met(figures["coverage"]):

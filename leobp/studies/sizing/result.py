@@ -25,7 +25,7 @@ PLOT = "size.png"
 
 @dataclass(frozen=True)
 class Sizing:
-    """What `size` found.
+    """A sizing holds what `size` found.
 
     Attributes:
         value: The least that was found to reach the goal, or with `greatest` the greatest; None if none was.
@@ -64,7 +64,7 @@ class Sizing:
 
 
 def row_of(values: dict[str, float], outcome: Measurement, is_proven: bool, folder: str) -> dict[str, Any]:
-    """Of the table."""
+    """Return one run's row of the sizing's table."""
     ending = {"folder": None if outcome.fault else folder, "error": outcome.fault}
     return {**values, "reached": outcome.reached, "proven_too_small": is_proven, **outcome.figures, **ending}
 

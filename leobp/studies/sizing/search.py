@@ -26,11 +26,11 @@ class Measurement:
         return self.figures.get(goal.column, float("nan"))
 
     def slack(self, goals: list[Goal]) -> float:
-        """That of the goal which it misses by most."""
+        """Return the slack of the goal that the run misses by most."""
         return min(goal.slack(self.figure(goal)) for goal in goals)
 
     def result(self, goals: list[Goal]) -> str:
-        """In words. Of several goals, a run that falls short names those that it misses."""
+        """Describe the result in words. Of several goals, a run that falls short names those that it misses."""
         if not self.figures:
             return "no service"
         if len(goals) == 1:
@@ -56,7 +56,10 @@ def _strides(last: int) -> Iterator[int]:
 
 
 class Sizer:
-    """It looks for the first index that reaches the goals. To find a greatest value, the indices run downwards."""
+    """The sizer looks for the first index that reaches the goals.
+
+    To find a greatest value, the indices run downwards.
+    """
 
     def __init__(self, run: Runner, last: int, goals: list[Goal], downwards: bool = False) -> None:
         self._downwards = downwards
@@ -67,18 +70,18 @@ class Sizer:
 
     @property
     def answer(self) -> int | None:
-        """The least index that is known to reach the goals."""
+        """Return the least index that is known to reach the goals."""
         return min((index for index, outcome in self.outcomes.items() if outcome.reached), default=None)
 
     @property
     def _end(self) -> int:
-        """Only the indices before this one can improve on what is known."""
+        """Return the index before which a run can still improve on what is known."""
         answer = self.answer
         return self._last + 1 if answer is None else answer
 
     @property
     def not_run(self) -> int:
-        """How many of those have not been run."""
+        """Count the indices that could improve on what is known, and have not been run."""
         return self._end - sum(index < self._end for index in self.outcomes)
 
     def slack(self, index: int) -> float:
@@ -97,7 +100,7 @@ class Sizer:
                 return
 
     def _bisect(self, may_skip: bool = False) -> None:
-        """Until the index just below the answer has been run."""
+        """Bisect until the index just below the answer has been run."""
         while (answer := self.answer) and answer - 1 not in self.outcomes:
             below = max(index for index in self.outcomes if index < answer)
             self._reaches((answer + below) // 2, may_skip)
@@ -112,7 +115,7 @@ class Sizer:
         )
 
     def _most_promising(self) -> int:
-        """The middle of a gap beside the run that came nearest; or, once those are closed, of the widest gap."""
+        """Return the middle of a gap beside the run that came nearest; or, once those are closed, of the widest gap."""
         known = sorted(index for index in self.outcomes if index <= self._end)
         gaps = [(low, high) for low, high in pairwise(known) if high - low > 1]
         nearest = max((index for index in known if index < self._end), key=self.slack)

@@ -20,7 +20,7 @@ class Shape(NamedTuple):
 
 
 def _like(model: Shape, low: int, high: int) -> list[Shape]:
-    """Ever larger shells, with about as many planes for each satellite of a plane as the model."""
+    """Return ever larger shells, with about as many planes for each satellite of a plane as the model."""
     shapes = {}
     planes = 1
     per_plane = 1
@@ -40,7 +40,10 @@ def _like(model: Shape, low: int, high: int) -> list[Shape]:
 
 
 class ShellSizer:
-    """First it bisects among shells of the scenario's proportions. Then it tries other shapes with fewer satellites."""
+    """This searches for the smallest Walker shell that reaches the goals.
+
+    First it bisects among shells of the scenario's proportions. Then it tries other shapes with fewer satellites.
+    """
 
     def __init__(self, run: Callable[[Shape], Measurement], goals: list[Goal], low: float, high: float) -> None:
         self.outcomes: dict[Shape, Measurement] = {}
@@ -62,27 +65,27 @@ class ShellSizer:
 
     @property
     def best(self) -> Shape:
-        """The answer, or else the shell that came nearest."""
+        """Return the answer, or else the shell that came nearest."""
         return self.answer or max(self.outcomes, key=lambda shape: (self.outcomes[shape].slack(self._goals), shape))
 
     @property
     def _most(self) -> int:
-        """The most satellites that could still improve on what is known."""
+        """Return the most satellites that could still improve on what is known."""
         return self.answer.satellites - 1 if self.answer else self._high
 
     @property
     def below(self) -> Shape | None:
-        """The largest shell under the answer that was run."""
+        """Return the largest shell under the answer that was run."""
         return max((shape for shape in self.outcomes if shape.satellites <= self._most), default=None)
 
     @property
     def not_run(self) -> int:
-        """Of all shells that could still improve on what is known."""
+        """Count the shells that could still improve on what is known, and have not been run."""
         shells = sum(self._most // planes - (self._low - 1) // planes for planes in range(1, self._most + 1))
         return max(shells - sum(shape.satellites <= self._most for shape in self.outcomes), 0)
 
     def _is_hopeless(self, shape: Shape) -> bool:
-        """One with at least as many planes, and as many in each, fell short."""
+        """Return whether a shell with at least as many planes, and as many satellites in each, fell short."""
         return any(
             not outcome.reached
             and other.planes >= shape.planes
@@ -91,7 +94,7 @@ class ShellSizer:
         )
 
     def _next_shape(self) -> Shape | None:
-        """The largest that would improve on the answer, with nearly the planes of the best."""
+        """Return the largest shell that would improve on the answer, with nearly the planes of the best."""
         best = self.best.planes
         others = range(max(best // _MOST_STRETCH, 1), _MOST_STRETCH * best + 1)
         for planes in sorted(others, key=lambda planes: abs(math.log(planes / best))):
@@ -102,7 +105,7 @@ class ShellSizer:
 
     def run(self, model: Shape) -> None:
         alike = _like(model, self._low, self._high)
-        Sizer(lambda place, _: self._measure(alike[place]), len(alike) - 1, self._goals).bisect()
+        Sizer(lambda index, _: self._measure(alike[index]), len(alike) - 1, self._goals).bisect()
 
         for _ in range(SURVEY_RUNS):
             shape = self._next_shape()

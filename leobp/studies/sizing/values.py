@@ -21,7 +21,7 @@ def whole_if_possible(value: float) -> float:
 
 @dataclass(frozen=True)
 class Values:
-    """From `low` to `high`. Each has a place, counted from 0."""
+    """The values run from `low` to `high` in steps. Each has an index, counted from 0."""
 
     low: float
     high: float
@@ -31,8 +31,8 @@ class Values:
     def last(self) -> int:
         return math.ceil((self.high - self.low) / self.step - 1e-9)
 
-    def at(self, place: int) -> float:
-        return whole_if_possible(round(min(self.low + place * self.step, self.high), 10))
+    def at(self, index: int) -> float:
+        return whole_if_possible(round(min(self.low + index * self.step, self.high), 10))
 
     @property
     def spacing(self) -> str:
@@ -55,8 +55,8 @@ class Divisors(NamedTuple):
     def last(self) -> int:
         return len(self._all) - 1
 
-    def at(self, place: int) -> float:
-        return self._all[place]
+    def at(self, index: int) -> float:
+        return self._all[index]
 
     @property
     def spacing(self) -> str:
@@ -64,7 +64,7 @@ class Divisors(NamedTuple):
 
 
 def shell_of(scenario: Scenario, key: str) -> Walker | None:
-    """The Walker shell that a key is, or belongs to."""
+    """Return the Walker shell that a key is, or belongs to."""
     match = re.fullmatch(r"satellites\.walker(?:\.(?P<shell>\d+))?(?:\.\w+)?", key)
     if match is None:
         return None
@@ -114,7 +114,7 @@ def check_shell_size(scenario: Scenario, shell: Walker, high: float) -> None:
 
 
 def counts_of(shell: Walker, key: str, low: float, high: float, step: float | None) -> Values | Divisors:
-    """Of a shell's satellites or planes. Counts that do not divide are skipped."""
+    """Return the counts to try for a shell's satellites or planes. Counts that do not divide are skipped."""
     values: Values | Divisors = Divisors(low, high, shell.satellites)
     if key.endswith(".satellites"):
         planes = shell.planes
@@ -130,7 +130,7 @@ def counts_of(shell: Walker, key: str, low: float, high: float, step: float | No
 
 
 def values_of(scenario: Scenario, key: str, low: float, high: float, step: float | None) -> Values:
-    """The scenario must have the key set."""
+    """Return the values to try for a key, which the scenario must have set."""
     values = Values(low, high, step or _usual_step(scenario, key, low, high))
     if values.last > _MOST_VALUES:
         raise InputError(

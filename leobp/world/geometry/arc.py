@@ -14,7 +14,7 @@ _ROUNDS = 5
 
 @inner
 def _above_horizon(x: float, y: float, up: Floats, least: float) -> tuple[float, float]:
-    """A bearing from the Earth's axis or, if the arc is hidden there, that at which it meets the horizon."""
+    """Return a bearing from the Earth's axis or, if the arc is hidden there, that at which it meets the horizon."""
     if x * up[0] + y * up[1] >= least:
         return x, y
 
@@ -26,27 +26,27 @@ def _above_horizon(x: float, y: float, up: Floats, least: float) -> tuple[float,
 
 @shared
 def arc_cosine(user_km: Floats, up: Floats, satellite_km: Floats) -> float:
-    """Of the angle to the nearest point of the arc above the horizon; -1 where none is."""
-    way = between(user_km, satellite_km)
-    range_km = math.sqrt(dot(way, way))
+    """Return the cosine of the angle to the nearest point of the arc above the horizon; -1 where none is."""
+    line_of_sight = between(user_km, satellite_km)
+    range_km = math.sqrt(dot(line_of_sight, line_of_sight))
 
     # A point of the arc is above the horizon if its bearing has at least this much along the user's vertical.
     least = dot(user_km, up) / ARC_KM
     if math.sqrt(up[0] ** 2 + up[1] ** 2) <= least:
         return -1.0
 
-    # The angle is least at the bearing of `way + pull × user_km`. The pull depends on the answer, but only weakly.
+    # The angle is least at the bearing of `line_of_sight + pull × user_km`. The pull depends on the answer, but only weakly.
     cosine = 1.0
     pull = range_km / ARC_KM
     for _ in range(_ROUNDS):
-        x = way[0] + pull * user_km[0]
-        y = way[1] + pull * user_km[1]
+        x = line_of_sight[0] + pull * user_km[0]
+        y = line_of_sight[1] + pull * user_km[1]
         length = max(math.sqrt(x * x + y * y), 1e-9)
         x, y = _above_horizon(x / length, y / length, up, least)
 
         to_arc = between(user_km, (ARC_KM * x, ARC_KM * y, 0.0))
         arc_range_km = math.sqrt(dot(to_arc, to_arc))
-        cosine = dot(to_arc, way) / arc_range_km / range_km
+        cosine = dot(to_arc, line_of_sight) / arc_range_km / range_km
         pull = cosine * range_km / arc_range_km
     return cosine
 

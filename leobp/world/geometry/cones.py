@@ -34,7 +34,7 @@ def _axis_of_two(a: Vector, b: Vector) -> Vector:
 
 @inner
 def _axis_of_three(a: Vector, b: Vector, c: Vector) -> Vector:
-    """The normal of their plane, on their side of the origin."""
+    """Return the unit normal of the plane through three points, on their side of the origin."""
     normal = cross(between(a, b), between(a, c))
     length = math.copysign(math.sqrt(dot(normal, normal)), dot(normal, a))
     if length == 0:  # two of them coincide
@@ -44,7 +44,10 @@ def _axis_of_three(a: Vector, b: Vector, c: Vector) -> Vector:
 
 @inner
 def _axis(points: Floats, members: Ints) -> Vector:
-    """A point outside the smallest cone of those before it lies on the rim of the next. Three points fix a rim."""
+    """Return the axis of the smallest cone around the members, by Welzl's incremental method.
+
+    A point outside the smallest cone of those before it lies on the rim of the next. Three points fix a rim.
+    """
     axis = row_of(points, members[0])
     reach = 0.0
     for i in range(1, len(members)):
@@ -80,19 +83,19 @@ def _cones(points: Floats, members: Ints, start: Ints, axes: Floats, chords: Flo
 
 
 def group_members(label: Ints) -> tuple[Ints, Ints, Ints]:
-    """The labels that are not negative, their members in a row, and where each label's begin.
+    """Return the labels that are not negative, their members end to end, and where each label's members begin.
 
     Members come in a fixed scrambled order, which keeps Welzl's method linear on sorted input.
     """
-    places = np.flatnonzero(label >= 0)
-    scrambled = (places * _KNUTH_MULTIPLIER) & 0xFFFFFFFF
-    members = places[np.argsort((label[places] << 32) | scrambled)]
+    indices = np.flatnonzero(label >= 0)
+    scrambled = (indices * _KNUTH_MULTIPLIER) & 0xFFFFFFFF
+    members = indices[np.argsort((label[indices] << 32) | scrambled)]
     start = run_starts(label[members])
     return label[members[start[:-1]]], members, start
 
 
 def smallest_cones(points: Floats, members: Ints, start: Ints) -> tuple[Floats, Floats]:
-    """Each group's axis and half angle in degrees.
+    """Return the axis (groups, 3) and the half angle in degrees (groups,) of each group's smallest enclosing cone.
 
     The angle is measured to the farthest member, so rounding can never understate it.
     """

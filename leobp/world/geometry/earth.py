@@ -16,7 +16,7 @@ _E2 = FLATTENING * (2 - FLATTENING)  # the square of the eccentricity
 
 
 class Sites(NamedTuple):
-    """Earth-fixed positions and their local verticals, each of shape (..., 3)."""
+    """Sites are Earth-fixed positions and their local verticals, each of shape (..., 3)."""
 
     xyz_km: Floats
     up: Floats
@@ -27,12 +27,12 @@ class Sites(NamedTuple):
         return Sites(self.xyz_km.take(index, axis=0), self.up.take(index, axis=0))  # several times quicker
 
     def compact(self) -> "Sites":
-        """As kernels take them."""
+        """Return the sites as contiguous, writable arrays of floats, as kernels take them."""
         return Sites(*(np.require(part, float, ["C", "W"]) for part in self))
 
 
 def lengths(vectors: Floats) -> Floats:
-    """Along the last axis. For vectors of three, it is several times quicker than NumPy's norm."""
+    """Return the lengths along the last axis. For vectors of three, this is several times quicker than NumPy's norm."""
     result: Floats = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
     return result
 
@@ -51,13 +51,13 @@ def sites(lat_deg: ArrayLike, lon_deg: ArrayLike, alt_km: ArrayLike = 0.0) -> Si
 
 
 def lat_lon_deg(up: Floats) -> tuple[Floats, Floats]:
-    """Of the places that have these verticals."""
+    """Return the latitudes and longitudes, each (n,), of the sites that have the verticals `up`, (n, 3)."""
     x, y, z = up.T
     return np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
 
 
 def geodetic(xyz_km: Floats) -> tuple[Floats, Floats, Floats]:
-    """Latitude and longitude in degrees, and altitude in kilometres."""
+    """Convert Earth-fixed positions (..., 3) to latitude and longitude in degrees, and altitude in kilometres."""
     x, y, z = np.moveaxis(xyz_km, -1, 0)
     across = np.hypot(x, y)
 
@@ -72,14 +72,14 @@ def geodetic(xyz_km: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def curvature_radii_km(lat_deg: Floats) -> tuple[Floats, Floats]:
-    """The ellipsoid's radii of curvature, towards the north and towards the east."""
+    """Return the ellipsoid's radii of curvature, towards the north and towards the east."""
     flatness = 1 - _E2 * np.sin(np.radians(lat_deg)) ** 2
     east_km: Floats = EQUATOR_KM / np.sqrt(flatness)
     return east_km * (1 - _E2) / flatness, east_km
 
 
 def directions(satellite_km: Floats, users_km: Floats) -> Floats:
-    """Unit vectors from the satellite to the users."""
+    """Return the unit vectors from the satellite to the users, of shape (users, 3)."""
     return unit(users_km - satellite_km)
 
 
@@ -90,19 +90,19 @@ def elevation_deg(satellite_km: Floats, users: Sites) -> Floats:
 
 
 def chord_of(apart_deg: float) -> float:
-    """The distance between two unit vectors that are so far apart."""
+    """Return the distance between two unit vectors that are so far apart."""
     return 2 * math.sin(math.radians(apart_deg) / 2)
 
 
 def angle_deg(first: Floats, second: Floats) -> Floats:
-    """The angle between unit vectors, exact for small angles too."""
+    """Return the angle between unit vectors, exact for small angles too."""
     chord = np.linalg.norm(first - second, axis=-1)
     result: Floats = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
     return result
 
 
 def ground_hit(satellite_km: Floats, rays: Floats) -> Floats:
-    """Where rays meet the ellipsoid. A ray that passes over the limb gives the horizon below it."""
+    """Return where rays (..., 3) meet the ellipsoid. A ray that passes over the limb gives the horizon below it."""
     # Scaled so that the ellipsoid is the unit sphere.
     scale = np.array([EQUATOR_KM, EQUATOR_KM, POLE_KM])
     origin = satellite_km / scale
@@ -123,7 +123,7 @@ def ground_hit(satellite_km: Floats, rays: Floats) -> Floats:
 
 
 def footprints(satellite_km: Floats, axes: Floats, half_angle_deg: float, points: int) -> Floats:
-    """The ground outlines of cones, as (beams, points, [lon, lat]) and anticlockwise from above."""
+    """Return the ground outlines of cones, as (beams, points, [lon, lat]) and anticlockwise from above."""
     # Two directions across each axis.
     off_axis = np.where(np.abs(axes[:, 2:]) < 0.9, [0.0, 0.0, 1.0], [1.0, 0.0, 0.0])
     first = unit(np.cross(axes, off_axis))

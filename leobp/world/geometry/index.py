@@ -1,6 +1,6 @@
-"""A tree of balls over places on the Earth, which finds the few that a satellite may see.
+"""A tree of balls over sites on the Earth, which finds the few that a satellite may see.
 
-A place's clearance is how far the satellite lies inside its cone of sky. Moving the place changes
+A site's clearance is how far the satellite lies inside its visibility cone. Moving the site changes
 that by at most the distance, and tilting its vertical by at most the range times the chord of the
 tilt. So one test bounds a whole ball, for any altitude, and knows no pole or antimeridian.
 """
@@ -16,7 +16,7 @@ from leobp.runtime.sets import Sets, members_of
 from leobp.world.geometry.earth import Sites
 from leobp.world.geometry.vectors import Vector, between, dot, row_of
 
-_PLACES_IN_A_LEAF = 48
+_SITES_IN_A_LEAF = 48
 _ROOT = 1
 _MOST_DEPTH = 64
 _ROUNDING_KM = 1e-6
@@ -27,24 +27,27 @@ _SHORTFALL = 0.2
 
 
 class Leaves(NamedTuple):
-    """Which place is in which leaf. The number of leaves is a power of two."""
+    """The leaves of the tree partition the sites. Their number is a power of two."""
 
     places: Sets  # of each leaf
     of_place: Ints
 
 
 class Index(NamedTuple):
-    """Node 1 is the root, node `n` has the children `2n` and `2n + 1`, and the leaves come last."""
+    """The index is a ball tree over sites.
+
+    Node 1 is the root, node `n` has the children `2n` and `2n + 1`, and the leaves come last.
+    """
 
     leaves: Leaves
     sites: Sites
     balls: Sites  # the centre of each node, and its vertical
     radius_km: Floats
-    tilt: Floats  # the longest chord from that vertical to one of its places'
+    tilt: Floats  # the longest chord from that vertical to one of its sites'
 
 
 class _Mask(NamedTuple):
-    """Of the least elevation."""
+    """The elevation mask, as its cosine and sine."""
 
     cosine: float
     sine: float
@@ -55,7 +58,10 @@ def _mask(mask_deg: float) -> _Mask:
 
 
 def _halve(points: Floats, order: Ints, nodes: Ints, left_size: int) -> None:
-    """Along the widest axis of each node. A row of `nodes` has its places in `order` and in `points`."""
+    """Split each node at the median of its widest axis.
+
+    A row of `nodes` holds its indices into `order` and `points`.
+    """
     own = points.take(nodes, axis=1)
     widest_axis = np.argmax(own.max(axis=2) - own.min(axis=2), axis=0)
     halved = nodes[:, :1] + np.argpartition(own[widest_axis, np.arange(len(nodes))], left_size, axis=1)
@@ -66,9 +72,9 @@ def _halve(points: Floats, order: Ints, nodes: Ints, left_size: int) -> None:
 
 
 def split_into_leaves(xyz_km: Floats) -> Leaves:
-    """Halve the places along their widest axis, again and again."""
+    """Halve the sites along their widest axis, again and again."""
     size = len(xyz_km)
-    count = 1 << max(math.ceil(math.log2(max(size, 1) / _PLACES_IN_A_LEAF)), 0)
+    count = 1 << max(math.ceil(math.log2(max(size, 1) / _SITES_IN_A_LEAF)), 0)
     start = np.arange(count + 1) * size // count
     order = np.arange(size)
     points = np.nan_to_num(xyz_km).T.copy()  # kept in that order
@@ -91,29 +97,29 @@ def split_into_leaves(xyz_km: Floats) -> Leaves:
 
 
 def _of_nodes(pick: np.ufunc, values: Floats, start: Ints) -> Floats:
-    """The least or the greatest value under each node. Node 0, which is not used, repeats the root."""
+    """Return the least or the greatest value under each node. Node 0, which is not used, repeats the root."""
     levels = [pick.reduceat(values, start[:-1])]
     while len(levels[0]) > 1:
         levels.insert(0, pick(levels[0][::2], levels[0][1::2]))
     return np.concatenate([levels[0], *levels])
 
 
-def _boxes(vectors: Floats, places: Sets) -> tuple[Floats, Floats]:
-    """For each node, the middle of the box around its vectors, and half its diagonal."""
-    ordered = vectors[places.members]
-    low = _of_nodes(np.fmin, ordered, places.start)
-    high = _of_nodes(np.fmax, ordered, places.start)
+def _boxes(vectors: Floats, leaf_sites: Sets) -> tuple[Floats, Floats]:
+    """Return the centre (nodes, 3) and the half diagonal (nodes,) of the bounding box of each node's vectors."""
+    ordered = vectors[leaf_sites.members]
+    low = _of_nodes(np.fmin, ordered, leaf_sites.start)
+    high = _of_nodes(np.fmax, ordered, leaf_sites.start)
     return (low + high) / 2, np.linalg.norm((high - low) / 2, axis=1)
 
 
 def index_of(sites: Sites, leaves: Leaves | None = None) -> Index:
-    """Old leaves are still right for places that have moved, if slower. An absent place is NaN."""
+    """Build the ball tree. Old `leaves` are still right for sites that have moved, if slower. An absent site is NaN."""
     leaves = leaves or split_into_leaves(sites.xyz_km)
     sites = sites.compact()
     centre_km, radius_km = _boxes(sites.xyz_km, leaves.places)
     mean_up, up_spread = _boxes(sites.up, leaves.places)
 
-    # The verticals of places all around the Earth cancel out. Any vertical will do then, with its large tilt.
+    # The verticals of sites all around the Earth cancel out. Any vertical will do then, with its large tilt.
     length = np.linalg.norm(mean_up, axis=1)[:, None]
     up = np.where(length > 1e-3, mean_up / np.maximum(length, 1e-3), [0.0, 0.0, 1.0])
     tilt = up_spread + np.linalg.norm(up - mean_up, axis=1)
@@ -121,24 +127,24 @@ def index_of(sites: Sites, leaves: Leaves | None = None) -> Index:
 
 
 @inner
-def _clearance_and_range(satellite_km: Vector, sites: Sites, place: int, mask: _Mask) -> tuple[float, float]:
-    way = between(row_of(sites.xyz_km, place), satellite_km)
-    squared_range = dot(way, way)
-    above = dot(way, row_of(sites.up, place))
+def _clearance_and_range(satellite_km: Vector, sites: Sites, site: int, mask: _Mask) -> tuple[float, float]:
+    line_of_sight = between(row_of(sites.xyz_km, site), satellite_km)
+    squared_range = dot(line_of_sight, line_of_sight)
+    above = dot(line_of_sight, row_of(sites.up, site))
     aside = math.sqrt(abs(squared_range - above * above))
     return above * mask.cosine - aside * mask.sine, math.sqrt(squared_range)
 
 
 @inner
 def _most_clearance(index: Index, satellite_km: Vector, node: int, mask: _Mask) -> float:
-    """Of any place under a node."""
+    """Return an upper bound on the clearance in km of any site under a node."""
     clearance, range_km = _clearance_and_range(satellite_km, index.balls, node, mask)
     return clearance + index.radius_km[node] + range_km * index.tilt[node]  # type: ignore[no-any-return]
 
 
 @inner
 def _next_beside(node: int) -> int:
-    """The node that follows all those under this one, or 0 after the last."""
+    """Return the node that follows all those under this one, or 0 after the last."""
     while node & 1:  # a right child
         node >>= 1
     return node + 1 if node else 0
@@ -146,7 +152,7 @@ def _next_beside(node: int) -> int:
 
 @kernel
 def _leaves_in_view(index: Index, satellites_km: Floats, mask: _Mask, found: Sets) -> None:
-    """Counts on where `found` has no more room."""
+    """Fill `found` with the leaves that may see each satellite. Where it has no more room, go on counting."""
     first_leaf = len(index.tilt) // 2
     used = 0
     for row in range(len(satellites_km)):
@@ -165,7 +171,7 @@ def _leaves_in_view(index: Index, satellites_km: Floats, mask: _Mask, found: Set
 
 
 def leaves_in_view(index: Index, satellites_km: Floats, mask_deg: float) -> Sets:
-    """For each satellite, the only leaves from which it may be seen."""
+    """Return, for each of the satellites (n, 3), the only leaves from which it may be seen."""
     start = np.zeros(len(satellites_km) + 1, np.int64)
     room = 128 * len(satellites_km)
     while True:
@@ -176,8 +182,8 @@ def leaves_in_view(index: Index, satellites_km: Floats, mask_deg: float) -> Sets
         room = start[-1]
 
 
-def places_near(index: Index, satellite_km: Floats, mask_deg: float) -> Ints:
-    """Those that see one satellite, and some more."""
+def sites_near(index: Index, satellite_km: Floats, mask_deg: float) -> Ints:
+    """Return the indices of all sites that see one satellite, and of some more near them."""
     start, order = index.leaves.places
     leaves = leaves_in_view(index, satellite_km[None], mask_deg).members.tolist()
     return np.concatenate([order[:0], *(order[start[leaf] : start[leaf + 1]] for leaf in leaves)])
@@ -185,7 +191,7 @@ def places_near(index: Index, satellite_km: Floats, mask_deg: float) -> Ints:
 
 @inner
 def _worth_finding(best: float) -> float:
-    """Only a clearance above this improves enough on the best so far."""
+    """Return the clearance that a site must exceed to improve enough on the best so far."""
     if best == -math.inf:
         return best
     return best + _SHORTFALL * max(abs(best) - _EXACT_KM, 0.0)
@@ -193,7 +199,7 @@ def _worth_finding(best: float) -> float:
 
 @inner
 def _best_clearance(index: Index, satellite_km: Vector, mask: _Mask, slack_km: float, stack: Ints) -> float:
-    """Branch and bound, with the more promising child first."""
+    """Find the satellite's greatest clearance by branch and bound, with the more promising child first."""
     first_leaf = len(index.tilt) // 2
     best = -math.inf
     stack[0] = _ROOT
@@ -214,8 +220,8 @@ def _best_clearance(index: Index, satellite_km: Vector, mask: _Mask, slack_km: f
             depth += 2
             continue
 
-        for place in members_of(index.leaves.places, node - first_leaf):
-            clearance, _ = _clearance_and_range(satellite_km, index.sites, place, mask)
+        for site in members_of(index.leaves.places, node - first_leaf):
+            clearance, _ = _clearance_and_range(satellite_km, index.sites, site, mask)
             if clearance + slack_km > best:
                 best = clearance + slack_km
 
@@ -229,7 +235,7 @@ def _clearances(index: Index, satellites_km: Floats, mask: _Mask, slack_km: Floa
 
 
 def clearances_km(satellites_km: Floats, index: Index, mask_deg: float, slack_km: Floats | None = None) -> Floats:
-    """How far each satellite is inside the cone of sky of its best place, plus the slack; negative outside them all.
+    """Return how far each satellite is inside its best site's visibility cone, plus the slack; negative outside all.
 
     The true value changes no faster than the satellite moves, which lets a search skip time safely.
     This one has its sign, is never farther from zero, and is exact within a few kilometres of zero.

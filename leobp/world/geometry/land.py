@@ -13,7 +13,10 @@ CREDIT = "Coastlines: Natural Earth"
 
 
 def _ring(arcs: list[Floats], numbers: list[int]) -> Floats:
-    """In TopoJSON, the arc ~i is arc i backwards, and each arc begins where the last one ended."""
+    """Join the numbered arcs into a ring.
+
+    In TopoJSON, the arc ~i is arc i backwards, and each arc begins where the last one ended.
+    """
     parts = [arcs[number] if number >= 0 else arcs[~number][::-1] for number in numbers]
     return flattened(np.concatenate([part[1:] for part in parts]))
 
@@ -29,11 +32,17 @@ def _rings() -> list[Floats]:
 
 
 def land_within(west: float, east: float, south: float, north: float) -> list[Floats]:
-    """Shores run clockwise and lakes against the clock. The box may reach past ±180°."""
+    """Return the rings of land in a box.
+
+    Shores run clockwise and lakes against the clock. The box may reach past ±180°.
+    """
     return [piece for ring in _rings() for piece in pieces_within(ring, west, east, south, north)]
 
 
 def land_around_pole(pole: int) -> list[Floats]:
-    """Whole rings, since a cut along a meridian would show on a polar view. Antarctica's runs through the pole."""
+    """Return the rings of land near a pole.
+
+    They are whole, since a cut along a meridian would show on a polar view. Antarctica's runs through the pole.
+    """
     rings = [ring for ring in _rings() if (pole * ring[:, 1]).max() > 10]
     return [ring[np.abs(ring[:, 1]) < 89.9] for ring in rings]

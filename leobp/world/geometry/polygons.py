@@ -8,11 +8,11 @@ from leobp.runtime.arrays import Floats
 
 Degrees = TypeVar("Degrees", float, Floats)
 
-_LEAST_GAP_DEG = 40  # places without such a gap go all around the Earth
+_LEAST_GAP_DEG = 40  # points without such a gap go all around the Earth
 
 
 def middle_longitude(lon_deg: Floats) -> float:
-    """The longitude opposite the widest gap, about which a map shows these places in one piece."""
+    """Return the longitude opposite the widest gap, about which a map shows these points in one piece."""
     ordered = np.unique(np.round(lon_deg[np.isfinite(lon_deg)], 2) % 360)
     gaps = np.diff(ordered, append=ordered[0] + 360)
     if gaps.max() < _LEAST_GAP_DEG:
@@ -22,12 +22,12 @@ def middle_longitude(lon_deg: Floats) -> float:
 
 
 def near(lon_deg: Degrees, middle_deg: float = 0.0) -> Degrees:
-    """The same longitudes, or differences of them, within half a turn of the middle."""
+    """Return the same longitudes, or differences of them, within half a turn of the middle."""
     return (lon_deg - middle_deg + 180) % 360 - 180 + middle_deg
 
 
 def flattened(ring: Floats, middle_deg: float = 0.0) -> Floats:
-    """The ring, closed and without jumps in longitude. One around a pole is closed along the map's edge."""
+    """Return the ring, closed and without jumps in longitude. One around a pole is closed along the map's edge."""
     closed = np.vstack([ring, ring[:1]])
     lon = np.unwrap(closed[:, 0], period=360)
     lon += near(lon.mean(), middle_deg) - lon.mean()
@@ -41,7 +41,7 @@ def flattened(ring: Floats, middle_deg: float = 0.0) -> Floats:
 
 
 def _cut(ring: Floats, axis: int, edge: float, side: int) -> Floats:
-    """Sutherland and Hodgman's step on a closed ring: keep where `side * (coordinate - edge) >= 0`."""
+    """Clip a closed ring to where `side * (coordinate - edge) >= 0`: one step of Sutherland and Hodgman's algorithm."""
     if not len(ring):
         return ring
 
@@ -68,7 +68,7 @@ def clipped(ring: Floats, west: float, east: float, south: float = -90, north: f
 
 
 def pieces_within(ring: Floats, west: float, east: float, south: float = -90, north: float = 90) -> list[Floats]:
-    """The parts of a flattened ring, and of its copies a turn away, that lie in a box."""
+    """Return the parts of a flattened ring, and of its copies a turn away, that lie in a box."""
     least_lon, least_lat = ring.min(axis=0)
     most_lon, most_lat = ring.max(axis=0)
     if least_lat >= north or most_lat <= south:
@@ -80,5 +80,5 @@ def pieces_within(ring: Floats, west: float, east: float, south: float = -90, no
 
 
 def split_at_antimeridian(ring: Floats) -> list[Floats]:
-    """Closed rings within ±180°, as GeoJSON wants them."""
+    """Split a ring into closed rings within ±180°, as GeoJSON wants them."""
     return pieces_within(flattened(ring), -180, 180)

@@ -17,7 +17,7 @@ UNSEEN = -1.0
 
 
 class LinesOfSight(NamedTuple):
-    """Satellites and users at some instants. A satellite is known by its row here."""
+    """This holds the positions of satellites and users at some instants. A satellite is known by its row here."""
 
     satellites_km: Floats  # (rows, instants, 3)
     users: Sites  # (instants, users, 3); users that stand still have one instant
@@ -25,7 +25,7 @@ class LinesOfSight(NamedTuple):
     arc_cosine: float  # of the least angle from the geostationary arc; 1 for no limit
     leaves: Leaves  # of the users' index
     rows_of_leaf: Sets  # those that it may see, ascending
-    leaves_of_row: Sets  # and the other way round
+    leaves_of_row: Sets  # and the reverse
 
 
 class Pairs(NamedTuple):
@@ -41,7 +41,10 @@ class Pairs(NamedTuple):
 
 
 def sight_of(satellites_km: Floats, users: Sites, index: Index, mask_deg: float, arc_deg: float = 0.0) -> LinesOfSight:
-    """`index` is of the first instant."""
+    """Find which leaves of users may see which satellites, (rows, instants, 3).
+
+    `index` is that of the first instant.
+    """
     leaves_of_row = leaves_in_view(index, satellites_km[:, 0], mask_deg)
 
     row = np.repeat(np.arange(len(satellites_km)), leaves_of_row.sizes)
@@ -62,14 +65,17 @@ def sight_of(satellites_km: Floats, users: Sites, index: Index, mask_deg: float,
 
 @inner
 def sine_of(satellites_km: Floats, row: int, instant: int, users: Sites, user_instant: int, user: int) -> float:
-    """Of the elevation."""
-    way = between(users.xyz_km[user_instant, user], satellites_km[row, instant])
-    return dot(way, users.up[user_instant, user]) / math.sqrt(dot(way, way))
+    """Return the sine of a satellite's elevation as one user sees it."""
+    line_of_sight = between(users.xyz_km[user_instant, user], satellites_km[row, instant])
+    return dot(line_of_sight, users.up[user_instant, user]) / math.sqrt(dot(line_of_sight, line_of_sight))
 
 
 @inner
 def lowest_sine(sight: LinesOfSight, row: int, user: int) -> float:
-    """Of the elevation at all instants; `UNSEEN` below the mask, near the arc, or where a position is NaN."""
+    """Return the sine of the lowest elevation over all instants.
+
+    It is `UNSEEN` below the mask, near the arc, or where a position is NaN.
+    """
     lowest = math.inf
     for instant in range(sight.satellites_km.shape[1]):
         user_instant = min(instant, len(sight.users.up) - 1)
@@ -88,12 +94,15 @@ def lowest_sine(sight: LinesOfSight, row: int, user: int) -> float:
 
 @view
 def candidates(sight: LinesOfSight, user: int) -> Ints:
-    """The rows that the user may see."""
+    """Return the rows that the user may see."""
     return members_of(sight.rows_of_leaf, sight.leaves.of_place[user])
 
 
 class _Leaf(NamedTuple):
-    """Scratch for the users of one leaf. With a row for each coordinate, the processor takes several at once."""
+    """This is scratch space for the users of one leaf.
+
+    With a row for each coordinate, the processor takes several users at once.
+    """
 
     xyz_km: Floats  # (3, users)
     up: Floats
@@ -105,9 +114,9 @@ class _Leaf(NamedTuple):
 def _first_sines(sight: LinesOfSight, row: int, leaf: _Leaf, users: int) -> None:
     satellite_km = row_of(sight.satellites_km[row], 0)
     for seat in range(users):
-        way = between((leaf.xyz_km[0, seat], leaf.xyz_km[1, seat], leaf.xyz_km[2, seat]), satellite_km)
+        line_of_sight = between((leaf.xyz_km[0, seat], leaf.xyz_km[1, seat], leaf.xyz_km[2, seat]), satellite_km)
         up = leaf.up[0, seat], leaf.up[1, seat], leaf.up[2, seat]
-        leaf.sine[seat] = dot(way, up) / math.sqrt(dot(way, way))
+        leaf.sine[seat] = dot(line_of_sight, up) / math.sqrt(dot(line_of_sight, line_of_sight))
 
 
 @kernel
@@ -135,7 +144,7 @@ def _highest(sight: LinesOfSight, leaf: _Leaf, best: Ints, is_seen: Bools) -> No
 
 
 def highest_rows(sight: LinesOfSight) -> tuple[Ints, Bools]:
-    """Each user's highest satellite, or NONE; and whether anybody sees each satellite."""
+    """Return the row of each user's highest satellite or NONE, (users,); and whether anybody sees each row, (rows,)."""
     most = int(sight.leaves.places.sizes.max())
     leaf = _Leaf(xyz_km=np.empty((3, most)), up=np.empty((3, most)), sine=np.empty(most), top=np.empty(most))
 
@@ -148,14 +157,14 @@ def highest_rows(sight: LinesOfSight) -> tuple[Ints, Bools]:
 @kernel
 def _pairs(sight: LinesOfSight, users: Ints, pairs: Pairs) -> None:
     used = 0
-    for place in range(len(users)):
-        for row in candidates(sight, users[place]):
-            sine = lowest_sine(sight, row, users[place])
+    for index in range(len(users)):
+        for row in candidates(sight, users[index]):
+            sine = lowest_sine(sight, row, users[index])
             if sine > UNSEEN:
                 pairs.row[used] = row
                 pairs.sine[used] = sine
                 used += 1
-        pairs.start[place + 1] = used
+        pairs.start[index + 1] = used
 
 
 def pairs_of(sight: LinesOfSight, users: Ints) -> Pairs:
@@ -178,7 +187,7 @@ def _viewers(sight: LinesOfSight, top: Floats, count: Ints) -> None:
 
 
 def viewers(sight: LinesOfSight) -> tuple[Floats, Ints]:
-    """For each satellite, the sine of the highest elevation that any user has, and the users that see it."""
+    """Return, for each satellite, the sine of its highest elevation over the users, and how many users see it."""
     top = np.full(len(sight.satellites_km), UNSEEN)
     count = np.zeros(len(sight.satellites_km), np.int64)
     _viewers(sight, top, count)
@@ -188,15 +197,15 @@ def viewers(sight: LinesOfSight) -> tuple[Floats, Ints]:
 @kernel
 def _looks(satellites_km: Floats, satellite: Ints, users: Sites, user: Ints, directions: Floats, sines: Floats) -> None:
     for pair in range(len(user)):
-        way_up = between(row_of(users.xyz_km, user[pair]), row_of(satellites_km, satellite[pair]))
-        range_km = math.sqrt(dot(way_up, way_up))
-        sines[pair] = dot(way_up, row_of(users.up, user[pair])) / range_km
+        line_of_sight = between(row_of(users.xyz_km, user[pair]), row_of(satellites_km, satellite[pair]))
+        range_km = math.sqrt(dot(line_of_sight, line_of_sight))
+        sines[pair] = dot(line_of_sight, row_of(users.up, user[pair])) / range_km
         for axis in range(3):
-            directions[pair, axis] = -way_up[axis] / range_km
+            directions[pair, axis] = -line_of_sight[axis] / range_km
 
 
 def looks(satellites_km: Floats, satellite: Ints, users: Sites, user: Ints) -> tuple[Floats, Floats]:
-    """For each pair of `satellite[i]` and `user[i]`: the direction to the user, and the sine of the elevation."""
+    """Return the direction from `satellite[i]` to `user[i]`, (pairs, 3), and the sine of the elevation, (pairs,)."""
     # Numba would compile the kernel again for arrays that are read-only or have gaps.
     satellites_km = np.require(satellites_km, float, ["C", "W"])
     satellite = np.require(satellite, np.int64, ["C", "W"])

@@ -11,7 +11,10 @@ Vector = tuple[float, float, float]
 
 @inner
 def squared_distance(first: Any, second: Any) -> float:
-    """Between unit vectors this is the squared chord, which orders pairs as their angles do."""
+    """Return the squared distance of two points.
+
+    Between unit vectors this is the squared chord, which orders pairs as their angles do.
+    """
     x = first[0] - second[0]
     y = first[1] - second[1]
     z = first[2] - second[2]
@@ -25,7 +28,7 @@ def dot(first: Any, second: Any) -> float:
 
 @inner
 def between(start: Any, end: Any) -> Vector:
-    """The vector that leads from one point to another."""
+    """Return the vector that leads from one point to another."""
     return end[0] - start[0], end[1] - start[1], end[2] - start[2]
 
 
@@ -40,7 +43,7 @@ def cross(first: Any, second: Any) -> Vector:
 
 @inner
 def row_of(points: Floats, index: int) -> Vector:
-    """As a tuple, which a variable can hold by turns with a computed vector."""
+    """Return a row as a tuple, which a variable can hold by turns with a computed vector."""
     return points[index, 0], points[index, 1], points[index, 2]
 
 
@@ -57,7 +60,7 @@ def normalised(vector: Any) -> Vector:
 
 @inner
 def across(direction: Vector) -> tuple[Vector, Vector]:
-    """Two unit vectors at right angles to a unit vector, and to each other."""
+    """Return two unit vectors at right angles to a unit vector, and to each other."""
     x, y, z = direction
     first = normalised((-y, x, 0.0) if abs(z) < 0.9 else (0.0, -z, y))
     return first, cross(direction, first)

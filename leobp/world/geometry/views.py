@@ -1,4 +1,4 @@
-"""The flat map that suits a set of places: degrees for a region or the world, and a view from above near a pole."""
+"""The flat map that suits a set of points: degrees for a region or the world, and a view from above near a pole."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from leobp.world.geometry.land import land_around_pole, land_within
 from leobp.world.geometry.polygons import flattened, middle_longitude, near
 
 _WORLD_SPAN_DEG = 200
-# A polar view needs all places beyond the first latitude, and some beyond the second or all around the pole.
+# A polar view needs all points beyond the first latitude, and some beyond the second or all around the pole.
 _TEMPERATE_LAT_DEG = 35
 _POLAR_LAT_DEG = 72
 _PARALLELS_DEG = (89, 87, 85, 80, 70, 60, 50, 40, 30)
@@ -24,7 +24,10 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    """About a pole it is azimuthal equidistant, in degrees, with the middle longitude pointing to the reader."""
+    """A view is the projection of a map.
+
+    About a pole it is azimuthal equidistant, in degrees, with the middle longitude pointing to the reader.
+    """
 
     middle_deg: float
     pole: int  # 1 north, -1 south, 0 for none
@@ -50,11 +53,11 @@ class View:
         return np.column_stack([from_pole * np.sin(turn), -self.pole * from_pole * np.cos(turn)])
 
     def outline(self, ring: Floats) -> Floats:
-        """Of a ring of [longitude, latitude]."""
+        """Project a ring of [longitude, latitude], of shape (n, 2)."""
         return self.points(*ring.T) if self.pole else flattened(ring, self.middle_deg)
 
     def land(self, west: float, east: float, south: float, north: float) -> list[Floats]:
-        """Within a box of this view."""
+        """Return the projected rings of land within a box of this view."""
         if self.pole:
             return [self.points(*ring.T) for ring in land_around_pole(self.pole)]
         return land_within(
@@ -66,7 +69,7 @@ class View:
         return Label(x, y, text)
 
     def graticule(self) -> tuple[list[Floats], list[Label]]:
-        """The parallels and meridians of a polar view, and their labels."""
+        """Return the parallels and meridians of a polar view, and their labels."""
         all_around = np.linspace(0, 360, 181)
         parallels = [self.points(all_around, np.full(len(all_around), self.pole * lat)) for lat in _PARALLELS_DEG]
         meridians = [self.points(np.full(2, lon), self.pole * np.array([90.0, 20])) for lon in range(0, 360, 30)]

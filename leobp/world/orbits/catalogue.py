@@ -17,7 +17,7 @@ from leobp.world.orbits.itc import parse_itc
 from leobp.world.orbits.oem import parse_oem
 from leobp.world.orbits.tle import parse_tle
 
-# How each begins, what it is, and the way to a format that is read.
+# How each begins, what it is, and how to convert it to a format that is read.
 _UNREAD = (
     (r"\s*stk\.v\.", "an STK ephemeris", "Export it from STK as a CCSDS OEM"),
     (r"#[a-d][PV]\d{4}", "an SP3 file", "Convert it to a CCSDS OEM, for example with Orekit"),
@@ -47,9 +47,9 @@ _KVN = re.compile(r"(?im)^\s*MEAN_MOTION\s*=")
 def _parsed(text: str, source: object) -> Iterable[Orbit | Damaged]:
     """Recognise the format by the content."""
     head = text.lstrip()[:65_536]
-    for start, what, way in _UNREAD:
+    for start, what, advice in _UNREAD:
         if re.match(start, head):
-            raise InputError(f"{source} is {what}, which leobp does not read. {way}.")
+            raise InputError(f"{source} is {what}, which leobp does not read. {advice}.")
 
     if _ITC.match(head):
         return [parse_itc(text, source)]
@@ -67,7 +67,7 @@ def _parsed(text: str, source: object) -> Iterable[Orbit | Damaged]:
 
 
 def parse_catalogue(text: str, source: object) -> Catalogue:
-    """A few damaged sets are set aside. If most are damaged, so is the file."""
+    """Parse the orbits of a text. A few damaged sets are set aside. If most are damaged, so is the file."""
     found = list(_parsed(plain(text), source))
     damaged = [each for each in found if isinstance(each, Damaged)]
     if 2 * len(damaged) > len(found):
@@ -81,7 +81,7 @@ def parse_catalogue(text: str, source: object) -> Catalogue:
 
 
 def parse_elements(text: str, source: object) -> list[Orbit]:
-    """Every orbit of a text that must be whole."""
+    """Parse the orbits of a text, and refuse it if any is damaged."""
     catalogue = parse_catalogue(text, source)
     if catalogue.damaged:
         raise InputError(catalogue.damaged[0].message)
@@ -135,7 +135,10 @@ def _not_found(catalogue: Catalogue, directory: _Directory, word: str, source: o
 
 
 def select(catalogue: Catalogue, wanted: Sequence[str], source: object) -> Catalogue:
-    """The satellites that a name, a catalogue number or a glob matches. One that is named must not be damaged."""
+    """Return the satellites that a name, a catalogue number or a glob matches.
+
+    One that is named must not be damaged.
+    """
     directory = _Directory(catalogue)
     chosen: set[str] = set()
     damaged: list[Damaged] = []

@@ -54,19 +54,22 @@ class Elements:
 
     @property
     def apogee_km(self) -> float:
-        """The greatest distance from the Earth's centre, by Kepler's third law."""
+        """Return the greatest distance from the Earth's centre, by Kepler's third law."""
         rate = self.revolutions_per_day * 2 * math.pi / 86_400
         return math.cbrt(MU_KM3_S2 / rate**2) * (1 + self.eccentricity)
 
     @property
     def top_speed_km_s(self) -> float:
-        """Over the speed against the ground: that at perigee, the Earth's turn, and room for perturbations."""
+        """Return an upper bound on the speed against the ground.
+
+        It is the speed at perigee, plus the Earth's turn, plus room for perturbations.
+        """
         perigee_km = self.apogee_km * (1 - self.eccentricity) / (1 + self.eccentricity)
         fastest = math.sqrt(MU_KM3_S2 * (1 + self.eccentricity) / max(perigee_km, 6_300))
         return 1.02 * fastest + ROTATION_RAD_S_ROUNDED_UP * self.apogee_km
 
     def model(self) -> Any:
-        """An `sgp4.api.Satrec`. It gets no number, since it refuses those of nine digits."""
+        """Return an `sgp4.api.Satrec`. It gets no number, since it refuses those of nine digits."""
         record = Satrec()
         record.sgp4init(
             WGS72,
@@ -106,7 +109,7 @@ class Damaged:
 
 
 def catalogue_number(text: str) -> int | None:
-    """The number that digits or an Alpha-5 code such as T0006 stand for."""
+    """Return the number that digits or an Alpha-5 code such as T0006 stand for."""
     text = text.strip().upper()
     if re.fullmatch(r"[0-9]{1,9}", text):
         return int(text)

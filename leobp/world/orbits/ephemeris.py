@@ -25,7 +25,10 @@ def microseconds_since_1970(moment: datetime) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """States in the frame TEME, as SGP4 gives them. A manoeuvre may lie between two segments, but not in one."""
+    """A segment holds states in the frame TEME, as SGP4 gives them.
+
+    A manoeuvre may lie between two segments, but not in one.
+    """
 
     times_us: Ints  # since 1970 in UTC, ascending
     states: Floats  # (times, 6), in km and km/s
@@ -37,7 +40,7 @@ class Segment:
         return int(np.diff(self.times_us).max())
 
     def positions(self, since_first_s: Floats) -> Floats:
-        """Hermite's polynomial through the nearest states, in Newton's form."""
+        """Interpolate positions (times, 3) by Hermite's polynomial through the nearest states, in Newton's form."""
         nodes_s = (self.times_us - self.first_us) / 1e6
         count = min(_NODES, len(nodes_s))
         first_node = np.clip(np.searchsorted(nodes_s, since_first_s) - count // 2, 0, len(nodes_s) - count)
@@ -67,7 +70,7 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Ephemeris:
-    """It stands wherever `Elements` do."""
+    """An ephemeris is an orbit given by tabulated states. It can be used wherever `Elements` can."""
 
     id: str
     name: str
@@ -75,7 +78,7 @@ class Ephemeris:
 
     @property
     def epoch(self) -> datetime:
-        """The first whole second that it covers."""
+        """Return the first whole second that it covers."""
         return instant(math.ceil(self.segments[0].first_us / 1e6) * 10**6)
 
     def _greatest(self, coordinates: slice) -> float:
@@ -83,16 +86,16 @@ class Ephemeris:
 
     @property
     def apogee_km(self) -> float:
-        """With room for what lies between the states."""
+        """Return an upper bound on the distance from the Earth's centre, with room for what lies between the states."""
         return 1.05 * self._greatest(slice(0, 3))
 
     @property
     def top_speed_km_s(self) -> float:
-        """Over the speed against the ground."""
+        """Return an upper bound on the speed against the ground."""
         return 1.1 * self._greatest(slice(3, 6)) + ROTATION_RAD_S_ROUNDED_UP * self.apogee_km
 
     def spans(self) -> list[tuple[datetime, datetime]]:
-        """The times that it covers without a gap."""
+        """Return the times that it covers without a gap."""
         spans: list[tuple[datetime, datetime]] = []
         for part in self.segments:
             begin, end = instant(part.first_us), instant(part.last_us)
@@ -115,14 +118,14 @@ class Ephemeris:
         return replace(self, segments=tuple(shown))
 
     def covered_s(self, start: datetime) -> float:
-        """For how long it goes on from `start` without a gap; negative if it does not cover `start`."""
+        """Return how long the ephemeris goes on from `start` without a gap; negative if it does not cover `start`."""
         return next(((end - start).total_seconds() for begin, end in self.spans() if begin <= start <= end), -1.0)
 
     def model(self) -> "Ephemeris":
         return self
 
     def sgp4_array(self, day: Floats, fraction: Floats) -> tuple[Bools, Floats, None]:
-        """Answers as a `Satrec` does: where it fails, and positions in TEME at the Julian dates."""
+        """Return failures (times,) and TEME positions (times, 3) at the Julian dates, as a `Satrec` does."""
         teme_km = np.full((len(day), 3), np.nan)
         for part in self.segments:
             since_s = ((day - _JULIAN_1970) * 86_400 - part.first_us / 1e6) + fraction * 86_400

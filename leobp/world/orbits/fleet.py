@@ -29,10 +29,10 @@ class Fleet(Protocol):
     top_speed_km_s: Floats  # against the ground
 
     def positions(self, satellites: Ints, times_s: Floats) -> Floats:
-        """Of shape (satellites, times, 3); NaN where a satellite has no credible position."""
+        """Return Earth-fixed positions of shape (satellites, times, 3); NaN where a satellite has no credible one."""
 
     def positions_each(self, satellites: Ints, times_s: Floats) -> Floats:
-        """The position of `satellites[i]` at `times_s[i]`."""
+        """Return the position of `satellites[i]` at `times_s[i]`, of shape (n, 3)."""
 
 
 class FixedSatellite:
@@ -52,10 +52,10 @@ class FixedSatellite:
 
 
 class Orbits:
-    """SGP4 for each satellite, from the set whose epoch is nearest to the time asked for; or its ephemeris."""
+    """This fleet propagates each satellite by SGP4, from the set with the nearest epoch, or by its ephemeris."""
 
     def __init__(self, sets: list[list[Orbit]], start: datetime) -> None:
-        """`sets` has a history for each satellite: its orbits, in the order of their epochs."""
+        """Take a history for each satellite: its orbits, in the order of their epochs."""
         self.sets = sets
         self.ids = [history[0].id for history in sets]
         self.names = [history[-1].name for history in sets]
@@ -91,7 +91,7 @@ class Orbits:
         return np.full(len(times_s), self._day), self._fraction + times_s / DAY_S
 
     def _ut1_ahead_s(self, days_after_start: int) -> float:
-        """Of UTC. It changes by about a millisecond in a day, so the value at noon serves."""
+        """Return UT1 - UTC. It changes by about a millisecond in a day, so the value at noon serves."""
         if days_after_start not in self._ut1_ahead_by_day:
             noon = self._start.replace(hour=12, minute=0) + timedelta(days_after_start)
             self._ut1_ahead_by_day[days_after_start] = float(timescale().from_datetime(noon).dut1)
@@ -162,6 +162,6 @@ class Orbits:
 
 
 def _or_nan(error: Ints, teme_km: Floats) -> Floats:
-    """SGP4 can report an error and still return a finite position."""
+    """Set the failed positions to NaN. SGP4 can report an error and still return a finite position."""
     teme_km[error != 0] = np.nan
     return teme_km

@@ -32,7 +32,7 @@ def _times(times_us: Ints) -> Any:
 
 
 def utc_us(times_us: Ints, system: str) -> Ints:
-    """Readings of another system's clock, in UTC. Raises `ValueError` for a system that is not known."""
+    """Convert readings of another system's clock to UTC. Raise `ValueError` for a system that is not known."""
     if system == "UTC":
         return times_us
     if system not in _AHEAD_OF_TAI_S:
@@ -57,7 +57,7 @@ def _from_earth_fixed(states: Floats, times_us: Ints) -> Floats:
 
 
 def in_teme(states: Floats, times_us: Ints, frame: str, frame_epoch_us: int | None = None) -> Floats:
-    """Positions and velocities, of shape (times, 6). Raises `ValueError` for a frame that is not known."""
+    """Convert positions and velocities, (times, 6), to TEME. Raise `ValueError` for a frame that is not known."""
     if frame == "TEME" and frame_epoch_us is None:
         return states
     if _EARTH_FIXED.fullmatch(frame):

@@ -25,13 +25,13 @@ _REAL_ID = re.compile(r"(?!0+\b|9+\b)(?:\d{4}-\d{3}[A-Z]{1,3}|\d{5,9})")  # a de
 
 
 def _apart_km(first: Elements, second: Elements) -> float:
-    """At the second's epoch."""
+    """Return the distance between two orbits' positions at the second's epoch."""
     minutes = (second.epoch - first.epoch) / timedelta(minutes=1)
     return math.dist(first.model().sgp4_tsince(minutes)[1], second.model().sgp4_tsince(0)[1])
 
 
 def _sets_contradict(first: Elements, second: Elements) -> bool:
-    """Whether two sets, in the order of their epochs, cannot be of one satellite."""
+    """Return whether two sets, in the order of their epochs, cannot be of one satellite."""
     days = (second.epoch - first.epoch) / timedelta(1)
     if not days:
         return _apart_km(first, second) > _REISSUE_KM
@@ -67,7 +67,7 @@ def _continued(known: list[_Latest], elements: Elements) -> _Latest | None:
 
 
 def _copies_of_sets(sets: list[Elements]) -> list[int]:
-    """Number the satellites among sets of one catalogue number: by name, and then by place at one time."""
+    """Number the satellites among sets of one catalogue number: by name, and then by position at one time."""
     in_time = sorted(sets, key=lambda elements: elements.epoch)
     if len(sets) == 1 or _are_one_history(in_time):
         return [0] * len(sets)
@@ -87,7 +87,7 @@ def _copies_of_sets(sets: list[Elements]) -> list[int]:
 
 
 def _segments_contradict(earlier: Segment, later: Segment, most_km: float) -> bool:
-    """Whether they are far apart at one time, or the later does not follow across a small gap."""
+    """Return whether two segments are far apart at one time, or the later does not follow across a small gap."""
     if later.first_us <= earlier.last_us:
         time_us = max(earlier.first_us, later.first_us)
         return math.dist(earlier.position_at(time_us), later.position_at(time_us)) > most_km
@@ -97,7 +97,7 @@ def _segments_contradict(earlier: Segment, later: Segment, most_km: float) -> bo
 
 
 def _copies_of_ephemerides(parts: list[Ephemeris]) -> list[int]:
-    """Number the satellites among ephemerides of one id: by name, and then by place at one time."""
+    """Number the satellites among ephemerides of one id: by name, and then by position at one time."""
     # Two forecasts for a real satellite may drift far apart. Designed ones that share a placeholder may fly close.
     most_km = _DRIFT_KM if _REAL_ID.fullmatch(parts[0].id) else _REISSUE_KM
 
@@ -129,7 +129,7 @@ def _as_copy(orbit: Orbit, copy: int) -> Orbit:
 
 
 def told_apart(catalogue: list[Orbit]) -> tuple[list[Orbit], list[str]]:
-    """The same orbits, with an id of its own for each satellite; and a warning if some shared one."""
+    """Return the same orbits, with an id of its own for each satellite; and a warning if some shared one."""
     rows_by_id: dict[tuple[type, str], list[int]] = defaultdict(list)
     for row, orbit in enumerate(catalogue):
         rows_by_id[type(orbit), orbit.id].append(row)
@@ -158,7 +158,7 @@ def told_apart(catalogue: list[Orbit]) -> tuple[list[Orbit], list[str]]:
 
 
 def histories(catalogue: Iterable[Orbit], bridge_gaps: bool = True) -> list[list[Orbit]]:
-    """Each satellite's sets in the order of their epochs; of equal epochs, the last in the file.
+    """Return each satellite's sets in the order of their epochs; of equal epochs, the last in the file.
 
     The segments of an object become one ephemeris.
     """

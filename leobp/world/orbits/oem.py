@@ -90,7 +90,7 @@ def _usable_span_us(metadata: dict[str, str], times_us: Ints) -> Ints:
 
 
 def _segment(block: _Block) -> Segment:
-    """Raises `ValueError` for a fault of the whole block."""
+    """Build the segment of a block. Raise `ValueError` for a fault of the whole block."""
     states = _states(block)
     metadata = {key: value.upper() for key, value in block.metadata.items()}
     for key in ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM"):
@@ -123,12 +123,12 @@ def _ephemeris(block: _Block, as_written: bool) -> Ephemeris:
 
 
 def plain_id(text: str) -> str:
-    """One that a table and a file name can hold."""
+    """Return an id that a table and a file name can hold."""
     return re.sub(r"[^\w.-]+", "_", text).lstrip("-") or "UNKNOWN"
 
 
 def parse_oem(text: str, source: object, as_written: bool = False) -> list[Ephemeris]:
-    """An ephemeris for each of the file's segments. `identity.histories` joins those of one object.
+    """Return an ephemeris for each of the file's segments. `identity.histories` joins those of one object.
 
     `as_written` is for the file that a run saved, whose segments must fly exactly as they did then.
     """

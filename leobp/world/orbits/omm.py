@@ -35,7 +35,7 @@ def _keyword(name: object) -> str:
 
 
 def _number(given: dict[str, str]) -> int | None:
-    """A designed orbit may have none, and then gets 0."""
+    """Return a record's catalogue number. A designed orbit may have none, and then gets 0."""
     return catalogue_number((given.get("NORAD_CAT_ID") or "0").removesuffix(".0").removeprefix("+"))
 
 
@@ -81,13 +81,13 @@ def checked(records: Records, source: object) -> Iterator[Elements | Damaged]:
 
 
 def _texts(value: Any) -> list[str]:
-    """The lines of a string, or of a list of strings."""
+    """Return the lines of a string, or of a list of strings."""
     items = value if isinstance(value, list) else [value]
     return [line.strip() for item in items if isinstance(item, str) for line in item.splitlines()]
 
 
 def _element_lines(record: dict[str, Any]) -> str:
-    """The two-line sets in a record that has them, whatever their keys, with its name in front."""
+    """Return the two-line sets in a record that has them, whatever their keys, with its name in front."""
     texts = {key: _texts(value) for key, value in record.items()}
     with_elements = sorted(lines for lines in texts.values() if any(map(DATA_LINE.fullmatch, lines)))
     if not with_elements:
@@ -97,7 +97,7 @@ def _element_lines(record: dict[str, Any]) -> str:
 
 
 def _json_records(value: Any) -> Iterator[dict[str, Any]]:
-    """Records, out of the lists and envelopes that a web service puts them in."""
+    """Yield the records out of the lists and envelopes that a web service puts them in."""
     if isinstance(value, list) and any(map(DATA_LINE.fullmatch, _texts(value))):
         yield {"lines": value}
     elif isinstance(value, list):
@@ -110,7 +110,7 @@ def _json_records(value: Any) -> Iterator[dict[str, Any]]:
 
 
 def from_json(text: str, source: object) -> Iterator[Elements | Damaged]:
-    """OMM records, or records that hold two-line sets."""
+    """Parse JSON that holds OMM records, or records with two-line sets."""
     for number, record in enumerate(_json_records(json_values(text, source)), 1):
         is_whole_omm = set(NUMBERS) <= set(map(_keyword, record))
         lines = "" if is_whole_omm else _element_lines(record)

@@ -14,7 +14,7 @@ from leobp.world.orbits.identity import Orbit
 
 WARN_AGE_DAYS = 7.0
 
-# How often a satellite's position is looked at: on the way from its epoch, and within the window.
+# How often a satellite's position is looked at: from its epoch to the start, and within the window.
 _PROBE_EVERY_S = 7_200
 _LEAST_PROBES = 6
 _MOST_PROBES = 48
@@ -40,7 +40,7 @@ class Screened:
 
 
 def _in_use(history: list[Orbit], start: datetime, end: datetime) -> list[Orbit]:
-    """The sets that are the nearest at some time of the window."""
+    """Return the sets that are the nearest at some time of the window."""
     if len(history) == 1:
         return history
 
@@ -51,7 +51,7 @@ def _in_use(history: list[Orbit], start: datetime, end: datetime) -> list[Orbit]
 
 
 def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
-    """The farthest that a time of the window lies from its nearest epoch."""
+    """Return the farthest that a time of the window lies from its nearest epoch."""
     if isinstance(history[0], Ephemeris):
         return 0.0
     farthest = max(abs(history[0].epoch - start), abs(history[-1].epoch - end))
@@ -61,14 +61,17 @@ def _age_days(history: list[Orbit], start: datetime, end: datetime) -> float:
 
 
 def _cannot_decay(orbit: Orbit, days: float) -> bool:
-    """In so many days, drag lowers such an orbit by a few kilometres at most."""
+    """Return whether the orbit is one that drag lowers by a few kilometres at most in so many days."""
     if not isinstance(orbit, Elements) or orbit.eccentricity > 0.01:
         return False
     return 2 < orbit.revolutions_per_day < _SAFE_REVOLUTIONS and abs(orbit.bstar * days) < _SAFE_DRAG
 
 
-def _fails_on_the_way(orbits: Orbits, epochs_s: Floats) -> Bools:
-    """A decayed satellite can come back in SGP4, so the whole way from its epoch to the start is probed."""
+def _fails_before_start(orbits: Orbits, epochs_s: Floats) -> Bools:
+    """Return whether SGP4 fails for each satellite between its epoch and the start.
+
+    A decayed satellite can come back in SGP4, so that whole interval is probed.
+    """
     probes = np.clip(np.abs(epochs_s) // _PROBE_EVERY_S + 2, _LEAST_PROBES, _MOST_PROBES).astype(np.int64)
     ages_days = (epochs_s / DAY_S).tolist()
     probes[[_cannot_decay(history[0], days) for history, days in zip(orbits.sets, ages_days, strict=True)]] = 0
@@ -80,7 +83,7 @@ def _fails_on_the_way(orbits: Orbits, epochs_s: Floats) -> Bools:
 
 
 def _lost_s(orbits: Orbits, duration_s: float) -> Floats:
-    """The first probe of the window at which each satellite has no credible position, or infinity."""
+    """Return the first probe of the window at which each satellite has no credible position, or infinity."""
     probes = int(np.clip(duration_s / DAY_S * _PROBES_A_DAY, 4, 400))
     times_s = np.linspace(0, duration_s, probes)
     is_gone = np.isnan(orbits.positions(np.arange(len(orbits.ids)), times_s)[..., 0])
@@ -104,7 +107,7 @@ def screen(sets: list[list[Orbit]], start: datetime, duration_s: float, max_age_
 
     stale = ages_days > max_age_days
     uncovered = covered_s < duration_s
-    failed = (_fails_on_the_way(orbits, first_epochs_s) | (lost_s == 0)) & ~stale & ~uncovered
+    failed = (_fails_before_start(orbits, first_epochs_s) | (lost_s == 0)) & ~stale & ~uncovered
     kept = ~stale & ~uncovered & ~failed
 
     left_out = {}

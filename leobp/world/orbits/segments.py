@@ -15,14 +15,14 @@ from leobp.runtime.errors import InputError
 from leobp.world.orbits.elements import MU_KM3_S2
 from leobp.world.orbits.ephemeris import Segment
 
-_LONGEST_STEP_RAD = 0.8  # of the way round; over this, interpolation is off by more than some metres
+_LONGEST_STEP_RAD = 0.8  # of the orbit; over this, interpolation is off by more than some metres
 _UNEVEN = 5  # the ratio of two neighbouring steps at which a segment ends
 _CLOSE_S = 2.0
 _BURN_KM_S = 5e-5  # a smaller change of velocity between close states is taken for rounding
 
 
 class States(NamedTuple):
-    """As a file lists them."""
+    """These are the states of an ephemeris as its file lists them."""
 
     times_us: Ints
     vectors: Floats  # (times, 6), in km and km/s
@@ -30,14 +30,14 @@ class States(NamedTuple):
 
 
 def _turns_rad(step_s: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    """For each step, the angle that a circular orbit would sweep at its lower end, and that radius."""
+    """Return, for each step, the angle that a circular orbit would sweep at its lower end, and that radius."""
     radius_km = np.linalg.norm(vectors[:, :3], axis=1)
     lower_km = np.minimum(radius_km[1:], radius_km[:-1])
     return step_s * np.sqrt(MU_KM3_S2 / lower_km**3), lower_km
 
 
 def follow_each_other(times_us: Ints, vectors: Floats) -> Bools:
-    """For each step, whether the position at its end follows from the two velocities."""
+    """Return, for each step, whether the position at its end follows from the two velocities."""
     step_s = np.diff(times_us) / 1e6
     turn_rad, radius_km = _turns_rad(step_s, vectors)
 
@@ -70,7 +70,7 @@ def check_flight(states: States) -> None:
 
 
 def _adds_nothing(times_us: Ints, vectors: Floats) -> Bools:
-    """The states that repeat the one before, or follow it very closely without a burn between."""
+    """Mark the states that repeat the one before, or follow it very closely without a burn between."""
     step_s = np.diff(times_us) / 1e6
     is_close = step_s <= min(_CLOSE_S, step_s.max() / _UNEVEN)
 
@@ -87,7 +87,10 @@ def _adds_nothing(times_us: Ints, vectors: Floats) -> Bools:
 
 
 def even_segments(times_us: Ints, vectors: Floats, first_us: int, last_us: int) -> Iterator[Segment]:
-    """Of states in TEME, of which the part between the two times may be used."""
+    """Split states in TEME, (times, 6), into segments of even steps.
+
+    Only the part between the two times may be used.
+    """
     kept = ~_adds_nothing(times_us, vectors)
     times_us, vectors = times_us[kept], vectors[kept]
 
@@ -104,7 +107,7 @@ def even_segments(times_us: Ints, vectors: Floats, first_us: int, last_us: int) 
 
 
 def bridge(before: Segment, after: Segment) -> Segment | None:
-    """A segment for the gap between two others, if that is no longer than their steps and the flight goes on."""
+    """Return a segment for the gap between two others, if that is no longer than their steps and the flight goes on."""
     gap_us = after.first_us - before.last_us
     step_us = max(before.longest_step_us, after.longest_step_us)
     if not 0 < gap_us <= 1.01 * step_us:
@@ -125,7 +128,7 @@ def bridge(before: Segment, after: Segment) -> Segment | None:
 
 
 def with_bridges(segments: Sequence[Segment]) -> tuple[Segment, ...]:
-    """Of one satellite, in the order of their beginnings."""
+    """Bridge the short gaps between one satellite's segments, which must be in the order of their beginnings."""
     result = [segments[0]]
     latest = segments[0]  # the one that reaches farthest so far
     for segment in segments[1:]:

@@ -99,7 +99,7 @@ def _fields(line: _Line) -> dict[str, str]:
 
 
 def _both_fields(first: _Line, second: _Line) -> tuple[dict[str, str], dict[str, str]]:
-    """Checksums may be absent from both lines. One short line has lost a character."""
+    """Return the fields of both lines. Checksums may be absent from both lines. One short line has lost a character."""
     if max(len(first.text), len(second.text)) <= _WIDTH:
         one = _by_columns(first.text)
         two = _by_columns(second.text)
@@ -174,7 +174,7 @@ def _lines(text: str, source: object) -> Iterator[_Line]:
 
 
 def _kind(line: _Line, after_line_1: bool) -> str:
-    """Either the number of an element line, or "name"."""
+    """Return the number of an element line, or else "name"."""
     if DATA_LINE.fullmatch(line.text):
         return line.text[0]
     if len(_FOUR_DECIMALS.findall(line.text)) > 1:  # an element line, damaged in front

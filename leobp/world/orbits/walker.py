@@ -11,7 +11,7 @@ from leobp.world.orbits.settings import Walker
 
 
 def walker_elements(shells: Sequence[Walker], epoch: datetime) -> list[Elements]:
-    """Circular orbits without drag, numbered from 1 shell by shell and plane by plane."""
+    """Return circular orbits without drag, numbered from 1 shell by shell and plane by plane."""
     found: list[Elements] = []
     for index, shell in enumerate(shells, 1):
         prefix = f"WALKER-{index}" if len(shells) > 1 else "WALKER"

@@ -27,7 +27,7 @@ class TypedNumber(str):
 
 
 def as_text(value: Any) -> str:
-    """A typed cell, as a CSV file would have it."""
+    """Return a typed cell, as a CSV file would have it."""
     if value is None:
         return ""
     if isinstance(value, bytes):
@@ -38,7 +38,7 @@ def as_text(value: Any) -> str:
 
 
 def beyond_doubt(cell: str) -> str:
-    """A typed number gets an exponent. Then its point passes neither for a mark of thousands nor for evidence."""
+    """Give a typed number an exponent, so that its point passes neither for a mark of thousands nor for evidence."""
     is_plain_decimal = isinstance(cell, TypedNumber) and cell[-1].isdigit() and "e" not in cell
     return f"{cell}e0" if is_plain_decimal else cell
 
@@ -48,7 +48,7 @@ def is_text(column: pa.Array) -> bool:
 
 
 def clean(cell: str | None) -> str:
-    """A cell without its padding, or the wrapping with which a spreadsheet keeps it as text."""
+    """Return a cell without its padding, or the wrapping with which a spreadsheet keeps it as text."""
     text = plain(cell or "").strip()
     is_wrapped = text.startswith('="') and text.endswith('"')
     return text[2:-1] if is_wrapped else text
@@ -59,30 +59,30 @@ def is_blank(text: str) -> bool:
 
 
 def filled(cells: Iterable[str | None]) -> list[str]:
-    """The cleaned cells that hold something."""
+    """Return the cleaned cells that hold something."""
     return [text for text in map(clean, cells) if not is_blank(text)]
 
 
 def mostly(cells: Iterable[str | None], test: Callable[[str], object]) -> bool:
-    """Whether over half of the filled cells pass a test."""
+    """Return whether over half of the filled cells pass a test."""
     texts = filled(cells)
     return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
 
 def distinct(column: pa.Array) -> tuple[list[str], Any]:
-    """The different cells of a column, cleaned; and for each row, the place of its cell among them."""
+    """Return the different cells of a column, cleaned; and for each row, the index of its cell among them."""
     encoded = pc.fill_null(column.cast(pa.string()), "").dictionary_encode()
     return list(map(clean, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
 
 
 def each_distinct(column: pa.Array, read: Callable[[str], Any], dtype: Any = float) -> Any:
-    """What `read` gives for each row. It is called once for each different cell."""
-    texts, place = distinct(column)
-    return np.array([read(text) for text in texts], dtype)[place]
+    """Return what `read` gives for each row. It is called once for each different cell."""
+    texts, index = distinct(column)
+    return np.array([read(text) for text in texts], dtype)[index]
 
 
 def as_floats(column: pa.Array) -> Floats | None:
-    """The column if it holds plain numbers and empty cells alone."""
+    """Return the column as floats if it holds plain numbers and empty cells alone, and else None."""
     try:
         if is_text(column):
             column = pc.if_else(pc.equal(column, ""), None, column)
@@ -93,31 +93,34 @@ def as_floats(column: pa.Array) -> Floats | None:
 
 
 def squeezed(name: str) -> str:
-    """A column's name without case, spaces or punctuation."""
+    """Return a column's name without case, spaces or punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 @lru_cache(maxsize=4_096)
 def words(name: str) -> str:
-    """'sourceMMSI', 'geoaltitude' and 'Lat(E7)' become 'source mmsi', 'geo altitude' and 'lat e 7'."""
+    """Split a name into words.
+
+    'sourceMMSI', 'geoaltitude' and 'Lat(E7)' become 'source mmsi', 'geo altitude' and 'lat e 7'.
+    """
     spaced = _CAMEL_HUMP.sub(" ", name[:100]).casefold()
     return " ".join(re.findall(r"[^\W\d_]+|\d+", _STEMS.sub(r" \1 ", spaced)))
 
 
 def columns_named(header: Iterable[str], name: str) -> list[int]:
-    """The columns that a user means by a name: those that have it exactly, or else nearly."""
+    """Return the columns that a user means by a name: those that have it exactly, or else nearly."""
     names = list(header)
     exact = [at for at, cell in enumerate(names) if plain(cell).strip() == name.strip()]
     return exact or [at for at, cell in enumerate(names) if squeezed(cell) == squeezed(name) != ""]
 
 
 def columns_meant(header: Iterable[str], given: str) -> list[int]:
-    """Return the columns of that name or, failing that, the one at that place, counted from 1."""
+    """Return the columns of that name or, failing that, the one with that number, counted from 1."""
     names = list(header)
-    is_a_place = re.fullmatch("[0-9]{1,4}", given) and 1 <= int(given) <= len(names)
-    return columns_named(names, given) or ([int(given) - 1] if is_a_place else [])
+    is_a_number = re.fullmatch("[0-9]{1,4}", given) and 1 <= int(given) <= len(names)
+    return columns_named(names, given) or ([int(given) - 1] if is_a_number else [])
 
 
 def listed(header: Iterable[str]) -> str:
-    """The first names of a header, for a message."""
+    """Return the first names of a header, for a message."""
     return ", ".join([repr(name[:30]) for name in header if name][:25]) or "none"

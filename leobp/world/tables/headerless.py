@@ -24,13 +24,13 @@ class Start(NamedTuple):
     first_row: int
 
 
-def names_by_place(width: int) -> list[str]:
+def names_by_number(width: int) -> list[str]:
     """Return the names that stand in for a missing header."""
     return [f"column {place}" for place in range(1, width + 1)]
 
 
 def is_headerless(header: Sequence[str]) -> bool:
-    return list(header) == names_by_place(len(header))
+    return list(header) == names_by_number(len(header))
 
 
 def is_figure(cell: str) -> bool:
@@ -52,15 +52,15 @@ def holds_data(cells: Sequence[str]) -> bool:
 
 def _heads(cells: Sequence[str], data: Sequence[str]) -> bool:
     """Return whether the row has names above the figures of a row of data."""
-    places = [at for at, cell in enumerate(data) if is_figure(cell) or H3_INDEX.fullmatch(clean(cell))]
-    names = [cells[at] for at in places if at < len(cells) and not is_blank(clean(cells[at]))]
+    indices = [at for at, cell in enumerate(data) if is_figure(cell) or H3_INDEX.fullmatch(clean(cell))]
+    names = [cells[at] for at in indices if at < len(cells) and not is_blank(clean(cells[at]))]
     has_a_fraction = any(is_figure(name) and re.search(r"[.,]\d", name) for name in names)
     is_wide_enough = len(cells) > 1 or len(data) == 1
-    return is_wide_enough and len(names) >= min(len(places), 2) and not has_a_fraction
+    return is_wide_enough and len(names) >= min(len(indices), 2) and not has_a_fraction
 
 
 def start_of(rows: Rows) -> Start:
-    """Find the header above the first row of data. Without one, the columns are named by their places."""
+    """Find the header above the first row of data. Without one, the columns are named by their numbers."""
     first = next((number for number, row in enumerate(rows) if holds_data(row)), None)
     if first is None:
         headers = list(range(min(len(rows), _WIDEST_OF_ROWS)))
@@ -76,4 +76,4 @@ def start_of(rows: Rows) -> Start:
     width = Counter(len(row) for row in rows if holds_data(row)).most_common(1)[0][0]
     # A row of that width further up is data with a fault, which must be reported and not passed over as a title.
     damaged = [number for number in range(first) if len(rows[number]) == width > 1 and any(rows[number][1:])]
-    return Start(names_by_place(width), min(damaged, default=first))
+    return Start(names_by_number(width), min(damaged, default=first))

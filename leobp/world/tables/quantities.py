@@ -14,7 +14,7 @@ import pyarrow as pa
 from leobp.runtime.arrays import Bools, Floats
 from leobp.runtime.errors import SettingError
 from leobp.world.tables.cells import MISSING, UNREADABLE, as_floats, distinct, is_blank, is_text
-from leobp.world.tables.numbers import Mark, ascii_digits, grouped_number, marks_shown, number, reads_two_ways
+from leobp.world.tables.numbers import Mark, ascii_digits, grouped_number, is_ambiguous, marks_shown, number
 from leobp.world.tables.units import Dimension, Unit
 
 _NUMBER_THEN_UNIT = re.compile(r"('?[+-]?[\d.,]*\d(?:[ '’][\d.,]*\d)*\.?(?:[eE][+-]?\d\d?)?) *(.*)")
@@ -24,7 +24,7 @@ Place = Callable[[int], str]  # where a row is, such as "ships.csv, line 7"
 
 
 def number_and_unit(text: str) -> tuple[str, str]:
-    """'512 kbps' becomes '512' and 'kbps'."""
+    """Split a cell into its number and its unit: '512 kbps' becomes '512' and 'kbps'."""
     text = ascii_digits(text)
     if match := _NUMBER_THEN_UNIT.fullmatch(text):
         return match[1], match[2]
@@ -35,7 +35,7 @@ def number_and_unit(text: str) -> tuple[str, str]:
 
 @dataclass
 class QuantityReader:
-    """Reads one column of one file, a part at a time, and remembers what the earlier parts showed."""
+    """This reads one column of one file, a part at a time, and remembers what the earlier parts showed."""
 
     dimension: Dimension
     column_unit: Unit | None  # from a setting, the column's name, or a row of units
@@ -52,7 +52,7 @@ class QuantityReader:
     _own_marks: set[Mark] = field(default_factory=set, init=False)
 
     def read(self, column: pa.Array, place: Place, unit_column: pa.Array | None = None) -> Floats:
-        """NaN for an empty cell, and infinity for one that cannot be read."""
+        """Return a value for each row: NaN for an empty cell, and infinity for one that cannot be read."""
         numbers = self._plain_numbers(column) if unit_column is None else None
         if numbers is not None:
             return numbers * self._size_without_own_unit(numbers, np.ones(len(numbers), bool), place)
@@ -76,18 +76,21 @@ class QuantityReader:
             return np.where(np.isinf(size) & ~np.isnan(numbers), UNREADABLE, numbers * size)
 
     def _plain_numbers(self, column: pa.Array) -> Floats | None:
-        """The quick way, which takes each point for a decimal point. Among decimal commas that may be wrong."""
+        """Read the column quickly, with each point as a decimal point.
+
+        Return None among decimal commas, where that may be wrong.
+        """
         may_group = "comma" in ({self.given_mark} if self.given_mark else self.file_marks | self._own_marks)
         return None if may_group and is_text(column) else as_floats(column)
 
     def _mark(self, digits: tuple[str, ...], place: Place) -> Mark | None:
-        """The decimal mark. It may stay unknown if no number reads two ways; else the file is refused."""
+        """Return the decimal mark. It may stay unknown if no number is ambiguous; else the file is refused."""
         self._own_marks |= marks_shown(digits)
         marks = {self.given_mark} if self.given_mark else self._own_marks or self.file_marks
         if len(marks) == 1:
             return next(iter(marks))
 
-        doubtful = [at for at, text in enumerate(digits) if reads_two_ways(text) and self.has_thousands]
+        doubtful = [at for at, text in enumerate(digits) if is_ambiguous(text) and self.has_thousands]
         if not marks and all("." in digits[at] for at in doubtful):
             return "point"
         if doubtful:
@@ -109,7 +112,7 @@ class QuantityReader:
         return grouped_number(digits, mark)
 
     def _size(self, unit_text: str) -> float:
-        """NaN where there is no unit, and infinity for one that is not known."""
+        """Return the size of a unit: NaN where there is none, and infinity for one that is not known."""
         if not unit_text:
             return MISSING
         unit = self.dimension.unit_of(unit_text)

@@ -29,7 +29,10 @@ class Region(Model):
         return self
 
     def holds(self, lat_deg: "Floats", lon_deg: "Floats") -> "Bools":
-        """West of greater value than east crosses the antimeridian; a pole has every longitude."""
+        """Return whether each point is in the region.
+
+        If west is greater than east, it crosses the antimeridian. A pole has every longitude.
+        """
         width = (self.east - self.west) % 360 or 360
         is_along = ((lon_deg - self.west) % 360 <= width) | (abs(lat_deg) == 90)
         result: Bools = (lat_deg >= self.south) & (lat_deg <= self.north) & is_along

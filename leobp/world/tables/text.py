@@ -39,7 +39,7 @@ class Dialect(NamedTuple):
 
 
 def lines_of(stream: IO[bytes], encoding: str, path: Path) -> Iterator[str]:
-    """With their ends. A rule between the rows of a table becomes an empty line."""
+    """Yield the lines with their ends. A rule between the rows of a table becomes an empty line."""
     errors = "replace" if encoding == "cp1252" else "strict"
     text = io.TextIOWrapper(stream, encoding, errors, newline="")
     try:
@@ -72,7 +72,7 @@ def _rows_as_wide(dialect: Dialect) -> int:
 
 
 def _dialects(lines: list[str], encoding: str, is_header: HeaderTest) -> Iterator[Dialect]:
-    """The readings of the first lines that have a header, the likeliest first.
+    """Yield the dialects in which the first lines have a header, the likeliest first.
 
     A title such as "Lat, lon of the fleet" splits at spaces into something like a header. So spaces come last,
     and a header with as many fields as a row below it comes before any other.
@@ -103,7 +103,10 @@ def _likeliest_separator(lines: list[str]) -> str:
 
 
 def find_dialect(path: Path, is_header: HeaderTest, encoding: str) -> Dialect:
-    """A byte-order mark overrules `encoding`. Without a header, the columns are named by their places."""
+    """Find a table's encoding, separator and header.
+
+    A byte-order mark overrules `encoding`. Without a header, the columns are named by their numbers.
+    """
     with unpacked(path, limits.UNPACKED_BYTES) as stream:
         assert isinstance(stream, io.BufferedReader)
         encoding = marked_encoding(stream.peek(400)) or encoding

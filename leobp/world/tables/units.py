@@ -57,7 +57,10 @@ _LENGTHS = {
 
 
 def _counts_bytes(match: re.Match[str]) -> bool:
-    """B is a byte, except in a unit that is all capitals and per second, such as MBPS."""
+    """Return whether a unit counts bytes.
+
+    B is a byte, except in a unit that is all capitals and per second, such as MBPS.
+    """
     if match["amount"] == "B":
         return not (match[0].isupper() and (match["period"] or "").startswith("S"))
     return not match["amount"].casefold().startswith(("bit", "b")) or match["amount"].casefold().startswith("byte")
@@ -135,7 +138,7 @@ EFFICIENCY = Dimension(_efficiency_of, lambda _: None)
 
 
 def is_unit(text: str) -> bool:
-    """Of any dimension, angles and times among them."""
+    """Return whether the text is a unit of any dimension, angles and times among them."""
     if any(dimension.unit_of(text) for dimension in (RATE, LENGTH, LEVEL, EFFICIENCY)):
         return True
     return bool(

@@ -10,7 +10,7 @@ from leobp.runtime import limits
 from leobp.runtime.errors import InputError
 from leobp.runtime.files import too_large_unpacked
 from leobp.world.tables.cells import as_text
-from leobp.world.tables.headerless import is_headerless, names_by_place, start_of
+from leobp.world.tables.headerless import is_headerless, names_by_number, start_of
 from leobp.world.tables.text import HEADER_ROWS, HeaderTest
 
 
@@ -34,7 +34,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def _cell_text(cell: Any) -> str:
-    """A number that the sheet shows with leading zeros keeps them."""
+    """Return a cell as text. A number that the sheet shows with leading zeros keeps them."""
     if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(cell.value).zfill(len(cell.number_format))
     return as_text(cell.value)
@@ -75,6 +75,6 @@ def find_sheets(path: Path, is_header: HeaderTest) -> list[Sheet]:
     for title, rows in rows_by_title.items():
         header, first_row = start_of(rows[:HEADER_ROWS])
         if is_headerless(header):  # a sheet stores no empty cells at the end of a row
-            header = names_by_place(max(map(len, rows[first_row:]), default=0))
+            header = names_by_number(max(map(len, rows[first_row:]), default=0))
         unrecognised.append(Sheet(title, first_row - 1, header, rows[first_row:]))
     return [max(unrecognised, key=lambda each: len(each.header), default=Sheet("", 0, [], []))]

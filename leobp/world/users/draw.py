@@ -10,7 +10,7 @@ from leobp.world.users.settings import Draw
 
 
 def _scattered(centres: Reports, radius_km: float, random: np.random.Generator) -> tuple[Floats, Floats]:
-    """A latitude and a longitude within the radius of each centre, evenly by area."""
+    """Draw a latitude and a longitude within the radius of each centre, evenly by area."""
     count = len(centres.user)
     up = sites(centres.lat_deg, centres.lon_deg).up
     lon = np.radians(centres.lon_deg)
@@ -25,7 +25,7 @@ def _scattered(centres: Reports, radius_km: float, random: np.random.Generator) 
 
 
 def drawn(rows: Reports, draw: Draw, seed: int, source: object) -> Reports:
-    """Each user picks a row in proportion to its weight, and a place near it."""
+    """Draw synthetic users. Each picks a row in proportion to its weight, and a position near it."""
     weight = np.ones(len(rows.user)) if rows.weight is None else rows.weight
     if not weight.max() > 0:
         raise SettingError("users.draw.by", f"The column {draw.by!r} of {source} is 0 in every row; name another.")

@@ -17,7 +17,7 @@ from leobp.world.users.tally import Tally
 
 _MOST_ROWS = 1_000_000  # of evidence
 _IDS_SEEN = 100
-_SAME_PLACE_KM = 0.05
+_SAME_POSITION_KM = 0.05
 _FOLLOWED_S = 6 * 3_600  # two reports this close in time show that one thing moved
 _RELATED_S = 30 * 86_400  # and so may two that are this close, if most ids have several
 _SHORT = 0.2  # a track's steps are at most this share of the distance between any two rows
@@ -26,7 +26,7 @@ _PLACEHOLDERS = ("0", "-1")
 
 
 class _Steps(NamedTuple):
-    """From each row to the next with the same id, where those differ in place."""
+    """These are the steps from each row to the next with the same id, where those differ in position."""
 
     user: Ints
     length_km: Floats
@@ -49,14 +49,14 @@ class _Steps(NamedTuple):
 def _steps(reports: Reports, has_report_times: bool) -> _Steps:
     rows = reports.take(np.arange(min(len(reports.user), _MOST_ROWS)))
     rows = rows.take(rows.in_order())
-    places_km = sites(rows.lat_deg, rows.lon_deg).xyz_km
+    positions_km = sites(rows.lat_deg, rows.lon_deg).xyz_km
 
-    length_km = np.linalg.norm(np.diff(places_km, axis=0), axis=1)
+    length_km = np.linalg.norm(np.diff(positions_km, axis=0), axis=1)
     duration_s = np.diff(rows.time_s) if has_report_times else np.full(len(length_km), np.nan)
-    moves = (np.diff(rows.user) == 0) & (length_km > _SAME_PLACE_KM)
+    moves = (np.diff(rows.user) == 0) & (length_km > _SAME_POSITION_KM)
 
-    pairs = np.random.default_rng(0).integers(len(places_km), size=(2, 1_000))
-    usual_km = float(np.median(np.linalg.norm(places_km[pairs[0]] - places_km[pairs[1]], axis=1)))
+    pairs = np.random.default_rng(0).integers(len(positions_km), size=(2, 1_000))
+    usual_km = float(np.median(np.linalg.norm(positions_km[pairs[0]] - positions_km[pairs[1]], axis=1)))
     repeated_share = float(np.mean(np.bincount(rows.user)[rows.user] > 1))
     return _Steps(rows.user[1:][moves], length_km[moves], duration_s[moves], usual_km, repeated_share)
 
@@ -80,7 +80,7 @@ def _are_tracks(steps: _Steps, column: str, ids: list[str]) -> bool:
 
 
 def numbered_namesakes(given: list[str]) -> list[str]:
-    """The first of a name keeps it. The others become "Springfield (2)" and so on."""
+    """Make repeated names unique. The first of a name keeps it. The others become "Springfield (2)" and so on."""
     taken = set(given)
     count: Counter[str] = Counter()
     result = []
@@ -93,7 +93,7 @@ def numbered_namesakes(given: list[str]) -> list[str]:
 
 
 def with_tested_ids(reports: Reports, layout: Layout, settings: UserSettings, source: object, tally: Tally) -> Reports:
-    """The same reports; or, if their ids do not behave as ids, each as a user of its own."""
+    """Return the same reports; or, if their ids do not behave as ids, each as a user of its own."""
     column = layout.name("id")
     repeats = len(reports.user) - np.count_nonzero(np.bincount(reports.user))
     is_registered = names.is_registered_id(column) and not evidence.are_shared_codes(column, reports.ids[:_IDS_SEEN])

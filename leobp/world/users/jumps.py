@@ -17,7 +17,10 @@ _OPEN_TRACKS = 16
 
 
 def _top_speeds_km_s(reports: Reports, step_km_s: Floats, mmsi: bool) -> Floats:
-    """For each report. An MMSI that never leaves the surface is a vessel, unless it is fast all along."""
+    """Return the greatest credible speed for each report.
+
+    An MMSI that never leaves the surface is a vessel, unless it is fast all along.
+    """
     if not mmsi:
         return np.full(len(reports.user), AIRCRAFT_KM_S)
 
@@ -31,17 +34,17 @@ def _top_speeds_km_s(reports: Reports, step_km_s: Floats, mmsi: bool) -> Floats:
     return np.where(flies[reports.user], AIRCRAFT_KM_S, _VESSEL_KM_S)
 
 
-def _longest_track(times_s: list[float], places_km: list[list[float]], top_km_s: float) -> list[int]:
+def _longest_track(times_s: list[float], positions_km: list[list[float]], top_km_s: float) -> list[int]:
     """Give each report to the nearest track that could have reached it; return the track with the most."""
     tracks: list[list[int]] = []
-    for report, (time_s, place_km) in enumerate(zip(times_s, places_km, strict=True)):
+    for report, (time_s, position_km) in enumerate(zip(times_s, positions_km, strict=True)):
         if len(tracks) > _OPEN_TRACKS:
             tracks.remove(min(tracks, key=len))
 
         nearest = None
         nearest_km = math.inf
         for track in tracks:
-            apart_km = math.dist(places_km[track[-1]], place_km)
+            apart_km = math.dist(positions_km[track[-1]], position_km)
             reach_km = SLACK_KM + top_km_s * (time_s - times_s[track[-1]])
             if apart_km <= reach_km and apart_km < nearest_km:
                 nearest = track
@@ -55,10 +58,10 @@ def _longest_track(times_s: list[float], places_km: list[list[float]], top_km_s:
 
 
 def without_jumps(reports: Reports, max_gap_s: float, mmsi: bool, source: object, tally: Tally) -> Reports:
-    """Of reports in the order of users and times, keep each user's longest possible track."""
+    """Keep each user's longest possible track. The reports must be in the order of users and times."""
     # A step leads from a report to the next.
-    places_km = sites(reports.lat_deg, reports.lon_deg, reports.alt_km).xyz_km
-    step_km = np.linalg.norm(np.diff(places_km, axis=0), axis=1)
+    positions_km = sites(reports.lat_deg, reports.lon_deg, reports.alt_km).xyz_km
+    step_km = np.linalg.norm(np.diff(positions_km, axis=0), axis=1)
     step_s = np.diff(reports.time_s)
     is_travelled = (np.diff(reports.user) == 0) & (step_s <= max_gap_s)
 
@@ -73,7 +76,9 @@ def without_jumps(reports: Reports, max_gap_s: float, mmsi: bool, source: object
     edges = np.flatnonzero(np.concatenate([[True], ~is_travelled, [True]]))
     for first, end in pairwise(edges.tolist()):
         if not keep[first]:
-            track = _longest_track(reports.time_s[first:end].tolist(), places_km[first:end].tolist(), top_km_s[first])
+            track = _longest_track(
+                reports.time_s[first:end].tolist(), positions_km[first:end].tolist(), top_km_s[first]
+            )
             keep[first + np.array(track)] = True
 
     tally.drop("that jump at an impossible speed", int(np.sum(~keep)))

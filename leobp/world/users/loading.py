@@ -115,7 +115,10 @@ def _demands_mbps(reports: Reports, settings: UserSettings, source: str, tally: 
 
 
 def _instants(time_s: Floats) -> pd.DatetimeIndex:
-    """NaT for NaN. NumPy converts them, since pandas 2.2 reads unset memory for each NaN and may then overflow."""
+    """Convert seconds since 1970 to instants, and NaN to NaT.
+
+    NumPy converts them, since pandas 2.2 reads unset memory for each NaN and may then overflow.
+    """
     return pd.DatetimeIndex(np.round(time_s * 1e3).astype("datetime64[ms]"), tz="UTC")
 
 
@@ -133,7 +136,7 @@ def _table(reports: Reports, demand_mbps: Floats | None) -> pd.DataFrame:
 
 
 def load_users(settings: UserSettings, seed: int = 0, duration_s: float = 0) -> tuple[pd.DataFrame, Tally]:
-    """A table of user, time, lat_deg, lon_deg, alt_km and perhaps demand_mbps, users in the order of the file.
+    """Load a table of user, time, lat_deg, lon_deg, alt_km and perhaps demand_mbps, users in the order of the file.
 
     It has one row for each user or, with `replay_from`, the tracks for `duration_s`.
     """

@@ -12,7 +12,7 @@ from leobp.world.geometry.earth import Sites, lat_lon_deg, sites, unit
 from leobp.world.geometry.index import Index, Leaves, index_of, split_into_leaves
 
 _CELL_KM = 10.0
-_CACHED_PLACES = 2_000_000
+_CACHED_SITES = 2_000_000
 _LEAVES_LAST_S = 600  # users that have moved only slow an index down
 _ROUNDING_S = 1e-6
 
@@ -34,7 +34,7 @@ def _demands(table: pd.DataFrame) -> Floats | None:
 
 
 class StaticUsers:
-    """Users that stay at one place."""
+    """These users do not move."""
 
     moving = False
 
@@ -61,7 +61,7 @@ class StaticUsers:
         return self._index
 
     def envelope(self) -> tuple[Sites, float]:
-        """Places, and a distance from them in kilometres that no user ever exceeds."""
+        """Return sites, and a distance from them in kilometres that no user ever exceeds."""
         return self._sites, 0.0
 
     def spells(self) -> Spells:
@@ -81,7 +81,7 @@ class StaticUsers:
 
 
 class MovingUsers:
-    """Users that travel along great circles between their reports.
+    """These users travel along great circles between their reports.
 
     A user is present between two reports that are at most `max_gap_s` apart.
     """
@@ -89,7 +89,7 @@ class MovingUsers:
     moving = True
 
     def __init__(self, table: pd.DataFrame, replay_from: datetime, max_gap_s: float) -> None:
-        """`table` holds the reports by user, and then by time."""
+        """Take the reports, sorted by user and then by time."""
         self._user, ids = pd.factorize(table["user"])
         self.ids: list[str] = ids.tolist()
         self._everyone = np.arange(len(ids))
@@ -97,7 +97,7 @@ class MovingUsers:
         # Of each report.
         self._time_s: Floats = np.asarray((table["time"] - replay_from).dt.total_seconds(), float)
         self._alt_km = table["alt_km"].to_numpy()
-        self._places = _sites(table)
+        self._report_sites = _sites(table)
         self._demand_mbps = _demands(table)
 
         # Of each user.
@@ -109,7 +109,7 @@ class MovingUsers:
         self._leg_s = np.diff(self._time_s, append=np.inf)
         self._is_travelled = (np.diff(self._user, append=-1) == 0) & (self._leg_s <= max_gap_s)
         self._leg_s[~self._is_travelled] = np.inf
-        leg_km = np.diff(self._places.xyz_km, axis=0, append=self._places.xyz_km[-1:])
+        leg_km = np.diff(self._report_sites.xyz_km, axis=0, append=self._report_sites.xyz_km[-1:])
         velocity = leg_km / self._leg_s[:, None]
         self._speed_km_s = np.linalg.norm(velocity, axis=1)
         self._turn_km_s = np.linalg.norm(np.diff(velocity, axis=0, prepend=0), axis=1)
@@ -119,7 +119,7 @@ class MovingUsers:
         self._keys = self._user * self._span_ms + np.round(self._time_s * 1e3).astype(np.int64)
 
         # The steps of a slot ask for the same instants.
-        instants_kept = min(max(_CACHED_PLACES // len(ids), 2), 64)
+        instants_kept = min(max(_CACHED_SITES // len(ids), 2), 64)
         self.at = lru_cache(instants_kept)(self._at)
         self.demand_mbps = lru_cache(4)(self._demand_at)
         self.speeds_km_s = lru_cache(2)(self._speeds_km_s)
@@ -127,7 +127,7 @@ class MovingUsers:
         self._corners = lru_cache(2)(self._corners_between)
 
     def _last_reports(self, time_s: float, users: Ints) -> Ints:
-        """The first report of a user that has none yet."""
+        """Return the index of each user's last report by that time, or of its first if it has none yet."""
         time_ms = int(np.floor(time_s * 1e3 + 1e-6))
         half_span_ms = self._span_ms // 2
         keys = users * self._span_ms + min(max(time_ms, -half_span_ms), half_span_ms)
@@ -137,7 +137,7 @@ class MovingUsers:
         return reports
 
     def _demand_at(self, time_s: float, until_s: float = 0.0) -> Floats | None:
-        """That of each user's last report; or the greatest from then until just before a later time."""
+        """Return the demand of each user's last report; or the greatest from then until just before a later time."""
         if self._demand_mbps is None:
             return None
 
@@ -150,7 +150,7 @@ class MovingUsers:
         return self.some_at(time_s, self._everyone)
 
     def some_at(self, time_s: float, users: Ints) -> Sites:
-        """NaN for a user that is absent."""
+        """Return the sites of these users, (users, 3), with NaN for one that is absent."""
         last = self._last_reports(time_s, users)
         following = np.minimum(last + 1, len(self._keys) - 1)
 
@@ -159,23 +159,26 @@ class MovingUsers:
         share = np.where(is_present, since_s / self._leg_s[last], np.nan)
 
         # Unit vectors know no antimeridian.
-        ups = self._places.up
+        ups = self._report_sites.up
         lat_deg, lon_deg = lat_lon_deg(unit(ups[last] + share[:, None] * (ups[following] - ups[last])))
         alt_km = self._alt_km[last] + share * (self._alt_km[following] - self._alt_km[last])
         return sites(lat_deg, lon_deg, alt_km)
 
     def _leaves_in(self, period: float) -> Leaves:
         reports = self._last_reports(period * _LEAVES_LAST_S, self._everyone)
-        return split_into_leaves(self._places.xyz_km[reports])
+        return split_into_leaves(self._report_sites.xyz_km[reports])
 
     def index(self, time_s: float) -> Index:
         return index_of(self.at(time_s), self._leaves(time_s // _LEAVES_LAST_S))
 
     def envelope(self) -> tuple[Sites, float]:
-        """One report in each cube stands for the others. Between two reports, a user is near one of them."""
-        _, one_in_each = np.unique(np.floor(self._places.xyz_km / _CELL_KM), axis=0, return_index=True)
+        """Return sites, and a distance from them in kilometres that no user ever exceeds.
+
+        One report in each cube stands for the others. Between two reports, a user is near one of them.
+        """
+        _, one_in_each = np.unique(np.floor(self._report_sites.xyz_km / _CELL_KM), axis=0, return_index=True)
         legs_km = self._speed_km_s[self._is_travelled] * self._leg_s[self._is_travelled]
-        return self._places.take(one_in_each), 2 * _CELL_KM + float(legs_km.max(initial=0)) / 2
+        return self._report_sites.take(one_in_each), 2 * _CELL_KM + float(legs_km.max(initial=0)) / 2
 
     def spells(self) -> Spells:
         ends = ~self._is_travelled
@@ -202,17 +205,17 @@ class MovingUsers:
         return float(self._highest_km[users].max() - self._lowest_km[users].min())
 
     def _speeds_km_s(self, start_s: float, end_s: float) -> Floats:
-        """Each user's greatest in that time."""
+        """Return each user's greatest speed in that time, of shape (users,)."""
         during = (self._time_s < end_s) & (self._time_s + self._leg_s > start_s)
         return np.maximum.reduceat(np.where(during, self._speed_km_s, 0.0), self._first_report)
 
     def _corners_between(self, start_s: float, end_s: float) -> Ints:
-        """The reports that join two legs."""
+        """Return the reports that join two legs."""
         is_corner = self._is_travelled & np.roll(self._is_travelled, 1)
         return np.flatnonzero(is_corner & (self._time_s > start_s) & (self._time_s < end_s))
 
     def turns(self, users: Ints, start_s: float, end_s: float, least_km_s: float) -> Floats:
-        """The times at which the velocity of one of these users changes by at least this much."""
+        """Return the times at which the velocity of one of these users changes by at least this much."""
         reports = self._corners(start_s, end_s)
         reports = reports[self._turn_km_s[reports] >= least_km_s]
         return np.unique(self._time_s[reports[np.isin(self._user[reports], users)]])

@@ -22,19 +22,19 @@ class Reports:
 
     @property
     def columns(self) -> dict[str, Any]:
-        """The arrays that it has, by name."""
+        """Return the arrays that it has, by name."""
         return {name: column for name, column in vars(self).items() if name != "ids" and column is not None}
 
     def take(self, which: Bools | Ints) -> "Reports":
         return Reports(self.ids, **{name: column[which] for name, column in self.columns.items()})
 
     def in_order(self) -> Ints:
-        """The rows by user, then time, then place in the file. Reports without a time come first."""
+        """Return the indices by user, then time, then order in the file. Reports without a time come first."""
         return np.lexsort((np.nan_to_num(self.time_s, nan=-np.inf), self.user))
 
 
 def joined(parts: list[Reports]) -> Reports:
-    """Without ids. A column that only some files have is empty for the others."""
+    """Concatenate reports, without their ids. A column that only some files have is empty for the others."""
     if not parts:
         return Reports([], np.empty(0, np.int64), *np.empty((4, 0)))
 

@@ -18,7 +18,7 @@ _FASTEST_KM_S = 0.4
 
 
 def _is_last_of_its_user(reports: Reports) -> Bools:
-    """For reports in the order of their users."""
+    """Mark each user's last report. The reports must be in the order of their users."""
     is_last: Bools = np.diff(reports.user, append=-1) != 0
     return is_last
 
@@ -30,7 +30,10 @@ class Selection:
     tally: Tally
 
     def without_placeholders(self, reports: Reports, has_mmsi: bool) -> Reports:
-        """Many transponders send the MMSI 0. In other tables the id 0 is one user, if its track is possible."""
+        """Drop the reports under an id 0 that several users share.
+
+        Many transponders send the MMSI 0. In other tables the id 0 is one user, if its track is possible.
+        """
         for user in [user for user, name in enumerate(reports.ids) if not name.strip("0")]:
             own = reports.take(reports.user == user)
             own = own.take(np.argsort(own.time_s))
@@ -53,7 +56,7 @@ class Selection:
         return reports.take(last)
 
     def replayed(self, reports: Reports, start: datetime, duration_s: float) -> Reports:
-        """The reports around the replayed time, in the order of users and times."""
+        """Return the reports around the replayed time, in the order of users and times."""
         max_gap_s = self.settings.max_gap_s
         timed = ~np.isnan(reports.time_s)
         if not timed.any():

@@ -14,7 +14,10 @@ MOST_DEMAND_MBPS = 1e9  # of one user, by the key or in a file
 
 
 class Columns(Model):
-    """Column names, or places counted from 1. One that is left out is recognised by name, and `null` turns that off."""
+    """These are column names, or numbers counted from 1.
+
+    One that is left out is recognised by name, and `null` turns that off.
+    """
 
     id: str | None = "auto"
     time: str | None = "auto"
@@ -33,7 +36,7 @@ class ExtraSiteColumns(NamedTuple):
 
 
 class Draw(Model):
-    """Synthetic users about the rows of a file."""
+    """These settings draw synthetic users about the rows of a file."""
 
     count: Annotated[Count, Field(le=limits.USERS)]
     by: str | None = None  # the column in proportion to which they are drawn
@@ -68,7 +71,7 @@ class UserSettings(Model):
 
     @property
     def site_columns(self) -> ExtraSiteColumns | None:
-        """This is None unless the table is one of gateways, whose rows are sites and never tracks."""
+        """Return None, unless the table is one of gateways, whose rows are sites and never tracks."""
         return None
 
     @field_validator("frame")

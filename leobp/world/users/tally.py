@@ -49,7 +49,7 @@ class Tally:
             self.warn(f"{source}: polygons are taken as users at their centres: {areas:,}.")
 
     def reasons(self, asked_for: bool = True) -> list[str]:
-        """With `asked_for`, also the rows that the scenario itself excludes."""
+        """Return why rows were left out. With `asked_for`, include the rows that the scenario itself excludes."""
         counted = (reason for reason, _ in self.left_out.most_common())
         return [self.reason(reason) for reason in counted if asked_for or reason not in ASKED_FOR]
 

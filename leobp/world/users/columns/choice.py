@@ -22,7 +22,7 @@ def sample_of(rows: Sequence[Sequence[str]]) -> Sample:
 
 
 def _choose_id(roles: Roles) -> None:
-    """An MMSI beats a plain `id`, which is often the number of the row."""
+    """Choose the column of ids. An MMSI beats a plain `id`, which is often the number of the row."""
     by_name = roles.index.get("id") if roles.given["id"] == "auto" else None
     if by_name is not None and evidence.are_shared_codes(roles.name("id"), roles.sample(by_name)):
         del roles.index["id"]
@@ -37,7 +37,7 @@ def _choose_id(roles: Roles) -> None:
 
 
 def _choose_time(roles: Roles) -> None:
-    """A whole time beats a date. A date and a time of day are joined."""
+    """Choose the column of times. A whole time beats a date. A date and a time of day are joined."""
     are_times = partial(evidence.are_times, time_format=roles.settings.time_format)
     if "time" not in roles.index:
         roles.guess("time", roles.likely("time"), are_times)
@@ -54,7 +54,10 @@ def _choose_time(roles: Roles) -> None:
 
 
 def _doubt_the_zone(roles: Roles) -> None:
-    """Times without a zone are read as UTC, which the table may contradict elsewhere."""
+    """Warn if the table speaks of another time zone.
+
+    Times without a zone are read as UTC, which the table may contradict elsewhere.
+    """
     if "time" not in roles.index or names.dates_the_record(roles.name("time")):
         return
     zones = [roles.header[at] for at in roles.free(names.is_zone) if not evidence.are_utc(roles.sample(at))]
@@ -79,7 +82,7 @@ def _choose_kind(roles: Roles) -> None:
 
 
 def _passed_over(roles: Roles, role: str) -> list[str]:
-    """The unused columns that look as if they had a role. One that may be the better choice raises a doubt."""
+    """Return the unused columns that look as if they had a role. One that may be the better choice raises a doubt."""
     if roles.given[role] != "auto" or (role == "kind" and not _is_ais(roles)):
         return []
     found = [roles.header[at] for at in roles.free(partial(names.may_be, role=role))]
@@ -99,7 +102,7 @@ def _passed_over(roles: Roles, role: str) -> list[str]:
 
 
 def _find_filtered_columns(roles: Roles, ids_are_names: bool) -> None:
-    """They come last, since such a column may have another role too."""
+    """Find the columns that `users.where` names. They come last, since such a column may have another role too."""
     for name in roles.settings.where or ():
         found = roles.columns_meant(name)
         if not found and ids_are_names and squeezed(name) == "name":  # as those of placemarks are
@@ -116,7 +119,7 @@ def layout_of(
     source: object,
     defined: Mapping[str, str] | None = None,
 ) -> Layout:
-    """Raises the error that tells how to name the columns, if the header is not understood.
+    """Find the role of each column. If the header is not understood, raise the error that tells how to name them.
 
     `defined` has the columns whose roles the file's format settles. The scenario can still overrule them.
     """

@@ -20,7 +20,7 @@ _AIS_MESSAGE_TYPES = range(1, 28)
 
 
 def are_ids(cells: Cells) -> bool:
-    """A row without an id is left out, so a column that is often empty will not do."""
+    """Return whether the cells are filled often enough to be ids. A row without an id is left out."""
     return len(filled(cells)) >= 0.8 * len(cells)
 
 
@@ -64,7 +64,7 @@ def are_times(cells: Cells, time_format: str) -> bool:
 
 
 def name_a_zone(cells: Cells) -> bool:
-    """Whether times end in their zone, or are counted from an epoch and need none."""
+    """Return whether times end in their zone, or are counted from an epoch and need none."""
     return mostly(cells, re.compile(r"^[\d.]{9,}$|\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?)\b").search)
 
 
@@ -77,7 +77,7 @@ def are_heights(cells: Cells) -> bool:
 
 
 def are_kinds(cells: Cells) -> bool:
-    """AIS message types, and no running number; or words for classes of station."""
+    """Return whether the cells are AIS message types and no running number, or words for classes of station."""
     numbers = [number(text) for text in filled(cells)]
     if numbers and all(value in _AIS_MESSAGE_TYPES for value in numbers):
         is_counting = len(numbers) > 3 and bool(np.all(np.diff(numbers) == 1))
@@ -94,12 +94,12 @@ def are_whole(cells: Cells) -> bool:
 
 
 def are_degrees_and_minutes(cells: Cells) -> bool:
-    """Latitudes as GPS receivers write them: 3354.00 is 33° 54'."""
+    """Return whether the cells are latitudes as GPS receivers write them: 3354.00 is 33° 54'."""
     return mostly(cells, re.compile(r"[0-8]\d[0-5]\d\.\d+").fullmatch)
 
 
 def are_points(cells: Cells) -> bool:
-    """As WKT, as WKB in hexadecimal, or as a pair of angles."""
+    """Return whether the cells are points: as WKT, as WKB in hexadecimal, or as a pair of angles."""
     return mostly(cells, re.compile(r"(?i)point|^0[01][0-9a-f]{40}|\d\D{0,4}[,; ]\s*-?\d").search)
 
 
@@ -108,5 +108,5 @@ def are_units(cells: Cells, dimension: Dimension) -> bool:
 
 
 def carry_units(cells: Cells, dimension: Dimension) -> bool:
-    """As '512 kbps' does."""
+    """Return whether most cells carry a unit of the dimension, as '512 kbps' does."""
     return mostly(cells, lambda text: dimension.unit_of(number_and_unit(text)[1]))

@@ -10,7 +10,7 @@ from leobp.world.users.settings import Columns
 
 
 def by_known_name(header: Sequence[str], role: str, given: str | None) -> list[int]:
-    """The columns with the name that the scenario gives or, for "auto", with the best of the role's known names."""
+    """Return the columns with the given name or, for "auto", with the best of the role's known names."""
     if given is None:
         return []
     if given != "auto":
@@ -24,7 +24,7 @@ def by_known_name(header: Sequence[str], role: str, given: str | None) -> list[i
 
 
 def axis_by_words(header: Sequence[str], axis: str) -> list[int]:
-    """The columns that may be `lat` or `lon`, and are neither a part of it nor both at once."""
+    """Return the columns that may be `lat` or `lon`, and are neither a part of it nor both at once."""
 
     def is_the_angle(name: str) -> bool:
         is_a_part = names.is_hemisphere(name, axis) or any(names.is_part(name, axis, part) for part in ("min", "sec"))
@@ -34,7 +34,7 @@ def axis_by_words(header: Sequence[str], axis: str) -> list[int]:
 
 
 def is_header(cells: Sequence[str], columns: Columns, loosely: bool = False) -> bool:
-    """Whether these are names with a position among them. `loosely` goes by their words."""
+    """Return whether these are names with a position among them. `loosely` goes by their words."""
 
     is_data = holds_data(cells)
     if loosely and is_data:  # a site may be called "Long Point"

@@ -11,13 +11,13 @@ QUANTITIES = ("height", "spare_height", "demand", "weight")
 
 
 def where_role(column: str) -> str:
-    """That of a column by which rows are filtered."""
+    """Return the role of a column by which rows are filtered."""
     return f"where {column}"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Beside the roles of `users.columns`, a column may be:
+    """A layout says which column has which role. Beside the roles of `users.columns`, a column may be:
 
     - the `date` that goes with a time of day, or a `point` that holds both angles;
     - the `side` (hemisphere), `min` or `sec` of an angle, as in `lat_side`;
@@ -39,33 +39,33 @@ class Layout:
         return self.header[self.index[role]]
 
     def key(self, role: str) -> str:
-        """The squeezed name, or nothing if no column has the role."""
+        """Return the squeezed name of a role's column, or "" if no column has the role."""
         return squeezed(self.name(role)) if role in self.index else ""
 
     def unit_below(self, role: str) -> str:
-        """What the row of units has for a column."""
+        """Return what the row of units has for a column."""
         at = self.index[role]
         return self.unit_row[at] if at < len(self.unit_row) else ""
 
     @property
     def danish(self) -> bool:
-        """The Danish Maritime Authority's layout, whose dates are day first."""
+        """Return whether this is the Danish Maritime Authority's layout, whose dates are day first."""
         return self.key("kind") == "typeofmobile"
 
     @property
     def flightradar(self) -> bool:
-        """Flightradar24's layout, whose altitudes are in feet."""
+        """Return whether this is Flightradar24's layout, whose altitudes are in feet."""
         return self.key("point") == "position" and {"callsign", "utc"} <= set(map(squeezed, self.header))
 
     @property
     def last_of_position(self) -> int:
-        """The last column that a position needs."""
+        """Return the last column that a position needs."""
         return max(at for role, at in self.index.items() if role.startswith(("lat", "lon", "point")))
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some rows of a table, by role, as they stand in the file."""
+    """A chunk holds some rows of a table, by role, as they stand in the file."""
 
     layout: Layout
     columns: dict[str, pa.Array]

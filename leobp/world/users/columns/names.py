@@ -120,7 +120,7 @@ def _is_ruled_out(name: str, role: str) -> bool:
 
 
 def likelihood(name: str, role: str) -> int | None:
-    """A rank, from 0 for the likeliest, if the words of the name speak for the role."""
+    """Return a rank, from 0 for the likeliest, if the words of the name speak for the role."""
     if _is_ruled_out(name, role):
         return None
     ranks = (rank for rank, pattern in enumerate(_LIKELY[role]) if re.search(pattern, words(name)))
@@ -137,25 +137,25 @@ def may_be(name: str, role: str) -> bool:
 
 
 def is_point(name: str) -> bool:
-    """Whether it names both angles at once."""
+    """Return whether a column's name stands for both angles at once."""
     return (is_likely(name, "lat") and is_likely(name, "lon")) or bool(re.search(_POINT, words(name)))
 
 
 def is_map_axis(name: str, axis: str) -> bool:
-    """Whether it is the Y or X of a map, which may or may not be `lat` or `lon`."""
+    """Return whether a name is the Y or X of a map, which may or may not be `lat` or `lon`."""
     letter, word = ("y", "northing") if axis == "lat" else ("x", "easting")
     return bool(re.fullmatch(_MAP_AXIS.format(letter=letter), words(name))) or word in words(name).split()
 
 
 def is_hemisphere(name: str, axis: str) -> bool:
-    """Whether it names the hemisphere of `lat` or `lon`."""
+    """Return whether a name stands for the hemisphere of `lat` or `lon`."""
     text = words(name)
     of_the_axis = re.search(_LIKELY[axis][0], text) and re.search(_HEMISPHERE, text)
     return bool(of_the_axis or re.search(rf"\b(?:{_BOTH_HEMISPHERES[axis]})\b|^{axis}g?(?:dir|hem|ns|ew)$", text))
 
 
 def is_part(name: str, axis: str, part: str) -> bool:
-    """Whether it names the `min`utes or `sec`onds of `lat` or `lon`."""
+    """Return whether a name stands for the `min`utes or `sec`onds of `lat` or `lon`."""
     return bool(re.fullmatch(rf"{axis}(?:g|itude|gitude)?(?:{part}(?:s|utes?|onds?)?|{part[0]})", squeezed(name)))
 
 
@@ -176,18 +176,18 @@ def is_unit_column(name: str) -> bool:
 
 
 def is_registered_id(name: str) -> bool:
-    """Whether a registry gives each transmitter its own, as with an MMSI or an ICAO address."""
+    """Return whether a registry gives each transmitter its own such id, as with an MMSI or an ICAO address."""
     return likelihood(name, "id") in (0, 1) or squeezed(name) == "ssvid"
 
 
 def claims_identity(name: str) -> bool:
-    """Whether it says that it tells users apart. A `name`, `site` or `unit` merely labels them."""
+    """Return whether a name says that it tells users apart. A `name`, `site` or `unit` merely labels them."""
     named = re.search(rf"\b(?:id|user|call ?sign|registration|tail|imo|{_VEHICLE})", words(name))
     return bool(named) or likelihood(name, "id") == 2
 
 
 def dates_the_record(name: str) -> bool:
-    """Whether it says when a row was made or edited, and not when its user was there."""
+    """Return whether such a column says when a row was made or edited, and not when its user was there."""
     pattern = r"\b(?:creat|modif|edit|updat|chang|added|found|install|built|commission|census|survey|open|publish)"
     return likelihood(name, "time") != 0 and bool(re.search(pattern, words(name)))
 
@@ -201,7 +201,7 @@ def is_zone(name: str) -> bool:
 
 
 def angle_unit(name: str) -> tuple[float, str]:
-    """The degrees in one unit of such a column, with the sign of its hemisphere; and the unit's name, if it has one."""
+    """Return the degrees in one unit of such a column, signed by its hemisphere; and the unit's name, if any."""
     text = words(name)
     scale, unit = 1.0, ""
     if re.search(r"\brad(?:s|ians?)?\b", text):

@@ -22,7 +22,7 @@ def _choose_minutes_and_seconds(roles: Roles, axis: str) -> None:
 
 
 def _hemispheres_after_the_angles(roles: Roles) -> dict[str, list[int]]:
-    """Columns of any name will do, if both angles are followed by their letters."""
+    """Return the columns after both angles, whatever their names, if they hold the hemispheres' letters."""
     following = {}
     for axis, letters in _LETTERS.items():
         after = max(at for role, at in roles.index.items() if role.startswith(axis)) + 1
@@ -50,7 +50,10 @@ def _choose_hemispheres(roles: Roles) -> None:
 
 
 def _choose_map_axes(roles: Roles) -> bool:
-    """X and Y, as GDAL and QGIS write them. Whether they are degrees shows when they are read."""
+    """Choose X and Y, as GDAL and QGIS write them, and return whether both axes now have a column.
+
+    Whether they are degrees shows when they are read.
+    """
     for axis in _LETTERS:
         if axis not in roles.index:
             roles.guess(axis, roles.free(partial(names.is_map_axis, axis=axis)))
@@ -78,7 +81,7 @@ def _no_position(roles: Roles, missing: str) -> str:
 
 
 def choose_position(roles: Roles) -> None:
-    """Two angles by their names; or else one column that holds both; or else X and Y; or else H3 cells."""
+    """Choose two angles by their names; or else one column that holds both; or else X and Y; or else H3 cells."""
     if is_headerless(roles.header) and roles.given["lat"] == roles.given["lon"] == "auto":
         headerless.guess_position(roles)
     if _LETTERS.keys() <= roles.index.keys():

@@ -11,7 +11,7 @@ DIMENSIONS = {"height": LENGTH, "spare_height": LENGTH, "demand": RATE, "weight"
 
 
 def find_unit_row(roles: Roles) -> None:
-    """The first row holds units if it has one, and no position. It then leaves the sample."""
+    """Take the first row for a row of units if it has a unit and no position. It then leaves the sample."""
     sample = roles.sample
     first = tuple(clean(next(iter(sample(at)), "")) for at in range(len(roles.header)))
     position = roles.index.get("lat", roles.index.get("point", 0))
@@ -25,7 +25,7 @@ def find_unit_row(roles: Roles) -> None:
 
 
 def _unit_column(roles: Roles, at: int, dimension: Dimension) -> int | None:
-    """A column of units that follows this one, or shares a word with it, or is called just "unit"."""
+    """Return a column of units that follows this one, or shares a word with it, or is called just "unit"."""
     own_words = set(words(roles.header[at]).split())
     for other in roles.free():
         name = roles.header[other]
@@ -39,7 +39,7 @@ def _unit_column(roles: Roles, at: int, dimension: Dimension) -> int | None:
 
 
 def _is_a_rate(roles: Roles, at: int) -> bool:
-    """Whether a rate's unit stands in the column's name, below it, in its cells or in a column of units."""
+    """Return whether a rate's unit stands in the column's name, below it, in its cells or in a column of units."""
     below = roles.unit_row[at] if roles.unit_row else ""
     if unit := RATE.unit_in_name(roles.header[at]) or RATE.unit_of(below):
         return not unit.in_bytes
@@ -54,7 +54,10 @@ def choose_height(roles: Roles) -> None:
 
 
 def choose_demand(roles: Roles) -> None:
-    """Unasked, a column is the demand only if it is a rate, is called a demand, and is the only such downlink."""
+    """Choose the column of demands.
+
+    Unasked, a column is the demand only if it is a rate, is called a demand, and is the only such downlink.
+    """
     if "demand" in roles.index or roles.given["demand"] != "auto":
         return
     rates = [at for at in roles.free() if _is_a_rate(roles, at)]

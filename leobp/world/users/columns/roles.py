@@ -37,11 +37,11 @@ class Roles:
         return self.header[self.index[role]]
 
     def key(self, role: str) -> str:
-        """The squeezed name, or nothing if no column has the role yet."""
+        """Return the squeezed name of a role's column, or "" if no column has the role yet."""
         return squeezed(self.name(role)) if role in self.index else ""
 
     def free(self, test: Callable[[str], object] = lambda _: True) -> list[int]:
-        """The columns without a role whose names pass a test."""
+        """Return the columns without a role whose names pass a test."""
         taken = self._spoken_for | set(self.index.values())
         return [at for at, name in enumerate(self.header) if at not in taken and test(name)]
 
@@ -50,7 +50,7 @@ class Roles:
         return self.free(lambda name: re.search(pattern, words(name)))
 
     def likely(self, role: str) -> list[int]:
-        """The free columns whose names speak for a role, the likeliest first; none if the scenario settles it."""
+        """Return the free columns whose names suit a role, the likeliest first; none if the scenario settles it."""
         if self.given[role] != "auto":
             return []
         found = self.free(lambda name: names.is_likely(name, role))
@@ -80,7 +80,7 @@ class Roles:
         )
 
     def take_by_name(self, role: str) -> None:
-        """By the name that the scenario gives, or by a known one."""
+        """Give the role to the column with the name that the scenario gives, or with a known one."""
         given = self.given[role]
         found = by_known_name(self.header, role, given)
         if given == "auto":

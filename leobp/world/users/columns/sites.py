@@ -29,7 +29,7 @@ _NO_COUNT = (
 
 
 def choose_name(roles: Roles) -> None:
-    """A name beats an id, and a town beats an id that is a bare number."""
+    """Choose the column that names the sites. A name beats an id, and a town beats an id that is a bare number."""
     if roles.given["id"] != "auto":
         return
     by_id = roles.index.pop("id", None)
@@ -56,7 +56,7 @@ def _counts_antennas(roles: Roles, at: int) -> bool:
 
 
 def _choose_antennas(roles: Roles, given: str) -> None:
-    """The number of antennas has the role of the weight. A total beats the counts of single bands."""
+    """Choose the number of antennas, which has the role of the weight. A total beats the counts of single bands."""
     if given != "auto":
         roles.guess("weight", _given_column(roles, "antennas", given))
         return

@@ -22,7 +22,7 @@ _ROWS_OF_EVIDENCE = 1_000
 
 
 def _marks_of_positions(chunk: Chunk) -> set[Mark]:
-    """A position nearly always has decimals and never thousands, so it shows the file's decimal mark."""
+    """Return the decimal marks that the positions show. A position nearly always has decimals and never thousands."""
     columns = [chunk.columns[role] for role in chunk.columns if role.startswith(("lat", "lon"))]
     cells = (cell for column in columns if is_text(column) for cell in column[:_ROWS_OF_EVIDENCE].to_pylist())
     return marks_of_ungrouped(filter(None, cells))
@@ -57,7 +57,7 @@ class Amounts:
         return "users.height_unit" if role.endswith("height") else "users.demand_unit"
 
     def _written_unit(self, role: str) -> Unit | None:
-        """In the column's name, or in the row of units below it."""
+        """Return the unit in the column's name, or in the row of units below it."""
         layout = self._layout
         in_name = DIMENSIONS[role].unit_in_name(layout.name(role))
         below = DIMENSIONS[role].unit_of(layout.unit_below(role))
@@ -109,7 +109,7 @@ class Amounts:
         return self._readers[role].read(chunk.columns[role], place, chunk.columns.get(f"{role}_unit"))
 
     def heights_km(self, chunk: Chunk, of_positions_km: Floats) -> Floats:
-        """A position's own height comes first, then the height's column, and then the spare one. Else it is 0."""
+        """Return each row's height: its position's own, or else the height column's, or the spare column's, or 0."""
         heights_km = of_positions_km
         for role in ("height", "spare_height"):
             if role in self._readers:
@@ -126,14 +126,14 @@ class Amounts:
         return np.where(np.isnan(heights_km), 0.0, heights_km)
 
     def not_negative(self, chunk: Chunk, role: str) -> Floats | None:
-        """The `demand` or the `weight`, if the table has it."""
+        """Return the `demand` or the `weight`, if the table has it."""
         if role not in self._readers:
             return None
         amounts = self._read(chunk, role)
         return np.where(amounts < 0, UNREADABLE, amounts)
 
     def units_of(self, role: str) -> str:
-        """Those that the column turned out to have."""
+        """Return the units that a role's column turned out to have."""
         reader = self._readers[role]
         units = ", ".join(unit.name for unit in reader.units_used or [reader.column_unit or reader.usual_unit])
         if role == "demand" and self._settings.demand_scale != 1:

@@ -27,7 +27,10 @@ _LETTER_OF = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W"}
 
 
 def angle(text: str, letters: str) -> float:
-    """One such as 29.5, 29,5, 29.5 N or 29°30'N. `letters` are this axis's hemispheres, the positive one first."""
+    """Parse an angle such as 29.5, 29,5, 29.5 N or 29°30'N.
+
+    `letters` are this axis's hemispheres, the positive one first.
+    """
     value = number(text)
     if value != UNREADABLE:
         return value
@@ -56,7 +59,7 @@ def angles(column: pa.Array, letters: str) -> Floats:
 
 
 def hemisphere_sign(text: str, letters: str) -> float:
-    """The sign that a cell of a hemisphere column stands for."""
+    """Return the sign that a cell of a hemisphere column stands for."""
     if is_blank(text) and text != "-":
         return MISSING
     letter = _LETTER_OF.get(text.upper(), text.upper())

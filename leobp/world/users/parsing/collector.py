@@ -35,7 +35,7 @@ class Collector:
 
     @property
     def layout(self) -> Layout | None:
-        """Of the last table."""
+        """Return the layout of the last table."""
         return self._parser.layout if self._parser else None
 
     def _parser_for(self, chunk: Chunk, source: object) -> TableParser:
@@ -95,7 +95,10 @@ class Collector:
             )
 
     def _settled_times_s(self, reports: Reports) -> Floats:
-        """Dates such as 01/02/2024 are settled by the other rows, or refused where the reading would matter."""
+        """Return each report's time.
+
+        Dates such as 01/02/2024 are settled by the other rows, or refused where the reading would matter.
+        """
         doubtful = next((part.doubtful_date for part in self._parts if part.doubtful_date), None)
         if doubtful is None:
             return reports.time_s

@@ -14,14 +14,17 @@ _VALUES_SHOWN = 8
 
 
 def _key(cell: object) -> str:
-    """Case, the encoding of accents and a closing full stop do not count, and 80.0 is 80."""
+    """Normalise a cell for comparison.
+
+    Case, the encoding of accents and a closing full stop do not count, and 80.0 is 80.
+    """
     text = unicodedata.normalize("NFKC", clean(as_text(cell))).casefold().removesuffix(".")
     whole, point, decimals = text.partition(".")
     return whole if point and whole.lstrip("-").isdigit() and not decimals.strip("0") else text
 
 
 class Filter:
-    """For all files of a scenario together."""
+    """The filter applies `users.where` to all files of a scenario together."""
 
     def __init__(self, where: dict[str, tuple[str, ...]]) -> None:
         self._where = where
@@ -50,7 +53,7 @@ class Filter:
         return passes
 
     def unmatched(self, source: object) -> list[str]:
-        """A warning for each column with a value that no row has. It is an error if no row has any."""
+        """Return a warning for each column with a value that no row has. It is an error if no row has any."""
         warnings = []
         for column, values in self._where.items():
             missing = [value for value in values if _key(value) not in self._matched[column]]

@@ -17,7 +17,7 @@ _MISSING = ("", "\\N", "NULL", "null", "NaN", "nan", "N/A", "n/a", "#N/A", "<NA>
 
 
 def as_id_text(column: pa.Array) -> pa.Array:
-    """Whole numbers lose their point and exponent."""
+    """Return a column of ids as text. Whole numbers lose their point and exponent."""
     if pa.types.is_floating(column.type):
         with suppress(pa.ArrowInvalid):  # fractions stay as they are written
             column = pc.if_else(pc.is_nan(column), None, column).cast(pa.int64())
@@ -25,7 +25,7 @@ def as_id_text(column: pa.Array) -> pa.Array:
 
 
 class Ids:
-    """Numbers the users in the order in which their ids first appear."""
+    """This numbers the users in the order in which their ids first appear."""
 
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
@@ -51,12 +51,12 @@ class Ids:
         return self._numbers.setdefault(text, len(self._numbers))
 
     def of_column(self, column: pa.Array, source: object) -> Ints:
-        """NONE for a row without an id."""
+        """Return the user of each row, or NONE for a row without an id."""
         users: Ints = each_distinct(as_id_text(column), lambda text: self._number(text, source), np.int64)
         return users
 
     def of_rows(self, count: int) -> Ints:
-        """For a table without ids, in which each row is a user."""
+        """Number the rows of a table without ids, in which each row is a user."""
         first = self._rows_without_ids
         self._rows_without_ids += count
         return np.arange(first, first + count)

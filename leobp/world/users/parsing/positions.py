@@ -22,7 +22,7 @@ _PLAIN_WKB = np.dtype([("head", "S5"), ("lon", "<f8"), ("lat", "<f8")])
 
 
 class Positions(NamedTuple):
-    """For each row."""
+    """These are the positions of a chunk. Each array has an entry for each row."""
 
     lat_deg: Floats
     lon_deg: Floats
@@ -37,7 +37,7 @@ class PairOrder(NamedTuple):
 
 
 def pair_order(chunk: Chunk) -> PairOrder:
-    """Of the two angles in each cell of a point column."""
+    """Return the order of the two angles in each cell of a point column."""
     column = chunk.columns["point"]
     if not is_text(column):
         return PairOrder(False, True)
@@ -98,7 +98,7 @@ def unit_of_angle(layout: Layout, axis: str) -> tuple[float, str]:
 
 
 def _axis_deg(chunk: Chunk, axis: str) -> Floats:
-    """The `lat` or `lon` of each row, with its minutes, seconds and hemisphere if those stand apart."""
+    """Return the `lat` or `lon` of each row, with its minutes, seconds and hemisphere if those stand apart."""
     columns = chunk.columns
     letters = "NS" if axis == "lat" else "EW"
     written = angles(columns[axis], letters)

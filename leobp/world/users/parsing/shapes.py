@@ -54,7 +54,7 @@ def require_degrees(system: object, source: object) -> None:
 
 
 def _place_of(shape: Any) -> Place:
-    """A lone point is itself, and an area is its centre."""
+    """Return the point that stands for a shape. A lone point is itself, and an area is its centre."""
     import shapely  # most files have points alone
 
     if shape is None:
@@ -104,7 +104,7 @@ def from_wkb(content: bytes | None, source: object) -> Place:
 
 
 def from_wkt(text: str, source: object) -> Place | None:
-    """None if the text is no WKT."""
+    """Return the point that stands for a WKT geometry, or None if the text is no WKT."""
     if re.fullmatch(r"(?i)[A-Z ]+ EMPTY", text):
         return NOWHERE
     match = _WKT.fullmatch(text)
@@ -148,7 +148,10 @@ def from_geojson(geometry: Any) -> Place:
 
 
 def from_rings(rings: Any) -> Place:
-    """An area, as Esri's JSON and KML list its outlines. Holes run the other way round."""
+    """Return the centre of an area, from its outlines as Esri's JSON and KML list them.
+
+    Holes have the opposite winding.
+    """
     import shapely
 
     try:

@@ -108,7 +108,7 @@ class TableParser:
         return self._ids.of_rows(len(chunk))
 
     def _times(self, chunk: Chunk) -> tuple[Times, str | None]:
-        """With the first date that is in doubt."""
+        """Return the times of a chunk, and the first date that is in doubt."""
         if "time" not in chunk.columns:
             nothing = np.full(len(chunk), np.nan)
             return Times(nothing, nothing), None

@@ -76,7 +76,10 @@ def _from_parts(year: int, month: int, day: int, clock: str | None) -> float:
 
 
 def _zone(name: str | None, offset_s: int | None) -> timezone:
-    """Left to itself, dateutil would drop a zone such as ET, or read it by this machine's own."""
+    """Return a time zone, and refuse an unknown one.
+
+    Left to itself, dateutil would drop a zone such as ET, or read it by this machine's own.
+    """
     if name not in (None, "UTC", "GMT", "Z", "UT") and offset_s is None:
         raise ValueError(f"the zone {name} is not known")
     return timezone(timedelta(seconds=offset_s)) if offset_s else UTC
@@ -113,7 +116,7 @@ def _only_reading(text: str, time_format: str) -> float:
 
 
 def _readings(text: str, time_format: str) -> tuple[float, float]:
-    """The time if the day comes first, and if the month does."""
+    """Return the time if the day comes first, and if the month does."""
     if is_blank(text):
         return MISSING, MISSING
 
@@ -129,7 +132,7 @@ def _readings(text: str, time_format: str) -> tuple[float, float]:
 
 
 def _by_arrow(column: pa.Array) -> Floats | None:
-    """The quick way, for typed times and for ISO 8601."""
+    """Convert typed times and ISO 8601 quickly, with Arrow. Return None for anything else."""
     if is_text(column):
         column = pc.if_else(pc.equal(column, ""), None, column)
     elif not (pa.types.is_timestamp(column.type) or pa.types.is_date(column.type)):
@@ -146,7 +149,10 @@ def _by_arrow(column: pa.Array) -> Floats | None:
 
 
 def _are_compact(column: pa.Array) -> bool:
-    """Nearly all of them must be, since some seconds since 1970 look like a date from 2032 on."""
+    """Return whether the cells are dates without separators.
+
+    Nearly all of them must be, since some seconds since 1970 look like a date from 2032 on.
+    """
     sample = as_id_text(column[:: 1 + len(column) // 500]).to_pylist()
     long_numbers = [text for text in map(clean, sample) if re.fullmatch(r"\d{8,}(?:\.\d+)?", text)]
     compact = sum(bool(_COMPACT.fullmatch(text)) for text in long_numbers)

@@ -8,15 +8,15 @@ from leobp.world.users.readers.records import Record
 _GEOMETRIC_ALTITUDE = 8  # a flag of readsb's
 
 
-def _named(values: Any, places: dict[str, int]) -> Record:
+def _named(values: Any, indices: dict[str, int]) -> Record:
     listed = values if isinstance(values, list) else []
-    return {name: listed[at] if at < len(listed) else None for name, at in places.items()}
+    return {name: listed[at] if at < len(listed) else None for name, at in indices.items()}
 
 
 def _opensky_states(answer: dict[str, Any]) -> Iterator[Record]:
-    places = {"icao24": 0, "time_position": 3, "lon": 5, "lat": 6, "baro_altitude": 7, "geo_altitude": 13}
+    indices = {"icao24": 0, "time_position": 3, "lon": 5, "lat": 6, "baro_altitude": 7, "geo_altitude": 13}
     for state in answer["states"] or []:
-        yield _named(state, places)
+        yield _named(state, indices)
 
 
 def _opensky_track(answer: dict[str, Any]) -> Iterator[Record]:
@@ -52,7 +52,7 @@ def _records_of(value: Any) -> Iterator[Record] | None:
 
 
 def aircraft_records(values: list[Any]) -> list[Record] | None:
-    """Of one answer or trace, or of several. None if the JSON holds anything else."""
+    """Return the records of one answer or trace, or of several; None if the JSON holds anything else."""
     documents = []
     for value in values:
         documents += value if isinstance(value, list) else [value]

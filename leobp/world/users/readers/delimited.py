@@ -61,7 +61,7 @@ def _is_too_long(cells: list[str], layout: Layout) -> bool:
 
 
 def _is_cut_short(cells: list[str], layout: Layout, at_the_end: bool) -> bool:
-    """A row that lacks its position; or a last one that ends in a cell that is used, which may have lost digits."""
+    """Return whether a row lacks its position, or is the last and ends in a used cell, which may have lost digits."""
     if len(cells) >= len(layout.header) or _is_empty(cells):
         return False
     lacks_position = len(cells) <= layout.last_of_position
@@ -106,7 +106,7 @@ def _careful_rows(path: Path, dialect: Dialect, layout: Layout, tally: Tally) ->
 
 
 class _RaggedRows:
-    """Takes the rows that Arrow cannot, so that a few of them do not slow a whole large file."""
+    """This takes the rows that Arrow cannot, so that a few of them do not slow a whole large file."""
 
     def __init__(self, separator: str, layout: Layout, tally: Tally) -> None:
         self.kept: list[NumberedRow] = []
@@ -116,7 +116,7 @@ class _RaggedRows:
         self._count = 0
 
     def __call__(self, row: Any) -> str:
-        """Arrow's answer: "skip" to go on without the row, or "error" to give up."""
+        """Take a row, and answer Arrow with "skip" to go on without it, or "error" to give up."""
         self._count += 1
         if self._count > _MOST_RAGGED_ROWS or row.text.count('"') % 2:
             return "error"
@@ -164,7 +164,7 @@ def _fast_chunks(path: Path, dialect: Dialect, layout: Layout, tally: Tally) -> 
 
 
 def delimited_chunks(path: Path, settings: UserSettings, tally: Tally, careful: bool, fallback: str) -> Iterator[Chunk]:
-    """`fallback` is the encoding, unless the file or the scenario gives one."""
+    """Read delimited text in chunks. `fallback` is the encoding, unless the file or the scenario gives one."""
     dialect = find_dialect(path, header_test(settings.columns), settings.encoding or fallback)
     if _is_empty(dialect.header) and all(map(_is_empty, dialect.first_rows)):
         raise InputError(f"{path} is empty; give a table with the columns lat and lon.")

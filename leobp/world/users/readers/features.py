@@ -15,7 +15,7 @@ NO_PLACE = "that are neither a point nor an area"
 
 
 def features_in(values: list[Any], path: Path) -> list[Any] | None:
-    """None if the JSON holds anything else."""
+    """Return the features in the JSON values, or None if they hold anything else."""
     features: list[Any] = []
     for value in values:
         if isinstance(value, list):
@@ -36,7 +36,7 @@ def features_in(values: list[Any], path: Path) -> list[Any] | None:
 
 
 def _point(geometry: Any) -> list[Any] | None:
-    """The coordinates as they are written, if the geometry is a point or is missing."""
+    """Return the coordinates as they are written, if the geometry is a point or is missing."""
     if not geometry:
         return []
     if not isinstance(geometry, dict):

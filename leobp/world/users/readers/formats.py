@@ -20,7 +20,7 @@ from leobp.world.users.tally import Tally
 
 _OGR = "Convert it with: ogr2ogr -t_srs EPSG:4326 users.geojson FILE"
 _SHAPEFILE = ("a shapefile", _OGR)
-# How each begins, what it is, and the way to a format that is read.
+# How each begins, what it is, and how to convert it to a format that is read.
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": ("an old or encrypted Excel file", "Save it as xlsx or CSV."),
     rb"\x00\x00\x27\x0a": _SHAPEFILE,
@@ -44,15 +44,15 @@ _MARKUP = re.compile(r"\s*<(?:\?xml|!|(?:\w+:)?(?:gpx|kml|html)\b|[^\W\d][^<]*(?
 
 @dataclass
 class Source:
-    """A file, and what earlier tries have shown about the way to read it."""
+    """A file, and what earlier tries have shown about how to read it."""
 
     path: Path
     careful: bool = False
     fallback: str = "utf-8"
 
 
-def _refusal(path: Path, what: str, way: str) -> InputError:
-    return InputError(f"{path} is {what}, which leobp does not read. {way}")
+def _refusal(path: Path, what: str, advice: str) -> InputError:
+    return InputError(f"{path} is {what}, which leobp does not read. {advice}")
 
 
 def _refuse_archives(path: Path) -> None:
@@ -72,7 +72,10 @@ def _has_header(text: str, settings: UserSettings) -> bool:
 
 
 def unpacked_size(path: Path, most_lines: int) -> int:
-    """Counting lines is many times quicker than reading them, so a file with too many is refused at once."""
+    """Return a file's unpacked size in bytes.
+
+    Counting lines is many times quicker than reading them, so a file with too many is refused at once.
+    """
     size = lines = 0
     with unpacked(path, limits.UNPACKED_BYTES) as stream:
         while block := stream.read(4 * limits.MB):
@@ -97,9 +100,9 @@ def chunks_of(source: Source, settings: UserSettings, tally: Tally) -> Iterator[
         head = stream.read(8192)
     if head.startswith(b"PAR1"):
         return typed.parquet_chunks(path, settings)
-    for start, (what, way) in _UNREAD.items():
+    for start, (what, advice) in _UNREAD.items():
         if re.match(start, head):
-            raise _refusal(path, what, way)
+            raise _refusal(path, what, advice)
 
     text = head.decode(marked_encoding(head) or "latin-1", errors="ignore")
     if _JSON.match(text):

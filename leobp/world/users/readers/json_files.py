@@ -22,7 +22,7 @@ HasPosition = Callable[[tuple[str, ...]], bool]  # is asked about the keys of an
 
 
 def _flat(record: Record, prefix: str = "") -> Record:
-    """Nested keys, joined by dots. Lists of records are left out."""
+    """Flatten a record, with nested keys joined by dots. Lists of records are left out."""
     flat: Record = {}
     for key, value in record.items():
         if isinstance(value, dict):
@@ -33,7 +33,7 @@ def _flat(record: Record, prefix: str = "") -> Record:
 
 
 def _pandas_table(value: Record, has_position: HasPosition) -> list[Record] | None:
-    """The records of the other shapes in which pandas writes a table."""
+    """Return the records of the other shapes in which pandas writes a table."""
     names = value.get("columns")
     rows = value.get("data")
     if isinstance(names, list) and isinstance(rows, list):  # "split"
@@ -53,7 +53,10 @@ def _pandas_table(value: Record, has_position: HasPosition) -> list[Record] | No
 
 
 def _records(value: Any, has_position: HasPosition, in_a_list: bool = False) -> Iterator[Record]:
-    """A record that holds a list of positions, as a vessel holds its track, passes its own values on to them."""
+    """Yield the records in a JSON value.
+
+    A record that holds a list of positions, as a vessel holds its track, passes its own values on to them.
+    """
     if isinstance(value, dict) and not in_a_list and (table := _pandas_table(value, has_position)) is not None:
         value = table
     if isinstance(value, list):
@@ -78,7 +81,7 @@ def _records(value: Any, has_position: HasPosition, in_a_list: bool = False) -> 
 
 
 def _with_short_names(records: list[Record]) -> list[Record]:
-    """`position.lat` becomes `lat`, where no other key ends so."""
+    """Shorten the keys: `position.lat` becomes `lat`, where no other key ends so."""
     ending = {key: key.rpartition(".")[2] for record in records for key in record}
     uses = Counter(ending.values())
     short = {key: end for key, end in ending.items() if uses[end] == 1 and end not in (key, "id", "name")}

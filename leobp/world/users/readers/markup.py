@@ -21,7 +21,7 @@ from leobp.world.users.tally import LINES, Tally
 
 
 def _below(node: Element, *tags: str) -> list[Element]:
-    """At any depth."""
+    """Return the elements with these tags at any depth below a node."""
     return [each for each in node.iter() if local_name(each) in tags]
 
 
@@ -30,7 +30,10 @@ def _child_text(node: Element, tag: str) -> str:
 
 
 class _Names:
-    """Two things of one name are still two users. Sites keep their names, by which repeated ones are known."""
+    """This gives out unique names.
+
+    Two things of one name are still two users. Sites keep their names, by which repeated ones are known.
+    """
 
     def __init__(self, are_sites: bool) -> None:
         self._are_sites = are_sites
@@ -61,14 +64,14 @@ def _gpx_records(root: Element, are_sites: bool, tally: Tally) -> Iterator[Recor
 
 
 def _fields(placemark: Element) -> Record:
-    """Its ExtendedData, with or without a schema."""
+    """Return a placemark's ExtendedData, with or without a schema."""
     fields = {node.get("name", ""): _child_text(node, "value") for node in _below(placemark, "Data")}
     fields |= {node.get("name", ""): (node.text or "").strip() for node in _below(placemark, "SimpleData")}
     return {key: value for key, value in own_fields(fields).items() if key not in ("", "id")}
 
 
 def _fields_along(track: Element) -> list[Record]:
-    """Those that have a value for each place of a track."""
+    """Return the fields that have a value for each point of a track."""
     arrays = {node.get("name", ""): _below(node, "value") for node in _below(track, "SimpleArrayData")}
     rows = zip_longest(*([value.text for value in values] for values in arrays.values()))
     return [own_fields(dict(zip(arrays, row, strict=True))) for row in rows]
@@ -104,7 +107,7 @@ class _Kml:
         self._centres = 0
 
     def _position(self, coordinates: str, mode: str) -> Record:
-        """Without a mode, KML puts a point on the ground, whatever its third coordinate."""
+        """Parse KML coordinates. Without a mode, KML puts a point on the ground, whatever its third coordinate."""
         lon, lat, height, *_ = [*re.split(r"\s*,\s*|\s+", coordinates.strip()), "", ""]
         if mode not in ("absolute", "relativeToGround"):
             return {"lon": lon, "lat": lat}
@@ -123,12 +126,12 @@ class _Kml:
 
         for track in _below(placemark, "Track"):
             times = [node.text for node in _below(track, "when")]
-            places = [node.text or "" for node in _below(track, "coord")]
-            if times and len(times) != len(places):
+            points = [node.text or "" for node in _below(track, "coord")]
+            if times and len(times) != len(points):
                 raise InputError(f"{self._path}, {place}: this track has unequal numbers of times and places.")
 
             mode = _child_text(track, "altitudeMode") or shared_mode
-            for time, coordinates, fields in zip_longest(times, places, _fields_along(track)[: len(places)]):
+            for time, coordinates, fields in zip_longest(times, points, _fields_along(track)[: len(points)]):
                 yield (fields or {}) | {"id": user, "time": time} | self._position(coordinates, mode)
 
     def _of_points(self, placemark: Element) -> Iterator[Record]:
@@ -157,7 +160,7 @@ class _Kml:
         return self._of_points(placemark)
 
     def _check_links(self, root: Element) -> None:
-        """A map may point to other maps, or show pictures. Neither is followed."""
+        """Report a map's links to other maps, and its pictures. Neither is followed."""
         has_placemarks = bool(_below(root, "Placemark"))
         has_links = bool(_below(root, "NetworkLink"))
         fix = "Export the map with its data, and not as a network link."

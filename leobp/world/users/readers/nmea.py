@@ -34,7 +34,7 @@ def _check(content: str, checksum: str | None) -> None:
 
 
 def _tags(text: str) -> dict[str, str]:
-    """Of all tag blocks. `c` is the time, and `g` reads line-lines-group."""
+    """Return the tags of all tag blocks. `c` is the time, and `g` reads line-lines-group."""
     tags = {}
     for block in _TAG_BLOCK.finditer(text):
         _check(block[1], block[2])
@@ -66,7 +66,7 @@ class _Stamps:
         return self._group_time
 
     def of(self, before: str, after: str) -> str:
-        """From the text before and after the sentence."""
+        """Return a sentence's time, from the text before and after it."""
         announced = self._announced
         self._announced = ""
 
@@ -91,7 +91,7 @@ class _Stamps:
 
 
 def _report(text: str) -> list[str]:
-    """The MMSI, latitude, longitude, height and message type."""
+    """Return the MMSI, latitude, longitude, height and message type."""
     from pyais import NMEAMessage
     from pyais.exceptions import AISBaseException
 

@@ -35,7 +35,7 @@ def record_chunks(
 
 
 def own_fields(fields: Mapping[str, Any]) -> Record:
-    """The fields of a feature, without those that repeat its geometry."""
+    """Return the fields of a feature, without those that repeat its geometry."""
     kept = {key: value for key, value in fields.items() if not squeezed(key).startswith(("lat", "lon", "lng"))}
     return {"id" if squeezed(key) == "id" else key: value for key, value in kept.items()}
 
@@ -51,7 +51,7 @@ def feature_chunks(
     word: str,
     defined: Mapping[str, str] | None = None,
 ) -> Iterator[Chunk]:
-    """For records that have a geometry's `lon`, `lat` and perhaps HEIGHT, beside fields of their own."""
+    """Make chunks of records that have a geometry's `lon`, `lat` and perhaps HEIGHT, beside fields of their own."""
     records = list(features)
     keys = list(dict.fromkeys(key for _, record in records for key in record))
     fields = [key for key in keys if key != HEIGHT]

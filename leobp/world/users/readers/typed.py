@@ -26,7 +26,7 @@ _ROWS_AT_ONCE = 500_000
 
 
 def _plain_column(column: Any) -> pa.Array:
-    """One of numbers, times, bytes or text."""
+    """Convert a column to a plain one of numbers, times, bytes or text."""
     if isinstance(column, pa.ChunkedArray):
         column = column.combine_chunks()
     if pa.types.is_dictionary(column.type):
@@ -63,7 +63,10 @@ def _first_cells(column: pa.Array) -> list[str]:
 
 
 def _system_of_parquet_type(kind: Any, metadata: dict[bytes, bytes]) -> Any:
-    """Of a column of Parquet's own type GEOMETRY. It may stand in the file's metadata, or be PROJJSON itself."""
+    """Return the coordinate system of a column of Parquet's own type GEOMETRY.
+
+    It may stand in the file's metadata, or be PROJJSON itself.
+    """
     system = json.loads(kind.to_json()).get("crs") or "CRS84"
     if isinstance(system, str) and system.startswith("projjson:"):
         system = metadata.get(system.removeprefix("projjson:").encode(), b"").decode(errors="replace") or system
@@ -73,7 +76,7 @@ def _system_of_parquet_type(kind: Any, metadata: dict[bytes, bytes]) -> Any:
 
 
 def _geometry_column(file: Any, path: Path) -> str | None:
-    """The one that GeoParquet's metadata names, or else the first of Parquet's own types for geometry."""
+    """Return the column that GeoParquet's metadata names, or else the first of Parquet's own types for geometry."""
     metadata = file.metadata.metadata or {}
     with suppress(TypeError, KeyError, json.JSONDecodeError, UnicodeError, AttributeError):
         about = json.loads(metadata[b"geo"])
