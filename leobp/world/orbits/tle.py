@@ -6,12 +6,11 @@ in their own ways, so a line of another shape is then read by its columns.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from leobp.world.orbits.elements import Damaged, Elements, catalogue_number
-from leobp.world.orbits.regular_tle import CHECKSUM_WORTH, regular_sets
 
 _NUMBER = r"(?P<number>[A-Z]\d{4}|\d{1,5})"
 _POWER = r"(?:[+-]\d\d|[+ -]\d)"
@@ -39,6 +38,8 @@ _COLUMNS = {
         r"(?P<perigee>.{8}) (?P<anomaly>.{8}) (?P<motion>.{11})[ \d]{5}"
     ),
 }
+# A digit counts for its value in the checksum, a minus sign for 1, and all else for nothing.
+_CHECKSUM_WORTH = bytes(int(c) if c in "0123456789" else c == "-" for c in map(chr, range(256)))
 _WIDTH = 68  # without the checksum
 _LAST_NEEDED = {"1": 61, "2": 63}  # the column in which the last field that SGP4 needs ends
 _DRAG = re.compile(rf" *([+-]?) *(\d{{1,5}})({_POWER})| *[+-]?0*\.?0*")
@@ -89,7 +90,7 @@ def _fields(line: _Line) -> dict[str, str]:
             "69 characters, or a damaged field). Copy it again from its source."
         )
 
-    expected = sum(text[:-1].encode(errors="replace").translate(CHECKSUM_WORTH)) % 10
+    expected = sum(text[:-1].encode(errors="replace").translate(_CHECKSUM_WORTH)) % 10
     if expected != int(text[-1]):
         raise ValueError(
             f"{line.place}: the checksum is {text[-1]} but the line adds up to {expected}, so a "
@@ -182,11 +183,8 @@ def _kind(line: _Line, after_line_1: bool) -> str:
     return "name"
 
 
-def parse_tle(text: str, source: object) -> Iterable[Elements | Damaged]:
-    return regular_sets(text) or _line_by_line(text, source)
-
-
-def _line_by_line(text: str, source: object) -> Iterator[Elements | Damaged]:
+def parse_tle(text: str, source: object) -> Iterator[Elements | Damaged]:
+    """Yield each element set of a text, or what is wrong with it."""
     name = ""
     lines: list[_Line] = []
     for line in _lines(text, source):
