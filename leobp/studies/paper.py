@@ -26,7 +26,7 @@ from leobp.runtime.errors import InputError
 from leobp.runtime.examples import install_line
 from leobp.runtime.files import sha256
 from leobp.runtime.machine import cores
-from leobp.studies import paper_figures, paper_models, paper_models_figure
+from leobp.studies import paper_figures, paper_models
 from leobp.world.geometry.earth import directions, elevation_deg, sites
 from leobp.world.users.loading import load_users
 from leobp.world.users.settings import UserSettings
@@ -39,7 +39,7 @@ _ROOF_DUALITY_EVERY = {25: 1, 50: 2, 75: 5, 100: 10, 125: 10, 150: 20, 175: 20, 
 _FASTHARE_EVERY = {25: 1, 50: 5, 75: 20, 100: 50}  # its time grows with the fourth power of the users
 _SMALL = 50
 _MOST_WORKERS = 4  # roof duality on 200 users takes 2 GB in each
-_FILES = ("samples.csv", "study.json", *paper_figures.FILES, *paper_models_figure.FILES)
+_FILES = ("samples.csv", "study.json", *paper_figures.FILES)
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ def run_study(
         samples.to_csv(out / "samples.csv", index=False)
         paper_figures.vessels(out, shown, plan.assignment, SATELLITE_KM, Problem.cone_angle_deg)
         tables = paper_figures.results(out, samples)
-        tables[paper_models_figure.NAME] = paper_models_figure.results(out, models)
+        tables[paper_figures.MODELS_FIGURE] = paper_figures.model_results(out, models)
 
         published = tables["figure3_reduction"].xs("published")
         about = {

@@ -1,4 +1,4 @@
-"""The tables and plots that stand beside the paper's Figures 2 to 5."""
+"""The tables and plots that stand beside the paper's Figures 2 to 5, and one that compares the three Hamiltonians."""
 
 from pathlib import Path
 from typing import Any
@@ -16,13 +16,27 @@ from leobp.runtime.arrays import Floats, Ints
 from leobp.world.geometry.cones import group_members, smallest_cones
 from leobp.world.geometry.earth import footprints
 
+MODELS_FIGURE = "figure6_models"
+_MODELS_TABLE = "models.csv"
 _NAMES = ("figure2_vessels", "figure3_reduction", "figure4_feasibility", "figure5_beams")
-FILES = tuple(f"{name}.{suffix}" for name in _NAMES for suffix in ("csv", "png", "pdf"))
+FILES = (_MODELS_TABLE, *(f"{name}.{suffix}" for name in (*_NAMES, MODELS_FIGURE) for suffix in ("csv", "png", "pdf")))
 _TITLES = {"published": "As published: λ = B + 1, a spare beam per user", "tuned": "Tuned: λ = 2, four spare beams"}
 _KEYS = ["variant", "users"]
 
+_MODEL_LABELS = {"full": "full (QUBO-1)", "reduced": "the paper's reduction", "candidates": "candidate beams"}
+_SHARES = ["pegasus_embeds", "zephyr_embeds", "optimal_neal", "optimal_random"]
+# The title of each panel, its solid line, and its dashed one.
+_MODEL_PANELS = (
+    ("Qubits", "qubits", None),
+    ("Couplers", "couplers", None),
+    ("Share that embeds: Pegasus, Zephyr dashed", "pegasus_embeds", "zephyr_embeds"),
+    ("Physical qubits: Pegasus, Zephyr dashed", "pegasus_qubits", "zephyr_qubits"),
+    ("Longest chain: Pegasus, Zephyr dashed", "pegasus_chain_length", "zephyr_chain_length"),
+    ("Optimal samples: neal, coin flips dashed", "optimal_neal", "optimal_random"),
+)
 
-def save(out: Path, name: str, figure: Figure) -> None:
+
+def _save(out: Path, name: str, figure: Figure) -> None:
     for suffix in ("png", "pdf"):
         saved(figure, out / f"{name}.{suffix}")
 
@@ -40,7 +54,7 @@ def vessels(out: Path, shown: pd.DataFrame, beam: Ints, satellite_km: Floats, co
     lon_deg = shown["lon_deg"].to_numpy()
     none_broken = np.zeros(len(numbers), bool)
     title = f"{len(shown)} vessels in {len(numbers)} beams"
-    save(out, _NAMES[0], beam_map(lat_deg, lon_deg, beam, rings, numbers, none_broken, title, satellite_km[None]))
+    _save(out, _NAMES[0], beam_map(lat_deg, lon_deg, beam, rings, numbers, none_broken, title, satellite_km[None]))
 
 
 def _draw_ratios(axes: Any, variant: str, samples: pd.DataFrame, least_ratio: float) -> None:
@@ -152,5 +166,42 @@ def results(out: Path, samples: pd.DataFrame) -> dict[str, pd.DataFrame]:
     for name, make in zip(_NAMES[1:], (_reduction, _feasibility, _beams), strict=True):
         tables[name], figure = make(samples)
         tables[name].round(6).to_csv(out / f"{name}.csv")
-        save(out, name, figure)
+        _save(out, name, figure)
     return tables
+
+
+def _model_means(rows: pd.DataFrame) -> pd.DataFrame:
+    """Average the rows by model and size. Physical qubits and chains are means over the models that embed."""
+    columns = [name for _, *names in _MODEL_PANELS for name in names if name]
+    figures = rows.reindex(columns=columns).astype(float)
+    groups = figures.groupby([rows["model"], rows["users"]], sort=False)
+    return groups.mean().assign(samples=groups.size(), with_an_optimum=groups["optimal_neal"].count()).sort_index()
+
+
+def _draw_models(axes: Any, table: pd.DataFrame, title: str, solid: str, dashed: str | None) -> None:
+    for index, (model, label) in enumerate(_MODEL_LABELS.items()):
+        own = table.loc[model]
+        colour = line_style(index)["color"]
+        axes.plot(own[solid], color=colour, marker="o", markersize=4, label=label)
+        if dashed:
+            axes.plot(own[dashed], color=colour, marker="x", linestyle="--")
+
+    axes.set(title=title, xlabel="Users", xscale="log")
+    if solid in _SHARES:
+        axes.set_ylim(-0.05, 1.05)
+    else:
+        axes.set_yscale("symlog", linthresh=1)
+        axes.set_ylim(-0.2, 2 * max(axes.get_ylim()[1], 1))
+
+
+def model_results(out: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    rows.to_csv(out / _MODELS_TABLE, index=False)
+    table = _model_means(rows)
+    table.round(6).to_csv(out / f"{MODELS_FIGURE}.csv")
+
+    figure, axes = panels(2, 3, (13, 7))
+    for panel, about in zip(axes, _MODEL_PANELS, strict=True):
+        _draw_models(panel, table, *about)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    _save(out, MODELS_FIGURE, figure)
+    return table

@@ -2,7 +2,7 @@
 
 import pytest
 
-from leobp.scenario.hints import hint_for
+from leobp.scenario.messages import hint_for
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from leobp.analysis.report.backhaul import MOST_LINKS, add_backhaul, gateway_data
 from leobp.analysis.report.ground import ground_data
-from leobp.analysis.report.links import MOST_CARRIERS, Key, add_links
+from leobp.analysis.report.links import MOST_CARRIERS, MOST_LINKS, Key, add_backhaul, add_links, gateway_data
 from leobp.analysis.report.packing import LONGEST_NAME, evenly, packed, share_bytes
 from leobp.placement.slot_beams import SlotBeams
 from leobp.results.folder import Folder, RecordedPlan

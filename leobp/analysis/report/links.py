@@ -1,4 +1,8 @@
-"""The radio of each shown slot: what the shown users get, the spread of SINR, and one satellite's schedule."""
+"""The links of each shown slot.
+
+For the radio, these are what the shown users get, the spread of SINR, and one satellite's schedule. For the backhaul,
+they are the gateways and each link's load.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,10 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from leobp.analysis.report.packing import NO_VALUE, packed, share_bytes
+from leobp.analysis.report.packing import LONGEST_NAME, NO_VALUE, packed, share_bytes
+from leobp.backhaul.stage import recorded_traffic
+from leobp.backhaul.topology import Backhaul
 from leobp.radio.causes import CAUSES
 from leobp.results.folder import Folder
 from leobp.runtime.arrays import Ints
+from leobp.world.geometry.earth import geodetic
 
 MOST_CARRIERS = 4_000
 
@@ -22,6 +29,8 @@ _LEAST_SINR_DB = -40
 _MOST_SINR_DB = 80
 
 Key = tuple[int, str]  # a slot and a solver
+
+MOST_LINKS = 2_000  # in a slot; the fullest are drawn
 
 
 def _of_users(links: pd.DataFrame, ids: list[str]) -> str:
@@ -64,7 +73,7 @@ def _schedule(table: Any, satellite: str) -> dict[str, Any]:
     return {"satellite": satellite, "lit": len(lit), "carriers": packed(carriers, "<u2")}
 
 
-def by_solver(folder: Folder, table: str, slots: list[int]) -> Iterator[tuple[Key, Any]]:
+def _by_solver(folder: Folder, table: str, slots: list[int]) -> Iterator[tuple[Key, Any]]:
     for part in folder.slot_by_slot(table, slots):
         slot = part["slot"][0].as_py()
         for solver in pc.unique(part["solver"]).to_pylist():
@@ -76,13 +85,36 @@ def add_links(folder: Folder, plans: dict[Key, dict[str, Any]], users: Ints) -> 
     slots = sorted({slot for slot, _ in plans})
     ids = [folder.world.users.ids[user] for user in users.tolist()]
 
-    for key, table in by_solver(folder, "links", slots):
+    for key, table in _by_solver(folder, "links", slots):
         links = table.drop_columns(["solver", "satellite", "slot"]).to_pandas()
         plans[key]["links"] = _of_users(links, ids)
         plans[key]["rates"] = _rates(links, ids)
         plans[key]["sinr"] = _histogram(links)
         plans[key]["causes"] = [int(np.sum(links["limited_by"] == cause)) for cause in CAUSES]
 
-    for key, table in by_solver(folder, "schedule", slots):
+    for key, table in _by_solver(folder, "schedule", slots):
         busiest, *_ = plans[key]["loads"][0]
         plans[key]["schedule"] = _schedule(table, busiest)
+
+
+def gateway_data(backhaul: Backhaul) -> list[list[Any]]:
+    sites = backhaul.table[["name", "lat_deg", "lon_deg", "antennas"]].round(4)
+    return [[name[:LONGEST_NAME], *rest] for name, *rest in sites.itertuples(index=False)]
+
+
+def add_backhaul(folder: Folder, backhaul: Backhaul, plans: dict[Key, dict[str, Any]]) -> None:
+    """Add six numbers for each link: the latitude and longitude of both ends, its load, and its gateway or -1."""
+    world = folder.world
+    for (slot, solver), rows in _by_solver(folder, "backhaul", sorted({slot for slot, _ in plans})):
+        traffic = recorded_traffic(world, rows.to_pydict())
+        satellites_km = backhaul.satellites_km(world.start_s(slot))
+        nodes_km = np.concatenate([satellites_km, backhaul.gateways.sites.xyz_km])
+        lat_deg, lon_deg, _ = geodetic(
+            nodes_km[[traffic.source + traffic.is_feeder * len(satellites_km), traffic.target]]
+        )
+
+        load = traffic.mbps / traffic.capacity_mbps
+        gateway = np.where(traffic.is_feeder, traffic.source, -1)
+        links = np.column_stack([lat_deg[0], lon_deg[0], lat_deg[1], lon_deg[1], load, gateway])
+        plans[slot, solver]["backhaul"] = packed(links[np.argsort(load)][-MOST_LINKS:], "<f4")
+        plans[slot, solver]["backhaulLinks"] = len(links)

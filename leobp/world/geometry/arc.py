@@ -35,7 +35,8 @@ def arc_cosine(user_km: Floats, up: Floats, satellite_km: Floats) -> float:
     if math.sqrt(up[0] ** 2 + up[1] ** 2) <= least:
         return -1.0
 
-    # The angle is least at the bearing of `line_of_sight + pull × user_km`. The pull depends on the answer, but only weakly.
+    # The angle is least at the bearing of `line_of_sight + pull × user_km`.
+    # The pull depends on the answer, but only weakly.
     cosine = 1.0
     pull = range_km / ARC_KM
     for _ in range(_ROUNDS):

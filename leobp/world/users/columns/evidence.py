@@ -41,7 +41,7 @@ def are_distinct(cells: Cells) -> bool:
 
 
 def are_words(cells: Cells) -> bool:
-    """Return whether they hold letters, and are neither times nor hemispheres."""
+    """Return whether the cells hold letters, and are neither times nor hemispheres."""
     return mostly(cells, re.compile(r"(?![NSEW]$|\d{4}-\d\d|[\d.]+[eE][+-]?\d+$).*[^\W\d_]").match)
 
 

@@ -94,12 +94,12 @@ _UNREAD_POSITIONS = {
 
 
 def is_mask(name: str) -> bool:
-    """Return whether it names the lowest elevation at which a station works."""
+    """Return whether a name stands for the lowest elevation at which a station works."""
     return bool(re.search(MASK, words(name)))
 
 
 def is_elevation_angle(name: str) -> bool:
-    """Return whether it names an angle above the horizon, which may be a mask or where an antenna points."""
+    """Return whether a name stands for an angle above the horizon, which may be a mask or where an antenna points."""
     text = words(name.replace("°", " deg "))
     return bool(re.search(rf"\b{_ELEVATION} (?:in )?(?:angle|deg|degrees)\b|\bhorizon\b|\bmask\b", text))
 

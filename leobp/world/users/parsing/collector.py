@@ -1,26 +1,83 @@
-"""The reports of all tables together, and what can be judged only when all are read."""
+"""The reports of all tables together, filtered by `users.where`, and what can be judged only when all are read."""
 
 import re
+import unicodedata
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from leobp.runtime import limits
-from leobp.runtime.arrays import NONE, Floats
+from leobp.runtime.arrays import NONE, Bools, Floats
 from leobp.runtime.errors import InputError, SettingError
 from leobp.world.geometry.polygons import near
-from leobp.world.tables.cells import words
-from leobp.world.users.columns.layout import Chunk, Layout
+from leobp.world.tables.cells import as_text, clean, each_distinct, words
+from leobp.world.users.columns.layout import Chunk, Layout, where_role
 from leobp.world.users.identity import with_tested_ids
-from leobp.world.users.parsing.filters import Filter
 from leobp.world.users.parsing.ids import Ids
 from leobp.world.users.parsing.table import BAD_POSITION, BAD_TIME, NO_POSITION, SWAPPED, Parsed, TableParser
 from leobp.world.users.reports import Reports, joined
 from leobp.world.users.settings import UserSettings
 from leobp.world.users.tally import Tally
 
+_VALUES_SHOWN = 8
+
 _MOTION = re.compile(r"speed|velocity|course|heading|\b(?:sog|cog)\b")
 _POLAR_DEG = 78
+
+
+def _key(cell: object) -> str:
+    """Normalise a cell for comparison.
+
+    Case, the encoding of accents and a closing full stop do not count, and 80.0 is 80.
+    """
+    text = unicodedata.normalize("NFKC", clean(as_text(cell))).casefold().removesuffix(".")
+    whole, point, decimals = text.partition(".")
+    return whole if point and whole.lstrip("-").isdigit() and not decimals.strip("0") else text
+
+
+class _Filter:
+    """The filter applies `users.where` to all files of a scenario together."""
+
+    def __init__(self, where: dict[str, tuple[str, ...]]) -> None:
+        self._where = where
+        self._matched: dict[str, set[str]] = defaultdict(set)
+        self._others: dict[str, dict[str, None]] = defaultdict(dict)  # some values that were passed over
+
+    def _matches(self, chunk: Chunk, column: str) -> Bools:
+        wanted = set(map(_key, self._where[column]))
+
+        def is_wanted(cell: object) -> bool:
+            if _key(cell) in wanted:
+                self._matched[column].add(_key(cell))
+            elif len(self._others[column]) < _VALUES_SHOWN:
+                self._others[column][clean(as_text(cell))] = None
+            return _key(cell) in wanted
+
+        wanted_rows: Bools = each_distinct(chunk.columns[where_role(column)], is_wanted, bool)
+        return wanted_rows
+
+    def passes(self, chunk: Chunk, source: object) -> Bools:
+        passes = np.ones(len(chunk), bool)
+        for column in self._where:
+            if where_role(column) not in chunk.columns:
+                raise SettingError("users.where", f"{source} has no column {column!r}; leave users.where out.")
+            passes &= self._matches(chunk, column)
+        return passes
+
+    def unmatched(self, source: object) -> list[str]:
+        """Return a warning for each column with a value that no row has. It is an error if no row has any."""
+        warnings = []
+        for column, values in self._where.items():
+            missing = [value for value in values if _key(value) not in self._matched[column]]
+            if not missing:
+                continue
+            seen = ", ".join(map(repr, self._others[column]))
+            text = f"No row of {source} has {' or '.join(map(repr, missing))} in the column {column!r}."
+            if len(missing) == len(values):
+                raise SettingError("users.where", f"{text} Choose among its values, such as {seen}.")
+            warnings.append(text)
+        return warnings
 
 
 class Collector:
@@ -29,7 +86,7 @@ class Collector:
         self._settings = settings
         self._tally = tally
         self._ids = Ids()
-        self._filter = Filter(settings.where or {})
+        self._filter = _Filter(settings.where or {})
         self._parser: TableParser | None = None
         self._parts: list[Parsed] = []
 

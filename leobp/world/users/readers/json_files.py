@@ -1,5 +1,11 @@
-"""JSON: features, aircraft, an array of records, a record on each line, or records inside an envelope."""
+"""Users from JSON.
 
+It may hold the features of GeoJSON or Esri's JSON; the answers of ADS-B services, which list each report's values
+without their names; an array of records; a record on each line; or records inside an envelope. Among
+features, a point is a user, and so is the centre of an area.
+"""
+
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -12,13 +18,147 @@ from leobp.runtime.files import json_values, read_text
 from leobp.world.tables.cells import squeezed
 from leobp.world.users.columns.header import is_header
 from leobp.world.users.columns.layout import Chunk
-from leobp.world.users.readers.aircraft import aircraft_records
-from leobp.world.users.readers.features import feature_records, features_in
-from leobp.world.users.readers.records import Record, feature_chunks, record_chunks
+from leobp.world.users.parsing import shapes
+from leobp.world.users.readers.records import HEIGHT, Numbered, Record, feature_chunks, own_fields, record_chunks
 from leobp.world.users.settings import UserSettings
-from leobp.world.users.tally import Tally
+from leobp.world.users.tally import LINES, Tally
+
+NO_PLACE = "that are neither a point nor an area"
+
+_GEOMETRIC_ALTITUDE = 8  # a flag of readsb's
 
 HasPosition = Callable[[tuple[str, ...]], bool]  # is asked about the keys of an object
+
+
+def features_in(values: list[Any], path: Path) -> list[Any] | None:
+    """Return the features in the JSON values, or None if they hold anything else."""
+    features: list[Any] = []
+    for value in values:
+        if isinstance(value, list):
+            features += value
+        elif isinstance(value, dict) and isinstance(value.get("features"), list):
+            shapes.require_degrees(value.get("crs") or value.get("spatialReference") or "CRS84", path)
+            features += value["features"]
+        elif isinstance(value, dict) and value.get("type") == "Topology":
+            raise InputError(
+                f"{path} is TopoJSON, which leobp does not read. Convert it with: ogr2ogr users.geojson FILE"
+            )
+        else:
+            features.append(value)
+
+    # A geometry that is text is WKT in a plain record.
+    are_features = all(isinstance(each, dict) and not isinstance(each.get("geometry", ""), str) for each in features)
+    return features if are_features else None
+
+
+def _point(geometry: Any) -> list[Any] | None:
+    """Return the coordinates as they are written, if the geometry is a point or is missing."""
+    if not geometry:
+        return []
+    if not isinstance(geometry, dict):
+        return None
+    if geometry.get("type") == "Point" and isinstance(geometry.get("coordinates"), list):
+        return list(geometry["coordinates"])
+    if "x" in geometry:  # Esri's
+        return [geometry[axis] for axis in "xyz" if axis in geometry]
+    return None
+
+
+def _place(geometry: Any) -> shapes.Place:
+    if not isinstance(geometry, dict):
+        return shapes.NO_PLACE
+    if "rings" in geometry:  # Esri's
+        return shapes.from_rings(geometry["rings"])
+    if "paths" in geometry:
+        return shapes.LINE
+    if "points" in geometry:
+        return shapes.from_geojson({"type": "MultiPoint", "coordinates": geometry["points"]})
+    return shapes.from_geojson(geometry)
+
+
+def _fields(feature: dict[str, Any]) -> Record:
+    given = feature.get("properties", feature.get("attributes", feature))
+    fields = {"id": feature["id"]} if "id" in feature else {}
+    return fields | (own_fields(given) if isinstance(given, dict) else {})
+
+
+def feature_records(features: list[Any], settings: UserSettings, path: Path, tally: Tally) -> Iterator[Numbered]:
+    centres = 0
+    for number, feature in enumerate(features, 1):
+        geometry = feature["geometry"]
+        if isinstance(geometry, dict) and geometry.get("spatialReference"):
+            shapes.require_degrees(geometry["spatialReference"], path)
+
+        coordinates = _point(geometry)
+        if coordinates is None:
+            place = _place(geometry)
+            if math.isinf(place.lat_deg):
+                tally.skip(LINES if place.is_line and settings.site_columns else NO_PLACE, f"feature {number}")
+                continue
+            centres += place.is_centre
+            coordinates = [place.lon_deg, place.lat_deg, *([] if math.isnan(place.height_m) else [place.height_m])]
+
+        position = dict(zip(("lon", "lat", HEIGHT), coordinates, strict=False))
+        yield number, {"lon": None, "lat": None} | _fields(feature) | position
+    tally.note_centres(path, centres)
+
+
+def _named(values: Any, indices: dict[str, int]) -> Record:
+    listed = values if isinstance(values, list) else []
+    return {name: listed[at] if at < len(listed) else None for name, at in indices.items()}
+
+
+def _opensky_states(answer: dict[str, Any]) -> Iterator[Record]:
+    indices = {"icao24": 0, "time_position": 3, "lon": 5, "lat": 6, "baro_altitude": 7, "geo_altitude": 13}
+    for state in answer["states"] or []:
+        yield _named(state, indices)
+
+
+def _opensky_track(answer: dict[str, Any]) -> Iterator[Record]:
+    for waypoint in answer["path"]:
+        yield {"icao24": answer["icao24"]} | _named(waypoint, {"time": 0, "lat": 1, "lon": 2, "baro_altitude": 3})
+
+
+def _readsb_trace(trace: dict[str, Any]) -> Iterator[Record]:
+    for point in trace["trace"]:
+        record = _named(point, {"time": 0, "lat": 1, "lon": 2, "alt_baro": 3, "flags": 6, "alt_geom": 10})
+        if isinstance(record["time"], int | float):  # since the trace began
+            record["time"] += trace["timestamp"]
+        flags = record.pop("flags")
+        if isinstance(flags, int) and flags & _GEOMETRIC_ALTITUDE:
+            record["alt_geom"] = record["alt_baro"]
+        yield {"icao24": trace["icao"]} | record
+
+
+def _lists_values(rows: Any) -> bool:
+    return isinstance(rows, list) and all(isinstance(row, list) for row in rows)
+
+
+def _records_of(value: Any) -> Iterator[Record] | None:
+    if not isinstance(value, dict):
+        return None
+    if "time" in value and "states" in value and _lists_values(value["states"] or []):
+        return _opensky_states(value)
+    if "icao24" in value and _lists_values(value.get("path")):
+        return _opensky_track(value)
+    if "icao" in value and isinstance(value.get("timestamp"), int | float) and _lists_values(value.get("trace")):
+        return _readsb_trace(value)
+    return None
+
+
+def aircraft_records(values: list[Any]) -> list[Record] | None:
+    """Return the records of one answer or trace, or of several; None if the JSON holds anything else."""
+    documents = []
+    for value in values:
+        documents += value if isinstance(value, list) else [value]
+
+    records: list[Record] = []
+    for document in documents:
+        found = _records_of(document)
+        if found is None:
+            return None
+        records += found
+    return records if documents else None
 
 
 def _flat(record: Record, prefix: str = "") -> Record:
