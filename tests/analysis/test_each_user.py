@@ -97,7 +97,9 @@ def test_a_user_that_never_sees_a_satellite_is_listed():
     }
     run = leobp.simulate(leobp.load_scenario(scenario))
     pole = run.user_service().loc[("anneal", "pole")]
-    assert (pole["mean_mbps"], pole["p5_mbps"], pole["limited_by"]) == (0, 0, "no satellite")
+    assert pole["mean_mbps"] == 0
+    assert pole["p5_mbps"] == 0
+    assert pole["limited_by"] == "no satellite"
     assert run.outages()[["user", "duration_s", "cause"]].to_numpy().tolist() == [["pole", 30, "no satellite"]]
 
 

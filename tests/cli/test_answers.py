@@ -35,7 +35,8 @@ def test_summary_writes_the_table_of_users(cli, designs, tmp_path, name, read):
 
 def test_summary_refuses_a_file_that_it_cannot_write(cli, designs, tmp_path):
     refused = cli("summary", designs[0], "--users", tmp_path / "users.pdf")
-    assert (refused.status, "xlsx" in refused.err) == (2, True)
+    assert refused.status == 2
+    assert "xlsx" in refused.err
 
 
 def test_summary_sets_designs_side_by_side(cli, designs):
@@ -58,7 +59,8 @@ def test_a_sweep_shows_the_figures_that_differ(cli, tmp_path):
 @pytest.mark.parametrize("command", [[], ["run"], ["summary"], ["size"], ["sweep"], ["report"]])
 def test_short_help_fits_80_columns(cli, command):
     shown = cli(*command, "-h")
-    assert (shown.status, widest_before_the_notes(shown.out) <= 80) == (0, True)
+    assert shown.status == 0
+    assert widest_before_the_notes(shown.out) <= 80
 
 
 @pytest.mark.parametrize("wanted", ["tanker", "TANKER", ["tanker", "cargo"]])
@@ -80,7 +82,8 @@ def test_a_filter_takes_a_value_however_it_was_typed():
 @pytest.mark.parametrize(("where", "advice"), [("{type: tankre}", "'tanker'"), ("{typ: tanker}", "type")])
 def test_a_filter_that_fits_nothing_is_refused(cli, tmp_path, where, advice):
     refused = cli("run", SHIPS, "--out", tmp_path, "--set", f"users.where={where}")
-    assert (refused.status, advice in refused.err) == (2, True)
+    assert refused.status == 2
+    assert advice in refused.err
 
 
 def test_sizing_by_planes_skips_counts_that_do_not_divide():

@@ -75,7 +75,8 @@ def test_passes_are_listed_best_first(cli):
 )
 def test_bad_input_exits_2_with_one_message_and_no_folder(cli, tmp_path, change, message):
     result = cli("run", GULF, "--out", tmp_path / "run", "--set", change)
-    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert result.status == 2
+    assert result.err.count("\n") == 1
     assert message in result.err
     assert not (tmp_path / "run").exists()
 
@@ -83,7 +84,9 @@ def test_bad_input_exits_2_with_one_message_and_no_folder(cli, tmp_path, change,
 def test_too_many_users_for_paper_are_refused_before_the_run(cli, tmp_path):
     pd.DataFrame({"lat": 27 + pd.RangeIndex(2000) / 1e3, "lon": -89}).to_csv(tmp_path / "many.csv", index=False)
     result = cli("run", GULF, "--out", tmp_path / "run", "--set", f"users.file={tmp_path / 'many.csv'}")
-    assert (result.status, "Use solver 'anneal'" in result.err, (tmp_path / "run").exists()) == (2, True, False)
+    assert result.status == 2
+    assert "Use solver 'anneal'" in result.err
+    assert not (tmp_path / "run").exists()
 
 
 def test_names_stay_text_in_the_terminal_and_in_csv(cli, tmp_path):
@@ -103,4 +106,6 @@ def test_names_stay_text_in_the_terminal_and_in_csv(cli, tmp_path):
 def test_a_missing_extra_names_the_line_that_installs_it(cli, monkeypatch, words, extra):
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
     result = cli(*words)
-    assert (result.status, "pip install" in result.err, f"[{extra}]" in result.err) == (2, True, True)
+    assert result.status == 2
+    assert "pip install" in result.err
+    assert f"[{extra}]" in result.err

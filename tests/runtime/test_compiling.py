@@ -49,7 +49,8 @@ def test_helpers_share_the_parts_and_a_run_does_without_them(monkeypatch, python
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
     with compiling.compiling_ahead(parts):
         codes = [helper.wait() for helper in started]
-    assert (codes, here) == ([0] if "such" not in python else [], [])
+    assert codes == ([0] if "such" not in python else [])
+    assert here == []
 
 
 def test_a_helper_is_compiled_once_whatever_constants_it_gets():
@@ -58,4 +59,5 @@ def test_a_helper_is_compiled_once_whatever_constants_it_gets():
         return values[0] * by
 
     total = _compile(lambda values: scaled(values, 2) + scaled(values, 3) + scaled(values, len(values)), "kernel")
-    assert (total(np.array([10.0])), len(scaled.signatures)) == (60, 1)
+    assert total(np.array([10.0])) == 60
+    assert len(scaled.signatures) == 1

@@ -72,7 +72,8 @@ def test_what_cannot_fit_is_refused_before_it_starts(monkeypatch, tmp_path, cli)
     result = cli(
         "run", SCENARIOS / "world.yaml", "--out", tmp_path / "run", "--set", "satellites.file=../tle/oneweb.tle"
     )
-    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert result.status == 2
+    assert result.err.count("\n") == 1
     assert "lower users.draw.count" in result.err
     assert not (tmp_path / "run").exists()
 

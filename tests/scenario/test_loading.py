@@ -22,7 +22,9 @@ def load(tmp_path):
 def test_defaults_and_paths_beside_the_file(load, tmp_path):
     scenario = load(BASE)
     assert scenario.users.file == tmp_path / "users.csv"
-    assert (scenario.name, scenario.time.slot_s, scenario.solvers[0].name) == ("s", 10, "anneal")
+    assert scenario.name == "s"
+    assert scenario.time.slot_s == 10
+    assert scenario.solvers[0].name == "anneal"
     assert scenario.beams.model_dump() == {
         "capacity_mbps": None,
         "gso_avoidance_deg": 0,
@@ -40,7 +42,8 @@ def test_defaults_and_paths_beside_the_file(load, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-8-sig"])
 def test_times_numbers_and_encodings(load, start, encoding):
     scenario = load(f"{BASE}time:\n  start: {start}\n  duration_s: 1e3\n", encoding=encoding)
-    assert (scenario.time.start, scenario.time.duration_s) == (datetime(2025, 12, 11, 6, 30, tzinfo=UTC), 1000)
+    assert scenario.time.start == datetime(2025, 12, 11, 6, 30, tzinfo=UTC)
+    assert scenario.time.duration_s == 1000
 
 
 @pytest.mark.parametrize("select", ["45131", "'45131'", "[45131]"])

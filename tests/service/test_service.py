@@ -53,7 +53,9 @@ def test_a_run_streams_its_slots_and_gives_the_command_lines_tables(server, tmp_
     assert [(int(key), data["totals"][0]["beams"]) for key, _, data in events[:-1]] == list(
         zip(local.totals["slot"], local.totals["beams"], strict=True)
     )
-    assert (events[-1][1], events[-1][2]["status"], events[-1][2]["progress"]) == ("end", "done", 1)
+    assert events[-1][1] == "end"
+    assert events[-1][2]["status"] == "done"
+    assert events[-1][2]["progress"] == 1
     assert stream(server, run_id, **{"last-event-id": events[9][0]}) == events[10:]
     assert stream(server, run_id, **{"last-event-id": events[-2][0]}) == events[-1:]
     assert server.http.get(f"/runs/{run_id}/events", headers={"last-event-id": events[-1][0]}).status_code == 204
@@ -84,10 +86,8 @@ def test_a_wrong_scenario_gets_the_command_lines_message(server, cli, tmp_path, 
     monkeypatch.chdir(tmp_path / "scenarios")
     (tmp_path / "scenarios" / "scenario.yaml").write_text(text)
     response = server.http.post("/runs", content=text)
-    assert (response.status_code, f"Error: {response.json()['detail']}\n") == (
-        422,
-        cli("run", "scenario.yaml", "--out", "run").err,
-    )
+    assert response.status_code == 422
+    assert f"Error: {response.json()['detail']}\n" == cli("run", "scenario.yaml", "--out", "run").err
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,8 @@ def test_a_wrong_scenario_gets_the_command_lines_message(server, cli, tmp_path, 
 )
 def test_a_scenario_gets_only_what_the_service_offers(server, old, new, message):
     response = server.http.post("/runs", content=OPERATIONS.replace(old, new))
-    assert (response.status_code, message in response.json()["detail"]) == (422, True)
+    assert response.status_code == 422
+    assert message in response.json()["detail"]
     assert not list((server.data / "incoming").iterdir())
 
 
@@ -252,7 +253,8 @@ def test_types_and_the_stream_do_not_depend_on_the_system_or_a_proxy(tmp_path, m
     http = TestClient(create_app(store, None, None, lambda: False), "http://localhost")
     assert http.get("/static/page.js").headers["content-type"].startswith("text/javascript")
     headers = http.get("/runs/a/events").headers
-    assert (headers["x-accel-buffering"], "no-transform" in headers["cache-control"]) == ("no", True)
+    assert headers["x-accel-buffering"] == "no"
+    assert "no-transform" in headers["cache-control"]
 
 
 @pytest.mark.slow
@@ -277,7 +279,8 @@ def test_the_page_keeps_an_edit_and_downloads_pages_and_deletes(server, tab):
     page.on("dialog", lambda dialog: dialog.accept())
     page.click("#delete")
     page.wait_for_selector("#title:text('No run chosen')")
-    assert (server.http.get(f"/runs/{newer}").status_code, server.state(older)["status"]) == (404, "done")
+    assert server.http.get(f"/runs/{newer}").status_code == 404
+    assert server.state(older)["status"] == "done"
 
 
 @pytest.mark.slow
@@ -313,7 +316,8 @@ def test_a_gateway_file_is_never_opened_as_a_path(server, tmp_path):
     (tmp_path / "sites.csv").write_text("name,lat,lon\nAzores,37.7,-25.7\n")
     text = SMALL % "gulf_tracks_2020-06-30.csv.gz" + f"\ngateways: {{file: '{tmp_path / 'sites.csv'}'}}"
     answer = server.http.post("/runs", content=text)
-    assert (answer.status_code, "There is no file" in answer.text) == (422, True)
+    assert answer.status_code == 422
+    assert "There is no file" in answer.text
 
 
 PADDED = OPERATIONS + "#" * 1_100_000

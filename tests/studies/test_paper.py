@@ -36,4 +36,5 @@ def test_the_study_writes_consistent_tables_and_plots(cli, tmp_path, monkeypatch
 def test_users_far_from_the_papers_satellite_are_refused(cli, tmp_path):
     vessels().assign(lon_deg=100).to_csv(tmp_path / "far.csv")
     result = cli("paper", "--out", tmp_path / "out", "--users", tmp_path / "far.csv")
-    assert (result.status, "0 users in view" in result.err) == (2, True)
+    assert result.status == 2
+    assert "0 users in view" in result.err

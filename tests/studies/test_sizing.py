@@ -33,13 +33,18 @@ def test_the_least_cap_that_serves_everyone_is_the_optimum_and_the_one_below_is_
     ]
     assert cli(*words, "--reach", "served_share=100%").status == 0
     answer = json.loads((tmp_path / "size.json").read_text())
-    assert (answer["value"], answer["below"], answer["proven_too_small"][-1]) == (best, best - 1, best - 1)
+    assert answer["value"] == best
+    assert answer["below"] == best - 1
+    assert answer["proven_too_small"][-1] == best - 1
     written = {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/slots.csv")}
-    assert (len(written), answer["monotonic"], (tmp_path / "size.png").exists()) == (len(answer["runs"]), True, True)
+    assert len(written) == len(answer["runs"])
+    assert answer["monotonic"]
+    assert (tmp_path / "size.png").exists()
     assert cli(*words, "--reach", "served_share=1").status == 0
     assert written == {path: path.stat().st_mtime_ns for path in tmp_path.glob("*/slots.csv")}
     changed = cli(*words, "--reach", "served_share=1", "--set", "seed=3")
-    assert (changed.status, "seed was 0" in changed.err) == (2, True)
+    assert changed.status == 2
+    assert "seed was 0" in changed.err
 
 
 def test_a_goal_out_of_reach_says_so(cli, tmp_path):
@@ -58,23 +63,24 @@ def test_a_goal_out_of_reach_says_so(cli, tmp_path):
         tmp_path,
         *load,
     )
-    assert (result.status, "out of reach" in result.err, "for any beams and schedule: 1, 2, 3" in result.out) == (
-        1,
-        True,
-        True,
-    )
+    assert result.status == 1
+    assert "out of reach" in result.err
+    assert "for any beams and schedule: 1, 2, 3" in result.out
     assert json.loads((tmp_path / "size.json").read_text())["value"] is None
 
 
 def test_results_that_are_not_monotonic_are_named():
     found = leobp.size(SNAPSHOT, "beams.capacity", (1, 9), "beams_max>=1000", overrides=ANNEAL)
-    assert (found.value, found.monotonic, "not monotonic" in found.notes[-1]) == (None, False, True)
+    assert found.value is None
+    assert not found.monotonic
+    assert "not monotonic" in found.notes[-1]
 
 
 def test_a_link_that_does_not_close_is_a_result():
     changes = {"solvers": ["greedy"], "users.demand_mbps": 1, "radio.hops": 4}
     found = leobp.size(SNAPSHOT, "radio.eirp_density_dbw_mhz", (-30, 10), {"delivered_share": 0.9}, overrides=changes)
-    assert (found.value - found.below, "No mode closes" in found.table["error"].iloc[0]) == (1, True)
+    assert found.value - found.below == 1
+    assert "No mode closes" in found.table["error"].iloc[0]
 
 
 def test_satellites_come_in_whole_planes():
@@ -85,7 +91,9 @@ def test_satellites_come_in_whole_planes():
         "time": {"duration_s": 1_200, "slot_s": 200},
     }
     found = leobp.size(scenario, "satellites.walker.satellites", (6, 120), {"availability": 0.9}, day=False)
-    assert (found.value % 6, found.value - found.below, found.below in found.proven_too_small) == (0, 6, True)
+    assert found.value % 6 == 0
+    assert found.value - found.below == 6
+    assert found.below in found.proven_too_small
 
 
 @pytest.mark.parametrize(
@@ -118,18 +126,21 @@ def searched(figure, last, more_is_better=False, goal=0.9):
 @given(st.lists(st.floats(0, 1), min_size=2, max_size=40))
 def test_in_a_short_range_the_least_value_is_found_however_the_results_vary(figures):
     search = searched(figures.__getitem__, len(figures) - 1)
-    assert (search.answer, search.not_run) == (next((at for at, each in enumerate(figures) if each >= 0.9), None), 0)
+    assert search.answer == next((at for at, each in enumerate(figures) if each >= 0.9), None)
+    assert search.not_run == 0
 
 
 @given(st.integers(1, 9_000), st.booleans())
 def test_a_narrow_peak_between_the_runs_of_a_long_range_is_found(peak, more_is_better):
     search = searched(lambda place: 0.9 - abs(place - peak) / 20_000, 20_000, more_is_better)
-    assert (search.answer, peak - 1 in search.outcomes) == (peak, True)
+    assert search.answer == peak
+    assert peak - 1 in search.outcomes
 
 
 def test_a_key_of_which_more_is_better_is_bisected():
     search = searched(lambda place: place / 1_000, 1_000, more_is_better=True)
-    assert (search.answer, len(search.outcomes) < 15) == (900, True)
+    assert search.answer == 900
+    assert len(search.outcomes) < 15
 
 
 def test_a_smaller_walker_shell_than_one_that_falls_short_is_found():
@@ -137,15 +148,20 @@ def test_a_smaller_walker_shell_than_one_that_falls_short_is_found():
     users = pd.DataFrame({"lat": [30], "lon": [-90]})
     scenario = {"satellites": {"walker": shell}, "users": users, "time": {"duration_s": 1_800, "slot_s": 60}}
     found = leobp.size(scenario, "satellites.walker.satellites", (42, 186), {"availability": 0.9}, day=False)
-    assert (found.value, found.proven_too_small, found.monotonic, found.not_run) == (48, [42], False, 0)
+    assert found.value == 48
+    assert found.proven_too_small == [42]
+    assert not found.monotonic
+    assert found.not_run == 0
 
 
 def test_a_search_that_finds_nothing_says_so_and_prints_each_warning_once(cli, tmp_path):
     changes = ["solvers=[greedy]", "users.demand_mbps=1000", "users.sample=20", "radio.preset=3gpp-set1-leo1200-ka"]
     words = ["--key", "radio.carriers", "--between", 1, 9, "--reach", "delivered_share=0.99", "--out", tmp_path]
     said = cli("size", SNAPSHOT, *words, *(word for change in changes for word in ("--set", change)))
-    assert ("No value that reaches" in said.err, "out of reach" in said.err) == (True, False)
-    assert ("Values that were not run: 4" in said.out, said.err.count("The beamwidth is 1.7647°")) == (True, 1)
+    assert "No value that reaches" in said.err
+    assert "out of reach" not in said.err
+    assert "Values that were not run: 4" in said.out
+    assert said.err.count("The beamwidth is 1.7647°") == 1
 
 
 def test_the_runs_of_a_sizing_read_their_files_once(monkeypatch):

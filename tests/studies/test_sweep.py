@@ -65,7 +65,8 @@ def test_a_local_sweep_goes_on_after_a_failure_and_resumes(cli, tmp_path, monkey
     monkeypatch.setattr(sweep, "dask_client", None)  # nothing is left to run
     assert cli(*words, "--vary", "satellites.fixed.lat_deg=27").status == 0
     result = cli(*words, "--vary", "satellites.fixed.lat_deg=27", "--set", "seed=5")
-    assert (result.status, "seed was 0 and is 5" in result.err) == (2, True)
+    assert result.status == 2
+    assert "seed was 0 and is 5" in result.err
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,8 @@ def test_a_local_sweep_goes_on_after_a_failure_and_resumes(cli, tmp_path, monkey
 )
 def test_a_wrong_grid_is_bad_input(cli, tmp_path, vary, message):
     result = cli("sweep", EXAMPLE, "--vary", vary, "--out", tmp_path)
-    assert (result.status, message in result.err) == (2, True)
+    assert result.status == 2
+    assert message in result.err
 
 
 def test_values_may_hold_commas_and_each_gets_its_own_folder():
@@ -92,7 +94,8 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(cli, tmp_path, monkeypatc
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         result = cli("sweep", EXAMPLE, "--vary", "seed=1", "--out", tmp_path, "--scheduler", address)
-    assert (result.status, "no Dask scheduler answers" in result.err) == (2, True)
+    assert result.status == 2
+    assert "no Dask scheduler answers" in result.err
 
 
 def test_an_order_holds_no_path_and_is_refused_by_other_code():
@@ -108,12 +111,14 @@ def test_other_code_is_refused_and_a_lost_scheduler_is_one_line(cluster, cli, tm
     words += ["--scheduler", address, "--no-report", "--set", "time.slot_s=30"]
     monkeypatch.setattr("leobp.runtime.cluster.code_digest", lambda: "other")
     result = cli(*words)
-    assert (result.status, "runs other code" in result.err) == (2, True)
+    assert result.status == 2
+    assert "runs other code" in result.err
     with subprocess.Popen([*LEOBP, *words], stderr=subprocess.PIPE, text=True) as process:
         wait_for(lambda: list((tmp_path / "out").glob("seed=*")))
         scheduler.kill()
         said = process.communicate(timeout=60)[1]
-    assert (process.returncode, "scheduler was lost" in said) == (1, True)
+    assert process.returncode == 1
+    assert "scheduler was lost" in said
     assert "Traceback" not in said, said
 
 

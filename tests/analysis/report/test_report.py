@@ -136,7 +136,9 @@ def test_a_radio_adds_its_charts_and_colours(tab, tmp_path):
         page.select_option("#colour", label=way)
         page.wait_for_function("before => legend.innerText !== before", arg=legend, polling=50)
         pictures.add(picture(page))
-    assert (len(pictures), tab.errors, "both" in page.inner_text("main")) == (5, [], True)
+    assert len(pictures) == 5
+    assert tab.errors == []
+    assert "both" in page.inner_text("main")
 
 
 @pytest.mark.slow
@@ -145,12 +147,11 @@ def test_a_pole_is_seen_from_above_and_one_slot_has_no_time_charts(tab, tmp_path
     run = leobp.simulate(over(users, {"satellites": {"fixed": {"lat_deg": 90, "lon_deg": 0, "alt_km": 900}}}))
     page = show(tab, run, tmp_path)
     low, high = page.evaluate("document.getElementById('map').layout.yaxis.range")
-    assert (low + high, page.locator(".cursor").count()) == (pytest.approx(0, abs=1e-6), 0)
+    assert low + high == pytest.approx(0, abs=1e-6)
+    assert page.locator(".cursor").count() == 0
     users, satellite = (marks.get_offsets() for marks in run.plot_map(0).axes[0].collections[-2:])
-    assert (np.hypot(*users.T).tolist(), np.abs(satellite).max()) == (
-        pytest.approx([5] * 4),
-        pytest.approx(0, abs=1e-6),
-    )
+    assert np.hypot(*users.T).tolist() == pytest.approx([5] * 4)
+    assert np.abs(satellite).max() == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.slow
@@ -164,4 +165,5 @@ def test_many_users_over_the_world_are_a_density(tab, tmp_path, monkeypatch):
     }
     page = show(tab, leobp.simulate(leobp.load_scenario(SCENARIOS / "world.yaml", changes)), tmp_path)
     assert page.evaluate("document.getElementById('map').layout.yaxis.range") == pytest.approx([-90, 90])
-    assert ("Users in a cell" in page.inner_text("#legend"), ink(page) > 500) == (True, True)
+    assert "Users in a cell" in page.inner_text("#legend")
+    assert ink(page) > 500

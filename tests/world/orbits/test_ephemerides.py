@@ -84,7 +84,8 @@ def test_an_ephemeris_flies_the_pass_of_its_elements_and_no_longer_than_it_lasts
     with pytest.raises(leobp.InputError, match="covers 2025-12-11T06:30:00Z to 2025-12-11T07:00:00Z"):
         leobp.simulate(gulf(changes | {"time.duration_s": 1_801}))
     (tmp_path / "orbit.oem").unlink()
-    assert (set(run.slots["satellite"]), run.verify()) == ({"2020-008A"}, [])
+    assert set(run.slots["satellite"]) == {"2020-008A"}
+    assert run.verify() == []
 
 
 @pytest.mark.parametrize(
@@ -152,7 +153,8 @@ def test_namesakes_stay_apart_and_each_keeps_its_own_parts(tmp_path, gap_s):
 
     catalogue = read_catalogue([tmp_path / "orbits.oem"])
     fleet = Orbits(histories(catalogue.orbits), START)
-    assert (fleet.ids, "2 under 2020-008A" in catalogue.warnings[0]) == (["2020-008A", "2020-008A-2"], True)
+    assert fleet.ids == ["2020-008A", "2020-008A-2"]
+    assert "2 under 2020-008A" in catalogue.warnings[0]
     assert fleet.positions(FIRST, BETWEEN_S[:300])[0] == pytest.approx(true_km(BETWEEN_S[:300]), abs=0.01)
 
 
@@ -178,7 +180,8 @@ def test_the_format_of_spacex(tmp_path):
     (path := tmp_path / "MEME_45131_DEMO-1_3450630_Operational_0_UNCLASSIFIED.txt").write_text("\n".join(lines))
 
     fleet = Orbits(histories(read_catalogue([path]).orbits), START)
-    assert (fleet.ids, fleet.names) == (["45131"], ["DEMO-1"])
+    assert fleet.ids == ["45131"]
+    assert fleet.names == ["DEMO-1"]
     assert fleet.positions(FIRST, BETWEEN_S)[0] == pytest.approx(true_km(BETWEEN_S), abs=3e-3)
 
 

@@ -28,7 +28,8 @@ def test_omm_equals_the_two_lines(suffix):
 def test_three_spellings_of_kvn_agree():
     first, *others = (read_elements(path) for path in sorted(DATA.glob("*.kvn")))
     assert others == [first, first]
-    assert (first[0].number, first[0].epoch.isoformat()) == (25544, "1998-11-20T06:49:59.999808+00:00")
+    assert first[0].number == 25544
+    assert first[0].epoch.isoformat() == "1998-11-20T06:49:59.999808+00:00"
 
 
 def test_long_catalogue_numbers():
@@ -40,11 +41,9 @@ def test_long_catalogue_numbers():
 def test_space_track_json_with_nine_digits_and_any_epoch(epoch):
     record = {key: str(value) for key, value in MARIO.as_omm().items()} | {"NORAD_CAT_ID": "799500001", "EPOCH": epoch}
     (read,) = parse_elements(json.dumps([record]), "")
-    assert (read.number, read.epoch, astuple(read)[3:]) == (
-        799500001,
-        MARIO.epoch.replace(microsecond=0),
-        astuple(MARIO)[3:],
-    )
+    assert read.number == 799500001
+    assert read.epoch == MARIO.epoch.replace(microsecond=0)
+    assert astuple(read)[3:] == astuple(MARIO)[3:]
 
 
 def test_every_shipped_set_is_read_as_sgp4_reads_it():
@@ -183,7 +182,8 @@ def test_orbits_under_one_number_are_separate_satellites(named, seconds_apart):
         for n in range(12)
     ]
     orbits, warnings = told_apart(shell + shell[:2])
-    assert (len(histories(orbits)), "12 under 55123" in warnings[0]) == (12, True)
+    assert len(histories(orbits)) == 12
+    assert "12 under 55123" in warnings[0]
     assert parse_elements(json.dumps([each.as_omm() for each in orbits]), "") == orbits
 
 

@@ -96,4 +96,6 @@ def test_a_walker_shell_has_its_height_and_inclination():
     lat, _, alt = geodetic(Orbits(histories(shell), START).positions(np.arange(72), np.arange(0, 6000, 60.0)))
     assert np.abs(lat).max() == pytest.approx(53, abs=0.3)
     assert alt.mean() == pytest.approx(555, abs=10)
-    assert (shell[12].node_deg, shell[12].anomaly_deg, shell[1].anomaly_deg) == (60, 5, 30)
+    assert shell[12].node_deg == 60
+    assert shell[12].anomaly_deg == 5
+    assert shell[1].anomaly_deg == 30

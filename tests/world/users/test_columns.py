@@ -16,8 +16,10 @@ NOON = pd.Timestamp("2024-01-01T12:01:00Z")
 @pytest.mark.parametrize("time", ["t", "PositionTime", "recorded_at", "Time (UTC)", "TSTAMP"])
 def test_ids_and_times_by_their_words(read, name, time):
     assert read(f"{name},{time},lat,lon\na,1704110460,2,2\na,1704110400,1.99,1.99") == [("a", 2, 2)]
-    assert (read.table["time"][0], read.tally.warnings) == (NOON, [])
-    assert (read.tally.columns["id"], read.tally.columns["time"]) == ([name], [time])
+    assert read.table["time"][0] == NOON
+    assert read.tally.warnings == []
+    assert read.tally.columns["id"] == [name]
+    assert read.tally.columns["time"] == [time]
 
 
 @pytest.mark.parametrize(
@@ -37,7 +39,8 @@ def test_ids_and_times_by_their_words(read, name, time):
 )
 def test_heights_by_their_words_and_units(read, names, cells, km):
     read(f"lat,lon,{names}\n1,1,{cells}")
-    assert (read.table["alt_km"][0], read.tally.warnings) == (pytest.approx(km), [])
+    assert read.table["alt_km"][0] == pytest.approx(km)
+    assert read.tally.warnings == []
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,8 @@ def test_gpx_waypoints_and_tracks(read):
     marks = '<wpt lat="1" lon="2"><name>a</name></wpt>' * 2
     text = f'<gpx xmlns="http://www.topografix.com/GPX/1/1">{marks}<trk><trkseg>{points}</trkseg></trk><rte/></gpx>'
     assert read(text) == [("a", 1, 2), ("a (2)", 1, 2), ("track (1)", 2, 5)]
-    assert (read.table["alt_km"].tolist(), read.tally.left_out) == ([0, 0, 0.9], {"that are planned routes": 1})
+    assert read.table["alt_km"].tolist() == [0, 0, 0.9]
+    assert read.tally.left_out == {"that are planned routes": 1}
 
 
 def test_kml_and_kmz(read):
@@ -80,7 +81,8 @@ def test_kml_and_kmz(read):
         archive.writestr("doc.kml", text)
         archive.writestr("files/icon.png", "")
     assert read(text) == read(packed.getvalue()) == ROWS
-    assert (read.table["alt_km"].tolist(), read.tally.left_out.total()) == ([0, 9], 1)
+    assert read.table["alt_km"].tolist() == [0, 9]
+    assert read.tally.left_out.total() == 1
 
 
 def summed(text):
@@ -112,7 +114,8 @@ def test_a_list_of_files_reads_as_one(tmp_path):
         '[{"id": "a", "time": "2024-01-01", "lat": 1, "lon": 1}, {"id": "c", "lat": 0, "lon": 0}]'
     )
     table, tally = load_users(UserSettings(file=[tmp_path / "1", tmp_path / "2"]))
-    assert (table["lat_deg"].tolist(), tally.reasons()) == ([2, 3], ["1 at 0/0 (first at 2, record 2)"])
+    assert table["lat_deg"].tolist() == [2, 3]
+    assert tally.reasons() == ["1 at 0/0 (first at 2, record 2)"]
     (tmp_path / "2").write_text("lat,lon\n1,1")
     with pytest.raises(InputError, match="only one has ids"):
         load_users(UserSettings(file=[tmp_path / "1", tmp_path / "2"]))

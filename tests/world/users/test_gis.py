@@ -54,7 +54,8 @@ def each_form(shape):
     ],
 )
 def test_a_point_in_any_form(read, content):
-    assert (read(content), read.tally.warnings) == ([("a", *CENTRE)], [])
+    assert read(content) == [("a", *CENTRE)]
+    assert read.tally.warnings == []
 
 
 @pytest.mark.parametrize(
@@ -149,7 +150,8 @@ def test_a_multitrack_in_a_kmz_of_any_name(read, mode, warnings):
             "flight.kml", kml(f"<gx:MultiTrack><altitudeMode>{mode}</altitudeMode>{track}</gx:MultiTrack>")
         )
     read(packed.getvalue())
-    assert (read.table["alt_km"].tolist(), len(read.tally.warnings)) == ([11], warnings)
+    assert read.table["alt_km"].tolist() == [11]
+    assert len(read.tally.warnings) == warnings
 
 
 STATE = ["aaa001", "DEMO1", "", 1_700_000_070, 1_700_000_075, 10.21, 53.5, 10_600, False, 230, 90, 0, None, 10_668]
@@ -166,8 +168,6 @@ STATE = ["aaa001", "DEMO1", "", 1_700_000_070, 1_700_000_075, 10.21, 53.5, 10_60
 )
 def test_opensky_and_readsb(read, document):
     assert read(json.dumps(document)) == [("aaa001", 53.5, 10.21)]
-    assert (read.table["alt_km"][0], read.table["time"][0]) == (
-        pytest.approx(10.668),
-        pd.Timestamp("2023-11-14T22:14:30Z"),
-    )
+    assert read.table["alt_km"][0] == pytest.approx(10.668)
+    assert read.table["time"][0] == pd.Timestamp("2023-11-14T22:14:30Z")
     assert not read.tally.warnings

@@ -25,4 +25,5 @@ def test_wrong_fixes_are_dropped_and_their_user_is_named(wrong, off_deg):
 @pytest.mark.parametrize(("name", "more"), [("icao24", {}), ("mmsi", {"alt_m": 9_000}), ("mmsi", {})])
 def test_aircraft_still_fly(name, more):
     table, tally = replayed(10 + 0.3 * np.arange(20), name, **more)  # 550 m/s
-    assert (len(table), tally.warnings) == (20, [])
+    assert len(table) == 20
+    assert tally.warnings == []

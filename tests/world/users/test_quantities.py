@@ -72,7 +72,8 @@ def test_bytes_are_converted_with_a_warning_unless_the_scenario_scales_them(read
 def test_the_same_demands_however_they_are_written(read, monkeypatch, text, fast):
     monkeypatch.setattr(delimited, "FAST_FROM_BYTES", 0 if fast else 10**9)
     assert demands(read, text) == pytest.approx([0.512, 2_000])
-    assert (read.tally.rows, read.tally.warnings) == (2, [])
+    assert read.tally.rows == 2
+    assert read.tally.warnings == []
 
 
 @pytest.mark.parametrize(
@@ -128,7 +129,8 @@ def test_a_typed_number_keeps_its_decimals_beside_text_with_commas(read):
 )
 def test_heights_go_through_the_same_reader(read, text):
     read(text)
-    assert (read.table["alt_km"].tolist(), read.tally.warnings) == (pytest.approx([3.048]), [])
+    assert read.table["alt_km"].tolist() == pytest.approx([3.048])
+    assert read.tally.warnings == []
 
 
 def test_weights_go_through_the_same_reader(read):
@@ -139,7 +141,8 @@ def test_weights_go_through_the_same_reader(read):
 
 def test_an_uplink_alone_is_never_taken_and_an_unknown_unit_is_named(read):
     read("lat,lon,return_demand_mbps\n1,1,5")
-    assert ("demand_mbps" in read.table, "looks like a demand" in read.tally.warnings[0]) == (False, True)
+    assert "demand_mbps" not in read.table
+    assert "looks like a demand" in read.tally.warnings[0]
     read("lat,lon,load (Erlang)\n1,1,5", columns={"demand": "load (Erlang)"})
     assert "is read as Mbit/s" in read.tally.warnings[0]
 

@@ -78,7 +78,8 @@ def parquet_of_cells():
 def test_an_h3_cell_stands_at_its_centre(read, content):
     ((_, lat_deg, lon_deg),) = read(content)
     # A cell of resolution 9 reaches about 200 m, or 0.002°, from its centre.
-    assert (lat_deg, lon_deg) == pytest.approx((10.5, 20.25), abs=0.002)
+    assert lat_deg == pytest.approx(10.5, abs=0.002)
+    assert lon_deg == pytest.approx(20.25, abs=0.002)
     assert h3.cell_to_latlng(CELL) == (lat_deg, lon_deg)
 
 
