@@ -9,6 +9,7 @@ import pytest
 from leobp.placement import warm_ups
 from leobp.runtime import compiling
 from leobp.runtime.compiled import _compile, inner
+from leobp.simulation.warm_ups import needed_by
 from tests.helpers import gulf
 
 ALWAYS = {"weights", "presolve", "cones", "checker"}
@@ -26,12 +27,12 @@ ALWAYS = {"weights", "presolve", "cones", "checker"}
     ],
 )
 def test_only_the_parts_that_a_scenario_needs(settings, more):
-    assert set(warm_ups.needed_by(gulf(settings))) == ALWAYS | more
+    assert set(needed_by(gulf(settings))) == ALWAYS | more
 
 
 def test_each_part_is_taken_once_and_leaves_its_mark(tmp_path):
     everything = gulf({"solvers": ["anneal"], "planning": {"stable": True}, "radio": {}})
-    parts = warm_ups.needed_by(everything) | warm_ups.needed_by(gulf({"solvers": ["greedy"]}))
+    parts = needed_by(everything) | needed_by(gulf({"solvers": ["greedy"]}))
     compiling._fill_queue(str(tmp_path), list(parts.values()))
     compiling.work_through(str(tmp_path))
     assert not any(tmp_path.iterdir())
@@ -44,7 +45,7 @@ def test_helpers_share_the_parts_and_a_run_does_without_them(monkeypatch, python
     monkeypatch.setattr(sys, "executable", python)
     monkeypatch.setattr(compiling, "is_compiled", lambda name: name != "checker")
     monkeypatch.setattr(compiling, "usable_cores", lambda: 8)
-    parts = warm_ups.needed_by(gulf())
+    parts = needed_by(gulf())
     monkeypatch.setattr(warm_ups, "checking", lambda: here.append("checker"))
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
     with compiling.compiling_ahead(parts):
