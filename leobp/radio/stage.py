@@ -26,11 +26,16 @@ _ROUNDING_MBPS = 1e-5
 
 
 def _with_recorded_axes(slot: Slot, state: DownlinkState, rows: Mapping[str, Any]) -> DownlinkState:
-    """Take the recorded axes that are valid. Any other then shows as a fault of beams.parquet."""
+    """Return the state with the recorded axes. If beams.parquet lists other beams, that shows as a fault of its own."""
     beams = slot[CheckedPlans].beams
     if beams.rows.on_grid or len(rows["beam"]) != len(beams.host):
         return state
-    return replace(state, axes=valid_axes(slot.world, slot.slot, beams, AimPoints(rows["lat_deg"], rows["lon_deg"])))
+
+    points = AimPoints(rows["lat_deg"], rows["lon_deg"])
+    axes = valid_axes(slot.world, slot.slot, beams, points)
+    if not np.array_equal(axes, points.axes(beams)):
+        raise InvalidDecisionError(["beams.parquet has an axis that leaves a user outside its beam"])
+    return replace(state, axes=axes)
 
 
 def _with_recorded_power(state: DownlinkState, schedule: Schedule, recorded_w: Floats) -> DownlinkState:

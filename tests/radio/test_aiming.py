@@ -46,9 +46,7 @@ def test_verify_refuses_an_axis_that_leaves_a_user_outside_its_beam(tmp_path):
     leobp.simulate(two_clusters(), tmp_path)
     beams = pd.read_parquet(tmp_path / "beams.parquet")
     beams.assign(lon_deg=beams["lon_deg"] * 2.5).to_parquet(tmp_path / "beams.parquet")
-    assert any(
-        "beams.parquet" in fault and "lon_deg is recorded as" in fault for fault in leobp.open_run(tmp_path).verify()
-    )
+    assert "an axis that leaves a user outside its beam" in leobp.open_run(tmp_path).verify()[0]
 
 
 @pytest.mark.parametrize("planning", [{}, {"hold": True, "stable": True}])

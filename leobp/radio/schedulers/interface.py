@@ -24,8 +24,8 @@ from leobp.radio.schedulers.filling import QuickFilling, fill_frame, frame_with,
 from leobp.radio.schedulers.frame import Rated, rate_frame, schedule_of
 from leobp.radio.schedulers.model import LinkModel, model_of
 from leobp.runtime.arrays import Ints
-from leobp.runtime.returned import named_columns
 from leobp.runtime.plugins import Plugin
+from leobp.runtime.returned import named_columns
 
 _STEPS_PER_USER = 50
 _LEAST_STEPS = 300
