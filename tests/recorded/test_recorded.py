@@ -29,7 +29,7 @@ def test_a_folder_of_format_1_still_opens_whole(name, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*incomplete")
 @pytest.mark.parametrize("name", ["held", "late"])
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_an_interrupted_run_of_any_format_resumes_with_the_plans_that_it_has(name, version, tmp_path, monkeypatch):
     folder, scenario = shutil.copytree(FOLDER / f"format_{version}" / name, tmp_path / "run"), FOLDER / f"{name}.yaml"
     before = leobp.open_run(folder)
@@ -73,8 +73,9 @@ def test_a_run_verifies_with_the_physics_that_it_was_computed_with(name, tmp_pat
 
 
 @pytest.mark.filterwarnings("ignore:.*incomplete")
-def test_a_run_of_format_3_with_a_radio_verifies_and_resumes(tmp_path):
-    folder = shutil.copytree(FOLDER / "format_3", tmp_path / "runs")
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_run_with_a_radio_verifies_and_resumes(version, tmp_path):
+    folder = shutil.copytree(FOLDER / f"format_{version}", tmp_path / "runs")
     assert [leobp.open_run(folder / name).verify() for name in ("rain", "rain_complete")] == [[], []]
     assert leobp.simulate(FOLDER / "rain.yaml", folder / "rain", resume=True).verify() == []
 
