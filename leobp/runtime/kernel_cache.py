@@ -59,7 +59,8 @@ def _compiler() -> str:
     """Describe all else that makes Numba compile again: its version, Python's, and the processor."""
     processor = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
     features = os.environ.get("NUMBA_CPU_FEATURES", "")
-    if not features and processor != "generic":
+    # An LLVM that does not know this processor calls it "generic" too, but still compiles for its features.
+    if not features and os.environ.get("NUMBA_CPU_NAME") != "generic":
         with suppress(RuntimeError):  # on some systems, LLVM cannot tell
             features = llvmlite.binding.get_host_cpu_features().flatten()
     return f"{numba.__version__} {sys.version_info[:2]} {processor} {features}"
